@@ -1,0 +1,96 @@
+"""What solvers answer: a plan, an advisory, or the reason why a chain has no place."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import NamedTuple
+
+from sfcd.model.chain import ChainClass
+from sfcd.model.network import Row
+from sfcd.model.placement import Placement
+from sfcd.model.units import SCALE
+
+#: A price times an amount is a whole number of millionths.
+MONEY_SCALE = SCALE * SCALE
+
+
+class Reason(StrEnum):
+    NO_CAPACITY = "no_capacity"
+    DELAY_UNREACHABLE = "delay_unreachable"
+    NO_ELIGIBLE_SERVER = "no_eligible_server"
+    NO_SLOT = "no_slot"
+    SEARCH_LIMIT = "search_limit"
+    UNKNOWN_CHAIN = "unknown_chain"
+    UNKNOWN_GATEWAY = "unknown_gateway"
+    ID_IN_USE = "id_in_use"
+
+
+class Rejection(NamedTuple):
+    reason: Reason
+    detail: str
+
+
+class LeftOut(NamedTuple):
+    chain_class: ChainClass
+    chains: int
+    rejection: Rejection
+
+
+@dataclass(frozen=True)
+class Plan:
+    method: str
+    placements: Mapping[Placement, int]
+    unplaced: tuple[LeftOut, ...] = ()
+    #: No plan that places as many chains costs less.
+    bound: int | None = None
+    #: Whether it is proven that no plan places more.
+    is_fullest: bool = False
+    seconds: float = 0.0
+
+    @property
+    def placed(self) -> int:
+        return sum(self.placements.values())
+
+    @property
+    def cost(self) -> int:
+        return sum(placement.cost * count for placement, count in self.placements.items())
+
+    @property
+    def status(self) -> str:
+        return "optimal" if self.is_fullest and self.bound == self.cost else "feasible"
+
+
+class Addition(NamedTuple):
+    row: Row
+    amount: int
+    #: In millionths.
+    cost: int
+
+
+@dataclass(frozen=True)
+class Advisory:
+    method: str
+    additions: tuple[Addition, ...]
+    placements: Mapping[Placement, int]
+    unrepairable: tuple[LeftOut, ...] = ()
+    #: In millionths. No repair that places as many chains costs less.
+    bound: int | None = None
+    #: Whether it is proven that no repair places more.
+    is_fullest: bool = True
+    #: Irreducible infeasible sets: capacities that cannot all hold, though any smaller set of them can.
+    conflicts: tuple[tuple[Row, ...], ...] = ()
+    seconds: float = 0.0
+
+    @property
+    def placed(self) -> int:
+        return sum(self.placements.values())
+
+    @property
+    def cost(self) -> int:
+        return sum(addition.cost for addition in self.additions)
+
+    @property
+    def status(self) -> str:
+        if not self.additions and not self.unrepairable:
+            return "not_needed"
+        return "optimal" if self.is_fullest and self.bound == self.cost else "feasible"

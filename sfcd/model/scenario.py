@@ -1,0 +1,45 @@
+"""A network, the chains that it offers, and the demand expected of it."""
+
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from sfcd.model.chain import Chain, ChainClass
+from sfcd.model.network import Network
+from sfcd.model.placement import Placement
+from sfcd.model.units import SCALE, milli
+
+DEFAULT_PRICES = {"storage_gb": milli(0.01)}
+
+
+@dataclass(frozen=True)
+class Demand:
+    chain_class: ChainClass
+    count: int
+    guaranteed: int = 0
+    arrivals_per_s: float | None = None
+    mean_lifetime_s: float | None = None
+
+
+@dataclass(frozen=True)
+class Scenario:
+    name: str
+    network: Network
+    chains: Mapping[str, Chain] = field(default_factory=dict)
+    demand: tuple[Demand, ...] = ()
+    prices: Mapping[str, int] = field(default_factory=dict)
+    steps: Mapping[str, int] = field(default_factory=dict)
+    #: Placements known to fit, such as an advisory's. The planner starts from them.
+    placements: Mapping[Placement, int] = field(default_factory=dict)
+    #: Changes whenever anything above does.
+    revision: str = ""
+
+    def wanted(self) -> Counter[ChainClass]:
+        """How many chains of each class the demand asks for."""
+        counts: Counter[ChainClass] = Counter()
+        for row in self.demand:
+            counts[row.chain_class] += row.count
+        return +counts
+
+    def price(self, resource: str) -> int:
+        return self.prices.get(resource, DEFAULT_PRICES.get(resource, SCALE))
