@@ -1,0 +1,1 @@
+"""Solvers for one chain and for a whole demand."""

@@ -1,0 +1,159 @@
+"""A good start for chains with so many links that a proof is out of reach.
+
+Functions are taken by their bandwidth to those already placed. Each goes to the server that is nearest,
+by bandwidth, to its placed neighbours, with a charge for draining a server or the links around it. Its
+links are routed at once, over weights that rise with load. A start that fails is made again from
+another first server.
+"""
+
+import math
+from heapq import heappop, heappush
+
+import numpy as np
+
+from sfcd.model.chain import GATEWAY, Chain
+from sfcd.model.placement import InvalidPlacement, Placement, verified
+from sfcd.model.units import UNLIMITED
+from sfcd.solve.deadline import Deadline
+from sfcd.solve.layout import Layout, Tie, ties_of
+from sfcd.solve.paths import Floats
+from sfcd.solve.tariff import Room
+from sfcd.solve.terrain import Terrain
+
+_STARTS = 24
+_HOSTS_TRIED = 6
+
+
+def is_dense(chain: Chain) -> bool:
+    """Whether cycles and rivalries leave the search's spanning forest a poor guide."""
+    cycles = len(chain.links) - len(chain.functions) + (not chain.needs_gateway)
+    return cycles > 2 or max(map(len, chain.rivals), default=0) > 2
+
+
+def construct(layout: Layout, terrain: Terrain, room: Room, deadline: Deadline) -> Placement | None:
+    """A placement that fits, or None, which proves nothing."""
+    for start in range(0 if layout.is_void else _STARTS):
+        if deadline.passed:
+            break
+        if placement := _Attempt(layout, terrain, room, deadline).run(start):
+            return placement
+    return None
+
+
+class _Attempt:
+    def __init__(self, layout: Layout, terrain: Terrain, room: Room, deadline: Deadline) -> None:
+        self.layout, self.terrain, self.deadline = layout, terrain, deadline
+        self.network, self.chain = layout.network, layout.chain_class.chain
+        self.spare = room.array[layout.rows]
+        self.free: list[float] = room.array[: len(self.network.links)].tolist()
+        self.sites: dict[int, int] = {}
+        self.paths: dict[int, list[int]] = {}
+        self.hops = terrain.atlas(UNLIMITED, True)
+        #: Delay that the paths may still take, once every function has its least.
+        self.slack = self.chain.max_delay - layout.processing.min(axis=1).sum()
+        self.ties = ties_of(self.chain)
+
+    def run(self, start: int) -> Placement | None:
+        waiting = list(range(len(self.chain.functions)))
+        while waiting:
+            f = max(waiting, key=lambda f: (self._bandwidth(self._closed(f)), self._bandwidth(self.ties[f])))
+            scores = self._scores(f)
+            ranked = np.argsort(scores, kind="stable")[: int(np.isfinite(scores).sum())].tolist()
+            if not self.sites:
+                ranked = ranked[start:]
+            if self.deadline.passed or not any(self._settle(f, site) for site in ranked[:_HOSTS_TRIED]):
+                return None
+            waiting.remove(f)
+        return self._placement()
+
+    def _closed(self, f: int) -> list[Tie]:
+        return [tie for tie in self.ties[f] if tie.other == GATEWAY or tie.other in self.sites]
+
+    def _bandwidth(self, ties: list[Tie]) -> int:
+        # A link of no bandwidth still ties.
+        return sum(self.chain.links[tie.link].bandwidth + 1 for tie in ties)
+
+    def _node(self, end: int) -> int:
+        return self.layout.gateway if end == GATEWAY else self.layout.nodes[self.sites[end]]
+
+    def _scores(self, f: int) -> Floats:
+        """By site, in units of one mean hop of all the function's bandwidth."""
+        layout, terrain = self.layout, self.terrain
+        width = self._bandwidth(self.ties[f]) or 1
+        scores = layout.barred[f] + terrain.host_costs[layout.sites] / terrain.mean_hop_cost / (len(self.ties[f]) or 1)
+        for link, other in self._closed(f):
+            source = self._node(other)
+            distance = self.hops.reach(source).least_weights[layout.sites] / terrain.mean_hop_cost
+            scores += distance * (self.chain.links[link].bandwidth + 1) / width
+            if layout.horizons[link] < UNLIMITED:
+                soonest = terrain.atlas(layout.horizons[link], True).reach(source).least_delays[layout.sites]
+                scores[soonest > self.slack] = math.inf
+        ends = terrain.link_ends
+        around = np.bincount(ends.ravel(), np.repeat(self.free, 2), len(self.network.nodes))[layout.nodes]
+        scores += np.minimum(width / (around + 1), 10) * 4
+        scores += (layout.needs[f] / (self.spare + 1)).max(axis=1, initial=0) * 0.3
+        scores[(self.spare < layout.needs[f]).any(axis=1)] = math.inf
+        scores[[self.sites[rival] for rival in self.chain.rivals[f] if rival in self.sites]] = math.inf
+        return scores
+
+    def _settle(self, f: int, site: int) -> bool:
+        """Places the function and routes its links, or changes nothing."""
+        layout, links = self.layout, self.chain.links
+        free = self.free.copy()
+        slack = self.slack - (layout.processing[f, site] - layout.processing[f].min())
+        paths = {}
+        for link, other in sorted(self._closed(f), key=lambda tie: -links[tie.link].bandwidth):
+            route = (self._node(other), layout.nodes[site], links[link].bandwidth, min(links[link].max_delay, slack))
+            found = self._path(*route, free, fastest=False) or (
+                route[3] < UNLIMITED / 2 and self._path(*route, free, fastest=True)
+            )
+            if not found:
+                return False
+            nodes, hops, delay = found
+            for hop in hops:
+                free[hop] -= links[link].bandwidth
+            slack -= delay
+            paths[link] = nodes if links[link].source == f else nodes[::-1]
+        if slack < 0:
+            return False
+        self.free, self.slack, self.sites[f] = free, slack, site
+        self.spare[site] -= layout.needs[f]
+        self.paths.update(paths)
+        return True
+
+    def _path(
+        self, source: int, target: int, bandwidth: int, limit: float, free: list[float], fastest: bool
+    ) -> tuple[list[int], list[int], int] | None:
+        """Nodes from target back to source, links and delay. A*, since load only adds to a link's cost."""
+        neighbours, costs, delays = self.network.neighbours, self.hops.weights, self.hops.delays
+        onward, hop_cost = self.hops.reach(target).labels, self.terrain.mean_hop_cost
+        came: dict[int, tuple[int, int]] = {}
+        heap = [(0.0, 0.0, 0, source, -1, -1)] if source in onward else []
+        while heap:
+            _, weight, delay, node, before, via = heappop(heap)
+            if node in came:
+                continue
+            came[node] = before, via
+            if node == target:
+                nodes, hops = [node], []
+                while nodes[-1] != source:
+                    before, via = came[nodes[-1]]
+                    nodes.append(before)
+                    hops.append(via)
+                return nodes, hops, delay
+            for neighbour, link in neighbours[node]:
+                later = delay + delays[link]
+                if neighbour not in came and free[link] >= bandwidth and later <= limit:
+                    heavier = later if fastest else weight + costs[link] + hop_cost * bandwidth / (free[link] + 1)
+                    guess = heavier if fastest else heavier + onward[neighbour][0][0]
+                    heappush(heap, (guess, heavier, later, neighbour, node, link))
+        return None
+
+    def _placement(self) -> Placement | None:
+        ids = [node.id for node in self.network.nodes]
+        hosts = [ids[self._node(f)] for f in range(len(self.chain.functions))]
+        routes = [self.paths.get(i) or [self._node(link.source)] for i, link in enumerate(self.chain.links)]
+        try:
+            return verified(self.network, self.layout.chain_class, hosts, [[ids[n] for n in path] for path in routes])
+        except InvalidPlacement:
+            return None

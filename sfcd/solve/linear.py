@@ -1,0 +1,70 @@
+"""A linear program on GLOP that grows between solves and restarts from its last basis."""
+
+import math
+from collections.abc import Iterable
+from typing import Any, TypeAlias
+
+from sfcd.solve.deadline import NEVER, Deadline
+
+Variable: TypeAlias = Any
+Constraint: TypeAlias = Any
+
+
+class LinearProgram:
+    """A minimisation over non-negative variables."""
+
+    def __init__(self) -> None:
+        from ortools.linear_solver import pywraplp
+
+        self._solver = pywraplp.Solver.CreateSolver("GLOP")
+        self._objective = self._solver.Objective()
+        self._objective.SetMinimization()
+        self._values: list[float] = []
+        self._duals: list[float] = []
+        self.objective = math.inf
+
+    def variable(self, cost: float, terms: Iterable[tuple[Constraint, float]] = (), most: float = math.inf) -> Variable:
+        variable = self._solver.NumVar(0, most, "")
+        self.set_cost(variable, cost)
+        for row, coefficient in terms:
+            row.SetCoefficient(variable, coefficient)
+        return variable
+
+    def row(
+        self, least: float = -math.inf, most: float = math.inf, terms: Iterable[tuple[Variable, float]] = ()
+    ) -> Constraint:
+        row = self._solver.Constraint(least, most)
+        for variable, coefficient in terms:
+            row.SetCoefficient(variable, coefficient)
+        return row
+
+    def set_cost(self, variable: Variable, cost: float) -> None:
+        self._objective.SetCoefficient(variable, cost)
+
+    def solve(self, deadline: Deadline = NEVER) -> bool:
+        """Whether it was solved. If not, the values and duals stay those of the last solve."""
+        from ortools.linear_solver.linear_solver_pb2 import MPSolutionResponse
+
+        solver = self._solver
+        # Presolve would throw the last basis away, so it is only the fallback.
+        for presolve in ("false", "true"):
+            if deadline.passed:
+                break
+            solver.SetSolverSpecificParametersAsString(f"use_preprocessing:{presolve}")
+            if deadline.remaining < math.inf:
+                solver.SetTimeLimit(math.ceil(deadline.remaining * 1000) + 1)
+            if solver.Solve() == solver.OPTIMAL:
+                response = MPSolutionResponse()
+                solver.FillSolutionResponseProto(response)
+                self._values, self._duals = list(response.variable_value), list(response.dual_value)
+                self.objective = response.objective_value
+                return True
+        return False
+
+    def value(self, variable: Variable) -> float:
+        index = variable.index()
+        return self._values[index] if index < len(self._values) else 0.0
+
+    def dual(self, row: Constraint) -> float:
+        index = row.index()
+        return self._duals[index] if index < len(self._duals) else 0.0

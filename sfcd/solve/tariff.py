@@ -1,0 +1,81 @@
+"""What a search minimises, and the room that it has."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import TypeAlias
+
+import numpy as np
+
+from sfcd.solve.layout import Layout
+from sfcd.solve.paths import Atlas, Floats
+from sfcd.solve.terrain import Terrain
+
+#: What a function needs of its server, as in `Function.resources`.
+Size: TypeAlias = tuple[tuple[str, int], ...]
+
+
+class Room:
+    """The free capacity of each row, in the forms that a search reads."""
+
+    def __init__(self, free: Sequence[int], links: int) -> None:
+        self.free = free
+        # An overdrawn row must still let through whatever needs none of it.
+        self.array = np.maximum(np.array(free, float), 0)
+        self._links = self.array[:links]
+        self.narrowest = self._links.min(initial=np.inf)
+        self._blocked: dict[int, frozenset[int]] = {}
+
+    def blocked(self, bandwidth: int) -> frozenset[int]:
+        """The links that cannot carry this much."""
+        if bandwidth not in self._blocked:
+            self._blocked[bandwidth] = frozenset(np.flatnonzero(self._links < bandwidth).tolist())
+        return self._blocked[bandwidth]
+
+
+@dataclass
+class Tariff:
+    """A placement's value: its cost (eq. 1) where `costed`, plus prices and fees on what it takes."""
+
+    terrain: Terrain
+    costed: bool = True
+    #: For each thousandth taken, by row.
+    prices: Floats | None = None
+    #: For a function of a size, by server.
+    host_fees: Mapping[Size, Floats] = field(default_factory=dict)
+    #: For a chain's link of a bandwidth, by physical link.
+    link_fees: Mapping[int, Mapping[int, float]] = field(default_factory=dict)
+    #: For the function of an index, by server.
+    function_fees: Floats | None = None
+    _atlases: dict[tuple[int, int], Atlas] = field(default_factory=dict, init=False)
+
+    def hosting(self, layout: Layout) -> Floats:
+        """By function and site; infinite where the function cannot go."""
+        values = layout.barred + self.terrain.host_costs[layout.sites] * self.costed
+        if self.prices is not None:
+            values += layout.needs @ self.prices[layout.rows].T
+        if self.function_fees is not None:
+            values += self.function_fees[:, layout.sites]
+        if self.host_fees:
+            for f, function in enumerate(layout.chain_class.chain.functions):
+                if function.resources in self.host_fees:
+                    values[f] += self.host_fees[function.resources][layout.sites]
+        return values
+
+    def atlas(self, horizon: int, bandwidth: int) -> Atlas:
+        base = self.terrain.atlas(horizon, self.costed)
+        if not bandwidth or not (self._link_prices or bandwidth in self.link_fees):
+            return base
+        if (horizon, bandwidth) not in self._atlases:
+            surcharges = {link: price * bandwidth for link, price in self._link_prices.items()}
+            for link, fee in self.link_fees.get(bandwidth, {}).items():
+                surcharges[link] = surcharges.get(link, 0.0) + fee
+            self._atlases[horizon, bandwidth] = base.surcharged(surcharges)
+        return self._atlases[horizon, bandwidth]
+
+    @cached_property
+    def _link_prices(self) -> dict[int, float]:
+        if self.prices is None:
+            return {}
+        priced = np.flatnonzero(self.prices[: len(self.terrain.network.links)])
+        return dict(zip(priced.tolist(), self.prices[priced].tolist(), strict=True))

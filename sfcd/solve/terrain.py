@@ -1,0 +1,45 @@
+"""What solvers remember about one network, whatever its load."""
+
+from collections import OrderedDict
+from collections.abc import Callable
+from functools import lru_cache
+
+import numpy as np
+
+from sfcd.model.chain import ChainClass
+from sfcd.model.network import Network
+from sfcd.model.units import SCALE
+from sfcd.solve.deadline import NEVER, Deadline
+from sfcd.solve.layout import Layout
+from sfcd.solve.paths import Atlas
+
+# Arrivals can bring endless new chains and limits, so every cache here is bounded.
+_ATLASES_KEPT = 64
+_NAMED_LAYOUTS_KEPT = 8192
+_INLINE_LAYOUTS_KEPT = 32
+
+
+class Terrain:
+    def __init__(self, network: Network) -> None:
+        self.network = network
+        self.host_costs = np.array([server.cost for server in network.servers], float)
+        self.mean_hop_cost = sum(link.cost for link in network.links) / max(len(network.links), 1) or float(SCALE)
+        #: By link, the indexes of its two nodes.
+        self.link_ends = np.array([[network.node_index[end] for end in (k.a, k.b)] for k in network.links], np.intp)
+        #: The atlas for a horizon. Links weigh their cost, or nothing where `costed` is false.
+        self.atlas: Callable[[int, bool], Atlas] = lru_cache(maxsize=_ATLASES_KEPT)(self._atlas)
+        self._named: OrderedDict[ChainClass, Layout] = OrderedDict()
+        self._inline: OrderedDict[ChainClass, Layout] = OrderedDict()
+
+    def _atlas(self, horizon: int, costed: bool) -> Atlas:
+        return Atlas(self.network, [float(link.cost * costed) for link in self.network.links], horizon)
+
+    def layout(self, chain_class: ChainClass, deadline: Deadline = NEVER) -> Layout:
+        named = chain_class.chain.name is not None
+        kept, most = (self._named, _NAMED_LAYOUTS_KEPT) if named else (self._inline, _INLINE_LAYOUTS_KEPT)
+        layout = kept.get(chain_class)
+        if layout is None:
+            layout = kept[chain_class] = Layout(self.network, chain_class, self.atlas, deadline)
+            if len(kept) > most:
+                kept.popitem(last=False)
+        return layout
