@@ -1,10 +1,11 @@
 """Service function chains: graphs of functions with the limits that they ask for."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
-from sfcd.model.network import Node
+from sfcd.model.network import BANDWIDTH, Node
 from sfcd.model.units import UNLIMITED
 
 #: In a chain's link, the end that stands for the request's gateway rather than for a function.
@@ -74,6 +75,12 @@ class Chain:
     @property
     def resource_names(self) -> set[str]:
         return {name for function in self.functions for name, _ in function.resources}
+
+    def amounts(self) -> Iterator[tuple[str, int]]:
+        """Each (resource, amount) that a function or a link asks for."""
+        for function in self.functions:
+            yield from function.resources
+        yield from ((BANDWIDTH, link.bandwidth) for link in self.links if link.bandwidth)
 
     def end_name(self, end: int) -> str:
         return "gateway" if end == GATEWAY else self.functions[end].name

@@ -9,6 +9,8 @@ class OutOfTime(Exception):
 
 
 class Deadline:
+    """It holds in other processes too, since they share the monotonic clock."""
+
     def __init__(self, seconds: float = math.inf) -> None:
         self._start = time.monotonic()
         self._end = self._start + seconds

@@ -17,7 +17,7 @@ from sfcd.model.units import UNLIMITED
 from sfcd.solve.deadline import Deadline
 from sfcd.solve.layout import Layout, Tie, ties_of
 from sfcd.solve.paths import Floats
-from sfcd.solve.tariff import Room
+from sfcd.solve.room import Room
 from sfcd.solve.terrain import Terrain
 
 _STARTS = 24

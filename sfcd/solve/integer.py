@@ -14,7 +14,8 @@ from sfcd.solve.mip import Program
 from sfcd.solve.problem import Counts, Problem
 from sfcd.solve.relaxation import Relaxation
 from sfcd.solve.search import search
-from sfcd.solve.tariff import Room, Tariff
+from sfcd.solve.room import Room
+from sfcd.solve.tariff import Tariff
 
 _FILL_STEPS = 3000
 
@@ -91,6 +92,8 @@ def near_best(
         )
         placements += (placement for _, placement in found.placements)
         margin = min(margin, found.floor - least)
+        if every_path and proof.bound + margin <= relaxation.bound:
+            break
     return placements, max(margin, 0.0)
 
 

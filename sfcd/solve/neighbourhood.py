@@ -17,7 +17,7 @@ _NODES = 30
 def reworked(whole: Relaxation, counts: Counts, size: int, rng: random.Random, deadline: Deadline) -> Counts:
     """A solution no worse, in which up to `size` chains have moved."""
     problem = whole.problem
-    freed = _related(problem, counts, size, rng)
+    freed = related(problem, counts, size, rng)
     kept = Counter(counts) - freed
     part = problem.after(kept)
     score = part.score(freed)
@@ -32,7 +32,7 @@ def reworked(whole: Relaxation, counts: Counts, size: int, rng: random.Random, d
     return min(kept + Counter(chosen), counts, key=problem.score)
 
 
-def _related(problem: Problem, counts: Counts, size: int, rng: random.Random) -> Counter[Placement]:
+def related(problem: Problem, counts: Counts, size: int, rng: random.Random) -> Counter[Placement]:
     """Chains that compete with one another: a random walk over shared servers and gateways."""
     sharing: dict[str, list[Placement]] = {}
     for placement in counts:

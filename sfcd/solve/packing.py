@@ -11,14 +11,17 @@ breaks most (a Fenchel cut).
 
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import pairwise
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from sfcd.model.network import BANDWIDTH
 from sfcd.model.placement import Placement
+from sfcd.model.units import UNLIMITED
 from sfcd.solve.deadline import Deadline
 from sfcd.solve.linear import LinearProgram
+from sfcd.solve.paths import Floats
 from sfcd.solve.problem import Problem
 from sfcd.solve.tariff import Size
 
@@ -27,8 +30,9 @@ Bin: TypeAlias = str | int
 #: For each of a bin's resources: its name, what is free, and its price, or None where it is not for sale.
 _Shape: TypeAlias = tuple[tuple[str, int, int | None], ...]
 
-_MOST_FILLINGS = 6000
+_MOST_FILLINGS = 40_000
 _MOST_SIZES = 24
+_MOST_ITEMS = 8
 _LEAST_BREACH = 0.02
 #: Makes a cut charge for sizes that are not in the bin today, so that it cannot be dodged by a swap.
 _FORESIGHT = 0.002
@@ -51,7 +55,7 @@ def items(problem: Problem, placement: Placement) -> Counter[tuple[Bin, Size]]:
     )
     for link, path in zip(chain.links, placement.paths, strict=True):
         size = ((BANDWIDTH, link.bandwidth),)
-        found.update((link_index[hop], size) for hop in zip(path, path[1:], strict=False))
+        found.update((link_index[hop], size) for hop in pairwise(path))
     return found
 
 
@@ -96,7 +100,7 @@ class Separator:
 class _Hull:
     """The fillings of bins of one shape."""
 
-    def __init__(self, sizes: Sequence[Size], fillings: np.ndarray, costs: np.ndarray, most_fees: list[float]) -> None:
+    def __init__(self, sizes: Sequence[Size], fillings: Floats, costs: Floats, most_fees: list[float]) -> None:
         self._sizes, self._fillings, self._costs, self._most_fees = sizes, fillings, costs, most_fees
         self._program = program = LinearProgram()
         self._fees = [program.variable(0.0, most=most) for most in most_fees]
@@ -105,12 +109,15 @@ class _Hull:
     @staticmethod
     def of(shape: _Shape, sizes: Sequence[Size], grain: int) -> "_Hull | None":
         """None where the fillings are too many to list."""
-        if len(sizes) > _MOST_SIZES:
+        if not 0 < len(sizes) <= _MOST_SIZES:
             return None
-        free = np.array([free for _, free, _ in shape], float)
-        for_sale = np.array([price is not None for _, _, price in shape])
+        free = np.array([free if free < UNLIMITED else 0 for _, free, _ in shape], float)
+        for_sale = np.array([price is not None or free == UNLIMITED for _, free, price in shape])
         prices = np.array([(price or 0) / grain for _, _, price in shape])
         needs = np.array([[dict(size).get(name, 0) for name, _, _ in shape] for size in sizes], float)
+        # Rounding hardly matters to a bin that takes many of even the largest items.
+        if not free.any() or (free / np.maximum(needs.max(axis=0), 1))[free > 0].min() > _MOST_ITEMS:
+            return None
         fillings = np.zeros((1, len(sizes)))
         most_fees = []
         for s, need in enumerate(needs):
@@ -132,7 +139,9 @@ class _Hull:
         program = self._program
         for variable, size in zip(self._fees, self._sizes, strict=True):
             program.set_cost(variable, -content.get(size, 0.0) - _FORESIGHT)
-        while program.solve():
+        for _ in range(100):
+            if not program.solve():
+                break
             fees = np.clip([program.value(variable) for variable in self._fees], 0, self._most_fees)
             fees[fees < 1e-6] = 0
             gains = self._fillings @ fees - self._costs

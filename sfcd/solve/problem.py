@@ -15,7 +15,7 @@ from sfcd.model.chain import ChainClass
 from sfcd.model.ledger import Ledger
 from sfcd.model.placement import Placement, Usage, reverified
 from sfcd.model.units import UNLIMITED
-from sfcd.solve.tariff import Room
+from sfcd.solve.room import Room
 from sfcd.solve.terrain import Terrain
 
 Counts: TypeAlias = Mapping[Placement, int]
@@ -41,11 +41,25 @@ class Score(NamedTuple):
     value: int
 
 
+class Outcome(NamedTuple):
+    counts: Counts
+    #: No solution that places as many chains is worth less.
+    bound: int | None = None
+    #: Whether it is proven that no solution places more.
+    is_fullest: bool = False
+
+
+def whole_bound(bound: float, grain: int) -> int:
+    """Rounded up to a value that a solution could have, with a margin for floating point."""
+    grains = max(bound, 0.0) / grain
+    return math.ceil(grains - min(0.5, 1e-4 + 1e-9 * grains)) * grain
+
+
 @dataclass(frozen=True)
 class Problem:
     terrain: Terrain
     wanted: Mapping[ChainClass, int]
-    #: By row, never negative.
+    #: By row, never negative. A row that is UNLIMITED is no constraint.
     free: Sequence[int]
     #: Whether placements cost what eq. 1 says, or nothing.
     costed: bool = True
@@ -69,9 +83,8 @@ class Problem:
         network = self.terrain.network
         parts = [element.cost for element in (*network.servers, *network.links)] if self.costed else []
         for row, offer in self.market.items():
-            amounts = self.grains.get(network.rows[row].resource, 0)
-            if amounts:
-                parts.append(offer.price * math.lcm(offer.step, self.purchase_grain(row)))
+            if network.rows[row].resource in self.grains:
+                parts.append(offer.price * self.purchase_grain(row))
         return math.gcd(*parts) or 1
 
     @cached_property
@@ -92,12 +105,13 @@ class Problem:
     @property
     def is_a_count(self) -> bool:
         """Whether nothing has a price, so that only the number left out matters."""
-        return not self.costed and not any(offer.price for offer in self.market.values())
+        return not self.costed and not self.market
 
     def usage(self, placement: Placement) -> Usage:
         usage = self._usages.get(placement)
         if usage is None:
-            usage = self._usages[placement] = placement.usage(self.terrain.network)
+            taken = placement.usage(self.terrain.network)
+            usage = self._usages[placement] = tuple(entry for entry in taken if self.free[entry[0]] < UNLIMITED)
         return usage
 
     def admits(self, placement: Placement) -> bool:
@@ -146,6 +160,10 @@ class Problem:
         wanted = ((placement, count) for placement, count in counts.items() if placement.chain_class in self.wanted)
         checked = ((reverified(self.terrain.network, placement), count) for placement, count in wanted)
         return self.fitting((placement, count) for placement, count in checked if placement)
+
+    def counting(self) -> "Problem":
+        """The question of how many chains fit, whatever is spent."""
+        return Problem(self.terrain, self.wanted, self.limits, costed=False)
 
     def after(self, counts: Counts) -> "Problem":
         """What remains to be decided once these stand, and what they need is bought."""

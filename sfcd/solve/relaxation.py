@@ -19,7 +19,7 @@ from sfcd.solve.dense import construct, is_dense
 from sfcd.solve.linear import Constraint, LinearProgram, Variable
 from sfcd.solve.packing import Bin, Cut, Separator, items
 from sfcd.solve.paths import Floats
-from sfcd.solve.problem import Problem
+from sfcd.solve.problem import Problem, whole_bound
 from sfcd.solve.search import search
 from sfcd.solve.tariff import Size, Tariff
 
@@ -37,7 +37,7 @@ class Proof(NamedTuple):
 
 
 class Relaxation:
-    def __init__(self, problem: Problem, columns: Iterable[Placement], penalty: float) -> None:
+    def __init__(self, problem: Problem, columns: Iterable[Placement], penalty: int) -> None:
         """`penalty` is the charge for each chain left out beyond the allowance."""
         self.problem = problem
         self.penalty = penalty
@@ -202,9 +202,3 @@ class Relaxation:
         if fresh:
             self.converge(deadline, enough)
         return len(self.cuts) > before
-
-
-def whole_bound(bound: float, grain: int) -> int:
-    """Rounded up to a value that a solution could have, with a margin for floating point."""
-    grains = max(bound, 0.0) / grain
-    return math.ceil(grains - 1e-4 - 1e-9 * grains) * grain

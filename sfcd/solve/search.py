@@ -23,7 +23,8 @@ from sfcd.model.placement import Placement
 from sfcd.solve.deadline import NEVER, Deadline, OutOfTime
 from sfcd.solve.layout import Layout
 from sfcd.solve.paths import Floats, Path
-from sfcd.solve.tariff import Room, Tariff
+from sfcd.solve.room import Room
+from sfcd.solve.tariff import Tariff
 
 DEFAULT_STEPS = 20_000
 

@@ -2,16 +2,17 @@
 
 from collections import OrderedDict
 from collections.abc import Callable
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
 from sfcd.model.chain import ChainClass
 from sfcd.model.network import Network
-from sfcd.model.units import SCALE
+from sfcd.model.units import SCALE, UNLIMITED
 from sfcd.solve.deadline import NEVER, Deadline
 from sfcd.solve.layout import Layout
 from sfcd.solve.paths import Atlas
+from sfcd.solve.room import Room
 
 # Arrivals can bring endless new chains and limits, so every cache here is bounded.
 _ATLASES_KEPT = 64
@@ -30,6 +31,18 @@ class Terrain:
         self.atlas: Callable[[int, bool], Atlas] = lru_cache(maxsize=_ATLASES_KEPT)(self._atlas)
         self._named: OrderedDict[ChainClass, Layout] = OrderedDict()
         self._inline: OrderedDict[ChainClass, Layout] = OrderedDict()
+
+    @cached_property
+    def fastest(self) -> Atlas:
+        """Links weigh their delay."""
+        return Atlas(self.network, [float(link.delay) for link in self.network.links], UNLIMITED)
+
+    @cached_property
+    def boundless(self) -> Room:
+        return Room([UNLIMITED] * len(self.network.rows), len(self.network.links))
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return Terrain, (self.network,)
 
     def _atlas(self, horizon: int, costed: bool) -> Atlas:
         return Atlas(self.network, [float(link.cost * costed) for link in self.network.links], horizon)

@@ -1,0 +1,181 @@
+"""Says why a chain has no place, in a sentence that an operator can act on.
+
+The reason is `no_capacity` exactly when more capacity would help.
+"""
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from sfcd.model.chain import GATEWAY, Chain, ChainClass, Function
+from sfcd.model.network import Network, Node
+from sfcd.model.outcome import LeftOut, Reason, Rejection
+from sfcd.model.units import UNLIMITED, plain
+from sfcd.solve.deadline import Deadline, OutOfTime
+from sfcd.solve.dense import construct, is_dense
+from sfcd.solve.layout import processing_delays
+from sfcd.solve.problem import Outcome, Problem
+from sfcd.solve.search import search
+from sfcd.solve.room import Room
+from sfcd.solve.tariff import Tariff
+from sfcd.solve.terrain import Terrain
+
+_STEPS = 2000
+_SHORTAGES_NAMED = 3
+
+
+def why_not(terrain: Terrain, chain_class: ChainClass, free: Sequence[int], deadline: Deadline) -> Rejection:
+    """For a chain that is proven not to fit in what is free."""
+    try:
+        if rejection := obstacle(terrain, chain_class, deadline):
+            return rejection
+        layout = terrain.layout(chain_class, deadline)
+        if not layout.is_void:
+            shortfalls = np.maximum(layout.needs[:, None, :] - np.array(free, float)[layout.rows], 0)
+            fees = np.zeros((len(layout.needs), len(terrain.network.servers)))
+            shares = (shortfalls / np.maximum(layout.needs, 1)[:, None, :]).sum(axis=2)
+            fees[:, layout.sites] = shares * 100 * terrain.mean_hop_cost
+            tariff = Tariff(terrain, function_fees=fees)
+            found = search(layout, tariff, terrain.boundless, steps=_STEPS, deadline=deadline)
+            if found.best:
+                return Rejection(Reason.NO_CAPACITY, _shortage(terrain.network, found.best.usage(terrain.network), free))
+            if found.floor < math.inf:
+                return Rejection(Reason.NO_CAPACITY, "no placement within its limits fits in the capacity that is free")
+        return Rejection(Reason.DELAY_UNREACHABLE, _too_slow(terrain, chain_class, deadline))
+    except OutOfTime:
+        return Rejection(Reason.NO_CAPACITY, "no placement within its limits fits in the capacity that is free")
+
+
+def obstacle(terrain: Terrain, chain_class: ChainClass, deadline: Deadline) -> Rejection | None:
+    """What rules the chain out at a glance, whatever the load."""
+    network, (chain, gateway) = terrain.network, chain_class
+    if chain.needs_gateway and not network.is_up(gateway or ""):
+        return Rejection(Reason.DELAY_UNREACHABLE, f"gateway {gateway} is down")
+    allowed = np.isfinite(processing_delays(network, chain))
+    for function, servers in zip(chain.functions, allowed, strict=True):
+        if not servers.any():
+            return _no_host(network, function)
+    for group in chain.apart:
+        if not _can_part([np.flatnonzero(allowed[f]).tolist() for f in group]):
+            names = ", ".join(map(chain.end_name, group))
+            return Rejection(Reason.NO_ELIGIBLE_SERVER, f"{names} must be apart, and too few servers may run them")
+    deadline.check()
+    for f, limit in _limits_from_gateway(chain).items():
+        delays = terrain.fastest.reach(network.node_index[gateway or ""]).least_weights
+        nearest = delays[allowed[f]].min()
+        if nearest > limit:
+            roles = {network.servers[s].role for s in np.flatnonzero(allowed[f]).tolist()}
+            server = f"{roles.pop()} server" if len(roles) == 1 else "server"
+            if nearest == math.inf:
+                detail = f"no working path joins {gateway} to any {server} that can run {chain.end_name(f)}"
+            else:
+                detail = f"the nearest {server} is {plain(int(nearest))} us from {gateway}; "
+                detail += f"the limit is {plain(limit)} on the way to {chain.end_name(f)}"
+            return Rejection(Reason.DELAY_UNREACHABLE, detail)
+    if lacking := sorted(chain.resource_names - set(network.resources)):
+        return Rejection(Reason.NO_CAPACITY, f"no server has any {' or '.join(lacking)}")
+    return None
+
+
+def _no_host(network: Network, function: Function) -> Rejection:
+    permitted = [server for server in network.servers if function.may_run_on(server)]
+    if working := [server for server in permitted if network.is_up(server.id)]:
+        least, limit = plain(min(map(function.delay_on, working))), plain(function.max_delay)
+        detail = f"{function.name} takes {least} us on the fastest server that may run it; its limit is {limit}"
+        return Rejection(Reason.DELAY_UNREACHABLE, detail)
+    if permitted:
+        return Rejection(Reason.NO_ELIGIBLE_SERVER, f"every server that may run {function.name} is down")
+    rules = [f"has {label}={value}" for label, value in function.requires]
+    rules += [] if function.only is None else [f"is one of [{', '.join(function.only[:8])}]"]
+    detail = f"no server {' and '.join(rules)}, as {function.name} asks" if rules else "the network has no servers"
+    return Rejection(Reason.NO_ELIGIBLE_SERVER, detail)
+
+
+def _can_part(options: list[list[int]]) -> bool:
+    """Whether each function can have a server to itself: a matching, by augmenting paths."""
+    owners: dict[int, int] = {}
+
+    def seat(f: int, tried: set[int]) -> bool:
+        for server in options[f]:
+            if server not in tried:
+                tried.add(server)
+                if server not in owners or seat(owners[server], tried):
+                    owners[server] = f
+                    return True
+        return False
+
+    return all(seat(f, set()) for f in range(len(options)) if len(options[f]) < len(options))
+
+
+def _limits_from_gateway(chain: Chain) -> dict[int, int]:
+    """How far from the gateway each function that is tied to it can be."""
+    limits, changed = {GATEWAY: 0}, True
+    while changed:
+        changed = False
+        for link in chain.links:
+            for near, far in ((link.source, link.target), (link.target, link.source)):
+                if near in limits:
+                    limit = min(limits[near] + link.max_delay, chain.max_delay)
+                    if limit < limits.get(far, math.inf):
+                        limits[far], changed = limit, True
+    del limits[GATEWAY]
+    return limits
+
+
+def _too_slow(terrain: Terrain, chain_class: ChainClass, deadline: Deadline) -> str:
+    """Finds the fastest placement, as the cheapest on a network whose costs are its delays."""
+    network, chain = terrain.network, chain_class.chain
+    links = [replace(link, cost=link.delay) for link in network.links]
+    nodes: list[Node] = [replace(node, cost=0) for node in network.nodes]
+    twin = Terrain(Network(nodes, links, network.resources, network.down))
+    tariff = Tariff(twin, function_fees=processing_delays(network, chain))
+    unhurried = replace(chain, max_delay=UNLIMITED)
+    unbound = replace(unhurried, links=tuple(link._replace(max_delay=UNLIMITED) for link in chain.links))
+    for relaxed in (unhurried, unbound):
+        layout = twin.layout(ChainClass(relaxed, chain_class.gateway), deadline)
+        if fastest := search(layout, tariff, twin.boundless, steps=_STEPS, deadline=deadline).best:
+            if relaxed is unhurried:
+                return f"its fastest placement takes {plain(fastest.delay)} us; the limit is {plain(chain.max_delay)}"
+            for link, path in zip(chain.links, fastest.paths, strict=True):
+                took = sum(network.links[network.link_index[hop]].delay for hop in zip(path, path[1:], strict=False))
+                if took > link.max_delay:
+                    route = f"from {chain.end_name(link.source)} to {chain.end_name(link.target)}"
+                    return f"its fastest placement takes {plain(took)} us {route}; the limit is {plain(link.max_delay)}"
+    return "no working paths join servers that may run its functions within its limits"
+
+
+def _shortage(network: Network, usage: Sequence[tuple[int, int]], free: Sequence[int]) -> str:
+    short = [(row, amount - free[row]) for row, amount in usage if amount > free[row]]
+    named = [
+        f"{plain(amount)} {network.rows[row]}" + ("" if network.is_expandable(row) else " (not expandable)")
+        for row, amount in short[:_SHORTAGES_NAMED]
+    ]
+    named += [f"{len(short) - len(named)} more"] if len(short) > len(named) else []
+    return f"nothing within its limits has room; the nearest fit is short of {', '.join(named)}"
+
+
+def left_out(problem: Problem, outcome: Outcome, deadline: Deadline) -> tuple[LeftOut, ...]:
+    """The chains that a solution leaves out, each class with its reason."""
+    rest, terrain = problem.after(outcome.counts), problem.terrain
+    room, tariff = Room(rest.limits, len(terrain.network.links)), Tariff(terrain)
+    rows = []
+    for chain_class, count in Counter(rest.wanted).items():
+        rejection = Rejection(Reason.SEARCH_LIMIT, "the time limit came before it was placed; allow more time")
+        try:
+            deadline.check()
+            layout = terrain.layout(chain_class, deadline)
+            found = search(layout, tariff, room, deadline=deadline)
+            if found.best or (is_dense(chain_class.chain) and construct(layout, terrain, room, deadline)):
+                detail = "there is room for it, but the method stopped without it; allow more time or try another"
+                rejection = Rejection(Reason.SEARCH_LIMIT, detail)
+            elif found.floor == math.inf or outcome.is_fullest:
+                rejection = why_not(terrain, chain_class, rest.limits, deadline)
+            else:
+                rejection = obstacle(terrain, chain_class, deadline) or rejection
+        except OutOfTime:
+            pass
+        rows.append(LeftOut(chain_class, count, rejection))
+    return tuple(rows)

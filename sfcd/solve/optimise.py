@@ -1,0 +1,206 @@
+"""Solves the class model: first as many chains as can be placed, then the least value.
+
+A good solution exists early, from the relaxation and a dive. Each later step raises the bound or lowers
+the solution, and the work stops when they meet, when nothing helps any more, or at the deadline.
+"""
+
+import math
+import random
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import replace
+
+from sfcd.model.placement import Placement
+from sfcd.solve import ilp
+from sfcd.solve.anneal import anneal
+from sfcd.solve.deadline import Deadline, OutOfTime
+from sfcd.solve.integer import choose, dive, filled, near_best
+from sfcd.solve.neighbourhood import related, reworked
+from sfcd.solve.problem import Counts, Outcome, Problem, whole_bound
+from sfcd.solve.relaxation import Relaxation
+from sfcd.solve.search import search
+from sfcd.solve.tariff import Tariff
+
+_MIXED_COLUMNS = 600
+_PROOF_COLUMNS = 4000
+#: The literal program is the last resort for a proof, up to this many variables.
+_SMALL = 1500
+_NEIGHBOURHOODS = (12, 24)
+_MOST_ANNEALED = 300
+_MOVES_A_CHAIN = (1000, 16_000, 16_000)
+
+
+def optimise(problem: Problem, start: Counts, deadline: Deadline, tolerance: float = 0.0, seed: int = 0) -> Outcome:
+    """`start` must fit. A gap of `tolerance`, as a share of the value, is close enough."""
+    problem, columns = _without_the_hopeless(problem, deadline.share(0.5))
+    if not problem.wanted:
+        return Outcome({}, 0, is_fullest=True)
+    work = Optimiser(problem, columns, start, tolerance, seed)
+    work.open(deadline)
+    is_fullest = True
+    if work.score.excess:
+        count = Optimiser(problem.counting(), work.columns, work.best, tolerance, seed)
+        count.open(deadline.share(0.4))
+        count.close(deadline.share(0.6))
+        is_fullest = count.is_proven
+        if allowance := count.score.excess:
+            work = Optimiser(replace(problem, allowance=allowance), work.columns, work.best, tolerance, seed)
+            work.open(deadline)
+        work.offer(count.best)
+    work.close(deadline)
+    return Outcome(work.best, min(work.bound, work.score.value), is_fullest)
+
+
+def _without_the_hopeless(problem: Problem, deadline: Deadline) -> tuple[Problem, list[Placement]]:
+    """Drops the classes of which not even one chain fits, and finds a placement for the others."""
+    wanted, columns, tariff = dict(problem.wanted), [], Tariff(problem.terrain)
+    try:
+        for chain_class in problem.wanted:
+            deadline.check()
+            found = search(problem.terrain.layout(chain_class, deadline), tariff, problem.room, deadline=deadline)
+            if found.best:
+                columns.append(found.best)
+            elif found.floor == math.inf:
+                del wanted[chain_class]
+    except OutOfTime:
+        pass
+    return replace(problem, wanted=wanted), columns
+
+
+class Optimiser:
+    """The best solution and bound so far. Both count a penalty for each chain left out beyond the allowance."""
+
+    def __init__(
+        self, problem: Problem, columns: Iterable[Placement], start: Counts, tolerance: float = 0.0, seed: int = 0
+    ) -> None:
+        self.problem, self.tolerance, self.rng = problem, tolerance, random.Random(seed)
+        self._columns = dict.fromkeys((*columns, *start))
+        self.relaxation = Relaxation(problem, self._columns, _penalty(problem, self._columns))
+        self.best, self.score = start, problem.score(start)
+        self._bound = 0
+
+    @property
+    def columns(self) -> list[Placement]:
+        return list(self._columns | self.relaxation.columns)
+
+    @property
+    def bound(self) -> int:
+        return max(self._bound, self.relaxation.bound)
+
+    @property
+    def total(self) -> int:
+        return self.score.value + self.score.excess * self.relaxation.penalty
+
+    @property
+    def is_proven(self) -> bool:
+        return self.bound >= self.total
+
+    @property
+    def is_done(self) -> bool:
+        return self.total - self.bound <= self.tolerance * self.score.value
+
+    def offer(self, counts: Counts) -> bool:
+        """Keeps a solution that is no worse. Returns whether it was better."""
+        before, score = self.score, self.problem.score(counts)
+        if score <= before:
+            self.best, self.score = counts, score
+        return score < before
+
+    def open(self, deadline: Deadline) -> None:
+        self.relaxation.converge(deadline.share(0.55), enough=self.total if not self.score.excess else math.inf)
+        if not self.is_done:
+            self.offer(dive(self.relaxation, deadline, self._columns))
+        if self.score.excess and self.best:
+            self.offer(filled(self.problem, self.best, deadline))
+
+    def settle(self, deadline: Deadline) -> None:
+        """Like `open` and `close`, where it is enough to know whether every chain fits."""
+        self.offer(dive(self.relaxation, deadline, self._columns))
+        for step in (self.mix, self.tighten, self.prove, self.prove_literally, self.rework):
+            if self.bound or not self.score.excess or deadline.passed:
+                return
+            step(deadline)
+
+    def close(self, deadline: Deadline) -> None:
+        for step in (self.mix, self.tighten, self.anneal, self.prove, self.rework, self.prove_literally):
+            if self.is_done or deadline.passed:
+                return
+            step(deadline)
+
+    def mix(self, deadline: Deadline) -> None:
+        """The integer program over each class's near-best columns."""
+        relaxation, stage = self.relaxation, deadline.share(0.1 if self.problem.market else 0.4)
+        most = max(4, _MIXED_COLUMNS // len(self.problem.wanted))
+        columns, _ = near_best(relaxation, self.total - relaxation.proof.bound, most, stage.share(0.5))
+        self._columns.update(dict.fromkeys(columns))
+        gap = self.tolerance * self.score.value
+        self.offer(choose(relaxation, (*relaxation.shares(), *columns), self.best, 50, stage, gap)[0])
+
+    def tighten(self, deadline: Deadline) -> None:
+        """Rounds of packing cuts, while they close a fair part of the gap."""
+        relaxation, stage = self.relaxation, deadline.share(0.3)
+        bounds = [relaxation.proof.bound]
+        while not self.is_done and relaxation.tighten(stage, enough=self.total):
+            bounds.append(relaxation.proof.bound)
+            if len(bounds) > 3 and bounds[-1] - bounds[-4] < 0.1 * (self.total - bounds[-4]):
+                return
+
+    def prove(self, deadline: Deadline) -> None:
+        """Lists every placement that a better solution could use, if they are few, and solves over them."""
+        relaxation, stage, grain = self.relaxation, deadline.share(0.3), self.problem.grain
+        within = self.total - grain - relaxation.proof.bound + 0.01 * grain
+        most = max(8, _PROOF_COLUMNS // len(self.problem.wanted))
+        columns, margin = near_best(relaxation, within, most, stage.share(0.5), every_path=True)
+        outside = whole_bound(min(relaxation.proof.bound + margin, self.total), grain)
+        if outside > self.bound:
+            counts, inside = choose(relaxation, columns, self.best, 1000, stage)
+            self.offer(counts)
+            self._bound = max(self._bound, min(outside, whole_bound(inside, grain)))
+
+    def anneal(self, deadline: Deadline) -> None:
+        for moves in _MOVES_A_CHAIN if self.problem.market else ():
+            freed = Counter(self.best)
+            if freed.total() > _MOST_ANNEALED:
+                freed = related(self.problem, self.best, _MOST_ANNEALED, self.rng)
+            kept = Counter(self.best) - freed
+            part, stage = self.problem.after(kept), deadline.share(0.9)
+            moved = anneal(part, freed, self.columns, moves * min(freed.total(), 60), self.rng, stage)
+            if not self.offer(kept + Counter(moved)) or self.is_done or stage.passed:
+                return
+
+    def rework(self, deadline: Deadline) -> None:
+        chains = sum(self.problem.wanted.values())
+        for size in _NEIGHBOURHOODS[: 1 if chains < 60 else None]:
+            failures, patience = 0, 1 if chains <= size else max(8, min(2 * chains // size, 40))
+            while failures < patience and not self.is_done and not deadline.passed:
+                counts = reworked(self.relaxation, self.best, size, self.rng, deadline)
+                failures = 0 if self.offer(counts) else failures + 1
+
+    def prove_literally(self, deadline: Deadline) -> None:
+        if ilp.variables(self.problem) > _SMALL:
+            return
+        outcome = ilp.solve(replace(self.problem, allowance=0), deadline.share(1, at_most=5))
+        self.offer(outcome.counts)
+        left = self.problem.left_out(outcome.counts).total()
+        if outcome.is_fullest and self.problem.is_a_count:
+            self._bound = max(self._bound, left * self.relaxation.penalty)
+        elif outcome.bound is not None and left >= self.problem.allowance and not self.score.excess:
+            self._bound = max(self._bound, outcome.bound)
+
+
+def _penalty(problem: Problem, columns: Iterable[Placement]) -> int:
+    """Enough that the relaxation places whatever it can. The bound is true at any size."""
+    if problem.is_a_count:
+        return problem.grain
+    market = problem.market
+    dearest = max(
+        (
+            placement.cost * problem.costed
+            + sum(market[row].price * amount for row, amount in problem.usage(placement) if row in market)
+            for placement in columns
+        ),
+        default=0,
+    )
+    network = problem.terrain.network
+    dearest += problem.costed * max((element.cost for element in (*network.servers, *network.links)), default=0)
+    return (dearest // problem.grain + 1) * problem.grain * 100

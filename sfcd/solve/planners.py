@@ -1,0 +1,68 @@
+"""Every planner, behind one call and chosen by name."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from enum import StrEnum
+
+from sfcd.model.outcome import LeftOut, Plan, Reason, Rejection
+from sfcd.solve import ilp
+from sfcd.solve.deadline import Deadline
+from sfcd.solve.diagnose import left_out
+from sfcd.solve.gwo import gwo
+from sfcd.solve.optimise import optimise
+from sfcd.solve.problem import Counts, Outcome, Problem
+from sfcd.solve.sequential import seqbiased, seqsort
+from sfcd.solve.worker import Worker, WorkerOverran
+
+#: The column planner stops at a proven gap this small.
+TOLERANCE = 2e-4
+
+
+class PlanMethod(StrEnum):
+    COLUMNS = "columns"
+    ILP = "ilp"
+    SEQSORT = "seqsort"
+    SEQBIASED = "seqbiased"
+    GWO = "gwo"
+
+
+@dataclass(frozen=True)
+class _Job:
+    problem: Problem
+    deadline: Deadline
+    seed: int = 0
+    start: Counts = field(default_factory=dict)
+
+
+def _literal(job: _Job) -> Outcome:
+    """In a process of its own: on a large model, a solver's presolve can run far past its time limit."""
+    seconds = job.deadline.remaining
+    with Worker() as worker:
+        try:
+            return worker.call(seconds + 0.5, ilp.solve, job.problem, job.deadline.share(0.95), "sat")
+        except WorkerOverran:
+            return Outcome({})
+
+
+_PLANNERS: dict[PlanMethod, Callable[[_Job], Outcome]] = {
+    PlanMethod.COLUMNS: lambda job: optimise(job.problem, job.start, job.deadline, TOLERANCE, job.seed),
+    PlanMethod.ILP: _literal,
+    PlanMethod.SEQSORT: lambda job: seqsort(job.problem, job.deadline),
+    PlanMethod.SEQBIASED: lambda job: seqbiased(job.problem, job.deadline),
+    PlanMethod.GWO: lambda job: gwo(job.problem, job.deadline, job.seed),
+}
+
+
+def plan(problem: Problem, method: PlanMethod, deadline: Deadline, seed: int = 0, start: Counts | None = None) -> Plan:
+    """`start` is any earlier plan. The column planner keeps what still holds of it, unless it finds better."""
+    if method is PlanMethod.ILP and (size := ilp.variables(problem)) > ilp.MOST_VARIABLES:
+        detail = f"the literal ILP would need {size:,} variables, over its limit of {ilp.MOST_VARIABLES:,}; use columns"
+        rejection = Rejection(Reason.SEARCH_LIMIT, detail)
+        return Plan(method, {}, tuple(LeftOut(c, count, rejection) for c, count in problem.wanted.items()))
+    job = _Job(problem, deadline.share(0.95), seed, problem.salvaged(start or {}))
+    outcome = _PLANNERS[method](job)
+    counts = problem.salvaged(outcome.counts)
+    if counts != outcome.counts:
+        raise AssertionError(f"the {method} planner made a plan that fails verification")
+    unplaced = left_out(problem, outcome, Deadline(max(deadline.remaining, 0.2)))
+    return Plan(method, counts, unplaced, outcome.bound, outcome.is_fullest or not unplaced, deadline.elapsed)
