@@ -1,0 +1,1 @@
+"""What capacity to add when the demand does not fit."""
