@@ -1,11 +1,9 @@
 """Every repair method, behind one call and chosen by name."""
 
-from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from enum import StrEnum
 
-from sfcd.model.chain import ChainClass
 from sfcd.model.outcome import Addition, Advisory
 from sfcd.model.scenario import Scenario
 from sfcd.repair import iis
@@ -15,7 +13,7 @@ from sfcd.solve.diagnose import left_out
 from sfcd.solve.integer import filled
 from sfcd.solve.optimise import Optimiser, optimise
 from sfcd.solve.planners import TOLERANCE
-from sfcd.solve.problem import Counts, Offer, Outcome, Problem
+from sfcd.solve.problem import Counts, Offer, Outcome, Problem, by_class
 
 
 class RepairMethod(StrEnum):
@@ -43,9 +41,17 @@ def market_of(scenario: Scenario) -> dict[int, Offer]:
 
 
 def repair(
-    given: Problem, market: Mapping[int, Offer], options: Options, deadline: Deadline, start: Counts | None = None
+    given: Problem,
+    market: Mapping[int, Offer],
+    options: Options,
+    deadline: Deadline,
+    start: Counts | None = None,
+    debts: Mapping[int, int] | None = None,
 ) -> Advisory:
-    """What to buy so that as much of the demand fits as ever can. However short the time, the advice is valid."""
+    """What to buy so that as much of the demand fits as ever can. However short the time, the advice is valid.
+
+    `debts` says by how much rows are overdrawn already. A row that takes more must first be made whole.
+    """
     problem = Problem(given.terrain, given.wanted, given.free, costed=False, market=market)
     fitting = _without_buying(given, given.salvaged(start or {}), deadline.share(0.5))
     if not given.left_out(fitting):
@@ -59,7 +65,7 @@ def repair(
         outcome = Outcome(solution, is_fullest=True)
         if problem.left_out(solution):
             outcome = optimise(problem.counting(), solution, choosing.share(0.3), seed=options.seed)
-        repairable = replace(problem, wanted=_by_class(outcome.counts))
+        repairable = replace(problem, wanted=by_class(outcome.counts))
         if options.method is RepairMethod.COST_BASED:
             counts, conflicts = iis.cost_based(repairable, outcome.counts, choosing, options.seed)
         else:
@@ -70,10 +76,12 @@ def repair(
     counts = _at_least_cost(problem, outcome.counts, deadline.share(0.7, at_most=3))
     if counts != problem.salvaged(counts):
         raise AssertionError(f"the {options.method} repair made placements that fail verification")
-    rows = problem.terrain.network.rows
+    rows, debts = problem.terrain.network.rows, debts or {}
+    load, bought = problem.load(counts), problem.purchases(counts)
+    bought |= {row: market[row].amount(load[row] + debt) for row, debt in debts.items() if row in bought}
     return Advisory(
         options.method,
-        tuple(Addition(rows[r], more, more * market[r].price) for r, more in sorted(problem.purchases(counts).items())),
+        tuple(Addition(rows[r], more, more * market[r].price) for r, more in sorted(bought.items())),
         counts,
         left_out(problem, outcome._replace(counts=counts), Deadline(max(deadline.remaining, 1))),
         outcome.bound,
@@ -96,11 +104,4 @@ def _at_least_cost(problem: Problem, counts: Counts, deadline: Deadline) -> Coun
     """The same chains, placed cheaply in the capacity that was bought for them."""
     bought = problem.purchases(counts)
     free = [amount + bought.get(row, 0) for row, amount in enumerate(problem.free)]
-    return optimise(Problem(problem.terrain, _by_class(counts), free), counts, deadline, 0.01).counts
-
-
-def _by_class(counts: Counts) -> Counter[ChainClass]:
-    classes: Counter[ChainClass] = Counter()
-    for placement, count in counts.items():
-        classes[placement.chain_class] += count
-    return classes
+    return optimise(Problem(problem.terrain, by_class(counts), free), counts, deadline, 0.01).counts

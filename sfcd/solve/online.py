@@ -38,6 +38,17 @@ class Online(StrEnum):
     NONE = "none"
 
 
+def has_room(terrain: Terrain, chain_class: ChainClass, free: Sequence[int], deadline: Deadline) -> bool:
+    """A quick look. False proves nothing."""
+    try:
+        layout, room = terrain.layout(chain_class, deadline), Room(free, len(terrain.network.links))
+    except OutOfTime:
+        return False
+    if is_dense(chain_class.chain):
+        return construct(layout, terrain, room, deadline) is not None
+    return search(layout, Tariff(terrain), room, steps=_DENSE_STEPS, deadline=deadline).best is not None
+
+
 @dataclass(frozen=True)
 class Corrector:
     terrain: Terrain

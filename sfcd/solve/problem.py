@@ -49,6 +49,13 @@ class Outcome(NamedTuple):
     is_fullest: bool = False
 
 
+def by_class(counts: Counts) -> Counter[ChainClass]:
+    classes: Counter[ChainClass] = Counter()
+    for placement, count in counts.items():
+        classes[placement.chain_class] += count
+    return classes
+
+
 def whole_bound(bound: float, grain: int) -> int:
     """Rounded up to a value that a solution could have, with a margin for floating point."""
     grains = max(bound, 0.0) / grain
@@ -132,10 +139,7 @@ class Problem:
         return {row: self.market[row].amount(amount) for row, amount in short.items()}
 
     def left_out(self, counts: Counts) -> Counter[ChainClass]:
-        left = Counter(self.wanted)
-        for placement, count in counts.items():
-            left[placement.chain_class] -= count
-        return +left
+        return Counter(self.wanted) - by_class(counts)
 
     def score(self, counts: Counts) -> Score:
         value = sum(placement.cost * count for placement, count in counts.items()) * self.costed

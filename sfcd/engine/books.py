@@ -1,0 +1,143 @@
+"""Who has what: the live chains, the plan's slots, and the ledger that is their sum.
+
+A slot is never assigned to a chain. A placement has some slots and some users, and its idle slots are
+the difference. So a new plan can come at any moment, with nothing to reconcile.
+"""
+
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from sfcd.engine.policy import SlotMode
+from sfcd.engine.state import Live, Slots, State
+from sfcd.model.chain import ChainClass
+from sfcd.model.ledger import Ledger
+from sfcd.model.network import Network
+from sfcd.model.placement import Placement, Usage
+
+_NO_SLOTS = Slots()
+
+
+@dataclass(slots=True)
+class Booking:
+    placement: Placement
+    usage: Usage
+    users: int = 0
+    slots: Slots = _NO_SLOTS
+    #: How many of the slots keep their capacity while idle.
+    held: int = 0
+
+    @property
+    def idle_held(self) -> int:
+        return max(0, self.held - self.users)
+
+
+class Books:
+    def __init__(self, network: Network, mode: SlotMode, live: dict[str, Live], slots: Mapping[Placement, Slots]):
+        self.live = live
+        self.bookings: dict[Placement, Booking] = {}
+        self._network, self._mode = network, mode
+        self.ledger = Ledger(network.capacity)
+        self._slots_by_class: dict[ChainClass, list[Booking]] = {}
+        self._changed_chains: set[str] = set()
+        self._changed_placements: set[Placement] = set()
+        for placement, users in Counter(chain.placement for chain in live.values()).items():
+            booking = self._booking(placement)
+            booking.users = users
+            self.ledger.take(booking.usage, users)
+        self.set_slots(slots)
+        self._changed_placements.clear()
+
+    @property
+    def slots(self) -> dict[Placement, Slots]:
+        return {booking.placement: booking.slots for booking in self.bookings.values() if booking.slots.total}
+
+    @property
+    def users(self) -> Counter[Placement]:
+        return Counter({booking.placement: booking.users for booking in self.bookings.values() if booking.users})
+
+    def users_by_class(self) -> Counter[ChainClass]:
+        counts: Counter[ChainClass] = Counter()
+        for placement, users in self.users.items():
+            counts[placement.chain_class] += users
+        return counts
+
+    def has_slots(self, chain_class: ChainClass) -> bool:
+        return chain_class in self._slots_by_class
+
+    def idle_slot(self, chain_class: ChainClass) -> Placement | None:
+        """A slot whose capacity is there now: a held one if there is one, else the cheapest."""
+        ledger = self.ledger
+        for booking in self._slots_by_class.get(chain_class, ()):
+            if booking.users < booking.slots.total:
+                fits = ledger.fits_held if booking.users < booking.held else ledger.fits
+                if fits(booking.usage):
+                    return booking.placement
+        return None
+
+    def fits(self, placement: Placement) -> bool:
+        return self.ledger.fits(placement.usage(self._network))
+
+    def admit(self, chain_id: str, chain: Live) -> None:
+        booking = self.bookings.get(chain.placement) or self._booking(chain.placement)
+        if booking.users < booking.held:
+            self.ledger.hold(booking.usage, -1)
+        self.ledger.take(booking.usage)
+        booking.users += 1
+        # Chains share one copy of a placement, however many solvers found it.
+        shared = chain.placement is booking.placement
+        self.live[chain_id] = chain if shared else chain._replace(placement=booking.placement)
+        self._changed_chains.add(chain_id)
+
+    def release(self, chain_id: str) -> Live:
+        chain = self.live.pop(chain_id)
+        booking = self.bookings[chain.placement]
+        booking.users -= 1
+        self.ledger.take(booking.usage, -1)
+        if booking.users < booking.held:
+            self.ledger.hold(booking.usage)
+        self._drop_if_unused(booking)
+        self._changed_chains.add(chain_id)
+        return chain
+
+    def set_slots(self, slots: Mapping[Placement, Slots]) -> None:
+        for placement in {*self.slots, *slots}:
+            booking = self.bookings.get(placement) or self._booking(placement)
+            new = slots.get(placement, _NO_SLOTS)
+            if booking.slots != new:
+                self.ledger.hold(booking.usage, -booking.idle_held)
+                booking.slots, booking.held = new, new.total if self._mode is SlotMode.RESERVE else new.guaranteed
+                self.ledger.hold(booking.usage, booking.idle_held)
+                self._changed_placements.add(placement)
+                self._drop_if_unused(booking)
+        self._slots_by_class = {}
+        for placement in sorted(slots, key=lambda p: (_order(slots[p]), p.cost, p.delay, p.hosts, p.paths)):
+            self._slots_by_class.setdefault(placement.chain_class, []).append(self.bookings[placement])
+
+    def carried_to(self, network: Network) -> "Books":
+        """The same chains and slots, counted against another network's capacities."""
+        books = Books(network, self._mode, self.live, self.slots)
+        books._changed_chains, books._changed_placements = self._changed_chains, self._changed_placements
+        return books
+
+    def flush(self, changes: State) -> None:
+        """Adds what has changed since the last call."""
+        live, bookings = self.live, self.bookings
+        changes.live = {chain_id: live.get(chain_id) for chain_id in self._changed_chains}
+        changes.placements = {p: bookings[p].slots if p in bookings else None for p in self._changed_placements}
+        self._changed_chains, self._changed_placements = set(), set()
+
+    def _booking(self, placement: Placement) -> Booking:
+        booking = self.bookings[placement] = Booking(placement, placement.usage(self._network))
+        self._changed_placements.add(placement)
+        return booking
+
+    def _drop_if_unused(self, booking: Booking) -> None:
+        if not booking.users and not booking.slots.total:
+            del self.bookings[booking.placement]
+            self._changed_placements.add(booking.placement)
+
+
+def _order(slots: Slots) -> int:
+    """Wholly guaranteed, then partly, then not."""
+    return (slots.guaranteed < slots.total) + (slots.guaranteed == 0)

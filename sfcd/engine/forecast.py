@@ -1,0 +1,136 @@
+"""How many slots each class needs, learnt from its traffic.
+
+Arrivals, rejected ones too, and lifetimes are tallied by the hour over a sliding window. A class gets
+the slots that Erlang B asks for its busiest hour. Only named chains at real gateways are tallied, so
+the space is bounded by the scenario.
+"""
+
+import math
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from typing import NamedTuple
+
+from sfcd.engine.policy import Policy
+from sfcd.engine.state import ClassName, Live, State, Tally, name_of
+from sfcd.model.erlang import slots_for
+from sfcd.model.scenario import Demand
+
+HOUR = 3600
+#: A rate is never taken over less than this, or a burst would pass for a busy hour.
+_SHORTEST_SAMPLE = 600
+#: Until a whole day was watched, the busy hour may still be ahead, so the scenario's count is a floor.
+_DAY = 24 * HOUR
+
+
+class Estimate(NamedTuple):
+    #: In the busiest hour.
+    arrivals_per_s: float
+    #: None until some chain of the type has departed.
+    mean_lifetime_s: float | None
+    #: In the window.
+    arrivals: int
+
+
+class Forecast:
+    def __init__(self, policy: Policy, state: State) -> None:
+        self._policy = policy
+        self._window = policy.forecast_hours * HOUR
+        self._hours: dict[int, dict[ClassName, Tally]] = {}
+        for (hour, name), tally in state.tallies.items():
+            if tally:
+                self._hours.setdefault(hour, {})[name] = tally
+        self._start, self.clock = state.head.watched or (math.inf, -math.inf)
+        self._hour = int(self.clock // HOUR) if state.head.watched else -1
+        self._changed: set[tuple[int, ClassName]] = set()
+
+    @property
+    def watched(self) -> tuple[float, float] | None:
+        return (self._start, self.clock) if self.clock >= self._start else None
+
+    def arrived(self, name: ClassName, time: float) -> None:
+        self._tally(name, time).arrivals += 1
+
+    def departed(self, name: ClassName, time: float, lifetime: float) -> None:
+        tally = self._tally(name, time)
+        tally.departures += 1
+        tally.lived += min(max(lifetime, 0.0), self._window)
+
+    def _tally(self, name: ClassName, time: float) -> Tally:
+        if time > self.clock:
+            # After a silence as long as the window nothing is known, and the watch starts again.
+            if time - self.clock > self._window:
+                self._start = time
+            self.clock = time
+            if time // HOUR != self._hour:
+                self._hour = int(time // HOUR)
+                for hour in [hour for hour in self._hours if hour < self._hour - self._policy.forecast_hours]:
+                    self._changed.update((hour, name) for name in self._hours.pop(hour))
+        self._changed.add((self._hour, name))
+        try:
+            return self._hours[self._hour][name]
+        except KeyError:
+            return self._hours.setdefault(self._hour, {}).setdefault(name, Tally())
+
+    def mean_lifetime(self, name: ClassName) -> float | None:
+        """Of the chains that departed in the latest hour in which any did."""
+        for hour in sorted(self._hours, reverse=True):
+            if (tally := self._hours[hour].get(name)) and tally.departures:
+                return tally.lived / tally.departures
+        return None
+
+    def estimates(self, live: Iterable[Live]) -> dict[ClassName, Estimate]:
+        totals: dict[ClassName, Tally] = {}
+        busiest: dict[ClassName, float] = {}
+        for hour in sorted(self._hours):
+            seconds = max(min(self.clock, (hour + 1) * HOUR) - max(self._start, hour * HOUR), _SHORTEST_SAMPLE)
+            for name, tally in self._hours[hour].items():
+                _add(totals.setdefault(name, Tally()), tally)
+                busiest[name] = max(busiest.get(name, 0.0), tally.arrivals / seconds)
+        # Chains that have not left yet count for the time that they have lived, or long lives would be missed.
+        ages: dict[ClassName, list[float]] = {}
+        for chain in live:
+            age = min(max(self.clock - chain.since, 0.0), self._window)
+            ages.setdefault(name_of(chain.placement.chain_class), []).append(age)
+        by_type: dict[str, Tally] = {}
+        for name in sorted(totals, key=str):
+            totals[name].lived += math.fsum(ages.get(name, ()))
+            _add(by_type.setdefault(name[0], Tally()), totals[name])
+        watched = min(max(self.clock - self._start, _SHORTEST_SAMPLE), self._window + HOUR)
+        estimates = {}
+        for name, total in totals.items():
+            sample = total if total.departures else by_type[name[0]]
+            lifetime = sample.lived / sample.departures if sample.departures else None
+            estimates[name] = Estimate(max(busiest[name], total.arrivals / watched), lifetime, total.arrivals)
+        return estimates
+
+    def slots(self, demand: Mapping[ClassName, Demand], live: Mapping[str, Live]) -> dict[ClassName, int]:
+        """What the next plan should hold room for."""
+        if not self._policy.learn or self.watched is None:
+            return {name: row.count for name, row in demand.items()}
+        knows_a_day = self.clock - self._start >= min(_DAY, self._window)
+        slots = {name: row.guaranteed if knows_a_day else row.count for name, row in demand.items()}
+        users = Counter(name_of(chain.placement.chain_class) for chain in live.values())
+        for name, estimate in self.estimates(live.values()).items():
+            lifetime = estimate.mean_lifetime_s
+            if lifetime is None and name in demand:
+                lifetime = demand[name].mean_lifetime_s
+            if not estimate.arrivals:
+                continue
+            if lifetime is None:
+                needed = max(users[name], demand[name].count if name in demand else 1)
+            else:
+                most = max(estimate.arrivals, users[name])
+                load = min(estimate.arrivals_per_s * lifetime, 2 * most)
+                needed = min(max(slots_for(load, self._policy.target_blocking), 1), most)
+            slots[name] = max(slots.get(name, 0), needed)
+        return slots
+
+    def flush(self, changes: State) -> None:
+        changes.tallies = {(hour, name): self._hours.get(hour, {}).get(name) for hour, name in self._changed}
+        self._changed = set()
+
+
+def _add(total: Tally, tally: Tally) -> None:
+    total.arrivals += tally.arrivals
+    total.departures += tally.departures
+    total.lived += tally.lived

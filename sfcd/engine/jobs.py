@@ -1,0 +1,118 @@
+"""The slow work, done on a copy of the state so that it can run in another process: replans and advice."""
+
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+from sfcd.engine.state import ClassName, PlanSummary, Slots, Target, name_of
+from sfcd.model.chain import ChainClass
+from sfcd.model.ledger import Ledger
+from sfcd.model.outcome import Advisory, Plan
+from sfcd.model.placement import Placement
+from sfcd.model.scenario import Scenario
+from sfcd.repair.methods import Options, market_of, repair
+from sfcd.solve.deadline import Deadline
+from sfcd.solve.planners import PlanMethod, plan
+from sfcd.solve.problem import Counts, Problem, by_class
+from sfcd.solve.terrain import Terrain
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    time: float
+    replan_requests: int
+    #: Its network knows what is down.
+    scenario: Scenario
+    #: Live chains included.
+    demand: Mapping[ChainClass, int]
+    guaranteed: Mapping[ChainClass, int]
+    live: Counter[Placement]
+    slots: Mapping[Placement, Slots]
+    #: The placements of the advice that stands.
+    advised: Counts
+
+    def around_the_live(self, demand: Mapping[ChainClass, int]) -> Problem:
+        network = self.scenario.network
+        ledger = Ledger(network.capacity)
+        for placement, users in self.live.items():
+            ledger.take(placement.usage(network), users)
+        return Problem(Terrain(network), Counter(demand) - by_class(self.live), [max(0, free) for free in ledger.free])
+
+    def best_start(self, problem: Problem, taken: Counter[Placement]) -> Counts:
+        known = (self.advised, self.scenario.placements, {p: slots.total for p, slots in self.slots.items()})
+        return min((problem.salvaged(Counter(counts) - taken) for counts in known), key=problem.score)
+
+
+class NewPlan(NamedTuple):
+    summary: PlanSummary
+    slots: dict[Placement, Slots]
+    targets: dict[ClassName, Target]
+
+
+def replan(snapshot: Snapshot, method: PlanMethod, seconds: float, seed: int = 0) -> NewPlan:
+    """Plans around the live chains, which count toward their class's demand and do not move."""
+    deadline = Deadline(seconds)
+    demand = Counter(snapshot.demand) | _advised_and_bought(snapshot)
+    problem = snapshot.around_the_live(demand)
+
+    # Guaranteed slots stay where they are: capacity anywhere else may be lent while this runs.
+    promised = _up_to(snapshot.guaranteed, {p: slots.guaranteed for p, slots in snapshot.slots.items()})
+    idle = problem.salvaged(promised - snapshot.live)
+    promised &= snapshot.live + idle
+    fixed, problem = snapshot.live + idle, problem.after(idle)
+
+    start = snapshot.best_start(problem, fixed)
+    owed = Counter(snapshot.guaranteed) - by_class(fixed)
+    result = plan(problem, method, deadline.share(0.6 if owed else 1), seed, start)
+    if owed - by_class(result.placements):
+        result = _guaranteed_first(problem, owed, method, deadline, seed, result.placements)
+
+    totals = promised + _up_to(demand - by_class(promised), fixed + Counter(result.placements) - promised)
+    promised += _up_to(Counter(snapshot.guaranteed) - by_class(promised), totals - promised)
+    targets = {name_of(chain_class): Target(count) for chain_class, count in demand.items()}
+    targets |= {name_of(c): Target(demand[c], count, rejection) for c, count, rejection in result.unplaced}
+    cost = sum(placement.cost * count for placement, count in totals.items())
+    bound = None if result.bound is None else cost - (result.cost - result.bound)
+    summary = PlanSummary(snapshot.time, snapshot.replan_requests, method, result.status, cost, bound, deadline.elapsed)
+    return NewPlan(summary, {p: Slots(count, promised[p]) for p, count in totals.items()}, targets)
+
+
+def _advised_and_bought(snapshot: Snapshot) -> Counter[ChainClass]:
+    """The chains that the standing advice was for, if they all fit now. Only its placements may have room for them."""
+    chains = snapshot.scenario.chains
+    advised = Counter({p: n for p, n in snapshot.advised.items() if p.chain_class.chain in chains.values()})
+    if not advised:
+        return Counter()
+    problem = snapshot.around_the_live(by_class(advised))
+    return Counter() if problem.left_out(problem.salvaged(advised - snapshot.live)) else by_class(advised)
+
+
+def _up_to(limits: Mapping[ChainClass, int], offered: Counts) -> Counter[Placement]:
+    """The cheapest of each class."""
+    left, taken = dict(limits), Counter[Placement]()
+    for placement in sorted(offered, key=lambda p: (p.cost, p.delay, p.hosts, p.paths, str(p.chain_class))):
+        if count := min(offered[placement], left.get(placement.chain_class, 0)):
+            left[placement.chain_class] -= count
+            taken[placement] = count
+    return taken
+
+
+def _guaranteed_first(
+    problem: Problem, owed: Mapping[ChainClass, int], method: PlanMethod, deadline: Deadline, seed: int, start: Counts
+) -> Plan:
+    first = plan(replace(problem, wanted=owed), method, deadline.share(0.4), seed, start).placements
+    rest = plan(problem.after(first), method, deadline, seed, Counter(start) - Counter(first))
+    return Plan(method, Counter(first) + Counter(rest.placements), rest.unplaced)
+
+
+def advise(snapshot: Snapshot, options: Options, seconds: float) -> Advisory:
+    """What to buy so that the demand fits beside the live chains. Its placements include theirs."""
+    problem = snapshot.around_the_live(snapshot.demand)
+    start = snapshot.best_start(problem, snapshot.live)
+    # An overdrawn row counts as empty in the problem, but its debt must be paid before anything new fits.
+    network, market = snapshot.scenario.network, market_of(snapshot.scenario)
+    debts = Problem(problem.terrain, {}, network.capacity).load(snapshot.live)
+    debts.subtract(dict(enumerate(network.capacity)))
+    advisory = repair(problem, market, options, Deadline(seconds), start, +debts)
+    return replace(advisory, placements=snapshot.live + Counter(advisory.placements))

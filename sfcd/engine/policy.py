@@ -1,0 +1,27 @@
+"""The choices that an operator makes about the engine."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+
+from sfcd.model.erlang import DEFAULT_BLOCKING
+from sfcd.solve.online import Online
+
+
+class SlotMode(StrEnum):
+    LEND = "lend"
+    RESERVE = "reserve"
+
+
+@dataclass(frozen=True)
+class Policy:
+    """The settings of the same names say what each one means."""
+
+    online: Online = Online.AUTO
+    online_time_limit: float = 2.0
+    slots: SlotMode = SlotMode.LEND
+    learn: bool = True
+    target_blocking: float = DEFAULT_BLOCKING
+    forecast_hours: int = 48
+    advice_rejections: int = 3
+    advice_interval: float = 20.0
+    advice_quiet: float = 30.0

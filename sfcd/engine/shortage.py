@@ -1,0 +1,139 @@
+"""When to advise, and for what demand.
+
+A chain that is rejected for capacity counts as waiting until it would have left. The demand to advise
+for is the greater, class by class, of the plan's and of the peak: all live and waiting chains at the
+moment when most were waiting. The peak only grows while a shortage lasts, so the advice settles.
+"""
+
+import hashlib
+import math
+from collections import Counter, deque
+from collections.abc import Callable, Mapping
+from heapq import heappop, heappush
+
+from sfcd.engine.policy import Policy
+from sfcd.engine.state import Advice, State
+from sfcd.model.chain import ChainClass
+from sfcd.model.outcome import Advisory
+
+#: Rejections further apart than this are not a shortage, and no chain counts as waiting for longer.
+_MEMORY = 300.0
+#: A burst is over once the peak has not grown for this long.
+_SETTLE = 2.0
+_MOST_WAITING = 100_000
+_MOST_INLINE = 16
+
+
+def digest(*parts: object) -> str:
+    return hashlib.sha256(repr(parts).encode()).hexdigest()[:16]
+
+
+class Shortage:
+    """Only the advice that stands is durable. A restart forgets the rest, which delays advice and loses nothing."""
+
+    def __init__(self, policy: Policy, state: State) -> None:
+        self._policy = policy
+        self.advice = advice = state.advice.get("open")
+        self.peak: Counter[ChainClass] = Counter(advice.peak if advice else {})
+        self.short: set[ChainClass] = set(advice.short if advice else ())
+        self._answered = advice.question if advice else ("", "")
+        self._waiting: dict[str, ChainClass] = {}
+        self._expiries: list[tuple[float, str]] = []
+        self._inline: set[str] = set()
+        self._most_waiting = 0
+        self._rejections: deque[float] = deque(maxlen=policy.advice_rejections)
+        self._is_pressing = bool(self.peak)
+        self._has_grown = self._has_changed = False
+        self._last_rejection: float | None = None
+        self._grew_at = self._asked_at = -math.inf
+        self._growing_since = math.inf
+
+    def rejected(self, chain_id: str, chain_class: ChainClass, time: float, lifetime: float | None, now: float) -> None:
+        while self._expiries and self._expiries[0][0] < time:
+            self.forget(heappop(self._expiries)[1])
+        self._rejections.append(now)
+        self._last_rejection = now
+        if len(self._rejections) == self._rejections.maxlen and now - self._rejections[0] <= _MEMORY:
+            self._is_pressing = True
+        is_inline = chain_class.chain.name is None
+        if len(self._expiries) >= _MOST_WAITING or (is_inline and len(self._inline) >= _MOST_INLINE):
+            return
+        self._waiting[chain_id] = chain_class
+        if is_inline:
+            self._inline.add(chain_id)
+        heappush(self._expiries, (time + min(_MEMORY if lifetime is None else lifetime, _MEMORY), chain_id))
+        if len(self._waiting) > self._most_waiting:
+            self._most_waiting, self._has_grown = len(self._waiting), True
+            self._grew_at, self._growing_since = now, min(self._growing_since, now)
+
+    def forget(self, chain_id: str) -> None:
+        """The chain has left, or was placed after all."""
+        if self._waiting.pop(chain_id, None):
+            self._inline.discard(chain_id)
+
+    def note_peak(self, live: Callable[[], Counter[ChainClass]]) -> None:
+        """Call it before the load falls. A run of rejections is then counted once, not once for each."""
+        if self._has_grown:
+            self._has_grown = False
+            waiting = Counter(self._waiting.values())
+            self.peak = waiting + Counter({c: users for c, users in live().items() if c.chain.name is not None})
+            self.short = set(waiting)
+
+    def is_quiet(self, now: float) -> bool:
+        if self._last_rejection is None:
+            self._last_rejection = now
+        return now - self._last_rejection >= (self._policy.advice_quiet if self._is_pressing else _MEMORY)
+
+    def relieve(self) -> None:
+        """The rejections have stopped."""
+        self.peak, self.short = Counter(), set()
+        self._waiting, self._expiries, self._inline = {}, [], set()
+        self._most_waiting, self._is_pressing, self._has_grown = 0, False, False
+        self._growing_since = math.inf
+        self._rejections.clear()
+
+    @property
+    def pressure(self) -> Counter[ChainClass]:
+        return self.peak if self._is_pressing else Counter()
+
+    def should_ask(self, question: tuple[str, str], now: float) -> bool:
+        if question == self._answered:
+            return False
+        interval = self._policy.advice_interval
+        is_settled = now - self._grew_at >= min(_SETTLE, interval) or now - self._growing_since >= interval
+        if not is_settled or (question[0] == self._answered[0] and now - self._asked_at < interval):
+            return False
+        self._asked_at, self._growing_since = now, math.inf
+        return True
+
+    def settle(self, question: tuple[str, str], advisory: Advisory, now: float) -> Advisory | None:
+        """Takes the answer to a question. Returns it if it is news."""
+        before, self._answered = self.advice, question
+        if advisory.status != "not_needed":
+            is_news = before is None or _gist(before.advisory) != _gist(advisory)
+            time = before.time if before and not is_news else now
+            self._stand(Advice(advisory, time, question, Counter(self.pressure), frozenset(self.short)))
+            return advisory if is_news else None
+        if before and self.pressure and before.question[0] == question[0]:
+            # Nothing was bought and chains are still being rejected, so this is a lull.
+            return None
+        self.relieve()
+        self._answered = question[0], ""
+        self._stand(None)
+        return advisory if before else None
+
+    def _stand(self, advice: Advice | None) -> None:
+        self._has_changed |= bool(advice or self.advice)
+        self.advice = advice
+
+    def flush(self, changes: State) -> None:
+        if self._has_changed:
+            changes.advice, self._has_changed = {"open": self.advice}, False
+
+
+def demand_digest(demand: Mapping[ChainClass, int]) -> str:
+    return digest(sorted(repr((chain.name or chain, gateway, count)) for (chain, gateway), count in demand.items()))
+
+
+def _gist(advisory: Advisory) -> object:
+    return set(advisory.additions), {(str(c), count, why.reason) for c, count, why in advisory.unrepairable}

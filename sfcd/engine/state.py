@@ -1,0 +1,100 @@
+"""Everything that outlives the process."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple, TypeAlias
+
+from sfcd.engine.events import Source
+from sfcd.model.chain import ChainClass
+from sfcd.model.network import Element
+from sfcd.model.outcome import Advisory, Rejection
+from sfcd.model.placement import Placement
+
+#: A class by its chain's name and its gateway. It stays the same when the chain is redefined.
+ClassName: TypeAlias = tuple[str, str | None]
+
+
+def name_of(chain_class: ChainClass) -> ClassName:
+    return chain_class.chain.name or "", chain_class.gateway
+
+
+class Live(NamedTuple):
+    placement: Placement
+    source: Source
+    #: When it arrived, on the sender's clock.
+    since: float
+
+
+class Slots(NamedTuple):
+    """How many chains the plan means to put on one placement."""
+
+    total: int = 0
+    guaranteed: int = 0
+
+
+class Target(NamedTuple):
+    """What the plan was asked for in one class, and what it left out."""
+
+    wanted: int
+    left_out: int = 0
+    rejection: Rejection | None = None
+
+
+class PlanSummary(NamedTuple):
+    #: When its copy of the state was taken.
+    time: float
+    #: How many requests for a replan had been made by then.
+    requests: int
+    method: str
+    status: str
+    cost: int
+    bound: int | None
+    seconds: float
+
+
+@dataclass(slots=True)
+class Tally:
+    """One class in one hour."""
+
+    arrivals: int = 0
+    departures: int = 0
+    #: The sum of the lifetimes of those that departed.
+    lived: float = 0.0
+
+
+class Advice(NamedTuple):
+    """An advisory that stands, with what it was computed for."""
+
+    advisory: Advisory
+    time: float
+    #: Digests of the network as it was, and of the demand.
+    question: tuple[str, str]
+    peak: Mapping[ChainClass, int]
+    #: The classes that were being rejected.
+    short: frozenset[ChainClass]
+
+
+class Head(NamedTuple):
+    seq: int = 0
+    #: The revision of the scenario.
+    revision: str = ""
+    replan_requests: int = 0
+    plan: PlanSummary | None = None
+    #: The times of the first and the latest event in an unbroken watch of the traffic.
+    watched: tuple[float, float] | None = None
+
+
+@dataclass
+class State:
+    """The whole state, or a change to it. In a change, None marks an entry that is gone."""
+
+    head: Head = field(default_factory=Head)
+    live: dict[str, Live | None] = field(default_factory=dict)
+    #: Every placement that has slots or live chains.
+    placements: dict[Placement, Slots | None] = field(default_factory=dict)
+    targets: dict[ClassName, Target | None] = field(default_factory=dict)
+    tallies: dict[tuple[int, ClassName], Tally | None] = field(default_factory=dict)
+    #: False marks an element that is up again.
+    down: dict[Element, bool] = field(default_factory=dict)
+    #: At most one entry, under "open".
+    advice: dict[str, Advice | None] = field(default_factory=dict)
