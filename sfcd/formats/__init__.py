@@ -1,0 +1,1 @@
+"""The border: files and messages in, the model out, and back."""

@@ -1,0 +1,118 @@
+"""Chains, to and from the form that scenarios, arrivals and the state share."""
+
+from collections.abc import Collection, Iterator
+from itertools import islice
+from typing import Any
+
+import orjson
+from pydantic import TypeAdapter, ValidationError
+
+from sfcd.formats import limits
+from sfcd.formats.complaints import Complaint, Subject, complaints
+from sfcd.formats.spec import ChainLinkSpec, ChainPart, ChainSpec, FunctionSpec
+from sfcd.formats.values import spelling
+from sfcd.model.chain import GATEWAY, Chain, ChainLink, Function
+from sfcd.model.names import quoted
+from sfcd.model.units import UNLIMITED, milli, plain
+
+_CHAIN: TypeAdapter[ChainSpec] = TypeAdapter(ChainPart)
+
+
+def read_chain(
+    name: str | None, given: Any, servers: Collection[str] | None = None, most_complaints: int | None = None
+) -> Chain | list[Complaint]:
+    """The chain, or what is wrong with it."""
+    subject = Subject("the chain" if name is None else f"chain {quoted(name)}", ChainSpec, given)
+    context = {"server": servers}
+    found: list[Complaint] = []
+    if isinstance(given, dict) and isinstance(functions := given.get("functions"), dict):
+        if len(functions) > limits.FUNCTIONS:
+            message = f"{subject.words} has {len(functions):,} functions; the limit is {limits.FUNCTIONS}"
+            return [Complaint(("functions",), message)]
+        given = given | {"functions": {key: {} if value is None else value for key, value in functions.items()}}
+        context |= {"function": functions.keys(), "end": {*functions, "gateway"}}
+        found += islice(_contradictions(given, subject.words), most_complaints)
+    try:
+        checked = _CHAIN.validate_python(given, context=context)
+    except ValidationError as error:
+        return [*found, *islice(complaints(error, subject), most_complaints)]
+    if not found and len(orjson.dumps(checked)) > limits.CHAIN_BYTES:
+        found.append(Complaint((), f"{subject.words} is over the limit of {limits.CHAIN_BYTES // limits.KIB} KiB"))
+    return found or chain_from(name, checked)
+
+
+def _contradictions(given: dict[str, Any], chain: str) -> Iterator[Complaint]:
+    if "gateway" in given["functions"]:
+        yield Complaint(("functions", "gateway"), f"{chain} calls a function 'gateway', which is reserved; rename it")
+    links, groups = given.get("links"), given.get("apart")
+    seen: dict[tuple[str | None, ...], int] = {}
+    for i, link in enumerate(links[: limits.CHAIN_LINKS] if isinstance(links, list) else ()):
+        if isinstance(link, dict) and None not in (ends := (spelling(link.get("from")), spelling(link.get("to")))):
+            if ends == ("gateway", "gateway"):
+                yield Complaint(("links", i), f"link {i + 1} of {chain} has the gateway at both ends; name a function")
+            elif seen.setdefault(ends, i) != i:
+                message = f"link {i + 1} of {chain} repeats link {seen[ends] + 1}; add their bandwidths in one link"
+                yield Complaint(("links", i), message)
+    for i, group in enumerate(groups if isinstance(groups, list) else ()):
+        if isinstance(group, list) and len(set(map(repr, group))) < len(group):
+            yield Complaint(("apart", i), f"group {i + 1} in apart of {chain} names a function twice")
+
+
+def chain_from(name: str | None, spec: ChainSpec) -> Chain:
+    index = {function: i for i, function in enumerate(spec["functions"])} | {"gateway": GATEWAY}
+    links = (
+        ChainLink(index[link["from"]], index[link["to"]], milli(link.get("bandwidth_mbps", 0)), _limit(link))
+        for link in spec.get("links", ())
+    )
+    groups = dict.fromkeys(tuple(index[f] for f in group) for group in spec.get("apart", ()) if len(group) > 1)
+    functions = tuple(_function_from(*entry) for entry in spec["functions"].items())
+    return Chain(name, functions, tuple(links), tuple(groups), _limit(spec))
+
+
+def _function_from(name: str, spec: FunctionSpec) -> Function:
+    delay = spec.get("delay_us", 0)
+    edge, core = (delay.get("edge", 0), delay.get("core", 0)) if isinstance(delay, dict) else (delay, delay)
+    return Function(
+        name,
+        tuple(sorted((resource, milli(a)) for resource, a in spec.get("resources", {}).items() if milli(a))),
+        milli(edge),
+        milli(core),
+        _limit(spec),
+        tuple(sorted(spec.get("requires", {}).items())),
+        tuple(spec["only"]) if "only" in spec else None,
+    )
+
+
+def _limit(spec: ChainSpec | FunctionSpec | ChainLinkSpec) -> int:
+    return milli(spec["max_delay_us"]) if "max_delay_us" in spec else UNLIMITED
+
+
+def chain_spec(chain: Chain) -> dict[str, Any]:
+    """The inverse of `chain_from`."""
+    spec = _limit_spec(chain.max_delay) | {"functions": {f.name: _function_spec(f) for f in chain.functions}}
+    spec["links"] = [
+        {"from": chain.end_name(link.source), "to": chain.end_name(link.target)}
+        | {"bandwidth_mbps": plain(link.bandwidth)}
+        | _limit_spec(link.max_delay)
+        for link in chain.links
+    ]
+    if chain.apart:
+        spec["apart"] = [[chain.end_name(f) for f in group] for group in chain.apart]
+    return spec
+
+
+def _function_spec(function: Function) -> dict[str, Any]:
+    spec: dict[str, Any] = {"resources": {resource: plain(amount) for resource, amount in function.resources}}
+    edge, core = plain(function.edge_delay), plain(function.core_delay)
+    if edge or core:
+        spec["delay_us"] = edge if edge == core else {"edge": edge, "core": core}
+    spec |= _limit_spec(function.max_delay)
+    if function.requires:
+        spec["requires"] = dict(function.requires)
+    if function.only is not None:
+        spec["only"] = list(function.only)
+    return spec
+
+
+def _limit_spec(limit: int) -> dict[str, Any]:
+    return {"max_delay_us": plain(limit)} if limit < UNLIMITED else {}

@@ -1,0 +1,122 @@
+"""Writes what the daemon publishes: decisions, advisories and dead letters."""
+
+import base64
+from datetime import UTC, datetime
+from functools import lru_cache
+from itertools import accumulate
+from typing import Annotated, Any, Literal, NotRequired
+
+import orjson
+from pydantic import Field
+from typing_extensions import TypedDict
+
+from sfcd.engine.events import Decision, DecisionType, Source
+from sfcd.formats import limits
+from sfcd.formats.results import AdvisoryDocument, PlacementDocument, advisory_document, placement_document
+from sfcd.model.outcome import Advisory, Reason
+from sfcd.model.placement import Placement
+
+#: JSON spells a control character in six bytes.
+_DEAD_LETTER_BYTES = limits.RECORD_BYTES // 7
+
+
+class DecisionMessage(TypedDict):
+    type: DecisionType
+    id: str | None
+    seq: Annotated[int, Field(description="Rises by 1 with each decision.")]
+    time: Annotated[str, Field(description="When it was decided, in RFC 3339.")]
+    source: NotRequired[Annotated[Source, Field(description="In placed.")]]
+    placement: NotRequired[Annotated[PlacementDocument, Field(description="In placed and moved.")]]
+    repeat: NotRequired[Annotated[bool, Field(description="In placed: the chain was live already.")]]
+    reason: NotRequired[Annotated[Reason, Field(description="In rejected and lost.")]]
+    detail: NotRequired[Annotated[str, Field(description="In rejected, lost and invalid.")]]
+    event: NotRequired[Annotated[str, Field(description="In applied: the type of the event.")]]
+    node: NotRequired[str]
+    link: NotRequired[tuple[str, str]]
+    released: NotRequired[Annotated[int, Field(description="After a sync: how many chains it freed.")]]
+    unknown: NotRequired[Annotated[list[str], Field(description="After a sync: listed ids that are not live.")]]
+    unknown_omitted: NotRequired[Annotated[int, Field(description="How many more did not fit in the record.")]]
+
+
+class DeadLetter(TypedDict):
+    """A record that was answered `invalid`."""
+
+    id: str | None
+    seq: Annotated[int, Field(description="Of that answer.")]
+    time: str
+    detail: str
+    partition: int
+    offset: int
+    encoding: Literal["utf-8", "base64"]
+    record: str
+    bytes: Annotated[int, Field(description="Its whole size.")]
+    truncated: bool
+
+
+def rfc_3339(seconds: float) -> str:
+    return datetime.fromtimestamp(seconds, UTC).isoformat(timespec="milliseconds").replace("+00:00", "Z")
+
+
+def write_decision(decision: Decision, time: str) -> bytes:
+    message: dict[str, Any] = {"type": decision.type, "id": decision.id, "seq": decision.seq, "time": time}
+    if decision.source:
+        message["source"] = decision.source
+    if placement := decision.placement:
+        is_inline = placement.chain_class.chain.name is None
+        message["placement"] = placement_document(placement) if is_inline else _written(placement)
+    if decision.rejection:
+        message["reason"], message["detail"] = decision.rejection
+    if decision.notes:
+        message |= decision.notes
+        if unknown := message.get("unknown"):
+            sizes = accumulate(len(orjson.dumps(chain_id)) + 1 for chain_id in unknown)
+            if omitted := sum(size > limits.RECORD_BYTES for size in sizes):
+                message |= {"unknown": unknown[:-omitted], "unknown_omitted": omitted}
+    return orjson.dumps(message)
+
+
+@lru_cache(maxsize=8192)
+def _written(placement: Placement) -> orjson.Fragment:
+    return orjson.Fragment(orjson.dumps(placement_document(placement)))
+
+
+def advice_document(advisory: Advisory, time: float) -> AdvisoryDocument:
+    return {**advisory_document(advisory), "time": rfc_3339(time)}
+
+
+def write_advisory(advisory: Advisory, time: float) -> bytes:
+    return within_a_record(dict(advice_document(advisory, time)), "conflicts", "placements", "unrepairable", "additions")
+
+
+def within_a_record(message: dict[str, Any], *expendable: str) -> bytes:
+    """Empties the named lists, in their order, until it fits."""
+    for key in expendable:
+        if len(written := orjson.dumps(message)) <= limits.RECORD_BYTES:
+            return written
+        if message[key]:
+            message = message | {key: [], "omitted": [*message.get("omitted", ()), key]}
+    return orjson.dumps(message)
+
+
+def write_dead_letter(record: bytes, partition: int, offset: int, answer: Decision, time: str) -> bytes:
+    encoding: Literal["utf-8", "base64"] = "utf-8"
+    kept = record if len(record) <= limits.RECORD_BYTES * 2 // 3 else record[:_DEAD_LETTER_BYTES]
+    try:
+        text = kept.decode()
+        if len(orjson.dumps(text)) > limits.RECORD_BYTES - 64 * limits.KIB:
+            raise ValueError
+    except ValueError:
+        encoding, text = "base64", base64.b64encode(kept).decode()
+    letter: DeadLetter = {
+        "id": answer.id,
+        "seq": answer.seq,
+        "time": time,
+        "detail": str((answer.notes or {}).get("detail")),
+        "partition": partition,
+        "offset": offset,
+        "encoding": encoding,
+        "record": text,
+        "bytes": len(record),
+        "truncated": len(kept) < len(record),
+    }
+    return orjson.dumps(letter)

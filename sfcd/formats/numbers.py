@@ -1,0 +1,37 @@
+"""Numbers as people type them, with either decimal mark."""
+
+import re
+from collections.abc import Iterable
+
+_PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
+_SPACING = re.compile(r"(?<=\d)[ '\u2019\xa0\u202f](?=\d{3}\b)")
+_EITHER = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
+_GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+([^\d{mark}]\d*)?") for mark in ".,"}
+_OTHER = {".": ",", ",": "."}
+
+
+def decimal_marks(texts: Iterable[str]) -> set[str]:
+    """The marks that these numbers leave no doubt about."""
+    marks = set()
+    for text in texts:
+        found = [character for character in text if character in ".,"]
+        if found and not _EITHER.fullmatch(text):
+            marks.add(found[-1] if found.count(found[-1]) == 1 else _OTHER[found[-1]])
+    return marks
+
+
+def number(text: str, decimal_mark: str | None = None) -> float:
+    """Raises a ValueError whose words continue "which ..."."""
+    text = _SPACING.sub("", text.strip())
+    if (either := _EITHER.fullmatch(text)) and decimal_mark is None:
+        whole, fraction = text.split(either[1])
+        raise ValueError(
+            f"is ambiguous: its {either[1]!r} may be a decimal mark or separate thousands; "
+            f"write {whole}{fraction} or {whole}.{fraction}0"
+        )
+    mark = next(iter(decimal_marks([text])), decimal_mark or ".")
+    if _GROUPED[_OTHER[mark]].fullmatch(text):
+        text = text.replace(_OTHER[mark], "")
+    if not _PLAIN.fullmatch(text := text.replace(mark, ".")):
+        raise ValueError("must be a number")
+    return float(text)

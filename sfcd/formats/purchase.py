@@ -1,0 +1,72 @@
+"""Carries out an advisory, on paper."""
+
+from collections import Counter
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated, Any, NotRequired
+
+from pydantic import TypeAdapter, ValidationError
+from typing_extensions import TypedDict
+
+from sfcd.formats import text, tree
+from sfcd.formats.complaints import Subject, complaints
+from sfcd.formats.errors import BadInput, Fault
+from sfcd.formats.scenario import known_placements
+from sfcd.formats.spec import KnownPlacement
+from sfcd.formats.values import SPARSE, Amount, Name, known
+from sfcd.formats.writer import revised
+from sfcd.model.network import BANDWIDTH, Row
+from sfcd.model.scenario import Demand, Scenario
+from sfcd.model.units import milli
+from sfcd.solve.problem import by_class
+
+
+class _Addition(TypedDict):
+    node: NotRequired[Annotated[Name, known("server")]]
+    link: NotRequired[tuple[Name, Name]]
+    resource: Name
+    amount: Amount
+
+
+class _Advisory(TypedDict):
+    additions: list[_Addition]
+    placements: list[Annotated[KnownPlacement, SPARSE]]
+
+
+_ADVISORY = TypeAdapter(_Advisory)
+
+
+def read_advisory(path: Path) -> tree.Tree:
+    """One advisory, or the last of a topic's as `sfcd read` prints them."""
+    source = text.read(path).strip()
+    if not source:
+        raise BadInput(Fault("holds no advisory", str(path)))
+    last = source.rpartition("\n")[2]
+    return tree.parse(last if last.startswith("{") and last.endswith("}") else source, str(path))
+
+
+def purchased(scenario: Scenario, advisory: Any, file: str = "") -> Scenario:
+    """With the additions made, with demand for all that the advisory places, and with its placements as a start."""
+    network = scenario.network
+    if isinstance(advisory, dict) and isinstance(placements := advisory.get("placements"), list):
+        # An inline chain has no name to be planned by.
+        advisory = advisory | {"placements": [p for p in placements if not isinstance(p, dict) or p.get("chain")]}
+    try:
+        checked = _ADVISORY.validate_python(advisory, context={"server": network.server_index})
+    except ValidationError as error:
+        found = complaints(error, Subject("the advisory", _Advisory, advisory))
+        raise BadInput(*(Fault(complaint.message, file) for complaint in found)) from None
+    additions = Counter[Row]()
+    for i, addition in enumerate(checked["additions"], 1):
+        if "node" in addition:
+            additions[Row(addition["node"], addition["resource"])] += milli(addition["amount"])
+        elif addition.get("link") in network.link_index:
+            additions[Row(addition["link"], BANDWIDTH)] += milli(addition["amount"])
+        else:
+            raise BadInput(Fault(f"addition {i} names no server or link of this network", file))
+    scenario = replace(scenario, network=network.enlarged(additions))
+    placements = known_placements(scenario, checked["placements"])
+    missing = by_class(placements) - scenario.wanted()
+    demand = [replace(row, count=row.count + missing.pop(row.chain_class, 0)) for row in scenario.demand]
+    demand += [Demand(chain_class, count) for chain_class, count in missing.items()]
+    return revised(replace(scenario, demand=tuple(demand), placements=placements or scenario.placements))

@@ -1,0 +1,190 @@
+"""Placements, plans and advisories as JSON. Their schemas are generated from these types."""
+
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from typing import Annotated, NotRequired
+
+from pydantic import Field
+from typing_extensions import TypedDict
+
+from sfcd.model.names import counted
+from sfcd.model.network import Row
+from sfcd.model.outcome import MONEY_SCALE, Addition, Advisory, LeftOut, Plan, Reason
+from sfcd.model.placement import Placement
+from sfcd.model.units import plain
+
+_NAMED_IN_A_SUMMARY = 4
+
+Route = TypedDict("Route", {"from": str, "to": str, "path": list[str]})
+
+
+class PlacementDocument(TypedDict):
+    chain: Annotated[str | None, Field(description="Null for an inline chain.")]
+    gateway: str | None
+    hosts: dict[str, str]
+    routes: list[Route]
+    cost: float
+    delay_us: float
+
+
+class CountedPlacement(PlacementDocument):
+    count: int
+
+
+class LeftOutDocument(TypedDict):
+    chain: str | None
+    gateway: str | None
+    count: int
+    reason: Reason
+    detail: str
+
+
+class PlanDocument(TypedDict):
+    """As many chains as can be placed, then at the least cost."""
+
+    status: Annotated[str, Field(json_schema_extra={"enum": ["optimal", "feasible"]})]
+    method: str
+    cost: float
+    bound: Annotated[float | None, Field(description="No plan that places as many chains costs less.")]
+    seconds: float
+    placements: list[CountedPlacement]
+    unplaced: list[LeftOutDocument]
+
+
+class Capacity(TypedDict):
+    """Of a node or of a link."""
+
+    node: NotRequired[str]
+    link: NotRequired[tuple[str, str]]
+    resource: str
+
+
+class AdditionDocument(Capacity):
+    amount: float
+    cost: float
+
+
+class Conflict(TypedDict):
+    """Capacities that cannot all hold, though any smaller set of them can."""
+
+    capacities: list[Capacity]
+    summary: str
+
+
+class AdvisoryDocument(TypedDict):
+    """What to buy. The placements prove that the demand then fits."""
+
+    status: Annotated[str, Field(json_schema_extra={"enum": ["optimal", "feasible", "not_needed"]})]
+    method: str
+    cost: float
+    bound: Annotated[float | None, Field(description="No repair that places as many chains costs less.")]
+    seconds: float
+    summary: str
+    additions: list[AdditionDocument]
+    placements: list[CountedPlacement]
+    unrepairable: list[LeftOutDocument]
+    conflicts: list[Conflict]
+    time: NotRequired[Annotated[str, Field(description="When the daemon gave it.")]]
+    omitted: NotRequired[Annotated[list[str], Field(description="Lists emptied to fit a record. The API has them.")]]
+
+
+def placement_document(placement: Placement) -> PlacementDocument:
+    chain, gateway = placement.chain_class
+    return {
+        "chain": chain.name,
+        "gateway": gateway,
+        "hosts": {function.name: host for function, host in zip(chain.functions, placement.hosts, strict=True)},
+        "routes": [
+            {"from": chain.end_name(link.source), "to": chain.end_name(link.target), "path": list(path)}
+            for link, path in zip(chain.links, placement.paths, strict=True)
+        ],
+        "cost": plain(placement.cost),
+        "delay_us": plain(placement.delay),
+    }
+
+
+def counted_placements(counts: Mapping[Placement, int]) -> list[CountedPlacement]:
+    ordered = sorted(counts, key=lambda p: (str(p.chain_class), p.cost, p.hosts, p.paths))
+    return [{**placement_document(placement), "count": counts[placement]} for placement in ordered]
+
+
+def left_out_documents(rows: Iterable[LeftOut]) -> list[LeftOutDocument]:
+    return [
+        {"chain": chain.name, "gateway": gateway, "count": count, "reason": why.reason, "detail": why.detail}
+        for (chain, gateway), count, why in rows
+    ]
+
+
+def plan_document(plan: Plan) -> PlanDocument:
+    return {
+        "status": plan.status,
+        "method": str(plan.method),
+        "cost": plain(plan.cost),
+        "bound": None if plan.bound is None else plain(plan.bound),
+        "seconds": round(plan.seconds, 3),
+        "placements": counted_placements(plan.placements),
+        "unplaced": left_out_documents(plan.unplaced),
+    }
+
+
+def capacity_document(row: Row) -> Capacity:
+    element, resource = row
+    return {"node": element, "resource": resource} if isinstance(element, str) else {"link": element, "resource": resource}
+
+
+def addition_document(addition: Addition) -> AdditionDocument:
+    return {**capacity_document(addition.row), "amount": plain(addition.amount), "cost": money(addition.cost)}
+
+
+def money(millionths: int) -> float:
+    return plain(millionths, MONEY_SCALE)
+
+
+def advisory_document(advisory: Advisory) -> AdvisoryDocument:
+    return {
+        "status": advisory.status,
+        "method": str(advisory.method),
+        "cost": money(advisory.cost),
+        "bound": None if advisory.bound is None else money(advisory.bound),
+        "seconds": round(advisory.seconds, 3),
+        "summary": summary(advisory),
+        "additions": list(map(addition_document, advisory.additions)),
+        "placements": counted_placements(advisory.placements),
+        "unrepairable": left_out_documents(advisory.unrepairable),
+        "conflicts": [
+            {"capacities": list(map(capacity_document, rows)), "summary": conflict_summary(rows)}
+            for rows in advisory.conflicts
+        ],
+    }
+
+
+def summary(advisory: Advisory) -> str:
+    if advisory.status == "not_needed":
+        return "Nothing needs to be added: the demand fits."
+    sentences = []
+    if additions := advisory.additions:
+        if len(additions) <= _NAMED_IN_A_SUMMARY:
+            parts = [f"{plain(amount):,} {row}" for row, amount, _ in additions]
+        else:
+            totals, places = Counter[str](), Counter(row.resource for row, _, _ in additions)
+            for row, amount, _ in additions:
+                totals[row.resource] += amount
+            parts = [f"{plain(totals[name]):,} {name} in {counted(places[name], 'place')}" for name in sorted(totals)]
+        fit = "fits" if advisory.placed == 1 else "fit"
+        sentences.append(f"Add {_listed(parts, 8)}, at a price of {money(advisory.cost):,}.")
+        sentences.append(f"Then {counted(advisory.placed, 'chain')} {fit}.")
+    if rows := advisory.unrepairable:
+        chains = counted(sum(row.chains for row in rows), "chain")
+        sentences.append(f"{chains} still cannot be placed, such as {rows[0].chain_class}: {rows[0].rejection.detail}.")
+    return " ".join(sentences)
+
+
+def conflict_summary(rows: tuple[Row, ...]) -> str:
+    if len(rows) == 1:
+        return f"{rows[0]} is too small, whatever else is added"
+    return f"at least one of these must grow: {_listed(list(map(str, rows)), 12)}"
+
+
+def _listed(parts: list[str], most: int) -> str:
+    parts = parts if len(parts) <= most else [*parts[: most - 1], f"{len(parts) - most + 1} more"]
+    return parts[0] if len(parts) == 1 else f"{', '.join(parts[:-1])} and {parts[-1]}"

@@ -1,0 +1,141 @@
+"""The shape of a scenario file. Its JSON Schema is generated from these types."""
+
+from typing import Annotated, Any, Literal, Required
+
+from pydantic import ConfigDict, Discriminator, Field, PlainValidator, StrictBool, Tag, with_config
+from typing_extensions import TypedDict
+
+from sfcd.formats import limits
+from sfcd.formats.values import SPARSE, Amount, Count, Name, NetworkName, Position, Rate, Step, Text, known
+from sfcd.model.network import Role
+
+VERSION = 1
+#: Marks which side of a union an error is on. No key can look like it.
+BRANCH = "\0"
+
+_closed = with_config(ConfigDict(extra="forbid"))
+
+
+@_closed
+class NodeSpec(TypedDict, total=False):
+    """Servers are the edge and core nodes. Every node forwards traffic."""
+
+    id: Required[Name]
+    role: Required[Role]
+    resources: dict[Name, Amount]
+    labels: dict[Name, Text]
+    cost: Annotated[Amount, Field(description="Of each function that it hosts. Edge 1, core 0 by default.")]
+    expandable: StrictBool
+    pos: Annotated[Position, Field(description="Longitude and latitude.")]
+
+
+@_closed
+class LinkSpec(TypedDict, total=False):
+    """Both directions share the bandwidth."""
+
+    a: Required[Annotated[Name, known("node")]]
+    b: Required[Annotated[Name, known("node")]]
+    bandwidth_mbps: Required[Amount]
+    delay_us: Amount
+    cost: Annotated[Amount, Field(description="Of each path that crosses it. 1 by default.")]
+    expandable: StrictBool
+
+
+@_closed
+class NetworkSpec(TypedDict, total=False):
+    nodes: Required[Annotated[list[Annotated[NodeSpec, SPARSE]], Field(min_length=1)]]
+    links: list[Annotated[LinkSpec, SPARSE]]
+
+
+@_closed
+class DelayByRole(TypedDict, total=False):
+    edge: Amount
+    core: Amount
+
+
+@_closed
+class FunctionSpec(TypedDict, total=False):
+    resources: dict[Name, Amount]
+    delay_us: Annotated[
+        Annotated[Amount, Tag(f"{BRANCH}False")] | Annotated[DelayByRole, Tag(f"{BRANCH}True")],
+        Discriminator(lambda value: f"{BRANCH}{isinstance(value, dict)}"),
+    ]
+    max_delay_us: Amount
+    requires: Annotated[dict[Name, Text], Field(description="Labels that its server must have.")]
+    only: Annotated[list[Annotated[Name, known("server")]], Field(description="The servers that may run it.")]
+
+
+_End = Annotated[Name, known("end")]
+ChainLinkSpec = TypedDict(
+    "ChainLinkSpec",
+    {"from": Required[_End], "to": Required[_End], "bandwidth_mbps": Amount, "max_delay_us": Amount},
+    total=False,
+)
+_closed(ChainLinkSpec)
+
+
+@_closed
+class ChainSpec(TypedDict, total=False):
+    """A graph of functions. In a link, `gateway` stands for the request's gateway."""
+
+    max_delay_us: Amount
+    functions: Required[
+        Annotated[dict[Name, Annotated[FunctionSpec, SPARSE]], Field(min_length=1, max_length=limits.FUNCTIONS)]
+    ]
+    links: Annotated[list[Annotated[ChainLinkSpec, SPARSE]], Field(max_length=limits.CHAIN_LINKS)]
+    apart: Annotated[
+        list[list[Annotated[Name, known("function")]]],
+        Field(description="Each group's functions go on different servers."),
+    ]
+
+
+@_closed
+class DemandSpec(TypedDict, total=False):
+    """A row with both rates and no count is sized by Erlang B."""
+
+    chain: Required[Annotated[Name, known("chain")]]
+    gateway: Annotated[Name, known("gateway")]
+    count: Count
+    guaranteed: Annotated[Count, Field(description="How many of the slots are never lent.")]
+    arrivals_per_s: Rate
+    mean_lifetime_s: Rate
+
+
+RouteSpec = TypedDict("RouteSpec", {"from": Name, "to": Name, "path": list[Name]})
+
+
+class KnownPlacement(TypedDict, total=False):
+    """A start for the planner. One that no longer holds is passed over."""
+
+    chain: Required[Name]
+    gateway: Name
+    count: Required[Count]
+    hosts: Required[dict[Name, Name]]
+    routes: Required[list[RouteSpec]]
+
+
+NetworkPart = Annotated[NetworkSpec, SPARSE]
+ChainPart = Annotated[ChainSpec, SPARSE]
+DemandPart = list[Annotated[DemandSpec, SPARSE]]
+
+
+def _part(inline: Any) -> Any:
+    """The reader checks each part by itself, since it may be in a file of its own."""
+    return PlainValidator(lambda value: value, json_schema_input_type=inline | str)
+
+
+@_closed
+class ScenarioSpec(TypedDict, total=False):
+    """`network`, `chains` and `demand` may each be the path of a file, relative to this one."""
+
+    version: Literal[1]
+    name: Required[NetworkName]
+    network: Required[Annotated[Any, _part(NetworkSpec)]]
+    chains: Annotated[Any, _part(dict[str, ChainSpec])]
+    demand: Annotated[Any, _part(list[DemandSpec])]
+    prices: dict[Name, Amount]
+    steps: Annotated[dict[Name, Step], Field(description="Capacity is bought in these sizes.")]
+    placements: list[Annotated[KnownPlacement, SPARSE]]
+
+
+ScenarioPart = Annotated[ScenarioSpec, SPARSE]

@@ -1,0 +1,215 @@
+"""The engine's state as keyed records, of which the latest for each key counts.
+
+    head                    the counters and the plan's summary
+    live/<id>               a live chain, which names its placement by digest
+    placement/<digest>      a placement with its slots, and its chain as it was defined then
+    target/<class>          what the plan was asked for
+    tally/<hour and class>  traffic, for the forecast
+    down/<element>          a node or link that is down
+    advice                  the advisory that stands
+
+Every value is a JSON object with a `format`. A key must stay the same for the same thing in every
+release, or its old record would never be deleted.
+"""
+
+import hashlib
+from collections import Counter
+from collections.abc import Mapping
+from functools import lru_cache
+from typing import Any, TypeAlias
+
+import orjson
+
+from sfcd.engine.state import Advice, Head, Live, PlanSummary, Slots, State, Tally, Target
+from sfcd.formats.chains import chain_from, chain_spec
+from sfcd.formats.messages import within_a_record
+from sfcd.model.chain import Chain, ChainClass
+from sfcd.model.names import quoted
+from sfcd.model.network import Element, Row
+from sfcd.model.outcome import Addition, Advisory, LeftOut, Reason, Rejection
+from sfcd.model.placement import Placement
+
+FORMAT = 1
+
+Records: TypeAlias = list[tuple[bytes, bytes | None]]
+
+
+class UnreadableState(RuntimeError):
+    """The stored state cannot be opened. Nothing was changed."""
+
+
+def write_state(changes: State) -> Records:
+    head = changes.head._asdict() | {"plan": changes.head.plan and changes.head.plan._asdict()}
+    records: Records = [(b"head", _value(head))]
+    for placement, slots in changes.placements.items():
+        value = None if slots is None else _value(_placement(placement) | {"slots": slots._asdict()})
+        records.append((b"placement/" + _digest(placement).encode(), value))
+    records += [(b"live/" + i.encode(), chain and _live(chain)) for i, chain in changes.live.items()]
+    for name, target in changes.targets.items():
+        records.append((b"target/" + orjson.dumps(name), target and _value(_target(target))))
+    for (hour, name), tally in changes.tallies.items():
+        value = tally and _value({"arrivals": tally.arrivals, "departures": tally.departures, "lived": tally.lived})
+        records.append((b"tally/" + orjson.dumps((hour, *name)), value))
+    records += [(b"down/" + orjson.dumps(e), _value({}) if is_down else None) for e, is_down in changes.down.items()]
+    records += [(b"advice", advice and _advice(advice)) for advice in changes.advice.values()]
+    return records
+
+
+def read_state(records: Mapping[bytes, bytes]) -> State | None:
+    """None where nothing was ever stored."""
+    if not records:
+        return None
+    reader = _Reader()
+    # Placements come first, since live chains refer to them.
+    for is_live in (False, True):
+        for key, record in records.items():
+            if key.startswith(b"live/") is is_live:
+                try:
+                    value = orjson.loads(record)
+                    if value["format"] > FORMAT:
+                        raise UnreadableState(
+                            f"the stored state has format {value['format']}, and this sfcd reads up to format "
+                            f"{FORMAT}; run the newer sfcd that wrote it"
+                        )
+                    kind, _, name = key.decode().partition("/")
+                    reader.read(kind, name, value)
+                except (ValueError, KeyError, TypeError, IndexError) as error:
+                    name = quoted(key.decode(errors="replace"))
+                    raise UnreadableState(f"the stored state is damaged at the record {name}: {error!r}") from None
+    if b"head" not in records:
+        raise UnreadableState("the stored state has lost its head record; is its topic compacted?")
+    return reader.state
+
+
+def _value(fields: Mapping[str, object]) -> bytes:
+    return orjson.dumps({"format": FORMAT, **fields})
+
+
+def _live(chain: Live) -> bytes:
+    placement, source, since = chain
+    return orjson.dumps({"format": FORMAT, "placement": _digest(placement), "source": source, "since": since})
+
+
+def _digest(placement: Placement) -> str:
+    return _fresh_digest(placement) if placement.chain_class.chain.name is None else _kept_digest(placement)
+
+
+def _fresh_digest(placement: Placement) -> str:
+    return hashlib.sha256(orjson.dumps(_placement(placement))).hexdigest()[:32]
+
+
+_kept_digest = lru_cache(maxsize=8192)(_fresh_digest)
+
+
+def _place(placement: Placement) -> dict[str, object]:
+    return {"hosts": placement.hosts, "paths": placement.paths, "cost": placement.cost, "delay": placement.delay}
+
+
+def _placement(placement: Placement) -> dict[str, object]:
+    chain, gateway = placement.chain_class
+    return {"chain": chain.name, "spec": chain_spec(chain), "gateway": gateway} | _place(placement)
+
+
+def _target(target: Target) -> dict[str, object]:
+    return target._asdict() | {"rejection": target.rejection and list(target.rejection)}
+
+
+def _advice(advice: Advice) -> bytes:
+    advisory, chains = advice.advisory, dict[Chain, int]()
+
+    def refer(chain_class: ChainClass) -> dict[str, object]:
+        return {"chain": chains.setdefault(chain_class.chain, len(chains)), "gateway": chain_class.gateway}
+
+    fields: dict[str, Any] = {
+        "format": FORMAT,
+        "time": advice.time,
+        "question": advice.question,
+        "method": advisory.method,
+        # A price times an amount can pass 64 bits.
+        "bound": None if advisory.bound is None else str(advisory.bound),
+        "is_fullest": advisory.is_fullest,
+        "seconds": advisory.seconds,
+        "additions": [[*row, amount, str(cost)] for row, amount, cost in advisory.additions],
+        "conflicts": [[list(row) for row in conflict] for conflict in advisory.conflicts],
+        "unrepairable": [refer(c) | {"count": n, "rejection": list(why)} for c, n, why in advisory.unrepairable],
+        "peak": [refer(c) | {"count": n, "is_short": c in advice.short} for c, n in advice.peak.items()],
+        "placements": [refer(p.chain_class) | _place(p) | {"count": n} for p, n in advisory.placements.items()],
+    }
+    fields["chains"] = [[chain.name, chain_spec(chain)] for chain in chains]
+    return within_a_record(fields, "conflicts", "placements", "peak", "unrepairable", "chains", "additions")
+
+
+class _Reader:
+    def __init__(self) -> None:
+        self.state = State()
+        self._placements: dict[str, Placement] = {}
+        self._classes: dict[ChainClass, ChainClass] = {}
+        self._chains: dict[bytes, Chain] = {}
+        self._names: dict[str, str] = {}
+
+    def read(self, kind: str, name: str, value: dict[str, Any]) -> None:
+        state = self.state
+        if kind == "live":
+            source = "plan" if value["source"] == "plan" else "online"
+            state.live[name] = Live(self._placements[value["placement"]], source, value["since"])
+        elif kind == "placement":
+            self._placements[name] = placement = self._placement(self._chain(value["chain"], value["spec"]), value)
+            state.placements[placement] = Slots(**value["slots"])
+        elif kind == "target":
+            chain, gateway = orjson.loads(name)
+            rejection = value["rejection"] and _rejection(value["rejection"])
+            state.targets[chain, gateway] = Target(value["wanted"], value["left_out"], rejection)
+        elif kind == "tally":
+            hour, chain, gateway = orjson.loads(name)
+            state.tallies[hour, (chain, gateway)] = Tally(value["arrivals"], value["departures"], value["lived"])
+        elif kind == "down":
+            state.down[_element(orjson.loads(name))] = True
+        elif kind == "advice":
+            state.advice["open"] = self._advice(value)
+        elif kind == "head":
+            plan, watched = value["plan"] and PlanSummary(**value["plan"]), value["watched"] and tuple(value["watched"])
+            state.head = Head(value["seq"], value["revision"], value["replan_requests"], plan, watched)
+        else:
+            raise KeyError(kind)
+
+    def _chain(self, name: str | None, spec: Any) -> Chain:
+        key = orjson.dumps((name, spec))
+        if key not in self._chains:
+            self._chains[key] = chain_from(name, spec)
+        return self._chains[key]
+
+    def _class(self, chain: Chain, value: dict[str, Any]) -> ChainClass:
+        chain_class = ChainClass(chain, value["gateway"])
+        return self._classes.setdefault(chain_class, chain_class)
+
+    def _placement(self, chain: Chain, value: dict[str, Any]) -> Placement:
+        hosts, *paths = (tuple(map(self._names.setdefault, ids, ids)) for ids in (value["hosts"], *value["paths"]))
+        return Placement(self._class(chain, value), hosts, tuple(paths), value["cost"], value["delay"])
+
+    def _advice(self, value: dict[str, Any]) -> Advice:
+        chains = [self._chain(*entry) for entry in value["chains"]]
+
+        def class_of(entry: dict[str, Any]) -> ChainClass:
+            return self._class(chains[entry["chain"]], entry)
+
+        advisory = Advisory(
+            value["method"],
+            tuple(Addition(Row(_element(e), what), amount, int(cost)) for e, what, amount, cost in value["additions"]),
+            {self._placement(chains[entry["chain"]], entry): entry["count"] for entry in value["placements"]},
+            tuple(LeftOut(class_of(e), e["count"], _rejection(e["rejection"])) for e in value["unrepairable"]),
+            None if value["bound"] is None else int(value["bound"]),
+            value["is_fullest"],
+            tuple(tuple(Row(_element(e), resource) for e, resource in conflict) for conflict in value["conflicts"]),
+            value["seconds"],
+        )
+        peak = Counter({class_of(entry): entry["count"] for entry in value["peak"]})
+        short = frozenset(class_of(entry) for entry in value["peak"] if entry["is_short"])
+        return Advice(advisory, value["time"], tuple(value["question"]), peak, short)
+
+
+def _element(value: str | list[str]) -> Element:
+    return value if isinstance(value, str) else (value[0], value[1])
+
+
+def _rejection(value: list[str]) -> Rejection:
+    return Rejection(Reason(value[0]), value[1])
