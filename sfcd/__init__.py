@@ -1,1 +1,5 @@
-"""sfcd."""
+"""sfcd places service function chains. Programs use `sfcd.api`; every other module is private."""
+
+from sfcd.version import __version__
+
+__all__ = ["__version__"]

@@ -85,7 +85,9 @@ def advice_document(advisory: Advisory, time: float) -> AdvisoryDocument:
 
 
 def write_advisory(advisory: Advisory, time: float) -> bytes:
-    return within_a_record(dict(advice_document(advisory, time)), "conflicts", "placements", "unrepairable", "additions")
+    return within_a_record(
+        dict(advice_document(advisory, time)), "conflicts", "placements", "unrepairable", "additions"
+    )
 
 
 def within_a_record(message: dict[str, Any], *expendable: str) -> bytes:

@@ -1,6 +1,7 @@
 """Carries out an advisory, on paper."""
 
 from collections import Counter
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any, NotRequired
@@ -16,6 +17,7 @@ from sfcd.formats.spec import KnownPlacement
 from sfcd.formats.values import SPARSE, Amount, Name, known
 from sfcd.formats.writer import revised
 from sfcd.model.network import BANDWIDTH, Row
+from sfcd.model.placement import Placement
 from sfcd.model.scenario import Demand, Scenario
 from sfcd.model.units import milli
 from sfcd.solve.problem import by_class
@@ -46,7 +48,7 @@ def read_advisory(path: Path) -> tree.Tree:
 
 
 def purchased(scenario: Scenario, advisory: Any, file: str = "") -> Scenario:
-    """With the additions made, with demand for all that the advisory places, and with its placements as a start."""
+    """As `enlarged`, from an advisory in JSON."""
     network = scenario.network
     if isinstance(advisory, dict) and isinstance(placements := advisory.get("placements"), list):
         # An inline chain has no name to be planned by.
@@ -64,9 +66,13 @@ def purchased(scenario: Scenario, advisory: Any, file: str = "") -> Scenario:
             additions[Row(addition["link"], BANDWIDTH)] += milli(addition["amount"])
         else:
             raise BadInput(Fault(f"addition {i} names no server or link of this network", file))
-    scenario = replace(scenario, network=network.enlarged(additions))
-    placements = known_placements(scenario, checked["placements"])
+    return enlarged(scenario, additions, known_placements(scenario, checked["placements"]))
+
+
+def enlarged(scenario: Scenario, additions: Mapping[Row, int], placements: Mapping[Placement, int]) -> Scenario:
+    """With the additions made, with demand for all these placements, and with them as the planner's start."""
     missing = by_class(placements) - scenario.wanted()
     demand = [replace(row, count=row.count + missing.pop(row.chain_class, 0)) for row in scenario.demand]
     demand += [Demand(chain_class, count) for chain_class, count in missing.items()]
-    return revised(replace(scenario, demand=tuple(demand), placements=placements or scenario.placements))
+    network, placements = scenario.network.enlarged(additions), placements or scenario.placements
+    return revised(replace(scenario, network=network, demand=tuple(demand), placements=placements))

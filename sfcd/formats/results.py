@@ -129,7 +129,9 @@ def plan_document(plan: Plan) -> PlanDocument:
 
 def capacity_document(row: Row) -> Capacity:
     element, resource = row
-    return {"node": element, "resource": resource} if isinstance(element, str) else {"link": element, "resource": resource}
+    return (
+        {"node": element, "resource": resource} if isinstance(element, str) else {"link": element, "resource": resource}
+    )
 
 
 def addition_document(addition: Addition) -> AdditionDocument:

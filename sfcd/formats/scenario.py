@@ -42,9 +42,9 @@ class ScenarioFile:
         self._stamps = {}
         return _Reading(self._read(self.path), self, self._target_blocking).scenario()
 
-    def has_changed(self) -> bool:
-        """Since the last load, whether that worked or not."""
-        return any(_stamp(path) != stamp for path, stamp in self._stamps.items())
+    def changes(self) -> dict[Path, object]:
+        """The files that have changed since the last load, whether that worked or not, each with a stamp."""
+        return {path: now for path, then in self._stamps.items() if (now := _stamp(path)) != then}
 
     def part(self, name: str) -> Tree:
         path = self.path.parent / name
@@ -137,7 +137,9 @@ class _Reading:
         self._faults += source.faults
         # The file may be a whole scenario, such as an import, or hold the part under its key.
         value = source.value
-        is_wrapped = isinstance(value, dict) and key in value and value.keys() <= spec.ScenarioSpec.__annotations__.keys()
+        is_wrapped = (
+            isinstance(value, dict) and key in value and value.keys() <= spec.ScenarioSpec.__annotations__.keys()
+        )
         return _Part(source, (key,) if is_wrapped else (), self._faults)
 
     def _chains(self, servers: Collection[str] | None) -> dict[str, Chain | None] | None:

@@ -78,7 +78,9 @@ def shuffle_filter(
         return _find_and_repair(problem, solution, find, deadline, rng)
 
 
-def _find_and_repair(problem: Problem, solution: Counts, find: _Finder, deadline: Deadline, rng: random.Random) -> Repair:
+def _find_and_repair(
+    problem: Problem, solution: Counts, find: _Finder, deadline: Deadline, rng: random.Random
+) -> Repair:
     oracle, cycles = Oracle(problem, solution), deadline.share(0.85)
     used = {resource for chain_class in problem.wanted for resource, _ in chain_class.chain.amounts()}
     holding = [row for row in problem.market if problem.terrain.network.rows[row].resource in used]
@@ -112,6 +114,8 @@ def _cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+_Filtered: TypeAlias = tuple[list[Conflict], Knowledge, dict[Rows, Counts]]
+
 #: In a filter process, the oracle that lasts from cycle to cycle.
 _oracles: list[Oracle] = []
 
@@ -122,7 +126,7 @@ def _install(problem: Problem, solution: Counts) -> None:
 
 def _filter(
     knowledge: Knowledge, orders: list[list[int]], deadline: Deadline, oracle: Oracle | None = None
-) -> tuple[list[Conflict], Knowledge, dict[Rows, Counts]]:
+) -> _Filtered:
     """Also returns what was learnt, with the new solutions."""
     oracle = oracle or _oracles[0]
     oracle.knowledge.learn(knowledge)
@@ -142,7 +146,7 @@ def _filters(
         workers = [stack.enter_context(Worker()) for _ in range(processes - 1)]
         installed = [pool.submit(w.call, deadline.remaining, _install, problem, solution) for w in workers]
 
-        def remotely(i: int, knowledge: Knowledge, orders: list[list[int]], deadline: Deadline):  # type: ignore[no-untyped-def]
+        def remotely(i: int, knowledge: Knowledge, orders: list[list[int]], deadline: Deadline) -> _Filtered:
             installed[i].result()
             return workers[i].call(deadline.remaining + 0.5, _filter, knowledge, orders, deadline)
 

@@ -18,8 +18,8 @@ from sfcd.solve.deadline import Deadline, OutOfTime
 from sfcd.solve.dense import construct, is_dense
 from sfcd.solve.layout import processing_delays
 from sfcd.solve.problem import Outcome, Problem
-from sfcd.solve.search import search
 from sfcd.solve.room import Room
+from sfcd.solve.search import search
 from sfcd.solve.tariff import Tariff
 from sfcd.solve.terrain import Terrain
 
@@ -41,7 +41,9 @@ def why_not(terrain: Terrain, chain_class: ChainClass, free: Sequence[int], dead
             tariff = Tariff(terrain, function_fees=fees)
             found = search(layout, tariff, terrain.boundless, steps=_STEPS, deadline=deadline)
             if found.best:
-                return Rejection(Reason.NO_CAPACITY, _shortage(terrain.network, found.best.usage(terrain.network), free))
+                return Rejection(
+                    Reason.NO_CAPACITY, _shortage(terrain.network, found.best.usage(terrain.network), free)
+                )
             if found.floor < math.inf:
                 return Rejection(Reason.NO_CAPACITY, "no placement within its limits fits in the capacity that is free")
         return Rejection(Reason.DELAY_UNREACHABLE, _too_slow(terrain, chain_class, deadline))

@@ -115,7 +115,9 @@ class _Model:
             hosted = list(zip(x, network.servers, strict=True))
             self.objective += ((variable, server.cost * weight) for variable, server in hosted)  # eq. 1
             program.require([*((variable, 1) for variable in x), *unless_out], 1, 1)  # eq. 8 to 10
-            delays += self._within([(v, function.delay_on(server)) for v, server in hosted], function.max_delay)  # eq. 3
+            delays += self._within(
+                [(v, function.delay_on(server)) for v, server in hosted], function.max_delay
+            )  # eq. 3
             for resource, amount in function.resources if is_known else ():
                 for variable, server in hosted:
                     self.loads.setdefault(network.row(server.id, resource), []).append((variable, amount))
@@ -161,9 +163,10 @@ class _Model:
             self.program.require(node_terms, amount, amount)
 
     def placements(self, values: list[int] | None) -> Counter[Placement]:
+        if values is None:
+            return Counter()
         found = []
-        for copy in self.copies if values is not None else ():
-            assert values is not None
+        for copy in self.copies:
             if copy.out is None or not values[copy.out]:
                 # Within its tolerances a solver may pass a limit by a hair. The verifier has the last word.
                 try:

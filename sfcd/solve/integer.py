@@ -13,8 +13,8 @@ from sfcd.solve.linear import Constraint
 from sfcd.solve.mip import Program
 from sfcd.solve.problem import Counts, Problem
 from sfcd.solve.relaxation import Relaxation
-from sfcd.solve.search import search
 from sfcd.solve.room import Room
+from sfcd.solve.search import search
 from sfcd.solve.tariff import Tariff
 
 _FILL_STEPS = 3000

@@ -17,9 +17,9 @@ from sfcd.solve.dense import construct, is_dense
 from sfcd.solve.diagnose import obstacle, why_not
 from sfcd.solve.layout import Layout
 from sfcd.solve.problem import Outcome, Problem
+from sfcd.solve.room import Room
 from sfcd.solve.search import DEFAULT_STEPS, search
 from sfcd.solve.sequential import nearest_fit
-from sfcd.solve.room import Room
 from sfcd.solve.tariff import Tariff
 from sfcd.solve.terrain import Terrain
 

@@ -141,7 +141,13 @@ class Relaxation:
             layout = problem.terrain.layout(chain_class, deadline)
             below = offer - 1e-7 * problem.grain
             found = search(
-                layout, tariff, problem.room, below=below, most=_COLUMNS_A_ROUND, steps=_PRICING_STEPS, deadline=deadline
+                layout,
+                tariff,
+                problem.room,
+                below=below,
+                most=_COLUMNS_A_ROUND,
+                steps=_PRICING_STEPS,
+                deadline=deadline,
             )
             least[chain_class] = max(found.least, 0.0)
             columns = [placement for _, placement in found.placements]

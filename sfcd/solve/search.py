@@ -202,7 +202,9 @@ class _Search:
                 if layout.timed:
                     delays = delays + layout.tie_delays[link][at]
             order = np.flatnonzero(values < self.cutoff)
-            self._rankings[key] = sorted(zip(values[order].tolist(), delays[order].tolist(), order.tolist(), strict=True))
+            self._rankings[key] = sorted(
+                zip(values[order].tolist(), delays[order].tolist(), order.tolist(), strict=True)
+            )
         return self._rankings[key]
 
     def _route(self, depth: int, nth: int, value: float, delay: float) -> None:

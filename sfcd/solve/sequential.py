@@ -35,7 +35,9 @@ def _in_turn(
     """One chain at a time, the largest first."""
     ledger = Ledger(problem.free)
     counts: Counter[Placement] = Counter()
-    for chain_class in sorted(problem.wanted, key=lambda c: -_weight(r for f in c.chain.functions for r in f.resources)):
+    for chain_class in sorted(
+        problem.wanted, key=lambda c: -_weight(r for f in c.chain.functions for r in f.resources)
+    ):
         for _ in range(problem.wanted[chain_class]):
             placement = None if deadline.passed else place(chain_class, ledger.free)
             if placement is None:

@@ -1,0 +1,1 @@
+"""Benchmarks, on inputs that they make themselves. `make bench` runs them; docs/benchmarks.md has the figures."""

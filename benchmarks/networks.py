@@ -1,0 +1,198 @@
+"""Networks, chains and demand, as the values of a scenario file.
+
+The paper publishes neither its metro network nor its chains. These are stand-ins of its sizes, with amounts
+inside its Table I.
+"""
+
+import math
+import random
+
+from sfcd.formats.topology.graphs import read_graph
+from sfcd.formats.topology.survey import survey
+
+RING = 13
+
+
+def _function(cpu, memory, storage, edge, core, limit=None):
+    resources = {"cpu": cpu, "memory_gb": memory, "storage_gb": storage}
+    return {"resources": resources, "delay_us": {"edge": edge, "core": core}, "max_delay_us": limit}
+
+
+def _links(*rows):
+    return [{"from": a, "to": b, "bandwidth_mbps": mbps, "max_delay_us": limit} for a, b, mbps, limit in rows]
+
+
+CHAINS = {
+    # A line.
+    "cloud-gaming": {
+        "max_delay_us": 700,
+        "functions": {
+            "shield": _function(3, 4, 120, 70, 50),
+            "matcher": _function(2, 4, 100, 60, 45),
+            "renderer": _function(4, 8, 200, 95, 70),
+        },
+        "links": _links(
+            ("gateway", "shield", 18, 90), ("shield", "matcher", 15, 350), ("matcher", "renderer", 15, 300)
+        ),
+    },
+    # A tree. Its encoder is too slow on an edge server.
+    "live-video": {
+        "max_delay_us": 850,
+        "functions": {
+            "ingest": _function(2, 2, 100, 55, 40),
+            "encoder": _function(4, 6, 160, 140, 75, limit=100),
+            "packager": _function(2, 3, 140, 60, 45),
+            "cache": _function(1, 8, 200, 50, 40),
+        },
+        "links": _links(
+            ("gateway", "ingest", 20, 260),
+            ("ingest", "encoder", 20, 400),
+            ("encoder", "packager", 14, 150),
+            ("ingest", "cache", 12, 120),
+        ),
+    },
+    # A cycle.
+    "branch-vpn": {
+        "max_delay_us": 900,
+        "functions": {
+            "tunnel": _function(2, 2, 100, 65, 50),
+            "firewall": _function(2, 4, 110, 70, 55),
+            "inspector": _function(3, 6, 180, 90, 65),
+            "policy": _function(1, 2, 100, 50, 40),
+            "logger": _function(1, 1, 200, 45, 35),
+        },
+        "links": _links(
+            ("gateway", "tunnel", 16, 330),
+            ("tunnel", "firewall", 16, 200),
+            ("firewall", "inspector", 14, 300),
+            ("inspector", "policy", 10, 200),
+            ("policy", "firewall", 10, 300),
+            ("policy", "logger", 10, 400),
+        ),
+    },
+}
+
+
+def _server(name, role, cpu, **more):
+    return {"id": name, "role": role, "resources": {"cpu": cpu, "memory_gb": 2.5 * cpu, "storage_gb": 80 * cpu}, **more}
+
+
+def metro(edge_cpu=48, core_cpu=512, bandwidth=10_000, cities=1, districts=8, ring=RING, centres=3):
+    """Districts around a ring of hubs, with data centres inside it: 169 nodes a city, by default.
+
+    Each district is an access ring with two gateways and four edge servers.
+    """
+    rng, nodes, links = random.Random(1), [], []
+
+    def link(a, b, delay, width=1):
+        links.append({"a": a, "b": b, "bandwidth_mbps": bandwidth * width, "delay_us": delay})
+
+    def place(around, radius, turn):
+        angle = 2 * math.pi * turn
+        return [round(around[0] + 1.5 * radius * math.cos(angle), 4), round(around[1] + radius * math.sin(angle), 4)]
+
+    for city in range(cities):
+        tag, middle = f"m{city}-" * (cities > 1), [10 + 1.3 * (city % 4), 48 + 0.85 * (city // 4)]
+        for d in range(districts):
+            hub, turn = f"{tag}hub{d}", d / districts
+            nodes.append({"id": hub, "role": "router", "pos": place(middle, 0.17, turn)})
+            link(hub, f"{tag}hub{(d + 1) % districts}", rng.randint(45, 70), 4)
+            heart, stops = place(middle, 0.25, turn), [hub, *(f"{tag}r{d}.{i}" for i in range(1, ring + 1))]
+            turns = [turn + 0.5 + i / len(stops) for i in range(len(stops))]
+            for i, stop in enumerate(stops):
+                nodes += [{"id": stop, "role": "router", "pos": place(heart, 0.075, turns[i])}] * (i > 0)
+                link(stop, stops[i - 1], rng.randint(10, 20))
+            for side, at in (("a", max(1, ring // 4)), ("b", -max(1, ring // 4))):
+                step = 1 if at > 0 else -1
+                nodes.append({"id": f"{tag}gw{d}{side}", "role": "gateway", "pos": place(heart, 0.045, turns[at])})
+                link(f"{tag}gw{d}{side}", stops[at], rng.randint(5, 10))
+                for n, stop in enumerate((at - step, at + 2 * step)):
+                    spot = place(heart, 0.042, turns[stop] - step * 0.04 * (not n))
+                    nodes.append(_server(f"{tag}edge{d}{side}{n}", "edge", edge_cpu, pos=spot))
+                    link(nodes[-1]["id"], stops[stop], 2)
+        for c in range(centres):
+            router, turn = f"{tag}dc{c}", c / centres + 0.04
+            nodes.append({"id": router, "role": "router", "pos": place(middle, 0.095, turn)})
+            for d in range(districts):
+                if int(d / districts * centres + 0.4) % centres == c:
+                    link(router, f"{tag}hub{d}", rng.randint(70, 110), 4)
+            for side, shift in (("a", -0.07), ("b", 0.07)):
+                nodes.append(_server(f"{tag}core{c}{side}", "core", core_cpu, pos=place(middle, 0.05, turn + shift)))
+                link(nodes[-1]["id"], router, 2, 4)
+        if city:
+            link(f"{tag}hub0", f"m{city - 1 if city % 4 else city - 4}-hub{districts // 2}", rng.randint(150, 250), 4)
+    return {"nodes": nodes, "links": links}
+
+
+def backbone(name, edge_cpu, core_cpu, bandwidth):
+    """A TopoHub network, shrunk to a metro's distances so that the same chains fit it."""
+    found = survey(read_graph(name), bandwidth, None, 1)
+    longest = max(delay for _, delay in found.links.values())
+    degree = {node: sum(node in ends for ends in found.links) for node in found.nodes}
+    ranked, nodes = sorted(found.nodes, key=lambda node: -degree[node]), []
+    for i, node in enumerate(ranked):
+        if i < len(ranked) // 4:
+            nodes.append(_server(node, "core", core_cpu))
+        else:
+            nodes.append({"id": node, "role": "gateway"} if i % 3 == 2 else _server(node, "edge", edge_cpu))
+    links = [
+        {"a": a, "b": b, "bandwidth_mbps": bandwidth, "delay_us": round(10 + 50 * delay / longest)}
+        for (a, b), (_, delay) in found.links.items()
+    ]
+    return {"nodes": nodes, "links": links}
+
+
+def gateways_of(network):
+    return [node["id"] for node in network["nodes"] if node["role"] == "gateway"]
+
+
+def scenario(name, network, chains, gateways=None, **rates):
+    """So many chains, of random types at random gateways."""
+    rng, counts = random.Random(2), {}
+    for _ in range(chains):
+        key = rng.choice(list(CHAINS)), rng.choice(gateways or gateways_of(network))
+        counts[key] = counts.get(key, 0) + 1
+    demand = [{"chain": c, "gateway": g, "count": n, **rates} for (c, g), n in sorted(counts.items(), key=_by_gateway)]
+    return {"name": name, "network": network, "chains": CHAINS, "demand": demand}
+
+
+def _by_gateway(entry):
+    (chain, gateway), _ = entry
+    return gateway, list(CHAINS).index(chain)
+
+
+def example():
+    """The scenario that `sfcd demo` serves."""
+    return scenario("metro", metro(edge_cpu=32, core_cpu=384), 300) | {"steps": {"cpu": 8, "memory_gb": 16}}
+
+
+def waxman(nodes=100, seed=3):
+    """A random graph of about 500 links where every node is a server, after the Virne benchmark's WX100."""
+    rng = random.Random(seed)
+    places = [(rng.random(), rng.random()) for _ in range(nodes)]
+    links = [
+        {"a": f"n{a}", "b": f"n{b}", "bandwidth_mbps": rng.randint(50, 100)}
+        for a in range(nodes)
+        for b in range(a)
+        if rng.random() < 0.5 * math.exp(-math.dist(places[a], places[b]) / (0.2 * math.sqrt(2)))
+    ]
+    servers = [{"id": f"n{i}", "role": "core", "resources": {"cpu": rng.randint(50, 100)}} for i in range(nodes)]
+    return {"name": "waxman", "network": {"nodes": servers, "links": links}}
+
+
+def dense_requests(count, seed=4, rate=0.14, lifetime=500):
+    """Random connected graphs of 2 to 10 functions, all apart, with their departures."""
+    rng, now, events = random.Random(seed), 0.0, []
+    for number in range(count):
+        names = [f"f{i}" for i in range(rng.randint(2, 10))]
+        pairs = {(names[rng.randrange(i)], names[i]) for i in range(1, len(names))}
+        pairs |= {(a, b) for i, b in enumerate(names) for a in names[:i] if rng.random() < 0.33}
+        chain = {
+            "functions": {name: {"resources": {"cpu": rng.randint(0, 20)}} for name in names},
+            "links": [{"from": a, "to": b, "bandwidth_mbps": rng.randint(0, 50)} for a, b in sorted(pairs)],
+            "apart": [names],
+        }
+        now += rng.expovariate(rate)
+        events.append({"type": "arrival", "id": f"v{number}", "time": now, "chain": chain})
+        events.append({"type": "departure", "id": f"v{number}", "time": now + rng.expovariate(1 / lifetime)})
+    return sorted(events, key=lambda event: event["time"])

@@ -1,0 +1,3 @@
+from sfcd.cli import main
+
+main()

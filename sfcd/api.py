@@ -1,0 +1,139 @@
+"""The Python API. What is in `__all__` keeps working in later releases; the rest of the package may change.
+
+Results are plain dictionaries in the forms that the commands print, and a `Scenario` is opaque but for its `name`.
+Bad input raises `BadInput`.
+"""
+
+import asyncio
+from collections.abc import AsyncIterator, Iterable, Iterator, Mapping
+from itertools import islice
+from os import PathLike
+from pathlib import Path
+from typing import Any, Literal, TypeAlias
+
+import orjson
+
+from sfcd.bus.interface import BusError, NoSuchTopic
+from sfcd.daemon import offline, pipes
+from sfcd.daemon import traffic as poisson
+from sfcd.daemon.replay import Replay
+from sfcd.daemon.settings import Settings, load_settings, overridden
+from sfcd.formats import purchase, writer
+from sfcd.formats.errors import BadInput
+from sfcd.formats.messages import DecisionMessage
+from sfcd.formats.results import AdvisoryDocument, PlanDocument, advisory_document, plan_document
+from sfcd.formats.scenario import ScenarioFile, scenario_from
+from sfcd.model.scenario import Scenario
+
+__all__ = [
+    "AdvisoryDocument",
+    "BadInput",
+    "BusError",
+    "DecisionMessage",
+    "PlanDocument",
+    "Scenario",
+    "Settings",
+    "apply",
+    "import_topology",
+    "load",
+    "load_settings",
+    "plan",
+    "read",
+    "repair",
+    "replay",
+    "save",
+    "send",
+    "serve",
+    "traffic",
+]
+
+_Path: TypeAlias = str | PathLike[str]
+_Event: TypeAlias = Mapping[str, Any] | str | bytes
+
+
+def load(source: _Path | Mapping[str, Any]) -> Scenario:
+    """A scenario from a file, or from the values that such a file would hold."""
+    return scenario_from(source) if isinstance(source, Mapping) else ScenarioFile(Path(source)).load()
+
+
+def save(scenario: Scenario, path: _Path) -> None:
+    """As JSON if the name ends in .json, and otherwise as YAML."""
+    writer.save(scenario, Path(path))
+
+
+def import_topology(source: _Path, **flags: Any) -> tuple[Scenario, list[str]]:
+    """Takes the flags of `sfcd import` by name, with sizes as mappings. Also returns what it had to assume."""
+    from sfcd.formats.topology import importer
+
+    return importer.import_topology(str(source), importer.ImportOptions(**flags))
+
+
+def plan(scenario: Scenario, *, method: str = "columns", time_limit: float = 30, seed: int = 0) -> PlanDocument:
+    """As many chains as can be placed, then at the least cost."""
+    settings = overridden(plan_method=method, plan_time_limit=time_limit, seed=seed)
+    return plan_document(offline.plan(scenario, settings))
+
+
+def repair(scenario: Scenario, *, method: str = "elastic", time_limit: float = 60, seed: int = 0) -> AdvisoryDocument:
+    """What to buy so that the demand fits."""
+    settings = overridden(repair_method=method, repair_time_limit=time_limit, seed=seed)
+    return advisory_document(offline.repair(scenario, settings))
+
+
+def apply(scenario: Scenario, advisory: Mapping[str, Any]) -> Scenario:
+    """The scenario with an advisory's additions made."""
+    return purchase.purchased(scenario, dict(advisory))
+
+
+def traffic(scenario: Scenario, events: int, *, seed: int = 0) -> Iterator[dict[str, object]]:
+    """Poisson arrivals and their departures."""
+    return islice(poisson.traffic(scenario, seed), events)
+
+
+def replay(scenario: Scenario, events: Iterable[_Event], settings: Settings | None = None) -> Iterator[DecisionMessage]:
+    """The daemon's decisions, with no bus. Each event is answered before the next is taken."""
+    run = Replay(scenario, settings or load_settings())
+    for event in events:
+        yield from map(orjson.loads, run.answer([_line(event)]))
+
+
+async def serve(path: _Path, settings: Settings | None = None) -> None:
+    """The daemon, until its task is cancelled. Signals and the set-up of structlog are left to the caller."""
+    from sfcd.daemon.service import Service
+
+    settings = settings or load_settings()
+    await Service(ScenarioFile(Path(path), settings.target_blocking), settings).run()
+
+
+async def send(network: str, events: Iterable[_Event], settings: Settings | None = None) -> int:
+    """Puts events on the bus, unchecked. Returns how many."""
+    lines = map(_line, events)
+
+    async def batches() -> AsyncIterator[list[bytes]]:
+        while batch := list(islice(lines, 1000)):
+            yield batch
+            await asyncio.sleep(0)
+
+    return await pipes.send(settings or load_settings(), network, batches())
+
+
+async def read(
+    network: str,
+    topic: Literal["decisions", "advisories", "dead-letters"] = "decisions",
+    settings: Settings | None = None,
+    *,
+    follow: bool = False,
+) -> AsyncIterator[dict[str, Any]]:
+    """A topic's committed messages, from its start."""
+    try:
+        async for batch in pipes.read(settings or load_settings(), network, pipes.Output(topic), follow):
+            for message in batch:
+                yield orjson.loads(message)
+    except NoSuchTopic:
+        return
+
+
+def _line(event: _Event) -> bytes:
+    return (
+        event if isinstance(event, bytes) else event.encode() if isinstance(event, str) else orjson.dumps(dict(event))
+    )

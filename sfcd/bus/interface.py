@@ -1,0 +1,82 @@
+"""What the daemon needs of a bus. It deals in bytes, and knows nothing of chains."""
+
+from collections.abc import AsyncIterator, Awaitable, Callable, Mapping, Sequence
+from contextlib import AbstractAsyncContextManager
+from typing import Literal, NamedTuple, Protocol, TypeAlias
+
+#: A key and a value. On the state topic, a value of None deletes the key.
+Message: TypeAlias = tuple[bytes | None, bytes | None]
+Sender: TypeAlias = Callable[[Sequence[Message]], Awaitable[None]]
+Alarm: TypeAlias = Literal["events_recreated", "events_expired", "state_not_compacted"]
+
+
+class Topics(NamedTuple):
+    events: str
+    decisions: str
+    advisories: str
+    dead_letters: str
+    state: str
+
+
+class Record(NamedTuple):
+    #: When it was put on the bus, in Unix seconds.
+    time: float
+    partition: int
+    offset: int
+    value: bytes
+
+
+class BusError(RuntimeError):
+    """The bus failed, or the lead was lost. A commit that raised this may have landed or not."""
+
+
+class BusRefusal(BusError):
+    """Trying again will not help."""
+
+
+class AccessDenied(BusRefusal):
+    """Credentials, certificates or permissions were not accepted."""
+
+
+class NoSuchTopic(BusError):
+    """Nothing was ever written there."""
+
+
+class Observer(Protocol):
+    def standing_by(self) -> None:
+        """Another process leads. Called every second or so while the bus answers."""
+
+    def progressing(self) -> None:
+        """A restore is getting on."""
+
+    def alarm(self, kind: Alarm, detail: str) -> None:
+        """Something that an operator must know, though work goes on."""
+
+
+class Term(Protocol):
+    """One process's time as a network's only writer. After a BusError it is over."""
+
+    #: How many events were waiting, at the last look.
+    lag: int
+
+    async def restore(self) -> dict[bytes, bytes]:
+        """Shuts out every earlier writer, and returns the state. Polling resumes where that state left off."""
+
+    async def poll(self, seconds: float) -> list[Record]:
+        """The next events, or none if none come in time. Commit them all before polling again."""
+
+    async def commit(self, outbox: Mapping[str, Sequence[Message]], answered: Sequence[Record] = ()) -> None:
+        """Writes the messages, by topic, and moves the input position past the records: all or nothing."""
+
+
+class Bus(Protocol):
+    topics: Topics
+
+    def lead(self, observer: Observer) -> AbstractAsyncContextManager[Term]:
+        """Creates what is missing, and waits until this process is the one to lead."""
+
+    def sender(self) -> AbstractAsyncContextManager[Sender]:
+        """Puts messages on the events topic, as an orchestrator would."""
+
+    def read(self, topic: str, follow: bool = False) -> AsyncIterator[list[bytes]]:
+        """What is committed to a topic, from its start."""

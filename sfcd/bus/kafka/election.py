@@ -1,0 +1,94 @@
+"""Who leads: the member of a consumer group that holds the state topic's partition.
+
+The election only keeps two processes from fighting. What makes a stale leader harmless is the fence on
+the transactional id.
+"""
+
+import time
+from collections.abc import AsyncIterator, Iterable, Mapping
+from contextlib import asynccontextmanager
+from typing import Any
+
+from aiokafka import ConsumerRebalanceListener
+from aiokafka.coordinator.protocol import ConsumerProtocolMemberAssignment, ConsumerProtocolMemberMetadata
+
+from sfcd.bus.interface import BusError
+from sfcd.bus.kafka.clients import Cluster
+
+
+class _Incumbency:
+    """An assignor that leaves the lead where it is, so that a standby's arrival interrupts nothing.
+
+    Where two claim it, one was frozen and replaced, and the later claim is the true one.
+    """
+
+    name, version = "sfcd-incumbency", 0
+
+    def __init__(self, topic: str) -> None:
+        self._topic = topic
+        self.leading_since = 0
+        self.has_voted = False
+
+    def metadata(self, topics: Iterable[str]) -> Any:
+        return ConsumerProtocolMemberMetadata(self.version, list(topics), self.leading_since.to_bytes(8))
+
+    def assign(self, _cluster: object, members: Mapping[str, Any]) -> dict[str, Any]:
+        leader = max(members, key=lambda member: (members[member].user_data, member))
+        return {
+            member: ConsumerProtocolMemberAssignment(self.version, [(self._topic, [0])] * (member == leader), b"")
+            for member in members
+        }
+
+    def on_assignment(self, assignment: Any) -> None:
+        self.leading_since = (self.leading_since or time.time_ns()) if assignment.partitions() else 0
+        self.has_voted = True
+
+
+class Candidacy:
+    def __init__(self, cluster: Cluster, consumer: Any, assignor: _Incumbency) -> None:
+        self._cluster, self._consumer, self._assignor = cluster, consumer, assignor
+
+    @property
+    def leading_since(self) -> int:
+        """Zero while another leads."""
+        return self._assignor.leading_since
+
+    @property
+    def is_settled(self) -> bool:
+        return self._assignor.has_voted
+
+    async def check_in(self) -> None:
+        """Raises what went wrong in the group. A member that stops calling this is dropped from it."""
+        async with self._cluster.within("taking part in the election"):
+            await self._consumer.getmany(timeout_ms=0)
+
+    async def confirm(self, since: int) -> None:
+        await self.check_in()
+        if self.leading_since != since:
+            raise BusError("another process has taken the lead")
+
+
+@asynccontextmanager
+async def candidacy(cluster: Cluster, group: str, state_topic: str) -> AsyncIterator[Candidacy]:
+    """Leaving the group on the way out lets a standby take over at once."""
+    assignor, session_ms = _Incumbency(state_topic), int(cluster.session_timeout * 1000)
+    async with cluster.consumer(
+        group_id=group,
+        partition_assignment_strategy=[assignor],
+        session_timeout_ms=session_ms,
+        heartbeat_interval_ms=min(session_ms // 4, 500),
+        request_timeout_ms=session_ms + 30_000,
+        auto_offset_reset="latest",
+    ) as consumer:
+
+        class Pause(ConsumerRebalanceListener):  # type: ignore[misc]
+            """The partition is a token. Its records are read elsewhere."""
+
+            def on_partitions_assigned(self, assigned: Iterable[object]) -> None:
+                consumer.pause(*assigned)
+
+            def on_partitions_revoked(self, revoked: Iterable[object]) -> None:
+                """The lead is kept through a rebalance."""
+
+        consumer.subscribe([state_topic], listener=Pause())
+        yield Candidacy(cluster, consumer, assignor)

@@ -1,0 +1,29 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from sfcd.cli import common
+from sfcd.daemon.settings import load_settings
+from sfcd.formats import writer
+from sfcd.formats.purchase import purchased, read_advisory
+
+
+def command(
+    scenario: common.ScenarioPath,
+    advisory: Annotated[Path, typer.Argument(help="A file of advisories, or - for standard input. The last counts.")],
+    out: Annotated[Path, typer.Option("--out", "-o", help="Where the enlarged scenario goes, as one file.")],
+    config: common.Config = None,
+) -> None:
+    """Write a scenario with an advisory's additions made.
+
+    Its demand rises to what the advisory places.
+
+    \b
+    Example:
+      sfcd read advisories --network starter | sfcd apply scenario.yaml - -o bigger.yaml
+    """
+    given = common.load(scenario, load_settings(config))
+    source = read_advisory(Path("/dev/stdin") if str(advisory) == "-" else advisory)
+    writer.save(purchased(given, source.value, source.file), out)
+    common.complain(f"wrote {out}")

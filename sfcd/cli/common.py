@@ -1,0 +1,111 @@
+"""What the commands share."""
+
+import asyncio
+import sys
+from collections.abc import Coroutine, Iterable, Iterator
+from contextlib import contextmanager
+from enum import IntEnum
+from io import BufferedIOBase
+from pathlib import Path
+from typing import Annotated, Any, TypeVar
+
+import orjson
+import typer
+from rich.console import Console
+from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
+
+from sfcd.daemon.settings import Settings
+from sfcd.engine.policy import SlotMode
+from sfcd.formats.errors import BadInput, Fault
+from sfcd.formats.scenario import ScenarioFile
+from sfcd.model.scenario import Scenario
+from sfcd.solve.online import Online
+
+T = TypeVar("T")
+
+ScenarioPath = Annotated[Path, typer.Argument(metavar="SCENARIO", help="A scenario in YAML or JSON.")]
+EventsPath = Annotated[
+    Path | None, typer.Argument(metavar="[EVENTS]", help="One JSON a line. Default: standard input.")
+]
+Config = Annotated[Path | None, typer.Option(help="A settings file. Default: sfcd.yaml, if it is there.")]
+BusUrl = Annotated[
+    str | None, typer.Option(metavar="URL", help="kafka://HOST:PORT or sqlite:PATH. Default: sqlite:sfcd.db.")
+]
+NetworkName = Annotated[str, typer.Option(metavar="NAME", help="The name in the scenario.")]
+OnlineMode = Annotated[Online | None, typer.Option(help="What serves an arrival that finds no slot. Default: auto.")]
+Slots = Annotated[SlotMode | None, typer.Option(help="What becomes of an idle slot's capacity. Default: lend.")]
+Learn = Annotated[
+    bool | None, typer.Option("--learn/--no-learn", help="Size plans by the traffic seen. Default: learn.")
+]
+Cron = Annotated[str | None, typer.Option(metavar="CRON", help="When to replan, or off. Default: '0 3 * * *'.")]
+Seed = Annotated[int | None, typer.Option(help="For the methods that draw random numbers. Default: 0.")]
+AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON document, and nothing else.")]
+Html = Annotated[Path | None, typer.Option(metavar="FILE", help="Also write a page with the map and the tables.")]
+
+
+class Exit(IntEnum):
+    FAILED = 1
+    BAD_INPUT = 2
+    LEFT_OUT = 3
+
+
+def console(stderr: bool = False) -> Console:
+    """Off a terminal, it is wide enough that no line of a table is broken."""
+    is_terminal = (sys.stderr if stderr else sys.stdout).isatty()
+    return Console(stderr=stderr, highlight=False, markup=False, emoji=False, width=None if is_terminal else 200)
+
+
+def complain(message: str) -> None:
+    print(message, file=sys.stderr)
+
+
+def emit(lines: Iterable[bytes]) -> None:
+    sys.stdout.buffer.write(b"".join(line + b"\n" for line in lines))
+    sys.stdout.buffer.flush()
+
+
+def emit_document(document: object) -> None:
+    emit([orjson.dumps(document, option=orjson.OPT_INDENT_2)])
+
+
+def load(path: Path, settings: Settings) -> Scenario:
+    return ScenarioFile(path, settings.target_blocking).load()
+
+
+@contextmanager
+def opened(path: Path | None) -> Iterator[BufferedIOBase]:
+    if path is None or str(path) == "-":
+        # Not sys.stdin itself: a thread that is blocked on it would abort the interpreter's exit.
+        yield open(sys.stdin.fileno(), "rb", closefd=False)  # noqa: SIM115
+        return
+    try:
+        file = path.open("rb")
+    except OSError as error:
+        raise BadInput(Fault(f"cannot be read: {error.strerror}", str(path))) from None
+    with file:
+        yield file
+
+
+@contextmanager
+def working(doing: str, is_shown: bool = True) -> Iterator[Progress]:
+    """A spinner and a clock, on a terminal only."""
+    columns = SpinnerColumn(), TextColumn("{task.description}", markup=False), TimeElapsedColumn()
+    is_hidden = not (is_shown and sys.stderr.isatty())
+    with Progress(
+        *columns, console=console(True), transient=True, redirect_stdout=False, disable=is_hidden
+    ) as progress:
+        progress.add_task(doing)
+        yield progress
+
+
+def run(work: Coroutine[Any, Any, T]) -> T:
+    """As `asyncio.run`, but it does not wait for ever on tasks that a Kafka client leaves behind."""
+    loop = asyncio.new_event_loop()
+    try:
+        return loop.run_until_complete(work)
+    finally:
+        if leftovers := asyncio.all_tasks(loop):
+            for task in leftovers:
+                task.cancel()
+            loop.run_until_complete(asyncio.wait(leftovers, timeout=2))
+        loop.close()

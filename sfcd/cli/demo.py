@@ -1,0 +1,34 @@
+from typing import Annotated
+
+import typer
+
+from sfcd.cli import common
+from sfcd.daemon.logs import configure_logs
+from sfcd.daemon.settings import overridden
+from sfcd.formats.results import summary
+from sfcd.report import sheets
+from sfcd.report.terminal import show
+
+
+def command(
+    http: Annotated[str, typer.Option(metavar="HOST:PORT", help="Port 0 takes any that is free.")] = "127.0.0.1:0",
+    linger: Annotated[float, typer.Option(min=0, help="Seconds to keep the status page up afterwards.")] = 0,
+) -> None:
+    """Watch the daemon serve an example network.
+
+    It runs on the embedded bus, in a temporary folder, and ends by itself.
+
+    \b
+    Example:
+      sfcd demo --linger 60
+    """
+    from sfcd.daemon.demo import demo
+
+    configure_logs(overridden(log_level="error"))
+    console = common.console()
+    view, decisions = common.run(demo(http, linger, console.print))
+    advisory = view.advice.advisory if view.advice else None
+    facts = sheets.decision_facts(decisions) | {"Live chains": f"{view.users.total():,}"}
+    tables = [sheets.decisions(decisions), *(sheets.of_advisory(advisory) if advisory else ())]
+    show(console, "\nSummary", facts, tables, f"Advice: {summary(advisory)}" if advisory else "")
+    console.print("\nNext: sfcd init mynet")

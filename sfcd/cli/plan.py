@@ -1,0 +1,51 @@
+from typing import Annotated
+
+import typer
+
+from sfcd.cli import common
+from sfcd.daemon import offline
+from sfcd.daemon.settings import load_settings
+from sfcd.formats import text
+from sfcd.formats.results import plan_document
+from sfcd.model.outcome import Reason
+from sfcd.report import page, sheets
+from sfcd.report.terminal import show
+from sfcd.solve.planners import PlanMethod
+
+
+def command(
+    scenario: common.ScenarioPath,
+    method: Annotated[PlanMethod | None, typer.Option(help="Default: columns.")] = None,
+    time_limit: Annotated[float | None, typer.Option(metavar="S", help="In seconds. Default: 30.")] = None,
+    seed: common.Seed = None,
+    placements: Annotated[bool, typer.Option("--placements", help="Also list every placement.")] = False,
+    as_json: common.AsJson = False,
+    html: common.Html = None,
+    config: common.Config = None,
+) -> None:
+    """Place the scenario's demand, offline.
+
+    As many chains as can be placed, then at the least cost. Exits 3 if some are left out.
+
+    \b
+    Example:
+      sfcd plan scenario.yaml --time-limit 10 --html plan.html
+    """
+    settings = load_settings(config, {"plan_method": method, "plan_time_limit": time_limit, "seed": seed})
+    given = common.load(scenario, settings)
+    with common.working(f"Planning, for up to {settings.plan_time_limit:g} s"):
+        plan = offline.plan(given, settings)
+    if as_json:
+        common.emit_document(plan_document(plan))
+    else:
+        tables = [
+            *sheets.of_plan(given.network, plan),
+            *([sheets.each_placement(plan.placements)] if placements else []),
+        ]
+        is_short = any(row.rejection.reason is Reason.NO_CAPACITY for row in plan.unplaced)
+        advice = f"To learn what to add: sfcd repair {scenario}" if is_short else ""
+        show(common.console(), f"Plan for {given.name}", sheets.plan_facts(plan), tables, advice)
+    if html:
+        text.write(html, page.of_plan(given, plan))
+    if plan.unplaced:
+        raise typer.Exit(common.Exit.LEFT_OUT)

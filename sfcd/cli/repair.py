@@ -1,0 +1,51 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from sfcd.cli import common
+from sfcd.daemon import offline
+from sfcd.daemon.settings import load_settings
+from sfcd.formats import text, writer
+from sfcd.formats.purchase import enlarged
+from sfcd.formats.results import advisory_document, summary
+from sfcd.repair.methods import RepairMethod
+from sfcd.report import page, sheets
+from sfcd.report.terminal import show
+
+
+def command(
+    scenario: common.ScenarioPath,
+    method: Annotated[RepairMethod | None, typer.Option(help="Default: elastic.")] = None,
+    time_limit: Annotated[float | None, typer.Option(metavar="S", help="In seconds. Default: 60.")] = None,
+    apply: Annotated[Path | None, typer.Option(metavar="OUT", help="Write the enlarged scenario, as one file.")] = None,
+    processes: Annotated[int, typer.Option(min=1, max=1024, help="shuffle-filter's i. Never more run than cores.")] = 8,
+    shuffles: Annotated[int, typer.Option(min=1, max=1024, help="shuffle-filter's j.")] = 8,
+    seed: common.Seed = None,
+    as_json: common.AsJson = False,
+    html: common.Html = None,
+    config: common.Config = None,
+) -> None:
+    """Say what capacity to add so that the demand fits.
+
+    Exits 3 if some demand cannot be placed whatever is added.
+
+    \b
+    Example:
+      sfcd repair scenario.yaml --apply bigger.yaml
+    """
+    settings = load_settings(config, {"repair_method": method, "repair_time_limit": time_limit, "seed": seed})
+    given = common.load(scenario, settings)
+    with common.working(f"Repairing, for up to {settings.repair_time_limit:g} s"):
+        advisory = offline.repair(given, settings, processes, shuffles)
+    if as_json:
+        common.emit_document(advisory_document(advisory))
+    else:
+        facts = sheets.advisory_facts(advisory)
+        show(common.console(), f"Repair for {given.name}", facts, sheets.of_advisory(advisory), summary(advisory))
+    if apply:
+        writer.save(enlarged(given, {row: amount for row, amount, _ in advisory.additions}, advisory.placements), apply)
+    if html:
+        text.write(html, page.of_repair(given, advisory))
+    if advisory.unrepairable:
+        raise typer.Exit(common.Exit.LEFT_OUT)

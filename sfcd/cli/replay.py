@@ -1,0 +1,39 @@
+import sys
+import time
+
+from sfcd.cli import common
+from sfcd.daemon.replay import Replay
+from sfcd.daemon.settings import load_settings
+from sfcd.formats.text import line_batches
+from sfcd.report import sheets
+from sfcd.report.terminal import show
+
+
+def command(
+    scenario: common.ScenarioPath,
+    events: common.EventsPath = None,
+    online: common.OnlineMode = None,
+    slots: common.Slots = None,
+    schedule: common.Cron = None,
+    learn: common.Learn = None,
+    config: common.Config = None,
+) -> None:
+    """Run the daemon's engine on a file of events.
+
+    Decisions go to standard output, and a summary to standard error. Replans follow the events' own clock.
+
+    \b
+    Example:
+      sfcd traffic scenario.yaml | sfcd replay scenario.yaml > decisions.jsonl
+    """
+    settings = load_settings(config, {"online": online, "slots": slots, "schedule": schedule, "learn": learn})
+    replay, start = Replay(common.load(scenario, settings), settings), time.monotonic()
+    with common.opened(events) as stream, common.working("Replaying", not sys.stdout.isatty()) as progress:
+        for lines in line_batches(stream):
+            common.emit(replay.answer(lines))
+            progress.update(progress.task_ids[0], description=f"Replayed {replay.events:,} events")
+    facts = {"Events": f"{replay.events:,} in {time.monotonic() - start:.1f} s"} | sheets.decision_facts(
+        replay.decisions
+    )
+    facts |= {"Plans made": f"{replay.replans:,}", "Still live": f"{len(replay.engine.books.live):,}"}
+    show(common.console(stderr=True), "Replay", facts, [sheets.decisions(replay.decisions)])

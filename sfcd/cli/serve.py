@@ -1,0 +1,65 @@
+import asyncio
+import os
+import signal
+import threading
+from typing import Annotated
+
+import structlog
+import typer
+
+from sfcd.cli import common
+from sfcd.daemon.logs import configure_logs
+from sfcd.daemon.settings import Settings, load_settings
+from sfcd.formats.scenario import ScenarioFile
+
+#: After a signal to stop. Nothing is lost by leaving: what was not committed is done again.
+_LAST_RESORT_SECONDS = 12
+
+
+def command(
+    scenario: common.ScenarioPath,
+    bus: common.BusUrl = None,
+    http: Annotated[str | None, typer.Option(metavar="HOST:PORT", help="Or off. Default: 127.0.0.1:9464.")] = None,
+    online: common.OnlineMode = None,
+    slots: common.Slots = None,
+    schedule: common.Cron = None,
+    timezone: Annotated[str | None, typer.Option(help="The schedule's time zone. Default: UTC.")] = None,
+    learn: common.Learn = None,
+    config: common.Config = None,
+) -> None:
+    """Run the daemon.
+
+    SIGHUP, or a change to its files, reloads the scenario. SIGTERM stops it.
+
+    \b
+    Example:
+      sfcd serve scenario.yaml --bus kafka://localhost:9092
+    """
+    signal.signal(signal.SIGHUP, signal.SIG_IGN)
+    flags = {"online": online, "slots": slots, "schedule": schedule, "timezone": timezone, "learn": learn}
+    settings = load_settings(config, flags | {"bus": bus, "http": http})
+    configure_logs(settings)
+    common.run(_serve(ScenarioFile(scenario, settings.target_blocking), settings))
+
+
+async def _serve(file: ScenarioFile, settings: Settings) -> None:
+    from sfcd.daemon.service import Service
+
+    service, loop = Service(file, settings), asyncio.get_running_loop()
+
+    def give_up() -> None:
+        structlog.get_logger().error("did not stop in time; leaving")
+        os._exit(common.Exit.FAILED)
+
+    def stop(*_: object) -> None:
+        # Not the loop's own handler, which would never run if the loop were stuck.
+        timer = threading.Timer(_LAST_RESORT_SECONDS, give_up)
+        timer.daemon = True
+        timer.start()
+        if not loop.is_closed():
+            loop.call_soon_threadsafe(service.stop)
+
+    signal.signal(signal.SIGTERM, stop)
+    signal.signal(signal.SIGINT, stop)
+    loop.add_signal_handler(signal.SIGHUP, service.watcher.ask)
+    await service.run()

@@ -1,0 +1,35 @@
+import time
+from itertools import islice
+from typing import Annotated
+
+import orjson
+import typer
+
+from sfcd.cli import common
+from sfcd.daemon.settings import load_settings
+from sfcd.daemon.traffic import traffic
+
+
+def command(
+    scenario: common.ScenarioPath,
+    events: Annotated[int | None, typer.Option(min=0, max=10**15, help="Default: 1000, or no end with --live.")] = None,
+    seed: Annotated[int, typer.Option(help="The same seed gives the same events.")] = 0,
+    load: Annotated[float, typer.Option(min=1e-6, max=1e6, help="Multiplies every arrival rate.")] = 1,
+    prefix: Annotated[str, typer.Option(help="What ids begin with.")] = "c",
+    live: Annotated[bool, typer.Option("--live", help="Start now, and print each event when its time comes.")] = False,
+    config: common.Config = None,
+) -> None:
+    """Print Poisson arrivals and their departures.
+
+    A row of demand with no rates keeps 70% of its slots busy with chains that live a minute.
+
+    \b
+    Example:
+      sfcd traffic scenario.yaml --events 10000 --seed 7 > events.jsonl
+    """
+    endless = traffic(common.load(scenario, load_settings(config)), seed, load, time.time() if live else None, prefix)
+    stream = islice(endless, 1000 if events is None and not live else events)
+    while batch := list(islice(stream, 1 if live else 1000)):
+        if live:
+            time.sleep(max(0, batch[0]["time"] - time.time()))
+        common.emit(map(orjson.dumps, batch))

@@ -1,0 +1,1 @@
+"""What drives the engine: the daemon, with its schedule, metrics and HTTP, and the replay."""

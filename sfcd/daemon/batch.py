@@ -1,0 +1,86 @@
+"""One transaction's worth of work, from records in to messages out. It runs on the engine's thread."""
+
+import time
+from collections import Counter
+from collections.abc import Container, Iterable, Sequence
+from dataclasses import dataclass, field
+
+from sfcd.bus.interface import Message, Record, Topics
+from sfcd.engine.engine import Engine
+from sfcd.engine.events import Decision, Unreadable
+from sfcd.formats.events import id_of, read_event
+from sfcd.formats.messages import rfc_3339, write_advisory, write_dead_letter, write_decision
+from sfcd.formats.state import write_state
+from sfcd.model.outcome import Advisory
+from sfcd.model.scenario import Scenario
+
+#: A batch closes after this long, so that slow events do not hold back the answers before them.
+_LONGEST_BATCH = 0.1
+
+
+class PoisonEvent(RuntimeError):
+    """The engine raised on a record, and may be half changed."""
+
+    def __init__(self, record: Record) -> None:
+        self.record = record
+
+
+@dataclass
+class Batch:
+    engine: Engine
+    now: float = field(default_factory=time.time)
+    answered: Sequence[Record] = ()
+    decisions: list[Decision] = field(default_factory=list)
+    advisory: Advisory | None = None
+    #: How long the engine took over each record.
+    seconds: list[float] = field(default_factory=list)
+    _dead_letters: list[Message] = field(default_factory=list)
+
+    def answer(self, records: Sequence[Record], poisoned: Container[Record] = ()) -> None:
+        """As many of the records as there is time for."""
+        handle, now, clock = self.engine.handle, self.now, time.perf_counter
+        before = clock()
+        closing = before + _LONGEST_BATCH
+        for record in records:
+            try:
+                if poisoned and record in poisoned:
+                    detail = "sfcd failed on this event and changed nothing; its log has the cause"
+                    decisions = handle(Unreadable(id_of(record.value), detail), now)
+                else:
+                    decisions = handle(read_event(record.value), now, record.time if record.time > 0 else None)
+            except Exception as error:
+                raise PoisonEvent(record) from error
+            self.decisions += decisions
+            if (last := decisions[-1]).type == "invalid":
+                letter = write_dead_letter(record.value, record.partition, record.offset, last, rfc_3339(now))
+                self._dead_letters.append((_key(last), letter))
+            after = clock()
+            self.seconds.append(after - before)
+            if (before := after) > closing:
+                break
+        self.answered = records[: len(self.seconds)]
+
+    def reload(self, scenario: Scenario) -> None:
+        self.decisions += self.engine.reload(scenario)
+
+    def outbox(self, topics: Topics) -> dict[str, Sequence[Message]]:
+        """Takes the engine's changes, so call it once."""
+        stamp, name = rfc_3339(self.now), self.engine.offering.scenario.name.encode()
+        return {
+            topics.decisions: [(_key(decision), write_decision(decision, stamp)) for decision in self.decisions],
+            topics.dead_letters: self._dead_letters,
+            topics.advisories: [(name, write_advisory(self.advisory, self.now))] if self.advisory else [],
+            topics.state: write_state(self.engine.flush()),
+        }
+
+
+def _key(decision: Decision) -> bytes | None:
+    return None if decision.id is None else decision.id.encode()
+
+
+def tally(decisions: Iterable[Decision]) -> Counter[tuple[str, str, str]]:
+    """By type, source and reason. A repeat took nothing from the plan, so it has a source of its own."""
+    return Counter(
+        (d.type, "repeat" if d.source and d.notes else d.source or "", d.rejection.reason.value if d.rejection else "")
+        for d in decisions
+    )

@@ -1,0 +1,144 @@
+"""Prometheus metrics, read at each scrape from the status and a view of the engine.
+
+Labels come from the scenario or from fixed lists, never from events, and the long lists keep their top.
+"""
+
+import heapq
+import math
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping
+from itertools import accumulate
+from typing import Any, get_args
+
+from prometheus_client import PROCESS_COLLECTOR, generate_latest
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, HistogramMetricFamily, Metric
+
+from sfcd.bus.interface import Alarm
+from sfcd.daemon.status import Histogram, Status, Trouble
+from sfcd.engine.events import DecisionType
+from sfcd.formats.results import money
+from sfcd.model.network import BANDWIDTH, describe
+from sfcd.model.outcome import Reason
+from sfcd.model.units import plain
+from sfcd.report import documents
+from sfcd.report.view import View
+from sfcd.version import __version__
+
+_MOST_ELEMENTS = 25
+_MOST_CLASSES = 200
+#: These start at zero, or `increase` would miss the first of each.
+_USUAL_DECISIONS = [
+    *(("placed", source, "") for source in ("plan", "online")),
+    *(("rejected", "", reason.value) for reason in Reason),
+    *(
+        ("lost", "", reason.value)
+        for reason in Reason
+        if reason.value.startswith(("no_cap", "no_eli", "delay", "search"))
+    ),
+    *((kind, "", "") for kind in get_args(DecisionType) if kind not in ("placed", "rejected", "lost")),
+]
+
+
+class _Scrape:
+    def __init__(self, families: Iterable[Metric]) -> None:
+        self._families = families
+
+    def collect(self) -> Iterable[Metric]:
+        return self._families
+
+
+def exposition(status: Status, view: View | None) -> bytes:
+    families = [*PROCESS_COLLECTOR.collect(), *_of_the_process(status)]
+    if view:
+        families += [*_of_the_plan(status, view), *_of_the_load(view), *_of_the_advice(view), *_of_the_forecast(view)]
+    return generate_latest(_Scrape(families))
+
+
+def _gauge(name: str, meaning: str, value: float) -> Metric:
+    return GaugeMetricFamily(f"sfcd_{name}", meaning, value)
+
+
+def _labelled(name: str, meaning: str, labels: str, values: Mapping[tuple[str, ...], Any]) -> Metric:
+    kind = CounterMetricFamily if name.endswith("_total") else GaugeMetricFamily
+    family = kind(f"sfcd_{name}", meaning, labels=labels.split())
+    for key, value in values.items():
+        family.add_metric(key, value)
+    return family
+
+
+def _histogram(name: str, meaning: str, histogram: Histogram) -> Metric:
+    bounds = [*map(str, map(float, histogram.bounds)), "+Inf"]
+    buckets = list(zip(bounds, accumulate(histogram.counts), strict=True))
+    return HistogramMetricFamily(f"sfcd_{name}", meaning, buckets, histogram.total)
+
+
+def _of_the_process(status: Status) -> Iterator[Metric]:
+    decisions: dict[Any, int] = dict.fromkeys(_USUAL_DECISIONS, 0) | status.decisions
+    faults: dict[Any, int] = {(kind,): status.faults[kind] for kind in (*get_args(Trouble), *get_args(Alarm))}
+    yield _labelled("info", "Always 1.", "network version", {(status.network, __version__): 1})
+    yield _gauge("leader", "1 in the active process.", status.is_leader)
+    yield _gauge("ready", "1 while active or standing by.", status.is_ready)
+    yield _gauge("live_chains", "Chains that hold capacity. 0 in a standby.", status.live_chains * status.is_leader)
+    yield _gauge("lag_events", "Events that wait for an answer.", status.lag * status.is_leader)
+    yield _gauge("scenario_refused", "1 while the scenario's files are not valid.", status.is_scenario_refused)
+    yield _gauge("state_compacted", "0 if Kafka may delete state.", "state_not_compacted" not in status.alarms)
+    yield _labelled("decisions_total", "Decisions committed.", "type source reason", decisions)
+    yield _labelled("faults_total", "Failures that the daemon outlived.", "kind", faults)
+    yield _labelled("replans_total", "Plans adopted.", "", {(): status.replans})
+    yield _histogram("decision_seconds", "The engine's time over one event.", status.decision_seconds)
+    yield _histogram("commit_seconds", "The time of one transaction.", status.commit_seconds)
+
+
+def _of_the_plan(status: Status, view: View) -> Iterator[Metric]:
+    plan = view.plan
+    yield _gauge("plan_timestamp_seconds", "When the plan was made. 0 before the first.", plan.time if plan else 0)
+    if 0 < status.next_replan < math.inf:
+        yield _gauge("plan_due_timestamp_seconds", "When the schedule wants the next plan.", status.next_replan)
+    if plan:
+        yield _gauge("plan_slots", "Chains that the plan has room for.", sum(s.total for s in view.slots.values()))
+        yield _gauge("plan_left_out", "Chains that it has no room for.", sum(t.left_out for t in view.targets.values()))
+        yield _gauge("plan_cost", "The cost of its slots.", plain(plan.cost))
+        yield _gauge("plan_duration_seconds", "How long it took to make.", plan.seconds)
+
+
+def _of_the_load(view: View) -> Iterator[Metric]:
+    network, used, capacity = view.network, Counter[str](), Counter[str]()
+    shares = {}
+    for (element, resource), taken, size in zip(network.rows, view.used, network.capacity, strict=True):
+        if size:
+            used[resource] += taken
+            capacity[resource] += size
+            shares[describe(element), resource] = taken / size
+    fullest: dict[Any, float] = {
+        key: shares[key] for key in heapq.nlargest(_MOST_ELEMENTS, shares, key=shares.__getitem__)
+    }
+    overall: dict[Any, float] = {(resource,): used[resource] / capacity[resource] for resource in capacity}
+    yield _labelled("use_ratio", "The share of each resource in use.", "resource", overall)
+    yield _labelled("fullest_ratio", "The same, for the fullest servers and links.", "element resource", fullest)
+    yield _gauge("elements_down", "Nodes and links that are down.", len(network.down))
+
+
+def _of_the_advice(view: View) -> Iterator[Metric]:
+    advisory = view.advice and view.advice.advisory
+    known, amounts = {BANDWIDTH, *view.scenario.network.resources}, Counter[Any]()
+    for (element, resource), amount, _ in heapq.nlargest(
+        _MOST_ELEMENTS, advisory.additions if advisory else (), lambda a: a.cost
+    ):
+        amounts[describe(element), resource if resource in known else "other"] += amount
+    yield _gauge("advice_open", "1 while an advisory stands.", bool(advisory))
+    yield _gauge("advice_cost", "The price of its additions.", money(advisory.cost) if advisory else 0)
+    yield _labelled(
+        "advice_amount", "Its dearest additions.", "element resource", {k: plain(v) for k, v in amounts.items()}
+    )
+
+
+def _of_the_forecast(view: View) -> Iterator[Metric]:
+    rows = heapq.nlargest(_MOST_CLASSES, documents.classes(view), key=lambda row: (row["forecast"], row["live"]))
+    for field, meaning in {
+        "planned": "The chains of a class that the plan was asked to hold.",
+        "forecast": "Those that the next plan would be asked to hold.",
+        "live": "Those that are live.",
+        "busy_hour_arrivals_per_s": "Its arrival rate in the busiest hour remembered.",
+    }.items():
+        values: dict[Any, float] = {(row["chain"], row["gateway"] or ""): row[field] or 0 for row in rows}
+        yield _labelled(f"class_{field.replace('_per_s', '_per_second')}", meaning, "chain gateway", values)

@@ -1,0 +1,25 @@
+"""A plan or a repair for a scenario's own demand, on an empty network."""
+
+from sfcd.daemon.settings import Settings
+from sfcd.model.outcome import Advisory, Plan
+from sfcd.model.scenario import Scenario
+from sfcd.repair import methods
+from sfcd.solve import planners
+from sfcd.solve.deadline import Deadline
+from sfcd.solve.problem import Problem
+from sfcd.solve.terrain import Terrain
+
+
+def problem_of(scenario: Scenario) -> Problem:
+    return Problem(Terrain(scenario.network), scenario.wanted(), scenario.network.capacity)
+
+
+def plan(scenario: Scenario, settings: Settings) -> Plan:
+    deadline = Deadline(settings.plan_time_limit)
+    return planners.plan(problem_of(scenario), settings.plan_method, deadline, settings.seed, scenario.placements)
+
+
+def repair(scenario: Scenario, settings: Settings, processes: int = 8, shuffles: int = 8) -> Advisory:
+    deadline = Deadline(settings.repair_time_limit)
+    options = methods.Options(settings.repair_method, settings.seed, processes, shuffles)
+    return methods.repair(problem_of(scenario), methods.market_of(scenario), options, deadline, scenario.placements)

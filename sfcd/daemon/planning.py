@@ -1,0 +1,116 @@
+"""The daemon's slow work, replans and advice, done in another process while events flow."""
+
+import asyncio
+import math
+import time
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import structlog
+
+from sfcd.daemon.batch import Batch
+from sfcd.daemon.desk import Desk
+from sfcd.daemon.settings import Settings
+from sfcd.daemon.status import Status
+from sfcd.engine import jobs
+from sfcd.engine.engine import Engine
+from sfcd.formats.results import summary
+from sfcd.model.units import plain
+from sfcd.repair.methods import Options
+from sfcd.solve.worker import Worker, WorkerFailed
+
+T = TypeVar("T")
+log = structlog.get_logger()
+
+_TICK = 0.25
+#: Events wait this long for a first plan. If more time would help, a full replan follows behind them.
+_FIRST_PLAN_SECONDS = 5.0
+#: How far past its own limit a solver may run before it is killed.
+_GRACE_SECONDS = 10.0
+_LONGEST_RETRY = 600.0
+
+
+class Planning:
+    def __init__(self, desk: Desk, worker: Worker, settings: Settings, status: Status) -> None:
+        self._desk, self._worker, self._settings, self._status = desk, worker, settings, status
+        self._scheduled: tuple[float, float] = (math.nan, math.inf)
+        self._failures = {"replan": 0, "advice": 0}
+        self._retry_at = {"replan": 0.0, "advice": 0.0}
+
+    async def first_plan(self) -> None:
+        await self._replan(min(self._settings.plan_time_limit, _FIRST_PLAN_SECONDS))
+
+    async def run(self) -> None:
+        while True:
+            is_due = await self._desk.consult(self._is_replan_due)
+            if is_due and time.monotonic() >= self._retry_at["replan"]:
+                await self._replan(self._settings.plan_time_limit)
+            if time.monotonic() >= self._retry_at["advice"]:
+                await self._advise()
+            await asyncio.sleep(_TICK)
+
+    def _is_replan_due(self, engine: Engine) -> bool:
+        if engine.plan and engine.plan.time != self._scheduled[0]:
+            # Counted from the last plan, so a run that was missed while no process led is due at once.
+            self._scheduled = engine.plan.time, self._settings.replans.after(engine.plan.time)
+            self._status.next_replan = self._scheduled[1]
+        return engine.needs_replan or time.time() >= self._scheduled[1]
+
+    async def _replan(self, seconds: float) -> None:
+        settings = self._settings
+        snapshot = await self._desk.consult(lambda engine: engine.snapshot(time.time()))
+        try:
+            plan = await self._solve(seconds, jobs.replan, snapshot, settings.plan_method, seconds, settings.seed)
+        except WorkerFailed as error:
+            self._status.trouble(
+                "replan", "replan failed; the old plan stays", error=str(error), retry_in=self._back_off("replan")
+            )
+            return
+
+        def adopt(batch: Batch) -> None:
+            batch.engine.adopt(plan)
+            if seconds < settings.plan_time_limit and plan.summary.seconds > 0.8 * seconds:
+                batch.engine.request_replan()
+
+        await self._desk.change(adopt)
+        self._failures["replan"] = 0
+        self._status.replans += 1
+        log.info(
+            "plan adopted",
+            status=plan.summary.status,
+            slots=sum(slots.total for slots in plan.slots.values()),
+            left_out=sum(target.left_out for target in plan.targets.values()),
+            cost=plain(plan.summary.cost),
+            seconds=round(plan.summary.seconds, 2),
+        )
+
+    async def _advise(self) -> None:
+        question = await self._desk.consult(lambda engine: engine.question(time.time()))
+        if question is None:
+            return
+        seconds, options = self._settings.advice_time_limit, Options(self._settings.repair_method, self._settings.seed)
+        try:
+            advisory = await self._solve(seconds, jobs.advise, question.snapshot, options, seconds)
+        except WorkerFailed as error:
+            self._status.trouble("advice", "advice failed", error=str(error), retry_in=self._back_off("advice"))
+            return
+
+        def settle(batch: Batch) -> None:
+            batch.advisory = batch.engine.settle_advice(question, advisory, batch.now)
+
+        self._failures["advice"] = 0
+        if (await self._desk.change(settle)).advisory:
+            log.warning("advisory published", status=advisory.status, summary=summary(advisory))
+
+    async def _solve(self, seconds: float, job: Callable[..., T], *args: Any) -> T:
+        try:
+            return await asyncio.to_thread(self._worker.call, seconds + _GRACE_SECONDS, job, *args)
+        finally:
+            # The process would keep a solver's memory all day.
+            await asyncio.to_thread(self._worker.stop)
+
+    def _back_off(self, job: str) -> float:
+        self._failures[job] += 1
+        delay = min(2.0 ** min(self._failures[job], 20), _LONGEST_RETRY)
+        self._retry_at[job] = time.monotonic() + delay
+        return delay

@@ -1,0 +1,178 @@
+"""The daemon: it waits to lead, restores the engine, and answers events until it is stopped.
+
+Whatever goes wrong, the cure is the same. The engine is dropped, and made again from what the bus holds.
+"""
+
+import asyncio
+import random
+import time
+from collections.abc import Coroutine
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import AsyncExitStack, suppress
+from functools import partial
+from typing import Any
+
+import structlog
+
+from sfcd.bus.interface import AccessDenied, BusError, BusRefusal, Record, Term
+from sfcd.daemon.batch import Batch, PoisonEvent
+from sfcd.daemon.connect import bus_for
+from sfcd.daemon.desk import Desk, Spoilt
+from sfcd.daemon.planning import Planning
+from sfcd.daemon.settings import Settings
+from sfcd.daemon.status import Phase, Status
+from sfcd.daemon.watcher import Watcher
+from sfcd.daemon.web import Site
+from sfcd.engine.engine import Engine
+from sfcd.formats.scenario import ScenarioFile
+from sfcd.formats.state import read_state
+from sfcd.solve import ilp
+from sfcd.solve.deadline import Deadline
+from sfcd.solve.problem import Outcome, Problem
+from sfcd.solve.worker import Worker, WorkerFailed
+
+log = structlog.get_logger()
+
+_POLL_SECONDS = 0.25
+_BATCH_RECORDS = 5000
+_LONGEST_BACKOFF = 5.0
+#: On a stop: how long the batch in hand has to commit, and then how long the clients have to close.
+_FINISH_SECONDS = 3.0
+_CLOSE_SECONDS = 5.0
+_PLANNER_NICENESS = 15
+
+
+class Service:
+    def __init__(self, file: ScenarioFile, settings: Settings) -> None:
+        scenario = file.load()
+        self._settings, self._bus = settings, bus_for(settings, scenario.name)
+        self.status = Status(scenario.name, settings.stall_timeout + settings.online_time_limit)
+        self.watcher = Watcher(file, scenario, self.status)
+        self.site = Site(self.status, lambda: self.desk, lambda: self.watcher.scenario)
+        self.desk: Desk | None = None
+        self._thread = ThreadPoolExecutor(1, "engine")
+        self._solver = Worker()
+        self._is_stopping = asyncio.Event()
+
+    def stop(self) -> None:
+        self._is_stopping.set()
+
+    async def run(self) -> None:
+        """Until `stop`, or a failure that trying again cannot cure."""
+        async with AsyncExitStack() as stack:
+            stack.enter_context(structlog.contextvars.bound_contextvars(network=self.status.network))
+            stack.callback(self._thread.shutdown, wait=False, cancel_futures=True)
+            stack.enter_context(self._solver)
+            await stack.enter_async_context(self.site.listening(self._settings.http))
+            log.info("starting", bus=self._settings.bus, http=self.site.url)
+            await _race(self._lead_for_ever(), self.watcher.run(), self._wait_for_stop())
+            log.info("stopped")
+
+    async def _wait_for_stop(self) -> None:
+        await self._is_stopping.wait()
+        self.status.enter(Phase.STOPPING, "finishing the batch in hand")
+        if self.desk:
+            with suppress(TimeoutError):
+                await asyncio.wait_for(self.desk.turn.acquire(), _FINISH_SECONDS)
+
+    async def _lead_for_ever(self) -> None:
+        status, failures = self.status, 0
+        while True:
+            started = time.monotonic()
+            try:
+                async with self._bus.lead(status) as term:
+                    await self._lead(term)
+            except BusError as error:
+                # Credentials that once worked may be halfway through a rotation.
+                if isinstance(error, BusRefusal) and not (isinstance(error, AccessDenied) and status.has_connected):
+                    raise
+                failures = 1 if time.monotonic() - started > 60 else min(failures + 1, 10)
+                delay = min(0.2 * 2**failures, _LONGEST_BACKOFF) * random.uniform(0.5, 1)
+                status.enter(Phase.CONNECTING, str(error))
+                status.trouble("bus", "bus unavailable; retrying", error=str(error), retry_in=round(delay, 1))
+                await asyncio.sleep(delay)
+
+    async def _lead(self, term: Term) -> None:
+        poisoned: list[Record] = []
+        while True:
+            try:
+                with Worker(_PLANNER_NICENESS) as worker:
+                    desk, planning = await self._take_office(term, worker)
+                    await _race(self._answer(desk, term, poisoned), planning.run())
+            except PoisonEvent as poison:
+                poisoned.append(record := poison.record)
+                where = {"partition": record.partition, "offset": record.offset}
+                self.status.trouble("event", "failed on an event; it will be answered invalid", **where, exc_info=True)
+            except BusError as error:
+                # Closing the clients can take seconds, and the probes must not wait for that.
+                self.status.enter(Phase.CONNECTING, str(error))
+                raise
+            finally:
+                self.desk = None
+
+    async def _take_office(self, term: Term, worker: Worker) -> tuple[Desk, Planning]:
+        status, scenario, started = self.status, self.watcher.scenario, time.monotonic()
+        status.enter(Phase.RESTORING, "reading the stored state")
+        records = await term.restore()
+
+        def rebuild() -> Engine:
+            state = read_state(records)
+            records.clear()
+            return Engine(scenario, self._settings.policy, state, self._solve_exactly)
+
+        engine = await asyncio.wrap_future(self._thread.submit(rebuild))
+        log.info(
+            "state restored",
+            live_chains=len(engine.books.live),
+            seq=engine.seq,
+            seconds=round(time.monotonic() - started, 3),
+        )
+        needs_plan = engine.plan is None or engine.revision != scenario.revision
+        self.desk = desk = Desk(engine, self._thread, term, self._bus.topics, status)
+        await desk.change(partial(Batch.reload, scenario=scenario))
+        planning = Planning(desk, worker, self._settings, status)
+        self._solver.start()
+        if needs_plan:
+            status.enter(Phase.PLANNING, "making the first plan for this scenario")
+            await planning.first_plan()
+        status.enter(Phase.ACTIVE, "answering events")
+        return desk, planning
+
+    async def _answer(self, desk: Desk, term: Term, poisoned: list[Record]) -> None:
+        scenario, waiting, done = await desk.consult(lambda engine: engine.offering.scenario), list[Record](), 0
+        while True:
+            self.status.progressing()
+            if scenario is not self.watcher.scenario:
+                scenario = self.watcher.scenario
+                await desk.change(partial(Batch.reload, scenario=scenario))
+            if done < len(waiting):
+                records = waiting[done : done + _BATCH_RECORDS]
+                done += len((await desk.change(partial(Batch.answer, records=records, poisoned=poisoned))).answered)
+            else:
+                waiting, done = await term.poll(_POLL_SECONDS), 0
+                self.status.lag = term.lag
+
+    def _solve_exactly(self, problem: Problem, deadline: Deadline) -> Outcome | None:
+        """OR-Tools can crash or overrun, so it runs where it can be killed."""
+        try:
+            return self._solver.call(deadline.remaining, ilp.solve_all, problem, deadline.share(0.85))
+        except WorkerFailed as error:
+            self.status.trouble("solver", "online solver failed", error=str(error))
+            with suppress(WorkerFailed, OSError):
+                self._solver.start()
+            return Outcome({})
+
+
+async def _race(*runners: Coroutine[Any, Any, None]) -> None:
+    """Runs them until one ends, and ends as that one did."""
+    tasks = [asyncio.create_task(runner) for runner in runners]
+    try:
+        finished, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
+    finally:
+        for task in tasks:
+            task.cancel()
+        await asyncio.wait(tasks, timeout=_CLOSE_SECONDS)
+    errors = [error for task in tasks if task.done() and not task.cancelled() and (error := task.exception())]
+    if any(task.exception() for task in finished):
+        # A task that finds the desk spoilt only echoes the one that spoilt it.
+        raise min(errors, key=lambda error: isinstance(error, Spoilt))

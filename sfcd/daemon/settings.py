@@ -1,0 +1,223 @@
+"""Every setting, with its default and meaning. The sample settings file is generated from this model."""
+
+import os
+import re
+import textwrap
+from collections.abc import Iterator, Mapping
+from dataclasses import fields
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+from zoneinfo import ZoneInfo
+
+import orjson
+from cronsim import CronSimError
+from pydantic import AfterValidator, BeforeValidator, Field, FilePath, SecretStr, ValidationError, model_validator
+from pydantic_settings import BaseSettings, EnvSettingsSource, SettingsConfigDict
+
+from sfcd.daemon.schedule import OFF, Schedule
+from sfcd.engine.policy import Policy, SlotMode
+from sfcd.formats import tree
+from sfcd.formats.errors import BadInput, Fault
+from sfcd.formats.values import spelling
+from sfcd.model.names import hint, quoted
+from sfcd.repair.methods import RepairMethod
+from sfcd.solve.online import Online
+from sfcd.solve.planners import PlanMethod
+
+DEFAULT_FILE = Path("sfcd.yaml")
+_HOST = r"(\[[0-9A-Fa-f:.]+\]|[\w.-]+)"
+#: Their values may hold a secret, so no message repeats them.
+_UNSPOKEN = ("bus", "kafka_password", "kafka_key_password")
+
+
+def _bus(url: str) -> str:
+    if "@" in url and not url.startswith("sqlite:"):
+        raise ValueError("must hold no credentials; use kafka_username and kafka_password")
+    is_kafka = re.fullmatch(rf"kafka://{_HOST}(:\d+)?(,{_HOST}(:\d+)?)*/?", url)
+    if is_kafka and any(int(port) > 65535 for port in re.findall(r":(\d+)(?:,|/|$)", url)):
+        raise ValueError("has a port over 65535")
+    if not is_kafka and not re.fullmatch(r"sqlite:(?!(//)?(:memory:)?$).+", url):
+        raise ValueError("must be kafka://HOST:PORT[,HOST:PORT...] or sqlite:PATH")
+    return url
+
+
+def _address(address: str) -> str:
+    match = re.fullmatch(rf"{_HOST}?:(\d+)", address)
+    if address != OFF and (not match or int(match[2]) > 65535):
+        raise ValueError("must be HOST:PORT, or off")
+    return address
+
+
+def _cron(cron: str) -> str:
+    try:
+        Schedule(cron).after(0)
+    except CronSimError as error:
+        raise ValueError(f"must be a cron expression such as '0 3 * * *', or off ({error})") from None
+    return cron
+
+
+def _zone(name: str) -> str:
+    try:
+        ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        raise ValueError("must be a time zone such as Europe/Berlin") from None
+    return name
+
+
+def _topic(name: str) -> str:
+    if not re.fullmatch(r"[A-Za-z0-9._-]{1,230}", name.replace("{network}", "n")):
+        raise ValueError("may hold letters, digits, '.', '_', '-' and {network} only")
+    return name
+
+
+_Seconds = Annotated[float, Field(gt=0, le=10**7)]
+_Topic = Annotated[str, AfterValidator(_topic)]
+_Words = BeforeValidator(lambda value: spelling(value) or value)
+_Lower = BeforeValidator(lambda value: value.lower() if isinstance(value, str) else value)
+_Upper = BeforeValidator(lambda value: value.upper() if isinstance(value, str) else value)
+
+
+def _setting(default: Any, meaning: str, **limits: Any) -> Any:
+    return Field(default, description=meaning, **limits)
+
+
+class Settings(BaseSettings):
+    """Keyword arguments come first, then SFCD_* variables. `load_settings` adds a file."""
+
+    model_config = SettingsConfigDict(
+        env_prefix="SFCD_", env_ignore_empty=True, extra="forbid", frozen=True, hide_input_in_errors=True
+    )
+
+    bus: Annotated[str, AfterValidator(_bus)] = _setting("sqlite:sfcd.db", "kafka://HOST:PORT[,...] or sqlite:PATH.")
+    http: Annotated[str, AfterValidator(_address)] = _setting("127.0.0.1:9464", "Where HTTP listens, or off.")
+    log_level: Annotated[Literal["debug", "info", "warning", "error"], _Lower] = _setting(
+        "info", "Or debug, warning, error."
+    )
+    log_format: Literal["auto", "json", "console"] = _setting("auto", "json or console; auto is JSON off a terminal.")
+    stall_timeout: _Seconds = _setting(60, "Seconds without progress after which /healthz fails.")
+
+    online: Online = _setting(Online.AUTO, "What serves an arrival that finds no slot: auto, ilp, greedy or none.")
+    online_time_limit: _Seconds = _setting(2, "Seconds that one event may take.")
+    slots: SlotMode = _setting(SlotMode.LEND, "lend an idle slot's capacity to other chains, or reserve it.")
+
+    plan_method: PlanMethod = _setting(PlanMethod.COLUMNS, "columns, ilp, seqsort, seqbiased or gwo.")
+    plan_time_limit: _Seconds = _setting(30, "Seconds that a plan may take.")
+    seed: int = _setting(0, "For the methods that draw random numbers.", ge=0, lt=2**31)
+    schedule: Annotated[str, AfterValidator(_cron)] = _setting("0 3 * * *", "When to replan, as cron, or off.")
+    timezone: Annotated[str, AfterValidator(_zone)] = _setting("UTC", "The schedule's time zone.")
+    learn: bool = _setting(True, "Size plans by the traffic seen. false keeps to the scenario's demand.")
+    target_blocking: float = _setting(0.01, "The share of busy-hour arrivals that may find no slot.", ge=1e-9, lt=1)
+    forecast_hours: int = _setting(48, "How much traffic the forecast remembers.", ge=1, le=24 * 35)
+
+    repair_method: RepairMethod = _setting(RepairMethod.ELASTIC, "elastic, cost-based or shuffle-filter.")
+    repair_time_limit: _Seconds = _setting(60, "Seconds that sfcd repair may take.")
+    advice_time_limit: _Seconds = _setting(10, "Seconds that the daemon's advice may take.")
+    advice_rejections: int = _setting(
+        3, "Rejections for capacity in five minutes that call for advice.", ge=1, le=10**6
+    )
+    advice_interval: _Seconds = _setting(20, "The least seconds between advisories on one network.")
+    advice_quiet: _Seconds = _setting(30, "Seconds without such a rejection after which a shortage can end.")
+
+    events_topic: _Topic = _setting("sfcd.{network}.events", "Read. {network} is the scenario's name.")
+    decisions_topic: _Topic = _setting("sfcd.{network}.decisions", "Written.")
+    advisories_topic: _Topic = _setting("sfcd.{network}.advisories", "Written.")
+    dead_letters_topic: _Topic = _setting("sfcd.{network}.dead-letters", "Written.")
+    state_topic: _Topic = _setting(
+        "sfcd.{network}.state", "sfcd's own. It names the groups and the transactional id too."
+    )
+    sqlite_retention_hours: float = _setting(168, "How long SQLite keeps answers and answered events.", gt=0)
+
+    kafka_tls: bool = _setting(False, "Use TLS. A CA or certificate file turns it on too.")
+    kafka_ca_file: FilePath | None = _setting(None, "The authorities to trust, in PEM, in place of the system's.")
+    kafka_cert_file: FilePath | None = _setting(None, "The client certificate for mutual TLS, in PEM.")
+    kafka_key_file: FilePath | None = _setting(None, "Its key, unless the certificate's file holds it.")
+    kafka_key_password: Annotated[SecretStr, _Words] | None = _setting(None, "The key's password.")
+    kafka_key_password_file: FilePath | None = _setting(None, "A file that holds it.")
+    kafka_sasl_mechanism: Annotated[Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"], _Upper] | None = _setting(
+        None, "PLAIN, SCRAM-SHA-256 or SCRAM-SHA-512."
+    )
+    kafka_username: Annotated[str, _Words] | None = _setting(None, "For SASL.")
+    kafka_password: Annotated[SecretStr, _Words] | None = _setting(None, "For SASL.")
+    kafka_password_file: FilePath | None = _setting(None, "A file that holds it, read at each connection.")
+    kafka_replication: int | None = _setting(None, "For topics that sfcd creates. Up to 3 by default.", ge=1, le=99)
+    kafka_session_timeout: _Seconds = _setting(6, "Seconds of a leader's silence before a standby takes over.")
+    kafka_timeout: _Seconds = _setting(10, "Seconds that a call to Kafka may take.")
+
+    @model_validator(mode="after")
+    def _agree(self) -> Self:
+        password = self.kafka_password or self.kafka_password_file
+        sasl = (self.kafka_sasl_mechanism, self.kafka_username, password)
+        if any(sasl) and not all(sasl):
+            raise ValueError("SASL needs kafka_sasl_mechanism, kafka_username, and kafka_password or its file")
+        if self.kafka_key_file and not self.kafka_cert_file:
+            raise ValueError("kafka_key_file needs kafka_cert_file")
+        if len(set(self.topic_names("{network}"))) < 5:
+            raise ValueError("the five topics need five names")
+        return self
+
+    def topic_names(self, network: str) -> tuple[str, ...]:
+        names = (self.events_topic, self.decisions_topic, self.advisories_topic, self.dead_letters_topic)
+        return tuple(name.replace("{network}", network) for name in (*names, self.state_topic))
+
+    @property
+    def policy(self) -> Policy:
+        return Policy(**{field.name: getattr(self, field.name) for field in fields(Policy)})
+
+    @property
+    def replans(self) -> Schedule:
+        return Schedule(self.schedule, self.timezone)
+
+
+def load_settings(file: Path | None = None, flags: Mapping[str, object] | None = None) -> Settings:
+    """From flags, then variables, then the file: this one, or SFCD_CONFIG, or sfcd.yaml if it is there."""
+    file = file or (Path(named) if (named := os.environ.get("SFCD_CONFIG")) else None)
+    source = tree.read(file or DEFAULT_FILE) if file or DEFAULT_FILE.exists() else tree.Tree("", None)
+    if not isinstance(source.value or {}, dict):
+        raise BadInput(source.fault((), "must be a mapping of settings"))
+    given = {key: value for key, value in (flags or {}).items() if value is not None}
+    variables = EnvSettingsSource(Settings)()
+    filed = {key: value for key, value in (source.value or {}).items() if value is not None}
+    faults = list(source.faults)
+    for key in filed.keys() - Settings.model_fields.keys():
+        faults.append(source.fault((key,), f"there is no setting {quoted(key)}{hint(key, Settings.model_fields)}"))
+        del filed[key]
+    try:
+        settings = Settings(**filed | variables | given)
+    except ValidationError as error:
+        for key, problem in _problems(error):
+            name = f"SFCD_{key.upper()}" if key in variables.keys() - given.keys() else f"the setting {key}"
+            message = f"{name} {problem}" if key else problem
+            faults.append(Fault(message) if key in given | variables or not key else source.fault((key,), message))
+    if faults:
+        raise BadInput(*sorted(faults, key=lambda fault: fault.line))
+    return settings
+
+
+def overridden(**values: Any) -> Settings:
+    """The defaults but for these, whatever the variables and files say."""
+    try:
+        return Settings(**{name: field.default for name, field in Settings.model_fields.items()} | values)
+    except ValidationError as error:
+        raise BadInput(*(f"{key} {problem}" for key, problem in _problems(error))) from None
+
+
+def _problems(error: ValidationError) -> Iterator[tuple[str, str]]:
+    for detail in error.errors():
+        key = str(detail["loc"][0]) if detail["loc"] else ""
+        problem = str(detail.get("ctx", {}).get("error") or detail["msg"])
+        problem = problem.replace("Input should", "must").replace("Path does", "does")
+        yield key, problem if not key or key in _UNSPOKEN else f"is {quoted(detail['input'])}, which {problem}"
+
+
+def sample_file() -> str:
+    """Every setting at its default, and commented out."""
+
+    def lines() -> Iterator[str]:
+        yield "# sfcd's settings, at their defaults. Flags come first, then variables such as SFCD_BUS, then this file."
+        yield "# It is read from --config, from SFCD_CONFIG, or as sfcd.yaml in the working directory."
+        for name, field in Settings.model_fields.items():
+            yield ""
+            yield from textwrap.wrap(field.description or "", 110, initial_indent="## ", subsequent_indent="## ")
+            yield f"# {name}: {orjson.dumps(field.default).decode()}"
+
+    return "\n".join(lines()) + "\n"

@@ -1,0 +1,100 @@
+"""How this process is doing. The daemon writes it; the probes, the metrics and the API read it."""
+
+import time
+from bisect import bisect_left
+from collections import Counter
+from collections.abc import Iterable
+from enum import StrEnum
+from typing import Literal, TypeAlias
+
+import structlog
+
+from sfcd.bus.interface import Alarm
+
+log = structlog.get_logger()
+
+Trouble: TypeAlias = Literal["bus", "solver", "replan", "advice", "reload", "event"]
+
+
+class CannotListen(RuntimeError):
+    """The HTTP address is taken or not ours."""
+
+
+class Phase(StrEnum):
+    CONNECTING = "connecting"
+    STANDBY = "standby"
+    RESTORING = "restoring"
+    PLANNING = "planning"
+    ACTIVE = "active"
+    STOPPING = "stopping"
+
+
+class Histogram:
+    """prometheus_client's takes a lock and a linear search for each value, which costs as much as a decision."""
+
+    def __init__(self, *bounds: float) -> None:
+        self.bounds, self.counts, self.total = bounds, [0] * (len(bounds) + 1), 0.0
+
+    def observe(self, values: Iterable[float]) -> None:
+        bounds, counts = self.bounds, self.counts
+        for value in values:
+            counts[bisect_left(bounds, value)] += 1
+            self.total += value
+
+
+class Status:
+    def __init__(self, network: str, stall_timeout: float) -> None:
+        self.network, self._stall_timeout = network, stall_timeout
+        self.phase, self.detail = Phase.CONNECTING, "starting"
+        #: Whether the bus has ever let this process in.
+        self.has_connected = False
+        self._progressed_at = time.monotonic()
+        self.lag = self.live_chains = 0
+        self.next_replan = 0.0
+        self.is_scenario_refused = False
+        #: The latest words of each kind of alarm.
+        self.alarms: dict[Alarm, str] = {}
+        self.faults = Counter[Trouble | Alarm]()
+        self.replans = 0
+        #: By type, source and reason. Only what was committed counts.
+        self.decisions = Counter[tuple[str, str, str]]()
+        self.decision_seconds = Histogram(1e-5, 3e-5, 1e-4, 3e-4, 0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 1, 3)
+        self.commit_seconds = Histogram(0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 1, 3, 10)
+
+    @property
+    def is_leader(self) -> bool:
+        return self.phase in (Phase.PLANNING, Phase.ACTIVE)
+
+    @property
+    def is_ready(self) -> bool:
+        """A standby is, or a rolling update would wait for ever."""
+        return self.phase in (Phase.ACTIVE, Phase.STANDBY)
+
+    @property
+    def is_stuck(self) -> bool:
+        return time.monotonic() - self._progressed_at > self._stall_timeout
+
+    def enter(self, phase: Phase, detail: str) -> None:
+        self.progressing()
+        if self.phase is not Phase.STOPPING:
+            if phase not in (self.phase, Phase.CONNECTING):
+                log.info(phase.value, detail=detail)
+            self.phase, self.detail = phase, detail
+            self.has_connected |= self.is_ready
+
+    def trouble(self, kind: Trouble, event: str, **fields: object) -> None:
+        self.faults[kind] += 1
+        log.error(event, **fields)
+
+    # What a bus reports
+
+    def standing_by(self) -> None:
+        self.enter(Phase.STANDBY, "another process leads this network")
+
+    def progressing(self) -> None:
+        self._progressed_at = time.monotonic()
+
+    def alarm(self, kind: Alarm, detail: str) -> None:
+        self.alarms[kind] = detail
+        self.faults[kind] += 1
+        log.error(kind.replace("_", " "), detail=detail)

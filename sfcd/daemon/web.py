@@ -1,0 +1,160 @@
+"""HTTP, read-only: probes, metrics, the status page and the API."""
+
+import asyncio
+import heapq
+from collections.abc import AsyncIterator, Awaitable, Callable
+from contextlib import asynccontextmanager, suppress
+from typing import Any
+
+import orjson
+from aiohttp import web
+from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4
+
+from sfcd.bus.interface import BusError
+from sfcd.daemon.desk import Desk
+from sfcd.daemon.metrics import exposition
+from sfcd.daemon.schedule import OFF
+from sfcd.daemon.status import CannotListen, Status
+from sfcd.engine.engine import Engine
+from sfcd.model.scenario import Scenario
+from sfcd.report import documents, page
+from sfcd.report.view import View
+from sfcd.version import __version__
+
+#: A scrape must not wait on a commit that is stuck.
+_PATIENCE = 3.0
+_PAGE, _LARGEST_PAGE = 100, 1000
+_VIEWS: dict[str, Callable[[View], object]] = {
+    "plan": documents.plan,
+    "use": documents.use,
+    "advisories": documents.advisories,
+    "forecast": documents.forecast,
+}
+
+
+def _json(value: object, status: int = 200) -> web.Response:
+    return web.Response(body=orjson.dumps(value), status=status, content_type="application/json")
+
+
+def _error(kind: Any, message: str) -> web.HTTPException:
+    return kind(text=orjson.dumps({"error": message}).decode(), content_type="application/json")  # type: ignore[no-any-return]
+
+
+class Site:
+    def __init__(self, status: Status, desk: Callable[[], Desk | None], scenario: Callable[[], Scenario]) -> None:
+        self._status, self._desk, self._scenario = status, desk, scenario
+        self.url: str | None = None
+
+    @asynccontextmanager
+    async def listening(self, address: str) -> AsyncIterator[None]:
+        if address == OFF:
+            yield
+            return
+        routes: dict[str, Callable[[web.Request], Awaitable[web.Response]]] = {
+            "/": self._page,
+            "/healthz": self._health,
+            "/readyz": self._readiness,
+            "/metrics": self._metrics,
+            "/api/v1/": self._index,
+            "/api/v1/status": self._state,
+            "/api/v1/chains": self._chains,
+            "/api/v1/chains/{id:.+}": self._chain,
+            "/api/v1/{view:" + "|".join(_VIEWS) + "}": self._part,
+        }
+        app = web.Application()
+        app.add_routes([web.get(path, handler) for path, handler in routes.items()])
+        runner = web.AppRunner(app, access_log=None, shutdown_timeout=0.5)
+        await runner.setup()
+        host, _, port = address.rpartition(":")
+        try:
+            try:
+                await web.TCPSite(runner, host.strip("[]") or None, int(port)).start()
+            except OSError as error:
+                raise CannotListen(
+                    f"cannot listen on {address}: {error.strerror}; choose another with --http"
+                ) from None
+            self.url = f"http://{host or 'localhost'}:{runner.addresses[0][1]}"
+            yield
+        finally:
+            await runner.cleanup()
+
+    async def _health(self, _: web.Request) -> web.Response:
+        if self._status.is_stuck:
+            return _json({"status": "stuck", "detail": f"no progress while {self._status.phase}"}, 503)
+        return _json({"status": "ok"})
+
+    async def _readiness(self, _: web.Request) -> web.Response:
+        status = self._status
+        body = {"status": status.phase, "detail": status.detail, "warnings": list(status.alarms.values())}
+        return _json(body, 200 if status.is_ready else 503)
+
+    async def _metrics(self, _: web.Request) -> web.Response:
+        body = exposition(self._status, await self._view())
+        return web.Response(body=body, headers={"Content-Type": CONTENT_TYPE_PLAIN_0_0_4})
+
+    async def _page(self, _: web.Request) -> web.Response:
+        status, view = self._status, await self._view()
+        notices = [*([] if view else [f"{status.phase}: {status.detail}"]), *status.alarms.values()]
+        html = await asyncio.to_thread(page.of_daemon, self._scenario(), view, status.decisions.copy(), notices)
+        return web.Response(text=html, content_type="text/html", headers={"X-Content-Type-Options": "nosniff"})
+
+    async def _index(self, _: web.Request) -> web.Response:
+        return _json({name: f"/api/v1/{name}" for name in ("status", "chains", *_VIEWS)})
+
+    async def _state(self, _: web.Request) -> web.Response:
+        status, view = self._status, await self._view()
+        return _json(
+            {
+                "network": status.network,
+                "version": __version__,
+                "status": status.phase,
+                "detail": status.detail,
+                "leader": status.is_leader,
+                "warnings": list(status.alarms.values()),
+                "revision": view.scenario.revision if view else self._scenario().revision,
+                "lag": status.lag if view else None,
+                "seq": view and view.seq,
+                "live_chains": view and view.users.total(),
+                "down": view and sorted(view.network.down, key=str),
+            }
+        )
+
+    async def _part(self, request: web.Request) -> web.Response:
+        if (view := await self._view()) is None:
+            raise self._not_leading()
+        return _json(_VIEWS[request.match_info["view"]](view))
+
+    async def _chains(self, request: web.Request) -> web.Response:
+        after, limit = request.query.get("after", ""), request.query.get("limit", str(_PAGE))
+        if not (limit.isdecimal() and len(limit) < 10 and 1 <= int(limit) <= _LARGEST_PAGE):
+            raise _error(web.HTTPBadRequest, f"limit must be a number from 1 to {_LARGEST_PAGE}")
+
+        def look(engine: Engine) -> object:
+            live = engine.books.live
+            ids = heapq.nsmallest(int(limit) + 1, (chain_id for chain_id in live if chain_id > after))
+            chains = [documents.live_chain(chain_id, live[chain_id]) for chain_id in ids[: int(limit)]]
+            return {"total": len(live), "chains": chains, "next": ids[-2] if len(ids) > int(limit) else None}
+
+        return _json(await self._consult(look))
+
+    async def _chain(self, request: web.Request) -> web.Response:
+        chain_id = request.match_info["id"]
+        if (chain := await self._consult(lambda engine: engine.books.live.get(chain_id))) is None:
+            raise _error(web.HTTPNotFound, "no live chain has this id")
+        return _json(documents.live_chain(chain_id, chain))
+
+    async def _view(self) -> View | None:
+        if (desk := self._desk()) is None:
+            return None
+        with suppress(TimeoutError, BusError):
+            return await asyncio.wait_for(desk.view(), _PATIENCE)
+        return desk.last_view
+
+    async def _consult(self, look: Callable[[Engine], Any]) -> Any:
+        if desk := self._desk():
+            with suppress(TimeoutError, BusError):
+                return await asyncio.wait_for(desk.consult(look), _PATIENCE)
+        raise self._not_leading()
+
+    def _not_leading(self) -> web.HTTPException:
+        return _error(web.HTTPServiceUnavailable, f"no state to show while {self._status.phase}: {self._status.detail}")

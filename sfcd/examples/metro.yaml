@@ -1,0 +1,444 @@
+version: 1
+name: metro
+network:
+  nodes:
+    - {id: hub0, role: router, pos: [10.255, 48.0]}
+    - {id: r0.1, role: router, pos: [10.2736, 47.9675]}
+    - {id: r0.2, role: router, pos: [10.3049, 47.9414]}
+    - {id: r0.3, role: router, pos: [10.35, 47.9269]}
+    - {id: r0.4, role: router, pos: [10.4, 47.9269]}
+    - {id: r0.5, role: router, pos: [10.4451, 47.9414]}
+    - {id: r0.6, role: router, pos: [10.4764, 47.9675]}
+    - {id: r0.7, role: router, pos: [10.4875, 48.0]}
+    - {id: r0.8, role: router, pos: [10.4764, 48.0325]}
+    - {id: r0.9, role: router, pos: [10.4451, 48.0586]}
+    - {id: r0.10, role: router, pos: [10.4, 48.0731]}
+    - {id: r0.11, role: router, pos: [10.35, 48.0731]}
+    - {id: r0.12, role: router, pos: [10.3049, 48.0586]}
+    - {id: r0.13, role: router, pos: [10.2736, 48.0325]}
+    - {id: gw0a, role: gateway, pos: [10.36, 47.9561]}
+    - {id: edge0a0, role: edge, resources: {cpu: 32, memory_gb: 80, storage_gb: 2560}, pos: [10.3247, 47.9747]}
+    - {id: edge0a1, role: edge, resources: {cpu: 32, memory_gb: 80, storage_gb: 2560}, pos: [10.4143, 47.9672]}
+    - {id: gw0b, role: gateway, pos: [10.36, 48.0439]}
+    - {id: edge0b0, role: edge, resources: {cpu: 32, memory_gb: 80, storage_gb: 2560}, pos: [10.3247, 48.0253]}
+    - {id: edge0b1, role: edge, resources: {cpu: 32, memory_gb: 80, storage_gb: 2560}, pos: [10.4143, 48.0328]}
+    - {id: hub1, role: router, pos: [10.1803, 48.1202]}
+    - {id: r1.1, role: router, pos: [10.228, 48.106]}
+    - {id: r1.2, role: router, pos: [10.2778, 48.1023]}
+    - {id: r1.3, role: router, pos: [10.3251, 48.1133]}
+    - {id: r1.4, role: router, pos: [10.3605, 48.1369]}
+    - {id: r1.5, role: router, pos: [10.377, 48.1684]}
+    - {id: r1.6, role: router, pos: [10.3714, 48.2016]}
+    - {id: r1.7, role: router, pos: [10.3447, 48.2298]}
+    - {id: r1.8, role: router, pos: [10.3024, 48.2476]}
+    - {id: r1.9, role: router, pos: [10.2526, 48.2513]}
+    - {id: r1.10, role: router, pos: [10.2053, 48.2403]}
+    - {id: r1.11, role: router, pos: [10.1699, 48.2167]}
+    - {id: r1.12, role: router, pos: [10.1534, 48.1852]}
+    - {id: r1.13, role: router, pos: [10.159, 48.152]}
+    - {id: gw1a, role: gateway, pos: [10.3011, 48.1387]}
+    - {id: edge1a0, role: edge, resources: {cpu: 32, memory_gb: 80, storage_gb: 2560}, pos: [10.2565, 48.1352]}
+    - {id: edge1a1, role: edge, resources: {cpu: 32, memory_gb: 80, storage_gb: 2560}, pos: [10.3278, 48.1721]}
+    - {id: gw1b, role: gateway, pos: [10.208, 48.2007]}
+    - {id: edge1b0, role: edge, resources: {cpu: 32, memory_gb: 80, storage_gb: 2560}, pos: [10.2028, 48.171]}
+    - {id: edge1b1, role: edge, resources: {cpu: 32, memory_gb: 80, storage_gb: 2560}, pos: [10.2581, 48.2185]}
+    - {id: hub2, role: router, pos: [10.0, 48.17]}
+    - {id: r2.1, role: router, pos: [10.0488, 48.1824]}
+    - {id: r2.2, role: router, pos: [10.088, 48.2032]}
+    - {id: r2.3, role: router, pos: [10.1097, 48.2333]}
+    - {id: r2.4, role: router, pos: [10.1097, 48.2667]}
+    - {id: r2.5, role: router, pos: [10.088, 48.2968]}
+    - {id: r2.6, role: router, pos: [10.0488, 48.3176]}
+    - {id: r2.7, role: router, pos: [10.0, 48.325]}
+    - {id: r2.8, role: router, pos: [9.9512, 48.3176]}
+    - {id: r2.9, role: router, pos: [9.912, 48.2968]}
+    - {id: r2.10, role: router, pos: [9.8903, 48.2667]}
+    - {id: r2.11, role: router, pos: [9.8903, 48.2333]}
+    - {id: r2.12, role: router, pos: [9.912, 48.2032]}
+    - {id: r2.13, role: router, pos: [9.9512, 48.1824]}
+    - {id: gw2a, role: gateway, pos: [10.0658, 48.24]}
+    - {id: edge2a0, role: edge, resources: {cpu: 32, memory_gb: 80, storage_gb: 2560}, pos: [10.0379, 48.2165]}
+    - {id: edge2a1, role: edge, resources: {cpu: 32, memory_gb: 80, storage_gb: 2560}, pos: [10.0493, 48.2762]}
+    - {id: gw2b, role: gateway, pos: [9.9342, 48.24]}
+    - {id: edge2b0, role: edge, resources: {cpu: 32, memory_gb: 80, storage_gb: 2560}, pos: [9.9621, 48.2165]}
+    - {id: edge2b1, role: edge, resources: {cpu: 32, memory_gb: 80, storage_gb: 2560}, pos: [9.9507, 48.2762]}
+    - {id: hub3, role: router, pos: [9.8197, 48.1202]}
+    - {id: r3.1, role: router, pos: [9.841, 48.152]}
+    - {id: r3.2, role: router, pos: [9.8466, 48.1852]}
+    - {id: r3.3, role: router, pos: [9.8301, 48.2167]}
+    - {id: r3.4, role: router, pos: [9.7947, 48.2403]}
+    - {id: r3.5, role: router, pos: [9.7474, 48.2513]}
+    - {id: r3.6, role: router, pos: [9.6976, 48.2476]}
+    - {id: r3.7, role: router, pos: [9.6553, 48.2298]}
+    - {id: r3.8, role: router, pos: [9.6286, 48.2016]}
+    - {id: r3.9, role: router, pos: [9.623, 48.1684]}
+    - {id: r3.10, role: router, pos: [9.6395, 48.1369]}
+    - {id: r3.11, role: router, pos: [9.6749, 48.1133]}
+    - {id: r3.12, role: router, pos: [9.7222, 48.1023]}
+    - {id: r3.13, role: router, pos: [9.772, 48.106]}
+    - {id: gw3a, role: gateway, pos: [9.792, 48.2007]}
+    - {id: edge3a0, role: edge, resources: {cpu: 32, memory_gb: 80, storage_gb: 2560}, pos: [9.7972, 48.171]}
+    - {id: edge3a1, role: edge, resources: {cpu: 32, memory_gb: 80, storage_gb: 2560}, pos: [9.7419, 48.2185]}
+    - {id: gw3b, role: gateway, pos: [9.6989, 48.1387]}
+    - {id: edge3b0, role: edge, resources: {cpu: 32, memory_gb: 80, storage_gb: 2560}, pos: [9.7435, 48.1352]}
+    - {id: edge3b1, role: edge, resources: {cpu: 32, memory_gb: 80, storage_gb: 2560}, pos: [9.6722, 48.1721]}
+    - {id: hub4, role: router, pos: [9.745, 48.0]}
+    - {id: r4.1, role: router, pos: [9.7264, 48.0325]}
+    - {id: r4.2, role: router, pos: [9.6951, 48.0586]}
+    - {id: r4.3, role: router, pos: [9.65, 48.0731]}
+    - {id: r4.4, role: router, pos: [9.6, 48.0731]}
+    - {id: r4.5, role: router, pos: [9.5549, 48.0586]}
+    - {id: r4.6, role: router, pos: [9.5236, 48.0325]}
+    - {id: r4.7, role: router, pos: [9.5125, 48.0]}
+    - {id: r4.8, role: router, pos: [9.5236, 47.9675]}
+    - {id: r4.9, role: router, pos: [9.5549, 47.9414]}
+    - {id: r4.10, role: router, pos: [9.6, 47.9269]}
+    - {id: r4.11, role: router, pos: [9.65, 47.9269]}
+    - {id: r4.12, role: router, pos: [9.6951, 47.9414]}
+    - {id: r4.13, role: router, pos: [9.7264, 47.9675]}
+    - {id: gw4a, role: gateway, pos: [9.64, 48.0439]}
+    - {id: edge4a0, role: edge, resources: {cpu: 32, memory_gb: 80, storage_gb: 2560}, pos: [9.6753, 48.0253]}
+    - {id: edge4a1, role: edge, resources: {cpu: 32, memory_gb: 80, storage_gb: 2560}, pos: [9.5857, 48.0328]}
+    - {id: gw4b, role: gateway, pos: [9.64, 47.9561]}
+    - {id: edge4b0, role: edge, resources: {cpu: 32, memory_gb: 80, storage_gb: 2560}, pos: [9.6753, 47.9747]}
+    - {id: edge4b1, role: edge, resources: {cpu: 32, memory_gb: 80, storage_gb: 2560}, pos: [9.5857, 47.9672]}
+    - {id: hub5, role: router, pos: [9.8197, 47.8798]}
+    - {id: r5.1, role: router, pos: [9.772, 47.894]}
+    - {id: r5.2, role: router, pos: [9.7222, 47.8977]}
+    - {id: r5.3, role: router, pos: [9.6749, 47.8867]}
+    - {id: r5.4, role: router, pos: [9.6395, 47.8631]}
+    - {id: r5.5, role: router, pos: [9.623, 47.8316]}
+    - {id: r5.6, role: router, pos: [9.6286, 47.7984]}
+    - {id: r5.7, role: router, pos: [9.6553, 47.7702]}
+    - {id: r5.8, role: router, pos: [9.6976, 47.7524]}
+    - {id: r5.9, role: router, pos: [9.7474, 47.7487]}
+    - {id: r5.10, role: router, pos: [9.7947, 47.7597]}
+    - {id: r5.11, role: router, pos: [9.8301, 47.7833]}
+    - {id: r5.12, role: router, pos: [9.8466, 47.8148]}
+    - {id: r5.13, role: router, pos: [9.841, 47.848]}
+    - {id: gw5a, role: gateway, pos: [9.6989, 47.8613]}
+    - {id: edge5a0, role: edge, resources: {cpu: 32, memory_gb: 80, storage_gb: 2560}, pos: [9.7435, 47.8648]}
+    - {id: edge5a1, role: edge, resources: {cpu: 32, memory_gb: 80, storage_gb: 2560}, pos: [9.6722, 47.8279]}
+    - {id: gw5b, role: gateway, pos: [9.792, 47.7993]}
+    - {id: edge5b0, role: edge, resources: {cpu: 32, memory_gb: 80, storage_gb: 2560}, pos: [9.7972, 47.829]}
+    - {id: edge5b1, role: edge, resources: {cpu: 32, memory_gb: 80, storage_gb: 2560}, pos: [9.7419, 47.7815]}
+    - {id: hub6, role: router, pos: [10.0, 47.83]}
+    - {id: r6.1, role: router, pos: [9.9512, 47.8176]}
+    - {id: r6.2, role: router, pos: [9.912, 47.7968]}
+    - {id: r6.3, role: router, pos: [9.8903, 47.7667]}
+    - {id: r6.4, role: router, pos: [9.8903, 47.7333]}
+    - {id: r6.5, role: router, pos: [9.912, 47.7032]}
+    - {id: r6.6, role: router, pos: [9.9512, 47.6824]}
+    - {id: r6.7, role: router, pos: [10.0, 47.675]}
+    - {id: r6.8, role: router, pos: [10.0488, 47.6824]}
+    - {id: r6.9, role: router, pos: [10.088, 47.7032]}
+    - {id: r6.10, role: router, pos: [10.1097, 47.7333]}
+    - {id: r6.11, role: router, pos: [10.1097, 47.7667]}
+    - {id: r6.12, role: router, pos: [10.088, 47.7968]}
+    - {id: r6.13, role: router, pos: [10.0488, 47.8176]}
+    - {id: gw6a, role: gateway, pos: [9.9342, 47.76]}
+    - {id: edge6a0, role: edge, resources: {cpu: 32, memory_gb: 80, storage_gb: 2560}, pos: [9.9621, 47.7835]}
+    - {id: edge6a1, role: edge, resources: {cpu: 32, memory_gb: 80, storage_gb: 2560}, pos: [9.9507, 47.7238]}
+    - {id: gw6b, role: gateway, pos: [10.0658, 47.76]}
+    - {id: edge6b0, role: edge, resources: {cpu: 32, memory_gb: 80, storage_gb: 2560}, pos: [10.0379, 47.7835]}
+    - {id: edge6b1, role: edge, resources: {cpu: 32, memory_gb: 80, storage_gb: 2560}, pos: [10.0493, 47.7238]}
+    - {id: hub7, role: router, pos: [10.1803, 47.8798]}
+    - {id: r7.1, role: router, pos: [10.159, 47.848]}
+    - {id: r7.2, role: router, pos: [10.1534, 47.8148]}
+    - {id: r7.3, role: router, pos: [10.1699, 47.7833]}
+    - {id: r7.4, role: router, pos: [10.2053, 47.7597]}
+    - {id: r7.5, role: router, pos: [10.2526, 47.7487]}
+    - {id: r7.6, role: router, pos: [10.3024, 47.7524]}
+    - {id: r7.7, role: router, pos: [10.3447, 47.7702]}
+    - {id: r7.8, role: router, pos: [10.3714, 47.7984]}
+    - {id: r7.9, role: router, pos: [10.377, 47.8316]}
+    - {id: r7.10, role: router, pos: [10.3605, 47.8631]}
+    - {id: r7.11, role: router, pos: [10.3251, 47.8867]}
+    - {id: r7.12, role: router, pos: [10.2778, 47.8977]}
+    - {id: r7.13, role: router, pos: [10.228, 47.894]}
+    - {id: gw7a, role: gateway, pos: [10.208, 47.7993]}
+    - {id: edge7a0, role: edge, resources: {cpu: 32, memory_gb: 80, storage_gb: 2560}, pos: [10.2028, 47.829]}
+    - {id: edge7a1, role: edge, resources: {cpu: 32, memory_gb: 80, storage_gb: 2560}, pos: [10.2581, 47.7815]}
+    - {id: gw7b, role: gateway, pos: [10.3011, 47.8613]}
+    - {id: edge7b0, role: edge, resources: {cpu: 32, memory_gb: 80, storage_gb: 2560}, pos: [10.2565, 47.8648]}
+    - {id: edge7b1, role: edge, resources: {cpu: 32, memory_gb: 80, storage_gb: 2560}, pos: [10.3278, 47.8279]}
+    - {id: dc0, role: router, pos: [10.138, 48.0236]}
+    - {id: core0a, role: core, resources: {cpu: 384, memory_gb: 960, storage_gb: 30720}, pos: [10.0737, 47.9906]}
+    - {id: core0b, role: core, resources: {cpu: 384, memory_gb: 960, storage_gb: 30720}, pos: [10.0578, 48.0319]}
+    - {id: dc1, role: router, pos: [9.9003, 48.0679]}
+    - {id: core1a, role: core, resources: {cpu: 384, memory_gb: 960, storage_gb: 30720}, pos: [9.9753, 48.0472]}
+    - {id: core1b, role: core, resources: {cpu: 384, memory_gb: 960, storage_gb: 30720}, pos: [9.9297, 48.0174]}
+    - {id: dc2, role: router, pos: [9.9617, 47.9085]}
+    - {id: core2a, role: core, resources: {cpu: 384, memory_gb: 960, storage_gb: 30720}, pos: [9.951, 47.9622]}
+    - {id: core2b, role: core, resources: {cpu: 384, memory_gb: 960, storage_gb: 30720}, pos: [10.0125, 47.9507]}
+  links:
+    - {a: hub0, b: hub1, bandwidth_mbps: 40000, delay_us: 49}
+    - {a: hub0, b: r0.13, bandwidth_mbps: 10000, delay_us: 19}
+    - {a: r0.1, b: hub0, bandwidth_mbps: 10000, delay_us: 11}
+    - {a: r0.2, b: r0.1, bandwidth_mbps: 10000, delay_us: 14}
+    - {a: r0.3, b: r0.2, bandwidth_mbps: 10000, delay_us: 11}
+    - {a: r0.4, b: r0.3, bandwidth_mbps: 10000, delay_us: 17}
+    - {a: r0.5, b: r0.4, bandwidth_mbps: 10000, delay_us: 17}
+    - {a: r0.6, b: r0.5, bandwidth_mbps: 10000, delay_us: 17}
+    - {a: r0.7, b: r0.6, bandwidth_mbps: 10000, delay_us: 20}
+    - {a: r0.8, b: r0.7, bandwidth_mbps: 10000, delay_us: 16}
+    - {a: r0.9, b: r0.8, bandwidth_mbps: 10000, delay_us: 13}
+    - {a: r0.10, b: r0.9, bandwidth_mbps: 10000, delay_us: 11}
+    - {a: r0.11, b: r0.10, bandwidth_mbps: 10000, delay_us: 17}
+    - {a: r0.12, b: r0.11, bandwidth_mbps: 10000, delay_us: 10}
+    - {a: r0.13, b: r0.12, bandwidth_mbps: 10000, delay_us: 16}
+    - {a: gw0a, b: r0.3, bandwidth_mbps: 10000, delay_us: 8}
+    - {a: edge0a0, b: r0.2, bandwidth_mbps: 10000, delay_us: 2}
+    - {a: edge0a1, b: r0.5, bandwidth_mbps: 10000, delay_us: 2}
+    - {a: gw0b, b: r0.11, bandwidth_mbps: 10000, delay_us: 9}
+    - {a: edge0b0, b: r0.12, bandwidth_mbps: 10000, delay_us: 2}
+    - {a: edge0b1, b: r0.9, bandwidth_mbps: 10000, delay_us: 2}
+    - {a: hub1, b: hub2, bandwidth_mbps: 40000, delay_us: 69}
+    - {a: hub1, b: r1.13, bandwidth_mbps: 10000, delay_us: 10}
+    - {a: r1.1, b: hub1, bandwidth_mbps: 10000, delay_us: 17}
+    - {a: r1.2, b: r1.1, bandwidth_mbps: 10000, delay_us: 14}
+    - {a: r1.3, b: r1.2, bandwidth_mbps: 10000, delay_us: 13}
+    - {a: r1.4, b: r1.3, bandwidth_mbps: 10000, delay_us: 19}
+    - {a: r1.5, b: r1.4, bandwidth_mbps: 10000, delay_us: 11}
+    - {a: r1.6, b: r1.5, bandwidth_mbps: 10000, delay_us: 15}
+    - {a: r1.7, b: r1.6, bandwidth_mbps: 10000, delay_us: 10}
+    - {a: r1.8, b: r1.7, bandwidth_mbps: 10000, delay_us: 10}
+    - {a: r1.9, b: r1.8, bandwidth_mbps: 10000, delay_us: 10}
+    - {a: r1.10, b: r1.9, bandwidth_mbps: 10000, delay_us: 20}
+    - {a: r1.11, b: r1.10, bandwidth_mbps: 10000, delay_us: 18}
+    - {a: r1.12, b: r1.11, bandwidth_mbps: 10000, delay_us: 10}
+    - {a: r1.13, b: r1.12, bandwidth_mbps: 10000, delay_us: 16}
+    - {a: gw1a, b: r1.3, bandwidth_mbps: 10000, delay_us: 10}
+    - {a: edge1a0, b: r1.2, bandwidth_mbps: 10000, delay_us: 2}
+    - {a: edge1a1, b: r1.5, bandwidth_mbps: 10000, delay_us: 2}
+    - {a: gw1b, b: r1.11, bandwidth_mbps: 10000, delay_us: 6}
+    - {a: edge1b0, b: r1.12, bandwidth_mbps: 10000, delay_us: 2}
+    - {a: edge1b1, b: r1.9, bandwidth_mbps: 10000, delay_us: 2}
+    - {a: hub2, b: hub3, bandwidth_mbps: 40000, delay_us: 58}
+    - {a: hub2, b: r2.13, bandwidth_mbps: 10000, delay_us: 10}
+    - {a: r2.1, b: hub2, bandwidth_mbps: 10000, delay_us: 18}
+    - {a: r2.2, b: r2.1, bandwidth_mbps: 10000, delay_us: 13}
+    - {a: r2.3, b: r2.2, bandwidth_mbps: 10000, delay_us: 17}
+    - {a: r2.4, b: r2.3, bandwidth_mbps: 10000, delay_us: 17}
+    - {a: r2.5, b: r2.4, bandwidth_mbps: 10000, delay_us: 18}
+    - {a: r2.6, b: r2.5, bandwidth_mbps: 10000, delay_us: 13}
+    - {a: r2.7, b: r2.6, bandwidth_mbps: 10000, delay_us: 15}
+    - {a: r2.8, b: r2.7, bandwidth_mbps: 10000, delay_us: 13}
+    - {a: r2.9, b: r2.8, bandwidth_mbps: 10000, delay_us: 20}
+    - {a: r2.10, b: r2.9, bandwidth_mbps: 10000, delay_us: 13}
+    - {a: r2.11, b: r2.10, bandwidth_mbps: 10000, delay_us: 17}
+    - {a: r2.12, b: r2.11, bandwidth_mbps: 10000, delay_us: 14}
+    - {a: r2.13, b: r2.12, bandwidth_mbps: 10000, delay_us: 10}
+    - {a: gw2a, b: r2.3, bandwidth_mbps: 10000, delay_us: 8}
+    - {a: edge2a0, b: r2.2, bandwidth_mbps: 10000, delay_us: 2}
+    - {a: edge2a1, b: r2.5, bandwidth_mbps: 10000, delay_us: 2}
+    - {a: gw2b, b: r2.11, bandwidth_mbps: 10000, delay_us: 9}
+    - {a: edge2b0, b: r2.12, bandwidth_mbps: 10000, delay_us: 2}
+    - {a: edge2b1, b: r2.9, bandwidth_mbps: 10000, delay_us: 2}
+    - {a: hub3, b: hub4, bandwidth_mbps: 40000, delay_us: 65}
+    - {a: hub3, b: r3.13, bandwidth_mbps: 10000, delay_us: 11}
+    - {a: r3.1, b: hub3, bandwidth_mbps: 10000, delay_us: 12}
+    - {a: r3.2, b: r3.1, bandwidth_mbps: 10000, delay_us: 20}
+    - {a: r3.3, b: r3.2, bandwidth_mbps: 10000, delay_us: 14}
+    - {a: r3.4, b: r3.3, bandwidth_mbps: 10000, delay_us: 11}
+    - {a: r3.5, b: r3.4, bandwidth_mbps: 10000, delay_us: 15}
+    - {a: r3.6, b: r3.5, bandwidth_mbps: 10000, delay_us: 18}
+    - {a: r3.7, b: r3.6, bandwidth_mbps: 10000, delay_us: 16}
+    - {a: r3.8, b: r3.7, bandwidth_mbps: 10000, delay_us: 18}
+    - {a: r3.9, b: r3.8, bandwidth_mbps: 10000, delay_us: 20}
+    - {a: r3.10, b: r3.9, bandwidth_mbps: 10000, delay_us: 13}
+    - {a: r3.11, b: r3.10, bandwidth_mbps: 10000, delay_us: 14}
+    - {a: r3.12, b: r3.11, bandwidth_mbps: 10000, delay_us: 14}
+    - {a: r3.13, b: r3.12, bandwidth_mbps: 10000, delay_us: 19}
+    - {a: gw3a, b: r3.3, bandwidth_mbps: 10000, delay_us: 8}
+    - {a: edge3a0, b: r3.2, bandwidth_mbps: 10000, delay_us: 2}
+    - {a: edge3a1, b: r3.5, bandwidth_mbps: 10000, delay_us: 2}
+    - {a: gw3b, b: r3.11, bandwidth_mbps: 10000, delay_us: 9}
+    - {a: edge3b0, b: r3.12, bandwidth_mbps: 10000, delay_us: 2}
+    - {a: edge3b1, b: r3.9, bandwidth_mbps: 10000, delay_us: 2}
+    - {a: hub4, b: hub5, bandwidth_mbps: 40000, delay_us: 57}
+    - {a: hub4, b: r4.13, bandwidth_mbps: 10000, delay_us: 19}
+    - {a: r4.1, b: hub4, bandwidth_mbps: 10000, delay_us: 10}
+    - {a: r4.2, b: r4.1, bandwidth_mbps: 10000, delay_us: 17}
+    - {a: r4.3, b: r4.2, bandwidth_mbps: 10000, delay_us: 13}
+    - {a: r4.4, b: r4.3, bandwidth_mbps: 10000, delay_us: 16}
+    - {a: r4.5, b: r4.4, bandwidth_mbps: 10000, delay_us: 16}
+    - {a: r4.6, b: r4.5, bandwidth_mbps: 10000, delay_us: 20}
+    - {a: r4.7, b: r4.6, bandwidth_mbps: 10000, delay_us: 12}
+    - {a: r4.8, b: r4.7, bandwidth_mbps: 10000, delay_us: 15}
+    - {a: r4.9, b: r4.8, bandwidth_mbps: 10000, delay_us: 18}
+    - {a: r4.10, b: r4.9, bandwidth_mbps: 10000, delay_us: 20}
+    - {a: r4.11, b: r4.10, bandwidth_mbps: 10000, delay_us: 15}
+    - {a: r4.12, b: r4.11, bandwidth_mbps: 10000, delay_us: 11}
+    - {a: r4.13, b: r4.12, bandwidth_mbps: 10000, delay_us: 17}
+    - {a: gw4a, b: r4.3, bandwidth_mbps: 10000, delay_us: 10}
+    - {a: edge4a0, b: r4.2, bandwidth_mbps: 10000, delay_us: 2}
+    - {a: edge4a1, b: r4.5, bandwidth_mbps: 10000, delay_us: 2}
+    - {a: gw4b, b: r4.11, bandwidth_mbps: 10000, delay_us: 9}
+    - {a: edge4b0, b: r4.12, bandwidth_mbps: 10000, delay_us: 2}
+    - {a: edge4b1, b: r4.9, bandwidth_mbps: 10000, delay_us: 2}
+    - {a: hub5, b: hub6, bandwidth_mbps: 40000, delay_us: 48}
+    - {a: hub5, b: r5.13, bandwidth_mbps: 10000, delay_us: 12}
+    - {a: r5.1, b: hub5, bandwidth_mbps: 10000, delay_us: 18}
+    - {a: r5.2, b: r5.1, bandwidth_mbps: 10000, delay_us: 16}
+    - {a: r5.3, b: r5.2, bandwidth_mbps: 10000, delay_us: 15}
+    - {a: r5.4, b: r5.3, bandwidth_mbps: 10000, delay_us: 17}
+    - {a: r5.5, b: r5.4, bandwidth_mbps: 10000, delay_us: 10}
+    - {a: r5.6, b: r5.5, bandwidth_mbps: 10000, delay_us: 17}
+    - {a: r5.7, b: r5.6, bandwidth_mbps: 10000, delay_us: 10}
+    - {a: r5.8, b: r5.7, bandwidth_mbps: 10000, delay_us: 14}
+    - {a: r5.9, b: r5.8, bandwidth_mbps: 10000, delay_us: 19}
+    - {a: r5.10, b: r5.9, bandwidth_mbps: 10000, delay_us: 19}
+    - {a: r5.11, b: r5.10, bandwidth_mbps: 10000, delay_us: 19}
+    - {a: r5.12, b: r5.11, bandwidth_mbps: 10000, delay_us: 16}
+    - {a: r5.13, b: r5.12, bandwidth_mbps: 10000, delay_us: 20}
+    - {a: gw5a, b: r5.3, bandwidth_mbps: 10000, delay_us: 6}
+    - {a: edge5a0, b: r5.2, bandwidth_mbps: 10000, delay_us: 2}
+    - {a: edge5a1, b: r5.5, bandwidth_mbps: 10000, delay_us: 2}
+    - {a: gw5b, b: r5.11, bandwidth_mbps: 10000, delay_us: 6}
+    - {a: edge5b0, b: r5.12, bandwidth_mbps: 10000, delay_us: 2}
+    - {a: edge5b1, b: r5.9, bandwidth_mbps: 10000, delay_us: 2}
+    - {a: hub6, b: hub7, bandwidth_mbps: 40000, delay_us: 61}
+    - {a: hub6, b: r6.13, bandwidth_mbps: 10000, delay_us: 13}
+    - {a: r6.1, b: hub6, bandwidth_mbps: 10000, delay_us: 10}
+    - {a: r6.2, b: r6.1, bandwidth_mbps: 10000, delay_us: 13}
+    - {a: r6.3, b: r6.2, bandwidth_mbps: 10000, delay_us: 18}
+    - {a: r6.4, b: r6.3, bandwidth_mbps: 10000, delay_us: 18}
+    - {a: r6.5, b: r6.4, bandwidth_mbps: 10000, delay_us: 13}
+    - {a: r6.6, b: r6.5, bandwidth_mbps: 10000, delay_us: 16}
+    - {a: r6.7, b: r6.6, bandwidth_mbps: 10000, delay_us: 18}
+    - {a: r6.8, b: r6.7, bandwidth_mbps: 10000, delay_us: 15}
+    - {a: r6.9, b: r6.8, bandwidth_mbps: 10000, delay_us: 19}
+    - {a: r6.10, b: r6.9, bandwidth_mbps: 10000, delay_us: 15}
+    - {a: r6.11, b: r6.10, bandwidth_mbps: 10000, delay_us: 17}
+    - {a: r6.12, b: r6.11, bandwidth_mbps: 10000, delay_us: 14}
+    - {a: r6.13, b: r6.12, bandwidth_mbps: 10000, delay_us: 20}
+    - {a: gw6a, b: r6.3, bandwidth_mbps: 10000, delay_us: 9}
+    - {a: edge6a0, b: r6.2, bandwidth_mbps: 10000, delay_us: 2}
+    - {a: edge6a1, b: r6.5, bandwidth_mbps: 10000, delay_us: 2}
+    - {a: gw6b, b: r6.11, bandwidth_mbps: 10000, delay_us: 9}
+    - {a: edge6b0, b: r6.12, bandwidth_mbps: 10000, delay_us: 2}
+    - {a: edge6b1, b: r6.9, bandwidth_mbps: 10000, delay_us: 2}
+    - {a: hub7, b: hub0, bandwidth_mbps: 40000, delay_us: 68}
+    - {a: hub7, b: r7.13, bandwidth_mbps: 10000, delay_us: 10}
+    - {a: r7.1, b: hub7, bandwidth_mbps: 10000, delay_us: 16}
+    - {a: r7.2, b: r7.1, bandwidth_mbps: 10000, delay_us: 18}
+    - {a: r7.3, b: r7.2, bandwidth_mbps: 10000, delay_us: 12}
+    - {a: r7.4, b: r7.3, bandwidth_mbps: 10000, delay_us: 18}
+    - {a: r7.5, b: r7.4, bandwidth_mbps: 10000, delay_us: 18}
+    - {a: r7.6, b: r7.5, bandwidth_mbps: 10000, delay_us: 13}
+    - {a: r7.7, b: r7.6, bandwidth_mbps: 10000, delay_us: 16}
+    - {a: r7.8, b: r7.7, bandwidth_mbps: 10000, delay_us: 10}
+    - {a: r7.9, b: r7.8, bandwidth_mbps: 10000, delay_us: 17}
+    - {a: r7.10, b: r7.9, bandwidth_mbps: 10000, delay_us: 15}
+    - {a: r7.11, b: r7.10, bandwidth_mbps: 10000, delay_us: 19}
+    - {a: r7.12, b: r7.11, bandwidth_mbps: 10000, delay_us: 18}
+    - {a: r7.13, b: r7.12, bandwidth_mbps: 10000, delay_us: 13}
+    - {a: gw7a, b: r7.3, bandwidth_mbps: 10000, delay_us: 9}
+    - {a: edge7a0, b: r7.2, bandwidth_mbps: 10000, delay_us: 2}
+    - {a: edge7a1, b: r7.5, bandwidth_mbps: 10000, delay_us: 2}
+    - {a: gw7b, b: r7.11, bandwidth_mbps: 10000, delay_us: 8}
+    - {a: edge7b0, b: r7.12, bandwidth_mbps: 10000, delay_us: 2}
+    - {a: edge7b1, b: r7.9, bandwidth_mbps: 10000, delay_us: 2}
+    - {a: dc0, b: hub0, bandwidth_mbps: 40000, delay_us: 101}
+    - {a: dc0, b: hub1, bandwidth_mbps: 40000, delay_us: 92}
+    - {a: dc0, b: hub7, bandwidth_mbps: 40000, delay_us: 96}
+    - {a: core0a, b: dc0, bandwidth_mbps: 40000, delay_us: 2}
+    - {a: core0b, b: dc0, bandwidth_mbps: 40000, delay_us: 2}
+    - {a: dc1, b: hub2, bandwidth_mbps: 40000, delay_us: 92}
+    - {a: dc1, b: hub3, bandwidth_mbps: 40000, delay_us: 70}
+    - {a: dc1, b: hub4, bandwidth_mbps: 40000, delay_us: 104}
+    - {a: core1a, b: dc1, bandwidth_mbps: 40000, delay_us: 2}
+    - {a: core1b, b: dc1, bandwidth_mbps: 40000, delay_us: 2}
+    - {a: dc2, b: hub5, bandwidth_mbps: 40000, delay_us: 104}
+    - {a: dc2, b: hub6, bandwidth_mbps: 40000, delay_us: 109}
+    - {a: core2a, b: dc2, bandwidth_mbps: 40000, delay_us: 2}
+    - {a: core2b, b: dc2, bandwidth_mbps: 40000, delay_us: 2}
+chains:
+  cloud-gaming:
+    max_delay_us: 700
+    functions:
+      shield: {resources: {cpu: 3, memory_gb: 4, storage_gb: 120}, delay_us: {edge: 70, core: 50}}
+      matcher: {resources: {cpu: 2, memory_gb: 4, storage_gb: 100}, delay_us: {edge: 60, core: 45}}
+      renderer: {resources: {cpu: 4, memory_gb: 8, storage_gb: 200}, delay_us: {edge: 95, core: 70}}
+    links:
+      - {from: gateway, to: shield, bandwidth_mbps: 18, max_delay_us: 90}
+      - {from: shield, to: matcher, bandwidth_mbps: 15, max_delay_us: 350}
+      - {from: matcher, to: renderer, bandwidth_mbps: 15, max_delay_us: 300}
+  live-video:
+    max_delay_us: 850
+    functions:
+      ingest: {resources: {cpu: 2, memory_gb: 2, storage_gb: 100}, delay_us: {edge: 55, core: 40}}
+      encoder: {resources: {cpu: 4, memory_gb: 6, storage_gb: 160}, delay_us: {edge: 140, core: 75}, max_delay_us: 100}
+      packager: {resources: {cpu: 2, memory_gb: 3, storage_gb: 140}, delay_us: {edge: 60, core: 45}}
+      cache: {resources: {cpu: 1, memory_gb: 8, storage_gb: 200}, delay_us: {edge: 50, core: 40}}
+    links:
+      - {from: gateway, to: ingest, bandwidth_mbps: 20, max_delay_us: 260}
+      - {from: ingest, to: encoder, bandwidth_mbps: 20, max_delay_us: 400}
+      - {from: encoder, to: packager, bandwidth_mbps: 14, max_delay_us: 150}
+      - {from: ingest, to: cache, bandwidth_mbps: 12, max_delay_us: 120}
+  branch-vpn:
+    max_delay_us: 900
+    functions:
+      tunnel: {resources: {cpu: 2, memory_gb: 2, storage_gb: 100}, delay_us: {edge: 65, core: 50}}
+      firewall: {resources: {cpu: 2, memory_gb: 4, storage_gb: 110}, delay_us: {edge: 70, core: 55}}
+      inspector: {resources: {cpu: 3, memory_gb: 6, storage_gb: 180}, delay_us: {edge: 90, core: 65}}
+      policy: {resources: {cpu: 1, memory_gb: 2, storage_gb: 100}, delay_us: {edge: 50, core: 40}}
+      logger: {resources: {cpu: 1, memory_gb: 1, storage_gb: 200}, delay_us: {edge: 45, core: 35}}
+    links:
+      - {from: gateway, to: tunnel, bandwidth_mbps: 16, max_delay_us: 330}
+      - {from: tunnel, to: firewall, bandwidth_mbps: 16, max_delay_us: 200}
+      - {from: firewall, to: inspector, bandwidth_mbps: 14, max_delay_us: 300}
+      - {from: inspector, to: policy, bandwidth_mbps: 10, max_delay_us: 200}
+      - {from: policy, to: firewall, bandwidth_mbps: 10, max_delay_us: 300}
+      - {from: policy, to: logger, bandwidth_mbps: 10, max_delay_us: 400}
+demand:
+  - {chain: cloud-gaming, gateway: gw0a, count: 9}
+  - {chain: live-video, gateway: gw0a, count: 6}
+  - {chain: branch-vpn, gateway: gw0a, count: 5}
+  - {chain: cloud-gaming, gateway: gw0b, count: 5}
+  - {chain: live-video, gateway: gw0b, count: 6}
+  - {chain: branch-vpn, gateway: gw0b, count: 7}
+  - {chain: cloud-gaming, gateway: gw1a, count: 3}
+  - {chain: live-video, gateway: gw1a, count: 5}
+  - {chain: branch-vpn, gateway: gw1a, count: 10}
+  - {chain: cloud-gaming, gateway: gw1b, count: 13}
+  - {chain: live-video, gateway: gw1b, count: 3}
+  - {chain: branch-vpn, gateway: gw1b, count: 4}
+  - {chain: cloud-gaming, gateway: gw2a, count: 5}
+  - {chain: live-video, gateway: gw2a, count: 11}
+  - {chain: branch-vpn, gateway: gw2a, count: 4}
+  - {chain: cloud-gaming, gateway: gw2b, count: 7}
+  - {chain: live-video, gateway: gw2b, count: 7}
+  - {chain: branch-vpn, gateway: gw2b, count: 7}
+  - {chain: cloud-gaming, gateway: gw3a, count: 2}
+  - {chain: live-video, gateway: gw3a, count: 10}
+  - {chain: branch-vpn, gateway: gw3a, count: 3}
+  - {chain: cloud-gaming, gateway: gw3b, count: 5}
+  - {chain: live-video, gateway: gw3b, count: 8}
+  - {chain: branch-vpn, gateway: gw3b, count: 4}
+  - {chain: cloud-gaming, gateway: gw4a, count: 4}
+  - {chain: live-video, gateway: gw4a, count: 9}
+  - {chain: branch-vpn, gateway: gw4a, count: 5}
+  - {chain: cloud-gaming, gateway: gw4b, count: 4}
+  - {chain: live-video, gateway: gw4b, count: 9}
+  - {chain: branch-vpn, gateway: gw4b, count: 3}
+  - {chain: cloud-gaming, gateway: gw5a, count: 8}
+  - {chain: live-video, gateway: gw5a, count: 8}
+  - {chain: branch-vpn, gateway: gw5a, count: 3}
+  - {chain: cloud-gaming, gateway: gw5b, count: 10}
+  - {chain: live-video, gateway: gw5b, count: 10}
+  - {chain: branch-vpn, gateway: gw5b, count: 7}
+  - {chain: cloud-gaming, gateway: gw6a, count: 5}
+  - {chain: live-video, gateway: gw6a, count: 6}
+  - {chain: branch-vpn, gateway: gw6a, count: 8}
+  - {chain: cloud-gaming, gateway: gw6b, count: 3}
+  - {chain: live-video, gateway: gw6b, count: 4}
+  - {chain: branch-vpn, gateway: gw6b, count: 8}
+  - {chain: cloud-gaming, gateway: gw7a, count: 2}
+  - {chain: live-video, gateway: gw7a, count: 10}
+  - {chain: branch-vpn, gateway: gw7a, count: 9}
+  - {chain: cloud-gaming, gateway: gw7b, count: 9}
+  - {chain: live-video, gateway: gw7b, count: 4}
+  - {chain: branch-vpn, gateway: gw7b, count: 3}
+steps: {cpu: 8, memory_gb: 16}

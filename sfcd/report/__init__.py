@@ -1,0 +1,1 @@
+"""What people look at: tables, the HTML page, and the API's documents."""

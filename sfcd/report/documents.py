@@ -1,0 +1,81 @@
+"""What /api/v1/ answers."""
+
+from collections import Counter
+from typing import Any
+
+from sfcd.engine.state import ClassName, Live, Target, name_of
+from sfcd.formats.messages import advice_document, rfc_3339
+from sfcd.formats.results import capacity_document, counted_placements, placement_document
+from sfcd.model.units import plain
+from sfcd.report.view import View
+
+
+def plan(view: View) -> dict[str, Any] | None:
+    if (summary := view.plan) is None:
+        return None
+    return {
+        "time": rfc_3339(summary.time),
+        "status": summary.status,
+        "method": str(summary.method),
+        "cost": plain(summary.cost),
+        "bound": None if summary.bound is None else plain(summary.bound),
+        "seconds": round(summary.seconds, 3),
+        "placements": counted_placements({placement: slots.total for placement, slots in view.slots.items()}),
+        "unplaced": unplaced(view),
+    }
+
+
+def unplaced(view: View) -> list[dict[str, Any]]:
+    return [
+        {"chain": chain, "gateway": gateway, "count": target.left_out, "reason": why.reason, "detail": why.detail}
+        for (chain, gateway), target in view.targets.items()
+        if (why := target.rejection)
+    ]
+
+
+def use(view: View) -> dict[str, Any]:
+    rows = zip(view.network.rows, view.network.capacity, view.used, view.held, strict=True)
+    return {
+        "capacities": [
+            {**capacity_document(row), "capacity": plain(capacity), "used": plain(used), "held": plain(held)}
+            for row, capacity, used, held in rows
+            if capacity or used
+        ]
+    }
+
+
+def advisories(view: View) -> dict[str, Any]:
+    """The one that stands, if any. The topic has the history."""
+    return {"advisories": [advice_document(view.advice.advisory, view.advice.time)] if view.advice else []}
+
+
+def forecast(view: View) -> dict[str, Any]:
+    return {"classes": classes(view)}
+
+
+def classes(view: View) -> list[dict[str, Any]]:
+    live, slots = Counter[ClassName](), Counter[ClassName]()
+    for placement, users in view.users.items():
+        live[name_of(placement.chain_class)] += users
+    for placement, count in view.slots.items():
+        slots[name_of(placement.chain_class)] += count.total
+    names = {name for name in (*live, *view.targets, *view.forecast) if name[0] in view.scenario.chains}
+    return [
+        {
+            "chain": name[0],
+            "gateway": name[1],
+            "planned": view.targets.get(name, Target(0)).wanted,
+            "slots": slots[name],
+            "live": live[name],
+            "forecast": view.forecast.get(name, 0),
+            "arrivals": seen.arrivals if (seen := view.estimates.get(name)) else 0,
+            "busy_hour_arrivals_per_s": seen and seen.arrivals_per_s,
+            "mean_lifetime_s": seen and seen.mean_lifetime_s,
+        }
+        for name in sorted(names, key=str)
+    ]
+
+
+def live_chain(chain_id: str, chain: Live) -> dict[str, Any]:
+    placement = placement_document(chain.placement)
+    return {"id": chain_id, "since": rfc_3339(chain.since), "source": chain.source, "placement": placement}

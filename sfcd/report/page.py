@@ -1,0 +1,109 @@
+"""One HTML page that asks nothing of the network: the map and the tables, for a plan, a repair or the daemon."""
+
+import base64
+import hashlib
+import heapq
+import time
+from collections.abc import Mapping, Sequence
+from functools import cache
+from importlib.resources import files
+
+from jinja2 import Environment, StrictUndefined, Template
+
+from sfcd.formats.messages import rfc_3339
+from sfcd.formats.results import placement_document, summary
+from sfcd.model.network import Network
+from sfcd.model.outcome import Addition, Advisory, Plan
+from sfcd.model.placement import Placement
+from sfcd.model.scenario import Scenario
+from sfcd.report import documents, sheets
+from sfcd.report.drawing import WIDTH, ZOOMS, draw
+from sfcd.report.sheets import Facts, Sheet
+from sfcd.report.view import View
+from sfcd.version import __version__
+
+_MOST_PLACEMENTS = 3000
+_CLASS_COLUMNS = {"chain": "Chain", "gateway": "Gateway", "slots": "Slots", "live": "Live", "forecast": "Forecast"}
+
+
+def of_plan(scenario: Scenario, plan: Plan) -> str:
+    network = scenario.network
+    used, tables = sheets.use_of(network, plan.placements), sheets.of_plan(network, plan)
+    return _page(f"Plan for {scenario.name}", sheets.plan_facts(plan), [], network, used, plan.placements, (), tables)
+
+
+def of_repair(scenario: Scenario, advisory: Advisory) -> str:
+    """The loads are those after the additions."""
+    network = scenario.network.enlarged({row: amount for row, amount, _ in advisory.additions})
+    used = sheets.use_of(network, advisory.placements)
+    tables = [*sheets.of_advisory(advisory), sheets.fullest(network, used)]
+    title, facts = f"Repair for {scenario.name}", sheets.advisory_facts(advisory)
+    return _page(title, facts, [summary(advisory)], network, used, advisory.placements, advisory.additions, tables)
+
+
+def of_daemon(
+    scenario: Scenario, view: View | None, decisions: Mapping[tuple[str, str, str], int], notices: list[str]
+) -> str:
+    if view is None:
+        return _page(scenario.name, {}, notices, scenario.network, [0] * len(scenario.network.rows), {}, (), [])
+    advisory = view.advice and view.advice.advisory
+    facts = {"Live chains": f"{view.users.total():,}", **sheets.decision_facts(decisions)}
+    facts["Plan"] = f"{sum(slots.total for slots in view.slots.values()):,} slots" if view.plan else "none yet"
+    if view.plan:
+        facts["Planned at"] = f"{rfc_3339(view.plan.time)[:16].replace('T', ' ')} UTC"
+    classes = [tuple("" if row[key] is None else row[key] for key in _CLASS_COLUMNS) for row in documents.classes(view)]
+    tables = [
+        *(sheets.of_advisory(advisory) if advisory else ()),
+        sheets.fullest(view.network, view.used),
+        sheets.decisions(decisions),
+        Sheet("Classes", tuple(_CLASS_COLUMNS.values()), classes),
+        sheets.left_out("Left out of the plan", documents.unplaced(view)),
+    ]
+    notices = [*notices, summary(advisory)] if advisory else notices
+    additions = advisory.additions if advisory else ()
+    return _page(scenario.name, facts, notices, view.network, view.used, view.users, additions, tables)
+
+
+def _page(
+    title: str,
+    facts: Facts,
+    notices: list[str],
+    network: Network,
+    used: Sequence[int],
+    placements: Mapping[Placement, int],
+    additions: Sequence[Addition],
+    tables: list[Sheet],
+) -> str:
+    shown = {p: placements[p] for p in heapq.nlargest(_MOST_PLACEMENTS, placements, key=placements.__getitem__)}
+    drawing, script = draw(network, used, additions), _asset("page.js")
+    return _template().render(
+        title=title,
+        facts=facts,
+        notices=notices,
+        drawing=drawing,
+        width=WIDTH,
+        tables=[table for table in tables if table.rows],
+        placements=sheets.each_placement(shown),
+        omitted=len(placements) - len(shown),
+        data={
+            "places": [[mark.element, *mark.points] for mark in drawing.nodes],
+            "placements": list(map(placement_document, sheets.in_order(shown))),
+            "zooms": ZOOMS,
+        },
+        figure=sheets.figure,
+        style=_asset("page.css"),
+        script=script,
+        script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+        footer=f"sfcd {__version__}, {rfc_3339(time.time())[:19].replace('T', ' ')} UTC",
+    )
+
+
+@cache
+def _asset(name: str) -> str:
+    return (files("sfcd.report") / "assets" / name).read_text(encoding="utf-8")
+
+
+@cache
+def _template() -> Template:
+    environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)
+    return environment.from_string(_asset("page.html"))

@@ -1,0 +1,147 @@
+"""The figures and tables of a result, in words. The terminal and the page both show these."""
+
+import heapq
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, NamedTuple, TypeAlias
+
+from sfcd.formats.results import conflict_summary, left_out_documents, money
+from sfcd.model.ledger import Ledger
+from sfcd.model.network import Network, describe
+from sfcd.model.outcome import Advisory, Plan
+from sfcd.model.placement import Placement
+from sfcd.model.units import plain
+
+Cell: TypeAlias = str | float
+Facts: TypeAlias = dict[str, str]
+
+_FULLEST = 10
+
+
+class Sheet(NamedTuple):
+    title: str
+    columns: tuple[str, ...]
+    rows: Sequence[tuple[Cell, ...]]
+
+    def is_numeric(self, column: int) -> bool:
+        return all(not isinstance(cell := row[column], str) or cell.endswith("%") for row in self.rows)
+
+
+def figure(cell: Cell) -> str:
+    return cell if isinstance(cell, str) else f"{round(cell, 6):,}".removesuffix(".0")
+
+
+def use_of(network: Network, placements: Mapping[Placement, int]) -> list[int]:
+    ledger = Ledger(network.capacity)
+    for placement, count in placements.items():
+        ledger.take(placement.usage(network), count)
+    return [ledger.used(row) for row in range(len(network.rows))]
+
+
+def _quality(status: str, cost: float, bound: float | None) -> str:
+    if status == "optimal":
+        return "proven optimal"
+    if bound is None:
+        return "feasible, no bound"
+    return f"within {(cost - bound) / cost:.2%} of the bound {figure(bound)}" if cost > bound else "least for so many"
+
+
+def plan_facts(plan: Plan) -> Facts:
+    wanted = plan.placed + sum(row.chains for row in plan.unplaced)
+    return {
+        "Placed": f"{plan.placed:,} of {wanted:,}",
+        "Cost": figure(plain(plan.cost)),
+        "Quality": _quality(plan.status, plain(plan.cost), None if plan.bound is None else plain(plan.bound)),
+        "Method": f"{plan.method}, {plan.seconds:.2f} s",
+    }
+
+
+def advisory_facts(advisory: Advisory) -> Facts:
+    bound = None if advisory.bound is None else money(advisory.bound)
+    quality = (
+        "not needed" if advisory.status == "not_needed" else _quality(advisory.status, money(advisory.cost), bound)
+    )
+    wanted = advisory.placed + sum(row.chains for row in advisory.unrepairable)
+    return {
+        "Price": figure(money(advisory.cost)),
+        "Then placed": f"{advisory.placed:,} of {wanted:,}",
+        "Quality": quality,
+        "Method": f"{advisory.method}, {advisory.seconds:.2f} s",
+    }
+
+
+def decision_facts(decisions: Mapping[tuple[str, str, str], int]) -> Facts:
+    by_type, from_plan = Counter[str](), decisions.get(("placed", "plan", ""), 0)
+    for (kind, source, _), count in decisions.items():
+        by_type[kind] += count * (source != "repeat")
+    arrivals = by_type["placed"] + by_type["rejected"]
+    return {
+        "Arrivals": f"{arrivals:,}",
+        "Rejected": f"{by_type['rejected']:,} ({by_type['rejected'] / max(arrivals, 1):.1%})",
+        "Served from the plan": f"{from_plan:,} ({from_plan / max(arrivals, 1):.1%})",
+    }
+
+
+def decisions(counts: Mapping[tuple[str, str, str], int]) -> Sheet:
+    rows = [(kind, source or reason, count) for (kind, source, reason), count in sorted(counts.items())]
+    return Sheet("Decisions", ("Type", "Source or reason", "Count"), rows)
+
+
+def by_chain(placements: Mapping[Placement, int]) -> Sheet:
+    types: dict[str, list[Placement]] = {}
+    for placement in placements:
+        types.setdefault(placement.chain_class.chain.name or "(inline)", []).append(placement)
+    rows: list[tuple[Cell, ...]] = [
+        (
+            name,
+            sum(placements[p] for p in group),
+            len({p.chain_class.gateway for p in group} - {None}),
+            plain(sum(p.cost * placements[p] for p in group)),
+            plain(max(p.delay for p in group)),
+        )
+        for name, group in sorted(types.items())
+    ]
+    return Sheet("Chains placed", ("Chain", "Count", "Gateways", "Cost", "Worst delay (us)"), rows)
+
+
+def in_order(placements: Mapping[Placement, int]) -> list[Placement]:
+    return sorted(placements, key=lambda p: (str(p.chain_class), p.cost, p.hosts, p.paths))
+
+
+def each_placement(placements: Mapping[Placement, int]) -> Sheet:
+    rows: list[tuple[Cell, ...]] = []
+    for p in in_order(placements):
+        chain, gateway = p.chain_class
+        hosts = ", ".join(f"{function.name} on {host}" for function, host in zip(chain.functions, p.hosts, strict=True))
+        rows.append((chain.name or "(inline)", gateway or "", placements[p], hosts, plain(p.cost), plain(p.delay)))
+    return Sheet("Placements", ("Chain", "Gateway", "Count", "Hosts", "Cost", "Delay (us)"), rows)
+
+
+def fullest(network: Network, used: Sequence[int]) -> Sheet:
+    capacity = network.capacity
+    busy = (row for row, amount in enumerate(used) if amount)
+    rows: list[tuple[Cell, ...]] = []
+    for row in heapq.nlargest(_FULLEST, busy, key=lambda row: used[row] / (capacity[row] or 1)):
+        element, resource = network.rows[row]
+        share = f"{used[row] / capacity[row]:.0%}" if capacity[row] else "over 100%"
+        rows.append((describe(element), resource, plain(used[row]), plain(capacity[row]), share))
+    return Sheet("Fullest", ("Where", "Resource", "Used", "Capacity", "Load"), rows)
+
+
+def left_out(title: str, rows: Iterable[Mapping[str, Any]]) -> Sheet:
+    cells = [(r["chain"] or "(inline)", r["gateway"] or "", r["count"], str(r["reason"]), r["detail"]) for r in rows]
+    return Sheet(title, ("Chain", "Gateway", "Count", "Reason", "Detail"), cells)
+
+
+def of_plan(network: Network, plan: Plan) -> list[Sheet]:
+    unplaced = left_out("Left out", left_out_documents(plan.unplaced))
+    return [by_chain(plan.placements), fullest(network, use_of(network, plan.placements)), unplaced]
+
+
+def of_advisory(advisory: Advisory) -> list[Sheet]:
+    additions = [(describe(e), what, plain(amount), money(cost)) for (e, what), amount, cost in advisory.additions]
+    return [
+        Sheet("Add", ("Where", "Resource", "Amount", "Price"), additions),
+        Sheet("Conflicts", ("Irreducible infeasible set",), [(conflict_summary(c),) for c in advisory.conflicts]),
+        left_out("Unrepairable", left_out_documents(advisory.unrepairable)),
+    ]

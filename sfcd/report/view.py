@@ -1,0 +1,48 @@
+"""A still copy of an engine, which can be read on any thread."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from sfcd.engine.engine import Engine
+from sfcd.engine.forecast import Estimate
+from sfcd.engine.state import Advice, ClassName, PlanSummary, Slots, Target
+from sfcd.model.network import Network
+from sfcd.model.placement import Placement
+from sfcd.model.scenario import Scenario
+
+
+@dataclass(frozen=True)
+class View:
+    scenario: Scenario
+    #: Knows what is down. `used` and `held` go by its rows.
+    network: Network
+    used: Sequence[int]
+    held: Sequence[int]
+    users: Counter[Placement]
+    slots: Mapping[Placement, Slots]
+    plan: PlanSummary | None
+    targets: Mapping[ClassName, Target]
+    estimates: Mapping[ClassName, Estimate]
+    #: What the next plan would be asked to hold.
+    forecast: Mapping[ClassName, int]
+    advice: Advice | None
+    seq: int
+
+
+def view_of(engine: Engine) -> View:
+    books, offering = engine.books, engine.offering
+    return View(
+        offering.scenario,
+        offering.network,
+        [books.ledger.used(row) for row in range(len(offering.network.rows))],
+        list(books.ledger.held),
+        books.users,
+        books.slots,
+        engine.plan,
+        dict(engine.targets),
+        engine.forecast.estimates(books.live.values()),
+        engine.forecast.slots(offering.demand, books.live),
+        engine.shortage.advice,
+        engine.seq,
+    )
