@@ -163,7 +163,7 @@ def _by_gateway(entry):
 
 def example():
     """The scenario that `sfcd demo` serves."""
-    return scenario("metro", metro(edge_cpu=32, core_cpu=384), 300) | {"steps": {"cpu": 8, "memory_gb": 16}}
+    return scenario("metro", metro(edge_cpu=56, core_cpu=384), 300) | {"steps": {"cpu": 8, "memory_gb": 16}}
 
 
 def waxman(nodes=100, seed=3):

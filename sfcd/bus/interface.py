@@ -56,8 +56,9 @@ class Observer(Protocol):
 class Term(Protocol):
     """One process's time as a network's only writer. After a BusError it is over."""
 
-    #: How many events were waiting, at the last look.
-    lag: int
+    @property
+    def lag(self) -> int:
+        """How many events were waiting, at the last look."""
 
     async def restore(self) -> dict[bytes, bytes]:
         """Shuts out every earlier writer, and returns the state. Polling resumes where that state left off."""

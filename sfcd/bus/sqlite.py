@@ -47,7 +47,7 @@ class _Database:
             raise (BusRefusal if is_final else BusError)(f"{self._path}: {error}") from error
 
     async def close(self) -> None:
-        await asyncio.wrap_future(self._thread.submit(lambda: self._connection and self._connection.close()))
+        await asyncio.wrap_future(self._thread.submit(lambda: self._connection.close() if self._connection else None))
         self._thread.shutdown(wait=False)
 
     def _connected(self) -> sqlite3.Connection:

@@ -64,9 +64,8 @@ class _Story:
         edges = [server.id for server in network.servers if server.role == "edge"]
         server = max(edges, key=lambda name: view.used[network.row(name, "cpu")])
         await self._ask([{"type": "node_down", "node": server}, {"type": "node_up", "node": server}])
-        tell(
-            f"Failed the busiest edge server, {server}: {self._count('moved')} chains moved, {self._count('lost')} lost."
-        )
+        moved, lost = self._count("moved"), self._count("lost")
+        tell(f"Failed the busiest edge server, {server}: {moved} chains moved, {lost} lost.")
 
         chain, gateway = crowded = scenario.demand[0].chain_class
         ids, before = (f"surge{number}" for number in count(1)), self._count("rejected")

@@ -181,8 +181,9 @@ def load_settings(file: Path | None = None, flags: Mapping[str, object] | None =
     for key in filed.keys() - Settings.model_fields.keys():
         faults.append(source.fault((key,), f"there is no setting {quoted(key)}{hint(key, Settings.model_fields)}"))
         del filed[key]
+    values: dict[str, Any] = filed | variables | given
     try:
-        settings = Settings(**filed | variables | given)
+        settings = Settings(**values)
     except ValidationError as error:
         for key, problem in _problems(error):
             name = f"SFCD_{key.upper()}" if key in variables.keys() - given.keys() else f"the setting {key}"

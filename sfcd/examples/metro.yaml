@@ -17,11 +17,11 @@ network:
     - {id: r0.12, role: router, pos: [10.3049, 48.0586]}
     - {id: r0.13, role: router, pos: [10.2736, 48.0325]}
     - {id: gw0a, role: gateway, pos: [10.36, 47.9561]}
-    - {id: edge0a0, role: edge, resources: {cpu: 32, memory_gb: 80, storage_gb: 2560}, pos: [10.3247, 47.9747]}
-    - {id: edge0a1, role: edge, resources: {cpu: 32, memory_gb: 80, storage_gb: 2560}, pos: [10.4143, 47.9672]}
+    - {id: edge0a0, role: edge, resources: {cpu: 56, memory_gb: 140, storage_gb: 4480}, pos: [10.3247, 47.9747]}
+    - {id: edge0a1, role: edge, resources: {cpu: 56, memory_gb: 140, storage_gb: 4480}, pos: [10.4143, 47.9672]}
     - {id: gw0b, role: gateway, pos: [10.36, 48.0439]}
-    - {id: edge0b0, role: edge, resources: {cpu: 32, memory_gb: 80, storage_gb: 2560}, pos: [10.3247, 48.0253]}
-    - {id: edge0b1, role: edge, resources: {cpu: 32, memory_gb: 80, storage_gb: 2560}, pos: [10.4143, 48.0328]}
+    - {id: edge0b0, role: edge, resources: {cpu: 56, memory_gb: 140, storage_gb: 4480}, pos: [10.3247, 48.0253]}
+    - {id: edge0b1, role: edge, resources: {cpu: 56, memory_gb: 140, storage_gb: 4480}, pos: [10.4143, 48.0328]}
     - {id: hub1, role: router, pos: [10.1803, 48.1202]}
     - {id: r1.1, role: router, pos: [10.228, 48.106]}
     - {id: r1.2, role: router, pos: [10.2778, 48.1023]}
@@ -37,11 +37,11 @@ network:
     - {id: r1.12, role: router, pos: [10.1534, 48.1852]}
     - {id: r1.13, role: router, pos: [10.159, 48.152]}
     - {id: gw1a, role: gateway, pos: [10.3011, 48.1387]}
-    - {id: edge1a0, role: edge, resources: {cpu: 32, memory_gb: 80, storage_gb: 2560}, pos: [10.2565, 48.1352]}
-    - {id: edge1a1, role: edge, resources: {cpu: 32, memory_gb: 80, storage_gb: 2560}, pos: [10.3278, 48.1721]}
+    - {id: edge1a0, role: edge, resources: {cpu: 56, memory_gb: 140, storage_gb: 4480}, pos: [10.2565, 48.1352]}
+    - {id: edge1a1, role: edge, resources: {cpu: 56, memory_gb: 140, storage_gb: 4480}, pos: [10.3278, 48.1721]}
     - {id: gw1b, role: gateway, pos: [10.208, 48.2007]}
-    - {id: edge1b0, role: edge, resources: {cpu: 32, memory_gb: 80, storage_gb: 2560}, pos: [10.2028, 48.171]}
-    - {id: edge1b1, role: edge, resources: {cpu: 32, memory_gb: 80, storage_gb: 2560}, pos: [10.2581, 48.2185]}
+    - {id: edge1b0, role: edge, resources: {cpu: 56, memory_gb: 140, storage_gb: 4480}, pos: [10.2028, 48.171]}
+    - {id: edge1b1, role: edge, resources: {cpu: 56, memory_gb: 140, storage_gb: 4480}, pos: [10.2581, 48.2185]}
     - {id: hub2, role: router, pos: [10.0, 48.17]}
     - {id: r2.1, role: router, pos: [10.0488, 48.1824]}
     - {id: r2.2, role: router, pos: [10.088, 48.2032]}
@@ -57,11 +57,11 @@ network:
     - {id: r2.12, role: router, pos: [9.912, 48.2032]}
     - {id: r2.13, role: router, pos: [9.9512, 48.1824]}
     - {id: gw2a, role: gateway, pos: [10.0658, 48.24]}
-    - {id: edge2a0, role: edge, resources: {cpu: 32, memory_gb: 80, storage_gb: 2560}, pos: [10.0379, 48.2165]}
-    - {id: edge2a1, role: edge, resources: {cpu: 32, memory_gb: 80, storage_gb: 2560}, pos: [10.0493, 48.2762]}
+    - {id: edge2a0, role: edge, resources: {cpu: 56, memory_gb: 140, storage_gb: 4480}, pos: [10.0379, 48.2165]}
+    - {id: edge2a1, role: edge, resources: {cpu: 56, memory_gb: 140, storage_gb: 4480}, pos: [10.0493, 48.2762]}
     - {id: gw2b, role: gateway, pos: [9.9342, 48.24]}
-    - {id: edge2b0, role: edge, resources: {cpu: 32, memory_gb: 80, storage_gb: 2560}, pos: [9.9621, 48.2165]}
-    - {id: edge2b1, role: edge, resources: {cpu: 32, memory_gb: 80, storage_gb: 2560}, pos: [9.9507, 48.2762]}
+    - {id: edge2b0, role: edge, resources: {cpu: 56, memory_gb: 140, storage_gb: 4480}, pos: [9.9621, 48.2165]}
+    - {id: edge2b1, role: edge, resources: {cpu: 56, memory_gb: 140, storage_gb: 4480}, pos: [9.9507, 48.2762]}
     - {id: hub3, role: router, pos: [9.8197, 48.1202]}
     - {id: r3.1, role: router, pos: [9.841, 48.152]}
     - {id: r3.2, role: router, pos: [9.8466, 48.1852]}
@@ -77,11 +77,11 @@ network:
     - {id: r3.12, role: router, pos: [9.7222, 48.1023]}
     - {id: r3.13, role: router, pos: [9.772, 48.106]}
     - {id: gw3a, role: gateway, pos: [9.792, 48.2007]}
-    - {id: edge3a0, role: edge, resources: {cpu: 32, memory_gb: 80, storage_gb: 2560}, pos: [9.7972, 48.171]}
-    - {id: edge3a1, role: edge, resources: {cpu: 32, memory_gb: 80, storage_gb: 2560}, pos: [9.7419, 48.2185]}
+    - {id: edge3a0, role: edge, resources: {cpu: 56, memory_gb: 140, storage_gb: 4480}, pos: [9.7972, 48.171]}
+    - {id: edge3a1, role: edge, resources: {cpu: 56, memory_gb: 140, storage_gb: 4480}, pos: [9.7419, 48.2185]}
     - {id: gw3b, role: gateway, pos: [9.6989, 48.1387]}
-    - {id: edge3b0, role: edge, resources: {cpu: 32, memory_gb: 80, storage_gb: 2560}, pos: [9.7435, 48.1352]}
-    - {id: edge3b1, role: edge, resources: {cpu: 32, memory_gb: 80, storage_gb: 2560}, pos: [9.6722, 48.1721]}
+    - {id: edge3b0, role: edge, resources: {cpu: 56, memory_gb: 140, storage_gb: 4480}, pos: [9.7435, 48.1352]}
+    - {id: edge3b1, role: edge, resources: {cpu: 56, memory_gb: 140, storage_gb: 4480}, pos: [9.6722, 48.1721]}
     - {id: hub4, role: router, pos: [9.745, 48.0]}
     - {id: r4.1, role: router, pos: [9.7264, 48.0325]}
     - {id: r4.2, role: router, pos: [9.6951, 48.0586]}
@@ -97,11 +97,11 @@ network:
     - {id: r4.12, role: router, pos: [9.6951, 47.9414]}
     - {id: r4.13, role: router, pos: [9.7264, 47.9675]}
     - {id: gw4a, role: gateway, pos: [9.64, 48.0439]}
-    - {id: edge4a0, role: edge, resources: {cpu: 32, memory_gb: 80, storage_gb: 2560}, pos: [9.6753, 48.0253]}
-    - {id: edge4a1, role: edge, resources: {cpu: 32, memory_gb: 80, storage_gb: 2560}, pos: [9.5857, 48.0328]}
+    - {id: edge4a0, role: edge, resources: {cpu: 56, memory_gb: 140, storage_gb: 4480}, pos: [9.6753, 48.0253]}
+    - {id: edge4a1, role: edge, resources: {cpu: 56, memory_gb: 140, storage_gb: 4480}, pos: [9.5857, 48.0328]}
     - {id: gw4b, role: gateway, pos: [9.64, 47.9561]}
-    - {id: edge4b0, role: edge, resources: {cpu: 32, memory_gb: 80, storage_gb: 2560}, pos: [9.6753, 47.9747]}
-    - {id: edge4b1, role: edge, resources: {cpu: 32, memory_gb: 80, storage_gb: 2560}, pos: [9.5857, 47.9672]}
+    - {id: edge4b0, role: edge, resources: {cpu: 56, memory_gb: 140, storage_gb: 4480}, pos: [9.6753, 47.9747]}
+    - {id: edge4b1, role: edge, resources: {cpu: 56, memory_gb: 140, storage_gb: 4480}, pos: [9.5857, 47.9672]}
     - {id: hub5, role: router, pos: [9.8197, 47.8798]}
     - {id: r5.1, role: router, pos: [9.772, 47.894]}
     - {id: r5.2, role: router, pos: [9.7222, 47.8977]}
@@ -117,11 +117,11 @@ network:
     - {id: r5.12, role: router, pos: [9.8466, 47.8148]}
     - {id: r5.13, role: router, pos: [9.841, 47.848]}
     - {id: gw5a, role: gateway, pos: [9.6989, 47.8613]}
-    - {id: edge5a0, role: edge, resources: {cpu: 32, memory_gb: 80, storage_gb: 2560}, pos: [9.7435, 47.8648]}
-    - {id: edge5a1, role: edge, resources: {cpu: 32, memory_gb: 80, storage_gb: 2560}, pos: [9.6722, 47.8279]}
+    - {id: edge5a0, role: edge, resources: {cpu: 56, memory_gb: 140, storage_gb: 4480}, pos: [9.7435, 47.8648]}
+    - {id: edge5a1, role: edge, resources: {cpu: 56, memory_gb: 140, storage_gb: 4480}, pos: [9.6722, 47.8279]}
     - {id: gw5b, role: gateway, pos: [9.792, 47.7993]}
-    - {id: edge5b0, role: edge, resources: {cpu: 32, memory_gb: 80, storage_gb: 2560}, pos: [9.7972, 47.829]}
-    - {id: edge5b1, role: edge, resources: {cpu: 32, memory_gb: 80, storage_gb: 2560}, pos: [9.7419, 47.7815]}
+    - {id: edge5b0, role: edge, resources: {cpu: 56, memory_gb: 140, storage_gb: 4480}, pos: [9.7972, 47.829]}
+    - {id: edge5b1, role: edge, resources: {cpu: 56, memory_gb: 140, storage_gb: 4480}, pos: [9.7419, 47.7815]}
     - {id: hub6, role: router, pos: [10.0, 47.83]}
     - {id: r6.1, role: router, pos: [9.9512, 47.8176]}
     - {id: r6.2, role: router, pos: [9.912, 47.7968]}
@@ -137,11 +137,11 @@ network:
     - {id: r6.12, role: router, pos: [10.088, 47.7968]}
     - {id: r6.13, role: router, pos: [10.0488, 47.8176]}
     - {id: gw6a, role: gateway, pos: [9.9342, 47.76]}
-    - {id: edge6a0, role: edge, resources: {cpu: 32, memory_gb: 80, storage_gb: 2560}, pos: [9.9621, 47.7835]}
-    - {id: edge6a1, role: edge, resources: {cpu: 32, memory_gb: 80, storage_gb: 2560}, pos: [9.9507, 47.7238]}
+    - {id: edge6a0, role: edge, resources: {cpu: 56, memory_gb: 140, storage_gb: 4480}, pos: [9.9621, 47.7835]}
+    - {id: edge6a1, role: edge, resources: {cpu: 56, memory_gb: 140, storage_gb: 4480}, pos: [9.9507, 47.7238]}
     - {id: gw6b, role: gateway, pos: [10.0658, 47.76]}
-    - {id: edge6b0, role: edge, resources: {cpu: 32, memory_gb: 80, storage_gb: 2560}, pos: [10.0379, 47.7835]}
-    - {id: edge6b1, role: edge, resources: {cpu: 32, memory_gb: 80, storage_gb: 2560}, pos: [10.0493, 47.7238]}
+    - {id: edge6b0, role: edge, resources: {cpu: 56, memory_gb: 140, storage_gb: 4480}, pos: [10.0379, 47.7835]}
+    - {id: edge6b1, role: edge, resources: {cpu: 56, memory_gb: 140, storage_gb: 4480}, pos: [10.0493, 47.7238]}
     - {id: hub7, role: router, pos: [10.1803, 47.8798]}
     - {id: r7.1, role: router, pos: [10.159, 47.848]}
     - {id: r7.2, role: router, pos: [10.1534, 47.8148]}
@@ -157,11 +157,11 @@ network:
     - {id: r7.12, role: router, pos: [10.2778, 47.8977]}
     - {id: r7.13, role: router, pos: [10.228, 47.894]}
     - {id: gw7a, role: gateway, pos: [10.208, 47.7993]}
-    - {id: edge7a0, role: edge, resources: {cpu: 32, memory_gb: 80, storage_gb: 2560}, pos: [10.2028, 47.829]}
-    - {id: edge7a1, role: edge, resources: {cpu: 32, memory_gb: 80, storage_gb: 2560}, pos: [10.2581, 47.7815]}
+    - {id: edge7a0, role: edge, resources: {cpu: 56, memory_gb: 140, storage_gb: 4480}, pos: [10.2028, 47.829]}
+    - {id: edge7a1, role: edge, resources: {cpu: 56, memory_gb: 140, storage_gb: 4480}, pos: [10.2581, 47.7815]}
     - {id: gw7b, role: gateway, pos: [10.3011, 47.8613]}
-    - {id: edge7b0, role: edge, resources: {cpu: 32, memory_gb: 80, storage_gb: 2560}, pos: [10.2565, 47.8648]}
-    - {id: edge7b1, role: edge, resources: {cpu: 32, memory_gb: 80, storage_gb: 2560}, pos: [10.3278, 47.8279]}
+    - {id: edge7b0, role: edge, resources: {cpu: 56, memory_gb: 140, storage_gb: 4480}, pos: [10.2565, 47.8648]}
+    - {id: edge7b1, role: edge, resources: {cpu: 56, memory_gb: 140, storage_gb: 4480}, pos: [10.3278, 47.8279]}
     - {id: dc0, role: router, pos: [10.138, 48.0236]}
     - {id: core0a, role: core, resources: {cpu: 384, memory_gb: 960, storage_gb: 30720}, pos: [10.0737, 47.9906]}
     - {id: core0b, role: core, resources: {cpu: 384, memory_gb: 960, storage_gb: 30720}, pos: [10.0578, 48.0319]}

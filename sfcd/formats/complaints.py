@@ -46,7 +46,7 @@ class Subject(NamedTuple):
 
     def member(self, key: str | int, index: str | int) -> "Subject":
         (noun, shape), members = _MEMBERS[key], self.value if self.shape is list else self.value[key]
-        value = members[index] if isinstance(members, list) else members.get(index)
+        value = members[int(index)] if isinstance(members, list) else members.get(index)
         name = spelling(value.get("id")) if key == "nodes" and isinstance(value, dict) else None
         words = f"{noun} {quoted(name or index) if name or isinstance(index, str) else int(index) + 1}"
         if self.shape is spec.ChainSpec:

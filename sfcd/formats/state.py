@@ -15,11 +15,13 @@ release, or its old record would never be deleted.
 import hashlib
 from collections import Counter
 from collections.abc import Mapping
+from dataclasses import asdict
 from functools import lru_cache
 from typing import Any, TypeAlias
 
 import orjson
 
+from sfcd.engine.events import Source
 from sfcd.engine.state import Advice, Head, Live, PlanSummary, Slots, State, Tally, Target
 from sfcd.formats.chains import chain_from, chain_spec
 from sfcd.formats.messages import within_a_record
@@ -48,8 +50,7 @@ def write_state(changes: State) -> Records:
     for name, target in changes.targets.items():
         records.append((b"target/" + orjson.dumps(name), target and _value(_target(target))))
     for (hour, name), tally in changes.tallies.items():
-        value = tally and _value({"arrivals": tally.arrivals, "departures": tally.departures, "lived": tally.lived})
-        records.append((b"tally/" + orjson.dumps((hour, *name)), value))
+        records.append((b"tally/" + orjson.dumps((hour, *name)), _value(asdict(tally)) if tally else None))
     records += [(b"down/" + orjson.dumps(e), _value({}) if is_down else None) for e, is_down in changes.down.items()]
     records += [(b"advice", advice and _advice(advice)) for advice in changes.advice.values()]
     return records
@@ -150,7 +151,7 @@ class _Reader:
     def read(self, kind: str, name: str, value: dict[str, Any]) -> None:
         state = self.state
         if kind == "live":
-            source = "plan" if value["source"] == "plan" else "online"
+            source: Source = "plan" if value["source"] == "plan" else "online"
             state.live[name] = Live(self._placements[value["placement"]], source, value["since"])
         elif kind == "placement":
             self._placements[name] = placement = self._placement(self._chain(value["chain"], value["spec"]), value)

@@ -102,6 +102,9 @@ class Network:
     def row(self, server: str, resource: str) -> int:
         return len(self.links) + self.server_index[server] * len(self.resources) + self.resource_index[resource]
 
+    def costs(self) -> list[int]:
+        return [server.cost for server in self.servers] + [link.cost for link in self.links]
+
     def is_up(self, node_id: str) -> bool:
         return node_id in self.node_index and node_id not in self.down
 

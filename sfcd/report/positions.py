@@ -33,7 +33,7 @@ def _positions(given: tuple[tuple[float, float] | None, ...], edges: _Edges) -> 
 
 def _fitted(points: Points) -> Points:
     points = points - points.min(axis=0)
-    return points / (points.max() or 1)
+    return np.asarray(points / (points.max() or 1))
 
 
 def _projected(given: tuple[tuple[float, float] | None, ...], edges: _Edges) -> Points:
@@ -84,7 +84,7 @@ def _by_hops(count: int, edges: _Edges) -> Points:
     vectors, values, _ = np.linalg.svd(centred, full_matrices=False)
     points = np.zeros((count, 2))
     points[:, : len(values[:2])] = vectors[:, :2] * np.sqrt(values[:2])
-    points = _fitted(points) * hops.max() + rng.normal(0, 0.2, points.shape)
+    points = np.asarray(_fitted(points) * hops.max() + rng.normal(0, 0.2, points.shape))
     if not 1 < count <= _MOST_RELAXED:
         return points
     weights = np.divide(1, hops**2, out=np.zeros_like(hops), where=hops > 0)

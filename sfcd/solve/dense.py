@@ -1,7 +1,7 @@
 """A good start for chains with so many links that a proof is out of reach.
 
 Functions are taken by their bandwidth to those already placed. Each goes to the server that is nearest,
-by bandwidth, to its placed neighbours, with a charge for draining a server or the links around it. Its
+over links with room, to its placed neighbours, with a charge for draining a server or the links around it. Its
 links are routed at once, over weights that rise with load. A start that fails is made again from
 another first server.
 """
@@ -20,6 +20,8 @@ from sfcd.solve.paths import Floats
 from sfcd.solve.room import Room
 from sfcd.solve.terrain import Terrain
 
+#: What draining a server, or the links around it, weighs against one hop.
+_DRAINING = 0.3
 _STARTS = 24
 _HOSTS_TRIED = 6
 
@@ -80,21 +82,35 @@ class _Attempt:
         """By site, in units of one mean hop of all the function's bandwidth."""
         layout, terrain = self.layout, self.terrain
         width = self._bandwidth(self.ties[f]) or 1
-        scores = layout.barred[f] + terrain.host_costs[layout.sites] / terrain.mean_hop_cost / (len(self.ties[f]) or 1)
+        scores: Floats = layout.barred[f] + terrain.host_costs[layout.sites] / terrain.mean_hop_cost / (len(self.ties[f]) or 1)
+        free = np.array(self.free)
         for link, other in self._closed(f):
             source = self._node(other)
-            distance = self.hops.reach(source).least_weights[layout.sites] / terrain.mean_hop_cost
+            distance = self._distances(source, self.chain.links[link].bandwidth, free) / terrain.mean_hop_cost
             scores += distance * (self.chain.links[link].bandwidth + 1) / width
             if layout.horizons[link] < UNLIMITED:
                 soonest = terrain.atlas(layout.horizons[link], True).reach(source).least_delays[layout.sites]
                 scores[soonest > self.slack] = math.inf
         ends = terrain.link_ends
-        around = np.bincount(ends.ravel(), np.repeat(self.free, 2), len(self.network.nodes))[layout.nodes]
-        scores += np.minimum(width / (around + 1), 10) * 4
-        scores += (layout.needs[f] / (self.spare + 1)).max(axis=1, initial=0) * 0.3
+        around = np.bincount(ends.ravel(), np.repeat(free, 2), len(self.network.nodes))[layout.nodes]
+        scores += np.minimum(width / (around + 1), 10) * _DRAINING
+        scores += (layout.needs[f] / (self.spare + 1)).max(axis=1, initial=0) * _DRAINING
         scores[(self.spare < layout.needs[f]).any(axis=1)] = math.inf
         scores[[self.sites[rival] for rival in self.chain.rivals[f] if rival in self.sites]] = math.inf
         return scores
+
+    def _distances(self, source: int, bandwidth: int, free: Floats) -> Floats:
+        """To each site, over the links that have room and by their weights under load. Bellman-Ford, in arrays."""
+        terrain = self.terrain
+        weights = terrain.link_costs + terrain.mean_hop_cost * bandwidth / (free + 1)
+        weights[free < bandwidth] = math.inf
+        ends = terrain.link_ends
+        tails, heads, weights = ends.ravel(), ends[:, ::-1].ravel(), np.repeat(weights, 2)
+        distances = np.full(len(self.network.nodes), math.inf)
+        distances[source] = 0
+        while (better := (through := distances[tails] + weights) < distances[heads]).any():
+            np.minimum.at(distances, heads[better], through[better])
+        return distances[self.layout.nodes]
 
     def _settle(self, f: int, site: int) -> bool:
         """Places the function and routes its links, or changes nothing."""

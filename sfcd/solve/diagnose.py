@@ -7,6 +7,7 @@ import math
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -142,7 +143,7 @@ def _too_slow(terrain: Terrain, chain_class: ChainClass, deadline: Deadline) -> 
             if relaxed is unhurried:
                 return f"its fastest placement takes {plain(fastest.delay)} us; the limit is {plain(chain.max_delay)}"
             for link, path in zip(chain.links, fastest.paths, strict=True):
-                took = sum(network.links[network.link_index[hop]].delay for hop in zip(path, path[1:], strict=False))
+                took = sum(network.links[network.link_index[hop]].delay for hop in pairwise(path))
                 if took > link.max_delay:
                     route = f"from {chain.end_name(link.source)} to {chain.end_name(link.target)}"
                     return f"its fastest placement takes {plain(took)} us {route}; the limit is {plain(link.max_delay)}"

@@ -27,6 +27,10 @@ from sfcd.solve.terrain import Terrain
 ExactSolver: TypeAlias = Callable[[Problem, Deadline], Outcome | None]
 
 _DENSE_STEPS = 1500
+#: On a dense chain of more functions, the search takes five times as long as the start and seldom improves it.
+_MOST_IMPROVED = 5
+#: The share of the time limit that OR-Tools gets for a dense chain. It settles one early or not at all.
+_DENSE_SHARE = 0.4
 #: The share of the time limit that is kept for saying why.
 _TO_EXPLAIN = 0.15
 
@@ -93,6 +97,8 @@ class Corrector:
         layout, room = terrain.layout(chain_class, deadline), Room(free, len(terrain.network.links))
         dense = is_dense(chain_class.chain)
         start = construct(layout, terrain, room, deadline) if dense and not former else None
+        if start and len(start.hosts) > _MOST_IMPROVED:
+            return start
         found = search(
             layout,
             self._tariff(layout, former),
@@ -107,7 +113,9 @@ class Corrector:
             return True
         if (former or not dense) and (placement := construct(layout, terrain, room, deadline)):
             return placement
-        return obstacle(terrain, chain_class, deadline) is not None or self._solve(chain_class, free, deadline)
+        if obstacle(terrain, chain_class, deadline):
+            return True
+        return self._solve(chain_class, free, deadline.share(_DENSE_SHARE) if dense else deadline)
 
     def _solve(self, chain_class: ChainClass, free: Sequence[int], deadline: Deadline) -> Placement | bool:
         outcome = self.exact(Problem(self.terrain, {chain_class: 1}, [max(amount, 0) for amount in free]), deadline)

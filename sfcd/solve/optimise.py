@@ -202,5 +202,5 @@ def _penalty(problem: Problem, columns: Iterable[Placement]) -> int:
         default=0,
     )
     network = problem.terrain.network
-    dearest += problem.costed * max((element.cost for element in (*network.servers, *network.links)), default=0)
+    dearest += problem.costed * max(network.costs(), default=0)
     return (dearest // problem.grain + 1) * problem.grain * 100

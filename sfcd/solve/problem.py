@@ -88,7 +88,7 @@ class Problem:
     def grain(self) -> int:
         """Every solution's value is a multiple of this, so a bound can be rounded up to one."""
         network = self.terrain.network
-        parts = [element.cost for element in (*network.servers, *network.links)] if self.costed else []
+        parts = network.costs() if self.costed else []
         for row, offer in self.market.items():
             if network.rows[row].resource in self.grains:
                 parts.append(offer.price * self.purchase_grain(row))

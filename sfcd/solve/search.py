@@ -93,6 +93,7 @@ class _Search:
         self._rankings: dict[tuple[int, ...], _Ranking] = {}
         self._options: dict[tuple[int, int, int], list[Path]] = {}
         self._detours: set[tuple[int, int]] = set()
+        self.branch: list[list[float]] = []
         self._bound_values(tariff)
 
     def _bound_values(self, tariff: Tariff) -> None:
@@ -127,7 +128,7 @@ class _Search:
                 branch[f] = (self.tie_values[parent.link] + own).min(axis=1)
                 self.subtree[parent.other] += branch[f]
         self.least += sum(self.cross)
-        self.branch: list[list[float]] = branch.tolist()
+        self.branch = branch.tolist()
 
     def run(self, below: float, most: int, every_path: bool, steps: int) -> Found:
         self.most, self.steps, self.every_path = most, steps, every_path

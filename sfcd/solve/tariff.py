@@ -42,7 +42,7 @@ class Tariff:
             for f, function in enumerate(layout.chain_class.chain.functions):
                 if function.resources in self.host_fees:
                     values[f] += self.host_fees[function.resources][layout.sites]
-        return values
+        return np.asarray(values)
 
     def atlas(self, horizon: int, bandwidth: int) -> Atlas:
         base = self.terrain.atlas(horizon, self.costed)

@@ -46,7 +46,7 @@ class Intake:
 
     async def resume(self, stored: bytes | None, partitions: Iterable[int]) -> None:
         try:
-            value = orjson.loads(stored) if stored else {"format": FORMAT, "topic": self._topic, "partitions": {}}
+            value = orjson.loads(stored or self.stored(()))
             if value["format"] > FORMAT:
                 raise BusRefusal(f"the stored position has format {value['format']}; run the newer sfcd that wrote it")
             self._positions = {int(number): _Position(**entry) for number, entry in value["partitions"].items()}
