@@ -8,7 +8,7 @@ from pydantic import Field
 from typing_extensions import TypedDict
 
 from sfcd.model.names import counted
-from sfcd.model.network import Row
+from sfcd.model.network import Row, describe
 from sfcd.model.outcome import MONEY_SCALE, Addition, Advisory, LeftOut, Plan, Reason
 from sfcd.model.placement import Placement
 from sfcd.model.units import plain
@@ -184,7 +184,8 @@ def summary(advisory: Advisory) -> str:
 def conflict_summary(rows: tuple[Row, ...]) -> str:
     if len(rows) == 1:
         return f"{rows[0]} is too small, whatever else is added"
-    return f"at least one of these must grow: {_listed(list(map(str, rows)), 12)}"
+    names = [str(row) if isinstance(row.element, str) else describe(row.element) for row in rows]
+    return f"at least one of these must grow: {_listed(names, 12)}"
 
 
 def _listed(parts: list[str], most: int) -> str:

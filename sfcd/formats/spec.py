@@ -112,6 +112,8 @@ class KnownPlacement(TypedDict, total=False):
     count: Required[Count]
     hosts: Required[dict[Name, Name]]
     routes: Required[list[RouteSpec]]
+    cost: float
+    delay_us: float
 
 
 NetworkPart = Annotated[NetworkSpec, SPARSE]

@@ -76,7 +76,7 @@ def draw(network: Network, used: Sequence[int], additions: Iterable[Addition]) -
             marks[element].notes.append(f"{resource}: {plain(taken):,} of {plain(capacity):,}")
     for (element, resource), amount, _ in additions:
         if element in marks:
-            marks[element].advice.append(f"+{plain(amount):,} {resource}")
+            marks[element].advice.append(f"+{plain(amount):,} {resource if isinstance(element, str) else 'Mbps'}")
     radius = min(11.0, max(2.6, 75 / math.sqrt(len(nodes))))
     _make_room_for_labels([*nodes, *(link for link in links if link.advice)], radius)
     # What matters most is drawn last, on top.
@@ -101,7 +101,7 @@ def _make_room_for_labels(marks: list[Mark], radius: float) -> None:
         budget = 90 * zoom**2
         for mark, (x, y) in sorted(zip(marks, centres, strict=True), key=lambda pair: pair[0].label_from is None):
             half = len(mark.label) * _LETTER / 2
-            box = cells(x - half, x + half, y - radius - 4 - _LINE, y - radius - 5)
+            box = cells(x - half, x + half, y - radius * 1.3 - 3 - _LINE, y - radius * 1.3 - 5)
             is_free = box.isdisjoint(labels) and (bool(mark.advice) or box.isdisjoint(bodies))
             is_clutter = mark.role == "router" and len(marks) > budget
             if mark.label_from or (is_free and not is_clutter):

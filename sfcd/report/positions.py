@@ -12,6 +12,7 @@ from sfcd.model.network import Network
 Points: TypeAlias = NDArray[np.float64]
 _Edges: TypeAlias = tuple[tuple[int, int], ...]
 
+_PAGE_SHAPE = 1.5
 _PIVOTS = 100
 #: Stress majorisation needs all pairs. Over this many nodes, its starting point has to do.
 _MOST_RELAXED = 2500
@@ -28,7 +29,14 @@ def positions(network: Network) -> Points:
 def _positions(given: tuple[tuple[float, float] | None, ...], edges: _Edges) -> Points:
     known = [pos for pos in given if pos]
     is_mapped = len(set(known)) > 1 and 2 * len(known) >= len(given)
-    return _fitted(_apart(_fitted(_projected(given, edges) if is_mapped else _by_hops(len(given), edges))))
+    points = _projected(given, edges) if is_mapped else _widened(_by_hops(len(given), edges))
+    return _fitted(_apart(_fitted(points)))
+
+
+def _widened(points: Points) -> Points:
+    """A layout that is no map can take the page's shape."""
+    across, down = np.ptp(points, axis=0)
+    return points * (max(1, _PAGE_SHAPE * down / (across or 1)), 1)
 
 
 def _fitted(points: Points) -> Points:

@@ -46,7 +46,7 @@ function choose(index) {
     const [x, y] = places.get(host);
     const mark = add(byId("hosts"), "g", { class: "at", style: `--x:${x}px;--y:${y}px` });
     add(mark, "circle");
-    add(mark, "text", { y: 28 }).textContent = names.join(", ");
+    names.forEach((name, i) => (add(mark, "text", { y: 30 + 13 * i }).textContent = name));
   }
   // On a large map a route is a speck, so the camera goes to it.
   const box = byId("route").getBBox();

@@ -1,0 +1,140 @@
+"""Small scenarios and events, as the values of a file."""
+
+import copy
+import random
+
+from sfcd import api
+
+_TOWN = {
+    "name": "town",
+    "network": {
+        "nodes": [
+            {"id": "gw1", "role": "gateway"},
+            {"id": "gw2", "role": "gateway"},
+            {"id": "r1", "role": "router"},
+            {"id": "r2", "role": "router"},
+            {"id": "e1", "role": "edge", "resources": {"cpu": 4}, "labels": {"sriov": "yes"}},
+            {"id": "e2", "role": "edge", "resources": {"cpu": 4}},
+            {"id": "c1", "role": "core", "resources": {"cpu": 4}},
+        ],
+        "links": [
+            {"a": "gw1", "b": "r1", "bandwidth_mbps": 1000, "delay_us": 10},
+            {"a": "gw2", "b": "r2", "bandwidth_mbps": 1000, "delay_us": 10},
+            {"a": "r1", "b": "r2", "bandwidth_mbps": 1000, "delay_us": 50},
+            {"a": "r1", "b": "e1", "bandwidth_mbps": 1000, "delay_us": 1},
+            {"a": "r2", "b": "e2", "bandwidth_mbps": 1000, "delay_us": 1},
+            {"a": "r1", "b": "c1", "bandwidth_mbps": 1000, "delay_us": 600, "cost": 5},
+            {"a": "r2", "b": "c1", "bandwidth_mbps": 1000, "delay_us": 600, "cost": 5},
+        ],
+    },
+    "chains": {
+        "web": {
+            "functions": {"fw": {"resources": {"cpu": 2}}},
+            "links": [{"from": "gateway", "to": "fw", "bandwidth_mbps": 10}],
+        },
+        "near": {
+            "functions": {"fw": {"resources": {"cpu": 2}}},
+            "links": [{"from": "gateway", "to": "fw", "bandwidth_mbps": 10, "max_delay_us": 20}],
+        },
+        "pair": {
+            "functions": {"a": {"resources": {"cpu": 1}}, "b": {"resources": {"cpu": 1}}},
+            "links": [{"from": "gateway", "to": "a"}, {"from": "a", "to": "b", "bandwidth_mbps": 10}],
+            "apart": [["a", "b"]],
+        },
+    },
+    "demand": [{"chain": "web", "gateway": "gw1", "count": 1}],
+}
+
+
+def town(cpu=None, without=(), **parts):
+    """Two gateways, each beside an edge server, and a core server far from both. Each server has 4 cpu.
+
+    gw1 - r1 - e1        `cpu` resizes servers by id, or all of them. `without` removes nodes.
+          |  > c1
+    gw2 - r2 - e2
+    """
+    scenario = copy.deepcopy(_TOWN)
+    scenario |= parts | {"chains": {k: v for k, v in (scenario["chains"] | parts.get("chains", {})).items() if v}}
+    network = scenario["network"]
+    network["nodes"] = [node for node in network["nodes"] if node["id"] not in without]
+    network["links"] = [link for link in network["links"] if not {link["a"], link["b"]} & set(without)]
+    for node in network["nodes"]:
+        if cpu is not None and "resources" in node:
+            node["resources"]["cpu"] = cpu.get(node["id"], 4) if isinstance(cpu, dict) else cpu
+    return scenario
+
+
+def arrival(chain_id, chain="web", gateway="gw1", **more):
+    return {"type": "arrival", "id": chain_id, "chain": chain, "gateway": gateway, **more}
+
+
+def departure(chain_id, **more):
+    return {"type": "departure", "id": chain_id, **more}
+
+
+def busy_town():
+    """Under its own traffic it serves from the plan, corrects online, and rejects."""
+    rates = {"count": 4, "arrivals_per_s": 1, "mean_lifetime_s": 5}
+    return town(cpu=18, demand=[{"chain": c, "gateway": g, **rates} for c in _TOWN["chains"] for g in ("gw1", "gw2")])
+
+
+def whole_lives(scenario, count, seed=0):
+    """Exactly so many events, after which every chain has left."""
+    events, live = [], {}
+    for event in api.traffic(api.load(scenario), 2 * count, seed=seed):
+        if len(events) + len(live) >= count:
+            break
+        events.append(event)
+        if live.pop(event["id"], None) is None:
+            live[event["id"]] = departure(event["id"], time=event["time"])
+    return events + list(live.values())
+
+
+def random_scenario(seed, most_chains=4):
+    """Small enough for the literal ILP, and tight enough that every kind of limit binds in some of them."""
+    rng = random.Random(seed)
+
+    def maybe(chance, **fields):
+        return fields if rng.random() < chance else {}
+
+    nodes = [{"id": f"g{i}", "role": "gateway"} for i in range(rng.randint(1, 2))]
+    gateways = [node["id"] for node in nodes]
+    nodes += [{"id": f"r{i}", "role": "router"} for i in range(rng.randint(0, 2))]
+    servers = [f"s{i}" for i in range(rng.randint(2, 4))]
+    for name in servers:
+        resources = {"cpu": rng.choice([0, 2, 3, 4.5, 6, 8]), **maybe(0.6, memory_gb=rng.randint(2, 9))}
+        extras = maybe(0.2, cost=rng.choice([0, 0.5, 3])) | maybe(0.5, labels={"x": "y"}) | maybe(0.2, expandable=False)
+        nodes.append({"id": name, "role": rng.choice(["edge", "core"]), "resources": resources, **extras})
+    ids = [node["id"] for node in rng.sample(nodes, len(nodes))]
+    pairs = {tuple(sorted((ids[i], rng.choice(ids[:i])))) for i in range(1, len(ids)) if rng.random() < 0.97}
+    pairs |= {tuple(sorted(rng.sample(ids, 2))) for _ in range(rng.randint(0, 4))}
+    links = [
+        {"a": a, "b": b, "bandwidth_mbps": rng.choice([3, 5, 8, 30]), "delay_us": rng.randint(0, 9)}
+        | maybe(0.3, cost=rng.choice([0, 2, 2.5]))
+        | maybe(0.1, expandable=False)
+        for a, b in sorted(pairs)
+    ]
+
+    def chain():
+        names = [f"f{i}" for i in range(rng.randint(1, 3))]
+        functions = {
+            name: {"resources": {"cpu": rng.choice([0, 1, 1.5, 2, 3]), **maybe(0.3, memory_gb=rng.randint(1, 3))}}
+            | {"delay_us": {"edge": rng.randint(0, 6), "core": rng.randint(0, 6)}}
+            | maybe(0.1, max_delay_us=4)
+            | maybe(0.1, requires={"x": "y"})
+            | maybe(0.1, only=rng.sample(servers, 2))
+            for name in names
+        }
+        ends = {tuple(rng.sample([*names, "gateway"], 2)) for _ in range(rng.randint(0, 4))}
+        ties = [
+            {"from": a, "to": b, "bandwidth_mbps": rng.randint(0, 4)} | maybe(0.3, max_delay_us=rng.randint(3, 20))
+            for a, b in sorted(ends)
+        ]
+        limits = maybe(0.4, max_delay_us=rng.randint(15, 45)) | maybe(0.25, apart=[names[: rng.randint(2, 3)]])
+        return {"functions": functions, "links": ties} | limits
+
+    chains = {f"k{i}": chain() for i in range(rng.randint(1, 2))}
+    wanted = [(rng.choice(list(chains)), rng.choice(gateways)) for _ in range(rng.randint(1, most_chains))]
+    demand = [{"chain": c, "gateway": g, "count": wanted.count((c, g))} for c, g in sorted(set(wanted))]
+    market = maybe(0.4, prices={"cpu": 3, "bandwidth_mbps": rng.choice([0, 0.5])}) | maybe(0.3, steps={"cpu": 2})
+    return {"name": "random", "network": {"nodes": nodes, "links": links}, "chains": chains, "demand": demand} | market
