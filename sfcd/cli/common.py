@@ -101,6 +101,7 @@ def working(doing: str, is_shown: bool = True) -> Iterator[Progress]:
 def run(work: Coroutine[Any, Any, T]) -> T:
     """As `asyncio.run`, but it does not wait for ever on tasks that a Kafka client leaves behind."""
     loop = asyncio.new_event_loop()
+    loop.set_exception_handler(_unless_from_a_closed_client)
     try:
         return loop.run_until_complete(work)
     finally:
@@ -109,3 +110,9 @@ def run(work: Coroutine[Any, Any, T]) -> T:
                 task.cancel()
             loop.run_until_complete(asyncio.wait(leftovers, timeout=2))
         loop.close()
+
+
+def _unless_from_a_closed_client(loop: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:
+    """Requests that were in flight when a Kafka client closed fail with nobody left to hear."""
+    if "aiokafka" not in f"{type(context.get('exception')).__module__} {context.get('task')}":
+        loop.default_exception_handler(context)
