@@ -75,6 +75,7 @@ def site_on(tmp_path):
     yield make
     for site in sites:
         site.close()
+        print(site.logs())
 
 
 @pytest.fixture

@@ -54,7 +54,7 @@ class Replay:
     def _replan(self, now: float) -> None:
         settings = self._settings
         snapshot = self.engine.snapshot(now)
-        self.engine.adopt(jobs.replan(snapshot, settings.plan_method, settings.plan_time_limit, settings.seed))
+        self.engine.adopt(jobs.replan(snapshot, settings.plan_method, settings.replay_time_limit, settings.seed))
         self.replans += 1
         if self._now is not None:
             self._due = settings.replans.after(now)

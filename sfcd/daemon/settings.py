@@ -102,6 +102,7 @@ class Settings(BaseSettings):
 
     plan_method: PlanMethod = _setting(PlanMethod.COLUMNS, "columns, ilp, seqsort, seqbiased or gwo.")
     plan_time_limit: _Seconds = _setting(30, "Seconds that a plan may take.")
+    replay_time_limit: _Seconds = _setting(5, "The same in sfcd replay, where days of plans follow one another.")
     seed: int = _setting(0, "For the methods that draw random numbers.", ge=0, lt=2**31)
     schedule: Annotated[str, AfterValidator(_cron)] = _setting("0 3 * * *", "When to replan, as cron, or off.")
     timezone: Annotated[str, AfterValidator(_zone)] = _setting("UTC", "The schedule's time zone.")

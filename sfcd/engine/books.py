@@ -1,7 +1,8 @@
 """Who has what: the live chains, the plan's slots, and the ledger that is their sum.
 
 A slot is never assigned to a chain. A placement has some slots and some users, and its idle slots are
-the difference. So a new plan can come at any moment, with nothing to reconcile.
+the difference, less the users that online correction added when all were taken. A new plan counts every
+user, so it can come at any moment, with nothing to reconcile.
 """
 
 from collections import Counter
@@ -23,18 +24,20 @@ class Booking:
     placement: Placement
     usage: Usage
     users: int = 0
+    #: How many of the users count against the slots.
+    seated: int = 0
     slots: Slots = _NO_SLOTS
     #: How many of the slots keep their capacity while idle.
     held: int = 0
 
     @property
     def idle_held(self) -> int:
-        return max(0, self.held - self.users)
+        return max(0, self.held - self.seated)
 
 
 class Books:
-    def __init__(self, network: Network, mode: SlotMode, live: dict[str, Live], slots: Mapping[Placement, Slots]):
-        self.live = live
+    def __init__(self, network: Network, mode: SlotMode, live: dict[str, Live], slots: Mapping[Placement, Slots], plans: int) -> None:
+        self.live, self.plans = live, plans
         self.bookings: dict[Placement, Booking] = {}
         self._network, self._mode = network, mode
         self.ledger = Ledger(network.capacity)
@@ -43,8 +46,10 @@ class Books:
         self._changed_placements: set[Placement] = set()
         for placement, users in Counter(chain.placement for chain in live.values()).items():
             booking = self._booking(placement)
-            booking.users = users
+            booking.users = booking.seated = users
             self.ledger.take(booking.usage, users)
+        for chain in filter(self._is_beyond_the_plan, live.values()):
+            self.bookings[chain.placement].seated -= 1
         self.set_slots(slots)
         self._changed_placements.clear()
 
@@ -69,8 +74,8 @@ class Books:
         """A slot whose capacity is there now: a held one if there is one, else the cheapest."""
         ledger = self.ledger
         for booking in self._slots_by_class.get(chain_class, ()):
-            if booking.users < booking.slots.total:
-                fits = ledger.fits_held if booking.users < booking.held else ledger.fits
+            if booking.seated < booking.slots.total:
+                fits = ledger.fits_held if booking.seated < booking.held else ledger.fits
                 if fits(booking.usage):
                     return booking.placement
         return None
@@ -80,13 +85,14 @@ class Books:
 
     def admit(self, chain_id: str, chain: Live) -> None:
         booking = self.bookings.get(chain.placement) or self._booking(chain.placement)
-        if booking.users < booking.held:
+        if booking.seated < booking.held:
             self.ledger.hold(booking.usage, -1)
         self.ledger.take(booking.usage)
+        beyond_plan = self.plans if 0 < booking.slots.total <= booking.seated else 0
         booking.users += 1
+        booking.seated += not beyond_plan
         # Chains share one copy of a placement, however many solvers found it.
-        shared = chain.placement is booking.placement
-        self.live[chain_id] = chain if shared else chain._replace(placement=booking.placement)
+        self.live[chain_id] = Live(booking.placement, chain.source, chain.since, beyond_plan)
         self._changed_chains.add(chain_id)
 
     def release(self, chain_id: str) -> Live:
@@ -94,11 +100,22 @@ class Books:
         booking = self.bookings[chain.placement]
         booking.users -= 1
         self.ledger.take(booking.usage, -1)
-        if booking.users < booking.held:
-            self.ledger.hold(booking.usage)
+        if not self._is_beyond_the_plan(chain):
+            booking.seated -= 1
+            if booking.seated < booking.held:
+                self.ledger.hold(booking.usage)
         self._drop_if_unused(booking)
         self._changed_chains.add(chain_id)
         return chain
+
+    def adopt(self, slots: Mapping[Placement, Slots]) -> None:
+        self.plans += 1
+        for booking in self.bookings.values():
+            if booking.seated < booking.users:
+                self.ledger.hold(booking.usage, -booking.idle_held)
+                booking.seated = booking.users
+                self.ledger.hold(booking.usage, booking.idle_held)
+        self.set_slots(slots)
 
     def set_slots(self, slots: Mapping[Placement, Slots]) -> None:
         for placement in {*self.slots, *slots}:
@@ -116,7 +133,7 @@ class Books:
 
     def carried_to(self, network: Network) -> "Books":
         """The same chains and slots, counted against another network's capacities."""
-        books = Books(network, self._mode, self.live, self.slots)
+        books = Books(network, self._mode, self.live, self.slots, self.plans)
         books._changed_chains, books._changed_placements = self._changed_chains, self._changed_placements
         return books
 
@@ -126,6 +143,9 @@ class Books:
         changes.live = {chain_id: live.get(chain_id) for chain_id in self._changed_chains}
         changes.placements = {p: bookings[p].slots if p in bookings else None for p in self._changed_placements}
         self._changed_chains, self._changed_placements = set(), set()
+
+    def _is_beyond_the_plan(self, chain: Live) -> bool:
+        return 0 < chain.beyond_plan == self.plans
 
     def _booking(self, placement: Placement) -> Booking:
         booking = self.bookings[placement] = Booking(placement, placement.usage(self._network))

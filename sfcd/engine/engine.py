@@ -57,7 +57,7 @@ class Engine:
         """With a stored state, call `reload` next: the scenario may have changed since."""
         state = state or State(Head(revision=scenario.revision))
         self.policy, self._exact = policy, exact
-        self.seq, self.revision, self._replan_requests, self.plan, _ = state.head
+        self.seq, self.revision, self._replan_requests, plans, self.plan, _ = state.head
         self.down: set[Element] = {element for element, is_down in state.down.items() if is_down}
         self.targets = {name: target for name, target in state.targets.items() if target}
         self.forecast, self.shortage = Forecast(policy, state), Shortage(policy, state)
@@ -65,7 +65,7 @@ class Engine:
         self.offering = Offering(scenario, self.down, state.placements)
         live = {chain_id: chain for chain_id, chain in state.live.items() if chain}
         slots = {placement: slots for placement, slots in state.placements.items() if slots and slots.total}
-        self.books = Books(self.offering.network, policy.slots, live, slots)
+        self.books = Books(self.offering.network, policy.slots, live, slots, plans)
 
     def handle(self, event: Event, now: float, received: float | None = None) -> list[Decision]:
         """An event with no time of its own happened when it was `received`, or else `now`."""
@@ -91,9 +91,10 @@ class Engine:
         self.revision = scenario.revision
         self.offering = Offering(scenario, self.down, self.books.bookings)
         self.books = books = self.books.carried_to(self.offering.network)
+        books.set_slots(self.offering.valid(books.slots))
         # A link's cost or delay may have changed. A chain must still match the slots that share its place.
         remeasured = {p: new for p in books.users if (new := reverified(self.offering.network, p)) and new != p}
-        for chain_id in [i for i, chain in books.live.items() if chain.placement in remeasured]:
+        for chain_id in sorted(i for i, chain in books.live.items() if chain.placement in remeasured):
             chain = books.release(chain_id)
             books.admit(chain_id, chain._replace(placement=remeasured[chain.placement]))
         return self._numbered(self._adapt())
@@ -101,7 +102,7 @@ class Engine:
     def flush(self) -> State:
         """What has changed since the last call."""
         changes, self._changes = self._changes, State()
-        changes.head = Head(self.seq, self.revision, self._replan_requests, self.plan, self.forecast.watched)
+        changes.head = Head(self.seq, self.revision, self._replan_requests, self.books.plans, self.plan, self.forecast.watched)
         for part in (self.books, self.forecast, self.shortage):
             part.flush(changes)
         return changes
@@ -159,7 +160,7 @@ class Engine:
         if chain_id not in self.books.live:
             self.shortage.forget(chain_id)
             return Decision("ignored", chain_id)
-        placement, _, since = self.books.release(chain_id)
+        placement, _, since, _ = self.books.release(chain_id)
         if placement.chain_class.chain.name is not None:
             self.forecast.departed(name_of(placement.chain_class), min(time, now), time - since)
         return Decision("released", chain_id)
@@ -227,7 +228,7 @@ class Engine:
         )
 
     def adopt(self, plan: NewPlan) -> None:
-        self.books.set_slots(self.offering.valid(plan.slots))
+        self.books.adopt(self.offering.valid(plan.slots))
         for name in {*self.targets, *plan.targets}:
             if self.targets.get(name) != plan.targets.get(name):
                 self._changes.targets[name] = plan.targets.get(name)

@@ -23,6 +23,8 @@ class Live(NamedTuple):
     source: Source
     #: When it arrived, on the sender's clock.
     since: float
+    #: The number of the plan whose slots on this placement were all taken when it came. It takes none of them.
+    beyond_plan: int = 0
 
 
 class Slots(NamedTuple):
@@ -79,6 +81,8 @@ class Head(NamedTuple):
     #: The revision of the scenario.
     revision: str = ""
     replan_requests: int = 0
+    #: How many plans were adopted, and so the number of the latest.
+    plans: int = 0
     plan: PlanSummary | None = None
     #: The times of the first and the latest event in an unbroken watch of the traffic.
     watched: tuple[float, float] | None = None

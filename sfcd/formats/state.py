@@ -87,8 +87,10 @@ def _value(fields: Mapping[str, object]) -> bytes:
 
 
 def _live(chain: Live) -> bytes:
-    placement, source, since = chain
-    return orjson.dumps({"format": FORMAT, "placement": _digest(placement), "source": source, "since": since})
+    value = {"format": FORMAT, "placement": _digest(chain.placement), "source": chain.source, "since": chain.since}
+    if chain.beyond_plan:
+        value["beyond_plan"] = chain.beyond_plan
+    return orjson.dumps(value)
 
 
 def _digest(placement: Placement) -> str:
@@ -152,7 +154,8 @@ class _Reader:
         state = self.state
         if kind == "live":
             source: Source = "plan" if value["source"] == "plan" else "online"
-            state.live[name] = Live(self._placements[value["placement"]], source, value["since"])
+            placement = self._placements[value["placement"]]
+            state.live[name] = Live(placement, source, value["since"], value.get("beyond_plan", 0))
         elif kind == "placement":
             self._placements[name] = placement = self._placement(self._chain(value["chain"], value["spec"]), value)
             state.placements[placement] = Slots(**value["slots"])
@@ -169,7 +172,7 @@ class _Reader:
             state.advice["open"] = self._advice(value)
         elif kind == "head":
             plan, watched = value["plan"] and PlanSummary(**value["plan"]), value["watched"] and tuple(value["watched"])
-            state.head = Head(value["seq"], value["revision"], value["replan_requests"], plan, watched)
+            state.head = Head(value["seq"], value["revision"], value["replan_requests"], value["plans"], plan, watched)
         else:
             raise KeyError(kind)
 

@@ -158,4 +158,6 @@ class Site:
     def close(self):
         for daemon in self._daemons:
             daemon.kill()
-            print(daemon.text[-3000:])
+
+    def logs(self):
+        return "\n".join(daemon.text[-3000:] for daemon in self._daemons)

@@ -1,0 +1,49 @@
+"""Runs the benchmarks, or the named ones, and prints their tables."""
+
+import argparse
+import re
+import tempfile
+from pathlib import Path
+
+from benchmarks import daemon, paper, solvers
+from benchmarks.harness import Inputs
+from benchmarks.plots import PLOTS
+from sfcd.solve.worker import calm_the_collector
+
+DOCS = Path(__file__).parents[1] / "docs"
+BENCHMARKS = {
+    run.__name__: run
+    for run in (
+        *(solvers.planning, solvers.correction, solvers.dense, solvers.week),
+        *(daemon.kafka, daemon.restart, daemon.endurance),
+        *(paper.offline, paper.online, paper.repair),
+    )
+}
+
+
+def publish(name, table):
+    page = DOCS / "benchmarks.md"
+    marked = rf"(?s)(?<=<!-- {name} -->\n).*?(?=<!-- end -->)"
+    page.write_text(re.sub(marked, lambda _: f"\n{table.markdown()}\n", page.read_text()))
+    if name in PLOTS:
+        PLOTS[name](table, DOCS / "img" / f"{name}.png")
+
+
+def main():
+    parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)
+    parser.add_argument("names", nargs="*", help=", ".join(BENCHMARKS))
+    parser.add_argument("--docs", action="store_true", help="rewrite the tables and plots in docs/")
+    parser.add_argument("--inputs", type=Path, help="a folder of scenarios that replace the generated ones by name")
+    arguments = parser.parse_args()
+    if unknown := set(arguments.names) - set(BENCHMARKS):
+        parser.error(f"there is no benchmark {', '.join(unknown)}")
+    calm_the_collector()
+    for name in arguments.names or BENCHMARKS:
+        with tempfile.TemporaryDirectory() as scratch:
+            table = BENCHMARKS[name](Inputs(Path(scratch), arguments.inputs))
+        print(f"\n## {name}\n\n{table.markdown()}", flush=True)
+        if arguments.docs:
+            publish(name, table)
+
+
+main()

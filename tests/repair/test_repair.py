@@ -1,0 +1,82 @@
+from dataclasses import replace
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from benchmarks import networks
+from sfcd import api
+from sfcd.daemon import offline
+from sfcd.daemon.settings import overridden
+from sfcd.formats.results import advisory_document
+from sfcd.model.units import UNLIMITED
+from sfcd.repair.methods import RepairMethod, market_of
+from sfcd.solve import ilp
+from sfcd.solve.deadline import NEVER
+from sfcd.solve.problem import Problem, by_class
+from tests.support.audit import audit_advisory
+from tests.support.scenarios import random_scenario, town
+
+seeds = st.integers(0, 10**6)
+
+
+def repaired(values, method):
+    """In one process, which keeps these quick. The last test uses several."""
+    advisory = offline.repair(api.load(values), overridden(repair_method=method), processes=1, shuffles=6)
+    audit_advisory(values, advisory_document(advisory))
+    return advisory
+
+
+@settings(max_examples=120)
+@given(seeds)
+def test_elastic_equals_the_literal_elastic_ilp_and_nothing_is_cheaper(seed):
+    scenario = api.load(values := random_scenario(seed, most_chains=4))
+    problem = replace(offline.problem_of(scenario), costed=False, market=market_of(scenario))
+    literal = ilp.solve(problem, NEVER).counts
+    elastic, *others = (repaired(values, method) for method in RepairMethod)
+    assert (elastic.placed, elastic.cost) == (sum(literal.values()), problem.score(literal).value)
+    assert all(other.placed == elastic.placed and other.cost >= elastic.cost for other in others)
+
+
+@settings(max_examples=80)
+@given(seeds, st.sampled_from(["cost-based", "shuffle-filter"]))
+def test_each_conflict_is_infeasible_and_feasible_without_any_one_member(seed, method):
+    scenario = api.load(values := random_scenario(seed, most_chains=5))
+    advisory, network, terrain = repaired(values, method), scenario.network, offline.problem_of(scenario).terrain
+
+    def is_feasible(holding):
+        rows = enumerate(zip(network.rows, network.capacity, strict=True))
+        free = [size if row in holding or not network.is_expandable(i) else UNLIMITED for i, (row, size) in rows]
+        return ilp.solve_all(Problem(terrain, by_class(advisory.placements), free, costed=False), NEVER) is not None
+
+    assert advisory.conflicts or not advisory.additions or advisory.unrepairable or advisory.cost == 0
+    for conflict in map(set, advisory.conflicts):
+        assert not is_feasible(conflict)
+        assert all(is_feasible(conflict - {member}) for member in conflict)
+
+
+@pytest.mark.parametrize("method", RepairMethod)
+def test_delay_is_never_relaxed_and_the_rest_is_repaired(method):
+    far = town()["chains"]["near"] | {"functions": {"fw": {"only": ["c1"]}}}
+    demand = [{"chain": chain, "gateway": "gw1", "count": 3} for chain in ("near", "far")]
+    advisory = advisory_document(repaired(town(chains={"far": far}, demand=demand, steps={"cpu": 8}), method))
+    assert advisory["additions"] == [{"node": "e1", "resource": "cpu", "amount": 8, "cost": 8}]
+    (row,) = advisory["unrepairable"]
+    assert (row["chain"], row["count"], row["reason"]) == ("far", 3, "delay_unreachable")
+    assert row["detail"].startswith("the nearest core server is 610 us from gw1; the limit is 20")
+    assert advisory["summary"].startswith("Add 8 cpu on e1, at a price of 8. Then 3 chains fit.")
+
+
+@pytest.mark.parametrize("method", RepairMethod)
+def test_what_fits_needs_nothing(method):
+    assert repaired(town(), method).status == "not_needed"
+
+
+@pytest.mark.parametrize("limit", [0.001, 0.1, 3])
+@pytest.mark.parametrize("method", RepairMethod)
+def test_at_any_time_limit_the_repair_is_valid_and_its_purchase_is_enough(method, limit):
+    values = networks.scenario("abilene", networks.backbone("sndlib/abilene", 8, 32, 60), 30)
+    scenario = api.load(values)
+    audit_advisory(values, advisory := api.repair(scenario, method=method, time_limit=limit))
+    assert advisory["additions"]
+    assert advisory["unrepairable"] == api.plan(api.apply(scenario, advisory), time_limit=0.3)["unplaced"] == []

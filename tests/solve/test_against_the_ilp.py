@@ -1,0 +1,70 @@
+"""On small random scenarios, the paper's ILP is the oracle."""
+
+import math
+from dataclasses import replace
+
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from sfcd import api
+from sfcd.daemon.offline import problem_of
+from sfcd.model.outcome import Reason, Rejection
+from sfcd.model.units import UNLIMITED, milli
+from sfcd.solve import ilp
+from sfcd.solve.deadline import NEVER, Deadline
+from sfcd.solve.online import Corrector
+from sfcd.solve.problem import Problem
+from sfcd.solve.search import search
+from sfcd.solve.tariff import Tariff
+from tests.support.audit import audit_plan
+from tests.support.scenarios import random_scenario
+
+seeds = st.integers(0, 10**6)
+
+
+def optimum(problem):
+    outcome = ilp.solve(problem, NEVER)
+    assert outcome.is_fullest
+    return sum(outcome.counts.values()), problem.score(outcome.counts).value
+
+
+@settings(max_examples=300)
+@given(seeds)
+def test_one_chain_is_placed_at_the_ilps_cost_or_refused_for_the_right_reason(seed):
+    scenario = api.load(random_scenario(seed))
+    chain_class = scenario.demand[0].chain_class
+    problem = replace(problem_of(scenario), wanted={chain_class: 1})
+    placed, cost = optimum(problem)
+
+    found = search(problem.terrain.layout(chain_class), Tariff(problem.terrain), problem.room)
+    assert found.floor <= (cost if placed else math.inf)
+    assert found.best is None or (placed and found.best.cost >= cost)
+
+    answer = Corrector(problem.terrain).place(chain_class, problem.free, Deadline(60))
+    if isinstance(answer, Rejection):
+        boundless = Problem(problem.terrain, problem.wanted, [UNLIMITED] * len(problem.free))
+        assert not placed
+        assert answer.reason is not Reason.SEARCH_LIMIT
+        assert (answer.reason is Reason.NO_CAPACITY) == bool(optimum(boundless)[0])
+    else:
+        assert (placed, answer.cost) == (1, cost)
+
+
+@settings(max_examples=250)
+@given(seeds)
+def test_the_planner_places_as_many_and_its_bound_is_true(seed):
+    scenario = api.load(values := random_scenario(seed, most_chains=6))
+    placed, cost = optimum(problem_of(scenario))
+    audit_plan(values, plan := api.plan(scenario))
+    assert sum(placement["count"] for placement in plan["placements"]) == placed
+    assert milli(plan["bound"] or 0) <= cost <= milli(plan["cost"])
+    assert plan["status"] != "optimal" or milli(plan["cost"]) == cost
+
+
+@settings(max_examples=40)
+@given(seeds, st.sampled_from(["seqsort", "seqbiased", "gwo"]))
+def test_a_heuristic_is_valid_repeatable_and_claims_nothing(seed, method):
+    scenario = api.load(values := random_scenario(seed))
+    audit_plan(values, plan := api.plan(scenario, method=method, seed=seed))
+    assert (plan["status"], plan["bound"]) == ("feasible", None)
+    assert api.plan(scenario, method=method, seed=seed)["placements"] == plan["placements"]

@@ -1,0 +1,57 @@
+"""An engine with its stored state, driven in one thread."""
+
+import json
+
+from sfcd import api
+from sfcd.engine import jobs
+from sfcd.engine.engine import Engine
+from sfcd.formats.events import read_event
+from sfcd.formats.messages import write_decision
+from sfcd.formats.results import advisory_document
+from sfcd.formats.state import read_state, write_state
+from sfcd.repair.methods import Options
+from sfcd.solve.planners import PlanMethod
+
+
+class Rig:
+    def __init__(self, scenario, policy, stored=None, now=1000.0):
+        self.scenario, self.policy, self.stored, self.now = api.load(scenario), policy, dict(stored or {}), now
+        self.restart()
+
+    def _commit(self, decisions=()):
+        self.stored |= write_state(self.engine.flush())
+        self.stored = {key: value for key, value in self.stored.items() if value is not None}
+        return [json.loads(write_decision(decision, "")) for decision in decisions]
+
+    def restart(self):
+        self.engine = Engine(self.scenario, self.policy, read_state(self.stored))
+        return self._commit(self.engine.reload(self.scenario))
+
+    def tell(self, event):
+        return self._commit(self.engine.handle(read_event(json.dumps(event).encode()), self.now))
+
+    def reload(self, scenario):
+        self.scenario = api.load(scenario)
+        return self._commit(self.engine.reload(self.scenario))
+
+    def new_plan(self):
+        return jobs.replan(self.engine.snapshot(self.now), PlanMethod.COLUMNS, 30)
+
+    def adopt(self, plan):
+        self.engine.adopt(plan)
+        return self._commit()
+
+    def replan(self):
+        return self.adopt(self.new_plan())
+
+    def wait(self, seconds):
+        """Returns the advisories that the daemon would publish meanwhile."""
+        published = []
+        for _ in range(seconds):
+            self.now += 1
+            if self.engine.needs_replan:
+                self.replan()
+            if question := self.engine.question(self.now):
+                published.append(self.engine.settle_advice(question, jobs.advise(question.snapshot, Options(), 30), self.now))
+        self._commit()
+        return [advisory_document(advisory) for advisory in published if advisory]
