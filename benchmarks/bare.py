@@ -11,7 +11,9 @@ async def loop(broker, network, sample):
     """For each event, a decision and a state record like sfcd's, with the position, in one transaction a batch."""
     events, decisions, state = (f"sfcd.{network}.{topic}" for topic in ("events", "decisions", "state"))
     placed, released, live, head = (json.dumps(value, separators=(",", ":")).encode() for value in json.loads(sample))
-    consumer = AIOKafkaConsumer(events, bootstrap_servers=broker, isolation_level="read_committed", auto_offset_reset="earliest")
+    consumer = AIOKafkaConsumer(
+        events, bootstrap_servers=broker, isolation_level="read_committed", auto_offset_reset="earliest"
+    )
     producer = AIOKafkaProducer(bootstrap_servers=broker, transactional_id=state, max_batch_size=512 << 10)
     async with consumer, producer:
         print("ready", flush=True)
@@ -32,7 +34,11 @@ async def loop(broker, network, sample):
 
 async def restore(broker, network):
     partition, state = TopicPartition(f"sfcd.{network}.state", 0), {}
-    options = {"isolation_level": "read_committed", "auto_offset_reset": "earliest", "max_partition_fetch_bytes": 4 << 20}
+    options = {
+        "isolation_level": "read_committed",
+        "auto_offset_reset": "earliest",
+        "max_partition_fetch_bytes": 4 << 20,
+    }
     async with AIOKafkaConsumer(bootstrap_servers=broker, fetch_max_wait_ms=100, **options) as consumer:
         consumer.assign([partition])
         end = (await consumer.end_offsets([partition]))[partition]

@@ -87,7 +87,9 @@ async def _drain_rate(broker, site):
 async def _p99(broker, site, events, rate, replans):
     """From when an event was due to be sent until its answer was read, in ms."""
     count, seen = int(rate * _LATENCY_SECONDS), []
-    events = [{"type": "replan", "id": "r"} if replans and not i % int(rate / 4) else e for i, e in enumerate(events[:count])]
+    events = [
+        {"type": "replan", "id": "r"} if replans and not i % int(rate / 4) else e for i, e in enumerate(events[:count])
+    ]
     records = [(json.dumps(event).encode(), event["id"].encode()) for event in events]
     async with _consumer(broker, site) as consumer, AIOKafkaProducer(bootstrap_servers=broker.address) as producer:
 
@@ -135,10 +137,18 @@ def kafka(inputs):
     with _broker(inputs) as broker:
         ours, bare = medians(lambda: (rate(broker, False), rate(broker, True)))
         pace = ours / 10
-        calm, busy, floor = medians(lambda: (p99(broker, pace), p99(broker, pace, replans=True), p99(broker, pace, True)))
+        calm, busy, floor = medians(
+            lambda: (p99(broker, pace), p99(broker, pace, replans=True), p99(broker, pace, True))
+        )
     return targets(
         ("Events a second", f"{ours:,.0f} ({ours / bare:.2f}x)", f"bare loop: {bare:,.0f}", "0.5x", ours >= bare / 2),
-        (f"p99 latency at {pace:,.0f} a second", f"{calm:.0f} ms ({calm / floor:.2f}x)", f"bare loop: {floor:.0f} ms", "2x", calm <= 2 * floor),
+        (
+            f"p99 latency at {pace:,.0f} a second",
+            f"{calm:.0f} ms ({calm / floor:.2f}x)",
+            f"bare loop: {floor:.0f} ms",
+            "2x",
+            calm <= 2 * floor,
+        ),
         ("... while it replans", f"{busy:.0f} ms ({busy / floor:.2f}x)", "the same", "2x", busy <= 2 * floor),
     )
 
@@ -168,7 +178,13 @@ def restart(inputs):
             takeovers.append(time.perf_counter() - start)
     ours, bare, takeover = statistics.median(ours), statistics.median(bare), max(takeovers)
     return targets(
-        ("Restart with 100,000 live chains", f"{ours:.2f} s ({ours / bare:.2f}x)", f"read and parse: {bare:.2f} s", "3x", ours <= 3 * bare),
+        (
+            "Restart with 100,000 live chains",
+            f"{ours:.2f} s ({ours / bare:.2f}x)",
+            f"read and parse: {bare:.2f} s",
+            "3x",
+            ours <= 3 * bare,
+        ),
         ("... memory, with its solver", f"{peak:.0f} MB", "", "500 MB", peak < 500),
         ("Takeover after kill -9, worst of 3", f"{takeover:.1f} s", "", "15 s", takeover < 15),
     )

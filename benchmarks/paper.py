@@ -30,13 +30,30 @@ def offline(_inputs):
                 delay = round(sum(p["delay_us"] * p["count"] for p in plan["placements"]) / count) if count else ""
                 cost = plan["cost"] if count else ""
                 proof = "yes" if plan["status"] == "optimal" else ""
-                rows.append((case, chains, str(method), max(round(plan["seconds"], 2), 0.01), round(100 * count / chains), cost, delay, proof))
+                rows.append(
+                    (
+                        case,
+                        chains,
+                        str(method),
+                        max(round(plan["seconds"], 2), 0.01),
+                        round(100 * count / chains),
+                        cost,
+                        delay,
+                        proof,
+                    )
+                )
     return Table(("Servers", "Chains", "Method", "Seconds", "Placed (%)", "Cost", "Mean delay (us)", "Proven"), rows)
 
 
 def online(inputs):
     rows, events = [], inputs.events("metro-online")
-    for slots, mode in (("reserve", "none"), ("reserve", "greedy"), ("reserve", "ilp"), ("reserve", "auto"), ("lend", "auto")):
+    for slots, mode in (
+        ("reserve", "none"),
+        ("reserve", "greedy"),
+        ("reserve", "ilp"),
+        ("reserve", "auto"),
+        ("lend", "auto"),
+    ):
         replay = Replay(inputs.scenario("metro-online"), overridden(slots=slots, online=mode, online_time_limit=10))
         answers = []
         for event in events:
@@ -64,5 +81,7 @@ def repair(_inputs):
             for method in RepairMethod:
                 advisory = api.repair(scenario, method=method, time_limit=_SECONDS)
                 bound = "" if advisory["bound"] is None else round(advisory["bound"], 1)
-                rows.append((case, chains, str(method), round(advisory["seconds"], 2), round(advisory["cost"], 1), bound))
+                rows.append(
+                    (case, chains, str(method), round(advisory["seconds"], 2), round(advisory["cost"], 1), bound)
+                )
     return Table(("Network", "Chains", "Method", "Seconds", "Price", "Bound"), rows)

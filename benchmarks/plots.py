@@ -16,7 +16,9 @@ def by_chains(table, measures, path):
                 mine = [r for r in rows if (r[table.columns[0]], r["Method"]) == (case, method) and r[measure] != ""]
                 points = [r["Chains"] for r in mine], [r[measure] for r in mine]
                 panel.plot(*points, marker=marker, markerfacecolor="none", label=method, zorder=9 - i)
-            panel.set(title=f"{case}: {measure.lower()}", xlabel="chains", yscale="log" if measure == "Seconds" else "linear")
+            panel.set(
+                title=f"{case}: {measure.lower()}", xlabel="chains", yscale="log" if measure == "Seconds" else "linear"
+            )
             panel.grid(alpha=0.3)
     figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=len(methods))
     figure.savefig(path, dpi=80)

@@ -38,7 +38,13 @@ def planning(inputs):
             (-placed(ours), ours["cost"]) <= (-placed(literal), literal["cost"]),
         ),
         ("30,000 chains: gap", f"{large_gap:.3%}", "", "0.1%", large_gap <= 0.001 and not large_plan["unplaced"]),
-        ("... whole process", f"{large.seconds:.2f} s ({slower:.2f}x)", f"300 chains: {small.seconds:.2f} s", "2x", slower <= 2),
+        (
+            "... whole process",
+            f"{large.seconds:.2f} s ({slower:.2f}x)",
+            f"300 chains: {small.seconds:.2f} s",
+            "2x",
+            slower <= 2,
+        ),
         ("... memory", f"{large.megabytes:.0f} MB", "", "300 MB", large.megabytes < 300),
         (
             "3,000 chains on 1,690 nodes, 15 s limit",
@@ -72,7 +78,15 @@ def correction(inputs):
     rows = []
     for name, share, target in (("Median", 0.5, 100), ("p99", 0.99, 10)):
         fast, slow = (percentile([run[-1] for run in runs], share) * 1000 for runs in (ours, asked))
-        rows.append((name, f"{fast:.2f} ms ({slow / fast:.0f}x faster)", f"ILP: {slow:.0f} ms", f"{target}x", slow >= target * fast))
+        rows.append(
+            (
+                name,
+                f"{fast:.2f} ms ({slow / fast:.0f}x faster)",
+                f"ILP: {slow:.0f} ms",
+                f"{target}x",
+                slow >= target * fast,
+            )
+        )
     same = sum(cost(a[3]) == cost(b[3]) for a, b in zip(ours, asked, strict=True))
     return targets(*rows, ("Same cost", f"{same} of {len(ours)}", "", "all", same == len(ours)))
 
@@ -102,7 +116,19 @@ def week(_inputs):
 
     (served, blocked, seconds), (served_fixed, blocked_fixed, _) = run(True), run(False)
     return targets(
-        ("Served from the plan, from day 4", f"{served:.1%}", f"learning off: {served_fixed:.1%}", "90%", served >= 0.9),
-        ("Rejected, from day 4", f"{blocked:.2%}", f"learning off: {blocked_fixed:.2%}", "no more", blocked <= blocked_fixed),
+        (
+            "Served from the plan, from day 4",
+            f"{served:.1%}",
+            f"learning off: {served_fixed:.1%}",
+            "90%",
+            served >= 0.9,
+        ),
+        (
+            "Rejected, from day 4",
+            f"{blocked:.2%}",
+            f"learning off: {blocked_fixed:.2%}",
+            "no more",
+            blocked <= blocked_fixed,
+        ),
         (f"Replaying its {len(events):,} events", f"{seconds:.1f} s", "", "seconds", seconds < 60),
     )

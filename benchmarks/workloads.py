@@ -17,7 +17,12 @@ def table_three(edge_cpu=12, core_cpu=24):
         for gateway in ("gw0a", "gw2a", "gw4a", "gw6a")
         for chain, (slots, rate) in rates.items()
     ]
-    return {"name": "online", "network": networks.metro(edge_cpu, core_cpu), "chains": networks.CHAINS, "demand": demand}
+    return {
+        "name": "online",
+        "network": networks.metro(edge_cpu, core_cpu),
+        "chains": networks.CHAINS,
+        "demand": demand,
+    }
 
 
 def shifting_week(lifetime=1800, days=7):

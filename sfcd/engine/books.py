@@ -36,7 +36,9 @@ class Booking:
 
 
 class Books:
-    def __init__(self, network: Network, mode: SlotMode, live: dict[str, Live], slots: Mapping[Placement, Slots], plans: int) -> None:
+    def __init__(
+        self, network: Network, mode: SlotMode, live: dict[str, Live], slots: Mapping[Placement, Slots], plans: int
+    ) -> None:
         self.live, self.plans = live, plans
         self.bookings: dict[Placement, Booking] = {}
         self._network, self._mode = network, mode

@@ -102,7 +102,9 @@ class Engine:
     def flush(self) -> State:
         """What has changed since the last call."""
         changes, self._changes = self._changes, State()
-        changes.head = Head(self.seq, self.revision, self._replan_requests, self.books.plans, self.plan, self.forecast.watched)
+        changes.head = Head(
+            self.seq, self.revision, self._replan_requests, self.books.plans, self.plan, self.forecast.watched
+        )
         for part in (self.books, self.forecast, self.shortage):
             part.flush(changes)
         return changes

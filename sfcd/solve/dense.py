@@ -82,7 +82,9 @@ class _Attempt:
         """By site, in units of one mean hop of all the function's bandwidth."""
         layout, terrain = self.layout, self.terrain
         width = self._bandwidth(self.ties[f]) or 1
-        scores: Floats = layout.barred[f] + terrain.host_costs[layout.sites] / terrain.mean_hop_cost / (len(self.ties[f]) or 1)
+        scores: Floats = layout.barred[f] + terrain.host_costs[layout.sites] / terrain.mean_hop_cost / (
+            len(self.ties[f]) or 1
+        )
         free = np.array(self.free)
         for link, other in self._closed(f):
             source = self._node(other)

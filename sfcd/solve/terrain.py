@@ -27,7 +27,9 @@ class Terrain:
         self.mean_hop_cost = sum(link.cost for link in network.links) / max(len(network.links), 1) or float(SCALE)
         self.link_costs = np.array([link.cost for link in network.links], float)
         #: By link, the indexes of its two nodes.
-        self.link_ends = np.array([[network.node_index[end] for end in (k.a, k.b)] for k in network.links], np.intp).reshape(-1, 2)
+        self.link_ends = np.array(
+            [[network.node_index[end] for end in (k.a, k.b)] for k in network.links], np.intp
+        ).reshape(-1, 2)
         #: The atlas for a horizon. Links weigh their cost, or nothing where `costed` is false.
         self.atlas: Callable[[int, bool], Atlas] = lru_cache(maxsize=_ATLASES_KEPT)(self._atlas)
         self._named: OrderedDict[ChainClass, Layout] = OrderedDict()

@@ -53,7 +53,11 @@ async def test_a_send_that_fails_commits_nothing(bus, site):
     await put(bus, b"1")
     async with bus.lead(Listener()) as term:
         await term.restore()
-        outbox = {topics.decisions: [(b"k", b"answer")], topics.state: [(b"a", b"1")], topics.advisories: [(None, refused)]}
+        outbox = {
+            topics.decisions: [(b"k", b"answer")],
+            topics.state: [(b"a", b"1")],
+            topics.advisories: [(None, refused)],
+        }
         with pytest.raises(BusError):
             await term.commit(outbox, await poll(term, 1))
     async with bus.lead(Listener()) as term:

@@ -56,7 +56,9 @@ async def test_any_compression_on_any_partition(bus, kafka, tool, codec):
     await create_topic(kafka, bus.topics.events, partitions=3)
     lines = [b"%d" % i + b"x" * 100 for i in range(300)]
     keyed = b"".join(line[:3] + b"\t" + line + b"\n" for line in lines)
-    subprocess.run([tool("kcat"), "-P", "-b", kafka, "-t", bus.topics.events, "-z", codec, "-K\t"], input=keyed, check=True)
+    subprocess.run(
+        [tool("kcat"), "-P", "-b", kafka, "-t", bus.topics.events, "-z", codec, "-K\t"], input=keyed, check=True
+    )
     values, _ = await answer_all(bus, 300)
     assert sorted(values) == sorted(lines)
 

@@ -30,7 +30,9 @@ def test_the_api_gives_the_plan_use_forecast_and_every_live_chain_in_pages(sqlit
 def test_names_in_events_never_become_labels(sqlite_site):
     daemon = sqlite_site.serve(town(), advice_interval=0.1)
     inline = [{"functions": {f"odd{i}": {"resources": {f"odd{i}": 1}}}} for i in range(20)]
-    events = [arrival(f"odd{i}", f"odd{i}") for i in range(20)] + [arrival(f"g{i}", gateway=f"odd{i}") for i in range(20)]
+    events = [arrival(f"odd{i}", f"odd{i}") for i in range(20)] + [
+        arrival(f"g{i}", gateway=f"odd{i}") for i in range(20)
+    ]
     sqlite_site.ask(*events, *(arrival(f"i{i}", chain) for i, chain in enumerate(inline)), {"type": "odd"})
     sqlite_site.await_messages(1, "advisories")
     assert "odd" not in daemon.get("/metrics")[1]

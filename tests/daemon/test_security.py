@@ -38,7 +38,9 @@ def test_the_right_credentials_work_and_are_never_shown(site, own_broker, way):
     Path("password").write_text(PASSWORD + "\n")
     settings = {
         "scram": scram(own_broker),
-        "plain-from-a-file": scram(own_broker, kafka_sasl_mechanism="PLAIN", kafka_password="", kafka_password_file="password"),
+        "plain-from-a-file": scram(
+            own_broker, kafka_sasl_mechanism="PLAIN", kafka_password="", kafka_password_file="password"
+        ),
         "mutual-tls": {
             "bus": f"kafka://{own_broker.mutual_address}",
             "kafka_ca_file": own_broker.ca_file,
@@ -82,7 +84,9 @@ def test_the_documented_acls_are_enough(site, own_broker):
                 for name in re.findall(r"`(.+?)`", names.replace("NAME", site.name)):
                     for operation in allowed.split(", "):
                         literal = allow = 3
-                        acl = CreateAclsRequest(kinds[kind], name, literal, "User:limited", "*", operations[operation], allow)
+                        acl = CreateAclsRequest(
+                            kinds[kind], name, literal, "User:limited", "*", operations[operation], allow
+                        )
                         await admin._send_request(acl)
 
     asyncio.run(grant())

@@ -189,7 +189,11 @@ main()"""
 def test_an_event_that_crashes_the_engine_is_answered_invalid_and_changes_nothing(site):
     daemon = site.serve(town(), command=with_a_bug("1 / 0"))
     answers = site.ask(arrival("a"), arrival("bad"), arrival("b"))
-    assert [(a["seq"], a["type"], a["id"]) for a in answers] == [(1, "placed", "a"), (2, "invalid", "bad"), (3, "placed", "b")]
+    assert [(a["seq"], a["type"], a["id"]) for a in answers] == [
+        (1, "placed", "a"),
+        (2, "invalid", "bad"),
+        (3, "placed", "b"),
+    ]
     assert [chain["id"] for chain in daemon.api("chains")["chains"]] == ["a", "b"]
     assert "ZeroDivisionError" in daemon.logged("failed on an event")[0]["exception"]
 

@@ -14,7 +14,11 @@ from tests.support.scenarios import arrival, departure, town
 ids = st.sampled_from("abcdefghij")
 links = st.sampled_from([[link["a"], link["b"]] for link in town()["network"]["links"]])
 nodes = st.sampled_from([node["id"] for node in town()["network"]["nodes"]])
-INLINE = {"functions": {"x": {"resources": {"cpu": 1.5}}, "y": {}}, "links": [{"from": "x", "to": "y"}], "apart": [["x", "y"]]}
+INLINE = {
+    "functions": {"x": {"resources": {"cpu": 1.5}}, "y": {}},
+    "links": [{"from": "x", "to": "y"}],
+    "apart": [["x", "y"]],
+}
 BIGGER_WEB = town()["chains"]["web"] | {"functions": {"fw": {"resources": {"cpu": 3}}}}
 DEMAND = [
     {"chain": "web", "gateway": "gw1", "count": 3, "guaranteed": 1},
@@ -78,7 +82,13 @@ class TwoEngines(RuleBasedStateMachine):
     def tell(self, event):
         self.both(lambda rig: rig.tell(event))
 
-    @rule(arrivals=st.lists(st.tuples(ids, st.sampled_from(["web", "near", "pair", INLINE]), st.sampled_from(["gw1", "gw2"])), min_size=1, max_size=4))
+    @rule(
+        arrivals=st.lists(
+            st.tuples(ids, st.sampled_from(["web", "near", "pair", INLINE]), st.sampled_from(["gw1", "gw2"])),
+            min_size=1,
+            max_size=4,
+        )
+    )
     def arrive(self, arrivals):
         for each in arrivals:
             self.tell(arrival(*each))

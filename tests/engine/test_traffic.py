@@ -57,7 +57,9 @@ def test_the_nightly_plan_follows_traffic_that_shifts_and_doubles():
 def steady(rig, hours, gateway, per_hour=30, lifetime=600):
     start, step = rig.now, 3600 / per_hour
     times = [start + i * step for i in range(hours * per_hour)]
-    events = [arrival(str(t), "web", gateway, time=t) for t in times] + [departure(str(t), time=t + lifetime) for t in times]
+    events = [arrival(str(t), "web", gateway, time=t) for t in times] + [
+        departure(str(t), time=t + lifetime) for t in times
+    ]
     for event in sorted(events, key=lambda event: event["time"]):
         rig.now = event["time"]
         rig.tell(event)
@@ -73,7 +75,10 @@ def slots(rig):
 
 
 def test_new_classes_get_slots_dead_ones_lose_theirs_and_guarantees_stay():
-    demand = [{"chain": "web", "gateway": "gw1", "count": 5}, {"chain": "near", "gateway": "gw1", "count": 5, "guaranteed": 2}]
+    demand = [
+        {"chain": "web", "gateway": "gw1", "count": 5},
+        {"chain": "near", "gateway": "gw1", "count": 5, "guaranteed": 2},
+    ]
     rig = Rig(town(cpu=100, demand=demand), Policy(), now=DAY)
     steady(rig, 2, "gw2")
     assert slots(rig) == {("web", "gw1"): 5, ("near", "gw1"): 5, ("web", "gw2"): slots_for(5)}

@@ -42,7 +42,9 @@ def fetch_jars():
 def _pem(certificate):
     """Java takes a key in PKCS #8 only."""
     key = serialization.load_pem_private_key(certificate.private_key_pem.bytes(), None)
-    pkcs8 = key.private_bytes(serialization.Encoding.PEM, serialization.PrivateFormat.PKCS8, serialization.NoEncryption())
+    pkcs8 = key.private_bytes(
+        serialization.Encoding.PEM, serialization.PrivateFormat.PKCS8, serialization.NoEncryption()
+    )
     return pkcs8 + b"".join(blob.bytes() for blob in certificate.cert_chain_pems)
 
 

@@ -76,7 +76,11 @@ def audit_plan(scenario, plan):
 def audit_advisory(scenario, advisory):
     audit, prices = Audit(scenario), {"storage_gb": 0.01} | scenario.get("prices", {})
     for addition in advisory["additions"]:
-        where, what, amount = addition.get("node") or tuple(sorted(addition["link"])), addition["resource"], _exact(addition["amount"])
+        where, what, amount = (
+            addition.get("node") or tuple(sorted(addition["link"])),
+            addition["resource"],
+            _exact(addition["amount"]),
+        )
         assert (audit.nodes | audit.links)[where].get("expandable", True)
         assert amount > 0
         assert amount % _exact(scenario.get("steps", {}).get(what, 0.001)) == 0

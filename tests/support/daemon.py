@@ -99,7 +99,11 @@ class Daemon:
         """Its child processes, as (id, niceness), the nicest first."""
         table = subprocess.run(["ps", "-A", "-o", "pid=,ppid=,nice=,stat="], capture_output=True, text=True).stdout
         rows = (line.split() for line in table.splitlines())
-        mine = [(int(pid), int(nice)) for pid, parent, nice, state in rows if int(parent) == self.process.pid and "Z" not in state]
+        mine = [
+            (int(pid), int(nice))
+            for pid, parent, nice, state in rows
+            if int(parent) == self.process.pid and "Z" not in state
+        ]
         return sorted(mine, key=lambda child: -child[1])
 
     def stop(self):

@@ -52,6 +52,8 @@ class Rig:
             if self.engine.needs_replan:
                 self.replan()
             if question := self.engine.question(self.now):
-                published.append(self.engine.settle_advice(question, jobs.advise(question.snapshot, Options(), 30), self.now))
+                published.append(
+                    self.engine.settle_advice(question, jobs.advise(question.snapshot, Options(), 30), self.now)
+                )
         self._commit()
         return [advisory_document(advisory) for advisory in published if advisory]

@@ -1,0 +1,41 @@
+PYTHON ?= $(shell for p in python3 python3.13 python3.12 python3.11; do \
+	$$p -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null && echo $$p && break; done)
+BIN := .venv/bin
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+
+.PHONY: run test lint bench generated pins
+
+run: .venv/.run  ## Install, and watch the daemon serve an example network.
+	$(BIN)/sfcd demo
+
+test: .venv/.dev  ## Install, and run the tests. ARGS goes to pytest.
+	$(BIN)/pytest $(ARGS)
+
+lint: .venv/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy --strict
+	$(BIN)/lint-imports
+
+bench: .venv/.dev  ## ARGS names benchmarks; --docs rewrites their tables in docs/.
+	$(BIN)/python -m benchmarks $(ARGS)
+
+generated: .venv/.dev  ## Rewrite the files that come from the code.
+	$(BIN)/python -m tests.support.generated
+
+pins: | $(BIN)/python  ## Move to the newest versions that pyproject.toml allows.
+	$(INSTALL) --upgrade --upgrade-strategy eager --editable '.[dev]'
+	{ head -n 1 constraints.txt; $(BIN)/python -m pip freeze --exclude-editable; } > .venv/pins
+	mv .venv/pins constraints.txt
+
+$(BIN)/python:
+	@test -n "$(PYTHON)" || { echo "sfcd needs Python 3.11 or later; name one with PYTHON=..."; exit 1; }
+	$(PYTHON) -m venv .venv
+
+.venv/.run: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) --constraint constraints.txt --editable '.[topohub]'
+	@touch $@
+
+.venv/.dev: pyproject.toml constraints.txt | $(BIN)/python
+	$(INSTALL) --constraint constraints.txt --editable '.[dev]'
+	@touch $@ .venv/.run

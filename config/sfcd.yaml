@@ -1,0 +1,128 @@
+# sfcd's settings, at their defaults. Flags come first, then variables such as SFCD_BUS, then this file.
+# It is read from --config, from SFCD_CONFIG, or as sfcd.yaml in the working directory.
+
+## kafka://HOST:PORT[,...] or sqlite:PATH.
+# bus: "sqlite:sfcd.db"
+
+## Where HTTP listens, or off.
+# http: "127.0.0.1:9464"
+
+## Or debug, warning, error.
+# log_level: "info"
+
+## json or console; auto is JSON off a terminal.
+# log_format: "auto"
+
+## Seconds without progress after which /healthz fails.
+# stall_timeout: 60
+
+## What serves an arrival that finds no slot: auto, ilp, greedy or none.
+# online: "auto"
+
+## Seconds that one event may take.
+# online_time_limit: 2
+
+## lend an idle slot's capacity to other chains, or reserve it.
+# slots: "lend"
+
+## columns, ilp, seqsort, seqbiased or gwo.
+# plan_method: "columns"
+
+## Seconds that a plan may take.
+# plan_time_limit: 30
+
+## The same in sfcd replay, where days of plans follow one another.
+# replay_time_limit: 5
+
+## For the methods that draw random numbers.
+# seed: 0
+
+## When to replan, as cron, or off.
+# schedule: "0 3 * * *"
+
+## The schedule's time zone.
+# timezone: "UTC"
+
+## Size plans by the traffic seen. false keeps to the scenario's demand.
+# learn: true
+
+## The share of busy-hour arrivals that may find no slot.
+# target_blocking: 0.01
+
+## How much traffic the forecast remembers.
+# forecast_hours: 48
+
+## elastic, cost-based or shuffle-filter.
+# repair_method: "elastic"
+
+## Seconds that sfcd repair may take.
+# repair_time_limit: 60
+
+## Seconds that the daemon's advice may take.
+# advice_time_limit: 10
+
+## Rejections for capacity in five minutes that call for advice.
+# advice_rejections: 3
+
+## The least seconds between advisories on one network.
+# advice_interval: 20
+
+## Seconds without such a rejection after which a shortage can end.
+# advice_quiet: 30
+
+## Read. {network} is the scenario's name.
+# events_topic: "sfcd.{network}.events"
+
+## Written.
+# decisions_topic: "sfcd.{network}.decisions"
+
+## Written.
+# advisories_topic: "sfcd.{network}.advisories"
+
+## Written.
+# dead_letters_topic: "sfcd.{network}.dead-letters"
+
+## sfcd's own. It names the groups and the transactional id too.
+# state_topic: "sfcd.{network}.state"
+
+## How long SQLite keeps answers and answered events.
+# sqlite_retention_hours: 168
+
+## Use TLS. A CA or certificate file turns it on too.
+# kafka_tls: false
+
+## The authorities to trust, in PEM, in place of the system's.
+# kafka_ca_file: null
+
+## The client certificate for mutual TLS, in PEM.
+# kafka_cert_file: null
+
+## Its key, unless the certificate's file holds it.
+# kafka_key_file: null
+
+## The key's password.
+# kafka_key_password: null
+
+## A file that holds it.
+# kafka_key_password_file: null
+
+## PLAIN, SCRAM-SHA-256 or SCRAM-SHA-512.
+# kafka_sasl_mechanism: null
+
+## For SASL.
+# kafka_username: null
+
+## For SASL.
+# kafka_password: null
+
+## A file that holds it, read at each connection.
+# kafka_password_file: null
+
+## For topics that sfcd creates. Up to 3 by default.
+# kafka_replication: null
+
+## Seconds of a leader's silence before a standby takes over.
+# kafka_session_timeout: 6
+
+## Seconds that a call to Kafka may take.
+# kafka_timeout: 10

@@ -1,0 +1,52 @@
+{{/* Short enough to leave room for a network's name in 63 characters. */}}
+{{- define "sfcd.name" -}}
+{{- contains "sfcd" .Release.Name | ternary .Release.Name (printf "%s-sfcd" .Release.Name) | trunc 32 | trimSuffix "-" }}
+{{- end }}
+
+{{- define "sfcd.selector" -}}
+app.kubernetes.io/name: sfcd
+app.kubernetes.io/instance: {{ .Release.Name | quote }}
+{{- end }}
+
+{{- define "sfcd.labels" -}}
+{{ include "sfcd.selector" . }}
+app.kubernetes.io/version: {{ .Chart.AppVersion | quote }}
+app.kubernetes.io/managed-by: {{ .Release.Service }}
+{{- end }}
+
+{{/* These take a dict of root and network. */}}
+{{- define "sfcd.network.name" -}}
+{{ include "sfcd.name" .root }}-{{ .network.name }}
+{{- end }}
+
+{{- define "sfcd.network.selector" -}}
+{{ include "sfcd.selector" .root }}
+app.kubernetes.io/component: {{ .network.name | quote }}
+{{- end }}
+
+{{- define "sfcd.network.labels" -}}
+{{ include "sfcd.labels" .root }}
+app.kubernetes.io/component: {{ .network.name | quote }}
+{{- end }}
+
+{{- define "sfcd.network.settings" -}}
+{{- $kafka := .root.Values.kafka }}
+{{- $own := dict "bus" (printf "kafka://%s" $kafka.brokers) "http" ":9464" }}
+{{- if $kafka.tls.enabled }}
+{{- $_ := set $own "kafka_tls" true }}
+{{- end }}
+{{- if $kafka.tls.caSecret }}
+{{- $_ := set $own "kafka_ca_file" (printf "/etc/sfcd/ca/%s" $kafka.tls.caKey) }}
+{{- end }}
+{{- if $kafka.tls.clientSecret }}
+{{- $_ := set $own "kafka_cert_file" "/etc/sfcd/client/tls.crt" }}
+{{- $_ := set $own "kafka_key_file" "/etc/sfcd/client/tls.key" }}
+{{- end }}
+{{- if $kafka.sasl.mechanism }}
+{{- $_ := required "SASL needs kafka.sasl.passwordSecret" $kafka.sasl.passwordSecret }}
+{{- $_ := set $own "kafka_sasl_mechanism" $kafka.sasl.mechanism }}
+{{- $_ := set $own "kafka_username" (required "SASL needs kafka.sasl.username" $kafka.sasl.username) }}
+{{- $_ := set $own "kafka_password_file" (printf "/etc/sfcd/sasl/%s" $kafka.sasl.passwordKey) }}
+{{- end }}
+{{- mergeOverwrite (deepCopy .root.Values.settings) (.network.settings | default dict) $own | toYaml }}
+{{- end }}

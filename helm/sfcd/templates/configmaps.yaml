@@ -1,0 +1,28 @@
+{{- $names := list }}
+{{- $served := list }}
+{{- range .Values.networks }}
+{{- $scope := dict "root" $ "network" . }}
+{{- $name := (fromYaml (.scenario | default "")).name | default .name }}
+{{- if or (has .name $names) (has $name $served) }}
+{{- fail (printf "network %s repeats a name, its own or its scenario's; each needs topics of its own" .name) }}
+{{- end }}
+{{- $names = append $names .name }}
+{{- $served = append $served $name }}
+---
+apiVersion: v1
+kind: ConfigMap
+metadata:
+  name: {{ include "sfcd.network.name" $scope }}-settings
+  labels: {{- include "sfcd.network.labels" $scope | nindent 4 }}
+data:
+  sfcd.yaml: | {{- include "sfcd.network.settings" $scope | nindent 4 }}
+{{- if .scenario }}
+---
+apiVersion: v1
+kind: ConfigMap
+metadata:
+  name: {{ include "sfcd.network.name" $scope }}-scenario
+  labels: {{- include "sfcd.network.labels" $scope | nindent 4 }}
+data: {{- merge (dict (.scenarioKey | default "scenario.yaml") .scenario) (.files | default dict) | toYaml | nindent 2 }}
+{{- end }}
+{{- end }}

@@ -1,0 +1,105 @@
+# For promtool. Each alert is silent at one time and fires at another, for the job a alone.
+rule_files:
+  - ../../helm/sfcd/files/alerts.yaml
+evaluation_interval: 1m
+tests:
+  - interval: 1m
+    input_series:
+      - {series: 'sfcd_leader{job="a",instance="1"}', values: 1x5 stale}
+      - {series: 'sfcd_leader{job="b",instance="1"}', values: 0x20}
+      - {series: 'sfcd_leader{job="b",instance="2"}', values: 1x20}
+    promql_expr_test:
+      - expr: &SfcdNoLeader count by (job) (ALERTS{alertname="SfcdNoLeader",alertstate="firing"})
+        eval_time: 5m
+        exp_samples: []
+      - {expr: *SfcdNoLeader, eval_time: 9m, exp_samples: &fires [{labels: '{job="a"}', value: 1}]}
+  - interval: 1m
+    input_series:
+      - {series: 'sfcd_ready{job="a"}', values: 0 0 1 0x20}
+    promql_expr_test:
+      - expr: &SfcdNotReady count by (job) (ALERTS{alertname="SfcdNotReady",alertstate="firing"})
+        eval_time: 6m
+        exp_samples: []
+      - {expr: *SfcdNotReady, eval_time: 9m, exp_samples: *fires}
+  - interval: 1m
+    input_series:
+      - {series: 'sfcd_lag_events{job="a"}', values: 5000 5000 10 5000x20}
+    promql_expr_test:
+      - expr: &SfcdLagging count by (job) (ALERTS{alertname="SfcdLagging",alertstate="firing"})
+        eval_time: 6m
+        exp_samples: []
+      - {expr: *SfcdLagging, eval_time: 9m, exp_samples: *fires}
+  - interval: 1m
+    input_series:
+      - {series: 'sfcd_decisions_total{job="a",type="placed"}', values: 0+100x60}
+      - {series: 'sfcd_decisions_total{job="a",type="rejected"}', values: 0+4x20 100+20x39}
+    promql_expr_test:
+      - expr: &SfcdRejecting count by (job) (ALERTS{alertname="SfcdRejecting",alertstate="firing"})
+        eval_time: 20m
+        exp_samples: []
+      - {expr: *SfcdRejecting, eval_time: 40m, exp_samples: *fires}
+  - interval: 1m
+    input_series:
+      - {series: 'sfcd_decisions_total{job="a",type="lost"}', values: 0x5 2x5}
+    promql_expr_test:
+      - expr: &SfcdChainsLost count by (job) (ALERTS{alertname="SfcdChainsLost",alertstate="firing"})
+        eval_time: 5m
+        exp_samples: []
+      - {expr: *SfcdChainsLost, eval_time: 7m, exp_samples: *fires}
+  - interval: 1m
+    input_series:
+      - {series: 'sfcd_decisions_total{job="a",type="invalid"}', values: 0x5 1x30}
+    promql_expr_test:
+      - expr: &SfcdInvalidEvents count by (job) (ALERTS{alertname="SfcdInvalidEvents",alertstate="firing"})
+        eval_time: 30m
+        exp_samples: []
+      - {expr: *SfcdInvalidEvents, eval_time: 7m, exp_samples: *fires}
+  - interval: 1m
+    input_series:
+      - {series: 'sfcd_advice_open{job="a"}', values: 1x20}
+    promql_expr_test:
+      - expr: &SfcdCapacityAdvised count by (job) (ALERTS{alertname="SfcdCapacityAdvised",alertstate="firing"})
+        eval_time: 10m
+        exp_samples: []
+      - {expr: *SfcdCapacityAdvised, eval_time: 16m, exp_samples: *fires}
+  - interval: 1m
+    input_series:
+      - {series: 'sfcd_plan_due_timestamp_seconds{job="a"}', values: 600x60}
+    promql_expr_test:
+      - expr: &SfcdPlanOverdue count by (job) (ALERTS{alertname="SfcdPlanOverdue",alertstate="firing"})
+        eval_time: 35m
+        exp_samples: []
+      - {expr: *SfcdPlanOverdue, eval_time: 45m, exp_samples: *fires}
+  - interval: 1m
+    input_series:
+      - {series: 'sfcd_faults_total{job="a",kind="replan"}', values: 0x10 1x10 2+1x10}
+      - {series: 'sfcd_faults_total{job="a",kind="bus"}', values: 0+1x40}
+    promql_expr_test:
+      - expr: &SfcdSolverFailing count by (job) (ALERTS{alertname="SfcdSolverFailing",alertstate="firing"})
+        eval_time: 20m
+        exp_samples: []
+      - {expr: *SfcdSolverFailing, eval_time: 26m, exp_samples: *fires}
+  - interval: 1m
+    input_series:
+      - {series: 'sfcd_scenario_refused{job="a"}', values: 1 0 1x10}
+    promql_expr_test:
+      - expr: &SfcdScenarioRefused count by (job) (ALERTS{alertname="SfcdScenarioRefused",alertstate="firing"})
+        eval_time: 3m
+        exp_samples: []
+      - {expr: *SfcdScenarioRefused, eval_time: 5m, exp_samples: *fires}
+  - interval: 1m
+    input_series:
+      - {series: 'sfcd_faults_total{job="a",kind="events_expired"}', values: 1x90}
+    promql_expr_test:
+      - expr: &SfcdEventsMissed count by (job) (ALERTS{alertname="SfcdEventsMissed",alertstate="firing"})
+        eval_time: 70m
+        exp_samples: []
+      - {expr: *SfcdEventsMissed, eval_time: 1m, exp_samples: *fires}
+  - interval: 1m
+    input_series:
+      - {series: 'sfcd_state_compacted{job="a"}', values: 1x3 0x3}
+    promql_expr_test:
+      - expr: &SfcdStateNotCompacted count by (job) (ALERTS{alertname="SfcdStateNotCompacted",alertstate="firing"})
+        eval_time: 2m
+        exp_samples: []
+      - {expr: *SfcdStateNotCompacted, eval_time: 5m, exp_samples: *fires}
