@@ -41,6 +41,8 @@ class Books:
     ) -> None:
         self.live, self.plans = live, plans
         self.bookings: dict[Placement, Booking] = {}
+        #: Inline chains are left out. Each is a class of its own.
+        self.live_by_class: dict[ChainClass, int] = {}
         self._network, self._mode = network, mode
         self.ledger = Ledger(network.capacity)
         self._slots_by_class: dict[ChainClass, list[Booking]] = {}
@@ -48,8 +50,8 @@ class Books:
         self._changed_placements: set[Placement] = set()
         for placement, users in Counter(chain.placement for chain in live.values()).items():
             booking = self._booking(placement)
-            booking.users = booking.seated = users
-            self.ledger.take(booking.usage, users)
+            booking.seated = users
+            self._count(booking, users)
         for chain in filter(self._is_beyond_the_plan, live.values()):
             self.bookings[chain.placement].seated -= 1
         self.set_slots(slots)
@@ -62,12 +64,6 @@ class Books:
     @property
     def users(self) -> Counter[Placement]:
         return Counter({booking.placement: booking.users for booking in self.bookings.values() if booking.users})
-
-    def users_by_class(self) -> Counter[ChainClass]:
-        counts: Counter[ChainClass] = Counter()
-        for placement, users in self.users.items():
-            counts[placement.chain_class] += users
-        return counts
 
     def has_slots(self, chain_class: ChainClass) -> bool:
         return chain_class in self._slots_by_class
@@ -89,9 +85,8 @@ class Books:
         booking = self.bookings.get(chain.placement) or self._booking(chain.placement)
         if booking.seated < booking.held:
             self.ledger.hold(booking.usage, -1)
-        self.ledger.take(booking.usage)
+        self._count(booking, 1)
         beyond_plan = self.plans if 0 < booking.slots.total <= booking.seated else 0
-        booking.users += 1
         booking.seated += not beyond_plan
         # Chains share one copy of a placement, however many solvers found it.
         self.live[chain_id] = Live(booking.placement, chain.source, chain.since, beyond_plan)
@@ -100,8 +95,7 @@ class Books:
     def release(self, chain_id: str) -> Live:
         chain = self.live.pop(chain_id)
         booking = self.bookings[chain.placement]
-        booking.users -= 1
-        self.ledger.take(booking.usage, -1)
+        self._count(booking, -1)
         if not self._is_beyond_the_plan(chain):
             booking.seated -= 1
             if booking.seated < booking.held:
@@ -145,6 +139,12 @@ class Books:
         changes.live = {chain_id: live.get(chain_id) for chain_id in self._changed_chains}
         changes.placements = {p: bookings[p].slots if p in bookings else None for p in self._changed_placements}
         self._changed_chains, self._changed_placements = set(), set()
+
+    def _count(self, booking: Booking, users: int) -> None:
+        booking.users += users
+        self.ledger.take(booking.usage, users)
+        if (chain_class := booking.placement.chain_class).chain.name is not None:
+            self.live_by_class[chain_class] = self.live_by_class.get(chain_class, 0) + users
 
     def _is_beyond_the_plan(self, chain: Live) -> bool:
         return 0 < chain.beyond_plan == self.plans

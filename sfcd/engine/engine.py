@@ -132,9 +132,11 @@ class Engine:
         if isinstance(answer, Rejection):
             if answer.reason is Reason.NO_CAPACITY:
                 self.shortage.rejected(event.id, chain_class, time, self._lifetime(chain_class), now)
+                self.shortage.arrived(chain_class, books.live_by_class, time, now)
             return Decision("rejected", event.id, rejection=answer)
         self.shortage.forget(event.id)
         books.admit(event.id, Live(answer, source, time))
+        self.shortage.arrived(chain_class, books.live_by_class, time, now)
         return Decision("placed", event.id, source, answer)
 
     def _correct(
@@ -158,9 +160,9 @@ class Engine:
         return self.forecast.mean_lifetime(name) or (row.mean_lifetime_s if row else None)
 
     def _depart(self, chain_id: str, time: float, now: float) -> Decision:
-        self.shortage.note_peak(self.books.users_by_class)
+        self.shortage.note_peak(self.books.live_by_class)
         if chain_id not in self.books.live:
-            self.shortage.forget(chain_id)
+            self.shortage.departed(chain_id)
             return Decision("ignored", chain_id)
         placement, _, since, _ = self.books.release(chain_id)
         if placement.chain_class.chain.name is not None:
@@ -241,7 +243,7 @@ class Engine:
     def question(self, now: float) -> Question | None:
         """What to advise on, if it is time. Call it every second or so."""
         shortage = self.shortage
-        shortage.note_peak(self.books.users_by_class)
+        shortage.note_peak(self.books.live_by_class)
         plan_is_short = any(target.left_out for target in self.targets.values())
         if shortage.is_quiet(now) and shortage.peak and (not shortage.pressure or self._has_room(shortage.short)):
             if plan_is_short and shortage.pressure:

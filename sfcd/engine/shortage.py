@@ -1,14 +1,15 @@
 """When to advise, and for what demand.
 
 A chain that is rejected for capacity counts as waiting until it would have left. The demand to advise
-for is the greater, class by class, of the plan's and of the peak: all live and waiting chains at the
-moment when most were waiting. The peak only grows while a shortage lasts, so the advice settles.
+for is the greater, class by class, of the plan's and of the peak. The peak is all live and waiting chains
+at the moment when most were waiting, with each rejected class at the most that it ever asked for. It only
+grows while a shortage lasts, so the advice settles.
 """
 
 import hashlib
 import math
 from collections import Counter, deque
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from heapq import heappop, heappush
 
 from sfcd.engine.policy import Policy
@@ -16,8 +17,10 @@ from sfcd.engine.state import Advice, State
 from sfcd.model.chain import ChainClass
 from sfcd.model.outcome import Advisory
 
-#: Rejections further apart than this are not a shortage, and no chain counts as waiting for longer.
+#: Rejections further apart than this are not a shortage, and no chain is guessed to wait for longer.
 _MEMORY = 300.0
+#: Where departures come for rejected chains too, one is waited for this many mean lifetimes.
+_PATIENCE = 10
 #: A burst is over once the peak has not grown for this long.
 _SETTLE = 2.0
 _MOST_WAITING = 100_000
@@ -38,6 +41,9 @@ class Shortage:
         self.short: set[ChainClass] = set(advice.short if advice else ())
         self._answered = advice.question if advice else ("", "")
         self._waiting: dict[str, ChainClass] = {}
+        self._waiting_by_class = Counter[ChainClass]()
+        self._class_peaks = Counter({c: self.peak[c] for c in self.short if c.chain.name is not None})
+        self._hears_departures = False
         self._expiries: list[tuple[float, str]] = []
         self._inline: set[str] = set()
         self._most_waiting = 0
@@ -49,8 +55,8 @@ class Shortage:
         self._growing_since = math.inf
 
     def rejected(self, chain_id: str, chain_class: ChainClass, time: float, lifetime: float | None, now: float) -> None:
-        while self._expiries and self._expiries[0][0] < time:
-            self.forget(heappop(self._expiries)[1])
+        self.forget(chain_id)
+        self._expire(time)
         self._rejections.append(now)
         self._last_rejection = now
         if len(self._rejections) == self._rejections.maxlen and now - self._rejections[0] <= _MEMORY:
@@ -61,23 +67,52 @@ class Shortage:
         self._waiting[chain_id] = chain_class
         if is_inline:
             self._inline.add(chain_id)
-        heappush(self._expiries, (time + min(_MEMORY if lifetime is None else lifetime, _MEMORY), chain_id))
+        else:
+            self._waiting_by_class[chain_class] += 1
+            self._class_peaks.setdefault(chain_class, 0)
+        if self._hears_departures:
+            wait = max(_PATIENCE * (lifetime or 0), _MEMORY)
+        else:
+            wait = min(_MEMORY if lifetime is None else lifetime, _MEMORY)
+        heappush(self._expiries, (time + wait, chain_id))
         if len(self._waiting) > self._most_waiting:
             self._most_waiting, self._has_grown = len(self._waiting), True
-            self._grew_at, self._growing_since = now, min(self._growing_since, now)
+            self._grew(now)
+
+    def arrived(self, chain_class: ChainClass, live: Mapping[ChainClass, int], time: float, now: float) -> None:
+        """Call it after an arrival was placed or rejected."""
+        if self._class_peaks and chain_class in self._class_peaks:
+            self._expire(time)
+            if (asked := live.get(chain_class, 0) + self._waiting_by_class[chain_class]) > self._class_peaks[
+                chain_class
+            ]:
+                self._class_peaks[chain_class] = asked
+                self._grew(now)
+
+    def departed(self, chain_id: str) -> None:
+        """For a chain that is not live."""
+        self._hears_departures |= chain_id in self._waiting
+        self.forget(chain_id)
 
     def forget(self, chain_id: str) -> None:
-        """The chain has left, or was placed after all."""
-        if self._waiting.pop(chain_id, None):
+        if chain_class := self._waiting.pop(chain_id, None):
             self._inline.discard(chain_id)
+            if chain_class.chain.name is not None:
+                self._waiting_by_class[chain_class] -= 1
 
-    def note_peak(self, live: Callable[[], Counter[ChainClass]]) -> None:
+    def _expire(self, time: float) -> None:
+        while self._expiries and self._expiries[0][0] < time:
+            self.forget(heappop(self._expiries)[1])
+
+    def _grew(self, now: float) -> None:
+        self._grew_at, self._growing_since = now, min(self._growing_since, now)
+
+    def note_peak(self, live: Mapping[ChainClass, int]) -> None:
         """Call it before the load falls. A run of rejections is then counted once, not once for each."""
         if self._has_grown:
             self._has_grown = False
             waiting = Counter(self._waiting.values())
-            self.peak = waiting + Counter({c: users for c, users in live().items() if c.chain.name is not None})
-            self.short = set(waiting)
+            self.peak, self.short = waiting + Counter(live), set(waiting)
 
     def is_quiet(self, now: float) -> bool:
         if self._last_rejection is None:
@@ -88,13 +123,14 @@ class Shortage:
         """The rejections have stopped."""
         self.peak, self.short = Counter(), set()
         self._waiting, self._expiries, self._inline = {}, [], set()
+        self._waiting_by_class, self._class_peaks = Counter(), Counter()
         self._most_waiting, self._is_pressing, self._has_grown = 0, False, False
         self._growing_since = math.inf
         self._rejections.clear()
 
     @property
     def pressure(self) -> Counter[ChainClass]:
-        return self.peak if self._is_pressing else Counter()
+        return self.peak | self._class_peaks if self._is_pressing else Counter()
 
     def should_ask(self, question: tuple[str, str], now: float) -> bool:
         if question == self._answered:

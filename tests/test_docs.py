@@ -1,0 +1,83 @@
+"""The manual's examples run, its links lead somewhere, and what is generated is current."""
+
+import json
+import os
+import re
+import signal
+import subprocess
+import sys
+from contextlib import suppress
+from pathlib import Path
+
+import jsonschema
+import pytest
+import typer.main
+
+from sfcd import api
+from sfcd.cli import app
+from sfcd.formats.schemas import json_schema
+from tests.support.generated import ROOT, contents
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(mark):
+    pattern = rf"(?s)<!-- {mark} -->\n```(\w+)\n(.*?)```"
+    return [(page.name, *found) for page in PAGES for found in re.findall(pattern, page.read_text())]
+
+
+@pytest.mark.parametrize(("page", "language", "code"), blocks("tested"), ids=lambda value: value[:14])
+def test_the_example_runs(page, language, code):
+    command = {"sh": ["bash", "-e", "-o", "pipefail", "-c"], "python": [sys.executable, "-c"]}[language]
+    env = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
+    with subprocess.Popen([*command, code], env=env, start_new_session=True) as process:
+        try:
+            assert process.wait(150) == 0
+        finally:
+            with suppress(ProcessLookupError):
+                os.killpg(process.pid, signal.SIGKILL)
+    if page == "README.md":
+        # It says that the same load then fits.
+        answers = [json.loads(line)["type"] for line in Path("decisions.jsonl").read_text().splitlines()]
+        assert (len(answers), set(answers)) == (2000, {"placed", "released"})
+
+
+def test_the_scenario_settings_and_messages_shown_are_valid():
+    ((*_, scenario),), ((*_, settings),), ((*_, events),), ((*_, decision),) = map(
+        blocks, ("scenario", "settings", "events", "decision")
+    )
+    Path("s.yaml").write_text(scenario)
+    assert api.plan(api.load("s.yaml"))["unplaced"] == []
+    Path("secrets").mkdir()
+    for name in ("secrets/ca.crt", "secrets/password", "shown.yaml"):
+        Path(name).write_text(settings)
+    assert api.load_settings(Path("shown.yaml")).kafka_username == "sfcd"
+    answers = list(api.replay(api.load(ROOT / "sfcd/examples/starter.yaml"), events.splitlines()))
+    assert not {answer["type"] for answer in answers} & {"invalid", "rejected", "ignored"}
+    assert answers[0] == json.loads(decision)
+    jsonschema.validate(answers[0], json_schema("decision"))
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for path, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text()):
+        target = page.parent / path if path else page
+        assert target.exists(), path
+        if anchor:
+            assert anchor in (h.lower().replace(" ", "-") for h in re.findall(r"(?m)^#+ (.*)", target.read_text()))
+
+
+def test_every_guarantee_names_a_test_that_exists():
+    source = "".join(path.read_text() for path in (ROOT / "tests").rglob("test_*.py"))
+    named = re.findall(r"`([Tt]est\w+)`", (ROOT / "docs/guarantees.md").read_text())
+    assert named
+    assert [name for name in named if f"def {name}(" not in source and f"\n{name} = " not in source] == []
+
+
+def test_every_command_is_in_the_manual():
+    manual = (ROOT / "docs/commands.md").read_text()
+    assert [name for name in typer.main.get_command(app).commands if f"| `sfcd {name}" not in manual] == []
+
+
+def test_generated_files_are_current():
+    assert [name for name, text in contents().items() if (ROOT / name).read_text() != text] == [], "run make generated"
