@@ -41,7 +41,6 @@ class Books:
     ) -> None:
         self.live, self.plans = live, plans
         self.bookings: dict[Placement, Booking] = {}
-        #: Inline chains are left out. Each is a class of its own.
         self.live_by_class: dict[ChainClass, int] = {}
         self._network, self._mode = network, mode
         self.ledger = Ledger(network.capacity)
@@ -73,10 +72,24 @@ class Books:
         ledger = self.ledger
         for booking in self._slots_by_class.get(chain_class, ()):
             if booking.seated < booking.slots.total:
-                fits = ledger.fits_held if booking.seated < booking.held else ledger.fits
-                if fits(booking.usage):
+                if booking.seated >= booking.held:
+                    if ledger.fits(booking.usage):
+                        return booking.placement
+                elif ledger.fits_held(booking.usage) and not self._would_break_a_guarantee(booking):
                     return booking.placement
         return None
+
+    def _would_break_a_guarantee(self, booking: Booking) -> bool:
+        """Only where more is held than there is, as after a plan that was stale."""
+        ledger = self.ledger
+        spare = {row: ledger.free[row] + ledger.held[row] - a for row, a in booking.usage if ledger.free[row] < 0}
+        if not spare or booking.seated < booking.slots.guaranteed:
+            return False
+        for other in self.bookings.values():
+            for row, amount in other.usage if other.seated < other.slots.guaranteed else ():
+                if row in spare:
+                    spare[row] -= amount * (other.slots.guaranteed - other.seated)
+        return min(spare.values()) < 0
 
     def fits(self, placement: Placement) -> bool:
         return self.ledger.fits(placement.usage(self._network))
@@ -143,8 +156,9 @@ class Books:
     def _count(self, booking: Booking, users: int) -> None:
         booking.users += users
         self.ledger.take(booking.usage, users)
-        if (chain_class := booking.placement.chain_class).chain.name is not None:
-            self.live_by_class[chain_class] = self.live_by_class.get(chain_class, 0) + users
+        chain_class = booking.placement.chain_class
+        if count := self.live_by_class.pop(chain_class, 0) + users:
+            self.live_by_class[chain_class] = count
 
     def _is_beyond_the_plan(self, chain: Live) -> bool:
         return 0 < chain.beyond_plan == self.plans

@@ -19,6 +19,7 @@ The driver also supplies the time, and stores `flush()` with the decisions, both
 """
 
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -39,8 +40,11 @@ from sfcd.model.scenario import Scenario
 from sfcd.solve import ilp
 from sfcd.solve.deadline import Deadline
 from sfcd.solve.online import Corrector, ExactSolver, Online, has_room
+from sfcd.solve.problem import by_class
 
 _REPEAT = {"repeat": True}
+#: Seconds for a look at whether there is room, which events wait behind.
+_GLANCE = 0.1
 
 
 class Question(NamedTuple):
@@ -193,13 +197,14 @@ class Engine:
 
     def _adapt(self, cause: str = "what it stood on is gone, and ") -> list[Decision]:
         """After the network has changed: drops the slots that no longer hold, and moves the chains."""
+        deadline = Deadline(self.policy.evacuation_time_limit)
 
-        def move(former: Placement, deadline: Deadline) -> Placement | Rejection:
-            return self._correct(former.chain_class, deadline, former)
+        def move(former: Placement) -> Placement | Rejection:
+            return self._correct(former.chain_class, deadline.share(0.5, self.policy.online_time_limit), former)
 
         self.request_replan()
         self.books.set_slots(self.offering.valid(self.books.slots))
-        decisions = evacuate(self.books, self.offering.network, move, Deadline(self.policy.online_time_limit))
+        decisions = evacuate(self.books, self.offering.network, move, deadline)
         for decision in decisions:
             if decision.rejection:
                 decision.rejection = Rejection(decision.rejection.reason, cause + decision.rejection.detail)
@@ -219,11 +224,10 @@ class Engine:
         offering, advice = self.offering, self.shortage.advice
         if demand is None:
             demand = offering.classes(self.forecast.slots(offering.demand, self.books.live))
-        network = offering.network.with_resources(name for c in demand for name in c.chain.resource_names)
         return Snapshot(
             now,
             self._replan_requests,
-            replace(offering.scenario, network=network, placements=offering.known_placements()),
+            replace(offering.scenario, network=offering.network, placements=offering.known_placements()),
             demand,
             offering.classes({name: row.guaranteed for name, row in offering.demand.items()}),
             self.books.users,
@@ -243,8 +247,11 @@ class Engine:
     def question(self, now: float) -> Question | None:
         """What to advise on, if it is time. Call it every second or so."""
         shortage = self.shortage
+        shortage.dismiss({c for c in shortage.long_quiet(now) if self._has_room([c])})
         shortage.note_peak(self.books.live_by_class)
         plan_is_short = any(target.left_out for target in self.targets.values())
+        if plan_is_short and self._could_plan_more(now):
+            self.request_replan()
         if shortage.is_quiet(now) and shortage.peak and (not shortage.pressure or self._has_room(shortage.short)):
             if plan_is_short and shortage.pressure:
                 self.request_replan()
@@ -262,8 +269,18 @@ class Engine:
         """Returns the advisory if it should be published."""
         return self.shortage.settle(question.key, advisory, now)
 
-    def _has_room(self, classes: set[ChainClass]) -> bool:
-        deadline, terrain, books = Deadline(self.policy.online_time_limit / 10), self.offering.terrain, self.books
+    def _could_plan_more(self, now: float) -> bool:
+        """Whether the live chains that stood in the plan's way have halved, or a guarantee that it broke has room."""
+        plan, offering = self.plan, self.offering
+        if plan is None or self.needs_replan or not plan.live or now - plan.time < self.policy.advice_interval:
+            return False
+        owed = offering.classes({name: row.guaranteed for name, row in offering.demand.items()})
+        owed -= by_class({placement: slots.guaranteed for placement, slots in self.books.slots.items()})
+        deadline, free = Deadline(_GLANCE), self.books.ledger.free
+        return 2 * len(self.books.live) <= plan.live or any(has_room(offering.terrain, c, free, deadline) for c in owed)
+
+    def _has_room(self, classes: Iterable[ChainClass]) -> bool:
+        deadline, terrain, books = Deadline(_GLANCE), self.offering.terrain, self.books
         current = self.offering.current(dict.fromkeys(classes, 1))
         return all(books.idle_slot(c) or has_room(terrain, c, books.ledger.free, deadline) for c in current)
 

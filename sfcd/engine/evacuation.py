@@ -1,5 +1,6 @@
 """Moves the chains that a failure hit."""
 
+from collections import Counter
 from collections.abc import Callable
 from typing import TypeAlias
 
@@ -11,10 +12,10 @@ from sfcd.model.placement import Placement
 from sfcd.solve.deadline import Deadline
 
 #: A new place for a chain, which keeps what hosts it can of the former one.
-Mover: TypeAlias = Callable[[Placement, Deadline], Placement | Rejection]
+Mover: TypeAlias = Callable[[Placement], Placement | Rejection]
 
 _OUT_OF_TIME = Rejection(
-    Reason.SEARCH_LIMIT, "the online time limit came before it could be moved; request it again, or raise the limit"
+    Reason.SEARCH_LIMIT, "time ran out before it could be moved; request it again, or raise evacuation_time_limit"
 )
 
 
@@ -29,6 +30,7 @@ def evacuate(books: Books, network: Network, move: Mover, deadline: Deadline) ->
     waiting, decisions = [chain_id for _, chain_id in hit], []
     # Chains that stood together are alike, so one search usually answers for many.
     answers: dict[Placement, Placement | Rejection] = {}
+    refusals = Counter[Placement]()
     for is_last_chance in (False, True):
         turn, waiting = waiting, []
         for chain_id in turn:
@@ -37,9 +39,12 @@ def evacuate(books: Books, network: Network, move: Mover, deadline: Deadline) ->
             answer = answers.get(former)
             if isinstance(answer, Placement) and not books.fits(answer):
                 answer = None
-            if answer is None or (is_last_chance and isinstance(answer, Rejection)):
-                share = deadline.share(0.5 if len(broken) > 1 else 0.9)
-                answer = answers[former] = (answer or _OUT_OF_TIME) if deadline.passed else move(former, share)
+            if isinstance(answer, Rejection) and is_last_chance:
+                # Each loss frees room for the next. Searching again after 1, 2, 4... keeps thousands of them quick.
+                refusals[former] += 1
+                answer = None if refusals[former].bit_count() == 1 and not deadline.passed else answer
+            if answer is None:
+                answer = answers[former] = _OUT_OF_TIME if deadline.passed else move(former)
             if isinstance(answer, Rejection) and is_last_chance:
                 answer = books.idle_slot(former.chain_class) or answer
             if isinstance(answer, Placement):

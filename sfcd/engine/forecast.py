@@ -65,11 +65,15 @@ class Forecast:
                 self._hour = int(time // HOUR)
                 for hour in [hour for hour in self._hours if hour < self._hour - self._policy.forecast_hours]:
                     self._changed.update((hour, name) for name in self._hours.pop(hour))
-        self._changed.add((self._hour, name))
+        # An event that comes late belongs to its own hour, or a backlog would pass for a rush.
+        hour = int(time // HOUR)
+        if hour < self._hour - self._policy.forecast_hours:
+            return Tally()
+        self._changed.add((hour, name))
         try:
-            return self._hours[self._hour][name]
+            return self._hours[hour][name]
         except KeyError:
-            return self._hours.setdefault(self._hour, {}).setdefault(name, Tally())
+            return self._hours.setdefault(hour, {}).setdefault(name, Tally())
 
     def mean_lifetime(self, name: ClassName) -> float | None:
         """Of the chains that departed in the latest hour in which any did."""
@@ -81,8 +85,10 @@ class Forecast:
     def estimates(self, live: Iterable[Live]) -> dict[ClassName, Estimate]:
         totals: dict[ClassName, Tally] = {}
         busiest: dict[ClassName, float] = {}
+        first = min(self._hours, default=self._hour)
+        start = first * HOUR if (first + 1) * HOUR <= self._start else self._start
         for hour in sorted(self._hours):
-            seconds = max(min(self.clock, (hour + 1) * HOUR) - max(self._start, hour * HOUR), _SHORTEST_SAMPLE)
+            seconds = max(min(self.clock, (hour + 1) * HOUR) - max(start, hour * HOUR), _SHORTEST_SAMPLE)
             for name, tally in self._hours[hour].items():
                 _add(totals.setdefault(name, Tally()), tally)
                 busiest[name] = max(busiest.get(name, 0.0), tally.arrivals / seconds)
@@ -95,7 +101,7 @@ class Forecast:
         for name in sorted(totals, key=str):
             totals[name].lived += math.fsum(ages.get(name, ()))
             _add(by_type.setdefault(name[0], Tally()), totals[name])
-        watched = min(max(self.clock - self._start, _SHORTEST_SAMPLE), self._window + HOUR)
+        watched = min(max(self.clock - start, _SHORTEST_SAMPLE), self._window + HOUR)
         estimates = {}
         for name, total in totals.items():
             sample = total if total.departures else by_type[name[0]]

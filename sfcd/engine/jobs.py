@@ -74,7 +74,8 @@ def replan(snapshot: Snapshot, method: PlanMethod, seconds: float, seed: int = 0
     targets |= {name_of(c): Target(demand[c], count, rejection) for c, count, rejection in result.unplaced}
     cost = sum(placement.cost * count for placement, count in totals.items())
     bound = None if result.bound is None else cost - (result.cost - result.bound)
-    summary = PlanSummary(snapshot.time, snapshot.replan_requests, method, result.status, cost, bound, deadline.elapsed)
+    asked = snapshot.time, snapshot.replan_requests, snapshot.live.total()
+    summary = PlanSummary(*asked, method, result.status, cost, bound, deadline.elapsed)
     return NewPlan(summary, {p: Slots(count, promised[p]) for p, count in totals.items()}, targets)
 
 
@@ -108,11 +109,18 @@ def _guaranteed_first(
 
 def advise(snapshot: Snapshot, options: Options, seconds: float) -> Advisory:
     """What to buy so that the demand fits beside the live chains. Its placements include theirs."""
-    problem = snapshot.around_the_live(snapshot.demand)
+    scenario, demand = snapshot.scenario, Counter(snapshot.demand)
+    # An inline chain may ask for a resource that no server has yet.
+    network = scenario.network.with_resources(name for c in demand for name in c.chain.resource_names)
+    snapshot = replace(snapshot, scenario=replace(scenario, network=network))
+    for (chain, gateway), users in by_class(snapshot.live).items():
+        # Chains of an earlier definition still meet their class's demand.
+        if (current := scenario.chains.get(chain.name or "", chain)) != chain:
+            demand[ChainClass(current, gateway)] -= users
+    problem = snapshot.around_the_live(+demand)
     start = snapshot.best_start(problem, snapshot.live)
     # An overdrawn row counts as empty in the problem, but its debt must be paid before anything new fits.
-    network, market = snapshot.scenario.network, market_of(snapshot.scenario)
     debts = Problem(problem.terrain, {}, network.capacity).load(snapshot.live)
     debts.subtract(dict(enumerate(network.capacity)))
-    advisory = repair(problem, market, options, Deadline(seconds), start, +debts)
+    advisory = repair(problem, market_of(snapshot.scenario), options, Deadline(seconds), start, +debts)
     return replace(advisory, placements=snapshot.live + Counter(advisory.placements))

@@ -88,12 +88,12 @@ class Offering:
         """The slots that hold on the network and the chain types as they are now."""
         kept = {}
         for placement, count in slots.items():
-            chain = placement.chain_class.chain
-            checked = self.scenario.chains.get(chain.name or "") == chain and reverified(self.network, placement)
-            if checked and is_storable(checked):
-                # One copy of each class makes every later look-up a test of identity.
-                shared = self._classes.setdefault(name_of(checked.chain_class), checked.chain_class)
-                kept[replace(checked, chain_class=shared)] = count
+            # A slot follows its chain into a new definition if it can, or a guarantee would lapse until the replan.
+            name, gateway = name_of(placement.chain_class)
+            if name in self.scenario.chains and isinstance(current := self.class_of(name, gateway), ChainClass):
+                checked = reverified(self.network, replace(placement, chain_class=current))
+                if checked and is_storable(checked):
+                    kept[checked] = count
         return kept
 
     def known_placements(self) -> Counter[Placement]:

@@ -43,6 +43,7 @@ class Shortage:
         self._waiting: dict[str, ChainClass] = {}
         self._waiting_by_class = Counter[ChainClass]()
         self._class_peaks = Counter({c: self.peak[c] for c in self.short if c.chain.name is not None})
+        self._rejected_at: dict[ChainClass, float] = {}
         self._hears_departures = False
         self._expiries: list[tuple[float, str]] = []
         self._inline: set[str] = set()
@@ -70,6 +71,7 @@ class Shortage:
         else:
             self._waiting_by_class[chain_class] += 1
             self._class_peaks.setdefault(chain_class, 0)
+            self._rejected_at[chain_class] = now
         if self._hears_departures:
             wait = max(_PATIENCE * (lifetime or 0), _MEMORY)
         else:
@@ -112,7 +114,22 @@ class Shortage:
         if self._has_grown:
             self._has_grown = False
             waiting = Counter(self._waiting.values())
-            self.peak, self.short = waiting + Counter(live), set(waiting)
+            counted = Counter({c: users for c, users in live.items() if c.chain.name is not None or c in waiting})
+            self.peak, self.short = waiting + counted, {*waiting, *self._class_peaks}
+
+    def long_quiet(self, now: float) -> list[ChainClass]:
+        """One class that was short, and has long had no rejection. Each takes its turn, since a look costs time."""
+        quiet = [c for c in self._class_peaks if now - self._rejected_at.setdefault(c, now) > _MEMORY][:1]
+        self._rejected_at |= dict.fromkeys(quiet, now - 0.9 * _MEMORY)
+        return quiet
+
+    def dismiss(self, classes: set[ChainClass]) -> None:
+        """Their shortage is over, though that of others goes on. The peak is taken afresh."""
+        if classes and self._class_peaks.keys() - classes:
+            for chain_id in [i for i, chain_class in self._waiting.items() if chain_class in classes]:
+                self.forget(chain_id)
+            self._class_peaks = Counter({c: most for c, most in self._class_peaks.items() if c not in classes})
+            self._most_waiting, self._has_grown = len(self._waiting), True
 
     def is_quiet(self, now: float) -> bool:
         if self._last_rejection is None:
@@ -123,7 +140,7 @@ class Shortage:
         """The rejections have stopped."""
         self.peak, self.short = Counter(), set()
         self._waiting, self._expiries, self._inline = {}, [], set()
-        self._waiting_by_class, self._class_peaks = Counter(), Counter()
+        self._waiting_by_class, self._class_peaks, self._rejected_at = Counter(), Counter(), {}
         self._most_waiting, self._is_pressing, self._has_grown = 0, False, False
         self._growing_since = math.inf
         self._rejections.clear()

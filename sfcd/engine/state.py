@@ -47,6 +47,8 @@ class PlanSummary(NamedTuple):
     time: float
     #: How many requests for a replan had been made by then.
     requests: int
+    #: How many live chains it had to work around.
+    live: int
     method: str
     status: str
     cost: int

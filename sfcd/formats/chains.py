@@ -36,9 +36,14 @@ def read_chain(
         checked = _CHAIN.validate_python(given, context=context)
     except ValidationError as error:
         return [*found, *islice(complaints(error, subject), most_complaints)]
-    if not found and len(orjson.dumps(checked)) > limits.CHAIN_BYTES:
-        found.append(Complaint((), f"{subject.words} is over the limit of {limits.CHAIN_BYTES // limits.KIB} KiB"))
-    return found or chain_from(name, checked)
+    if found:
+        return found
+    if len(orjson.dumps(checked)) > limits.CHAIN_BYTES:
+        return [Complaint((), f"{subject.words} is over the limit of {limits.CHAIN_BYTES // limits.KIB} KiB")]
+    chain = chain_from(name, checked)
+    if len(chain.resource_names) > limits.CHAIN_RESOURCES:
+        return [Complaint((), f"{subject.words} needs over the limit of {limits.CHAIN_RESOURCES} kinds of resource")]
+    return chain
 
 
 def _contradictions(given: dict[str, Any], chain: str) -> Iterator[Complaint]:

@@ -79,7 +79,7 @@ def obstacle(terrain: Terrain, chain_class: ChainClass, deadline: Deadline) -> R
                 detail += f"the limit is {plain(limit)} on the way to {chain.end_name(f)}"
             return Rejection(Reason.DELAY_UNREACHABLE, detail)
     if lacking := sorted(chain.resource_names - set(network.resources)):
-        return Rejection(Reason.NO_CAPACITY, f"no server has any {' or '.join(lacking)}")
+        return Rejection(Reason.NO_CAPACITY, f"no server has any {' or '.join(lacking[:_SHORTAGES_NAMED])}")
     return None
 
 

@@ -159,3 +159,16 @@ async def test_the_position_reaches_the_consumer_group_for_lag_monitors(bus, kaf
         await term.commit({}, await poll(term, 2))
         while [o.offset for o in (await admin.list_consumer_group_offsets(bus.topics.state)).values()] != [2]:
             assert not await term.poll(0.1)
+
+
+async def test_a_log_that_lost_its_tail_is_not_answered_again(bus):
+    await put(bus, b"0", b"1")
+    async with bus.lead(Listener()) as term:
+        await term.restore()
+        # To sfcd, a lost tail is a position past the end.
+        await term.commit({}, [(await poll(term, 2))[-1]._replace(offset=5)])
+    async with bus.lead(listener := Listener()) as term:
+        await term.restore()
+        await put(bus, b"2")
+        assert [record.value for record in await poll(term, 1)] == [b"2"]
+    assert listener.alarms == ["events_recreated"]

@@ -98,3 +98,11 @@ def test_the_forecast_takes_bounded_space():
     rig = Rig(town(), Policy(forecast_hours=6))
     steady(rig, 100, "gw1", per_hour=2)
     assert sum(key.startswith(b"tally/") for key in rig.stored) == 7
+
+
+def test_a_backlog_behind_a_later_event_is_no_rush():
+    rig = Rig(town(cpu=100, demand=[]), Policy(), now=2 * DAY)
+    rig.tell(arrival("now", "pair"))
+    rig.now = DAY
+    steady(rig, 12, "gw1")
+    assert slots(rig)["web", "gw1"] == slots_for(5)

@@ -59,6 +59,10 @@ def nested(depth):
         (lambda size: arrival("x" * size), limits.ID_CHARACTERS),
         (lambda size: arrival("a", functions(size)), limits.FUNCTIONS),
         (lambda size: arrival("a", links(size)), limits.CHAIN_LINKS),
+        (
+            lambda size: arrival("a", {"functions": {"f": {"resources": dict.fromkeys(range(size), 1)}}}),
+            limits.CHAIN_RESOURCES,
+        ),
         (nested, limits.EVENT_NESTING),
     ],
 )

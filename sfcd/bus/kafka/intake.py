@@ -116,10 +116,15 @@ class Intake:
         for tp in self._assigned:
             position, first = self._positions[tp.partition], firsts[tp] and list(firsts[tp])
             mark, where = position.landmark, f"partition {tp.partition} of {self._topic}"
-            if position.next > ends[tp] or (mark and first and first != mark and first[0] <= mark[0]):
-                detail = f"{where} was recreated or cut short since offset {position.next}; reading it from its start"
-                self._observer.alarm("events_recreated", detail)
+            is_past_the_end = position.next > ends[tp]
+            if (first != mark and first[0] <= mark[0]) if mark and first else is_past_the_end:
+                self._observer.alarm("events_recreated", f"{where} was recreated; reading it from its start")
                 position.next = -1
+            elif is_past_the_end:
+                # The same topic, so what is left of it has been answered.
+                detail = f"{where} has lost its records from offset {ends[tp]} on; going on from there"
+                self._observer.alarm("events_recreated", detail)
+                position.next, is_moved, self.has_moved = ends[tp], True, True
             if position.next < (first[0] if first else ends[tp]):
                 start = (await self._inspector.beginning_offsets([tp]))[tp]
                 if 0 <= position.next < start:

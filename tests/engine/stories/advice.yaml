@@ -38,3 +38,31 @@ rejections that no capacity would cure bring no advice:
     - {arrive: b x, then: {reason: unknown_chain}}
     - {arrive: c x, then: {reason: unknown_chain}}
     - {wait: 60}
+
+advice ends when the chains that stood in the plan's way have left:
+  town: {demand: [{chain: near, gateway: gw1, count: 2}]}
+  steps:
+    - {send: {type: arrival, id: a, chain: {functions: {f: {resources: {cpu: 4}, only: [e1]}}}}, then: {type: placed}}
+    - {replan: now}
+    - {wait: 1, then: {cost: 4}}
+    - {depart: a, then: {type: released}}
+    - {wait: 30, then: {status: not_needed}}
+    - {arrive: b near, then: {source: plan}}
+
+inline chains are advised on too:
+  town: {demand: []}
+  steps:
+    - {send: &big {type: arrival, id: a, chain: {functions: {f: {resources: {cpu: 4}, only: [e1]}}}}, then: {type: placed}}
+    - {send: {<<: *big, id: b}, then: {type: rejected}}
+    - {send: {<<: *big, id: c}, then: {type: rejected}}
+    - {send: {<<: *big, id: d}, then: {type: rejected}}
+    - {wait: 5, then: {cost: 12}}
+
+chains of an earlier definition are not counted twice:
+  town: {demand: [{chain: near, gateway: gw1, count: 2}]}
+  steps:
+    - {arrive: a near, then: {type: placed}}
+    - reload:
+        demand: [{chain: near, gateway: gw1, count: 2}]
+        chains: {near: {functions: {fw: {resources: {cpu: 2}}}, links: [{from: gateway, to: fw, max_delay_us: 21}]}}
+    - {wait: 30}

@@ -41,3 +41,25 @@ a replan counts the live chains and moves none:
     - {replan: now}
     - {arrive: b, then: {source: plan, hosts: {fw: e2}}}
     - {arrive: c, then: {source: online}}
+
+a guarantee outlasts a change to its chain:
+  town: {demand: &promised [{chain: near, gateway: gw1, count: 2, guaranteed: 2}]}
+  steps:
+    - reload:
+        demand: *promised
+        chains: {near: {functions: {fw: {resources: {cpu: 2}}}, links: [{from: gateway, to: fw, max_delay_us: 21}]}}
+    - {arrive: a, then: {hosts: {fw: e2}}}
+    - {arrive: b near, then: {source: plan}}
+
+a guarantee that a failure broke is taken up again as soon as there is room:
+  town: {demand: [{chain: near, gateway: gw1, count: 1, guaranteed: 1}]}
+  policy: {learn: false}
+  steps:
+    - {send: {type: node_down, node: e1}, then: {type: applied}}
+    - {send: {type: node_up, node: e1}, then: {type: applied}}
+    - {fill: a b c d}
+    - {wait: 1, then: {cost: 2}}
+    - {depart: a, then: {type: released}}
+    - {wait: 30, then: {status: not_needed}}
+    - {arrive: e, then: {hosts: {fw: c1}}}
+    - {arrive: f near, then: {source: plan}}
