@@ -18,6 +18,8 @@ from sfcd.daemon.settings import Settings
 from sfcd.engine.policy import SlotMode
 from sfcd.formats.errors import BadInput, Fault
 from sfcd.formats.scenario import ScenarioFile
+from sfcd.model.names import hint, quoted
+from sfcd.model.network import BANDWIDTH
 from sfcd.model.scenario import Scenario
 from sfcd.solve.online import Online
 
@@ -70,6 +72,17 @@ def emit_document(document: object) -> None:
 
 def load(path: Path, settings: Settings) -> Scenario:
     return ScenarioFile(path, settings.target_blocking).load()
+
+
+def warn_of_typos(scenario: Scenario) -> None:
+    """Resource names are open, so a misspelt one is no error."""
+    offered = {name for server in scenario.network.servers for name in server.resources}
+    for name, chain in scenario.chains.items():
+        for what in sorted(chain.resource_names - offered):
+            complain(f"warning: chain {quoted(name)} needs {quoted(what)}, which no server has{hint(what, offered)}")
+    known = {BANDWIDTH, "cpu", "memory_gb", "storage_gb", *scenario.network.resources}
+    for what in sorted({*scenario.prices, *scenario.steps} - known):
+        complain(f"warning: prices or steps name {quoted(what)}, which nothing has or needs{hint(what, known)}")
 
 
 @contextmanager

@@ -11,6 +11,7 @@ from sfcd.model.outcome import Reason
 from sfcd.report import page, sheets
 from sfcd.report.terminal import show
 from sfcd.solve.planners import PlanMethod
+from sfcd.solve.problem import by_class
 
 
 def command(
@@ -33,6 +34,7 @@ def command(
     """
     settings = load_settings(config, {"plan_method": method, "plan_time_limit": time_limit, "seed": seed})
     given = common.load(scenario, settings)
+    common.warn_of_typos(given)
     with common.working(f"Planning, for up to {settings.plan_time_limit:g} s"):
         plan = offline.plan(given, settings)
     if as_json:
@@ -45,6 +47,9 @@ def command(
         is_short = any(row.rejection.reason is Reason.NO_CAPACITY for row in plan.unplaced)
         advice = f"To learn what to add: sfcd repair {scenario}" if is_short else ""
         show(common.console(), f"Plan for {given.name}", sheets.plan_facts(plan), tables, advice)
+    placed = by_class(plan.placements)
+    if any(placed[row.chain_class] < row.guaranteed for row in given.demand):
+        common.complain("warning: this plan leaves out guaranteed chains; the daemon's would place them before others")
     if html:
         text.write(html, page.of_plan(given, plan))
     if plan.unplaced:

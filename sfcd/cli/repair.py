@@ -28,6 +28,7 @@ def command(
 ) -> None:
     """Say what capacity to add so that the demand fits.
 
+    However short the time limit, it first finds one valid repair, which takes seconds on a large network.
     Exits 3 if some demand cannot be placed whatever is added.
 
     \b
@@ -36,6 +37,7 @@ def command(
     """
     settings = load_settings(config, {"repair_method": method, "repair_time_limit": time_limit, "seed": seed})
     given = common.load(scenario, settings)
+    common.warn_of_typos(given)
     with common.working(f"Repairing, for up to {settings.repair_time_limit:g} s"):
         advisory = offline.repair(given, settings, processes, shuffles)
     if as_json:

@@ -8,6 +8,7 @@ import typer
 from sfcd.cli import common
 from sfcd.daemon.settings import load_settings
 from sfcd.daemon.traffic import traffic
+from sfcd.formats.errors import BadInput
 
 
 def command(
@@ -27,6 +28,8 @@ def command(
     Example:
       sfcd traffic scenario.yaml --events 10000 --seed 7 > events.jsonl
     """
+    if not prefix.isprintable():
+        raise BadInput("the prefix must be printable text")
     endless = traffic(common.load(scenario, load_settings(config)), seed, load, time.time() if live else None, prefix)
     stream = islice(endless, 1000 if events is None and not live else events)
     while batch := list(islice(stream, 1 if live else 1000)):

@@ -5,6 +5,7 @@ import re
 import textwrap
 from collections.abc import Iterator, Mapping
 from dataclasses import fields
+from difflib import get_close_matches
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 from zoneinfo import ZoneInfo
@@ -179,7 +180,7 @@ def load_settings(file: Path | None = None, flags: Mapping[str, object] | None =
     given = {key: value for key, value in (flags or {}).items() if value is not None}
     variables = EnvSettingsSource(Settings)()
     filed = {key: value for key, value in (source.value or {}).items() if value is not None}
-    faults = list(source.faults)
+    faults = [*source.faults, *_misspelt_variables()]
     for key in filed.keys() - Settings.model_fields.keys():
         faults.append(source.fault((key,), f"there is no setting {quoted(key)}{hint(key, Settings.model_fields)}"))
         del filed[key]
@@ -194,6 +195,14 @@ def load_settings(file: Path | None = None, flags: Mapping[str, object] | None =
     if faults:
         raise BadInput(*sorted(faults, key=lambda fault: fault.line))
     return settings
+
+
+def _misspelt_variables() -> Iterator[Fault]:
+    """Only near misses, since Kubernetes and others set variables with this prefix too."""
+    for variable in os.environ:
+        if variable.startswith("SFCD_") and (name := variable[5:].lower()) not in Settings.model_fields:
+            for meant in get_close_matches(name, Settings.model_fields, n=1, cutoff=0.85):
+                yield Fault(f"{variable} is no setting; did you mean SFCD_{meant.upper()}?")
 
 
 def overridden(**values: Any) -> Settings:

@@ -9,14 +9,14 @@ from typing import Annotated, Any, NotRequired
 from pydantic import TypeAdapter, ValidationError
 from typing_extensions import TypedDict
 
-from sfcd.formats import text, tree
+from sfcd.formats import limits, text, tree
 from sfcd.formats.complaints import Subject, complaints
 from sfcd.formats.errors import BadInput, Fault
 from sfcd.formats.scenario import known_placements
 from sfcd.formats.spec import KnownPlacement
 from sfcd.formats.values import SPARSE, Amount, Name, known
 from sfcd.formats.writer import revised
-from sfcd.model.network import BANDWIDTH, Row
+from sfcd.model.network import BANDWIDTH, Element, Row, describe
 from sfcd.model.placement import Placement
 from sfcd.model.scenario import Demand, Scenario
 from sfcd.model.units import milli
@@ -60,12 +60,16 @@ def purchased(scenario: Scenario, advisory: Any, file: str = "") -> Scenario:
         raise BadInput(*(Fault(complaint.message, file) for complaint in found)) from None
     additions = Counter[Row]()
     for i, addition in enumerate(checked["additions"], 1):
-        if "node" in addition:
-            additions[Row(addition["node"], addition["resource"])] += milli(addition["amount"])
-        elif addition.get("link") in network.link_index:
-            additions[Row(addition["link"], BANDWIDTH)] += milli(addition["amount"])
+        element: Element | None = addition.get("node") or addition.get("link")
+        if isinstance(element, str):
+            is_for_sale = network.node(element).expandable
+        elif element in network.link_index and addition["resource"] == BANDWIDTH:
+            is_for_sale = network.links[network.link_index[element]].expandable
         else:
-            raise BadInput(Fault(f"addition {i} names no server or link of this network", file))
+            raise BadInput(Fault(f"addition {i} is neither a server's resource nor a link's bandwidth here", file))
+        if not is_for_sale:
+            raise BadInput(Fault(f"addition {i} is to {describe(element)}, which is not expandable", file))
+        additions[Row(element, addition["resource"])] += milli(addition["amount"])
     return enlarged(scenario, additions, known_placements(scenario, checked["placements"]))
 
 
@@ -75,4 +79,6 @@ def enlarged(scenario: Scenario, additions: Mapping[Row, int], placements: Mappi
     demand = [replace(row, count=row.count + missing.pop(row.chain_class, 0)) for row in scenario.demand]
     demand += [Demand(chain_class, count) for chain_class, count in missing.items()]
     network, placements = scenario.network.enlarged(additions), placements or scenario.placements
+    if max(network.capacity, default=0) > milli(limits.AMOUNT):
+        raise BadInput(f"the enlarged scenario would have a capacity over the limit of {limits.AMOUNT:.0e}")
     return revised(replace(scenario, network=network, demand=tuple(demand), placements=placements))

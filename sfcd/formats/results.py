@@ -175,6 +175,8 @@ def summary(advisory: Advisory) -> str:
         fit = "fits" if advisory.placed == 1 else "fit"
         sentences.append(f"Add {_listed(parts, 8)}, at a price of {money(advisory.cost):,}.")
         sentences.append(f"Then {counted(advisory.placed, 'chain')} {fit}.")
+        if advisory.bound == 0 < advisory.cost:
+            sentences.append("It is not proven that anything is needed; more time may find that less is.")
     if rows := advisory.unrepairable:
         chains = counted(sum(row.chains for row in rows), "chain")
         sentences.append(f"{chains} still cannot be placed, such as {rows[0].chain_class}: {rows[0].rejection.detail}.")

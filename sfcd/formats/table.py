@@ -61,8 +61,13 @@ def _decimal_mark(cell: str, column: str, marks: set[str], delimiter: str) -> st
 def _rows(source: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
     reader = csv.reader(io.StringIO(source), delimiter=delimiter, skipinitialspace=True)
     for row in reader:
-        if any(cells := [cell.strip() for cell in row]) and not cells[0].startswith("#"):
+        if any(cells := [cell.strip() for cell in row]) and not _is_comment(cells):
             yield reader.line_num, cells
+
+
+def _is_comment(cells: list[str]) -> bool:
+    """Not a spreadsheet's #N/A, nor a name that begins so."""
+    return cells[0].startswith("# ") or (cells[0].startswith("#") and not any(cells[1:]))
 
 
 def _column(cell: str) -> str:

@@ -61,7 +61,7 @@ def read(path: Path) -> Tree:
 
 
 def parse(source: str, file: str) -> Tree:
-    if source.lstrip().startswith(("{", "[")):
+    if file.lower().endswith(".json") or source.lstrip().startswith(("{", "[")):
         try:
             return _json(source, file)
         except json.JSONDecodeError as error:

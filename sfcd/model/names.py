@@ -3,6 +3,7 @@
 from collections.abc import Collection
 from difflib import get_close_matches
 from itertools import islice
+from unicodedata import normalize
 
 _LONGEST_QUOTE = 60
 _MOST_LISTED = 8
@@ -17,6 +18,10 @@ def quoted(name: object) -> str:
 
 def hint(name: str, known: Collection[str]) -> str:
     """The end of a sentence about a name that is not known: the nearest one, or all where they are few."""
+    if not name.isascii():
+        composed = normalize("NFC", name)
+        if any(normalize("NFC", other) == composed for other in islice(known, _MOST_COMPARED)):
+            return "; one looks the same, but its accents are encoded another way (Unicode NFC and NFD)"
     folded = {other.casefold()[:_LONGEST_QUOTE]: other for other in islice(sorted(known), _MOST_COMPARED)}
     if close := get_close_matches(name.casefold()[:_LONGEST_QUOTE], folded, n=1):
         return f"; did you mean {quoted(folded[close[0]])}?"

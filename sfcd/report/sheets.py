@@ -41,9 +41,11 @@ def use_of(network: Network, placements: Mapping[Placement, int]) -> list[int]:
 def _quality(status: str, cost: float, bound: float | None) -> str:
     if status == "optimal":
         return "proven optimal"
-    if bound is None:
+    if not bound:
         return "feasible, no bound"
-    return f"within {(cost - bound) / cost:.2%} of the bound {figure(bound)}" if cost > bound else "least for so many"
+    if cost > bound:
+        return f"within {(cost - bound) / cost:.2%} of the bound {figure(bound)}"
+    return "the least for this many chains; more may fit"
 
 
 def plan_facts(plan: Plan) -> Facts:

@@ -22,11 +22,14 @@ _WOLVES = 12
 _ITERATIONS = 30
 
 
+def pack_size(problem: Problem) -> int:
+    return _WOLVES * sum(len(chain_class.chain.functions) * count for chain_class, count in problem.wanted.items())
+
+
 def gwo(problem: Problem, deadline: Deadline, seed: int = 0) -> Outcome:
     rng = np.random.default_rng(seed)
     options = {chain_class: _options(problem, chain_class) for chain_class in problem.wanted}
-    size = sum(len(chain_class.chain.functions) * count for chain_class, count in problem.wanted.items())
-    pack = rng.random((_WOLVES, size))
+    pack = rng.random((_WOLVES, pack_size(problem) // _WOLVES))
     #: Alpha, beta and delta.
     leaders: list[tuple[Score, Counter[Placement], Floats]] = []
     for iteration in range(_ITERATIONS):

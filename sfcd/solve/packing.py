@@ -11,7 +11,7 @@ breaks most (a Fenchel cut).
 
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from itertools import pairwise
+from itertools import compress, pairwise
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -33,6 +33,8 @@ _Shape: TypeAlias = tuple[tuple[str, int, int | None], ...]
 _MOST_FILLINGS = 40_000
 _MOST_SIZES = 24
 _MOST_ITEMS = 8
+#: A size of which a bin holds more is dust. It pays no fee, which leaves a cut true.
+_MOST_OF_A_SIZE = 200
 _LEAST_BREACH = 0.02
 #: Makes a cut charge for sizes that are not in the bin today, so that it cannot be dodged by a swap.
 _FORESIGHT = 0.002
@@ -117,6 +119,10 @@ class _Hull:
         needs = np.array([[dict(size).get(name, 0) for name, _, _ in shape] for size in sizes], float)
         # Rounding hardly matters to a bin that takes many of even the largest items.
         if not free.any() or (free / np.maximum(needs.max(axis=0), 1))[free > 0].min() > _MOST_ITEMS:
+            return None
+        is_coarse = np.where(needs > 0, free / np.maximum(needs, 1), 0).max(axis=1) <= _MOST_OF_A_SIZE
+        sizes, needs = list(compress(sizes, is_coarse)), needs[is_coarse]
+        if not sizes:
             return None
         fillings = np.zeros((1, len(sizes)))
         most_fees = []

@@ -8,7 +8,7 @@ from sfcd.model.outcome import LeftOut, Plan, Reason, Rejection
 from sfcd.solve import ilp
 from sfcd.solve.deadline import Deadline
 from sfcd.solve.diagnose import left_out
-from sfcd.solve.gwo import gwo
+from sfcd.solve.gwo import gwo, pack_size
 from sfcd.solve.optimise import optimise
 from sfcd.solve.problem import Counts, Outcome, Problem
 from sfcd.solve.sequential import seqbiased, seqsort
@@ -51,12 +51,14 @@ _PLANNERS: dict[PlanMethod, Callable[[_Job], Outcome]] = {
     PlanMethod.SEQBIASED: lambda job: seqbiased(job.problem, job.deadline),
     PlanMethod.GWO: lambda job: gwo(job.problem, job.deadline, job.seed),
 }
+#: For the methods that have variables for every single chain.
+_VARIABLES = {PlanMethod.ILP: ilp.variables, PlanMethod.GWO: pack_size}
 
 
 def plan(problem: Problem, method: PlanMethod, deadline: Deadline, seed: int = 0, start: Counts | None = None) -> Plan:
     """`start` is any earlier plan. The column planner keeps what still holds of it, unless it finds better."""
-    if method is PlanMethod.ILP and (size := ilp.variables(problem)) > ilp.MOST_VARIABLES:
-        detail = f"the literal ILP would need {size:,} variables, over its limit of {ilp.MOST_VARIABLES:,}; use columns"
+    if (size := _VARIABLES[method](problem) if method in _VARIABLES else 0) > ilp.MOST_VARIABLES:
+        detail = f"{method} would need {size:,} variables, over the limit of {ilp.MOST_VARIABLES:,}; use columns"
         rejection = Rejection(Reason.SEARCH_LIMIT, detail)
         return Plan(method, {}, tuple(LeftOut(c, count, rejection) for c, count in problem.wanted.items()))
     job = _Job(problem, deadline.share(0.95), seed, problem.salvaged(start or {}))

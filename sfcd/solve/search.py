@@ -128,7 +128,7 @@ class _Search:
                 branch[f] = (self.tie_values[parent.link] + own).min(axis=1)
                 self.subtree[parent.other] += branch[f]
         self.least += sum(self.cross)
-        self.branch = branch.tolist()
+        self.branch = [row.tolist() for row in branch]
 
     def run(self, below: float, most: int, every_path: bool, steps: int) -> Found:
         self.most, self.steps, self.every_path = most, steps, every_path

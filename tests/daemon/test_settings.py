@@ -44,3 +44,9 @@ def test_a_schedule_keeps_local_time_across_a_change_of_clocks():
         moment = Schedule("0 4 * * *", "Europe/Berlin").after(moment)
         runs.append(f"{datetime.fromtimestamp(moment, UTC):%d %H:%M}")
     assert runs == ["28 03:00", "29 02:00", "30 02:00"]
+
+
+def test_a_misspelt_variable_is_a_fault(monkeypatch):
+    monkeypatch.setenv("SFCD_PLAN_TIME_LIMT", "1")
+    with pytest.raises(api.BadInput, match="did you mean SFCD_PLAN_TIME_LIMIT"):
+        api.load_settings()

@@ -66,6 +66,8 @@ def test_a_spreadsheets_habits(text):
         ("chain;gateway;count\nweb;gw2;1.200\n", "demand.csv:2: count is '1.200', which is ambiguous"),
         (CSV.replace("0.235", "0,235"), "demand.csv:2: .* a decimal comma needs quotes"),
         (CSV.replace("count", "cuont"), "unknown column 'cuont'; did you mean 'count'"),
+        (CSV + "#N/A,gw2,40\n", "names chain '#N/A'"),
+        (CSV.replace("ü", "u\u0308"), "accents are encoded another way"),
         ("web,gw2,1\n", "has no header row"),
         (CSV.replace("Zürich", "Москва").encode("cp1251"), "demand.csv:2: .* code page cannot be told"),
         (b"PK\x03\x04", "is a workbook"),

@@ -80,3 +80,31 @@ def test_at_any_time_limit_the_repair_is_valid_and_its_purchase_is_enough(method
     audit_advisory(values, advisory := api.repair(scenario, method=method, time_limit=limit))
     assert advisory["additions"]
     assert advisory["unrepairable"] == api.plan(api.apply(scenario, advisory), time_limit=0.3)["unplaced"] == []
+
+
+def test_sizes_far_apart_share_a_link():
+    servers = [{"id": f"e{i}", "role": "edge"} for i in range(10)]
+    links = [{"a": "g", "b": f"e{i}", "bandwidth_mbps": 4000 + 100 * i} for i in range(10)]
+    widths = {"video": (3000, 12), "sensor": (0.064, 3)}
+    values = {
+        "name": "mixed",
+        "network": {"nodes": [{"id": "g", "role": "gateway"}, *servers], "links": links},
+        "chains": {
+            name: {"functions": {"f": {}}, "links": [{"from": "gateway", "to": "f", "bandwidth_mbps": width}]}
+            for name, (width, _) in widths.items()
+        },
+        "demand": [{"chain": name, "gateway": "g", "count": count} for name, (_, count) in widths.items()],
+    }
+    advisory = repaired(values, "elastic")
+    assert (advisory.status, advisory_document(advisory)["cost"]) == ("optimal", 2300)
+
+
+@pytest.mark.parametrize(
+    ("addition", "words"),
+    [({"node": "c1"}, "not expandable"), ({"node": "r1"}, "names server 'r1'"), ({"link": ["r1", "r2"]}, "neither")],
+)
+def test_an_addition_that_cannot_be_made_is_refused(addition, words):
+    values = town()
+    values["network"]["nodes"][-1]["expandable"] = False
+    with pytest.raises(api.BadInput, match=words):
+        api.apply(api.load(values), {"additions": [addition | {"resource": "cpu", "amount": 1}], "placements": []})

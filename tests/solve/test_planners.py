@@ -53,3 +53,9 @@ def test_amounts_are_exact_to_a_thousandth():
     for cpu, fit in ((0.3, 3), (0.299, 2)):
         values = town(cpu=cpu, chains={"tenth": tenth}, demand=[{"chain": "tenth", "count": 5}])
         assert placed(api.plan(api.load(values))) == fit
+
+
+@pytest.mark.parametrize("method", ["ilp", "gwo"])
+def test_a_method_with_variables_for_every_chain_refuses_millions(method):
+    scenario = api.load(town(demand=[{"chain": "web", "gateway": "gw1", "count": 10**7}]))
+    assert "use columns" in api.plan(scenario, method=method)["unplaced"][0]["detail"]
