@@ -7,6 +7,7 @@ from sfcd.cli import common
 from sfcd.daemon.settings import load_settings
 from sfcd.formats import writer
 from sfcd.formats.purchase import purchased, read_advisory
+from sfcd.model.names import counted
 
 
 def command(
@@ -26,4 +27,4 @@ def command(
     given = common.load(scenario, load_settings(config))
     source = read_advisory(Path("/dev/stdin") if str(advisory) == "-" else advisory)
     writer.save(purchased(given, source.value, source.file), out)
-    common.complain(f"wrote {out}")
+    common.complain(f"wrote {out}, with {counted(len(source.value['additions']), 'addition')}")

@@ -85,9 +85,8 @@ class Shortage:
         """Call it after an arrival was placed or rejected."""
         if self._class_peaks and chain_class in self._class_peaks:
             self._expire(time)
-            if (asked := live.get(chain_class, 0) + self._waiting_by_class[chain_class]) > self._class_peaks[
-                chain_class
-            ]:
+            asked = live.get(chain_class, 0) + self._waiting_by_class[chain_class]
+            if asked > self._class_peaks[chain_class]:
                 self._class_peaks[chain_class] = asked
                 self._grew(now)
 

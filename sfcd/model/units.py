@@ -13,4 +13,5 @@ def milli(value: float) -> int:
 def plain(thousandths: int, scale: int = SCALE) -> float:
     """The number as people write it: 2 rather than 2.0."""
     whole, rest = divmod(thousandths, scale)
-    return thousandths / scale if rest else whole
+    # JSON readers cannot be trusted with a whole number that a float cannot hold.
+    return thousandths / scale if rest or whole > 2**53 else whole

@@ -3,6 +3,7 @@ optimiser (Mirjalili, Mirjalili and Lewis, 2014).
 
 A wolf holds one number from 0 to 1 for each function of each chain. It picks among the servers that may
 run the function, ordered by delay from the gateway. Where that server does not work, the next ones are tried.
+Where its picks leave a chain no place, the nearest servers are tried.
 """
 
 from collections import Counter
@@ -20,6 +21,8 @@ from sfcd.solve.sequential import first_fit
 
 _WOLVES = 12
 _ITERATIONS = 30
+#: Most servers are too far away to be of use, so most of a number's range stands for the near ones.
+_NEARNESS = 3
 
 
 def pack_size(problem: Problem) -> int:
@@ -59,7 +62,7 @@ def _options(problem: Problem, chain_class: ChainClass) -> list[list[int]]:
 def _decode(
     problem: Problem, options: dict[ChainClass, list[list[int]]], wolf: Floats, deadline: Deadline
 ) -> Counter[Placement]:
-    ledger, numbers = Ledger(problem.free), iter(wolf.tolist())
+    ledger, numbers = Ledger(problem.free), iter((wolf**_NEARNESS).tolist())
     counts: Counter[Placement] = Counter()
     for chain_class, count in problem.wanted.items():
         for _ in range(count):
@@ -67,7 +70,10 @@ def _decode(
                 return counts
             picks = [(servers, int(next(numbers) * 0.999999 * len(servers))) for servers in options[chain_class]]
             choices = [servers[pick::-1] + servers[pick + 1 :] for servers, pick in picks]
-            if placement := first_fit(problem.terrain, chain_class, ledger.free, choices):
+            attempts = (
+                first_fit(problem.terrain, chain_class, ledger.free, c) for c in (choices, options[chain_class])
+            )
+            if placement := next(filter(None, attempts), None):
                 ledger.take(problem.usage(placement))
                 counts[placement] += 1
     return counts

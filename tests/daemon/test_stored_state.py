@@ -47,7 +47,10 @@ def format_1(site=None):
 
 def test_format_1_opens_whole(site):
     format_1(site)
-    daemon = site.serve(json.loads((FIXTURES / "format-1.json").read_text()), schedule="off", learn=False)
+    site.path = FIXTURES / "format-1.json"
+    topics = {f"{kind}_topic": site.topic(kind) for kind in ("events", "decisions", "state")}
+    daemon = site.serve(schedule="off", learn=False, advice_quiet=3600, **topics)
+    assert not daemon.logged("plan adopted")
     assert daemon.api("status")["down"] == [["c1", "r2"], "c1"]
     assert {
         chain["id"]: (chain["source"], chain["placement"]["hosts"]) for chain in daemon.api("chains")["chains"]

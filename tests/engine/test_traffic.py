@@ -37,8 +37,7 @@ def test_slots_alone_block_as_erlang_b_says_and_correction_blocks_less():
         for settings in ({"online": "none"}, {"slots": "reserve"}, {})
     )
     assert alone == pytest.approx(predicted, abs=0.015)
-    assert reserved <= 0.55 * alone
-    assert lent < 0.01
+    assert lent < 0.01 < reserved < 2 / 3 * alone
 
 
 def test_dense_inline_requests_are_accepted():

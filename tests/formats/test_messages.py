@@ -10,7 +10,7 @@ from sfcd.engine.events import Arrival, Decision, Departure, Unreadable
 from sfcd.engine.policy import Policy
 from sfcd.formats import limits
 from sfcd.formats.events import read_event
-from sfcd.formats.messages import write_dead_letter, write_decision
+from sfcd.formats.messages import write_advisory, write_dead_letter, write_decision
 from sfcd.formats.schemas import asyncapi, json_schema
 from sfcd.formats.writer import scenario_spec
 from tests.support.engine import Rig
@@ -136,3 +136,12 @@ def test_real_messages_keep_to_the_schemas():
                 jsonschema.Draft7Validator(payloads[name] | {"components": document["components"]}).validate(message)
         with pytest.raises(jsonschema.ValidationError):
             jsonschema.validate({"type": "arrival"}, json_schema(name))
+
+
+def test_the_dearest_advice_can_still_be_published_and_stored():
+    rig = Rig(town(prices={"cpu": limits.AMOUNT}), Policy())
+    for chain_id in "abc":
+        rig.tell(arrival(chain_id, {"functions": {"f": {"resources": {"cpu": limits.AMOUNT}}}}))
+    rig.wait(5)
+    rig.restart()
+    assert json.loads(write_advisory(rig.engine.shortage.advice.advisory, 0))["cost"] == pytest.approx(3e24)

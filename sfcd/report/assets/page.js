@@ -35,6 +35,7 @@ function choose(index) {
   byId("chosen").value = placement ? index : "";
   byId("route").replaceChildren();
   byId("hosts").replaceChildren();
+  byId("guests").replaceChildren();
   rows.forEach((row, i) => row.classList.toggle("chosen", String(i) === String(index)));
   if (!placement) return;
   for (const { path } of placement.routes) {
@@ -46,8 +47,9 @@ function choose(index) {
     const [x, y] = places.get(host);
     const mark = add(byId("hosts"), "g", { class: "at", style: `--x:${x}px;--y:${y}px` });
     add(mark, "circle");
-    names.forEach((name, i) => (add(mark, "text", { y: 30 + 13 * i }).textContent = name));
+    if (names.length === 1) add(mark, "text", { y: 30 }).textContent = names[0];
   }
+  byId("guests").textContent = [...guests].map(([host, names]) => `${names.join(", ")} on ${host}`).join("; ");
   // On a large map a route is a speck, so the camera goes to it.
   const box = byId("route").getBBox();
   if (places.size > 400 && box.width + box.height > 0) {
