@@ -24,7 +24,7 @@ BENCHMARKS = {
 def publish(name, table):
     page = DOCS / "benchmarks.md"
     marked = rf"(?s)(?<=<!-- {name} -->\n).*?(?=<!-- end -->)"
-    page.write_text(re.sub(marked, lambda _: f"\n{table.markdown()}\n", page.read_text()))
+    page.write_text(re.sub(marked, lambda _: f"\n{table.markdown()}\n", page.read_text(), count=1))
     if name in PLOTS:
         PLOTS[name](table, DOCS / "img" / f"{name}.png")
 

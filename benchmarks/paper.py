@@ -69,15 +69,16 @@ def online(inputs):
 
 
 def repair(_inputs):
+    """As in the paper, each network holds hardly a chain, and four gateways share the demand."""
     rows = []
     cases = {
-        "abilene": networks.backbone("sndlib/abilene", 8, 24, 60),
-        "germany50": networks.backbone("sndlib/germany50", 2, 6, 30),
-        "metro": networks.metro(4, 12, 60),
+        "abilene": networks.backbone("sndlib/abilene", 1, 4, 100),
+        "germany50": networks.backbone("sndlib/germany50", 0, 1, 100),
+        "metro": networks.metro(0, 2, 100),
     }
     for case, network in cases.items():
-        for chains in (5, 20, 50):
-            scenario = api.load(networks.scenario(case, network, chains, networks.gateways_of(network)[:8]))
+        for chains in (1, 10, 30, 50):
+            scenario = api.load(networks.scenario(case, network, chains, networks.gateways_of(network)[:4]))
             for method in RepairMethod:
                 advisory = api.repair(scenario, method=method, time_limit=_SECONDS)
                 bound = "" if advisory["bound"] is None else round(advisory["bound"], 1)
