@@ -19,11 +19,11 @@
 ## What serves an arrival that finds no slot: auto, ilp, greedy or none.
 # online: "auto"
 
-## Seconds that placing or moving one chain may take.
+## Seconds that solving for one event may take.
 # online_time_limit: 2
 
-## Seconds for moving all that one failure hit. The rest is lost.
-# evacuation_time_limit: 20
+## In its place, for moving all that one failure hit. More loses fewer chains, and holds up other events.
+# evacuation_time_limit: null
 
 ## lend an idle slot's capacity to other chains, or reserve it.
 # slots: "lend"

@@ -46,7 +46,8 @@ class Service:
     def __init__(self, file: ScenarioFile, settings: Settings) -> None:
         scenario = file.load()
         self._settings, self._bus = settings, bus_for(settings, scenario.name)
-        self.status = Status(scenario.name, settings.stall_timeout + settings.online_time_limit)
+        longest_event = max(settings.online_time_limit, settings.evacuation_time_limit or 0)
+        self.status = Status(scenario.name, settings.stall_timeout + longest_event)
         self.watcher = Watcher(file, scenario, self.status)
         self.site = Site(self.status, lambda: self.desk, lambda: self.watcher.scenario)
         self.desk: Desk | None = None

@@ -98,8 +98,10 @@ class Settings(BaseSettings):
     stall_timeout: _Seconds = _setting(60, "Seconds without progress after which /healthz fails.")
 
     online: Online = _setting(Online.AUTO, "What serves an arrival that finds no slot: auto, ilp, greedy or none.")
-    online_time_limit: _Seconds = _setting(2, "Seconds that placing or moving one chain may take.")
-    evacuation_time_limit: _Seconds = _setting(20, "Seconds for moving all that one failure hit. The rest is lost.")
+    online_time_limit: _Seconds = _setting(2, "Seconds that solving for one event may take.")
+    evacuation_time_limit: _Seconds | None = _setting(
+        None, "In its place, for moving all that one failure hit. More loses fewer chains, and holds up other events."
+    )
     slots: SlotMode = _setting(SlotMode.LEND, "lend an idle slot's capacity to other chains, or reserve it.")
 
     plan_method: PlanMethod = _setting(PlanMethod.COLUMNS, "columns, ilp, seqsort, seqbiased or gwo.")

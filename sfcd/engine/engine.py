@@ -41,10 +41,13 @@ from sfcd.solve import ilp
 from sfcd.solve.deadline import Deadline
 from sfcd.solve.online import Corrector, ExactSolver, Online, has_room
 from sfcd.solve.problem import by_class
+from sfcd.solve.sequential import nearest_fit
 
 _REPEAT = {"repeat": True}
 #: Seconds for a look at whether there is room, which events wait behind.
 _GLANCE = 0.1
+#: After this share of an evacuation's time, a quick place that is not the best is better than a lost chain.
+_SEARCHING_SHARE = 0.5
 
 
 class Question(NamedTuple):
@@ -197,10 +200,15 @@ class Engine:
 
     def _adapt(self, cause: str = "what it stood on is gone, and ") -> list[Decision]:
         """After the network has changed: drops the slots that no longer hold, and moves the chains."""
-        deadline = Deadline(self.policy.evacuation_time_limit)
+        deadline = Deadline(self.policy.evacuation_time_limit or self.policy.online_time_limit)
+        searching = deadline.share(_SEARCHING_SHARE)
 
         def move(former: Placement) -> Placement | Rejection:
-            return self._correct(former.chain_class, deadline.share(0.5, self.policy.online_time_limit), former)
+            if searching.passed:
+                quick = nearest_fit(self.offering.terrain, former.chain_class, self.books.ledger.free, former)
+                if quick and self.books.fits(quick) and is_storable(quick):
+                    return quick
+            return self._correct(former.chain_class, deadline.share(0.3, self.policy.online_time_limit), former)
 
         self.request_replan()
         self.books.set_slots(self.offering.valid(self.books.slots))

@@ -18,7 +18,7 @@ class Policy:
 
     online: Online = Online.AUTO
     online_time_limit: float = 2.0
-    evacuation_time_limit: float = 20.0
+    evacuation_time_limit: float | None = None
     slots: SlotMode = SlotMode.LEND
     learn: bool = True
     target_blocking: float = DEFAULT_BLOCKING

@@ -52,8 +52,13 @@ def _weight(amounts: Iterable[tuple[str, int]]) -> int:
     return math.ceil(sum(amount / (100 if name == "storage_gb" else 1) for name, amount in amounts) / (3 * SCALE))
 
 
-def nearest_fit(terrain: Terrain, chain_class: ChainClass, free: Sequence[int]) -> Placement | None:
-    """SeqBiased for one chain: each function takes the first server that works, in ascending order of Z."""
+def nearest_fit(
+    terrain: Terrain, chain_class: ChainClass, free: Sequence[int], former: Placement | None = None
+) -> Placement | None:
+    """SeqBiased for one chain: each function takes the first server that works, in ascending order of Z.
+
+    A function's host in a `former` placement comes before all.
+    """
     network = terrain.network
     if chain_class.chain.needs_gateway and chain_class.gateway in network.node_index:
         distances = terrain.fastest.reach(network.node_index[chain_class.gateway]).least_weights.tolist()
@@ -66,6 +71,11 @@ def nearest_fit(terrain: Terrain, chain_class: ChainClass, free: Sequence[int]) 
         return float(distances[s] / SCALE + math.ceil(_SIGMA / max(spare, 0.5)))
 
     order = sorted(range(len(network.servers)), key=z)
+    if former:
+        index = network.server_index
+        return first_fit(
+            terrain, chain_class, free, [[index[h], *order] if h in index else order for h in former.hosts]
+        )
     return first_fit(terrain, chain_class, free, [order] * len(chain_class.chain.functions))
 
 

@@ -1,5 +1,7 @@
 """What the stories cannot tell: plans that go stale, long shortages, and failures that hit many."""
 
+import pytest
+
 from benchmarks import networks
 from sfcd.engine.policy import Policy, SlotMode
 from tests.support.engine import Rig
@@ -35,9 +37,12 @@ def test_advice_follows_a_shortage_that_moves():
     ]
 
 
-def test_a_failed_data_centre_loses_no_chain_that_has_room():
+@pytest.mark.parametrize("is_late", [False, True], ids=["searching", "short of time"])
+def test_a_failed_data_centre_loses_no_chain_that_has_room(is_late, monkeypatch):
+    if is_late:
+        monkeypatch.setattr("sfcd.engine.engine._SEARCHING_SHARE", 0)
     values = networks.scenario("m", networks.metro(200, 2000), 300)
-    rig = Rig(values, Policy())
+    rig = Rig(values, Policy(evacuation_time_limit=600))
     rig.replan()
     for row in values["demand"]:
         for i in range(row["count"]):
