@@ -2,6 +2,7 @@ import asyncio
 import os
 import signal
 import threading
+from collections.abc import Callable
 from typing import Annotated
 
 import structlog
@@ -47,19 +48,25 @@ async def _serve(file: ScenarioFile, settings: Settings) -> None:
 
     service, loop = Service(file, settings), asyncio.get_running_loop()
 
+    def tell(action: Callable[[], None]) -> None:
+        if not loop.is_closed():
+            loop.call_soon_threadsafe(action)
+
     def give_up() -> None:
         structlog.get_logger().error("did not stop in time; leaving")
         os._exit(common.Exit.FAILED)
 
     def stop(*_: object) -> None:
-        # Not the loop's own handler, which would never run if the loop were stuck.
+        # Python drops its handlers as it exits, and a second signal would then pass for a crash.
+        for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
+            signal.signal(number, signal.SIG_IGN)
         timer = threading.Timer(_LAST_RESORT_SECONDS, give_up)
         timer.daemon = True
         timer.start()
-        if not loop.is_closed():
-            loop.call_soon_threadsafe(service.stop)
+        tell(service.stop)
 
+    # Not the loop's own handlers, which would never run if the loop were stuck.
     signal.signal(signal.SIGTERM, stop)
     signal.signal(signal.SIGINT, stop)
-    loop.add_signal_handler(signal.SIGHUP, service.watcher.ask)
+    signal.signal(signal.SIGHUP, lambda *_: tell(service.watcher.ask))
     await service.run()

@@ -137,6 +137,18 @@ def test_sigterm_ends_it_while_the_broker_is_frozen(site_on, own_broker):
         own_broker.signal(signal.SIGCONT)
 
 
+def test_more_signals_while_it_stops_change_nothing(sqlite_site):
+    process = sqlite_site.serve(town()).process
+
+    def has_ended():
+        process.terminate()
+        process.send_signal(signal.SIGHUP)
+        return process.poll() is not None
+
+    eventually(has_ended, pause=0.002)
+    assert process.returncode == 0
+
+
 def test_with_no_broker_at_start_it_retries_and_says_so(site_on):
     site = site_on(f"kafka://127.0.0.1:{free_ports(1)[0]}")
     site.write(town())
