@@ -103,9 +103,12 @@ def placement_document(placement: Placement) -> PlacementDocument:
     }
 
 
+def in_order(placements: Mapping[Placement, int]) -> list[Placement]:
+    return sorted(placements, key=lambda p: (str(p.chain_class), p.cost, p.hosts, p.paths))
+
+
 def counted_placements(counts: Mapping[Placement, int]) -> list[CountedPlacement]:
-    ordered = sorted(counts, key=lambda p: (str(p.chain_class), p.cost, p.hosts, p.paths))
-    return [{**placement_document(placement), "count": counts[placement]} for placement in ordered]
+    return [{**placement_document(placement), "count": counts[placement]} for placement in in_order(counts)]
 
 
 def left_out_documents(rows: Iterable[LeftOut]) -> list[LeftOutDocument]:

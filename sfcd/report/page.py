@@ -11,7 +11,7 @@ from importlib.resources import files
 from jinja2 import Environment, StrictUndefined, Template
 
 from sfcd.formats.messages import rfc_3339
-from sfcd.formats.results import placement_document, summary
+from sfcd.formats.results import in_order, placement_document, summary
 from sfcd.model.network import Network
 from sfcd.model.outcome import Addition, Advisory, Plan
 from sfcd.model.placement import Placement
@@ -87,7 +87,7 @@ def _page(
         omitted=len(placements) - len(shown),
         data={
             "places": [[mark.element, *mark.points] for mark in drawing.nodes],
-            "placements": list(map(placement_document, sheets.in_order(shown))),
+            "placements": list(map(placement_document, in_order(shown))),
             "zooms": ZOOMS,
         },
         figure=sheets.figure,

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
-from sfcd.formats.results import conflict_summary, left_out_documents, money
+from sfcd.formats.results import conflict_summary, in_order, left_out_documents, money
 from sfcd.model.ledger import Ledger
 from sfcd.model.network import Network, describe
 from sfcd.model.outcome import Advisory, Plan
@@ -104,10 +104,6 @@ def by_chain(placements: Mapping[Placement, int]) -> Sheet:
         for name, group in sorted(types.items())
     ]
     return Sheet("Chains placed", ("Chain", "Count", "Gateways", "Cost", "Worst delay (us)"), rows)
-
-
-def in_order(placements: Mapping[Placement, int]) -> list[Placement]:
-    return sorted(placements, key=lambda p: (str(p.chain_class), p.cost, p.hosts, p.paths))
 
 
 def each_placement(placements: Mapping[Placement, int]) -> Sheet:

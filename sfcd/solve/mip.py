@@ -16,10 +16,6 @@ class Solution(NamedTuple):
     #: No solution is worth less. Infinite where it is proven that there is none.
     bound: float
 
-    @property
-    def is_infeasible(self) -> bool:
-        return self.bound == math.inf
-
 
 class Program:
     """A minimisation over whole, non-negative variables."""
