@@ -8,7 +8,7 @@ from pathlib import Path
 from benchmarks import daemon, paper, solvers
 from benchmarks.harness import Inputs
 from benchmarks.plots import PLOTS
-from sfcd.solve.worker import calm_the_collector
+from sfcd.solve.backends.worker import calm_the_collector
 
 DOCS = Path(__file__).parents[1] / "docs"
 BENCHMARKS = {

@@ -11,7 +11,7 @@ from benchmarks.harness import measured, percentile, placed, targets
 from sfcd import api
 from sfcd.daemon.settings import overridden
 from sfcd.model.placement import Placement
-from sfcd.solve.deadline import Deadline
+from sfcd.solve.backends.deadline import Deadline
 from sfcd.solve.online import Corrector, Online
 
 

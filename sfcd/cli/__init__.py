@@ -12,7 +12,7 @@ from sfcd.cli.common import Exit, complain
 from sfcd.daemon.status import CannotListen
 from sfcd.formats.errors import BadInput
 from sfcd.formats.state import UnreadableState
-from sfcd.solve.worker import WorkerFailed, calm_the_collector
+from sfcd.solve.backends.worker import WorkerFailed, calm_the_collector
 from sfcd.version import __version__
 
 app = typer.Typer(

@@ -4,9 +4,9 @@ from sfcd.cli import common
 from sfcd.daemon.settings import load_settings
 from sfcd.model.names import counted
 from sfcd.report.terminal import show
-from sfcd.solve.deadline import NEVER
-from sfcd.solve.diagnose import obstacle
-from sfcd.solve.terrain import Terrain
+from sfcd.solve.backends.deadline import NEVER
+from sfcd.solve.chain.diagnose import obstacle
+from sfcd.solve.chain.terrain import Terrain
 
 
 def command(scenario: common.ScenarioPath, config: common.Config = None) -> None:

@@ -5,9 +5,9 @@ from sfcd.model.outcome import Advisory, Plan
 from sfcd.model.scenario import Scenario
 from sfcd.repair import methods
 from sfcd.solve import planners
-from sfcd.solve.deadline import Deadline
+from sfcd.solve.backends.deadline import Deadline
+from sfcd.solve.chain.terrain import Terrain
 from sfcd.solve.problem import Problem
-from sfcd.solve.terrain import Terrain
 
 
 def problem_of(scenario: Scenario) -> Problem:

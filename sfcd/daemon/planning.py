@@ -17,7 +17,7 @@ from sfcd.engine.engine import Engine
 from sfcd.formats.results import summary
 from sfcd.model.units import plain
 from sfcd.repair.methods import Options
-from sfcd.solve.worker import Worker, WorkerFailed
+from sfcd.solve.backends.worker import Worker, WorkerFailed
 
 T = TypeVar("T")
 log = structlog.get_logger()

@@ -26,10 +26,10 @@ from sfcd.daemon.web import Site
 from sfcd.engine.engine import Engine
 from sfcd.formats.scenario import ScenarioFile
 from sfcd.formats.state import read_state
-from sfcd.solve import ilp
-from sfcd.solve.deadline import Deadline
+from sfcd.solve.backends.deadline import Deadline
+from sfcd.solve.backends.worker import Worker, WorkerFailed
+from sfcd.solve.baselines import ilp
 from sfcd.solve.problem import Outcome, Problem
-from sfcd.solve.worker import Worker, WorkerFailed
 
 log = structlog.get_logger()
 

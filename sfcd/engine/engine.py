@@ -37,11 +37,11 @@ from sfcd.model.network import Element, describe
 from sfcd.model.outcome import Advisory, Reason, Rejection
 from sfcd.model.placement import Placement, reverified
 from sfcd.model.scenario import Scenario
-from sfcd.solve import ilp
-from sfcd.solve.deadline import Deadline
+from sfcd.solve.backends.deadline import Deadline
+from sfcd.solve.baselines import ilp
+from sfcd.solve.baselines.sequential import nearest_fit
 from sfcd.solve.online import Corrector, ExactSolver, Online, has_room
 from sfcd.solve.problem import by_class
-from sfcd.solve.sequential import nearest_fit
 
 _REPEAT = {"repeat": True}
 #: Seconds for a look at whether there is room, which events wait behind.

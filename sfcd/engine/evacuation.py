@@ -9,7 +9,7 @@ from sfcd.engine.events import Decision
 from sfcd.model.network import Network
 from sfcd.model.outcome import Reason, Rejection
 from sfcd.model.placement import Placement
-from sfcd.solve.deadline import Deadline
+from sfcd.solve.backends.deadline import Deadline
 
 #: A new place for a chain, which keeps what hosts it can of the former one.
 Mover: TypeAlias = Callable[[Placement], Placement | Rejection]

@@ -12,10 +12,10 @@ from sfcd.model.outcome import Advisory, Plan
 from sfcd.model.placement import Placement
 from sfcd.model.scenario import Scenario
 from sfcd.repair.methods import Options, market_of, repair
-from sfcd.solve.deadline import Deadline
+from sfcd.solve.backends.deadline import Deadline
+from sfcd.solve.chain.terrain import Terrain
 from sfcd.solve.planners import PlanMethod, plan
 from sfcd.solve.problem import Counts, Problem, by_class
-from sfcd.solve.terrain import Terrain
 
 
 @dataclass(frozen=True)

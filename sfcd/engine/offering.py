@@ -11,7 +11,7 @@ from sfcd.model.network import Element
 from sfcd.model.outcome import Reason, Rejection
 from sfcd.model.placement import Placement, reverified
 from sfcd.model.scenario import Demand, Scenario
-from sfcd.solve.terrain import Terrain
+from sfcd.solve.chain.terrain import Terrain
 
 #: With the limit on a chain's size, this keeps a placement's record under Kafka's 1 MiB.
 _MOST_ROUTE_BYTES = 300_000

@@ -13,10 +13,10 @@ import numpy as np
 
 from sfcd.model.placement import Placement
 from sfcd.model.units import UNLIMITED
-from sfcd.solve.deadline import Deadline
-from sfcd.solve.optimise import Optimiser
+from sfcd.solve.backends.deadline import Deadline
+from sfcd.solve.demand.optimise import Optimiser
+from sfcd.solve.demand.relaxation import Relaxation
 from sfcd.solve.problem import Counts, Problem
-from sfcd.solve.relaxation import Relaxation
 
 #: A set of rows, one bit each.
 Rows: TypeAlias = int

@@ -14,10 +14,10 @@ from dataclasses import replace
 from typing import NamedTuple, TypeAlias
 
 from sfcd.repair.feasibility import Knowledge, Oracle, Rows, Verdict, members, rows_of
-from sfcd.solve.deadline import Deadline
-from sfcd.solve.optimise import optimise
+from sfcd.solve.backends.deadline import Deadline
+from sfcd.solve.backends.worker import Worker, WorkerFailed
+from sfcd.solve.demand.optimise import optimise
 from sfcd.solve.problem import Counts, Problem
-from sfcd.solve.worker import Worker, WorkerFailed
 
 
 class Conflict(NamedTuple):

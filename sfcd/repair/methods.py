@@ -8,10 +8,10 @@ from sfcd.model.outcome import Addition, Advisory
 from sfcd.model.scenario import Scenario
 from sfcd.repair import iis
 from sfcd.repair.feasibility import members
-from sfcd.solve.deadline import NEVER, Deadline
-from sfcd.solve.diagnose import left_out
-from sfcd.solve.integer import filled
-from sfcd.solve.optimise import Optimiser, optimise
+from sfcd.solve.backends.deadline import NEVER, Deadline
+from sfcd.solve.demand.left_out import left_out
+from sfcd.solve.demand.optimise import Optimiser, optimise
+from sfcd.solve.demand.rounding import filled
 from sfcd.solve.planners import TOLERANCE
 from sfcd.solve.problem import Counts, Offer, Outcome, Problem, by_class
 

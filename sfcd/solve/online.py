@@ -11,17 +11,17 @@ import numpy as np
 from sfcd.model.chain import ChainClass
 from sfcd.model.outcome import Reason, Rejection
 from sfcd.model.placement import Placement
-from sfcd.solve import ilp
-from sfcd.solve.deadline import Deadline, OutOfTime
-from sfcd.solve.dense import construct, is_dense
-from sfcd.solve.diagnose import obstacle, why_not
-from sfcd.solve.layout import Layout
+from sfcd.solve.backends.deadline import Deadline, OutOfTime
+from sfcd.solve.baselines import ilp
+from sfcd.solve.baselines.sequential import nearest_fit
+from sfcd.solve.chain.dense import construct, is_dense
+from sfcd.solve.chain.diagnose import obstacle, why_not
+from sfcd.solve.chain.layout import Layout
+from sfcd.solve.chain.room import Room
+from sfcd.solve.chain.search import DEFAULT_STEPS, search
+from sfcd.solve.chain.tariff import Tariff
+from sfcd.solve.chain.terrain import Terrain
 from sfcd.solve.problem import Outcome, Problem
-from sfcd.solve.room import Room
-from sfcd.solve.search import DEFAULT_STEPS, search
-from sfcd.solve.sequential import nearest_fit
-from sfcd.solve.tariff import Tariff
-from sfcd.solve.terrain import Terrain
 
 #: Solves eq. 11, as `ilp.solve_all` does. The daemon's runs in a process that can be killed.
 ExactSolver: TypeAlias = Callable[[Problem, Deadline], Outcome | None]

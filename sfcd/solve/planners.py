@@ -5,14 +5,14 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 
 from sfcd.model.outcome import LeftOut, Plan, Reason, Rejection
-from sfcd.solve import ilp
-from sfcd.solve.deadline import Deadline
-from sfcd.solve.diagnose import left_out
-from sfcd.solve.gwo import gwo, pack_size
-from sfcd.solve.optimise import optimise
+from sfcd.solve.backends.deadline import Deadline
+from sfcd.solve.backends.worker import Worker, WorkerOverran
+from sfcd.solve.baselines import ilp
+from sfcd.solve.baselines.gwo import gwo, pack_size
+from sfcd.solve.baselines.sequential import seqbiased, seqsort
+from sfcd.solve.demand.left_out import left_out
+from sfcd.solve.demand.optimise import optimise
 from sfcd.solve.problem import Counts, Outcome, Problem
-from sfcd.solve.sequential import seqbiased, seqsort
-from sfcd.solve.worker import Worker, WorkerOverran
 
 #: The column planner stops at a proven gap this small.
 TOLERANCE = 2e-4

@@ -15,8 +15,8 @@ from sfcd.model.chain import ChainClass
 from sfcd.model.ledger import Ledger
 from sfcd.model.placement import Placement, Usage, reverified
 from sfcd.model.units import UNLIMITED
-from sfcd.solve.room import Room
-from sfcd.solve.terrain import Terrain
+from sfcd.solve.chain.room import Room
+from sfcd.solve.chain.terrain import Terrain
 
 Counts: TypeAlias = Mapping[Placement, int]
 

@@ -11,8 +11,8 @@ from sfcd.daemon.settings import overridden
 from sfcd.formats.results import advisory_document
 from sfcd.model.units import UNLIMITED
 from sfcd.repair.methods import RepairMethod, market_of
-from sfcd.solve import ilp
-from sfcd.solve.deadline import NEVER
+from sfcd.solve.backends.deadline import NEVER
+from sfcd.solve.baselines import ilp
 from sfcd.solve.problem import Problem, by_class
 from tests.support.audit import audit_advisory
 from tests.support.scenarios import random_scenario, town

@@ -10,12 +10,12 @@ from sfcd import api
 from sfcd.daemon.offline import problem_of
 from sfcd.model.outcome import Reason, Rejection
 from sfcd.model.units import UNLIMITED, milli
-from sfcd.solve import ilp
-from sfcd.solve.deadline import NEVER, Deadline
+from sfcd.solve.backends.deadline import NEVER, Deadline
+from sfcd.solve.baselines import ilp
+from sfcd.solve.chain.search import search
+from sfcd.solve.chain.tariff import Tariff
 from sfcd.solve.online import Corrector
 from sfcd.solve.problem import Problem
-from sfcd.solve.search import search
-from sfcd.solve.tariff import Tariff
 from tests.support.audit import audit_plan
 from tests.support.scenarios import random_scenario
 

@@ -3,7 +3,7 @@ import time
 
 import pytest
 
-from sfcd.solve.worker import Worker, WorkerFailed, WorkerOverran
+from sfcd.solve.backends.worker import Worker, WorkerFailed, WorkerOverran
 
 
 @pytest.mark.parametrize(

@@ -7,15 +7,15 @@ from collections.abc import Iterable
 from sfcd.model.chain import ChainClass
 from sfcd.model.ledger import Ledger
 from sfcd.model.placement import Placement
-from sfcd.solve.deadline import Deadline, OutOfTime
-from sfcd.solve.dense import construct
-from sfcd.solve.linear import Constraint
-from sfcd.solve.mip import Program
+from sfcd.solve.backends.deadline import Deadline, OutOfTime
+from sfcd.solve.backends.linear import Constraint
+from sfcd.solve.backends.mip import Program
+from sfcd.solve.chain.dense import construct
+from sfcd.solve.chain.room import Room
+from sfcd.solve.chain.search import search
+from sfcd.solve.chain.tariff import Tariff
+from sfcd.solve.demand.relaxation import Relaxation
 from sfcd.solve.problem import Counts, Problem
-from sfcd.solve.relaxation import Relaxation
-from sfcd.solve.room import Room
-from sfcd.solve.search import search
-from sfcd.solve.tariff import Tariff
 
 _FILL_STEPS = 3000
 

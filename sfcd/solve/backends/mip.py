@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Literal, NamedTuple, TypeAlias
 
-from sfcd.solve.deadline import Deadline
+from sfcd.solve.backends.deadline import Deadline
 
 Terms: TypeAlias = Sequence[tuple[int, float]]
 Backend: TypeAlias = Literal["scip", "sat"]

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from sfcd.model.chain import GATEWAY, Chain, ChainClass
 from sfcd.model.network import Network
 from sfcd.model.units import UNLIMITED
-from sfcd.solve.deadline import Deadline
-from sfcd.solve.paths import Atlas, Floats
+from sfcd.solve.backends.deadline import Deadline
+from sfcd.solve.chain.paths import Atlas, Floats
 
 
 class Tie(NamedTuple):

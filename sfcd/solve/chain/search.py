@@ -20,11 +20,11 @@ import numpy as np
 
 from sfcd.model.chain import GATEWAY
 from sfcd.model.placement import Placement
-from sfcd.solve.deadline import NEVER, Deadline, OutOfTime
-from sfcd.solve.layout import Layout
-from sfcd.solve.paths import Floats, Path
-from sfcd.solve.room import Room
-from sfcd.solve.tariff import Tariff
+from sfcd.solve.backends.deadline import NEVER, Deadline, OutOfTime
+from sfcd.solve.chain.layout import Layout
+from sfcd.solve.chain.paths import Floats, Path
+from sfcd.solve.chain.room import Room
+from sfcd.solve.chain.tariff import Tariff
 
 DEFAULT_STEPS = 20_000
 

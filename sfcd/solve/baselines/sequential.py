@@ -8,10 +8,10 @@ from sfcd.model.chain import GATEWAY, ChainClass
 from sfcd.model.ledger import Ledger
 from sfcd.model.placement import Placement, verified
 from sfcd.model.units import SCALE
-from sfcd.solve import ilp
-from sfcd.solve.deadline import Deadline
+from sfcd.solve.backends.deadline import Deadline
+from sfcd.solve.baselines import ilp
+from sfcd.solve.chain.terrain import Terrain
 from sfcd.solve.problem import Outcome, Problem
-from sfcd.solve.terrain import Terrain
 
 #: The paper's scaling factor in Z. Its priority weights are both 1.
 _SIGMA = 10

@@ -5,10 +5,10 @@ from collections import Counter
 from collections.abc import Iterable
 
 from sfcd.model.placement import Placement
-from sfcd.solve.deadline import Deadline
-from sfcd.solve.integer import choose, near_best
+from sfcd.solve.backends.deadline import Deadline
+from sfcd.solve.demand.relaxation import Relaxation
+from sfcd.solve.demand.rounding import choose, near_best
 from sfcd.solve.problem import Counts, Problem
-from sfcd.solve.relaxation import Relaxation
 
 _COLUMNS = 400
 _NODES = 30

@@ -115,7 +115,7 @@ def _serve(pipe: "Connection[Any, Any]") -> None:
         finally:
             os._exit(0)
 
-    from sfcd.solve.mip import Program
+    from sfcd.solve.backends.mip import Program
 
     Program()  # loads OR-Tools before the first call needs it
     threading.Thread(target=listen, daemon=True).start()

@@ -11,15 +11,15 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 from sfcd.model.placement import Placement
-from sfcd.solve import ilp
-from sfcd.solve.anneal import anneal
-from sfcd.solve.deadline import Deadline, OutOfTime
-from sfcd.solve.integer import choose, dive, filled, near_best
-from sfcd.solve.neighbourhood import related, reworked
+from sfcd.solve.backends.deadline import Deadline, OutOfTime
+from sfcd.solve.baselines import ilp
+from sfcd.solve.chain.search import search
+from sfcd.solve.chain.tariff import Tariff
+from sfcd.solve.demand.anneal import anneal
+from sfcd.solve.demand.neighbourhood import related, reworked
+from sfcd.solve.demand.relaxation import Relaxation
+from sfcd.solve.demand.rounding import choose, dive, filled, near_best
 from sfcd.solve.problem import Counts, Outcome, Problem, whole_bound
-from sfcd.solve.relaxation import Relaxation
-from sfcd.solve.search import search
-from sfcd.solve.tariff import Tariff
 
 _MIXED_COLUMNS = 600
 _PROOF_COLUMNS = 4000

@@ -19,11 +19,11 @@ import numpy as np
 from sfcd.model.network import BANDWIDTH
 from sfcd.model.placement import Placement
 from sfcd.model.units import UNLIMITED
-from sfcd.solve.deadline import Deadline
-from sfcd.solve.linear import LinearProgram
-from sfcd.solve.paths import Floats
+from sfcd.solve.backends.deadline import Deadline
+from sfcd.solve.backends.linear import LinearProgram
+from sfcd.solve.chain.paths import Floats
+from sfcd.solve.chain.tariff import Size
 from sfcd.solve.problem import Problem
-from sfcd.solve.tariff import Size
 
 #: A server by its id, or a link by its row.
 Bin: TypeAlias = str | int

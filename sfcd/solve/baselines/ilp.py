@@ -12,8 +12,8 @@ from sfcd.model.chain import GATEWAY, ChainClass
 from sfcd.model.network import Network
 from sfcd.model.placement import InvalidPlacement, Placement, verified
 from sfcd.model.units import UNLIMITED
-from sfcd.solve.deadline import Deadline, OutOfTime
-from sfcd.solve.mip import Backend, Program
+from sfcd.solve.backends.deadline import Deadline, OutOfTime
+from sfcd.solve.backends.mip import Backend, Program
 from sfcd.solve.problem import Outcome, Problem, whole_bound
 
 #: Beyond this, building the model alone takes minutes and gigabytes.

@@ -9,10 +9,10 @@ import numpy as np
 from sfcd.model.chain import ChainClass
 from sfcd.model.network import Network
 from sfcd.model.units import SCALE, UNLIMITED
-from sfcd.solve.deadline import NEVER, Deadline
-from sfcd.solve.layout import Layout
-from sfcd.solve.paths import Atlas
-from sfcd.solve.room import Room
+from sfcd.solve.backends.deadline import NEVER, Deadline
+from sfcd.solve.chain.layout import Layout
+from sfcd.solve.chain.paths import Atlas
+from sfcd.solve.chain.room import Room
 
 # Arrivals can bring endless new chains and limits, so every cache here is bounded.
 _ATLASES_KEPT = 64

@@ -13,11 +13,11 @@ import numpy as np
 from sfcd.model.chain import ChainClass
 from sfcd.model.ledger import Ledger
 from sfcd.model.placement import Placement
-from sfcd.solve.deadline import Deadline
-from sfcd.solve.layout import processing_delays
-from sfcd.solve.paths import Floats
+from sfcd.solve.backends.deadline import Deadline
+from sfcd.solve.baselines.sequential import first_fit
+from sfcd.solve.chain.layout import processing_delays
+from sfcd.solve.chain.paths import Floats
 from sfcd.solve.problem import Outcome, Problem, Score
-from sfcd.solve.sequential import first_fit
 
 _WOLVES = 12
 _ITERATIONS = 30

@@ -13,8 +13,8 @@ from typing import NamedTuple, TypeAlias
 
 from sfcd.model.chain import ChainClass
 from sfcd.model.placement import Placement, verified
-from sfcd.solve.deadline import Deadline
-from sfcd.solve.layout import ties_of
+from sfcd.solve.backends.deadline import Deadline
+from sfcd.solve.chain.layout import ties_of
 from sfcd.solve.problem import Counts, Problem
 
 #: The temperature falls between these shares of a function's mean price.

@@ -4,7 +4,6 @@ The reason is `no_capacity` exactly when more capacity would help.
 """
 
 import math
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
@@ -13,16 +12,13 @@ import numpy as np
 
 from sfcd.model.chain import GATEWAY, Chain, ChainClass, Function
 from sfcd.model.network import Network, Node
-from sfcd.model.outcome import LeftOut, Reason, Rejection
+from sfcd.model.outcome import Reason, Rejection
 from sfcd.model.units import UNLIMITED, plain
-from sfcd.solve.deadline import Deadline, OutOfTime
-from sfcd.solve.dense import construct, is_dense
-from sfcd.solve.layout import processing_delays
-from sfcd.solve.problem import Outcome, Problem
-from sfcd.solve.room import Room
-from sfcd.solve.search import search
-from sfcd.solve.tariff import Tariff
-from sfcd.solve.terrain import Terrain
+from sfcd.solve.backends.deadline import Deadline, OutOfTime
+from sfcd.solve.chain.layout import processing_delays
+from sfcd.solve.chain.search import search
+from sfcd.solve.chain.tariff import Tariff
+from sfcd.solve.chain.terrain import Terrain
 
 _STEPS = 2000
 _SHORTAGES_NAMED = 3
@@ -158,27 +154,3 @@ def _shortage(network: Network, usage: Sequence[tuple[int, int]], free: Sequence
     ]
     named += [f"{len(short) - len(named)} more"] if len(short) > len(named) else []
     return f"nothing within its limits has room; the nearest fit is short of {', '.join(named)}"
-
-
-def left_out(problem: Problem, outcome: Outcome, deadline: Deadline) -> tuple[LeftOut, ...]:
-    """The chains that a solution leaves out, each class with its reason."""
-    rest, terrain = problem.after(outcome.counts), problem.terrain
-    room, tariff = Room(rest.limits, len(terrain.network.links)), Tariff(terrain)
-    rows = []
-    for chain_class, count in Counter(rest.wanted).items():
-        rejection = Rejection(Reason.SEARCH_LIMIT, "the time limit came before it was placed; allow more time")
-        try:
-            deadline.check()
-            layout = terrain.layout(chain_class, deadline)
-            found = search(layout, tariff, room, deadline=deadline)
-            if found.best or (is_dense(chain_class.chain) and construct(layout, terrain, room, deadline)):
-                detail = "there is room for it, but the method stopped without it; allow more time or try another"
-                rejection = Rejection(Reason.SEARCH_LIMIT, detail)
-            elif found.floor == math.inf or outcome.is_fullest:
-                rejection = why_not(terrain, chain_class, rest.limits, deadline)
-            else:
-                rejection = obstacle(terrain, chain_class, deadline) or rejection
-        except OutOfTime:
-            pass
-        rows.append(LeftOut(chain_class, count, rejection))
-    return tuple(rows)

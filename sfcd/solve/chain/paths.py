@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from sfcd.model.network import Network
 from sfcd.model.units import UNLIMITED
-from sfcd.solve.deadline import Deadline
+from sfcd.solve.backends.deadline import Deadline
 
 Floats: TypeAlias = NDArray[np.float64]
 #: The end of a path: (weight, delay, serial number, node, the link that led here, the label before).

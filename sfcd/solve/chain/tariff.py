@@ -7,9 +7,9 @@ from typing import TypeAlias
 
 import numpy as np
 
-from sfcd.solve.layout import Layout
-from sfcd.solve.paths import Atlas, Floats
-from sfcd.solve.terrain import Terrain
+from sfcd.solve.chain.layout import Layout
+from sfcd.solve.chain.paths import Atlas, Floats
+from sfcd.solve.chain.terrain import Terrain
 
 #: What a function needs of its server, as in `Function.resources`.
 Size: TypeAlias = tuple[tuple[str, int], ...]

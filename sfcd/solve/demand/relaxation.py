@@ -14,14 +14,14 @@ import numpy as np
 from sfcd.model.chain import ChainClass
 from sfcd.model.placement import Placement
 from sfcd.model.units import SCALE
-from sfcd.solve.deadline import Deadline, OutOfTime
-from sfcd.solve.dense import construct, is_dense
-from sfcd.solve.linear import Constraint, LinearProgram, Variable
-from sfcd.solve.packing import Bin, Cut, Separator, items
-from sfcd.solve.paths import Floats
+from sfcd.solve.backends.deadline import Deadline, OutOfTime
+from sfcd.solve.backends.linear import Constraint, LinearProgram, Variable
+from sfcd.solve.chain.dense import construct, is_dense
+from sfcd.solve.chain.paths import Floats
+from sfcd.solve.chain.search import search
+from sfcd.solve.chain.tariff import Size, Tariff
+from sfcd.solve.demand.cuts import Bin, Cut, Separator, items
 from sfcd.solve.problem import Problem, whole_bound
-from sfcd.solve.search import search
-from sfcd.solve.tariff import Size, Tariff
 
 _COLUMNS_A_ROUND = 3
 _PRICING_STEPS = 3000

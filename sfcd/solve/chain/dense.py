@@ -14,11 +14,11 @@ import numpy as np
 from sfcd.model.chain import GATEWAY, Chain
 from sfcd.model.placement import InvalidPlacement, Placement, verified
 from sfcd.model.units import UNLIMITED
-from sfcd.solve.deadline import Deadline
-from sfcd.solve.layout import Layout, Tie, ties_of
-from sfcd.solve.paths import Floats
-from sfcd.solve.room import Room
-from sfcd.solve.terrain import Terrain
+from sfcd.solve.backends.deadline import Deadline
+from sfcd.solve.chain.layout import Layout, Tie, ties_of
+from sfcd.solve.chain.paths import Floats
+from sfcd.solve.chain.room import Room
+from sfcd.solve.chain.terrain import Terrain
 
 #: What draining a server, or the links around it, weighs against one hop.
 _DRAINING = 0.3

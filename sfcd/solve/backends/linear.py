@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable
 from typing import Any, TypeAlias
 
-from sfcd.solve.deadline import NEVER, Deadline
+from sfcd.solve.backends.deadline import NEVER, Deadline
 
 Variable: TypeAlias = Any
 Constraint: TypeAlias = Any

@@ -1,0 +1,1 @@
+"""OR-Tools, the process that it runs in, and deadlines."""

@@ -1,0 +1,1 @@
+"""The paper's methods: its ILP, SeqSort, SeqBiased and GWO."""

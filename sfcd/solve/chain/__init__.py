@@ -1,0 +1,1 @@
+"""One chain: its paths, the exact search, the dense start, and why it has no place."""
