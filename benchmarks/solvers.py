@@ -64,7 +64,7 @@ def correction(inputs):
     def timed(corrector, chain_class, free, *rest):
         start = time.perf_counter()
         answer = place(corrector, chain_class, free, *rest)
-        asked.append((corrector.terrain, chain_class, list(free), answer, time.perf_counter() - start))
+        asked.append((corrector.substrate, chain_class, list(free), answer, time.perf_counter() - start))
         return answer
 
     def cost(answer):
@@ -73,8 +73,8 @@ def correction(inputs):
     with mock.patch.object(Corrector, "place", timed):
         list(api.replay(inputs.scenario("metro-online"), inputs.events("metro-online"), overridden()))
         ours, asked = asked[:: max(1, len(asked) // 500)], []
-        for terrain, chain_class, free, _, _ in ours:
-            Corrector(terrain, Online.ILP).place(chain_class, free, Deadline(60))
+        for substrate, chain_class, free, _, _ in ours:
+            Corrector(substrate, Online.ILP).place(chain_class, free, Deadline(60))
     rows = []
     for name, share, target in (("Median", 0.5, 100), ("p99", 0.99, 10)):
         fast, slow = (percentile([run[-1] for run in runs], share) * 1000 for runs in (ours, asked))

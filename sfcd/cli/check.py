@@ -6,7 +6,7 @@ from sfcd.model.names import counted
 from sfcd.report.terminal import show
 from sfcd.solve.backends.deadline import NEVER
 from sfcd.solve.chain.diagnose import obstacle
-from sfcd.solve.chain.terrain import Terrain
+from sfcd.solve.chain.substrate import Substrate
 
 
 def command(scenario: common.ScenarioPath, config: common.Config = None) -> None:
@@ -28,7 +28,7 @@ def command(scenario: common.ScenarioPath, config: common.Config = None) -> None
     }
     show(common.console(), f"{given.name} is valid", facts)
     common.warn_of_typos(given)
-    terrain = Terrain(network)
+    substrate = Substrate(network)
     for chain_class in given.wanted():
-        if rejection := obstacle(terrain, chain_class, NEVER):
+        if rejection := obstacle(substrate, chain_class, NEVER):
             common.complain(f"warning: {chain_class} cannot be placed: {rejection.detail}")

@@ -65,7 +65,7 @@ class Batch:
 
     def outbox(self, topics: Topics) -> dict[str, Sequence[Message]]:
         """Takes the engine's changes, so call it once."""
-        stamp, name = rfc_3339(self.now), self.engine.offering.scenario.name.encode()
+        stamp, name = rfc_3339(self.now), self.engine.catalog.scenario.name.encode()
         return {
             topics.decisions: [(_key(decision), write_decision(decision, stamp)) for decision in self.decisions],
             topics.dead_letters: self._dead_letters,

@@ -84,7 +84,7 @@ class _Story:
 
     async def _view_once(self, holds: Callable[[View], bool]) -> View:
         async with asyncio.timeout(_PATIENCE):
-            while not ((desk := self._service.desk) and holds(view := await desk.view())):
+            while not ((driver := self._service.driver) and holds(view := await driver.view())):
                 if self._serving.done():
                     await self._serving
                 await asyncio.sleep(0.01)

@@ -6,12 +6,12 @@ from sfcd.model.scenario import Scenario
 from sfcd.repair import methods
 from sfcd.solve import planners
 from sfcd.solve.backends.deadline import Deadline
-from sfcd.solve.chain.terrain import Terrain
+from sfcd.solve.chain.substrate import Substrate
 from sfcd.solve.problem import Problem
 
 
 def problem_of(scenario: Scenario) -> Problem:
-    return Problem(Terrain(scenario.network), scenario.wanted(), scenario.network.capacity)
+    return Problem(Substrate(scenario.network), scenario.wanted(), scenario.network.capacity)
 
 
 def plan(scenario: Scenario, settings: Settings) -> Plan:

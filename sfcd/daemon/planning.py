@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 import structlog
 
 from sfcd.daemon.batch import Batch
-from sfcd.daemon.desk import Desk
+from sfcd.daemon.driver import Driver
 from sfcd.daemon.settings import Settings
 from sfcd.daemon.status import Status
 from sfcd.engine import jobs
@@ -31,8 +31,8 @@ _LONGEST_RETRY = 600.0
 
 
 class Planning:
-    def __init__(self, desk: Desk, worker: Worker, settings: Settings, status: Status) -> None:
-        self._desk, self._worker, self._settings, self._status = desk, worker, settings, status
+    def __init__(self, driver: Driver, worker: Worker, settings: Settings, status: Status) -> None:
+        self._driver, self._worker, self._settings, self._status = driver, worker, settings, status
         self._scheduled: tuple[float, float] = (math.nan, math.inf)
         self._failures = {"replan": 0, "advice": 0}
         self._retry_at = {"replan": 0.0, "advice": 0.0}
@@ -42,7 +42,7 @@ class Planning:
 
     async def run(self) -> None:
         while True:
-            is_due = await self._desk.consult(self._is_replan_due)
+            is_due = await self._driver.consult(self._is_replan_due)
             if is_due and time.monotonic() >= self._retry_at["replan"]:
                 await self._replan(self._settings.plan_time_limit)
             if time.monotonic() >= self._retry_at["advice"]:
@@ -58,7 +58,7 @@ class Planning:
 
     async def _replan(self, seconds: float) -> None:
         settings = self._settings
-        snapshot = await self._desk.consult(lambda engine: engine.snapshot(time.time()))
+        snapshot = await self._driver.consult(lambda engine: engine.snapshot(time.time()))
         try:
             plan = await self._solve(seconds, jobs.replan, snapshot, settings.plan_method, seconds, settings.seed)
         except WorkerFailed as error:
@@ -72,7 +72,7 @@ class Planning:
             if seconds < settings.plan_time_limit and plan.summary.seconds > 0.8 * seconds:
                 batch.engine.request_replan()
 
-        await self._desk.change(adopt)
+        await self._driver.change(adopt)
         self._failures["replan"] = 0
         self._status.replans += 1
         log.info(
@@ -85,7 +85,7 @@ class Planning:
         )
 
     async def _advise(self) -> None:
-        question = await self._desk.consult(lambda engine: engine.question(time.time()))
+        question = await self._driver.consult(lambda engine: engine.question(time.time()))
         if question is None:
             return
         seconds, options = self._settings.advice_time_limit, Options(self._settings.repair_method, self._settings.seed)
@@ -99,7 +99,7 @@ class Planning:
             batch.advisory = batch.engine.settle_advice(question, advisory, batch.now)
 
         self._failures["advice"] = 0
-        if (await self._desk.change(settle)).advisory:
+        if (await self._driver.change(settle)).advisory:
             log.warning("advisory published", status=advisory.status, summary=summary(advisory))
 
     async def _solve(self, seconds: float, job: Callable[..., T], *args: Any) -> T:

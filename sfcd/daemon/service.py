@@ -17,7 +17,7 @@ import structlog
 from sfcd.bus.interface import AccessDenied, BusError, BusRefusal, Record, Term
 from sfcd.daemon.batch import Batch, PoisonEvent
 from sfcd.daemon.connect import bus_for
-from sfcd.daemon.desk import Desk, Spoilt
+from sfcd.daemon.driver import Driver, Spoilt
 from sfcd.daemon.planning import Planning
 from sfcd.daemon.settings import Settings
 from sfcd.daemon.status import Phase, Status
@@ -49,8 +49,8 @@ class Service:
         longest_event = max(settings.online_time_limit, settings.evacuation_time_limit or 0)
         self.status = Status(scenario.name, settings.stall_timeout + longest_event)
         self.watcher = Watcher(file, scenario, self.status)
-        self.site = Site(self.status, lambda: self.desk, lambda: self.watcher.scenario)
-        self.desk: Desk | None = None
+        self.site = Site(self.status, lambda: self.driver, lambda: self.watcher.scenario)
+        self.driver: Driver | None = None
         self._thread = ThreadPoolExecutor(1, "engine")
         self._solver = Worker()
         self._is_stopping = asyncio.Event()
@@ -72,9 +72,9 @@ class Service:
     async def _wait_for_stop(self) -> None:
         await self._is_stopping.wait()
         self.status.enter(Phase.STOPPING, "finishing the batch in hand")
-        if self.desk:
+        if self.driver:
             with suppress(TimeoutError):
-                await asyncio.wait_for(self.desk.turn.acquire(), _FINISH_SECONDS)
+                await asyncio.wait_for(self.driver.turn.acquire(), _FINISH_SECONDS)
 
     async def _lead_for_ever(self) -> None:
         status, failures = self.status, 0
@@ -98,8 +98,8 @@ class Service:
         while True:
             try:
                 with Worker(_PLANNER_NICENESS) as worker:
-                    desk, planning = await self._take_office(term, worker)
-                    await _race(self._answer(desk, term, poisoned), planning.run())
+                    driver, planning = await self._take_office(term, worker)
+                    await _race(self._answer(driver, term, poisoned), planning.run())
             except PoisonEvent as poison:
                 poisoned.append(record := poison.record)
                 where = {"partition": record.partition, "offset": record.offset}
@@ -109,9 +109,9 @@ class Service:
                 self.status.enter(Phase.CONNECTING, str(error))
                 raise
             finally:
-                self.desk = None
+                self.driver = None
 
-    async def _take_office(self, term: Term, worker: Worker) -> tuple[Desk, Planning]:
+    async def _take_office(self, term: Term, worker: Worker) -> tuple[Driver, Planning]:
         status, scenario, started = self.status, self.watcher.scenario, time.monotonic()
         status.enter(Phase.RESTORING, "reading the stored state")
         records = await term.restore()
@@ -129,26 +129,26 @@ class Service:
             seconds=round(time.monotonic() - started, 3),
         )
         needs_plan = engine.plan is None or engine.revision != scenario.revision
-        self.desk = desk = Desk(engine, self._thread, term, self._bus.topics, status)
-        await desk.change(partial(Batch.reload, scenario=scenario))
-        planning = Planning(desk, worker, self._settings, status)
+        self.driver = driver = Driver(engine, self._thread, term, self._bus.topics, status)
+        await driver.change(partial(Batch.reload, scenario=scenario))
+        planning = Planning(driver, worker, self._settings, status)
         self._solver.start()
         if needs_plan:
             status.enter(Phase.PLANNING, "making the first plan for this scenario")
             await planning.first_plan()
         status.enter(Phase.ACTIVE, "answering events")
-        return desk, planning
+        return driver, planning
 
-    async def _answer(self, desk: Desk, term: Term, poisoned: list[Record]) -> None:
-        scenario, waiting, done = await desk.consult(lambda engine: engine.offering.scenario), list[Record](), 0
+    async def _answer(self, driver: Driver, term: Term, poisoned: list[Record]) -> None:
+        scenario, waiting, done = await driver.consult(lambda engine: engine.catalog.scenario), list[Record](), 0
         while True:
             self.status.progressing()
             if scenario is not self.watcher.scenario:
                 scenario = self.watcher.scenario
-                await desk.change(partial(Batch.reload, scenario=scenario))
+                await driver.change(partial(Batch.reload, scenario=scenario))
             if done < len(waiting):
                 records = waiting[done : done + _BATCH_RECORDS]
-                done += len((await desk.change(partial(Batch.answer, records=records, poisoned=poisoned))).answered)
+                done += len((await driver.change(partial(Batch.answer, records=records, poisoned=poisoned))).answered)
             else:
                 waiting, done = await term.poll(_POLL_SECONDS), 0
                 self.status.lag = term.lag
@@ -175,5 +175,5 @@ async def _race(*runners: Coroutine[Any, Any, None]) -> None:
         await asyncio.wait(tasks, timeout=_CLOSE_SECONDS)
     errors = [error for task in tasks if task.done() and not task.cancelled() and (error := task.exception())]
     if any(task.exception() for task in finished):
-        # A task that finds the desk spoilt only echoes the one that spoilt it.
+        # A task that finds the driver spoilt only echoes the one that spoilt it.
         raise min(errors, key=lambda error: isinstance(error, Spoilt))

@@ -11,7 +11,7 @@ from aiohttp import web
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4
 
 from sfcd.bus.interface import BusError
-from sfcd.daemon.desk import Desk
+from sfcd.daemon.driver import Driver
 from sfcd.daemon.metrics import exposition
 from sfcd.daemon.schedule import OFF
 from sfcd.daemon.status import CannotListen, Status
@@ -41,8 +41,8 @@ def _error(kind: Any, message: str) -> web.HTTPException:
 
 
 class Site:
-    def __init__(self, status: Status, desk: Callable[[], Desk | None], scenario: Callable[[], Scenario]) -> None:
-        self._status, self._desk, self._scenario = status, desk, scenario
+    def __init__(self, status: Status, driver: Callable[[], Driver | None], scenario: Callable[[], Scenario]) -> None:
+        self._status, self._driver, self._scenario = status, driver, scenario
         self.url: str | None = None
 
     @asynccontextmanager
@@ -144,16 +144,16 @@ class Site:
         return _json(documents.live_chain(chain_id, chain))
 
     async def _view(self) -> View | None:
-        if (desk := self._desk()) is None:
+        if (driver := self._driver()) is None:
             return None
         with suppress(TimeoutError, BusError):
-            return await asyncio.wait_for(desk.view(), _PATIENCE)
-        return desk.last_view
+            return await asyncio.wait_for(driver.view(), _PATIENCE)
+        return driver.last_view
 
     async def _consult(self, look: Callable[[Engine], Any]) -> Any:
-        if desk := self._desk():
+        if driver := self._driver():
             with suppress(TimeoutError, BusError):
-                return await asyncio.wait_for(desk.consult(look), _PATIENCE)
+                return await asyncio.wait_for(driver.consult(look), _PATIENCE)
         raise self._not_leading()
 
     def _not_leading(self) -> web.HTTPException:

@@ -24,11 +24,11 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from sfcd.engine.books import Books
+from sfcd.engine.catalog import Catalog, is_storable
 from sfcd.engine.evacuation import evacuate
 from sfcd.engine.events import Arrival, Decision, Departure, ElementChange, Event, Replan, Source, Sync
 from sfcd.engine.forecast import Forecast
 from sfcd.engine.jobs import NewPlan, Snapshot
-from sfcd.engine.offering import Offering, is_storable
 from sfcd.engine.policy import Policy
 from sfcd.engine.shortage import Shortage, demand_digest, digest
 from sfcd.engine.state import Head, Live, State, name_of
@@ -69,10 +69,10 @@ class Engine:
         self.targets = {name: target for name, target in state.targets.items() if target}
         self.forecast, self.shortage = Forecast(policy, state), Shortage(policy, state)
         self._changes = State()
-        self.offering = Offering(scenario, self.down, state.placements)
+        self.catalog = Catalog(scenario, self.down, state.placements)
         live = {chain_id: chain for chain_id, chain in state.live.items() if chain}
         slots = {placement: slots for placement, slots in state.placements.items() if slots and slots.total}
-        self.books = Books(self.offering.network, policy.slots, live, slots, plans)
+        self.books = Books(self.catalog.network, policy.slots, live, slots, plans)
 
     def handle(self, event: Event, now: float, received: float | None = None) -> list[Decision]:
         """An event with no time of its own happened when it was `received`, or else `now`."""
@@ -96,11 +96,11 @@ class Engine:
         if scenario.revision == self.revision:
             return []
         self.revision = scenario.revision
-        self.offering = Offering(scenario, self.down, self.books.bookings)
-        self.books = books = self.books.carried_to(self.offering.network)
-        books.set_slots(self.offering.valid(books.slots))
+        self.catalog = Catalog(scenario, self.down, self.books.bookings)
+        self.books = books = self.books.carried_to(self.catalog.network)
+        books.set_slots(self.catalog.valid(books.slots))
         # A link's cost or delay may have changed. A chain must still match the slots that share its place.
-        remeasured = {p: new for p in books.users if (new := reverified(self.offering.network, p)) and new != p}
+        remeasured = {p: new for p in books.users if (new := reverified(self.catalog.network, p)) and new != p}
         for chain_id in sorted(i for i, chain in books.live.items() if chain.placement in remeasured):
             chain = books.release(chain_id)
             books.admit(chain_id, chain._replace(placement=remeasured[chain.placement]))
@@ -127,7 +127,7 @@ class Engine:
         books = self.books
         if live := books.live.get(event.id):
             return _answer_again(event, live)
-        chain_class = self.offering.class_of(event.chain, event.gateway)
+        chain_class = self.catalog.class_of(event.chain, event.gateway)
         if isinstance(chain_class, Rejection):
             return Decision("rejected", event.id, rejection=chain_class)
         if chain_class.chain.name is not None:
@@ -152,18 +152,18 @@ class Engine:
         if self.policy.online is Online.NONE and former is None:
             why = "every slot for {} is taken" if self.books.has_slots(chain_class) else "the plan has no slot for {}"
             return Rejection(Reason.NO_SLOT, f"{why.format(chain_class)}, and online correction is off")
-        corrector = Corrector(self.offering.terrain, self.policy.online, self._exact)
+        corrector = Corrector(self.catalog.substrate, self.policy.online, self._exact)
         answer = corrector.place(chain_class, self.books.ledger.free, deadline, former)
         if isinstance(answer, Rejection):
             return answer
-        if reverified(self.offering.network, answer) != answer or not self.books.fits(answer):
+        if reverified(self.catalog.network, answer) != answer or not self.books.fits(answer):
             raise AssertionError(f"online correction made a placement for {chain_class} that fails verification")
         if not is_storable(answer):
             return Rejection(Reason.SEARCH_LIMIT, "its routes are too long to fit in a message; use fewer links")
         return answer
 
     def _lifetime(self, chain_class: ChainClass) -> float | None:
-        row = self.offering.demand.get(name := name_of(chain_class))
+        row = self.catalog.demand.get(name := name_of(chain_class))
         return self.forecast.mean_lifetime(name) or (row.mean_lifetime_s if row else None)
 
     def _depart(self, chain_id: str, time: float, now: float) -> Decision:
@@ -187,13 +187,13 @@ class Engine:
 
     def _change(self, event: ElementChange) -> list[Decision]:
         element = event.element
-        if element not in self.down and (fault := self.offering.lacks(element)):
+        if element not in self.down and (fault := self.catalog.lacks(element)):
             return [Decision("invalid", event.id, notes={"detail": fault})]
         decisions = []
         if (element in self.down) == event.is_up:
             self.down ^= {element}
             self._changes.down[element] = not event.is_up
-            self.offering = self.offering.with_down(self.down)
+            self.catalog = self.catalog.with_down(self.down)
             decisions = self._adapt(f"{describe(element)} is down, and ")
         where = "node" if isinstance(element, str) else "link"
         return [*decisions, Decision("applied", event.id, notes={"event": event.type, where: element})]
@@ -205,14 +205,14 @@ class Engine:
 
         def move(former: Placement) -> Placement | Rejection:
             if searching.passed:
-                quick = nearest_fit(self.offering.terrain, former.chain_class, self.books.ledger.free, former)
+                quick = nearest_fit(self.catalog.substrate, former.chain_class, self.books.ledger.free, former)
                 if quick and self.books.fits(quick) and is_storable(quick):
                     return quick
             return self._correct(former.chain_class, deadline.share(0.3, self.policy.online_time_limit), former)
 
         self.request_replan()
-        self.books.set_slots(self.offering.valid(self.books.slots))
-        decisions = evacuate(self.books, self.offering.network, move, deadline)
+        self.books.set_slots(self.catalog.valid(self.books.slots))
+        decisions = evacuate(self.books, self.catalog.network, move, deadline)
         for decision in decisions:
             if decision.rejection:
                 decision.rejection = Rejection(decision.rejection.reason, cause + decision.rejection.detail)
@@ -229,22 +229,22 @@ class Engine:
 
     def snapshot(self, now: float, demand: Counter[ChainClass] | None = None) -> Snapshot:
         """For the demand that is given, or else the forecast."""
-        offering, advice = self.offering, self.shortage.advice
+        catalog, advice = self.catalog, self.shortage.advice
         if demand is None:
-            demand = offering.classes(self.forecast.slots(offering.demand, self.books.live))
+            demand = catalog.classes(self.forecast.slots(catalog.demand, self.books.live))
         return Snapshot(
             now,
             self._replan_requests,
-            replace(offering.scenario, network=offering.network, placements=offering.known_placements()),
+            replace(catalog.scenario, network=catalog.network, placements=catalog.known_placements()),
             demand,
-            offering.classes({name: row.guaranteed for name, row in offering.demand.items()}),
+            catalog.classes({name: row.guaranteed for name, row in catalog.demand.items()}),
             self.books.users,
             self.books.slots,
             advice.advisory.placements if advice else {},
         )
 
     def adopt(self, plan: NewPlan) -> None:
-        self.books.adopt(self.offering.valid(plan.slots))
+        self.books.adopt(self.catalog.valid(plan.slots))
         for name in {*self.targets, *plan.targets}:
             if self.targets.get(name) != plan.targets.get(name):
                 self._changes.targets[name] = plan.targets.get(name)
@@ -268,8 +268,8 @@ class Engine:
             return None
         demand = Counter[ChainClass]()
         if shortage.pressure or plan_is_short:
-            planned = self.offering.classes({name: target.wanted for name, target in self.targets.items()})
-            demand = planned | self.offering.current(shortage.pressure)
+            planned = self.catalog.classes({name: target.wanted for name, target in self.targets.items()})
+            demand = planned | self.catalog.current(shortage.pressure)
         key = digest(self.revision, sorted(map(str, self.down))), demand_digest(demand)
         return Question(key, self.snapshot(now, demand)) if shortage.should_ask(key, now) else None
 
@@ -279,18 +279,20 @@ class Engine:
 
     def _could_plan_more(self, now: float) -> bool:
         """Whether the live chains that stood in the plan's way have halved, or a guarantee that it broke has room."""
-        plan, offering = self.plan, self.offering
+        plan, catalog = self.plan, self.catalog
         if plan is None or self.needs_replan or not plan.live or now - plan.time < self.policy.advice_interval:
             return False
-        owed = offering.classes({name: row.guaranteed for name, row in offering.demand.items()})
+        owed = catalog.classes({name: row.guaranteed for name, row in catalog.demand.items()})
         owed -= by_class({placement: slots.guaranteed for placement, slots in self.books.slots.items()})
         deadline, free = Deadline(_GLANCE), self.books.ledger.free
-        return 2 * len(self.books.live) <= plan.live or any(has_room(offering.terrain, c, free, deadline) for c in owed)
+        return 2 * len(self.books.live) <= plan.live or any(
+            has_room(catalog.substrate, c, free, deadline) for c in owed
+        )
 
     def _has_room(self, classes: Iterable[ChainClass]) -> bool:
-        deadline, terrain, books = Deadline(_GLANCE), self.offering.terrain, self.books
-        current = self.offering.current(dict.fromkeys(classes, 1))
-        return all(books.idle_slot(c) or has_room(terrain, c, books.ledger.free, deadline) for c in current)
+        deadline, substrate, books = Deadline(_GLANCE), self.catalog.substrate, self.books
+        current = self.catalog.current(dict.fromkeys(classes, 1))
+        return all(books.idle_slot(c) or has_room(substrate, c, books.ledger.free, deadline) for c in current)
 
 
 def _answer_again(event: Arrival, live: Live) -> Decision:

@@ -13,7 +13,7 @@ from sfcd.model.placement import Placement
 from sfcd.model.scenario import Scenario
 from sfcd.repair.methods import Options, market_of, repair
 from sfcd.solve.backends.deadline import Deadline
-from sfcd.solve.chain.terrain import Terrain
+from sfcd.solve.chain.substrate import Substrate
 from sfcd.solve.planners import PlanMethod, plan
 from sfcd.solve.problem import Counts, Problem, by_class
 
@@ -37,7 +37,9 @@ class Snapshot:
         ledger = Ledger(network.capacity)
         for placement, users in self.live.items():
             ledger.take(placement.usage(network), users)
-        return Problem(Terrain(network), Counter(demand) - by_class(self.live), [max(0, free) for free in ledger.free])
+        return Problem(
+            Substrate(network), Counter(demand) - by_class(self.live), [max(0, free) for free in ledger.free]
+        )
 
     def best_start(self, problem: Problem, taken: Counter[Placement]) -> Counts:
         known = (self.advised, self.scenario.placements, {p: slots.total for p, slots in self.slots.items()})
@@ -120,7 +122,7 @@ def advise(snapshot: Snapshot, options: Options, seconds: float) -> Advisory:
     problem = snapshot.around_the_live(+demand)
     start = snapshot.best_start(problem, snapshot.live)
     # An overdrawn row counts as empty in the problem, but its debt must be paid before anything new fits.
-    debts = Problem(problem.terrain, {}, network.capacity).load(snapshot.live)
+    debts = Problem(problem.substrate, {}, network.capacity).load(snapshot.live)
     debts.subtract(dict(enumerate(network.capacity)))
     advisory = repair(problem, market_of(snapshot.scenario), options, Deadline(seconds), start, +debts)
     return replace(advisory, placements=snapshot.live + Counter(advisory.placements))

@@ -105,7 +105,7 @@ class Oracle:
         problem, free = self.problem, list(self.problem.limits)
         for row in members(rows):
             free[row] = problem.free[row]
-        return Problem(problem.terrain, problem.wanted, free, costed=False)
+        return Problem(problem.substrate, problem.wanted, free, costed=False)
 
     def price_of_relaxing(self, row: int, conflict: Rows, deadline: Deadline) -> float:
         """What the least overload on this row costs while the rest of its conflict holds, in the relaxation."""
@@ -117,7 +117,7 @@ class Oracle:
 
     def _narrowed(self, rows: Rows, relaxation: Relaxation, deadline: Deadline) -> Rows:
         """Just the rows that the proof puts a price on, where they are a proof by themselves."""
-        prices = relaxation.proof.tariff.prices
+        prices = relaxation.proof.pricing.prices
         priced = rows & rows_of(() if prices is None else np.flatnonzero(prices).tolist())
         if priced != rows:
             narrow = Relaxation(self.holding(priced), relaxation.shares(), relaxation.penalty)

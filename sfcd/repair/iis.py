@@ -83,7 +83,7 @@ def _find_and_repair(
 ) -> Repair:
     oracle, cycles = Oracle(problem, solution), deadline.share(0.85)
     used = {resource for chain_class in problem.wanted for resource, _ in chain_class.chain.amounts()}
-    holding = [row for row in problem.market if problem.terrain.network.rows[row].resource in used]
+    holding = [row for row in problem.market if problem.substrate.network.rows[row].resource in used]
     reported: list[Rows] = []
     while oracle.test(rows_of(holding), cycles) is Verdict.INFEASIBLE:
         conflicts = {conflict.rows: conflict for conflict in find(oracle, holding, cycles)}

@@ -52,7 +52,7 @@ def repair(
 
     `debts` says by how much rows are overdrawn already. A row that takes more must first be made whole.
     """
-    problem = Problem(given.terrain, given.wanted, given.free, costed=False, market=market)
+    problem = Problem(given.substrate, given.wanted, given.free, costed=False, market=market)
     fitting = _without_buying(given, given.salvaged(start or {}), deadline.share(0.5))
     if not given.left_out(fitting):
         return Advisory(options.method, (), fitting, bound=0, seconds=deadline.elapsed)
@@ -76,7 +76,7 @@ def repair(
     counts = _at_least_cost(problem, outcome.counts, deadline.share(0.7, at_most=3))
     if counts != problem.salvaged(counts):
         raise AssertionError(f"the {options.method} repair made placements that fail verification")
-    rows, debts = problem.terrain.network.rows, debts or {}
+    rows, debts = problem.substrate.network.rows, debts or {}
     load, bought = problem.load(counts), problem.purchases(counts)
     bought |= {row: market[row].amount(load[row] + debt) for row, debt in debts.items() if row in bought}
     return Advisory(
@@ -104,4 +104,4 @@ def _at_least_cost(problem: Problem, counts: Counts, deadline: Deadline) -> Coun
     """The same chains, placed cheaply in the capacity that was bought for them."""
     bought = problem.purchases(counts)
     free = [amount + bought.get(row, 0) for row, amount in enumerate(problem.free)]
-    return optimise(Problem(problem.terrain, by_class(counts), free), counts, deadline, 0.01).counts
+    return optimise(Problem(problem.substrate, by_class(counts), free), counts, deadline, 0.01).counts

@@ -31,18 +31,18 @@ class View:
 
 
 def view_of(engine: Engine) -> View:
-    books, offering = engine.books, engine.offering
+    books, catalog = engine.books, engine.catalog
     return View(
-        offering.scenario,
-        offering.network,
-        [books.ledger.used(row) for row in range(len(offering.network.rows))],
+        catalog.scenario,
+        catalog.network,
+        [books.ledger.used(row) for row in range(len(catalog.network.rows))],
         list(books.ledger.held),
         books.users,
         books.slots,
         engine.plan,
         dict(engine.targets),
         engine.forecast.estimates(books.live.values()),
-        engine.forecast.slots(offering.demand, books.live),
+        engine.forecast.slots(catalog.demand, books.live),
         engine.shortage.advice,
         engine.seq,
     )

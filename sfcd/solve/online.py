@@ -14,13 +14,13 @@ from sfcd.model.placement import Placement
 from sfcd.solve.backends.deadline import Deadline, OutOfTime
 from sfcd.solve.baselines import ilp
 from sfcd.solve.baselines.sequential import nearest_fit
+from sfcd.solve.chain.candidates import Candidates
 from sfcd.solve.chain.dense import construct, is_dense
 from sfcd.solve.chain.diagnose import obstacle, why_not
-from sfcd.solve.chain.layout import Layout
-from sfcd.solve.chain.room import Room
+from sfcd.solve.chain.pricing import Pricing
+from sfcd.solve.chain.residual import Residual
 from sfcd.solve.chain.search import DEFAULT_STEPS, search
-from sfcd.solve.chain.tariff import Tariff
-from sfcd.solve.chain.terrain import Terrain
+from sfcd.solve.chain.substrate import Substrate
 from sfcd.solve.problem import Outcome, Problem
 
 #: Solves eq. 11, as `ilp.solve_all` does. The daemon's runs in a process that can be killed.
@@ -42,20 +42,20 @@ class Online(StrEnum):
     NONE = "none"
 
 
-def has_room(terrain: Terrain, chain_class: ChainClass, free: Sequence[int], deadline: Deadline) -> bool:
+def has_room(substrate: Substrate, chain_class: ChainClass, free: Sequence[int], deadline: Deadline) -> bool:
     """A quick look. False proves nothing."""
     try:
-        layout, room = terrain.layout(chain_class, deadline), Room(free, len(terrain.network.links))
+        candidates, residual = substrate.candidates(chain_class, deadline), Residual(free, len(substrate.network.links))
     except OutOfTime:
         return False
     if is_dense(chain_class.chain):
-        return construct(layout, terrain, room, deadline) is not None
-    return search(layout, Tariff(terrain), room, steps=_DENSE_STEPS, deadline=deadline).best is not None
+        return construct(candidates, substrate, residual, deadline) is not None
+    return search(candidates, Pricing(substrate), residual, steps=_DENSE_STEPS, deadline=deadline).best is not None
 
 
 @dataclass(frozen=True)
 class Corrector:
-    terrain: Terrain
+    substrate: Substrate
     mode: Online = Online.AUTO
     exact: ExactSolver = ilp.solve_all
 
@@ -63,26 +63,29 @@ class Corrector:
         self, chain_class: ChainClass, free: Sequence[int], deadline: Deadline, former: Placement | None = None
     ) -> Placement | Rejection:
         """Where a `former` placement is given, keeps as many of its hosts as it can, whatever the mode."""
-        terrain, solving = self.terrain, deadline.share(1 - _TO_EXPLAIN)
+        substrate, solving = self.substrate, deadline.share(1 - _TO_EXPLAIN)
         answer: Placement | bool
         try:
             if former or self.mode is Online.AUTO:
                 answer = self._search(chain_class, free, solving, former)
             elif self.mode is Online.ILP:
                 answer = self._solve(chain_class, free, solving)
-            elif placement := nearest_fit(terrain, chain_class, free):
+            elif placement := nearest_fit(substrate, chain_class, free):
                 answer = placement
             else:
-                room = Room(free, len(terrain.network.links))
-                layout = terrain.layout(chain_class, solving)
-                answer = search(layout, Tariff(terrain), room, steps=_DENSE_STEPS, deadline=solving).least == math.inf
+                residual = Residual(free, len(substrate.network.links))
+                candidates = substrate.candidates(chain_class, solving)
+                answer = (
+                    search(candidates, Pricing(substrate), residual, steps=_DENSE_STEPS, deadline=solving).least
+                    == math.inf
+                )
                 if not answer:
                     return Rejection(Reason.SEARCH_LIMIT, "the greedy method found no place; online mode auto may")
             if isinstance(answer, Placement):
                 return answer
             if answer:
-                return why_not(terrain, chain_class, free, deadline)
-            if rejection := obstacle(terrain, chain_class, deadline):
+                return why_not(substrate, chain_class, free, deadline)
+            if rejection := obstacle(substrate, chain_class, deadline):
                 return rejection
         except OutOfTime:
             pass
@@ -93,16 +96,16 @@ class Corrector:
         self, chain_class: ChainClass, free: Sequence[int], deadline: Deadline, former: Placement | None
     ) -> Placement | bool:
         """A placement, or else whether it is proven that there is none."""
-        terrain = self.terrain
-        layout, room = terrain.layout(chain_class, deadline), Room(free, len(terrain.network.links))
+        substrate = self.substrate
+        candidates, residual = substrate.candidates(chain_class, deadline), Residual(free, len(substrate.network.links))
         dense = is_dense(chain_class.chain)
-        start = construct(layout, terrain, room, deadline) if dense and not former else None
+        start = construct(candidates, substrate, residual, deadline) if dense and not former else None
         if start and len(start.hosts) > _MOST_IMPROVED:
             return start
         found = search(
-            layout,
-            self._tariff(layout, former),
-            room,
+            candidates,
+            self._pricing(candidates, former),
+            residual,
             below=start.cost if start else math.inf,
             steps=_DENSE_STEPS if dense else DEFAULT_STEPS,
             deadline=deadline,
@@ -111,24 +114,24 @@ class Corrector:
             return placement
         if found.floor == math.inf:
             return True
-        if (former or not dense) and (placement := construct(layout, terrain, room, deadline)):
+        if (former or not dense) and (placement := construct(candidates, substrate, residual, deadline)):
             return placement
-        if obstacle(terrain, chain_class, deadline):
+        if obstacle(substrate, chain_class, deadline):
             return True
         return self._solve(chain_class, free, deadline.share(_DENSE_SHARE) if dense else deadline)
 
     def _solve(self, chain_class: ChainClass, free: Sequence[int], deadline: Deadline) -> Placement | bool:
-        outcome = self.exact(Problem(self.terrain, {chain_class: 1}, [max(amount, 0) for amount in free]), deadline)
+        outcome = self.exact(Problem(self.substrate, {chain_class: 1}, [max(amount, 0) for amount in free]), deadline)
         return True if outcome is None else next(iter(outcome.counts), False)
 
-    def _tariff(self, layout: Layout, former: Placement | None) -> Tariff:
+    def _pricing(self, candidates: Candidates, former: Placement | None) -> Pricing:
         if former is None:
-            return Tariff(self.terrain)
-        network = self.terrain.network
+            return Pricing(self.substrate)
+        network = self.substrate.network
         # Moving a function must outweigh any saving in cost.
-        fee = former.cost + 1000 * (self.terrain.mean_hop_cost + self.terrain.host_costs.max(initial=0))
-        fees = np.full((len(layout.stages), len(network.servers)), fee)
+        fee = former.cost + 1000 * (self.substrate.mean_hop_cost + self.substrate.host_costs.max(initial=0))
+        fees = np.full((len(candidates.stages), len(network.servers)), fee)
         for f, host in enumerate(former.hosts):
             if host in network.server_index:
                 fees[f, network.server_index[host]] = 0
-        return Tariff(self.terrain, function_fees=fees)
+        return Pricing(self.substrate, function_fees=fees)

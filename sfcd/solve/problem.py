@@ -15,8 +15,8 @@ from sfcd.model.chain import ChainClass
 from sfcd.model.ledger import Ledger
 from sfcd.model.placement import Placement, Usage, reverified
 from sfcd.model.units import UNLIMITED
-from sfcd.solve.chain.room import Room
-from sfcd.solve.chain.terrain import Terrain
+from sfcd.solve.chain.residual import Residual
+from sfcd.solve.chain.substrate import Substrate
 
 Counts: TypeAlias = Mapping[Placement, int]
 
@@ -64,7 +64,7 @@ def whole_bound(bound: float, grain: int) -> int:
 
 @dataclass(frozen=True)
 class Problem:
-    terrain: Terrain
+    substrate: Substrate
     wanted: Mapping[ChainClass, int]
     #: By row, never negative. A row that is UNLIMITED is no constraint.
     free: Sequence[int]
@@ -81,13 +81,13 @@ class Problem:
         return [UNLIMITED if row in self.market else free for row, free in enumerate(self.free)]
 
     @cached_property
-    def room(self) -> Room:
-        return Room(self.limits, len(self.terrain.network.links))
+    def residual(self) -> Residual:
+        return Residual(self.limits, len(self.substrate.network.links))
 
     @cached_property
     def grain(self) -> int:
         """Every solution's value is a multiple of this, so a bound can be rounded up to one."""
-        network = self.terrain.network
+        network = self.substrate.network
         parts = network.costs() if self.costed else []
         for row, offer in self.market.items():
             if network.rows[row].resource in self.grains:
@@ -106,7 +106,7 @@ class Problem:
     def purchase_grain(self, row: int) -> int:
         """What every useful purchase on the row is a multiple of."""
         step = self.market[row].step
-        loads = self.grains.get(self.terrain.network.rows[row].resource, 0)
+        loads = self.grains.get(self.substrate.network.rows[row].resource, 0)
         return step if step > 1 else math.gcd(loads, self.free[row]) or 1
 
     @property
@@ -117,7 +117,7 @@ class Problem:
     def usage(self, placement: Placement) -> Usage:
         usage = self._usages.get(placement)
         if usage is None:
-            taken = placement.usage(self.terrain.network)
+            taken = placement.usage(self.substrate.network)
             usage = self._usages[placement] = tuple(entry for entry in taken if self.free[entry[0]] < UNLIMITED)
         return usage
 
@@ -162,12 +162,12 @@ class Problem:
     def salvaged(self, counts: Counts) -> Counter[Placement]:
         """What still holds here of placements that were made elsewhere."""
         wanted = ((placement, count) for placement, count in counts.items() if placement.chain_class in self.wanted)
-        checked = ((reverified(self.terrain.network, placement), count) for placement, count in wanted)
+        checked = ((reverified(self.substrate.network, placement), count) for placement, count in wanted)
         return self.fitting((placement, count) for placement, count in checked if placement)
 
     def counting(self) -> "Problem":
         """The question of how many chains fit, whatever is spent."""
-        return Problem(self.terrain, self.wanted, self.limits, costed=False)
+        return Problem(self.substrate, self.wanted, self.limits, costed=False)
 
     def after(self, counts: Counts) -> "Problem":
         """What remains to be decided once these stand, and what they need is bought."""

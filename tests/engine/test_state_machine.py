@@ -68,13 +68,13 @@ class TwoEngines(RuleBasedStateMachine):
                 self.told[decision["id"]] = decision["placement"]["hosts"]
             elif decision["type"] in ("released", "lost"):
                 del self.told[decision["id"]]
-        network = self.original.engine.offering.network
+        network = self.original.engine.catalog.network
         capacity = dict(zip(network.rows, network.capacity, strict=True))
         assert all(amount <= max(capacity[row], before[row]) for row, amount in self.used().items())
 
     def used(self):
         engine, used = self.original.engine, Counter()
-        network = engine.offering.network
+        network = engine.catalog.network
         for chain in engine.books.live.values():
             used.update({network.rows[row]: amount for row, amount in chain.placement.usage(network)})
         return used
@@ -139,7 +139,7 @@ class TwoEngines(RuleBasedStateMachine):
     @invariant()
     def the_ledger_is_the_live_chains_and_held_slots(self):
         engine = self.original.engine
-        books, network = engine.books, engine.offering.network
+        books, network = engine.books, engine.catalog.network
         users = Counter(chain.placement for chain in books.live.values() if chain.beyond_plan != books.plans)
         held, used = Counter(), self.used()
         for placement, slots in books.slots.items():
@@ -153,7 +153,7 @@ class TwoEngines(RuleBasedStateMachine):
         engine = self.original.engine
         live = {i: chain.placement for i, chain in engine.books.live.items()}
         assert {i: p.hosts for i, p in live.items()} == {i: tuple(hosts.values()) for i, hosts in self.told.items()}
-        assert all(placement.is_intact(engine.offering.network) for placement in live.values())
+        assert all(placement.is_intact(engine.catalog.network) for placement in live.values())
 
 
 TestTwoEngines = TwoEngines.TestCase

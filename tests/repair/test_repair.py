@@ -42,12 +42,12 @@ def test_elastic_equals_the_literal_elastic_ilp_and_nothing_is_cheaper(seed):
 @given(seeds, st.sampled_from(["cost-based", "shuffle-filter"]))
 def test_each_conflict_is_infeasible_and_feasible_without_any_one_member(seed, method):
     scenario = api.load(values := random_scenario(seed, most_chains=5))
-    advisory, network, terrain = repaired(values, method), scenario.network, offline.problem_of(scenario).terrain
+    advisory, network, substrate = repaired(values, method), scenario.network, offline.problem_of(scenario).substrate
 
     def is_feasible(holding):
         rows = enumerate(zip(network.rows, network.capacity, strict=True))
         free = [size if row in holding or not network.is_expandable(i) else UNLIMITED for i, (row, size) in rows]
-        return ilp.solve_all(Problem(terrain, by_class(advisory.placements), free, costed=False), NEVER) is not None
+        return ilp.solve_all(Problem(substrate, by_class(advisory.placements), free, costed=False), NEVER) is not None
 
     assert advisory.conflicts or not advisory.additions or advisory.unrepairable or advisory.cost == 0
     for conflict in map(set, advisory.conflicts):

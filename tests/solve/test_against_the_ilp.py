@@ -12,8 +12,8 @@ from sfcd.model.outcome import Reason, Rejection
 from sfcd.model.units import UNLIMITED, milli
 from sfcd.solve.backends.deadline import NEVER, Deadline
 from sfcd.solve.baselines import ilp
+from sfcd.solve.chain.pricing import Pricing
 from sfcd.solve.chain.search import search
-from sfcd.solve.chain.tariff import Tariff
 from sfcd.solve.online import Corrector
 from sfcd.solve.problem import Problem
 from tests.support.audit import audit_plan
@@ -36,13 +36,13 @@ def test_one_chain_is_placed_at_the_ilps_cost_or_refused_for_the_right_reason(se
     problem = replace(problem_of(scenario), wanted={chain_class: 1})
     placed, cost = optimum(problem)
 
-    found = search(problem.terrain.layout(chain_class), Tariff(problem.terrain), problem.room)
+    found = search(problem.substrate.candidates(chain_class), Pricing(problem.substrate), problem.residual)
     assert found.floor <= (cost if placed else math.inf)
     assert found.best is None or (placed and found.best.cost >= cost)
 
-    answer = Corrector(problem.terrain).place(chain_class, problem.free, Deadline(60))
+    answer = Corrector(problem.substrate).place(chain_class, problem.free, Deadline(60))
     if isinstance(answer, Rejection):
-        boundless = Problem(problem.terrain, problem.wanted, [UNLIMITED] * len(problem.free))
+        boundless = Problem(problem.substrate, problem.wanted, [UNLIMITED] * len(problem.free))
         assert not placed
         assert answer.reason is not Reason.SEARCH_LIMIT
         assert (answer.reason is Reason.NO_CAPACITY) == bool(optimum(boundless)[0])

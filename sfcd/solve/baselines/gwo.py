@@ -15,7 +15,7 @@ from sfcd.model.ledger import Ledger
 from sfcd.model.placement import Placement
 from sfcd.solve.backends.deadline import Deadline
 from sfcd.solve.baselines.sequential import first_fit
-from sfcd.solve.chain.layout import processing_delays
+from sfcd.solve.chain.candidates import processing_delays
 from sfcd.solve.chain.paths import Floats
 from sfcd.solve.problem import Outcome, Problem, Score
 
@@ -51,10 +51,10 @@ def gwo(problem: Problem, deadline: Deadline, seed: int = 0) -> Outcome:
 
 
 def _options(problem: Problem, chain_class: ChainClass) -> list[list[int]]:
-    network = problem.terrain.network
+    network = problem.substrate.network
     order = np.arange(len(network.servers))
     if chain_class.gateway in network.node_index:
-        delays = problem.terrain.fastest.reach(network.node_index[chain_class.gateway]).least_weights
+        delays = problem.substrate.fastest.reach(network.node_index[chain_class.gateway]).least_weights
         order = np.argsort(delays, kind="stable")
     return [order[allowed[order]].tolist() for allowed in np.isfinite(processing_delays(network, chain_class.chain))]
 
@@ -71,7 +71,7 @@ def _decode(
             picks = [(servers, int(next(numbers) * 0.999999 * len(servers))) for servers in options[chain_class]]
             choices = [servers[pick::-1] + servers[pick + 1 :] for servers, pick in picks]
             attempts = (
-                first_fit(problem.terrain, chain_class, ledger.free, c) for c in (choices, options[chain_class])
+                first_fit(problem.substrate, chain_class, ledger.free, c) for c in (choices, options[chain_class])
             )
             if placement := next(filter(None, attempts), None):
                 ledger.take(problem.usage(placement))

@@ -33,7 +33,7 @@ class _Copy(NamedTuple):
 
 
 def variables(problem: Problem) -> int:
-    network = problem.terrain.network
+    network = problem.substrate.network
     servers, arcs = len(network.servers), 2 * len(network.links)
     return sum(n * (len(c.chain.functions) * servers + len(c.chain.links) * arcs) for c, n in problem.wanted.items())
 
@@ -83,7 +83,7 @@ class _Model:
         if variables(problem) > MOST_VARIABLES:
             raise OutOfTime
         self.problem, self.deadline = problem, deadline
-        self.network: Network = problem.terrain.network
+        self.network: Network = problem.substrate.network
         self.program = Program()
         #: (tail, head, link)
         self.arcs = [(u, v, link) for u, onward in enumerate(self.network.neighbours) for v, link in onward]

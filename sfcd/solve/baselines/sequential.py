@@ -10,7 +10,7 @@ from sfcd.model.placement import Placement, verified
 from sfcd.model.units import SCALE
 from sfcd.solve.backends.deadline import Deadline
 from sfcd.solve.baselines import ilp
-from sfcd.solve.chain.terrain import Terrain
+from sfcd.solve.chain.substrate import Substrate
 from sfcd.solve.problem import Outcome, Problem
 
 #: The paper's scaling factor in Z. Its priority weights are both 1.
@@ -19,14 +19,14 @@ _SIGMA = 10
 
 def seqsort(problem: Problem, deadline: Deadline) -> Outcome:
     def place(chain_class: ChainClass, free: Sequence[int]) -> Placement | None:
-        outcome = ilp.solve_all(Problem(problem.terrain, {chain_class: 1}, free), deadline)
+        outcome = ilp.solve_all(Problem(problem.substrate, {chain_class: 1}, free), deadline)
         return next(iter(outcome.counts), None) if outcome else None
 
     return _in_turn(problem, place, deadline)
 
 
 def seqbiased(problem: Problem, deadline: Deadline) -> Outcome:
-    return _in_turn(problem, lambda chain_class, free: nearest_fit(problem.terrain, chain_class, free), deadline)
+    return _in_turn(problem, lambda chain_class, free: nearest_fit(problem.substrate, chain_class, free), deadline)
 
 
 def _in_turn(
@@ -53,15 +53,15 @@ def _weight(amounts: Iterable[tuple[str, int]]) -> int:
 
 
 def nearest_fit(
-    terrain: Terrain, chain_class: ChainClass, free: Sequence[int], former: Placement | None = None
+    substrate: Substrate, chain_class: ChainClass, free: Sequence[int], former: Placement | None = None
 ) -> Placement | None:
     """SeqBiased for one chain: each function takes the first server that works, in ascending order of Z.
 
     A function's host in a `former` placement comes before all.
     """
-    network = terrain.network
+    network = substrate.network
     if chain_class.chain.needs_gateway and chain_class.gateway in network.node_index:
-        distances = terrain.fastest.reach(network.node_index[chain_class.gateway]).least_weights.tolist()
+        distances = substrate.fastest.reach(network.node_index[chain_class.gateway]).least_weights.tolist()
     else:
         distances = [0.0] * len(network.servers)
 
@@ -74,16 +74,16 @@ def nearest_fit(
     if former:
         index = network.server_index
         return first_fit(
-            terrain, chain_class, free, [[index[h], *order] if h in index else order for h in former.hosts]
+            substrate, chain_class, free, [[index[h], *order] if h in index else order for h in former.hosts]
         )
-    return first_fit(terrain, chain_class, free, [order] * len(chain_class.chain.functions))
+    return first_fit(substrate, chain_class, free, [order] * len(chain_class.chain.functions))
 
 
 def first_fit(
-    terrain: Terrain, chain_class: ChainClass, free: Sequence[int], choices: Sequence[Sequence[int]]
+    substrate: Substrate, chain_class: ChainClass, free: Sequence[int], choices: Sequence[Sequence[int]]
 ) -> Placement | None:
     """Gives each function the first of its choices of server that works, over fastest paths. It never goes back."""
-    network, (chain, gateway) = terrain.network, chain_class
+    network, (chain, gateway) = substrate.network, chain_class
     if (chain.needs_gateway and not network.is_up(gateway or "")) or chain.resource_names - set(network.resources):
         return None
     at = {GATEWAY: network.node_index.get(gateway or "", -1)}
@@ -103,7 +103,7 @@ def first_fit(
             if any(taken.get(row, 0) + amount > free[row] for row, amount in more.items()):
                 continue
             for i, link in ties:
-                fastest = terrain.fastest.reach(at[link.source]).to(at[link.target])
+                fastest = substrate.fastest.reach(at[link.source]).to(at[link.target])
                 if not fastest or fastest[0].delay > link.max_delay:
                     break
                 paths[i], took = fastest[0].nodes, took + fastest[0].delay

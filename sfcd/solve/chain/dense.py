@@ -15,10 +15,10 @@ from sfcd.model.chain import GATEWAY, Chain
 from sfcd.model.placement import InvalidPlacement, Placement, verified
 from sfcd.model.units import UNLIMITED
 from sfcd.solve.backends.deadline import Deadline
-from sfcd.solve.chain.layout import Layout, Tie, ties_of
+from sfcd.solve.chain.candidates import Candidates, Tie, ties_of
 from sfcd.solve.chain.paths import Floats
-from sfcd.solve.chain.room import Room
-from sfcd.solve.chain.terrain import Terrain
+from sfcd.solve.chain.residual import Residual
+from sfcd.solve.chain.substrate import Substrate
 
 #: What draining a server, or the links around it, weighs against one hop.
 _DRAINING = 0.3
@@ -32,27 +32,27 @@ def is_dense(chain: Chain) -> bool:
     return cycles > 2 or max(map(len, chain.rivals), default=0) > 2
 
 
-def construct(layout: Layout, terrain: Terrain, room: Room, deadline: Deadline) -> Placement | None:
+def construct(candidates: Candidates, substrate: Substrate, residual: Residual, deadline: Deadline) -> Placement | None:
     """A placement that fits, or None, which proves nothing."""
-    for start in range(0 if layout.is_void else _STARTS):
+    for start in range(0 if candidates.is_void else _STARTS):
         if deadline.passed:
             break
-        if placement := _Attempt(layout, terrain, room, deadline).run(start):
+        if placement := _Attempt(candidates, substrate, residual, deadline).run(start):
             return placement
     return None
 
 
 class _Attempt:
-    def __init__(self, layout: Layout, terrain: Terrain, room: Room, deadline: Deadline) -> None:
-        self.layout, self.terrain, self.deadline = layout, terrain, deadline
-        self.network, self.chain = layout.network, layout.chain_class.chain
-        self.spare = room.array[layout.rows]
-        self.free: list[float] = room.array[: len(self.network.links)].tolist()
+    def __init__(self, candidates: Candidates, substrate: Substrate, residual: Residual, deadline: Deadline) -> None:
+        self.candidates, self.substrate, self.deadline = candidates, substrate, deadline
+        self.network, self.chain = candidates.network, candidates.chain_class.chain
+        self.spare = residual.array[candidates.rows]
+        self.free: list[float] = residual.array[: len(self.network.links)].tolist()
         self.sites: dict[int, int] = {}
         self.paths: dict[int, list[int]] = {}
-        self.hops = terrain.atlas(UNLIMITED, True)
+        self.hops = substrate.atlas(UNLIMITED, True)
         #: Delay that the paths may still take, once every function has its least.
-        self.slack = self.chain.max_delay - layout.processing.min(axis=1).sum()
+        self.slack = self.chain.max_delay - candidates.processing.min(axis=1).sum()
         self.ties = ties_of(self.chain)
 
     def run(self, start: int) -> Placement | None:
@@ -76,52 +76,57 @@ class _Attempt:
         return sum(self.chain.links[tie.link].bandwidth + 1 for tie in ties)
 
     def _node(self, end: int) -> int:
-        return self.layout.gateway if end == GATEWAY else self.layout.nodes[self.sites[end]]
+        return self.candidates.gateway if end == GATEWAY else self.candidates.nodes[self.sites[end]]
 
     def _scores(self, f: int) -> Floats:
         """By site, in units of one mean hop of all the function's bandwidth."""
-        layout, terrain = self.layout, self.terrain
+        candidates, substrate = self.candidates, self.substrate
         width = self._bandwidth(self.ties[f]) or 1
-        scores: Floats = layout.barred[f] + terrain.host_costs[layout.sites] / terrain.mean_hop_cost / (
+        scores: Floats = candidates.barred[f] + substrate.host_costs[candidates.sites] / substrate.mean_hop_cost / (
             len(self.ties[f]) or 1
         )
         free = np.array(self.free)
         for link, other in self._closed(f):
             source = self._node(other)
-            distance = self._distances(source, self.chain.links[link].bandwidth, free) / terrain.mean_hop_cost
+            distance = self._distances(source, self.chain.links[link].bandwidth, free) / substrate.mean_hop_cost
             scores += distance * (self.chain.links[link].bandwidth + 1) / width
-            if layout.horizons[link] < UNLIMITED:
-                soonest = terrain.atlas(layout.horizons[link], True).reach(source).least_delays[layout.sites]
+            if candidates.horizons[link] < UNLIMITED:
+                soonest = substrate.atlas(candidates.horizons[link], True).reach(source).least_delays[candidates.sites]
                 scores[soonest > self.slack] = math.inf
-        ends = terrain.link_ends
-        around = np.bincount(ends.ravel(), np.repeat(free, 2), len(self.network.nodes))[layout.nodes]
+        ends = substrate.link_ends
+        around = np.bincount(ends.ravel(), np.repeat(free, 2), len(self.network.nodes))[candidates.nodes]
         scores += np.minimum(width / (around + 1), 10) * _DRAINING
-        scores += (layout.needs[f] / (self.spare + 1)).max(axis=1, initial=0) * _DRAINING
-        scores[(self.spare < layout.needs[f]).any(axis=1)] = math.inf
+        scores += (candidates.needs[f] / (self.spare + 1)).max(axis=1, initial=0) * _DRAINING
+        scores[(self.spare < candidates.needs[f]).any(axis=1)] = math.inf
         scores[[self.sites[rival] for rival in self.chain.rivals[f] if rival in self.sites]] = math.inf
         return scores
 
     def _distances(self, source: int, bandwidth: int, free: Floats) -> Floats:
         """To each site, over the links that have room and by their weights under load. Bellman-Ford, in arrays."""
-        terrain = self.terrain
-        weights = terrain.link_costs + terrain.mean_hop_cost * bandwidth / (free + 1)
+        substrate = self.substrate
+        weights = substrate.link_costs + substrate.mean_hop_cost * bandwidth / (free + 1)
         weights[free < bandwidth] = math.inf
-        ends = terrain.link_ends
+        ends = substrate.link_ends
         tails, heads, weights = ends.ravel(), ends[:, ::-1].ravel(), np.repeat(weights, 2)
         distances = np.full(len(self.network.nodes), math.inf)
         distances[source] = 0
         while (better := (through := distances[tails] + weights) < distances[heads]).any():
             np.minimum.at(distances, heads[better], through[better])
-        return distances[self.layout.nodes]
+        return distances[self.candidates.nodes]
 
     def _settle(self, f: int, site: int) -> bool:
         """Places the function and routes its links, or changes nothing."""
-        layout, links = self.layout, self.chain.links
+        candidates, links = self.candidates, self.chain.links
         free = self.free.copy()
-        slack = self.slack - (layout.processing[f, site] - layout.processing[f].min())
+        slack = self.slack - (candidates.processing[f, site] - candidates.processing[f].min())
         paths = {}
         for link, other in sorted(self._closed(f), key=lambda tie: -links[tie.link].bandwidth):
-            route = (self._node(other), layout.nodes[site], links[link].bandwidth, min(links[link].max_delay, slack))
+            route = (
+                self._node(other),
+                candidates.nodes[site],
+                links[link].bandwidth,
+                min(links[link].max_delay, slack),
+            )
             found = self._path(*route, free, fastest=False) or (
                 route[3] < UNLIMITED / 2 and self._path(*route, free, fastest=True)
             )
@@ -135,7 +140,7 @@ class _Attempt:
         if slack < 0:
             return False
         self.free, self.slack, self.sites[f] = free, slack, site
-        self.spare[site] -= layout.needs[f]
+        self.spare[site] -= candidates.needs[f]
         self.paths.update(paths)
         return True
 
@@ -144,7 +149,7 @@ class _Attempt:
     ) -> tuple[list[int], list[int], int] | None:
         """Nodes from target back to source, links and delay. A*, since load only adds to a link's cost."""
         neighbours, costs, delays = self.network.neighbours, self.hops.weights, self.hops.delays
-        onward, hop_cost = self.hops.reach(target).labels, self.terrain.mean_hop_cost
+        onward, hop_cost = self.hops.reach(target).labels, self.substrate.mean_hop_cost
         came: dict[int, tuple[int, int]] = {}
         heap = [(0.0, 0.0, 0, source, -1, -1)] if source in onward else []
         while heap:
@@ -172,6 +177,8 @@ class _Attempt:
         hosts = [ids[self._node(f)] for f in range(len(self.chain.functions))]
         routes = [self.paths.get(i) or [self._node(link.source)] for i, link in enumerate(self.chain.links)]
         try:
-            return verified(self.network, self.layout.chain_class, hosts, [[ids[n] for n in path] for path in routes])
+            return verified(
+                self.network, self.candidates.chain_class, hosts, [[ids[n] for n in path] for path in routes]
+            )
         except InvalidPlacement:
             return None

@@ -15,42 +15,42 @@ from sfcd.model.network import Network, Node
 from sfcd.model.outcome import Reason, Rejection
 from sfcd.model.units import UNLIMITED, plain
 from sfcd.solve.backends.deadline import Deadline, OutOfTime
-from sfcd.solve.chain.layout import processing_delays
+from sfcd.solve.chain.candidates import processing_delays
+from sfcd.solve.chain.pricing import Pricing
 from sfcd.solve.chain.search import search
-from sfcd.solve.chain.tariff import Tariff
-from sfcd.solve.chain.terrain import Terrain
+from sfcd.solve.chain.substrate import Substrate
 
 _STEPS = 2000
 _SHORTAGES_NAMED = 3
 
 
-def why_not(terrain: Terrain, chain_class: ChainClass, free: Sequence[int], deadline: Deadline) -> Rejection:
+def why_not(substrate: Substrate, chain_class: ChainClass, free: Sequence[int], deadline: Deadline) -> Rejection:
     """For a chain that is proven not to fit in what is free."""
     try:
-        if rejection := obstacle(terrain, chain_class, deadline):
+        if rejection := obstacle(substrate, chain_class, deadline):
             return rejection
-        layout = terrain.layout(chain_class, deadline)
-        if not layout.is_void:
-            shortfalls = np.maximum(layout.needs[:, None, :] - np.array(free, float)[layout.rows], 0)
-            fees = np.zeros((len(layout.needs), len(terrain.network.servers)))
-            shares = (shortfalls / np.maximum(layout.needs, 1)[:, None, :]).sum(axis=2)
-            fees[:, layout.sites] = shares * 100 * terrain.mean_hop_cost
-            tariff = Tariff(terrain, function_fees=fees)
-            found = search(layout, tariff, terrain.boundless, steps=_STEPS, deadline=deadline)
+        candidates = substrate.candidates(chain_class, deadline)
+        if not candidates.is_void:
+            shortfalls = np.maximum(candidates.needs[:, None, :] - np.array(free, float)[candidates.rows], 0)
+            fees = np.zeros((len(candidates.needs), len(substrate.network.servers)))
+            shares = (shortfalls / np.maximum(candidates.needs, 1)[:, None, :]).sum(axis=2)
+            fees[:, candidates.sites] = shares * 100 * substrate.mean_hop_cost
+            pricing = Pricing(substrate, function_fees=fees)
+            found = search(candidates, pricing, substrate.boundless, steps=_STEPS, deadline=deadline)
             if found.best:
                 return Rejection(
-                    Reason.NO_CAPACITY, _shortage(terrain.network, found.best.usage(terrain.network), free)
+                    Reason.NO_CAPACITY, _shortage(substrate.network, found.best.usage(substrate.network), free)
                 )
             if found.floor < math.inf:
                 return Rejection(Reason.NO_CAPACITY, "no placement within its limits fits in the capacity that is free")
-        return Rejection(Reason.DELAY_UNREACHABLE, _too_slow(terrain, chain_class, deadline))
+        return Rejection(Reason.DELAY_UNREACHABLE, _too_slow(substrate, chain_class, deadline))
     except OutOfTime:
         return Rejection(Reason.NO_CAPACITY, "no placement within its limits fits in the capacity that is free")
 
 
-def obstacle(terrain: Terrain, chain_class: ChainClass, deadline: Deadline) -> Rejection | None:
+def obstacle(substrate: Substrate, chain_class: ChainClass, deadline: Deadline) -> Rejection | None:
     """What rules the chain out at a glance, whatever the load."""
-    network, (chain, gateway) = terrain.network, chain_class
+    network, (chain, gateway) = substrate.network, chain_class
     if chain.needs_gateway and not network.is_up(gateway or ""):
         return Rejection(Reason.DELAY_UNREACHABLE, f"gateway {gateway} is down")
     allowed = np.isfinite(processing_delays(network, chain))
@@ -63,7 +63,7 @@ def obstacle(terrain: Terrain, chain_class: ChainClass, deadline: Deadline) -> R
             return Rejection(Reason.NO_ELIGIBLE_SERVER, f"{names} must be apart, and too few servers may run them")
     deadline.check()
     for f, limit in _limits_from_gateway(chain).items():
-        delays = terrain.fastest.reach(network.node_index[gateway or ""]).least_weights
+        delays = substrate.fastest.reach(network.node_index[gateway or ""]).least_weights
         nearest = delays[allowed[f]].min()
         if nearest > limit:
             roles = {network.servers[s].role for s in np.flatnonzero(allowed[f]).tolist()}
@@ -124,18 +124,18 @@ def _limits_from_gateway(chain: Chain) -> dict[int, int]:
     return limits
 
 
-def _too_slow(terrain: Terrain, chain_class: ChainClass, deadline: Deadline) -> str:
+def _too_slow(substrate: Substrate, chain_class: ChainClass, deadline: Deadline) -> str:
     """Finds the fastest placement, as the cheapest on a network whose costs are its delays."""
-    network, chain = terrain.network, chain_class.chain
+    network, chain = substrate.network, chain_class.chain
     links = [replace(link, cost=link.delay) for link in network.links]
     nodes: list[Node] = [replace(node, cost=0) for node in network.nodes]
-    twin = Terrain(Network(nodes, links, network.resources, network.down))
-    tariff = Tariff(twin, function_fees=processing_delays(network, chain))
+    twin = Substrate(Network(nodes, links, network.resources, network.down))
+    pricing = Pricing(twin, function_fees=processing_delays(network, chain))
     unhurried = replace(chain, max_delay=UNLIMITED)
     unbound = replace(unhurried, links=tuple(link._replace(max_delay=UNLIMITED) for link in chain.links))
     for relaxed in (unhurried, unbound):
-        layout = twin.layout(ChainClass(relaxed, chain_class.gateway), deadline)
-        if fastest := search(layout, tariff, twin.boundless, steps=_STEPS, deadline=deadline).best:
+        candidates = twin.candidates(ChainClass(relaxed, chain_class.gateway), deadline)
+        if fastest := search(candidates, pricing, twin.boundless, steps=_STEPS, deadline=deadline).best:
             if relaxed is unhurried:
                 return f"its fastest placement takes {plain(fastest.delay)} us; the limit is {plain(chain.max_delay)}"
             for link, path in zip(chain.links, fastest.paths, strict=True):

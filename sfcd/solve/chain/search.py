@@ -1,6 +1,6 @@
 """The exact search for one chain.
 
-Functions are placed depth first, in the layout's order, and each link is routed as soon as both of
+Functions are placed depth first, in the order of their stages, and each link is routed as soon as both of
 its ends stand. A dynamic programme over the chain's spanning forest gives the least that the rest can
 add, to the value and to the delay; a branch is cut when either is too much.
 
@@ -21,10 +21,10 @@ import numpy as np
 from sfcd.model.chain import GATEWAY
 from sfcd.model.placement import Placement
 from sfcd.solve.backends.deadline import NEVER, Deadline, OutOfTime
-from sfcd.solve.chain.layout import Layout
+from sfcd.solve.chain.candidates import Candidates
 from sfcd.solve.chain.paths import Floats, Path
-from sfcd.solve.chain.room import Room
-from sfcd.solve.chain.tariff import Tariff
+from sfcd.solve.chain.pricing import Pricing
+from sfcd.solve.chain.residual import Residual
 
 DEFAULT_STEPS = 20_000
 
@@ -54,9 +54,9 @@ class Found(NamedTuple):
 
 
 def search(
-    layout: Layout,
-    tariff: Tariff,
-    room: Room,
+    candidates: Candidates,
+    pricing: Pricing,
+    residual: Residual,
     *,
     below: float = math.inf,
     most: int = 1,
@@ -69,23 +69,25 @@ def search(
     Without `every_path` the best is still exact, but the runners-up use efficient paths only, and the
     floor speaks only of the best.
     """
-    if layout.is_void:
+    if candidates.is_void:
         return Found([], math.inf)
     try:
-        state = _Search(layout, tariff, room, deadline)
+        state = _Search(candidates, pricing, residual, deadline)
     except OutOfTime:
         return Found([], 0.0)
     return state.run(below, most, every_path, steps)
 
 
 class _Search:
-    def __init__(self, layout: Layout, tariff: Tariff, room: Room, deadline: Deadline) -> None:
-        self.layout = layout
-        self.chain = chain = layout.chain_class.chain
-        self.room = room
+    def __init__(self, candidates: Candidates, pricing: Pricing, residual: Residual, deadline: Deadline) -> None:
+        self.candidates = candidates
+        self.chain = chain = candidates.chain_class.chain
+        self.residual = residual
         self.deadline = deadline
-        self.atlases = [tariff.atlas(h, link.bandwidth) for h, link in zip(layout.horizons, chain.links, strict=True)]
-        self.links_are_roomy = room.narrowest >= layout.bandwidth
+        self.atlases = [
+            pricing.atlas(h, link.bandwidth) for h, link in zip(candidates.horizons, chain.links, strict=True)
+        ]
+        self.links_are_roomy = residual.narrowest >= candidates.bandwidth
 
         self.sites = [-1] * len(chain.functions)
         self.routes: list[Path | None] = [None] * len(chain.links)
@@ -94,28 +96,28 @@ class _Search:
         self._options: dict[tuple[int, int, int], list[Path]] = {}
         self._detours: set[tuple[int, int]] = set()
         self.branch: list[list[float]] = []
-        self._bound_values(tariff)
+        self._bound_values(pricing)
 
-    def _bound_values(self, tariff: Tariff) -> None:
-        """The dynamic programme, leaves first. Its arrays mirror the layout's for delay."""
-        layout, size = self.layout, len(self.layout.sites)
-        spare = self.room.array[layout.rows] - layout.needs[:, None, :]
-        self.subtree = hosting = np.where((spare >= 0).all(axis=2), tariff.hosting(layout), math.inf)
+    def _bound_values(self, pricing: Pricing) -> None:
+        """The dynamic programme, leaves first. Its arrays mirror the candidates' for delay."""
+        candidates, size = self.candidates, len(self.candidates.sites)
+        spare = self.residual.array[candidates.rows] - candidates.needs[:, None, :]
+        self.subtree = hosting = np.where((spare >= 0).all(axis=2), pricing.hosting(candidates), math.inf)
         branch = np.zeros(hosting.shape)
         self.tie_values: dict[int, Floats] = {}
         #: For each function, the least that its ties outside the forest can weigh.
         self.cross = [0.0] * len(hosting)
         self.least = 0.0
-        for f, ties, parent in reversed(layout.stages):
+        for f, ties, parent in reversed(candidates.stages):
             own = self.subtree[f]
             for tie in ties:
                 atlas = self.atlases[tie.link]
                 if tie.other == GATEWAY:
-                    values = atlas.reach(layout.gateway).least_weights[layout.sites]
+                    values = atlas.reach(candidates.gateway).least_weights[candidates.sites]
                     own = own + values
                 else:
-                    values = atlas.block("least_weights", layout.sites, self.deadline).copy()
-                    together = (spare[f] >= layout.needs[tie.other]).all(axis=1)
+                    values = atlas.block("least_weights", candidates.sites, self.deadline).copy()
+                    together = (spare[f] >= candidates.needs[tie.other]).all(axis=1)
                     apart = tie.other in self.chain.rivals[f]
                     values.flat[:: size + 1] = math.inf if apart else np.where(together, 0.0, math.inf)
                     if tie != parent:
@@ -136,7 +138,7 @@ class _Search:
         self._set_cutoff(below)
         #: The least value of a branch that the chain's own bandwidth stopped.
         self.contested = math.inf
-        least_delay = self.layout.least_delay if self.layout.timed else 0.0
+        least_delay = self.candidates.least_delay if self.candidates.timed else 0.0
         try:
             if self.least < self.cutoff and least_delay <= self.chain.max_delay:
                 self._place(0, self.least, least_delay)
@@ -161,24 +163,24 @@ class _Search:
 
     def _place(self, depth: int, value: float, delay: float) -> None:
         """Tries each site for the next function. `value` and `delay` include the least that the rest adds."""
-        layout, sites = self.layout, self.sites
+        candidates, sites = self.candidates, self.sites
         if depth == len(sites):
             self._keep(value)
             return
-        f, _, parent = layout.stages[depth]
+        f, _, parent = candidates.stages[depth]
         above = sites[parent.other] if parent else 0
         value -= self.branch[f][above] + self.cross[f]
-        if layout.timed:
-            delay -= layout.branch_delay[f, above]
+        if candidates.timed:
+            delay -= candidates.branch_delay[f, above]
         barred = [sites[rival] for rival in self.chain.rivals[f]]
-        amounts, free, taken = layout.amounts[f], self.room.free, self.taken
+        amounts, free, taken = candidates.amounts[f], self.residual.free, self.taken
         for more_value, more_delay, site in self._ranking(depth):
             if value + more_value >= self.cutoff:
                 break
             if delay + more_delay > self.chain.max_delay or site in barred:
                 continue
             self._step()
-            first = layout.first_rows[site]
+            first = candidates.first_rows[site]
             if site in sites and any(taken.get(first + r, 0) + amount > free[first + r] for r, amount in amounts):
                 continue
             sites[f] = site
@@ -190,18 +192,18 @@ class _Search:
             sites[f] = -1
 
     def _ranking(self, depth: int) -> _Ranking:
-        layout = self.layout
-        f, ties, _ = layout.stages[depth]
+        candidates = self.candidates
+        f, ties, _ = candidates.stages[depth]
         key = (depth, *(self.sites[other] for _, other in ties if other != GATEWAY))
         if key not in self._rankings:
             self._step(len(ties))
             values = self.subtree[f]
-            delays = layout.subtree_delay[f] if layout.timed else np.zeros(len(values))
+            delays = candidates.subtree_delay[f] if candidates.timed else np.zeros(len(values))
             for link, other in ties:
                 at = ... if other == GATEWAY else self.sites[other]
                 values = values + self.tie_values[link][at]
-                if layout.timed:
-                    delays = delays + layout.tie_delays[link][at]
+                if candidates.timed:
+                    delays = delays + candidates.tie_delays[link][at]
             order = np.flatnonzero(values < self.cutoff)
             self._rankings[key] = sorted(
                 zip(values[order].tolist(), delays[order].tolist(), order.tolist(), strict=True)
@@ -210,8 +212,8 @@ class _Search:
 
     def _route(self, depth: int, nth: int, value: float, delay: float) -> None:
         """Tries each path for the stage's nth tie. `value` and `delay` assume its best."""
-        layout = self.layout
-        f, ties, _ = layout.stages[depth]
+        candidates = self.candidates
+        f, ties, _ = candidates.stages[depth]
         if nth == len(ties):
             self._place(depth + 1, value, delay)
             return
@@ -219,12 +221,12 @@ class _Search:
         site = self.sites[f]
         at = site if other == GATEWAY else (self.sites[other], site)
         value -= self.tie_values[link].item(at)
-        if layout.timed:
-            delay -= layout.tie_delays[link].item(at)
-        source = layout.gateway if other == GATEWAY else layout.nodes[self.sites[other]]
+        if candidates.timed:
+            delay -= candidates.tie_delays[link].item(at)
+        source = candidates.gateway if other == GATEWAY else candidates.nodes[self.sites[other]]
         bandwidth = 0 if self.links_are_roomy else self.chain.links[link].bandwidth
-        free, taken = self.room.free, self.taken
-        for path in self._paths(link, source, layout.nodes[site], value, delay):
+        free, taken = self.residual.free, self.taken
+        for path in self._paths(link, source, candidates.nodes[site], value, delay):
             if value + path.weight >= self.cutoff or delay + path.delay > self.chain.max_delay:
                 continue
             hops = path.links if bandwidth else ()
@@ -234,7 +236,7 @@ class _Search:
             for hop in hops:
                 taken[hop] = taken.get(hop, 0) + bandwidth
             self.routes[link] = path
-            self._route(depth, nth + 1, value + path.weight, delay + path.delay if layout.timed else 0.0)
+            self._route(depth, nth + 1, value + path.weight, delay + path.delay if candidates.timed else 0.0)
             for hop in hops:
                 taken[hop] -= bandwidth
 
@@ -244,15 +246,15 @@ class _Search:
 
             def usable(hop: int) -> bool:
                 self._step()
-                return not bandwidth or self.taken.get(hop, 0) + bandwidth <= self.room.free[hop]
+                return not bandwidth or self.taken.get(hop, 0) + bandwidth <= self.residual.free[hop]
 
             time_left = min(atlas.horizon, self.chain.max_delay - int(delay))
             return atlas.every_path(source, target, self.cutoff - value, time_left, usable)
-        if self.room.narrowest >= bandwidth:
+        if self.residual.narrowest >= bandwidth:
             return atlas.reach(source).to(target)
         key = link, source, target
         if key not in self._options:
-            paths, blocked = atlas.reach(source).to(target), self.room.blocked(bandwidth)
+            paths, blocked = atlas.reach(source).to(target), self.residual.blocked(bandwidth)
             if any(not blocked.isdisjoint(path.links) for path in paths):
                 detour = atlas.avoiding(blocked).reach(source)
                 paths = detour.to(target)
@@ -271,8 +273,8 @@ class _Search:
             self._set_cutoff(min(self.below, -self.kept[0][0]))
 
     def _placement(self, sites: Sequence[int], routes: Sequence[Path | None]) -> Placement:
-        layout, network = self.layout, self.layout.network
-        nodes = [*(layout.nodes[site] for site in sites), layout.gateway]
+        candidates, network = self.candidates, self.candidates.network
+        nodes = [*(candidates.nodes[site] for site in sites), candidates.gateway]
         servers = [network.nodes[node] for node in nodes[:-1]]
         cost = sum(server.cost for server in servers)
         delay = sum(f.delay_on(server) for f, server in zip(self.chain.functions, servers, strict=True))
@@ -283,7 +285,7 @@ class _Search:
             paths.append(tuple([network.nodes[node].id for node in steps]))
             cost += sum([network.links[hop].cost for hop in route.links])
             delay += route.delay
-        return Placement(layout.chain_class, tuple(server.id for server in servers), tuple(paths), cost, delay)
+        return Placement(candidates.chain_class, tuple(server.id for server in servers), tuple(paths), cost, delay)
 
 
 def _just_under(value: float) -> float:

@@ -14,7 +14,7 @@ from typing import NamedTuple, TypeAlias
 from sfcd.model.chain import ChainClass
 from sfcd.model.placement import Placement, verified
 from sfcd.solve.backends.deadline import Deadline
-from sfcd.solve.chain.layout import ties_of
+from sfcd.solve.chain.candidates import ties_of
 from sfcd.solve.problem import Counts, Problem
 
 #: The temperature falls between these shares of a function's mean price.
@@ -39,14 +39,14 @@ class _Kind:
     """What the chains of one class share."""
 
     def __init__(self, problem: Problem, chain_class: ChainClass) -> None:
-        self.layout = layout = problem.terrain.layout(chain_class)
+        self.candidates = candidates = problem.substrate.candidates(chain_class)
         self.chain = chain_class.chain
         self.links = [[tie.link for tie in ties] for ties in ties_of(self.chain)]
-        self.first_rows = dict(zip(layout.nodes, layout.first_rows, strict=True))
+        self.first_rows = dict(zip(candidates.nodes, candidates.first_rows, strict=True))
         #: By function: its delay on each node that may host it.
         self.processing = [
-            {node: int(delay) for node, delay in zip(layout.nodes, delays, strict=True) if delay < math.inf}
-            for delays in (layout.processing + layout.barred).tolist()
+            {node: int(delay) for node, delay in zip(candidates.nodes, delays, strict=True) if delay < math.inf}
+            for delays in (candidates.processing + candidates.barred).tolist()
         ]
         self.options = [list(nodes) for nodes in self.processing]
         self.patterns: list[_Move] = []
@@ -69,13 +69,13 @@ def anneal(
 
 class _Annealer:
     def __init__(self, problem: Problem, start: Counts, columns: Iterable[Placement], rng: random.Random) -> None:
-        self.problem, self.network, self.rng = problem, problem.terrain.network, rng
+        self.problem, self.network, self.rng = problem, problem.substrate.network, rng
         self.free = list(problem.free)
         offers = [problem.market.get(row) for row in range(len(self.free))]
         self.steps = [offer.step if offer else 1 for offer in offers]
         self.step_prices = [offer.price * offer.step if offer else _PROHIBITIVE for offer in offers]
         self.kinds = {placement.chain_class: _Kind(problem, placement.chain_class) for placement in start}
-        self.most_traffic = sum(self.kinds[p.chain_class].layout.bandwidth * count for p, count in start.items())
+        self.most_traffic = sum(self.kinds[p.chain_class].candidates.bandwidth * count for p, count in start.items())
         self._routes: dict[tuple[int, int, int], list[_Route]] = {}
         self._suggested: dict[tuple[int, int], set[_Route]] = {}
         for placement in (*start, *columns):
@@ -100,7 +100,7 @@ class _Annealer:
 
     def _chain(self, placement: Placement) -> _Chain:
         kind, index = self.kinds[placement.chain_class], self.network.node_index
-        hosts = [*(index[host] for host in placement.hosts), kind.layout.gateway]
+        hosts = [*(index[host] for host in placement.hosts), kind.candidates.gateway]
         return _Chain(kind, hosts, [self._route([index[n] for n in path]) for path in placement.paths], placement.delay)
 
     def _route(self, nodes: Sequence[int]) -> _Route:
@@ -111,12 +111,12 @@ class _Annealer:
 
     def _find_routes(self, source: int, target: int, horizon: int) -> list[_Route]:
         """A few routes, none of which is both slower than another and over all of its scarce links."""
-        terrain = self.problem.terrain
-        atlas, budget = terrain.atlas(horizon, True), iter(range(600, 0, -1))
+        substrate = self.problem.substrate
+        atlas, budget = substrate.atlas(horizon, True), iter(range(600, 0, -1))
         efficient = atlas.reach(source).to(target)
         if not efficient:
             return []
-        heaviest = efficient[0].weight + _LONGEST_DETOUR * terrain.mean_hop_cost
+        heaviest = efficient[0].weight + _LONGEST_DETOUR * substrate.mean_hop_cost
         others = islice(atlas.every_path(source, target, heaviest, horizon, lambda _: next(budget, 0) > 0), 24)
         suggested = {route for route in self._suggested.get((source, target), ()) if route.delay <= horizon}
         found = suggested | {self._route(path.nodes) for path in (*efficient, *others)}
@@ -197,7 +197,7 @@ class _Annealer:
             return chain, _PROHIBITIVE
         choices = {}
         for k in {k for f in move for k in kind.links[f]}:
-            key = hosts[links[k].source], hosts[links[k].target], kind.layout.horizons[k]
+            key = hosts[links[k].source], hosts[links[k].target], kind.candidates.horizons[k]
             if key not in self._routes:
                 self._routes[key] = self._find_routes(*key)
             choices[k] = self._routes[key]
@@ -208,7 +208,7 @@ class _Annealer:
         for f, node in move.items():
             if node != before[f]:
                 old, new = kind.first_rows[before[f]], kind.first_rows[node]
-                for r, amount in kind.layout.amounts[f]:
+                for r, amount in kind.candidates.amounts[f]:
                     change += take((old + r,), -amount) + take((new + r,), amount)
         for k in choices:
             change += take(routes[k].scarce, -links[k].bandwidth)
@@ -248,4 +248,4 @@ class _Annealer:
     def _placement(self, chain: _Chain) -> Placement:
         nodes = self.network.nodes
         paths = [[nodes[node].id for node in route.nodes] for route in chain.routes]
-        return verified(self.network, chain.kind.layout.chain_class, [nodes[n].id for n in chain.hosts[:-1]], paths)
+        return verified(self.network, chain.kind.candidates.chain_class, [nodes[n].id for n in chain.hosts[:-1]], paths)

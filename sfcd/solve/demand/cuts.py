@@ -22,7 +22,7 @@ from sfcd.model.units import UNLIMITED
 from sfcd.solve.backends.deadline import Deadline
 from sfcd.solve.backends.linear import LinearProgram
 from sfcd.solve.chain.paths import Floats
-from sfcd.solve.chain.tariff import Size
+from sfcd.solve.chain.pricing import Size
 from sfcd.solve.problem import Problem
 
 #: A server by its id, or a link by its row.
@@ -51,7 +51,7 @@ class Cut(NamedTuple):
 
 
 def items(problem: Problem, placement: Placement) -> Counter[tuple[Bin, Size]]:
-    chain, link_index = placement.chain_class.chain, problem.terrain.network.link_index
+    chain, link_index = placement.chain_class.chain, problem.substrate.network.link_index
     found: Counter[tuple[Bin, Size]] = Counter(
         (host, function.resources) for function, host in zip(chain.functions, placement.hosts, strict=True)
     )
@@ -72,7 +72,7 @@ class Separator:
 
     def cuts(self, shares: Mapping[Placement, float], spent: Mapping[int, float], deadline: Deadline) -> Iterator[Cut]:
         """Cuts that these fractional placements break, given the grains `spent` on each row."""
-        problem, network = self._problem, self._problem.terrain.network
+        problem, network = self._problem, self._problem.substrate.network
         contents: dict[Bin, dict[Size, float]] = {}
         for placement, share in shares.items():
             for (holder, size), count in items(problem, placement).items():

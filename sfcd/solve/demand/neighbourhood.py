@@ -40,8 +40,8 @@ def related(problem: Problem, counts: Counts, size: int, rng: random.Random) -> 
             sharing.setdefault(node, []).append(placement)
     frontier: list[str] = []
     if left_out := list(problem.left_out(counts)):
-        layout = problem.terrain.layout(rng.choice(left_out))
-        servers = [layout.network.servers[site].id for site in layout.sites.tolist()]
+        candidates = problem.substrate.candidates(rng.choice(left_out))
+        servers = [candidates.network.servers[site].id for site in candidates.sites.tolist()]
         frontier += [server for server in servers if server in sharing]
     freed: Counter[Placement] = Counter()
     everywhere = list(sharing)

@@ -13,8 +13,8 @@ from dataclasses import replace
 from sfcd.model.placement import Placement
 from sfcd.solve.backends.deadline import Deadline, OutOfTime
 from sfcd.solve.baselines import ilp
+from sfcd.solve.chain.pricing import Pricing
 from sfcd.solve.chain.search import search
-from sfcd.solve.chain.tariff import Tariff
 from sfcd.solve.demand.anneal import anneal
 from sfcd.solve.demand.neighbourhood import related, reworked
 from sfcd.solve.demand.relaxation import Relaxation
@@ -53,11 +53,13 @@ def optimise(problem: Problem, start: Counts, deadline: Deadline, tolerance: flo
 
 def _without_the_hopeless(problem: Problem, deadline: Deadline) -> tuple[Problem, list[Placement]]:
     """Drops the classes of which not even one chain fits, and finds a placement for the others."""
-    wanted, columns, tariff = dict(problem.wanted), [], Tariff(problem.terrain)
+    wanted, columns, pricing = dict(problem.wanted), [], Pricing(problem.substrate)
     try:
         for chain_class in problem.wanted:
             deadline.check()
-            found = search(problem.terrain.layout(chain_class, deadline), tariff, problem.room, deadline=deadline)
+            found = search(
+                problem.substrate.candidates(chain_class, deadline), pricing, problem.residual, deadline=deadline
+            )
             if found.best:
                 columns.append(found.best)
             elif found.floor == math.inf:
@@ -201,6 +203,6 @@ def _penalty(problem: Problem, columns: Iterable[Placement]) -> int:
         ),
         default=0,
     )
-    network = problem.terrain.network
+    network = problem.substrate.network
     dearest += problem.costed * max(network.costs(), default=0)
     return (dearest // problem.grain + 1) * problem.grain * 100

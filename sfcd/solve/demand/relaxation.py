@@ -1,6 +1,6 @@
 """The class model's linear relaxation, solved by column generation, and the bound that it proves.
 
-The bound never rests on the linear solver. Its duals are only a tariff: at any tariff, each chain pays
+The bound never rests on the linear solver. Its duals are only prices: at any prices, each chain pays
 at least its class's cheapest placement, and the capacity is worth no more than its price. The
 difference is a true lower bound (the Lagrangian one), however early the work is cut short.
 """
@@ -18,8 +18,8 @@ from sfcd.solve.backends.deadline import Deadline, OutOfTime
 from sfcd.solve.backends.linear import Constraint, LinearProgram, Variable
 from sfcd.solve.chain.dense import construct, is_dense
 from sfcd.solve.chain.paths import Floats
+from sfcd.solve.chain.pricing import Pricing, Size
 from sfcd.solve.chain.search import search
-from sfcd.solve.chain.tariff import Size, Tariff
 from sfcd.solve.demand.cuts import Bin, Cut, Separator, items
 from sfcd.solve.problem import Problem, whole_bound
 
@@ -28,10 +28,10 @@ _PRICING_STEPS = 3000
 
 
 class Proof(NamedTuple):
-    """A bound, and the tariff that proves it."""
+    """A bound, and the prices that prove it."""
 
     bound: float
-    tariff: Tariff
+    pricing: Pricing
     #: The least that a chain of each class pays, placed or not.
     least: Mapping[ChainClass, float]
 
@@ -43,7 +43,7 @@ class Relaxation:
         self.penalty = penalty
         self.columns: dict[Placement, Variable] = {}
         self.cuts: list[tuple[Cut, Constraint]] = []
-        self.proof = Proof(0.0, Tariff(problem.terrain, problem.costed), dict.fromkeys(problem.wanted, 0.0))
+        self.proof = Proof(0.0, Pricing(problem.substrate, problem.costed), dict.fromkeys(problem.wanted, 0.0))
 
         self._program = program = LinearProgram()
         self._allowance = program.row(most=problem.allowance)
@@ -111,20 +111,20 @@ class Relaxation:
         """Adds columns until none helps, the bound reaches `enough`, or time is up."""
         try:
             if not self.columns:
-                self._price(self.proof.tariff, dict.fromkeys(self.problem.wanted, math.inf), deadline)
+                self._price(self.proof.pricing, dict.fromkeys(self.problem.wanted, math.inf), deadline)
             for _ in range(rounds):
                 if not self._program.solve(deadline) or self.bound >= enough:
                     return
-                tariff, worth = self._tariff()
+                pricing, worth = self._pricing()
                 grain, dual = self.problem.grain, self._program.dual
                 charge = min(self.penalty, max(0.0, -dual(self._allowance) * grain))
                 offers = {chain_class: dual(row) * grain for chain_class, row in self._demands.items()}
-                added, least = self._price(tariff, offers, deadline)
+                added, least = self._price(pricing, offers, deadline)
                 least = {chain_class: min(value, charge) for chain_class, value in least.items()}
                 paid = sum(count * least[chain_class] for chain_class, count in self.problem.wanted.items())
                 bound = paid - worth - charge * self.problem.allowance
                 if bound >= self.proof.bound:
-                    self.proof = Proof(bound, tariff, least)
+                    self.proof = Proof(bound, pricing, least)
                 if not added:
                     return
             self._program.solve(deadline)
@@ -132,18 +132,18 @@ class Relaxation:
             return
 
     def _price(
-        self, tariff: Tariff, offers: Mapping[ChainClass, float], deadline: Deadline
+        self, pricing: Pricing, offers: Mapping[ChainClass, float], deadline: Deadline
     ) -> tuple[int, dict[ChainClass, float]]:
         """Adds placements that are worth less than their class's offer. Returns how many, and each class's least."""
         problem, added, least = self.problem, 0, {}
         for chain_class, offer in offers.items():
             deadline.check()
-            layout = problem.terrain.layout(chain_class, deadline)
+            candidates = problem.substrate.candidates(chain_class, deadline)
             below = offer - 1e-7 * problem.grain
             found = search(
-                layout,
-                tariff,
-                problem.room,
+                candidates,
+                pricing,
+                problem.residual,
                 below=below,
                 most=_COLUMNS_A_ROUND,
                 steps=_PRICING_STEPS,
@@ -152,14 +152,14 @@ class Relaxation:
             least[chain_class] = max(found.least, 0.0)
             columns = [placement for _, placement in found.placements]
             if not columns and found.floor < below and is_dense(chain_class.chain):
-                columns += filter(None, [construct(layout, problem.terrain, problem.room, deadline)])
+                columns += filter(None, [construct(candidates, problem.substrate, problem.residual, deadline)])
             added += self.add(columns)
         return added, least
 
-    def _tariff(self) -> tuple[Tariff, float]:
-        """The duals as a tariff, held to what keeps the bound true, and the worth of all capacity under it."""
+    def _pricing(self) -> tuple[Pricing, float]:
+        """The duals as prices, held to what keeps the bound true, and the worth of all capacity at them."""
         problem, dual = self.problem, self._program.dual
-        network, grain = problem.terrain.network, problem.grain
+        network, grain = problem.substrate.network, problem.grain
         host_fees: dict[Size, Floats] = {}
         link_fees: dict[int, dict[int, float]] = {}
         worth = 0.0
@@ -186,7 +186,7 @@ class Relaxation:
                     price = min(price, problem.market[row].price * unclaimed.get(row, 1.0))
                 prices[row] = price
                 worth += price * problem.free[row]
-        return Tariff(problem.terrain, problem.costed, prices, host_fees, link_fees), worth
+        return Pricing(problem.substrate, problem.costed, prices, host_fees, link_fees), worth
 
     def tighten(self, deadline: Deadline, enough: float = math.inf) -> bool:
         """One round of packing cuts. Returns whether there were any."""

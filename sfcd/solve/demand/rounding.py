@@ -11,27 +11,32 @@ from sfcd.solve.backends.deadline import Deadline, OutOfTime
 from sfcd.solve.backends.linear import Constraint
 from sfcd.solve.backends.mip import Program
 from sfcd.solve.chain.dense import construct
-from sfcd.solve.chain.room import Room
+from sfcd.solve.chain.pricing import Pricing
+from sfcd.solve.chain.residual import Residual
 from sfcd.solve.chain.search import search
-from sfcd.solve.chain.tariff import Tariff
 from sfcd.solve.demand.relaxation import Relaxation
 from sfcd.solve.problem import Counts, Problem
 
 _FILL_STEPS = 3000
 
 
-def filled(problem: Problem, counts: Counts, deadline: Deadline, tariff: Tariff | None = None) -> Counter[Placement]:
+def filled(problem: Problem, counts: Counts, deadline: Deadline, pricing: Pricing | None = None) -> Counter[Placement]:
     """These placements, and as many more as a search finds room for, cheapest first."""
-    rest, terrain = problem.after(counts), problem.terrain
-    tariff = tariff or Tariff(terrain)
+    rest, substrate = problem.after(counts), problem.substrate
+    pricing = pricing or Pricing(substrate)
     counts, ledger = Counter(counts), Ledger(rest.limits)
     try:
         for chain_class, count in rest.wanted.items():
             while count:
                 deadline.check()
-                layout, room = terrain.layout(chain_class, deadline), Room(ledger.free, len(terrain.network.links))
-                found = search(layout, tariff, room, steps=_FILL_STEPS, deadline=deadline)
-                placement = found.best or (found.floor < math.inf and construct(layout, terrain, room, deadline))
+                candidates, residual = (
+                    substrate.candidates(chain_class, deadline),
+                    Residual(ledger.free, len(substrate.network.links)),
+                )
+                found = search(candidates, pricing, residual, steps=_FILL_STEPS, deadline=deadline)
+                placement = found.best or (
+                    found.floor < math.inf and construct(candidates, substrate, residual, deadline)
+                )
                 if not placement:
                     break
                 taken = min(count, ledger.room_for(problem.usage(placement)))
@@ -49,7 +54,7 @@ def rounded_down(relaxation: Relaxation) -> Counter[Placement]:
 
 def dive(relaxation: Relaxation, deadline: Deadline, columns: dict[Placement, None]) -> Counter[Placement]:
     """Fixes what the relaxation is surest of, solves it again for the rest, and so on. New columns are noted."""
-    problem, tariff = relaxation.problem, relaxation.proof.tariff
+    problem, pricing = relaxation.problem, relaxation.proof.pricing
     counts: Counter[Placement] = Counter()
     while shares := relaxation.shares():
         fixed = rounded_down(relaxation)
@@ -63,7 +68,7 @@ def dive(relaxation: Relaxation, deadline: Deadline, columns: dict[Placement, No
         relaxation = Relaxation(rest, relaxation.columns, relaxation.penalty)
         relaxation.converge(deadline, rounds=3)
         columns.update(dict.fromkeys(relaxation.columns))
-    return filled(problem, counts, deadline, tariff)
+    return filled(problem, counts, deadline, pricing)
 
 
 def near_best(
@@ -81,9 +86,9 @@ def near_best(
         if deadline.passed:
             return placements, 0.0
         found = search(
-            problem.terrain.layout(chain_class),
-            proof.tariff,
-            problem.room,
+            problem.substrate.candidates(chain_class),
+            proof.pricing,
+            problem.residual,
             below=least + within,
             most=most,
             every_path=every_path,

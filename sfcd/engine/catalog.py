@@ -11,7 +11,7 @@ from sfcd.model.network import Element
 from sfcd.model.outcome import Reason, Rejection
 from sfcd.model.placement import Placement, reverified
 from sfcd.model.scenario import Demand, Scenario
-from sfcd.solve.chain.terrain import Terrain
+from sfcd.solve.chain.substrate import Substrate
 
 #: With the limit on a chain's size, this keeps a placement's record under Kafka's 1 MiB.
 _MOST_ROUTE_BYTES = 300_000
@@ -21,14 +21,14 @@ def is_storable(placement: Placement) -> bool:
     return sum(len(node.encode()) + 3 for path in placement.paths for node in path) <= _MOST_ROUTE_BYTES
 
 
-class Offering:
+class Catalog:
     def __init__(self, scenario: Scenario, down: Iterable[Element], standing: Iterable[Placement]) -> None:
         """The `standing` placements may use resources that the scenario no longer knows."""
         chains = {placement.chain_class.chain for placement in standing}
         network = scenario.network.with_resources(name for chain in chains for name in chain.resource_names)
         self.scenario = scenario
         self.network = network.with_down(down)
-        self.terrain = Terrain(self.network)
+        self.substrate = Substrate(self.network)
         self._classes: dict[tuple[str, str | None], ChainClass] = {}
         self.demand: dict[ClassName, Demand] = {}
         for row in scenario.demand:
@@ -37,9 +37,9 @@ class Offering:
                 row = replace(row, count=row.count + other.count, guaranteed=row.guaranteed + other.guaranteed)
             self.demand[name_of(row.chain_class)] = row
 
-    def with_down(self, down: Iterable[Element]) -> "Offering":
+    def with_down(self, down: Iterable[Element]) -> "Catalog":
         """Rows keep their numbers."""
-        return Offering(replace(self.scenario, network=self.network), down, ())
+        return Catalog(replace(self.scenario, network=self.network), down, ())
 
     def class_of(self, chain: str | Chain, gateway: str | None) -> ChainClass | Rejection:
         if isinstance(chain, str):

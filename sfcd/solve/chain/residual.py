@@ -1,11 +1,11 @@
-"""The room that a search has."""
+"""Residual capacity: what a search may still use."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
 
-class Room:
+class Residual:
     """The free capacity of each row, in the forms that a search reads."""
 
     def __init__(self, free: Sequence[int], links: int) -> None:

@@ -1,4 +1,4 @@
-"""What solvers remember about one network, whatever its load."""
+"""The substrate network, with what solvers remember about it whatever its load."""
 
 from collections import OrderedDict
 from collections.abc import Callable
@@ -10,17 +10,17 @@ from sfcd.model.chain import ChainClass
 from sfcd.model.network import Network
 from sfcd.model.units import SCALE, UNLIMITED
 from sfcd.solve.backends.deadline import NEVER, Deadline
-from sfcd.solve.chain.layout import Layout
+from sfcd.solve.chain.candidates import Candidates
 from sfcd.solve.chain.paths import Atlas
-from sfcd.solve.chain.room import Room
+from sfcd.solve.chain.residual import Residual
 
 # Arrivals can bring endless new chains and limits, so every cache here is bounded.
 _ATLASES_KEPT = 64
-_NAMED_LAYOUTS_KEPT = 8192
-_INLINE_LAYOUTS_KEPT = 32
+_NAMED_CLASSES_KEPT = 8192
+_INLINE_CLASSES_KEPT = 32
 
 
-class Terrain:
+class Substrate:
     def __init__(self, network: Network) -> None:
         self.network = network
         self.host_costs = np.array([server.cost for server in network.servers], float)
@@ -32,8 +32,8 @@ class Terrain:
         ).reshape(-1, 2)
         #: The atlas for a horizon. Links weigh their cost, or nothing where `costed` is false.
         self.atlas: Callable[[int, bool], Atlas] = lru_cache(maxsize=_ATLASES_KEPT)(self._atlas)
-        self._named: OrderedDict[ChainClass, Layout] = OrderedDict()
-        self._inline: OrderedDict[ChainClass, Layout] = OrderedDict()
+        self._named: OrderedDict[ChainClass, Candidates] = OrderedDict()
+        self._inline: OrderedDict[ChainClass, Candidates] = OrderedDict()
 
     @cached_property
     def fastest(self) -> Atlas:
@@ -41,21 +41,21 @@ class Terrain:
         return Atlas(self.network, [float(link.delay) for link in self.network.links], UNLIMITED)
 
     @cached_property
-    def boundless(self) -> Room:
-        return Room([UNLIMITED] * len(self.network.rows), len(self.network.links))
+    def boundless(self) -> Residual:
+        return Residual([UNLIMITED] * len(self.network.rows), len(self.network.links))
 
     def __reduce__(self) -> tuple[object, ...]:
-        return Terrain, (self.network,)
+        return Substrate, (self.network,)
 
     def _atlas(self, horizon: int, costed: bool) -> Atlas:
         return Atlas(self.network, [float(link.cost * costed) for link in self.network.links], horizon)
 
-    def layout(self, chain_class: ChainClass, deadline: Deadline = NEVER) -> Layout:
+    def candidates(self, chain_class: ChainClass, deadline: Deadline = NEVER) -> Candidates:
         named = chain_class.chain.name is not None
-        kept, most = (self._named, _NAMED_LAYOUTS_KEPT) if named else (self._inline, _INLINE_LAYOUTS_KEPT)
-        layout = kept.get(chain_class)
-        if layout is None:
-            layout = kept[chain_class] = Layout(self.network, chain_class, self.atlas, deadline)
+        kept, most = (self._named, _NAMED_CLASSES_KEPT) if named else (self._inline, _INLINE_CLASSES_KEPT)
+        candidates = kept.get(chain_class)
+        if candidates is None:
+            candidates = kept[chain_class] = Candidates(self.network, chain_class, self.atlas, deadline)
             if len(kept) > most:
                 kept.popitem(last=False)
-        return layout
+        return candidates

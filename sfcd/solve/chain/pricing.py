@@ -7,19 +7,19 @@ from typing import TypeAlias
 
 import numpy as np
 
-from sfcd.solve.chain.layout import Layout
+from sfcd.solve.chain.candidates import Candidates
 from sfcd.solve.chain.paths import Atlas, Floats
-from sfcd.solve.chain.terrain import Terrain
+from sfcd.solve.chain.substrate import Substrate
 
 #: What a function needs of its server, as in `Function.resources`.
 Size: TypeAlias = tuple[tuple[str, int], ...]
 
 
 @dataclass
-class Tariff:
+class Pricing:
     """A placement's value: its cost (eq. 1) where `costed`, plus prices and fees on what it takes."""
 
-    terrain: Terrain
+    substrate: Substrate
     costed: bool = True
     #: For each thousandth taken, by row.
     prices: Floats | None = None
@@ -31,21 +31,21 @@ class Tariff:
     function_fees: Floats | None = None
     _atlases: dict[tuple[int, int], Atlas] = field(default_factory=dict, init=False)
 
-    def hosting(self, layout: Layout) -> Floats:
+    def hosting(self, candidates: Candidates) -> Floats:
         """By function and site; infinite where the function cannot go."""
-        values = layout.barred + self.terrain.host_costs[layout.sites] * self.costed
+        values = candidates.barred + self.substrate.host_costs[candidates.sites] * self.costed
         if self.prices is not None:
-            values += layout.needs @ self.prices[layout.rows].T
+            values += candidates.needs @ self.prices[candidates.rows].T
         if self.function_fees is not None:
-            values += self.function_fees[:, layout.sites]
+            values += self.function_fees[:, candidates.sites]
         if self.host_fees:
-            for f, function in enumerate(layout.chain_class.chain.functions):
+            for f, function in enumerate(candidates.chain_class.chain.functions):
                 if function.resources in self.host_fees:
-                    values[f] += self.host_fees[function.resources][layout.sites]
+                    values[f] += self.host_fees[function.resources][candidates.sites]
         return np.asarray(values)
 
     def atlas(self, horizon: int, bandwidth: int) -> Atlas:
-        base = self.terrain.atlas(horizon, self.costed)
+        base = self.substrate.atlas(horizon, self.costed)
         if not bandwidth or not (self._link_prices or bandwidth in self.link_fees):
             return base
         if (horizon, bandwidth) not in self._atlases:
@@ -59,5 +59,5 @@ class Tariff:
     def _link_prices(self) -> dict[int, float]:
         if self.prices is None:
             return {}
-        priced = np.flatnonzero(self.prices[: len(self.terrain.network.links)])
+        priced = np.flatnonzero(self.prices[: len(self.substrate.network.links)])
         return dict(zip(priced.tolist(), self.prices[priced].tolist(), strict=True))

@@ -23,7 +23,7 @@ class Spoilt(BusError):
     """An earlier change was not committed, so the engine cannot be trusted."""
 
 
-class Desk:
+class Driver:
     def __init__(self, engine: Engine, thread: Executor, term: Term, topics: Topics, status: Status) -> None:
         """The engine runs on `thread`, since the group's heartbeats and the probes share the event loop."""
         self._engine, self._thread, self._term, self._topics, self._status = engine, thread, term, topics, status

@@ -69,7 +69,7 @@ def processing_delays(network: Network, chain: Chain) -> Floats:
     return delays
 
 
-class Layout:
+class Candidates:
     """Everything about a class that does not depend on load or prices.
 
     `sites` are the servers that some function could use. Arrays run over sites, not over all servers.
