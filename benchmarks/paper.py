@@ -7,8 +7,8 @@ import time
 from benchmarks import networks
 from benchmarks.harness import Table, placed
 from sfcd import api
-from sfcd.daemon.replay import Replay
-from sfcd.daemon.settings import overridden
+from sfcd.config.settings import overridden
+from sfcd.offline.replay import Replay
 from sfcd.repair.methods import RepairMethod
 from sfcd.solve.planners import PlanMethod
 

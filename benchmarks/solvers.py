@@ -9,7 +9,7 @@ from unittest import mock
 from benchmarks import workloads
 from benchmarks.harness import measured, percentile, placed, targets
 from sfcd import api
-from sfcd.daemon.settings import overridden
+from sfcd.config.settings import overridden
 from sfcd.model.placement import Placement
 from sfcd.solve.backends.deadline import Deadline
 from sfcd.solve.online import Corrector, Online

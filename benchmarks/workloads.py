@@ -4,7 +4,7 @@ from itertools import takewhile
 
 from benchmarks import networks
 from sfcd import api
-from sfcd.daemon.traffic import traffic
+from sfcd.offline.traffic import traffic
 
 DAY = 86_400
 

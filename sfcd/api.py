@@ -13,17 +13,18 @@ from typing import Any, Literal, TypeAlias
 
 import orjson
 
+from sfcd import client
 from sfcd.bus.interface import BusError, NoSuchTopic
-from sfcd.daemon import offline, pipes
-from sfcd.daemon import traffic as poisson
-from sfcd.daemon.replay import Replay
-from sfcd.daemon.settings import Settings, load_settings, overridden
-from sfcd.formats import purchase, writer
+from sfcd.config.settings import Settings, load_settings, overridden
 from sfcd.formats.errors import BadInput
-from sfcd.formats.messages import DecisionMessage
-from sfcd.formats.results import AdvisoryDocument, PlanDocument, advisory_document, plan_document
-from sfcd.formats.scenario import ScenarioFile, scenario_from
+from sfcd.formats.messages.published import DecisionMessage
+from sfcd.formats.messages.results import AdvisoryDocument, PlanDocument, advisory_document, plan_document
+from sfcd.formats.scenario import purchase, writer
+from sfcd.formats.scenario.reader import ScenarioFile, scenario_from
 from sfcd.model.scenario import Scenario
+from sfcd.offline import solving
+from sfcd.offline import traffic as poisson
+from sfcd.offline.replay import Replay
 
 __all__ = [
     "AdvisoryDocument",
@@ -71,13 +72,13 @@ def import_topology(source: _Path, **flags: Any) -> tuple[Scenario, list[str]]:
 def plan(scenario: Scenario, *, method: str = "columns", time_limit: float = 30, seed: int = 0) -> PlanDocument:
     """As many chains as can be placed, then at the least cost."""
     settings = overridden(plan_method=method, plan_time_limit=time_limit, seed=seed)
-    return plan_document(offline.plan(scenario, settings))
+    return plan_document(solving.plan(scenario, settings))
 
 
 def repair(scenario: Scenario, *, method: str = "elastic", time_limit: float = 60, seed: int = 0) -> AdvisoryDocument:
     """What to buy so that the demand fits."""
     settings = overridden(repair_method=method, repair_time_limit=time_limit, seed=seed)
-    return advisory_document(offline.repair(scenario, settings))
+    return advisory_document(solving.repair(scenario, settings))
 
 
 def apply(scenario: Scenario, advisory: Mapping[str, Any]) -> Scenario:
@@ -114,7 +115,7 @@ async def send(network: str, events: Iterable[_Event], settings: Settings | None
             yield batch
             await asyncio.sleep(0)
 
-    return await pipes.send(settings or load_settings(), network, batches())
+    return await client.send(settings or load_settings(), network, batches())
 
 
 async def read(
@@ -126,7 +127,7 @@ async def read(
 ) -> AsyncIterator[dict[str, Any]]:
     """A topic's committed messages, from its start."""
     try:
-        async for batch in pipes.read(settings or load_settings(), network, pipes.Output(topic), follow):
+        async for batch in client.read(settings or load_settings(), network, client.Output(topic), follow):
             for message in batch:
                 yield orjson.loads(message)
     except NoSuchTopic:

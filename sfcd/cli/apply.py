@@ -4,9 +4,9 @@ from typing import Annotated
 import typer
 
 from sfcd.cli import common
-from sfcd.daemon.settings import load_settings
-from sfcd.formats import writer
-from sfcd.formats.purchase import purchased, read_advisory
+from sfcd.config.settings import load_settings
+from sfcd.formats.scenario import writer
+from sfcd.formats.scenario.purchase import purchased, read_advisory
 from sfcd.model.names import counted
 
 

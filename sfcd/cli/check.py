@@ -1,7 +1,7 @@
 from collections import Counter
 
 from sfcd.cli import common
-from sfcd.daemon.settings import load_settings
+from sfcd.config.settings import load_settings
 from sfcd.model.names import counted
 from sfcd.report.terminal import show
 from sfcd.solve.backends.deadline import NEVER

@@ -14,10 +14,10 @@ import typer
 from rich.console import Console
 from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 
-from sfcd.daemon.settings import Settings
+from sfcd.config.settings import Settings
 from sfcd.engine.policy import SlotMode
 from sfcd.formats.errors import BadInput, Fault
-from sfcd.formats.scenario import ScenarioFile
+from sfcd.formats.scenario.reader import ScenarioFile
 from sfcd.model.names import hint, quoted
 from sfcd.model.network import BANDWIDTH
 from sfcd.model.scenario import Scenario

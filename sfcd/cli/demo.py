@@ -3,9 +3,9 @@ from typing import Annotated
 import typer
 
 from sfcd.cli import common
-from sfcd.daemon.logs import configure_logs
-from sfcd.daemon.settings import overridden
-from sfcd.formats.results import summary
+from sfcd.config.logs import configure_logs
+from sfcd.config.settings import overridden
+from sfcd.formats.messages.results import summary
 from sfcd.report import sheets
 from sfcd.report.terminal import show
 
@@ -22,7 +22,7 @@ def command(
     Example:
       sfcd demo --linger 60
     """
-    from sfcd.daemon.demo import demo
+    from sfcd.demo import demo
 
     configure_logs(overridden(log_level="error"))
     console = common.console()

@@ -4,8 +4,8 @@ from typing import Annotated
 import typer
 
 from sfcd.cli import common
-from sfcd.formats import writer
 from sfcd.formats.errors import BadInput
+from sfcd.formats.scenario import writer
 from sfcd.model.names import counted, quoted
 
 

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from sfcd.daemon.settings import DEFAULT_FILE, sample_file
+from sfcd.config.settings import DEFAULT_FILE, sample_file
 from sfcd.formats import text
 from sfcd.formats.errors import BadInput, Fault
 

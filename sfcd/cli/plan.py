@@ -3,11 +3,11 @@ from typing import Annotated
 import typer
 
 from sfcd.cli import common
-from sfcd.daemon import offline
-from sfcd.daemon.settings import load_settings
+from sfcd.config.settings import load_settings
 from sfcd.formats import text
-from sfcd.formats.results import plan_document
+from sfcd.formats.messages.results import plan_document
 from sfcd.model.outcome import Reason
+from sfcd.offline import solving
 from sfcd.report import page, sheets
 from sfcd.report.terminal import show
 from sfcd.solve.planners import PlanMethod
@@ -36,7 +36,7 @@ def command(
     given = common.load(scenario, settings)
     common.warn_of_typos(given)
     with common.working(f"Planning, for up to {settings.plan_time_limit:g} s"):
-        plan = offline.plan(given, settings)
+        plan = solving.plan(given, settings)
     if as_json:
         common.emit_document(plan_document(plan))
     else:

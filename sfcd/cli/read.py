@@ -2,14 +2,14 @@ from typing import Annotated
 
 import typer
 
+from sfcd import client
 from sfcd.bus.interface import NoSuchTopic
 from sfcd.cli import common
-from sfcd.daemon import pipes
-from sfcd.daemon.settings import load_settings
+from sfcd.config.settings import load_settings
 
 
 def command(
-    topic: Annotated[pipes.Output, typer.Argument(help="Which of sfcd's topics.")],
+    topic: Annotated[client.Output, typer.Argument(help="Which of sfcd's topics.")],
     network: common.NetworkName,
     bus: common.BusUrl = None,
     follow: Annotated[bool, typer.Option("--follow", "-f", help="Keep printing as messages come.")] = False,
@@ -24,7 +24,7 @@ def command(
     settings = load_settings(config, {"bus": bus})
 
     async def relay() -> None:
-        async for messages in pipes.read(settings, network, topic, follow):
+        async for messages in client.read(settings, network, topic, follow):
             common.emit(messages)
 
     try:

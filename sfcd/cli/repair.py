@@ -4,11 +4,12 @@ from typing import Annotated
 import typer
 
 from sfcd.cli import common
-from sfcd.daemon import offline
-from sfcd.daemon.settings import load_settings
-from sfcd.formats import text, writer
-from sfcd.formats.purchase import enlarged
-from sfcd.formats.results import advisory_document, summary
+from sfcd.config.settings import load_settings
+from sfcd.formats import text
+from sfcd.formats.messages.results import advisory_document, summary
+from sfcd.formats.scenario import writer
+from sfcd.formats.scenario.purchase import enlarged
+from sfcd.offline import solving
 from sfcd.repair.methods import RepairMethod
 from sfcd.report import page, sheets
 from sfcd.report.terminal import show
@@ -39,7 +40,7 @@ def command(
     given = common.load(scenario, settings)
     common.warn_of_typos(given)
     with common.working(f"Repairing, for up to {settings.repair_time_limit:g} s"):
-        advisory = offline.repair(given, settings, processes, shuffles)
+        advisory = solving.repair(given, settings, processes, shuffles)
     if as_json:
         common.emit_document(advisory_document(advisory))
     else:

@@ -2,9 +2,9 @@ import sys
 import time
 
 from sfcd.cli import common
-from sfcd.daemon.replay import Replay
-from sfcd.daemon.settings import load_settings
+from sfcd.config.settings import load_settings
 from sfcd.formats.text import line_batches
+from sfcd.offline.replay import Replay
 from sfcd.report import sheets
 from sfcd.report.terminal import show
 

@@ -3,9 +3,9 @@ import threading
 from collections.abc import AsyncIterator, Iterator
 from concurrent.futures import Future
 
+from sfcd import client
 from sfcd.cli import common
-from sfcd.daemon import pipes
-from sfcd.daemon.settings import load_settings
+from sfcd.config.settings import load_settings
 from sfcd.formats.text import line_batches
 from sfcd.model.names import counted
 
@@ -21,7 +21,7 @@ def command(
     """
     settings = load_settings(config, {"bus": bus})
     with common.opened(file) as stream:
-        sent = common.run(pipes.send(settings, network, _awaited(line_batches(stream))))
+        sent = common.run(client.send(settings, network, _awaited(line_batches(stream))))
     common.complain(f"sent {counted(sent, 'event')}")
 
 

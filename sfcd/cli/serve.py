@@ -9,9 +9,9 @@ import structlog
 import typer
 
 from sfcd.cli import common
-from sfcd.daemon.logs import configure_logs
-from sfcd.daemon.settings import Settings, load_settings
-from sfcd.formats.scenario import ScenarioFile
+from sfcd.config.logs import configure_logs
+from sfcd.config.settings import Settings, load_settings
+from sfcd.formats.scenario.reader import ScenarioFile
 
 #: After a signal to stop. Nothing is lost by leaving: what was not committed is done again.
 _LAST_RESORT_SECONDS = 12

@@ -6,9 +6,9 @@ import orjson
 import typer
 
 from sfcd.cli import common
-from sfcd.daemon.settings import load_settings
-from sfcd.daemon.traffic import traffic
+from sfcd.config.settings import load_settings
 from sfcd.formats.errors import BadInput
+from sfcd.offline.traffic import traffic
 
 
 def command(

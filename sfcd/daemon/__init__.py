@@ -1,1 +1,1 @@
-"""What drives the engine: the daemon, with its schedule, metrics and HTTP, and the replay."""
+"""What `sfcd serve` runs: the engine's driver, its slow work, metrics and HTTP."""

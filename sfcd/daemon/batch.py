@@ -1,15 +1,14 @@
 """One transaction's worth of work, from records in to messages out. It runs on the engine's thread."""
 
 import time
-from collections import Counter
-from collections.abc import Container, Iterable, Sequence
+from collections.abc import Container, Sequence
 from dataclasses import dataclass, field
 
 from sfcd.bus.interface import Message, Record, Topics
 from sfcd.engine.engine import Engine
 from sfcd.engine.events import Decision, Unreadable
-from sfcd.formats.events import id_of, read_event
-from sfcd.formats.messages import rfc_3339, write_advisory, write_dead_letter, write_decision
+from sfcd.formats.messages.events import id_of, read_event
+from sfcd.formats.messages.published import rfc_3339, write_advisory, write_dead_letter, write_decision
 from sfcd.formats.state import write_state
 from sfcd.model.outcome import Advisory
 from sfcd.model.scenario import Scenario
@@ -76,11 +75,3 @@ class Batch:
 
 def _key(decision: Decision) -> bytes | None:
     return None if decision.id is None else decision.id.encode()
-
-
-def tally(decisions: Iterable[Decision]) -> Counter[tuple[str, str, str]]:
-    """By type, source and reason. A repeat took nothing from the plan, so it has a source of its own."""
-    return Counter(
-        (d.type, "repeat" if d.source and d.notes else d.source or "", d.rejection.reason.value if d.rejection else "")
-        for d in decisions
-    )

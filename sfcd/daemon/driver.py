@@ -7,9 +7,10 @@ from concurrent.futures import Executor
 from typing import TypeVar
 
 from sfcd.bus.interface import BusError, Message, Term, Topics
-from sfcd.daemon.batch import Batch, tally
+from sfcd.daemon.batch import Batch
 from sfcd.daemon.status import Status
 from sfcd.engine.engine import Engine
+from sfcd.engine.events import tally
 from sfcd.report.view import View, view_of
 
 T = TypeVar("T")

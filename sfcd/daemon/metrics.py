@@ -16,7 +16,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Histo
 from sfcd.bus.interface import Alarm
 from sfcd.daemon.status import Histogram, Status, Trouble
 from sfcd.engine.events import DecisionType
-from sfcd.formats.results import money
+from sfcd.formats.messages.results import money
 from sfcd.model.network import BANDWIDTH, describe
 from sfcd.model.outcome import Reason
 from sfcd.model.units import plain

@@ -8,13 +8,13 @@ from typing import Any, TypeVar
 
 import structlog
 
+from sfcd.config.settings import Settings
 from sfcd.daemon.batch import Batch
 from sfcd.daemon.driver import Driver
-from sfcd.daemon.settings import Settings
 from sfcd.daemon.status import Status
 from sfcd.engine import jobs
 from sfcd.engine.engine import Engine
-from sfcd.formats.results import summary
+from sfcd.formats.messages.results import summary
 from sfcd.model.units import plain
 from sfcd.repair.methods import Options
 from sfcd.solve.backends.worker import Worker, WorkerFailed

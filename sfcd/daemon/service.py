@@ -15,16 +15,16 @@ from typing import Any
 import structlog
 
 from sfcd.bus.interface import AccessDenied, BusError, BusRefusal, Record, Term
+from sfcd.config.connect import bus_for
+from sfcd.config.settings import Settings
 from sfcd.daemon.batch import Batch, PoisonEvent
-from sfcd.daemon.connect import bus_for
 from sfcd.daemon.driver import Driver, Spoilt
 from sfcd.daemon.planning import Planning
-from sfcd.daemon.settings import Settings
 from sfcd.daemon.status import Phase, Status
 from sfcd.daemon.watcher import Watcher
 from sfcd.daemon.web import Site
 from sfcd.engine.engine import Engine
-from sfcd.formats.scenario import ScenarioFile
+from sfcd.formats.scenario.reader import ScenarioFile
 from sfcd.formats.state import read_state
 from sfcd.solve.backends.deadline import Deadline
 from sfcd.solve.backends.worker import Worker, WorkerFailed

@@ -7,7 +7,7 @@ import structlog
 
 from sfcd.daemon.status import Status
 from sfcd.formats.errors import BadInput
-from sfcd.formats.scenario import ScenarioFile
+from sfcd.formats.scenario.reader import ScenarioFile
 from sfcd.model.scenario import Scenario
 
 log = structlog.get_logger()

@@ -11,9 +11,9 @@ from aiohttp import web
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4
 
 from sfcd.bus.interface import BusError
+from sfcd.config.schedule import OFF
 from sfcd.daemon.driver import Driver
 from sfcd.daemon.metrics import exposition
-from sfcd.daemon.schedule import OFF
 from sfcd.daemon.status import CannotListen, Status
 from sfcd.engine.engine import Engine
 from sfcd.model.scenario import Scenario

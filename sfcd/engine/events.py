@@ -1,6 +1,7 @@
 """What the engine is told, and what it answers."""
 
-from collections.abc import Mapping
+from collections import Counter
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
@@ -75,3 +76,11 @@ class Decision:
     #: The fields that only some decisions have, such as `repeat` and `detail`.
     notes: Mapping[str, object] | None = None
     seq: int = 0
+
+
+def tally(decisions: Iterable[Decision]) -> Counter[tuple[str, str, str]]:
+    """By type, source and reason. A repeat took nothing from the plan, so it has a source of its own."""
+    return Counter(
+        (d.type, "repeat" if d.source and d.notes else d.source or "", d.rejection.reason.value if d.rejection else "")
+        for d in decisions
+    )

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
-from sfcd.formats import spec
+from sfcd.formats.scenario import spec
 from sfcd.formats.tree import Trail
 from sfcd.formats.values import UnknownName, spelling
 from sfcd.model.names import hint, quoted

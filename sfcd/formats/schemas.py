@@ -5,10 +5,10 @@ from typing import Any
 from pydantic import TypeAdapter
 from pydantic.json_schema import GenerateJsonSchema
 
-from sfcd.formats.events import EventMessage
-from sfcd.formats.messages import DeadLetter, DecisionMessage
-from sfcd.formats.results import AdvisoryDocument, PlanDocument
-from sfcd.formats.spec import ScenarioSpec
+from sfcd.formats.messages.events import EventMessage
+from sfcd.formats.messages.published import DeadLetter, DecisionMessage
+from sfcd.formats.messages.results import AdvisoryDocument, PlanDocument
+from sfcd.formats.scenario.spec import ScenarioSpec
 from sfcd.version import __version__
 
 _TYPES: dict[str, Any] = {

@@ -23,8 +23,8 @@ import orjson
 
 from sfcd.engine.events import Source
 from sfcd.engine.state import Advice, Head, Live, PlanSummary, Slots, State, Tally, Target
-from sfcd.formats.chains import chain_from, chain_spec
-from sfcd.formats.messages import within_a_record
+from sfcd.formats.messages.published import within_a_record
+from sfcd.formats.scenario.chains import chain_from, chain_spec
 from sfcd.model.chain import Chain, ChainClass
 from sfcd.model.names import quoted
 from sfcd.model.network import Element, Row

@@ -4,8 +4,8 @@ from collections import Counter
 from typing import Any
 
 from sfcd.engine.state import ClassName, Live, Target, name_of
-from sfcd.formats.messages import advice_document, rfc_3339
-from sfcd.formats.results import capacity_document, counted_placements, placement_document
+from sfcd.formats.messages.published import advice_document, rfc_3339
+from sfcd.formats.messages.results import capacity_document, counted_placements, placement_document
 from sfcd.model.units import plain
 from sfcd.report.view import View
 

@@ -10,8 +10,8 @@ from importlib.resources import files
 
 from jinja2 import Environment, StrictUndefined, Template
 
-from sfcd.formats.messages import rfc_3339
-from sfcd.formats.results import in_order, placement_document, summary
+from sfcd.formats.messages.published import rfc_3339
+from sfcd.formats.messages.results import in_order, placement_document, summary
 from sfcd.model.network import Network
 from sfcd.model.outcome import Addition, Advisory, Plan
 from sfcd.model.placement import Placement

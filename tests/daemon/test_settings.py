@@ -4,8 +4,8 @@ from pathlib import Path
 import pytest
 
 from sfcd import api
-from sfcd.daemon.schedule import Schedule
-from sfcd.daemon.settings import sample_file
+from sfcd.config.schedule import Schedule
+from sfcd.config.settings import sample_file
 
 
 def test_flags_come_before_variables_and_variables_before_the_file(monkeypatch):

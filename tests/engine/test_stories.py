@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 from ruamel.yaml import YAML
 
-from sfcd.daemon.settings import overridden
+from sfcd.config.settings import overridden
 from tests.support.engine import Rig
 from tests.support.scenarios import arrival, departure, town
 

@@ -9,10 +9,10 @@ from sfcd import api
 from sfcd.engine.events import Arrival, Decision, Departure, Unreadable
 from sfcd.engine.policy import Policy
 from sfcd.formats import limits
-from sfcd.formats.events import read_event
-from sfcd.formats.messages import write_advisory, write_dead_letter, write_decision
+from sfcd.formats.messages.events import read_event
+from sfcd.formats.messages.published import write_advisory, write_dead_letter, write_decision
+from sfcd.formats.scenario.writer import scenario_spec
 from sfcd.formats.schemas import asyncapi, json_schema
-from sfcd.formats.writer import scenario_spec
 from tests.support.engine import Rig
 from tests.support.mangle import mangled
 from tests.support.scenarios import arrival, departure, town

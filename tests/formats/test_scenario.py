@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from sfcd import api
 from sfcd.formats import limits
-from sfcd.formats.writer import scenario_spec
+from sfcd.formats.scenario.writer import scenario_spec
 from sfcd.model.erlang import slots_for
 from tests.support.mangle import mangled
 from tests.support.scenarios import random_scenario, town

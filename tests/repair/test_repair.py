@@ -6,10 +6,10 @@ from hypothesis import strategies as st
 
 from benchmarks import networks
 from sfcd import api
-from sfcd.daemon import offline
-from sfcd.daemon.settings import overridden
-from sfcd.formats.results import advisory_document
+from sfcd.config.settings import overridden
+from sfcd.formats.messages.results import advisory_document
 from sfcd.model.units import UNLIMITED
+from sfcd.offline import solving
 from sfcd.repair.methods import RepairMethod, market_of
 from sfcd.solve.backends.deadline import NEVER
 from sfcd.solve.baselines import ilp
@@ -22,7 +22,7 @@ seeds = st.integers(0, 10**6)
 
 def repaired(values, method):
     """In one process, which keeps these quick. The last test uses several."""
-    advisory = offline.repair(api.load(values), overridden(repair_method=method), processes=1, shuffles=6)
+    advisory = solving.repair(api.load(values), overridden(repair_method=method), processes=1, shuffles=6)
     audit_advisory(values, advisory_document(advisory))
     return advisory
 
@@ -31,7 +31,7 @@ def repaired(values, method):
 @given(seeds)
 def test_elastic_equals_the_literal_elastic_ilp_and_nothing_is_cheaper(seed):
     scenario = api.load(values := random_scenario(seed, most_chains=4))
-    problem = replace(offline.problem_of(scenario), costed=False, market=market_of(scenario))
+    problem = replace(solving.problem_of(scenario), costed=False, market=market_of(scenario))
     literal = ilp.solve(problem, NEVER).counts
     elastic, *others = (repaired(values, method) for method in RepairMethod)
     assert (elastic.placed, elastic.cost) == (sum(literal.values()), problem.score(literal).value)
@@ -42,7 +42,7 @@ def test_elastic_equals_the_literal_elastic_ilp_and_nothing_is_cheaper(seed):
 @given(seeds, st.sampled_from(["cost-based", "shuffle-filter"]))
 def test_each_conflict_is_infeasible_and_feasible_without_any_one_member(seed, method):
     scenario = api.load(values := random_scenario(seed, most_chains=5))
-    advisory, network, substrate = repaired(values, method), scenario.network, offline.problem_of(scenario).substrate
+    advisory, network, substrate = repaired(values, method), scenario.network, solving.problem_of(scenario).substrate
 
     def is_feasible(holding):
         rows = enumerate(zip(network.rows, network.capacity, strict=True))

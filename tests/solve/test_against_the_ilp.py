@@ -7,9 +7,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from sfcd import api
-from sfcd.daemon.offline import problem_of
 from sfcd.model.outcome import Reason, Rejection
 from sfcd.model.units import UNLIMITED, milli
+from sfcd.offline.solving import problem_of
 from sfcd.solve.backends.deadline import NEVER, Deadline
 from sfcd.solve.baselines import ilp
 from sfcd.solve.chain.pricing import Pricing

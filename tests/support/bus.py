@@ -5,8 +5,8 @@ from contextlib import asynccontextmanager
 
 from aiokafka.admin import AIOKafkaAdminClient, NewTopic
 
-from sfcd.daemon.connect import bus_for
-from sfcd.daemon.settings import overridden
+from sfcd.config.connect import bus_for
+from sfcd.config.settings import overridden
 
 
 class Listener:

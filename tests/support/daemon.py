@@ -12,7 +12,7 @@ import urllib.request
 from prometheus_client.parser import text_string_to_metric_families
 
 from sfcd import api
-from sfcd.daemon.settings import overridden
+from sfcd.config.settings import overridden
 
 SFCD = [sys.executable, "-m", "sfcd"]
 _DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))

@@ -5,9 +5,9 @@ import json
 from sfcd import api
 from sfcd.engine import jobs
 from sfcd.engine.engine import Engine
-from sfcd.formats.events import read_event
-from sfcd.formats.messages import write_decision
-from sfcd.formats.results import advisory_document
+from sfcd.formats.messages.events import read_event
+from sfcd.formats.messages.published import write_decision
+from sfcd.formats.messages.results import advisory_document
 from sfcd.formats.state import read_state, write_state
 from sfcd.repair.methods import Options
 from sfcd.solve.planners import PlanMethod

@@ -5,8 +5,9 @@ from pathlib import Path
 
 from benchmarks import networks
 from sfcd import api
-from sfcd.daemon.settings import sample_file
-from sfcd.formats import schemas, writer
+from sfcd.config.settings import sample_file
+from sfcd.formats import schemas
+from sfcd.formats.scenario import writer
 
 ROOT = Path(__file__).parents[2]
 

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, get_args
 import networkx as nx
 
 from sfcd.formats.errors import BadInput
-from sfcd.formats.scenario import scenario_from
+from sfcd.formats.scenario.reader import scenario_from
 from sfcd.formats.topology.graphs import read_graph
 from sfcd.formats.topology.survey import Survey, survey
 from sfcd.model.names import counted, hint, quoted

@@ -13,9 +13,9 @@ from typing_extensions import TypedDict
 
 from sfcd.engine.events import Arrival, Departure, ElementChange, Event, Replan, Sync, Unreadable
 from sfcd.formats import limits
-from sfcd.formats.chains import read_chain
 from sfcd.formats.complaints import Subject, complaints
-from sfcd.formats.spec import ChainSpec
+from sfcd.formats.scenario.chains import read_chain
+from sfcd.formats.scenario.spec import ChainSpec
 from sfcd.formats.values import Name, Time
 from sfcd.model.chain import Chain
 from sfcd.model.names import hint, quoted

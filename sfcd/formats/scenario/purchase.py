@@ -12,10 +12,10 @@ from typing_extensions import TypedDict
 from sfcd.formats import limits, text, tree
 from sfcd.formats.complaints import Subject, complaints
 from sfcd.formats.errors import BadInput, Fault
-from sfcd.formats.scenario import known_placements
-from sfcd.formats.spec import KnownPlacement
+from sfcd.formats.scenario.reader import known_placements
+from sfcd.formats.scenario.spec import KnownPlacement
+from sfcd.formats.scenario.writer import revised
 from sfcd.formats.values import SPARSE, Amount, Name, known
-from sfcd.formats.writer import revised
 from sfcd.model.network import BANDWIDTH, Element, Row, describe
 from sfcd.model.placement import Placement
 from sfcd.model.scenario import Demand, Scenario

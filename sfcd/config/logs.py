@@ -5,7 +5,7 @@ import sys
 
 import structlog
 
-from sfcd.daemon.settings import Settings
+from sfcd.config.settings import Settings
 
 
 def configure_logs(settings: Settings) -> None:

@@ -15,7 +15,7 @@ from cronsim import CronSimError
 from pydantic import AfterValidator, BeforeValidator, Field, FilePath, SecretStr, ValidationError, model_validator
 from pydantic_settings import BaseSettings, EnvSettingsSource, SettingsConfigDict
 
-from sfcd.daemon.schedule import OFF, Schedule
+from sfcd.config.schedule import OFF, Schedule
 from sfcd.engine.policy import Policy, SlotMode
 from sfcd.formats import tree
 from sfcd.formats.errors import BadInput, Fault

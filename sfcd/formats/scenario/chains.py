@@ -9,7 +9,7 @@ from pydantic import TypeAdapter, ValidationError
 
 from sfcd.formats import limits
 from sfcd.formats.complaints import Complaint, Subject, complaints
-from sfcd.formats.spec import ChainLinkSpec, ChainPart, ChainSpec, FunctionSpec
+from sfcd.formats.scenario.spec import ChainLinkSpec, ChainPart, ChainSpec, FunctionSpec
 from sfcd.formats.values import spelling
 from sfcd.model.chain import GATEWAY, Chain, ChainLink, Function
 from sfcd.model.names import quoted

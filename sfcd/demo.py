@@ -12,12 +12,12 @@ from typing import Any, NamedTuple
 import orjson
 
 from sfcd.bus.interface import Sender
-from sfcd.daemon.connect import bus_for
+from sfcd.config.connect import bus_for
+from sfcd.config.settings import overridden
 from sfcd.daemon.service import Service
-from sfcd.daemon.settings import overridden
-from sfcd.daemon.traffic import traffic
-from sfcd.formats.scenario import ScenarioFile
+from sfcd.formats.scenario.reader import ScenarioFile
 from sfcd.model.scenario import Scenario
+from sfcd.offline.traffic import traffic
 from sfcd.report.view import View
 
 _ORDINARY_EVENTS = 10_000

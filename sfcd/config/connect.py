@@ -5,7 +5,7 @@ from pathlib import Path
 from pydantic import SecretStr
 
 from sfcd.bus.interface import Bus, Topics
-from sfcd.daemon.settings import Settings
+from sfcd.config.settings import Settings
 from sfcd.formats.errors import BadInput
 from sfcd.formats.values import network_name
 from sfcd.model.names import quoted

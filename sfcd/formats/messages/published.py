@@ -12,7 +12,7 @@ from typing_extensions import TypedDict
 
 from sfcd.engine.events import Decision, DecisionType, Source
 from sfcd.formats import limits
-from sfcd.formats.results import AdvisoryDocument, PlacementDocument, advisory_document, placement_document
+from sfcd.formats.messages.results import AdvisoryDocument, PlacementDocument, advisory_document, placement_document
 from sfcd.model.outcome import Advisory, Reason
 from sfcd.model.placement import Placement
 

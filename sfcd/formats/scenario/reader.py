@@ -8,13 +8,14 @@ from typing import Any, TypeVar
 
 from pydantic import TypeAdapter, ValidationError
 
-from sfcd.formats import limits, spec, table, tree
-from sfcd.formats.chains import read_chain
+from sfcd.formats import limits, tree
 from sfcd.formats.complaints import Complaint, Subject, complaints
 from sfcd.formats.errors import BadInput, Fault
+from sfcd.formats.scenario import spec, table
+from sfcd.formats.scenario.chains import read_chain
+from sfcd.formats.scenario.writer import revised
 from sfcd.formats.tree import Trail, Tree
 from sfcd.formats.values import Name, spelling
-from sfcd.formats.writer import revised
 from sfcd.model.chain import Chain, ChainClass
 from sfcd.model.erlang import DEFAULT_BLOCKING, slots_for
 from sfcd.model.names import quoted

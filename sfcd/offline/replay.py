@@ -5,12 +5,12 @@ import time
 from collections import Counter
 from collections.abc import Iterable
 
-from sfcd.daemon.batch import tally
-from sfcd.daemon.settings import Settings
+from sfcd.config.settings import Settings
 from sfcd.engine import jobs
 from sfcd.engine.engine import Engine
-from sfcd.formats.events import read_event
-from sfcd.formats.messages import rfc_3339, write_decision
+from sfcd.engine.events import tally
+from sfcd.formats.messages.events import read_event
+from sfcd.formats.messages.published import rfc_3339, write_decision
 from sfcd.model.scenario import Scenario
 
 _FLUSH_EVERY = 1000

@@ -10,9 +10,10 @@ from typing import Any
 
 import orjson
 
-from sfcd.formats import spec, text
-from sfcd.formats.chains import chain_spec
-from sfcd.formats.results import counted_placements
+from sfcd.formats import text
+from sfcd.formats.messages.results import counted_placements
+from sfcd.formats.scenario import spec
+from sfcd.formats.scenario.chains import chain_spec
 from sfcd.model.network import Link, Node
 from sfcd.model.scenario import Demand, Scenario
 from sfcd.model.units import SCALE, plain

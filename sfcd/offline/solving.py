@@ -1,6 +1,6 @@
 """A plan or a repair for a scenario's own demand, on an empty network."""
 
-from sfcd.daemon.settings import Settings
+from sfcd.config.settings import Settings
 from sfcd.model.outcome import Advisory, Plan
 from sfcd.model.scenario import Scenario
 from sfcd.repair import methods

@@ -3,9 +3,9 @@
 from collections.abc import AsyncIterable, AsyncIterator
 from enum import StrEnum
 
-from sfcd.daemon.connect import bus_for
-from sfcd.daemon.settings import Settings
-from sfcd.formats.events import id_of
+from sfcd.config.connect import bus_for
+from sfcd.config.settings import Settings
+from sfcd.formats.messages.events import id_of
 
 
 class Output(StrEnum):

@@ -1,0 +1,1 @@
+"""What every process is set up with: its settings, its logs and its bus."""

@@ -1,0 +1,1 @@
+"""Scenario files: their shape, and how they are read and written."""
