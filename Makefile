@@ -3,13 +3,16 @@ PYTHON ?= $(shell for p in python3 python3.13 python3.12 python3.11; do \
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: run test lint bench generated pins
+.PHONY: run test test-slow lint bench generated pins
 
 run: .venv/.run  ## Install, and watch the daemon serve an example network.
 	$(BIN)/sfcd demo
 
 test: .venv/.dev  ## Install, and run the tests. ARGS goes to pytest.
 	$(BIN)/pytest $(ARGS)
+
+test-slow: .venv/.dev  ## The suites that take minutes each. Status 5 is pytest's for no tests.
+	$(BIN)/pytest tests/slow $(ARGS) || test $$? = 5
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

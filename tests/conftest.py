@@ -11,6 +11,8 @@ from tests.support.daemon import Site
 
 ROOT = Path(__file__).parents[1]
 EXTERNAL_KAFKA = os.environ.get("SFCD_TEST_KAFKA", "").removeprefix("kafka://")
+# They run only where they are named, as `make test-slow` does.
+collect_ignore = ["slow"]
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
