@@ -67,7 +67,7 @@ class _Story:
         moved, lost = self._count("moved"), self._count("lost")
         tell(f"Failed the busiest edge server, {server}: {moved} chains moved, {lost} lost.")
 
-        chain, gateway = crowded = scenario.demand[0].chain_class
+        chain, gateway, _ = crowded = scenario.demand[0].chain_class
         ids, before = (f"surge{number}" for number in count(1)), self._count("rejected")
         while self._count("rejected") < before + _REJECTIONS:
             await self._ask([{"type": "arrival", "id": next(ids), "chain": chain.name, "gateway": gateway}])

@@ -75,11 +75,15 @@ def load(path: Path, settings: Settings) -> Scenario:
 
 
 def warn_of_typos(scenario: Scenario) -> None:
-    """Resource names are open, so a misspelt one is no error."""
+    """Names of resources and labels are open, so a misspelt one is no error."""
     offered = {name for server in scenario.network.servers for name in server.resources}
     for name, chain in scenario.chains.items():
         for what in sorted(chain.resource_names - offered):
             complain(f"warning: chain {quoted(name)} needs {quoted(what)}, which no server has{hint(what, offered)}")
+        for by in sorted({by for _, by in (*chain.apart, *chain.together) if by} - (labels := scenario.network.labels)):
+            complain(
+                f"warning: chain {quoted(name)} goes by the label {quoted(by)}, which no server has{hint(by, labels)}"
+            )
     known = {BANDWIDTH, "cpu", "memory_gb", "storage_gb", *scenario.network.resources}
     for what in sorted({*scenario.prices, *scenario.steps} - known):
         complain(f"warning: prices or steps name {quoted(what)}, which nothing has or needs{hint(what, known)}")

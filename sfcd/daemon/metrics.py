@@ -20,7 +20,7 @@ from sfcd.formats.messages.results import money
 from sfcd.model.network import BANDWIDTH, describe
 from sfcd.model.outcome import Reason
 from sfcd.model.units import plain
-from sfcd.report import documents
+from sfcd.report import documents, sheets
 from sfcd.report.view import View
 from sfcd.version import __version__
 
@@ -140,5 +140,7 @@ def _of_the_forecast(view: View) -> Iterator[Metric]:
         "live": "Those that are live.",
         "busy_hour_arrivals_per_s": "Its arrival rate in the busiest hour remembered.",
     }.items():
-        values: dict[Any, float] = {(row["chain"], row["gateway"] or ""): row[field] or 0 for row in rows}
+        values: dict[Any, float] = {
+            (row["chain"], sheets.ends(row["gateway"], row.get("egress"))): row[field] or 0 for row in rows
+        }
         yield _labelled(f"class_{field.replace('_per_s', '_per_second')}", meaning, "chain gateway", values)

@@ -29,7 +29,7 @@ class Catalog:
         self.scenario = scenario
         self.network = network.with_down(down)
         self.substrate = Substrate(self.network)
-        self._classes: dict[tuple[str, str | None], ChainClass] = {}
+        self._classes: dict[ClassName, ChainClass] = {}
         self.demand: dict[ClassName, Demand] = {}
         for row in scenario.demand:
             row = replace(row, chain_class=_bare(row.chain_class))
@@ -41,29 +41,29 @@ class Catalog:
         """Rows keep their numbers."""
         return Catalog(replace(self.scenario, network=self.network), down, ())
 
-    def class_of(self, chain: str | Chain, gateway: str | None) -> ChainClass | Rejection:
+    def class_of(self, chain: str | Chain, gateway: str | None, egress: str | None) -> ChainClass | Rejection:
         if isinstance(chain, str):
-            if known := self._classes.get((chain, gateway)):
+            if known := self._classes.get((chain, gateway, egress)):
                 return known
             chains = self.scenario.chains
             if chain not in chains:
                 detail = f"the scenario has no chain {quoted(chain)}{hint(chain, chains)}"
                 return Rejection(Reason.UNKNOWN_CHAIN, detail)
             chain = chains[chain]
-        gateways = self.network.gateways
-        if chain.needs_gateway and gateway not in gateways:
-            fault = "the arrival names no gateway" if gateway is None else f"{quoted(gateway)} is not a gateway"
-            return Rejection(Reason.UNKNOWN_GATEWAY, fault + hint(gateway or "", gateways))
-        chain_class = _bare(ChainClass(chain, gateway))
+        chain_class, gateways = _bare(ChainClass(chain, gateway, egress)), self.network.gateways
+        for end, node in chain_class.terminals.items():
+            if node not in gateways:
+                fault = f"{quoted(node)} is not a gateway" if node else f"the arrival names no {chain.end_name(end)}"
+                return Rejection(Reason.UNKNOWN_GATEWAY, fault + hint(node, gateways))
         if chain.name is not None:
-            chain_class = self._classes.setdefault((chain.name, chain_class.gateway), chain_class)
+            chain_class = self._classes.setdefault(name_of(chain_class), chain_class)
         return chain_class
 
     def classes(self, counts: Mapping[ClassName, int]) -> Counter[ChainClass]:
         """Leaves out the names that no longer stand for a class."""
         found = Counter[ChainClass]()
-        for (chain, gateway), count in sorted(counts.items(), key=str):
-            if chain in self.scenario.chains and isinstance(known := self.class_of(chain, gateway), ChainClass):
+        for name, count in sorted(counts.items(), key=str):
+            if name[0] in self.scenario.chains and isinstance(known := self.class_of(*name), ChainClass):
                 found[known] += count
         return +found
 
@@ -89,8 +89,8 @@ class Catalog:
         kept = {}
         for placement, count in slots.items():
             # A slot follows its chain into a new definition if it can, or a guarantee would lapse until the replan.
-            name, gateway = name_of(placement.chain_class)
-            if name in self.scenario.chains and isinstance(current := self.class_of(name, gateway), ChainClass):
+            name = name_of(placement.chain_class)
+            if name[0] in self.scenario.chains and isinstance(current := self.class_of(*name), ChainClass):
                 checked = reverified(self.network, replace(placement, chain_class=current))
                 if checked and is_storable(checked):
                     kept[checked] = count
@@ -104,5 +104,6 @@ class Catalog:
 
 
 def _bare(chain_class: ChainClass) -> ChainClass:
-    """A chain that needs no gateway is the same class at all of them."""
-    return chain_class if chain_class.chain.needs_gateway else ChainClass(chain_class.chain, None)
+    """A chain that needs no gateway, or no egress, is the same class at all of them."""
+    chain, gateway, egress = chain_class
+    return ChainClass(chain, gateway if chain.needs_gateway else None, egress if chain.needs_egress else None)

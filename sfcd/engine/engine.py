@@ -40,6 +40,7 @@ from sfcd.model.scenario import Scenario
 from sfcd.solve.backends.deadline import Deadline
 from sfcd.solve.baselines import ilp
 from sfcd.solve.baselines.sequential import nearest_fit
+from sfcd.solve.chain.request import Request
 from sfcd.solve.online import Corrector, ExactSolver, Online, has_room
 from sfcd.solve.problem import by_class
 
@@ -127,7 +128,7 @@ class Engine:
         books = self.books
         if live := books.live.get(event.id):
             return _answer_again(event, live)
-        chain_class = self.catalog.class_of(event.chain, event.gateway)
+        chain_class = self.catalog.class_of(event.chain, event.gateway, None)
         if isinstance(chain_class, Rejection):
             return Decision("rejected", event.id, rejection=chain_class)
         if chain_class.chain.name is not None:
@@ -153,7 +154,7 @@ class Engine:
             why = "every slot for {} is taken" if self.books.has_slots(chain_class) else "the plan has no slot for {}"
             return Rejection(Reason.NO_SLOT, f"{why.format(chain_class)}, and online correction is off")
         corrector = Corrector(self.catalog.substrate, self.policy.online, self._exact)
-        answer = corrector.place(chain_class, self.books.ledger.free, deadline, former)
+        answer = corrector.place(Request(chain_class, former=former), self.books.ledger.free, deadline)
         if isinstance(answer, Rejection):
             return answer
         if reverified(self.catalog.network, answer) != answer or not self.books.fits(answer):
@@ -286,17 +287,17 @@ class Engine:
         owed -= by_class({placement: slots.guaranteed for placement, slots in self.books.slots.items()})
         deadline, free = Deadline(_GLANCE), self.books.ledger.free
         return 2 * len(self.books.live) <= plan.live or any(
-            has_room(catalog.substrate, c, free, deadline) for c in owed
+            has_room(catalog.substrate, Request(c), free, deadline) for c in owed
         )
 
     def _has_room(self, classes: Iterable[ChainClass]) -> bool:
         deadline, substrate, books = Deadline(_GLANCE), self.catalog.substrate, self.books
         current = self.catalog.current(dict.fromkeys(classes, 1))
-        return all(books.idle_slot(c) or has_room(substrate, c, books.ledger.free, deadline) for c in current)
+        return all(books.idle_slot(c) or has_room(substrate, Request(c), books.ledger.free, deadline) for c in current)
 
 
 def _answer_again(event: Arrival, live: Live) -> Decision:
-    chain, gateway = chain_class = live.placement.chain_class
+    chain, gateway, _ = chain_class = live.placement.chain_class
     if event.chain in (chain.name, chain) and gateway in (None, event.gateway):
         return Decision("placed", event.id, live.source, live.placement, notes=_REPEAT)
     detail = f"this id is live as {chain_class}; send its departure first, or use another id"

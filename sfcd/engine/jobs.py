@@ -115,10 +115,10 @@ def advise(snapshot: Snapshot, options: Options, seconds: float) -> Advisory:
     # An inline chain may ask for a resource that no server has yet.
     network = scenario.network.with_resources(name for c in demand for name in c.chain.resource_names)
     snapshot = replace(snapshot, scenario=replace(scenario, network=network))
-    for (chain, gateway), users in by_class(snapshot.live).items():
+    for (chain, *ends), users in by_class(snapshot.live).items():
         # Chains of an earlier definition still meet their class's demand.
         if (current := scenario.chains.get(chain.name or "", chain)) != chain:
-            demand[ChainClass(current, gateway)] -= users
+            demand[ChainClass(current, *ends)] -= users
     problem = snapshot.around_the_live(+demand)
     start = snapshot.best_start(problem, snapshot.live)
     # An overdrawn row counts as empty in the problem, but its debt must be paid before anything new fits.

@@ -184,7 +184,7 @@ class Shortage:
 
 
 def demand_digest(demand: Mapping[ChainClass, int]) -> str:
-    return digest(sorted(repr((chain.name or chain, gateway, count)) for (chain, gateway), count in demand.items()))
+    return digest(sorted(repr((c.chain.name or c.chain, *c[1:], count)) for c, count in demand.items()))
 
 
 def _gist(advisory: Advisory) -> object:

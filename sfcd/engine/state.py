@@ -10,12 +10,12 @@ from sfcd.model.network import Element
 from sfcd.model.outcome import Advisory, Rejection
 from sfcd.model.placement import Placement
 
-#: A class by its chain's name and its gateway. It stays the same when the chain is redefined.
-ClassName: TypeAlias = tuple[str, str | None]
+#: A class by its chain's name, its gateway and its egress. It stays the same when the chain is redefined.
+ClassName: TypeAlias = tuple[str, str | None, str | None]
 
 
 def name_of(chain_class: ChainClass) -> ClassName:
-    return chain_class.chain.name or "", chain_class.gateway
+    return chain_class.chain.name or "", chain_class.gateway, chain_class.egress
 
 
 class Live(NamedTuple):

@@ -30,6 +30,8 @@ _MEMBERS: dict[str | int, tuple[str, Any]] = {
     "placements": ("placement", spec.KnownPlacement),
     "demand": ("demand row", spec.DemandSpec),
 }
+#: By key: the shape of a mapping inside a member.
+_INNER: dict[str | int, Any] = {"delay_us": spec.DelayByRole, "apart": spec.GroupSpec, "together": spec.GroupSpec}
 
 
 class Complaint(NamedTuple):
@@ -72,7 +74,7 @@ def complaints(error: ValidationError, subject: Subject, skip: int = 0) -> Itera
             owner, rest = subject.member("demand", trail[0]), trail[1:]
         elif len(trail) > 1 and trail[0] in _MEMBERS:
             owner, rest = subject.member(*trail[:2]), trail[2:]
-        shape = spec.DelayByRole if rest[:1] == ("delay_us",) else owner.shape
+        shape = _INNER.get(rest[0], owner.shape) if len(rest) > 1 else owner.shape
         keys = getattr(shape, "__annotations__", ())
         yield Complaint(trail, f"{owner.words} {_predicate(detail, rest, keys, with_hint=i < _MOST_HINTS)}")
 

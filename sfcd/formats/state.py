@@ -22,7 +22,7 @@ from typing import Any, TypeAlias
 import orjson
 
 from sfcd.engine.events import Source
-from sfcd.engine.state import Advice, Head, Live, PlanSummary, Slots, State, Tally, Target
+from sfcd.engine.state import Advice, ClassName, Head, Live, PlanSummary, Slots, State, Tally, Target
 from sfcd.formats.messages.published import within_a_record
 from sfcd.formats.scenario.chains import chain_from, chain_spec
 from sfcd.model.chain import Chain, ChainClass
@@ -48,9 +48,9 @@ def write_state(changes: State) -> Records:
         records.append((b"placement/" + _digest(placement).encode(), value))
     records += [(b"live/" + i.encode(), chain and _live(chain)) for i, chain in changes.live.items()]
     for name, target in changes.targets.items():
-        records.append((b"target/" + orjson.dumps(name), target and _value(_target(target))))
+        records.append((b"target/" + orjson.dumps(_short(name)), target and _value(_target(target))))
     for (hour, name), tally in changes.tallies.items():
-        records.append((b"tally/" + orjson.dumps((hour, *name)), _value(asdict(tally)) if tally else None))
+        records.append((b"tally/" + orjson.dumps((hour, *_short(name))), _value(asdict(tally)) if tally else None))
     records += [(b"down/" + orjson.dumps(e), _value({}) if is_down else None) for e, is_down in changes.down.items()]
     records += [(b"advice", advice and _advice(advice)) for advice in changes.advice.values()]
     return records
@@ -109,8 +109,20 @@ def _place(placement: Placement) -> dict[str, object]:
 
 
 def _placement(placement: Placement) -> dict[str, object]:
-    chain, gateway = placement.chain_class
-    return {"chain": chain.name, "spec": chain_spec(chain), "gateway": gateway} | _place(placement)
+    chain = placement.chain_class.chain
+    return {"chain": chain.name, "spec": chain_spec(chain)} | _ends(placement.chain_class) | _place(placement)
+
+
+def _ends(chain_class: ChainClass) -> dict[str, object]:
+    return {"gateway": chain_class.gateway, **({"egress": chain_class.egress} if chain_class.egress else {})}
+
+
+def _short(name: ClassName) -> tuple[str | None, ...]:
+    return name if name[2] else name[:2]
+
+
+def _class_name(chain: str, gateway: str | None, egress: str | None = None) -> ClassName:
+    return chain, gateway, egress
 
 
 def _target(target: Target) -> dict[str, object]:
@@ -121,7 +133,7 @@ def _advice(advice: Advice) -> bytes:
     advisory, chains = advice.advisory, dict[Chain, int]()
 
     def refer(chain_class: ChainClass) -> dict[str, object]:
-        return {"chain": chains.setdefault(chain_class.chain, len(chains)), "gateway": chain_class.gateway}
+        return {"chain": chains.setdefault(chain_class.chain, len(chains))} | _ends(chain_class)
 
     fields: dict[str, Any] = {
         "format": FORMAT,
@@ -132,6 +144,7 @@ def _advice(advice: Advice) -> bytes:
         "bound": None if advisory.bound is None else str(advisory.bound),
         "is_fullest": advisory.is_fullest,
         "seconds": advisory.seconds,
+        "moves_instead": advisory.moves_instead,
         "additions": [[*row, amount, str(cost)] for row, amount, cost in advisory.additions],
         "conflicts": [[list(row) for row in conflict] for conflict in advisory.conflicts],
         "unrepairable": [refer(c) | {"count": n, "rejection": list(why)} for c, n, why in advisory.unrepairable],
@@ -160,12 +173,11 @@ class _Reader:
             self._placements[name] = placement = self._placement(self._chain(value["chain"], value["spec"]), value)
             state.placements[placement] = Slots(**value["slots"])
         elif kind == "target":
-            chain, gateway = orjson.loads(name)
             rejection = value["rejection"] and _rejection(value["rejection"])
-            state.targets[chain, gateway] = Target(value["wanted"], value["left_out"], rejection)
+            state.targets[_class_name(*orjson.loads(name))] = Target(value["wanted"], value["left_out"], rejection)
         elif kind == "tally":
-            hour, chain, gateway = orjson.loads(name)
-            state.tallies[hour, (chain, gateway)] = Tally(value["arrivals"], value["departures"], value["lived"])
+            hour, *parts = orjson.loads(name)
+            state.tallies[hour, _class_name(*parts)] = Tally(value["arrivals"], value["departures"], value["lived"])
         elif kind == "down":
             state.down[_element(orjson.loads(name))] = True
         elif kind == "advice":
@@ -183,7 +195,7 @@ class _Reader:
         return self._chains[key]
 
     def _class(self, chain: Chain, value: dict[str, Any]) -> ChainClass:
-        chain_class = ChainClass(chain, value["gateway"])
+        chain_class = ChainClass(chain, value["gateway"], value.get("egress"))
         return self._classes.setdefault(chain_class, chain_class)
 
     def _placement(self, chain: Chain, value: dict[str, Any]) -> Placement:
@@ -205,6 +217,8 @@ class _Reader:
             value["is_fullest"],
             tuple(tuple(Row(_element(e), resource) for e, resource in conflict) for conflict in value["conflicts"]),
             value["seconds"],
+            moves_instead=value.get("moves_instead"),
+            omitted=tuple(name for name in value.get("omitted", ()) if name not in ("peak", "chains")),
         )
         peak = Counter({class_of(entry): entry["count"] for entry in value["peak"]})
         short = frozenset(class_of(entry) for entry in value["peak"] if entry["is_short"])

@@ -62,7 +62,8 @@ class Network:
     """Nodes and links, never changed once built.
 
     Every capacity has a row number: the links first, then each resource of each server. Elements
-    that are `down` keep their rows, but no path crosses them.
+    that are `down` keep their rows, but no path crosses them. Those of them that are `drained` still
+    work, and only the words differ.
     """
 
     def __init__(
@@ -71,10 +72,11 @@ class Network:
         links: Iterable[Link],
         resources: Iterable[str] = (),
         down: frozenset[Element] = frozenset(),
+        drained: frozenset[Element] = frozenset(),
     ) -> None:
         self.nodes = tuple(nodes)
         self.links = tuple(links)
-        self.down = down
+        self.down, self.drained = down, drained
         self.node_index = {node.id: i for i, node in enumerate(self.nodes)}
         self.link_index = {ends: i for i, k in enumerate(self.links) for ends in ((k.a, k.b), (k.b, k.a))}
         self.servers = tuple(node for node in self.nodes if node.is_server)
@@ -82,6 +84,8 @@ class Network:
         self.gateways = frozenset(node.id for node in self.nodes if node.role == "gateway")
         self.resources = tuple(sorted({*resources, *(name for server in self.servers for name in server.resources)}))
         self.resource_index = {name: i for i, name in enumerate(self.resources)}
+        self.labels = frozenset(label for server in self.servers for label in server.labels)
+        self._domains: dict[str | None, list[int]] = {}
 
         self.rows = [Row((link.a, link.b), BANDWIDTH) for link in self.links]
         self.rows += [Row(server.id, name) for server in self.servers for name in self.resources]
@@ -102,6 +106,18 @@ class Network:
     def row(self, server: str, resource: str) -> int:
         return len(self.links) + self.server_index[server] * len(self.resources) + self.resource_index[resource]
 
+    def domains(self, by: str | None) -> list[int]:
+        """By server, a number that servers share where they share this label's value. One without it is alone."""
+        by = by if by in self.labels else None
+        if by not in self._domains:
+            first: dict[object, int] = {}
+            values = (server.labels.get(by or "", i) for i, server in enumerate(self.servers))
+            self._domains[by] = [first.setdefault(value, i) for i, value in enumerate(values)]
+        return self._domains[by]
+
+    def domain(self, server: str, by: str | None) -> int:
+        return self.domains(by)[self.server_index[server]]
+
     def costs(self) -> list[int]:
         return [server.cost for server in self.servers] + [link.cost for link in self.links]
 
@@ -116,13 +132,16 @@ class Network:
         element = self.rows[row].element
         return self.node(element).expandable if isinstance(element, str) else self.links[row].expandable
 
-    def with_down(self, down: Iterable[Element]) -> "Network":
-        return Network(self.nodes, self.links, self.resources, frozenset(down))
+    def with_down(self, down: Iterable[Element], drained: Iterable[Element] = ()) -> "Network":
+        failed, drained = frozenset(down), frozenset(drained)
+        return Network(self.nodes, self.links, self.resources, failed | drained, drained - failed)
 
     def with_resources(self, names: Iterable[str]) -> "Network":
         """This network with a row, empty if need be, for each of the named resources."""
         wanted = {*self.resources, *names}
-        return self if len(wanted) == len(self.resources) else Network(self.nodes, self.links, wanted, self.down)
+        if len(wanted) == len(self.resources):
+            return self
+        return Network(self.nodes, self.links, wanted, self.down, self.drained)
 
     def enlarged(self, additions: Mapping[Row, int]) -> "Network":
         nodes, links = list(self.nodes), list(self.links)
@@ -134,4 +153,4 @@ class Network:
             else:
                 i = self.link_index[element]
                 links[i] = replace(links[i], bandwidth=links[i].bandwidth + amount)
-        return Network(nodes, links, self.resources, self.down)
+        return Network(nodes, links, self.resources, self.down, self.drained)

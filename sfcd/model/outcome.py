@@ -23,6 +23,9 @@ class Reason(StrEnum):
     UNKNOWN_CHAIN = "unknown_chain"
     UNKNOWN_GATEWAY = "unknown_gateway"
     ID_IN_USE = "id_in_use"
+    UNKNOWN_ID = "unknown_id"
+    INVALID_PLACEMENT = "invalid_placement"
+    STALE = "stale"
 
 
 class Rejection(NamedTuple):
@@ -67,6 +70,14 @@ class Addition(NamedTuple):
     cost: int
 
 
+class Contingency(NamedTuple):
+    """New places for just the chains that one server's failure hits."""
+
+    node: str
+    placements: Mapping[Placement, int]
+    unrepairable: tuple[LeftOut, ...] = ()
+
+
 @dataclass(frozen=True)
 class Advisory:
     method: str
@@ -80,6 +91,12 @@ class Advisory:
     #: Irreducible infeasible sets: capacities that cannot all hold, though any smaller set of them can.
     conflicts: tuple[tuple[Row, ...], ...] = ()
     seconds: float = 0.0
+    #: One for each server, where the repair was asked to survive any one's failure.
+    contingencies: tuple[Contingency, ...] | None = None
+    #: How many moves of live chains would do with no purchase, where that is known.
+    moves_instead: int | None = None
+    #: The lists that were too long to store, in an advisory that was read back.
+    omitted: tuple[str, ...] = ()
 
     @property
     def placed(self) -> int:

@@ -6,8 +6,8 @@ from functools import cached_property
 from itertools import pairwise
 from typing import TypeAlias
 
-from sfcd.model.chain import GATEWAY, ChainClass
-from sfcd.model.network import Network
+from sfcd.model.chain import Chain, ChainClass
+from sfcd.model.network import Element, Network, link_key
 
 #: What one chain takes: (row, amount) pairs, each row once.
 Usage: TypeAlias = tuple[tuple[int, int], ...]
@@ -41,6 +41,10 @@ class Placement:
         for path in self.paths:
             yield from pairwise(path)
 
+    def elements(self) -> set[Element]:
+        """The nodes and links whose failure would hit it."""
+        return {*self.hosts, *(node for path in self.paths for node in path), *(link_key(*hop) for hop in self.hops())}
+
     def is_intact(self, network: Network) -> bool:
         """Whether everything that it stands on is still there and working."""
         return (
@@ -67,50 +71,65 @@ class Placement:
         return tuple(taken.items())
 
 
-def verified(
+def measured(
     network: Network, chain_class: ChainClass, hosts: Sequence[str], paths: Sequence[Sequence[str]]
-) -> Placement:
-    """The placement with these hosts and paths, its cost and delay measured afresh.
+) -> tuple[Placement, list[str]]:
+    """The placement with these hosts and paths, its cost and delay measured afresh, and each rule that it breaks.
 
-    Checks every rule but capacity, which is the ledger's. Raises InvalidPlacement at the first one broken.
+    Capacity is the ledger's to check. Raises InvalidPlacement where it could not exist on this network at all.
     """
-    chain, gateway = chain_class
+    chain = chain_class.chain
     if len(hosts) != len(chain.functions) or len(paths) != len(chain.links):
         raise InvalidPlacement("it needs one host for each function and one path for each link")
     cost = delay = 0
+    breaches = []
     for function, host in zip(chain.functions, hosts, strict=True):
         if host not in network.server_index or host in network.down:
             raise InvalidPlacement(f"{function.name} is on {host}, which is not a working server")
         server = network.node(host)
         if not function.may_run_on(server):
-            raise InvalidPlacement(f"{function.name} may not run on {host}")
+            breaches.append(f"{function.name} may not run on {host}")
         if function.delay_on(server) > function.max_delay:
-            raise InvalidPlacement(f"{function.name} is too slow on {host}")
+            breaches.append(f"{function.name} is too slow on {host}")
         cost += server.cost
         delay += function.delay_on(server)
-    for group in chain.apart:
-        if len({hosts[f] for f in group}) < len(group):
-            raise InvalidPlacement(f"two of {', '.join(map(chain.end_name, group))} share a server")
-    if chain.needs_gateway and (gateway not in network.gateways or gateway in network.down):
-        raise InvalidPlacement(f"{gateway} is not a working gateway")
+    for rule, groups in (("apart", chain.apart), ("together", chain.together)):
+        for group in groups:
+            domains = {network.domain(hosts[f], group.by) for f in group.functions}
+            if len(domains) != (len(group.functions) if rule == "apart" else 1):
+                breaches.append(f"{chain.rule_name(group, rule)}, and are not")
+    for gateway in chain_class.terminals.values():
+        if gateway not in network.gateways or gateway in network.down:
+            raise InvalidPlacement(f"{gateway or None} is not a working gateway")
+    ends = [*hosts, chain_class.egress, chain_class.gateway]
     for link, path in zip(chain.links, paths, strict=True):
-        route = f"the route from {chain.end_name(link.source)} to {chain.end_name(link.target)}"
-        ends = [gateway if end == GATEWAY else hosts[end] for end in (link.source, link.target)]
-        if not path or [path[0], path[-1]] != ends:
-            raise InvalidPlacement(f"{route} misses its ends")
+        if not path or path[0] != ends[link.source] or path[-1] != ends[link.target]:
+            way = f"it must run from {ends[link.source]} to {ends[link.target]}"
+            raise InvalidPlacement(f"the route {chain.route_name(link)} misses its ends; {way}")
         took = 0
         for a, b in pairwise(path):
             if not network.connects(a, b):
-                raise InvalidPlacement(f"{route} goes from {a} to {b}, and no working link does")
+                route = chain.route_name(link)
+                raise InvalidPlacement(f"the route {route} goes from {a} to {b}, and no working link does")
             hop = network.links[network.link_index[a, b]]
             cost += hop.cost
             took += hop.delay
         if took > link.max_delay:
-            raise InvalidPlacement(f"{route} is over its delay limit")
+            breaches.append(f"the route {chain.route_name(link)} is over its delay limit")
         delay += took
     if delay > chain.max_delay:
-        raise InvalidPlacement("the chain is over its delay limit")
-    return Placement(chain_class, tuple(hosts), tuple(map(tuple, paths)), cost, delay)
+        breaches.append("the chain is over its delay limit")
+    return Placement(chain_class, tuple(hosts), tuple(map(tuple, paths)), cost, delay), breaches
+
+
+def verified(
+    network: Network, chain_class: ChainClass, hosts: Sequence[str], paths: Sequence[Sequence[str]]
+) -> Placement:
+    """As `measured`, but it raises InvalidPlacement at the first rule broken."""
+    placement, breaches = measured(network, chain_class, hosts, paths)
+    if breaches:
+        raise InvalidPlacement(breaches[0])
+    return placement
 
 
 def reverified(network: Network, placement: Placement) -> Placement | None:
@@ -119,3 +138,9 @@ def reverified(network: Network, placement: Placement) -> Placement | None:
         return verified(network, placement.chain_class, placement.hosts, placement.paths)
     except InvalidPlacement:
         return None
+
+
+def former_hosts(chain: Chain, former: Placement | None) -> list[str | None]:
+    """Where each of the chain's functions ran. They go by name, since the chain may have changed since."""
+    hosts = dict(zip((f.name for f in former.chain_class.chain.functions), former.hosts, strict=True)) if former else {}
+    return [hosts.get(function.name) for function in chain.functions]

@@ -39,9 +39,9 @@ def traffic(
             while leaving and leaving[0][0] <= now:
                 moment, chain_id = heapq.heappop(leaving)
                 yield {"type": "departure", "id": chain_id, "time": round(moment, 3)}
-            ((chain, gateway), _, lifetime), chain_id = rng.choices(rows, cum_weights=weights)[0], f"{prefix}{number}"
+            ((chain, *ends), _, lifetime), chain_id = rng.choices(rows, cum_weights=weights)[0], f"{prefix}{number}"
             heapq.heappush(leaving, (now + lifetime * rng.expovariate(1), chain_id))
-            where = {} if gateway is None else {"gateway": gateway}
+            where = {key: end for key, end in zip(("gateway", "egress"), ends, strict=True) if end}
             yield {"type": "arrival", "id": chain_id, "chain": chain.name, **where, "time": round(now, 3)}
 
     return events()

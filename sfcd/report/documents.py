@@ -5,7 +5,7 @@ from typing import Any
 
 from sfcd.engine.state import ClassName, Live, Target, name_of
 from sfcd.formats.messages.published import advice_document, rfc_3339
-from sfcd.formats.messages.results import capacity_document, counted_placements, placement_document
+from sfcd.formats.messages.results import capacity_document, class_document, counted_placements, placement_document
 from sfcd.model.units import plain
 from sfcd.report.view import View
 
@@ -27,8 +27,8 @@ def plan(view: View) -> dict[str, Any] | None:
 
 def unplaced(view: View) -> list[dict[str, Any]]:
     return [
-        {"chain": chain, "gateway": gateway, "count": target.left_out, "reason": why.reason, "detail": why.detail}
-        for (chain, gateway), target in view.targets.items()
+        {**class_document(*name), "count": target.left_out, "reason": why.reason, "detail": why.detail}
+        for name, target in view.targets.items()
         if (why := target.rejection)
     ]
 
@@ -62,8 +62,7 @@ def classes(view: View) -> list[dict[str, Any]]:
     names = {name for name in (*live, *view.targets, *view.forecast) if name[0] in view.scenario.chains}
     return [
         {
-            "chain": name[0],
-            "gateway": name[1],
+            **class_document(*name),
             "planned": view.targets.get(name, Target(0)).wanted,
             "slots": slots[name],
             "live": live[name],

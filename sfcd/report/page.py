@@ -23,7 +23,6 @@ from sfcd.report.view import View
 from sfcd.version import __version__
 
 _MOST_PLACEMENTS = 3000
-_CLASS_COLUMNS = {"chain": "Chain", "gateway": "Gateway", "slots": "Slots", "live": "Live", "forecast": "Forecast"}
 
 
 def of_plan(scenario: Scenario, plan: Plan) -> str:
@@ -51,12 +50,15 @@ def of_daemon(
     facts["Plan"] = f"{sum(slots.total for slots in view.slots.values()):,} slots" if view.plan else "none yet"
     if view.plan:
         facts["Planned at"] = f"{rfc_3339(view.plan.time)[:16].replace('T', ' ')} UTC"
-    classes = [tuple("" if row[key] is None else row[key] for key in _CLASS_COLUMNS) for row in documents.classes(view)]
+    classes = [
+        (row["chain"], sheets.ends(row["gateway"], row.get("egress")), row["slots"], row["live"], row["forecast"])
+        for row in documents.classes(view)
+    ]
     tables = [
         *(sheets.of_advisory(advisory) if advisory else ()),
         sheets.fullest(view.network, view.used),
         sheets.decisions(decisions),
-        Sheet("Classes", tuple(_CLASS_COLUMNS.values()), classes),
+        Sheet("Classes", ("Chain", "Gateway", "Slots", "Live", "Forecast"), classes),
         sheets.left_out("Left out of the plan", documents.unplaced(view)),
     ]
     notices = [*notices, summary(advisory)] if advisory else notices

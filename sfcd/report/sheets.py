@@ -31,6 +31,10 @@ def figure(cell: Cell) -> str:
     return cell if isinstance(cell, str) else f"{round(cell, 6):,}".removesuffix(".0")
 
 
+def ends(gateway: str | None, egress: str | None) -> str:
+    return f"{gateway or ''} to {egress}".lstrip() if egress else gateway or ""
+
+
 def use_of(network: Network, placements: Mapping[Placement, int]) -> list[int]:
     ledger = Ledger(network.capacity)
     for placement, count in placements.items():
@@ -109,9 +113,11 @@ def by_chain(placements: Mapping[Placement, int]) -> Sheet:
 def each_placement(placements: Mapping[Placement, int]) -> Sheet:
     rows: list[tuple[Cell, ...]] = []
     for p in in_order(placements):
-        chain, gateway = p.chain_class
+        chain, gateway, egress = p.chain_class
         hosts = ", ".join(f"{function.name} on {host}" for function, host in zip(chain.functions, p.hosts, strict=True))
-        rows.append((chain.name or "(inline)", gateway or "", placements[p], hosts, plain(p.cost), plain(p.delay)))
+        rows.append(
+            (chain.name or "(inline)", ends(gateway, egress), placements[p], hosts, plain(p.cost), plain(p.delay))
+        )
     return Sheet("Placements", ("Chain", "Gateway", "Count", "Hosts", "Cost", "Delay (us)"), rows)
 
 
@@ -127,7 +133,10 @@ def fullest(network: Network, used: Sequence[int]) -> Sheet:
 
 
 def left_out(title: str, rows: Iterable[Mapping[str, Any]]) -> Sheet:
-    cells = [(r["chain"] or "(inline)", r["gateway"] or "", r["count"], str(r["reason"]), r["detail"]) for r in rows]
+    cells = [
+        (r["chain"] or "(inline)", ends(r["gateway"], r.get("egress")), r["count"], str(r["reason"]), r["detail"])
+        for r in rows
+    ]
     return Sheet(title, ("Chain", "Gateway", "Count", "Reason", "Detail"), cells)
 
 

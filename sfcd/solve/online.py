@@ -2,23 +2,20 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from enum import StrEnum
 from typing import TypeAlias
 
-import numpy as np
-
-from sfcd.model.chain import ChainClass
 from sfcd.model.outcome import Reason, Rejection
 from sfcd.model.placement import Placement
 from sfcd.solve.backends.deadline import Deadline, OutOfTime
 from sfcd.solve.baselines import ilp
 from sfcd.solve.baselines.sequential import nearest_fit
-from sfcd.solve.chain.candidates import Candidates
 from sfcd.solve.chain.dense import construct, is_dense
 from sfcd.solve.chain.diagnose import obstacle, why_not
-from sfcd.solve.chain.pricing import Pricing
-from sfcd.solve.chain.residual import Residual
+from sfcd.solve.chain.pricing import SPREAD_FEE, Pricing
+from sfcd.solve.chain.request import Request
 from sfcd.solve.chain.search import DEFAULT_STEPS, search
 from sfcd.solve.chain.substrate import Substrate
 from sfcd.solve.problem import Outcome, Problem
@@ -42,15 +39,33 @@ class Online(StrEnum):
     NONE = "none"
 
 
-def has_room(substrate: Substrate, chain_class: ChainClass, free: Sequence[int], deadline: Deadline) -> bool:
+def has_room(substrate: Substrate, request: Request, free: Sequence[int], deadline: Deadline) -> bool:
     """A quick look. False proves nothing."""
     try:
-        candidates, residual = substrate.candidates(chain_class, deadline), Residual(free, len(substrate.network.links))
+        candidates, residual = substrate.candidates(request.chain_class, deadline), request.residual(substrate, free)
     except OutOfTime:
         return False
-    if is_dense(chain_class.chain):
+    if is_dense(request.chain_class.chain):
         return construct(candidates, substrate, residual, deadline) is not None
     return search(candidates, Pricing(substrate), residual, steps=_DENSE_STEPS, deadline=deadline).best is not None
+
+
+def compacted(
+    substrate: Substrate, request: Request, free: Sequence[int], placement: Placement, deadline: Deadline
+) -> Placement:
+    """This placement, unless one in fewer domains is soon found that costs no more."""
+    network = substrate.network
+    if (spread := request.spread(network, placement)) > 1:
+        with suppress(OutOfTime):
+            candidates, residual = (
+                substrate.candidates(request.chain_class, deadline),
+                request.residual(substrate, free),
+            )
+            pricing, below = Pricing(substrate, domains=request.domains), placement.cost + SPREAD_FEE * (spread - 1)
+            found = search(candidates, pricing, residual, below=below, steps=_DENSE_STEPS, deadline=deadline)
+            if found.best and request.spread(network, found.best) < spread:
+                return found.best
+    return placement
 
 
 @dataclass(frozen=True)
@@ -59,54 +74,46 @@ class Corrector:
     mode: Online = Online.AUTO
     exact: ExactSolver = ilp.solve_all
 
-    def place(
-        self, chain_class: ChainClass, free: Sequence[int], deadline: Deadline, former: Placement | None = None
-    ) -> Placement | Rejection:
-        """Where a `former` placement is given, keeps as many of its hosts as it can, whatever the mode."""
-        substrate, solving = self.substrate, deadline.share(1 - _TO_EXPLAIN)
+    def place(self, request: Request, free: Sequence[int], deadline: Deadline) -> Placement | Rejection:
+        """A request with a former placement goes to the search, whatever the mode."""
+        substrate, chain_class, solving = self.substrate, request.chain_class, deadline.share(1 - _TO_EXPLAIN)
         answer: Placement | bool
         try:
-            if former or self.mode is Online.AUTO:
-                answer = self._search(chain_class, free, solving, former)
+            if request.former or self.mode is Online.AUTO:
+                answer = self._search(request, free, solving)
             elif self.mode is Online.ILP:
-                answer = self._solve(chain_class, free, solving)
-            elif placement := nearest_fit(substrate, chain_class, free):
-                answer = placement
+                answer = self._solve(request, free, solving)
+            elif placement := nearest_fit(substrate, chain_class, free, barred=request.barred):
+                answer = compacted(substrate, request, free, placement, solving)
             else:
-                residual = Residual(free, len(substrate.network.links))
-                candidates = substrate.candidates(chain_class, solving)
-                answer = (
-                    search(candidates, Pricing(substrate), residual, steps=_DENSE_STEPS, deadline=solving).least
-                    == math.inf
-                )
-                if not answer:
+                candidates, residual = substrate.candidates(chain_class, solving), request.residual(substrate, free)
+                found = search(candidates, Pricing(substrate), residual, steps=_DENSE_STEPS, deadline=solving)
+                if not (answer := found.least == math.inf):
                     return Rejection(Reason.SEARCH_LIMIT, "the greedy method found no place; online mode auto may")
             if isinstance(answer, Placement):
                 return answer
             if answer:
-                return why_not(substrate, chain_class, free, deadline)
-            if rejection := obstacle(substrate, chain_class, deadline):
+                return why_not(substrate, chain_class, free, deadline, request.barred)
+            if rejection := obstacle(substrate, chain_class, deadline, request.barred):
                 return rejection
         except OutOfTime:
             pass
         detail = "no place was found within the online time limit, and none is ruled out; retry, or raise the limit"
         return Rejection(Reason.SEARCH_LIMIT, detail)
 
-    def _search(
-        self, chain_class: ChainClass, free: Sequence[int], deadline: Deadline, former: Placement | None
-    ) -> Placement | bool:
+    def _search(self, request: Request, free: Sequence[int], deadline: Deadline) -> Placement | bool:
         """A placement, or else whether it is proven that there is none."""
-        substrate = self.substrate
-        candidates, residual = substrate.candidates(chain_class, deadline), Residual(free, len(substrate.network.links))
+        substrate, chain_class, former = self.substrate, request.chain_class, request.former
+        candidates, residual = substrate.candidates(chain_class, deadline), request.residual(substrate, free)
         dense = is_dense(chain_class.chain)
         start = construct(candidates, substrate, residual, deadline) if dense and not former else None
         if start and len(start.hosts) > _MOST_IMPROVED:
-            return start
+            return compacted(substrate, request, free, start, deadline)
         found = search(
             candidates,
-            self._pricing(candidates, former),
+            request.pricing(substrate),
             residual,
-            below=start.cost if start else math.inf,
+            below=start.cost + SPREAD_FEE * (request.spread(substrate.network, start) - 1) if start else math.inf,
             steps=_DENSE_STEPS if dense else DEFAULT_STEPS,
             deadline=deadline,
         )
@@ -116,22 +123,14 @@ class Corrector:
             return True
         if (former or not dense) and (placement := construct(candidates, substrate, residual, deadline)):
             return placement
-        if obstacle(substrate, chain_class, deadline):
+        if obstacle(substrate, chain_class, deadline, request.barred):
             return True
-        return self._solve(chain_class, free, deadline.share(_DENSE_SHARE) if dense else deadline)
+        return self._solve(request, free, deadline.share(_DENSE_SHARE) if dense else deadline)
 
-    def _solve(self, chain_class: ChainClass, free: Sequence[int], deadline: Deadline) -> Placement | bool:
-        outcome = self.exact(Problem(self.substrate, {chain_class: 1}, [max(amount, 0) for amount in free]), deadline)
-        return True if outcome is None else next(iter(outcome.counts), False)
-
-    def _pricing(self, candidates: Candidates, former: Placement | None) -> Pricing:
-        if former is None:
-            return Pricing(self.substrate)
-        network = self.substrate.network
-        # Moving a function must outweigh any saving in cost.
-        fee = former.cost + 1000 * (self.substrate.mean_hop_cost + self.substrate.host_costs.max(initial=0))
-        fees = np.full((len(candidates.stages), len(network.servers)), fee)
-        for f, host in enumerate(former.hosts):
-            if host in network.server_index:
-                fees[f, network.server_index[host]] = 0
-        return Pricing(self.substrate, function_fees=fees)
+    def _solve(self, request: Request, free: Sequence[int], deadline: Deadline) -> Placement | bool:
+        substrate, wanted = self.substrate, {request.narrowed(self.substrate.network): 1}
+        outcome = self.exact(Problem(substrate, wanted, [max(amount, 0) for amount in free]), deadline)
+        if outcome is None or not outcome.counts:
+            return outcome is None
+        placement = replace(next(iter(outcome.counts)), chain_class=request.chain_class)
+        return placement if request.former else compacted(substrate, request, free, placement, deadline)

@@ -29,7 +29,7 @@ def test_cost_and_delay_are_measured_and_a_limit_may_be_met_exactly():
         ({"hosts": ["e1"]}, "one host for each"),
         ({"hosts": ["e1", "r2"]}, "not a working server"),
         ({"down": ["e2"]}, "not a working server"),
-        ({"hosts": ["e1", "e1"]}, "share a server"),
+        ({"hosts": ["e1", "e1"], "paths": [PATHS[0], ["e1"]]}, "a, b must be apart"),
         ({"b": {"only": ["c1"]}}, "may not run"),
         ({"b": {"requires": {"sriov": "yes"}}}, "may not run"),
         ({"b": {"delay_us": 5, "max_delay_us": 4}}, "too slow"),

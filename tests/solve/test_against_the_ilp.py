@@ -13,6 +13,7 @@ from sfcd.offline.solving import problem_of
 from sfcd.solve.backends.deadline import NEVER, Deadline
 from sfcd.solve.baselines import ilp
 from sfcd.solve.chain.pricing import Pricing
+from sfcd.solve.chain.request import Request
 from sfcd.solve.chain.search import search
 from sfcd.solve.online import Corrector
 from sfcd.solve.problem import Problem
@@ -40,7 +41,7 @@ def test_one_chain_is_placed_at_the_ilps_cost_or_refused_for_the_right_reason(se
     assert found.floor <= (cost if placed else math.inf)
     assert found.best is None or (placed and found.best.cost >= cost)
 
-    answer = Corrector(problem.substrate).place(chain_class, problem.free, Deadline(60))
+    answer = Corrector(problem.substrate).place(Request(chain_class), problem.free, Deadline(60))
     if isinstance(answer, Rejection):
         boundless = Problem(problem.substrate, problem.wanted, [UNLIMITED] * len(problem.free))
         assert not placed

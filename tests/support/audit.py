@@ -23,6 +23,9 @@ class Audit:
             self.room.update({(name, what): _exact(amount) for what, amount in node.get("resources", {}).items()})
         self.live = {}
 
+    def domain(self, server, by):
+        return self.nodes[server].get("labels", {}).get(by, (server,))
+
     def footprint(self, placement, chain=None):
         chain, hosts = chain or self.scenario["chains"][placement["chain"]], placement["hosts"]
         takes, costs, delays = Counter(), [], []
@@ -36,10 +39,13 @@ class Audit:
             assert _within(delays[-1], function)
             costs.append(_exact(server.get("cost", 1 if server["role"] == "edge" else 0)))
             takes.update({(server["id"], what): _exact(a) for what, a in function.get("resources", {}).items()})
-        assert all(len({hosts[f] for f in group}) == len(group) for group in chain.get("apart", ()))
+        for rule in ("apart", "together"):
+            for group in chain.get(rule, ()):
+                names, by = (group["functions"], group.get("by")) if isinstance(group, dict) else (group, None)
+                assert len({self.domain(hosts[f], by) for f in names}) == (len(names) if rule == "apart" else 1)
         for link, route in zip(chain.get("links", ()), placement["routes"], strict=True):
             assert (route["from"], route["to"]) == (link["from"], link["to"])
-            ends = [hosts.get(link[end], placement["gateway"]) for end in ("from", "to")]
+            ends = [hosts.get(link[end]) or placement[link[end]] for end in ("from", "to")]
             assert [route["path"][0], route["path"][-1]] == ends
             hops = [tuple(sorted(hop)) for hop in pairwise(route["path"])]
             delays.append(sum(_exact(self.links[hop].get("delay_us")) for hop in hops))
@@ -59,9 +65,9 @@ class Audit:
     def batch(self, placements, left_out):
         wanted, answered = Counter(), Counter()
         for row in self.scenario.get("demand", ()):
-            wanted[row["chain"], row.get("gateway")] += row["count"]
+            wanted[row["chain"], row.get("gateway"), row.get("egress")] += row["count"]
         for row in (*placements, *left_out):
-            answered[row["chain"], row["gateway"]] += row["count"]
+            answered[row["chain"], row["gateway"], row.get("egress")] += row["count"]
         assert +wanted == answered
         for placement in placements:
             self.take(self.footprint(placement), placement["count"])

@@ -138,3 +138,25 @@ def random_scenario(seed, most_chains=4):
     demand = [{"chain": c, "gateway": g, "count": wanted.count((c, g))} for c, g in sorted(set(wanted))]
     market = maybe(0.4, prices={"cpu": 3, "bandwidth_mbps": rng.choice([0, 0.5])}) | maybe(0.3, steps={"cpu": 2})
     return {"name": "random", "network": {"nodes": nodes, "links": links}, "chains": chains, "demand": demand} | market
+
+
+def with_domains(scenario, seed):
+    """A random scenario with zones on some servers, rules that go by them, and chains that leave by an egress."""
+    rng, scenario = random.Random(seed), copy.deepcopy(scenario)
+    nodes = scenario["network"]["nodes"]
+    for node in nodes:
+        if "resources" in node and rng.random() < 0.8:
+            node["labels"] = node.get("labels", {}) | {"zone": rng.choice("ab")}
+    for chain in scenario["chains"].values():
+        names = list(chain["functions"])
+        for rule in ("apart", "together"):
+            if len(names) > 1 and rng.random() < 0.45:
+                pair = rng.sample(names, 2)
+                chain.setdefault(rule, []).append(rng.choice([pair, *[{"functions": pair, "by": "zone"}] * 3]))
+        for end in rng.sample([*names, "gateway"], rng.randint(0, 2)):
+            link = dict(zip(("from", "to"), rng.sample([end, "egress"], 2), strict=True))
+            limit = {"max_delay_us": rng.randint(3, 20)} if rng.random() < 0.3 else {}
+            chain["links"].append(link | {"bandwidth_mbps": rng.randint(0, 3)} | limit)
+    for row in scenario["demand"]:
+        row["egress"] = rng.choice([node["id"] for node in nodes if node["role"] == "gateway"])
+    return scenario

@@ -81,7 +81,7 @@ def _written(placement: Placement) -> orjson.Fragment:
 
 
 def advice_document(advisory: Advisory, time: float) -> AdvisoryDocument:
-    return {**advisory_document(advisory), "time": rfc_3339(time)}
+    return {**advisory_document(advisory), "time": rfc_3339(time), "moves_instead": advisory.moves_instead}
 
 
 def write_advisory(advisory: Advisory, time: float) -> bytes:

@@ -14,13 +14,18 @@ from sfcd.model.placement import Placement
 from sfcd.model.units import plain
 
 _NAMED_IN_A_SUMMARY = 4
+_OMITTED = "Lists emptied to fit a record. The HTTP API has them until the next restart, and then names them here too."
 
 Route = TypedDict("Route", {"from": str, "to": str, "path": list[str]})
 
 
-class PlacementDocument(TypedDict):
+class ClassDocument(TypedDict):
     chain: Annotated[str | None, Field(description="Null for an inline chain.")]
     gateway: str | None
+    egress: NotRequired[str]
+
+
+class PlacementDocument(ClassDocument):
     hosts: dict[str, str]
     routes: list[Route]
     cost: float
@@ -31,9 +36,7 @@ class CountedPlacement(PlacementDocument):
     count: int
 
 
-class LeftOutDocument(TypedDict):
-    chain: str | None
-    gateway: str | None
+class LeftOutDocument(ClassDocument):
     count: int
     reason: Reason
     detail: str
@@ -71,6 +74,14 @@ class Conflict(TypedDict):
     summary: str
 
 
+class ContingencyDocument(TypedDict):
+    """New places for just the chains that one server's failure hits. All others stay."""
+
+    node: str
+    placements: list[CountedPlacement]
+    unrepairable: list[LeftOutDocument]
+
+
 class AdvisoryDocument(TypedDict):
     """What to buy. The placements prove that the demand then fits."""
 
@@ -85,14 +96,22 @@ class AdvisoryDocument(TypedDict):
     unrepairable: list[LeftOutDocument]
     conflicts: list[Conflict]
     time: NotRequired[Annotated[str, Field(description="When the daemon gave it.")]]
-    omitted: NotRequired[Annotated[list[str], Field(description="Lists emptied to fit a record. The API has them.")]]
+    omitted: NotRequired[Annotated[list[str], Field(description=_OMITTED)]]
+    moves_instead: NotRequired[Annotated[int | None, Field(description="From the daemon: this many moves would do.")]]
+    contingencies: NotRequired[Annotated[list[ContingencyDocument], Field(description="With --survive.")]]
+
+
+def class_document(chain: str | None, gateway: str | None, egress: str | None) -> ClassDocument:
+    document: ClassDocument = {"chain": chain, "gateway": gateway}
+    if egress is not None:
+        document["egress"] = egress
+    return document
 
 
 def placement_document(placement: Placement) -> PlacementDocument:
-    chain, gateway = placement.chain_class
+    chain, gateway, egress = placement.chain_class
     return {
-        "chain": chain.name,
-        "gateway": gateway,
+        **class_document(chain.name, gateway, egress),
         "hosts": {function.name: host for function, host in zip(chain.functions, placement.hosts, strict=True)},
         "routes": [
             {"from": chain.end_name(link.source), "to": chain.end_name(link.target), "path": list(path)}
@@ -113,8 +132,8 @@ def counted_placements(counts: Mapping[Placement, int]) -> list[CountedPlacement
 
 def left_out_documents(rows: Iterable[LeftOut]) -> list[LeftOutDocument]:
     return [
-        {"chain": chain.name, "gateway": gateway, "count": count, "reason": why.reason, "detail": why.detail}
-        for (chain, gateway), count, why in rows
+        {**class_document(chain.name, gateway, egress), "count": count, "reason": why.reason, "detail": why.detail}
+        for (chain, gateway, egress), count, why in rows
     ]
 
 
@@ -146,7 +165,7 @@ def money(millionths: int) -> float:
 
 
 def advisory_document(advisory: Advisory) -> AdvisoryDocument:
-    return {
+    document: AdvisoryDocument = {
         "status": advisory.status,
         "method": str(advisory.method),
         "cost": money(advisory.cost),
@@ -161,6 +180,14 @@ def advisory_document(advisory: Advisory) -> AdvisoryDocument:
             for rows in advisory.conflicts
         ],
     }
+    if advisory.omitted:
+        document["omitted"] = list(advisory.omitted)
+    if advisory.contingencies is not None:
+        document["contingencies"] = [
+            {"node": node, "placements": counted_placements(placements), "unrepairable": left_out_documents(lost)}
+            for node, placements, lost in advisory.contingencies
+        ]
+    return document
 
 
 def summary(advisory: Advisory) -> str:
@@ -178,6 +205,8 @@ def summary(advisory: Advisory) -> str:
         fit = "fits" if advisory.placed == 1 else "fit"
         sentences.append(f"Add {_listed(parts, 8)}, at a price of {money(advisory.cost):,}.")
         sentences.append(f"Then {counted(advisory.placed, 'chain')} {fit}.")
+        if advisory.moves_instead:
+            sentences.append(f"Or move {counted(advisory.moves_instead, 'chain')}, and buy nothing.")
         if advisory.bound == 0 < advisory.cost:
             sentences.append("It is not proven that anything is needed; more time may find that less is.")
     if rows := advisory.unrepairable:

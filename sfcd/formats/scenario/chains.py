@@ -1,6 +1,6 @@
 """Chains, to and from the form that scenarios, arrivals and the state share."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from itertools import islice
 from typing import Any
 
@@ -9,9 +9,9 @@ from pydantic import TypeAdapter, ValidationError
 
 from sfcd.formats import limits
 from sfcd.formats.complaints import Complaint, Subject, complaints
-from sfcd.formats.scenario.spec import ChainLinkSpec, ChainPart, ChainSpec, FunctionSpec
+from sfcd.formats.scenario.spec import ChainLinkSpec, ChainPart, ChainSpec, FunctionSpec, GroupSpec
 from sfcd.formats.values import spelling
-from sfcd.model.chain import GATEWAY, Chain, ChainLink, Function
+from sfcd.model.chain import EGRESS, GATEWAY, Chain, ChainLink, Function, Group
 from sfcd.model.names import quoted
 from sfcd.model.units import UNLIMITED, milli, plain
 
@@ -30,7 +30,7 @@ def read_chain(
             message = f"{subject.words} has {len(functions):,} functions; the limit is {limits.FUNCTIONS}"
             return [Complaint(("functions",), message)]
         given = given | {"functions": {key: {} if value is None else value for key, value in functions.items()}}
-        context |= {"function": functions.keys(), "end": {*functions, "gateway"}}
+        context |= {"function": functions.keys(), "end": {*functions, "gateway", "egress"}}
         found += islice(_contradictions(given, subject.words), most_complaints)
     try:
         checked = _CHAIN.validate_python(given, context=context)
@@ -49,29 +49,37 @@ def read_chain(
 def _contradictions(given: dict[str, Any], chain: str) -> Iterator[Complaint]:
     if "gateway" in given["functions"]:
         yield Complaint(("functions", "gateway"), f"{chain} calls a function 'gateway', which is reserved; rename it")
-    links, groups = given.get("links"), given.get("apart")
+    links = given.get("links")
     seen: dict[tuple[str | None, ...], int] = {}
     for i, link in enumerate(links[: limits.CHAIN_LINKS] if isinstance(links, list) else ()):
         if isinstance(link, dict) and None not in (ends := (spelling(link.get("from")), spelling(link.get("to")))):
-            if ends == ("gateway", "gateway"):
-                yield Complaint(("links", i), f"link {i + 1} of {chain} has the gateway at both ends; name a function")
+            if ends[0] == ends[1] and ends[0] in {"gateway", "egress"} - given["functions"].keys():
+                message = f"link {i + 1} of {chain} has the {ends[0]} at both ends; name a function"
+                yield Complaint(("links", i), message)
             elif seen.setdefault(ends, i) != i:
                 message = f"link {i + 1} of {chain} repeats link {seen[ends] + 1}; add their bandwidths in one link"
                 yield Complaint(("links", i), message)
-    for i, group in enumerate(groups if isinstance(groups, list) else ()):
-        if isinstance(group, list) and len(set(map(repr, group))) < len(group):
-            yield Complaint(("apart", i), f"group {i + 1} in apart of {chain} names a function twice")
+    for rule in ("apart", "together"):
+        for i, group in enumerate(groups if isinstance(groups := given.get(rule), list) else ()):
+            names = group.get("functions") if isinstance(group, dict) else group
+            if isinstance(names, list) and len(set(map(repr, names))) < len(names):
+                yield Complaint((rule, i), f"group {i + 1} in {rule} of {chain} names a function twice")
 
 
 def chain_from(name: str | None, spec: ChainSpec) -> Chain:
-    index = {function: i for i, function in enumerate(spec["functions"])} | {"gateway": GATEWAY}
+    index = {"gateway": GATEWAY, "egress": EGRESS} | {function: i for i, function in enumerate(spec["functions"])}
     links = (
         ChainLink(index[link["from"]], index[link["to"]], milli(link.get("bandwidth_mbps", 0)), _limit(link))
         for link in spec.get("links", ())
     )
-    groups = dict.fromkeys(tuple(index[f] for f in group) for group in spec.get("apart", ()) if len(group) > 1)
+    apart, together = _groups_from(spec.get("apart", ()), index), _groups_from(spec.get("together", ()), index)
     functions = tuple(_function_from(*entry) for entry in spec["functions"].items())
-    return Chain(name, functions, tuple(links), tuple(groups), _limit(spec))
+    return Chain(name, functions, tuple(links), apart, _limit(spec), together)
+
+
+def _groups_from(specs: Iterable[list[str] | GroupSpec], index: dict[str, int]) -> tuple[Group, ...]:
+    given = ((spec["functions"], spec.get("by")) if isinstance(spec, dict) else (spec, None) for spec in specs)
+    return tuple(dict.fromkeys(Group(tuple(index[f] for f in names), by) for names, by in given if len(names) > 1))
 
 
 def _function_from(name: str, spec: FunctionSpec) -> Function:
@@ -94,15 +102,18 @@ def _limit(spec: ChainSpec | FunctionSpec | ChainLinkSpec) -> int:
 
 def chain_spec(chain: Chain) -> dict[str, Any]:
     """The inverse of `chain_from`."""
-    spec = _limit_spec(chain.max_delay) | {"functions": {f.name: _function_spec(f) for f in chain.functions}}
+    spec = _limit_spec(chain.max_delay)
+    spec["functions"] = {f.name: _function_spec(f) for f in chain.functions}
     spec["links"] = [
         {"from": chain.end_name(link.source), "to": chain.end_name(link.target)}
         | {"bandwidth_mbps": plain(link.bandwidth)}
         | _limit_spec(link.max_delay)
         for link in chain.links
     ]
-    if chain.apart:
-        spec["apart"] = [[chain.end_name(f) for f in group] for group in chain.apart]
+    for rule, groups in (("apart", chain.apart), ("together", chain.together)):
+        for functions, by in groups:
+            names = [chain.end_name(f) for f in functions]
+            spec.setdefault(rule, []).append({"functions": names, "by": by} if by else names)
     return spec
 
 

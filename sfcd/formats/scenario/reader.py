@@ -211,8 +211,9 @@ def _demand_contradictions(demand: Any, chains: Mapping[str, Chain | None]) -> I
         chain = chains.get(spelling(row.get("chain")) or "")
         if not row.keys() <= spec.DemandSpec.__annotations__.keys():
             continue
-        if chain and chain.needs_gateway and row.get("gateway") is None:
-            yield Complaint((i,), f"demand row {i + 1} lacks 'gateway', which chain {quoted(chain.name)} needs")
+        for key, is_needed in {"gateway": chain.needs_gateway, "egress": chain.needs_egress}.items() if chain else ():
+            if is_needed and row.get(key) is None:
+                yield Complaint((i,), f"demand row {i + 1} lacks {key!r}, which chain {quoted(row['chain'])} needs")
         if row.get("count") is not None:
             if numbers.get("guaranteed", 0) > numbers.get("count", limits.COUNT) >= 0:
                 fault = f"has {numbers['guaranteed']:g} guaranteed, over its count of {numbers['count']:g}"
@@ -244,7 +245,9 @@ def _demand(row: spec.DemandSpec, chains: Mapping[str, Chain], target_blocking: 
     count = row.get("count")
     if count is None:
         count = max(guaranteed, slots_for(min((rate or 0) * (lifetime or 0), limits.COUNT), target_blocking))
-    return Demand(ChainClass(chains[row["chain"]], row.get("gateway")), count, guaranteed, rate, lifetime)
+    return Demand(
+        ChainClass(chains[row["chain"]], row.get("gateway"), row.get("egress")), count, guaranteed, rate, lifetime
+    )
 
 
 def known_placements(scenario: Scenario, given: Iterable[spec.KnownPlacement]) -> Counter[Placement]:
@@ -256,7 +259,8 @@ def known_placements(scenario: Scenario, given: Iterable[spec.KnownPlacement]) -
             hosts = [entry["hosts"][function.name] for function in chain.functions]
             routes = {(route["from"], route["to"]): route["path"] for route in entry["routes"]}
             paths = [routes[chain.end_name(link.source), chain.end_name(link.target)] for link in chain.links]
-            known[verified(scenario.network, ChainClass(chain, entry.get("gateway")), hosts, paths)] += entry["count"]
+            chain_class = ChainClass(chain, entry.get("gateway"), entry.get("egress"))
+            known[verified(scenario.network, chain_class, hosts, paths)] += entry["count"]
         except (KeyError, InvalidPlacement):
             continue
     return +known

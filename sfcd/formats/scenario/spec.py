@@ -14,6 +14,7 @@ VERSION = 1
 BRANCH = "\0"
 
 _closed = with_config(ConfigDict(extra="forbid"))
+_IS_A_MAPPING = Discriminator(lambda value: f"{BRANCH}{isinstance(value, dict)}")
 
 
 @_closed
@@ -58,7 +59,7 @@ class FunctionSpec(TypedDict, total=False):
     resources: dict[Name, Amount]
     delay_us: Annotated[
         Annotated[Amount, Tag(f"{BRANCH}False")] | Annotated[DelayByRole, Tag(f"{BRANCH}True")],
-        Discriminator(lambda value: f"{BRANCH}{isinstance(value, dict)}"),
+        _IS_A_MAPPING,
     ]
     max_delay_us: Amount
     requires: Annotated[dict[Name, Text], Field(description="Labels that its server must have.")]
@@ -74,19 +75,31 @@ ChainLinkSpec = TypedDict(
 _closed(ChainLinkSpec)
 
 
+_Functions = list[Annotated[Name, known("function")]]
+
+
+@_closed
+class GroupSpec(TypedDict, total=False):
+    functions: Required[_Functions]
+    by: Annotated[Name, Field(description="A label of servers. Left out, each server is a domain of its own.")]
+
+
+_Group = Annotated[
+    Annotated[_Functions, Tag(f"{BRANCH}False")] | Annotated[GroupSpec, SPARSE, Tag(f"{BRANCH}True")], _IS_A_MAPPING
+]
+
+
 @_closed
 class ChainSpec(TypedDict, total=False):
-    """A graph of functions. In a link, `gateway` stands for the request's gateway."""
+    """A graph of functions. In a link, `gateway` and `egress` stand for the request's gateways."""
 
     max_delay_us: Amount
     functions: Required[
         Annotated[dict[Name, Annotated[FunctionSpec, SPARSE]], Field(min_length=1, max_length=limits.FUNCTIONS)]
     ]
     links: Annotated[list[Annotated[ChainLinkSpec, SPARSE]], Field(max_length=limits.CHAIN_LINKS)]
-    apart: Annotated[
-        list[list[Annotated[Name, known("function")]]],
-        Field(description="Each group's functions go on different servers."),
-    ]
+    apart: Annotated[list[_Group], Field(description="No two of a group's functions share a domain.")]
+    together: Annotated[list[_Group], Field(description="All of a group's functions share one domain.")]
 
 
 @_closed
@@ -95,6 +108,7 @@ class DemandSpec(TypedDict, total=False):
 
     chain: Required[Annotated[Name, known("chain")]]
     gateway: Annotated[Name, known("gateway")]
+    egress: Annotated[Name, known("gateway")]
     count: Count
     guaranteed: Annotated[Count, Field(description="How many of the slots are never lent.")]
     arrivals_per_s: Rate
@@ -109,6 +123,7 @@ class KnownPlacement(TypedDict, total=False):
 
     chain: Required[Name]
     gateway: Name
+    egress: Name
     count: Required[Count]
     hosts: Required[dict[Name, Name]]
     routes: Required[list[RouteSpec]]

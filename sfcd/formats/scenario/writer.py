@@ -125,6 +125,7 @@ def _demand(row: Demand) -> dict[str, object]:
     return _given(
         chain=row.chain_class.chain.name,
         gateway=row.chain_class.gateway,
+        egress=row.chain_class.egress,
         count=row.count,
         guaranteed=row.guaranteed or None,
         arrivals_per_s=row.arrivals_per_s,

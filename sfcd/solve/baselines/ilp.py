@@ -6,9 +6,11 @@ Section V-C. It is the baseline of the benchmarks and the oracle of the tests, s
 
 import math
 from collections import Counter
+from collections.abc import Iterable
+from itertools import pairwise, product
 from typing import NamedTuple
 
-from sfcd.model.chain import GATEWAY, ChainClass
+from sfcd.model.chain import ChainClass
 from sfcd.model.network import Network
 from sfcd.model.placement import InvalidPlacement, Placement, verified
 from sfcd.model.units import UNLIMITED
@@ -121,10 +123,8 @@ class _Model:
             for resource, amount in function.resources if is_known else ():
                 for variable, server in hosted:
                     self.loads.setdefault(network.row(server.id, resource), []).append((variable, amount))
-        for group in chain.apart:
-            for s in range(len(network.servers)):
-                program.require([(copy.x[f][s], 1) for f in group], most=1)
-        if chain.needs_gateway and not network.is_up(chain_class.gateway or ""):
+        self._keep_to_domains(copy)
+        if not all(map(network.is_up, chain_class.terminals.values())):
             program.require(unless_out, least=1)
         for link in chain.links:
             self.deadline.check()
@@ -138,6 +138,25 @@ class _Model:
             self._conserve_flow(copy, y, link.source, link.target)
         self._within(delays, chain.max_delay)  # eq. 2
         return copy
+
+    def _keep_to_domains(self, copy: _Copy) -> None:
+        """`apart` and `together`, which the paper does not have."""
+
+        def inside(f: int, servers: list[int], sign: int = 1) -> list[tuple[int, int]]:
+            return [(copy.x[f][s], sign) for s in servers]
+
+        def domains(by: str | None) -> Iterable[list[int]]:
+            servers: dict[int, list[int]] = {}
+            for s, domain in enumerate(self.network.domains(by)):
+                servers.setdefault(domain, []).append(s)
+            return servers.values()
+
+        for functions, by in copy.chain_class.chain.apart:
+            for servers in domains(by):
+                self.program.require([term for f in functions for term in inside(f, servers)], most=1)
+        for functions, by in copy.chain_class.chain.together:
+            for servers, (f, g) in product(domains(by), pairwise(functions)):
+                self.program.require([*inside(f, servers), *inside(g, servers, -1)], 0, 0)
 
     def _within(self, delays: list[tuple[int, int]], limit: int) -> list[tuple[int, int]]:
         if limit < UNLIMITED:
@@ -153,14 +172,14 @@ class _Model:
             terms[tail].append((variable, 1))
             terms[head].append((variable, -1))
         for end, sign in ((source, 1), (target, -1)) if source != target else ():
-            if end != GATEWAY:
+            if end >= 0:
                 for variable, server in zip(copy.x[end], network.servers, strict=True):
                     terms[network.node_index[server.id]].append((variable, -sign))
-            elif (gateway := network.node_index.get(copy.chain_class.gateway or "")) is not None:
-                supply[gateway] = sign
-                terms[gateway] += [] if copy.out is None else [(copy.out, sign)]
+            elif (gateway := network.node_index.get(copy.chain_class.terminals[end])) is not None:
+                supply[gateway] += sign
         for node_terms, amount in zip(terms, supply, strict=True):
-            self.program.require(node_terms, amount, amount)
+            unless_out = [(copy.out, amount)] if amount and copy.out is not None else []
+            self.program.require([*node_terms, *unless_out], amount, amount)
 
     def placements(self, values: list[int] | None) -> Counter[Placement]:
         if values is None:
@@ -178,7 +197,7 @@ class _Model:
     def _placement(self, copy: _Copy, values: list[int]) -> Placement:
         network = self.network
         hosts = [network.servers[[values[variable] for variable in x].index(1)].id for x in copy.x]
-        ends = [*hosts, copy.chain_class.gateway or ""]
+        ends = [*hosts, copy.chain_class.egress or "", copy.chain_class.gateway or ""]
         paths = []
         for link, y in zip(copy.chain_class.chain.links, copy.y, strict=True):
             onward: dict[str, list[str]] = {}

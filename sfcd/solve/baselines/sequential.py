@@ -2,11 +2,11 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Container, Iterable, Sequence
 
-from sfcd.model.chain import GATEWAY, ChainClass
+from sfcd.model.chain import ChainClass
 from sfcd.model.ledger import Ledger
-from sfcd.model.placement import Placement, verified
+from sfcd.model.placement import Placement, former_hosts, verified
 from sfcd.model.units import SCALE
 from sfcd.solve.backends.deadline import Deadline
 from sfcd.solve.baselines import ilp
@@ -53,11 +53,15 @@ def _weight(amounts: Iterable[tuple[str, int]]) -> int:
 
 
 def nearest_fit(
-    substrate: Substrate, chain_class: ChainClass, free: Sequence[int], former: Placement | None = None
+    substrate: Substrate,
+    chain_class: ChainClass,
+    free: Sequence[int],
+    former: Placement | None = None,
+    barred: Container[int] = (),
 ) -> Placement | None:
     """SeqBiased for one chain: each function takes the first server that works, in ascending order of Z.
 
-    A function's host in a `former` placement comes before all.
+    A function's host in a `former` placement comes before all. `barred` servers, by index, are passed over.
     """
     network = substrate.network
     if chain_class.chain.needs_gateway and chain_class.gateway in network.node_index:
@@ -70,34 +74,35 @@ def nearest_fit(
         spare = _weight(zip(network.resources, free[first : first + len(network.resources)], strict=True))
         return float(distances[s] / SCALE + math.ceil(_SIGMA / max(spare, 0.5)))
 
-    order = sorted(range(len(network.servers)), key=z)
-    if former:
-        index = network.server_index
-        return first_fit(
-            substrate, chain_class, free, [[index[h], *order] if h in index else order for h in former.hosts]
-        )
-    return first_fit(substrate, chain_class, free, [order] * len(chain_class.chain.functions))
+    order = sorted((s for s in range(len(network.servers)) if s not in barred), key=z)
+    homes = [network.server_index.get(host or "") for host in former_hosts(chain_class.chain, former)]
+    choices = [order if home is None or home in barred else [home, *order] for home in homes]
+    return first_fit(substrate, chain_class, free, choices)
 
 
 def first_fit(
     substrate: Substrate, chain_class: ChainClass, free: Sequence[int], choices: Sequence[Sequence[int]]
 ) -> Placement | None:
     """Gives each function the first of its choices of server that works, over fastest paths. It never goes back."""
-    network, (chain, gateway) = substrate.network, chain_class
-    if (chain.needs_gateway and not network.is_up(gateway or "")) or chain.resource_names - set(network.resources):
+    network, chain, terminals = substrate.network, chain_class.chain, chain_class.terminals
+    if not all(map(network.is_up, terminals.values())) or chain.resource_names - set(network.resources):
         return None
-    at = {GATEWAY: network.node_index.get(gateway or "", -1)}
+    at = {end: network.node_index[gateway] for end, gateway in terminals.items()}
+    hosts: list[str] = []
     taken: dict[int, int] = {}
     paths: dict[int, tuple[int, ...]] = {}
     delay = 0
     for f, function in enumerate(chain.functions):
-        ties = [(i, link) for i, link in enumerate(chain.links) if max(link.source, link.target) == f]
+        ties = [(i, link) for i, link in enumerate(chain.links) if max(link.source, link.target, 0) == f]
         for s in choices[f]:
             server = network.servers[s]
             at[f], took = network.node_index[server.id], function.delay_on(server)
             if took > function.max_delay or not function.may_run_on(server) or server.id in network.down:
                 continue
             if any(at.get(rival) == at[f] for rival in chain.rivals[f]):
+                continue
+            bonds = (bond for bond in chain.bonds[f] if bond.other < f)
+            if any((network.domain(hosts[g], by) == network.domain(server.id, by)) != joins for g, by, joins in bonds):
                 continue
             more = {network.row(server.id, resource): amount for resource, amount in function.resources}
             if any(taken.get(row, 0) + amount > free[row] for row, amount in more.items()):
@@ -112,9 +117,9 @@ def first_fit(
                 if delay + took <= chain.max_delay and all(taken.get(r, 0) + a <= free[r] for r, a in more.items()):
                     taken |= {row: taken.get(row, 0) + amount for row, amount in more.items()}
                     delay += took
+                    hosts.append(server.id)
                     break
         else:
             return None
-    hosts = [network.nodes[at[f]].id for f in range(len(chain.functions))]
-    routes = [[network.nodes[node].id for node in paths.get(i, [at[GATEWAY]])] for i in range(len(chain.links))]
+    routes = [[network.nodes[node].id for node in paths[i]] for i in range(len(chain.links))]
     return verified(network, chain_class, hosts, routes)

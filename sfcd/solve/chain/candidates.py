@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from sfcd.model.chain import GATEWAY, Chain, ChainClass
+from sfcd.model.chain import EGRESS, GATEWAY, Bond, Chain, ChainClass
 from sfcd.model.network import Network
 from sfcd.model.units import UNLIMITED
 from sfcd.solve.backends.deadline import Deadline
@@ -15,7 +15,7 @@ from sfcd.solve.chain.paths import Atlas, Floats
 
 
 class Tie(NamedTuple):
-    """A link from a function to the gateway, or to another function."""
+    """A link from a function to a terminal, or to another function."""
 
     link: int
     other: int
@@ -31,11 +31,13 @@ class Stage(NamedTuple):
 
 
 def ties_of(chain: Chain) -> list[list[Tie]]:
-    """By function."""
+    """By function. A link from terminal to terminal has none, and is routed with the first."""
     ties: list[list[Tie]] = [[] for _ in chain.functions]
     for i, link in enumerate(chain.links):
+        if link.source < 0 and link.target < 0:
+            ties[0].append(Tie(i, link.source))
         for end, other in ((link.source, link.target), (link.target, link.source)):
-            if end not in (GATEWAY, other):
+            if 0 <= end != other:
                 ties[end].append(Tie(i, other))
     return ties
 
@@ -43,12 +45,13 @@ def ties_of(chain: Chain) -> list[list[Tie]]:
 def stages_of(chain: Chain) -> list[Stage]:
     """Takes next the function most tied to those before it, so that dead ends show early."""
     ties = ties_of(chain)
-    placed, waiting = {GATEWAY}, list(range(len(chain.functions)))
+    others = [[tie.other for tie in ties[f]] + [bond.other for bond in bonds] for f, bonds in enumerate(chain.bonds)]
+    placed, waiting = {GATEWAY, EGRESS}, list(range(len(chain.functions)))
     stages = []
     while waiting:
-        f = max(waiting, key=lambda f: (sum(tie.other in placed for tie in ties[f]), len(ties[f])))
+        f = max(waiting, key=lambda f: (sum(other in placed for other in others[f]), len(ties[f])))
         closed = tuple(tie for tie in ties[f] if tie.other in placed)
-        inner = (tie for tie in closed if tie.other != GATEWAY)
+        inner = (tie for tie in closed if tie.other >= 0)
         stages.append(Stage(f, closed, min(inner, key=lambda tie: chain.links[tie.link].max_delay, default=None)))
         placed.add(f)
         waiting.remove(f)
@@ -82,14 +85,17 @@ class Candidates:
         self.network = network
         self.chain_class = chain_class
         self.stages = stages_of(chain)
-        self.gateway = network.node_index.get(chain_class.gateway or "", -1)
+        #: Their nodes' indexes, such that EGRESS and GATEWAY index this.
+        self.terminals = [network.node_index.get(node or "", -1) for node in (chain_class.egress, chain_class.gateway)]
+        #: For each link from terminal to terminal, the node where it ends.
+        self.bypasses = {i: self.terminals[k.target] for i, k in enumerate(chain.links) if max(k.source, k.target) < 0}
         self.bandwidth = sum(link.bandwidth for link in chain.links)
         #: Whether delay can rule anything out beyond what the horizons do.
         self.timed = chain.max_delay < UNLIMITED
 
         processing = processing_delays(network, chain)
         least_processing = processing.min(axis=1, initial=math.inf).sum()
-        unusable = chain.needs_gateway and not network.is_up(chain_class.gateway or "")
+        unusable = not all(map(network.is_up, chain_class.terminals.values()))
         self.sites: NDArray[np.intp] = np.empty(0, np.intp)
         if unusable or least_processing > chain.max_delay or chain.resource_names - set(network.resources):
             return
@@ -99,6 +105,10 @@ class Candidates:
         atlases = [atlas(horizon, True) for horizon in self.horizons]
 
         allowed = self._within_reach(np.isfinite(processing), atlases, travel, deadline)
+        for functions, by in chain.together:
+            domains = np.array(network.domains(by))
+            shared = set.intersection(*(set(domains[allowed[f]].tolist()) for f in functions))
+            allowed[list(functions)] &= np.isin(domains, list(shared))
         if not allowed.any(axis=1).all():
             return
         self.sites = np.flatnonzero(allowed.any(axis=0))
@@ -113,6 +123,8 @@ class Candidates:
         self.first_rows: list[int] = (len(network.links) + self.sites * len(network.resources)).tolist()
         self.amounts = [[(network.resource_index[r], amount) for r, amount in f.resources] for f in chain.functions]
         self.barred = np.where(np.isfinite(self.processing), 0.0, math.inf)
+        #: By each label that a bond names: the domain of each site.
+        self.domains = {by: np.array(network.domains(by))[self.sites] for bonds in chain.bonds for _, by, _ in bonds}
         if self.timed:
             self._bound_delays(atlases, deadline)
 
@@ -120,6 +132,20 @@ class Candidates:
     def is_void(self) -> bool:
         """Whether it is plain already that no placement exists."""
         return not len(self.sites)
+
+    def from_terminal(self, atlas: Atlas, tie: Tie, figure: str) -> Floats:
+        """`least_weights` or `least_delays` of a tie to a terminal, by the server of its function."""
+        reach = atlas.reach(self.terminals[tie.other])
+        if tie.link not in self.bypasses:
+            return np.asarray(getattr(reach, figure))
+        paths = reach.to(self.bypasses[tie.link])
+        least = min((path.weight if figure == "least_weights" else path.delay for path in paths), default=math.inf)
+        return np.full(len(self.network.servers), float(least))
+
+    def bound_to(self, bond: Bond, site: int | NDArray[np.intp]) -> NDArray[np.bool_]:
+        """By site, whether a function may go there while the bond's other function is on this one."""
+        domains = self.domains[bond.by]
+        return np.asarray((domains == domains[site]) == bond.is_together)
 
     def _within_reach(
         self, allowed: NDArray[np.bool_], atlases: list[Atlas], travel: int, deadline: Deadline
@@ -129,8 +155,8 @@ class Candidates:
         for f, ties, _ in self.stages:
             for link, other in ties:
                 atlas = atlases[link]
-                if other == GATEWAY:
-                    arrival = atlas.reach(self.gateway).least_delays
+                if other < 0:
+                    arrival = self.from_terminal(atlas, Tie(link, other), "least_delays")
                 elif atlas.horizon < UNLIMITED:
                     arrival = np.full(allowed.shape[1], math.inf)
                     for server in np.flatnonzero(allowed[other]).tolist():
@@ -146,8 +172,8 @@ class Candidates:
     def _bound_delays(self, atlases: list[Atlas], deadline: Deadline) -> None:
         """The least delay of each subtree of the spanning forest, by where its root goes."""
         self.tie_delays = {
-            link: atlases[link].reach(self.gateway).least_delays[self.sites]
-            if other == GATEWAY
+            link: self.from_terminal(atlases[link], Tie(link, other), "least_delays")[self.sites]
+            if other < 0
             else atlases[link].block("least_delays", self.sites, deadline)
             for stage in self.stages
             for link, other in stage.ties
@@ -157,7 +183,7 @@ class Candidates:
         self.branch_delay = np.zeros(self.processing.shape)
         self.least_delay = 0.0
         for f, ties, parent in reversed(self.stages):
-            own = self.subtree_delay[f] + sum(self.tie_delays[link] for link, other in ties if other == GATEWAY)
+            own = self.subtree_delay[f] + sum(self.tie_delays[link] for link, other in ties if other < 0)
             if parent is None:
                 self.branch_delay[f] = own.min()
                 self.least_delay += own.min()

@@ -11,7 +11,7 @@ from heapq import heappop, heappush
 
 import numpy as np
 
-from sfcd.model.chain import GATEWAY, Chain
+from sfcd.model.chain import Chain
 from sfcd.model.placement import InvalidPlacement, Placement, verified
 from sfcd.model.units import UNLIMITED
 from sfcd.solve.backends.deadline import Deadline
@@ -28,7 +28,7 @@ _HOSTS_TRIED = 6
 
 def is_dense(chain: Chain) -> bool:
     """Whether cycles and rivalries leave the search's spanning forest a poor guide."""
-    cycles = len(chain.links) - len(chain.functions) + (not chain.needs_gateway)
+    cycles = len(chain.links) - len(chain.functions) + 1 - chain.needs_gateway - chain.needs_egress
     return cycles > 2 or max(map(len, chain.rivals), default=0) > 2
 
 
@@ -48,6 +48,7 @@ class _Attempt:
         self.network, self.chain = candidates.network, candidates.chain_class.chain
         self.spare = residual.array[candidates.rows]
         self.free: list[float] = residual.array[: len(self.network.links)].tolist()
+        self.barred = candidates.barred + residual.bars(len(self.network.servers))[candidates.sites]
         self.sites: dict[int, int] = {}
         self.paths: dict[int, list[int]] = {}
         self.hops = substrate.atlas(UNLIMITED, True)
@@ -69,24 +70,26 @@ class _Attempt:
         return self._placement()
 
     def _closed(self, f: int) -> list[Tie]:
-        return [tie for tie in self.ties[f] if tie.other == GATEWAY or tie.other in self.sites]
+        return [tie for tie in self.ties[f] if tie.other < 0 or tie.other in self.sites]
 
     def _bandwidth(self, ties: list[Tie]) -> int:
         # A link of no bandwidth still ties.
         return sum(self.chain.links[tie.link].bandwidth + 1 for tie in ties)
 
     def _node(self, end: int) -> int:
-        return self.candidates.gateway if end == GATEWAY else self.candidates.nodes[self.sites[end]]
+        return self.candidates.terminals[end] if end < 0 else self.candidates.nodes[self.sites[end]]
 
     def _scores(self, f: int) -> Floats:
         """By site, in units of one mean hop of all the function's bandwidth."""
         candidates, substrate = self.candidates, self.substrate
         width = self._bandwidth(self.ties[f]) or 1
-        scores: Floats = candidates.barred[f] + substrate.host_costs[candidates.sites] / substrate.mean_hop_cost / (
+        scores: Floats = self.barred[f] + substrate.host_costs[candidates.sites] / substrate.mean_hop_cost / (
             len(self.ties[f]) or 1
         )
         free = np.array(self.free)
         for link, other in self._closed(f):
+            if link in candidates.bypasses:
+                continue
             source = self._node(other)
             distance = self._distances(source, self.chain.links[link].bandwidth, free) / substrate.mean_hop_cost
             scores += distance * (self.chain.links[link].bandwidth + 1) / width
@@ -99,6 +102,9 @@ class _Attempt:
         scores += (candidates.needs[f] / (self.spare + 1)).max(axis=1, initial=0) * _DRAINING
         scores[(self.spare < candidates.needs[f]).any(axis=1)] = math.inf
         scores[[self.sites[rival] for rival in self.chain.rivals[f] if rival in self.sites]] = math.inf
+        for bond in self.chain.bonds[f]:
+            if bond.other in self.sites:
+                scores[~candidates.bound_to(bond, self.sites[bond.other])] = math.inf
         return scores
 
     def _distances(self, source: int, bandwidth: int, free: Floats) -> Floats:
@@ -121,9 +127,10 @@ class _Attempt:
         slack = self.slack - (candidates.processing[f, site] - candidates.processing[f].min())
         paths = {}
         for link, other in sorted(self._closed(f), key=lambda tie: -links[tie.link].bandwidth):
+            target = candidates.bypasses.get(link, candidates.nodes[site])
             route = (
                 self._node(other),
-                candidates.nodes[site],
+                target,
                 links[link].bandwidth,
                 min(links[link].max_delay, slack),
             )

@@ -4,19 +4,22 @@ The reason is `no_capacity` exactly when more capacity would help.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
+from numpy.typing import NDArray
 
-from sfcd.model.chain import GATEWAY, Chain, ChainClass, Function
+from sfcd.model.chain import Chain, ChainClass, Function, Group
 from sfcd.model.network import Network, Node
 from sfcd.model.outcome import Reason, Rejection
+from sfcd.model.placement import Placement
 from sfcd.model.units import UNLIMITED, plain
 from sfcd.solve.backends.deadline import Deadline, OutOfTime
 from sfcd.solve.chain.candidates import processing_delays
 from sfcd.solve.chain.pricing import Pricing
+from sfcd.solve.chain.residual import Residual
 from sfcd.solve.chain.search import search
 from sfcd.solve.chain.substrate import Substrate
 
@@ -24,46 +27,106 @@ _STEPS = 2000
 _SHORTAGES_NAMED = 3
 
 
-def why_not(substrate: Substrate, chain_class: ChainClass, free: Sequence[int], deadline: Deadline) -> Rejection:
-    """For a chain that is proven not to fit in what is free."""
+#: The caller knows which rule barred the servers, and goes on from these words.
+RULED_OUT = Rejection(
+    Reason.NO_ELIGIBLE_SERVER, "no placement within its limits keeps off the servers that are ruled out"
+)
+
+
+def why_not(
+    substrate: Substrate, chain_class: ChainClass, free: Sequence[int], deadline: Deadline, barred: Collection[int] = ()
+) -> Rejection:
+    """For a chain that is proven not to fit in what is free, on the servers that are not `barred`."""
+    network, chain = substrate.network, chain_class.chain
+    full = Rejection(Reason.NO_CAPACITY, "no placement within its limits fits in the capacity that is free")
     try:
-        if rejection := obstacle(substrate, chain_class, deadline):
+        if rejection := obstacle(substrate, chain_class, deadline, barred):
             return rejection
         candidates = substrate.candidates(chain_class, deadline)
         if not candidates.is_void:
             shortfalls = np.maximum(candidates.needs[:, None, :] - np.array(free, float)[candidates.rows], 0)
-            fees = np.zeros((len(candidates.needs), len(substrate.network.servers)))
+            fees = np.zeros((len(candidates.needs), len(network.servers)))
             shares = (shortfalls / np.maximum(candidates.needs, 1)[:, None, :]).sum(axis=2)
             fees[:, candidates.sites] = shares * 100 * substrate.mean_hop_cost
-            pricing = Pricing(substrate, function_fees=fees)
-            found = search(candidates, pricing, substrate.boundless, steps=_STEPS, deadline=deadline)
+            pricing, boundless = Pricing(substrate, function_fees=fees), substrate.boundless
+            residual = Residual(boundless.free, len(network.links), barred) if barred else boundless
+            found = search(candidates, pricing, residual, steps=_STEPS, deadline=deadline)
             if found.best:
                 return Rejection(
-                    Reason.NO_CAPACITY, _shortage(substrate.network, found.best.usage(substrate.network), free)
+                    Reason.NO_CAPACITY, _shortage(network, found.best.usage(network), free) + _while(chain)
                 )
             if found.floor < math.inf:
-                return Rejection(Reason.NO_CAPACITY, "no placement within its limits fits in the capacity that is free")
-        return Rejection(Reason.DELAY_UNREACHABLE, _too_slow(substrate, chain_class, deadline))
+                return full
+            if barred and search(candidates, pricing, boundless, steps=_STEPS, deadline=deadline).least < math.inf:
+                return RULED_OUT
+        return _too_slow(substrate, chain_class, deadline)
     except OutOfTime:
-        return Rejection(Reason.NO_CAPACITY, "no placement within its limits fits in the capacity that is free")
+        return full
 
 
-def obstacle(substrate: Substrate, chain_class: ChainClass, deadline: Deadline) -> Rejection | None:
+def obstacle(
+    substrate: Substrate, chain_class: ChainClass, deadline: Deadline, barred: Collection[int] = ()
+) -> Rejection | None:
     """What rules the chain out at a glance, whatever the load."""
-    network, (chain, gateway) = substrate.network, chain_class
-    if chain.needs_gateway and not network.is_up(gateway or ""):
-        return Rejection(Reason.DELAY_UNREACHABLE, f"gateway {gateway} is down")
+    network, chain = substrate.network, chain_class.chain
+    for gateway in chain_class.terminals.values():
+        if not network.is_up(gateway):
+            return Rejection(Reason.DELAY_UNREACHABLE, f"gateway {gateway} is {_outage(network, [gateway])}")
     allowed = np.isfinite(processing_delays(network, chain))
     for function, servers in zip(chain.functions, allowed, strict=True):
         if not servers.any():
             return _no_host(network, function)
-    for group in chain.apart:
-        if not _can_part([np.flatnonzero(allowed[f]).tolist() for f in group]):
-            names = ", ".join(map(chain.end_name, group))
-            return Rejection(Reason.NO_ELIGIBLE_SERVER, f"{names} must be apart, and too few servers may run them")
+    if rejection := _broken_rule(network, chain, allowed):
+        return rejection
     deadline.check()
-    for f, limit in _limits_from_gateway(chain).items():
-        delays = substrate.fastest.reach(network.node_index[gateway or ""]).least_weights
+    for end, gateway in chain_class.terminals.items():
+        if rejection := _too_far(substrate, chain, end, gateway, allowed):
+            return rejection
+    if barred:
+        allowed[:, list(barred)] = False
+        if not allowed.any(axis=1).all() or _broken_rule(network, chain, allowed):
+            return RULED_OUT
+    if lacking := sorted(chain.resource_names - set(network.resources)):
+        return Rejection(Reason.NO_CAPACITY, f"no server has any {' or '.join(lacking[:_SHORTAGES_NAMED])}")
+    return None
+
+
+def _outage(network: Network, nodes: Iterable[str]) -> str:
+    return " or ".join(sorted({"drained" if node in network.drained else "down" for node in nodes}))
+
+
+def _broken_rule(network: Network, chain: Chain, allowed: NDArray[np.bool_]) -> Rejection | None:
+    def options(group: Group) -> list[list[int]]:
+        domains = np.array(network.domains(group.by))
+        return [np.unique(domains[allowed[f]]).tolist() for f in group.functions]
+
+    for group in chain.apart:
+        if not _can_part(options(group)):
+            few = f"too few values of {group.by} have a server that" if group.by else "too few servers"
+            return Rejection(Reason.NO_ELIGIBLE_SERVER, f"{chain.rule_name(group, 'apart')}, and {few} may run them")
+    for group in chain.together:
+        if not set.intersection(*map(set, options(group))):
+            none = f"no one {group.by} has servers that" if group.by else "no one server"
+            return Rejection(Reason.NO_ELIGIBLE_SERVER, f"{chain.rule_name(group, 'together')}, and {none} may run all")
+    return None
+
+
+def _rules(chain: Chain) -> str:
+    """Those that go beyond keeping functions on different servers."""
+    rules = [chain.rule_name(group, "apart") for group in chain.apart if group.by]
+    return " and ".join([*rules, *(chain.rule_name(group, "together") for group in chain.together)][:_SHORTAGES_NAMED])
+
+
+def _while(chain: Chain) -> str:
+    return f", since {rules}" if (rules := _rules(chain)) else ""
+
+
+def _too_far(
+    substrate: Substrate, chain: Chain, end: int, gateway: str, allowed: NDArray[np.bool_]
+) -> Rejection | None:
+    network = substrate.network
+    for f, limit in _limits_from(end, chain).items():
+        delays = substrate.fastest.reach(network.node_index[gateway]).least_weights
         nearest = delays[allowed[f]].min()
         if nearest > limit:
             roles = {network.servers[s].role for s in np.flatnonzero(allowed[f]).tolist()}
@@ -74,8 +137,6 @@ def obstacle(substrate: Substrate, chain_class: ChainClass, deadline: Deadline) 
                 detail = f"the nearest {server} is {plain(int(nearest))} us from {gateway}; "
                 detail += f"the limit is {plain(limit)} on the way to {chain.end_name(f)}"
             return Rejection(Reason.DELAY_UNREACHABLE, detail)
-    if lacking := sorted(chain.resource_names - set(network.resources)):
-        return Rejection(Reason.NO_CAPACITY, f"no server has any {' or '.join(lacking[:_SHORTAGES_NAMED])}")
     return None
 
 
@@ -86,7 +147,8 @@ def _no_host(network: Network, function: Function) -> Rejection:
         detail = f"{function.name} takes {least} us on the fastest server that may run it; its limit is {limit}"
         return Rejection(Reason.DELAY_UNREACHABLE, detail)
     if permitted:
-        return Rejection(Reason.NO_ELIGIBLE_SERVER, f"every server that may run {function.name} is down")
+        outage = _outage(network, (server.id for server in permitted))
+        return Rejection(Reason.NO_ELIGIBLE_SERVER, f"every server that may run {function.name} is {outage}")
     rules = [f"has {label}={value}" for label, value in function.requires]
     rules += [] if function.only is None else [f"is one of [{', '.join(function.only[:8])}]"]
     detail = f"no server {' and '.join(rules)}, as {function.name} asks" if rules else "the network has no servers"
@@ -94,7 +156,7 @@ def _no_host(network: Network, function: Function) -> Rejection:
 
 
 def _can_part(options: list[list[int]]) -> bool:
-    """Whether each function can have a server to itself: a matching, by augmenting paths."""
+    """Whether each function can have a domain to itself: a matching, by augmenting paths."""
     owners: dict[int, int] = {}
 
     def seat(f: int, tried: set[int]) -> bool:
@@ -109,9 +171,9 @@ def _can_part(options: list[list[int]]) -> bool:
     return all(seat(f, set()) for f in range(len(options)) if len(options[f]) < len(options))
 
 
-def _limits_from_gateway(chain: Chain) -> dict[int, int]:
-    """How far from the gateway each function that is tied to it can be."""
-    limits, changed = {GATEWAY: 0}, True
+def _limits_from(terminal: int, chain: Chain) -> dict[int, int]:
+    """How far from the terminal each function that is tied to it can be."""
+    limits, changed = {terminal: 0}, True
     while changed:
         changed = False
         for link in chain.links:
@@ -120,30 +182,39 @@ def _limits_from_gateway(chain: Chain) -> dict[int, int]:
                     limit = min(limits[near] + link.max_delay, chain.max_delay)
                     if limit < limits.get(far, math.inf):
                         limits[far], changed = limit, True
-    del limits[GATEWAY]
-    return limits
+    return {end: limit for end, limit in limits.items() if end >= 0}
 
 
-def _too_slow(substrate: Substrate, chain_class: ChainClass, deadline: Deadline) -> str:
+def _too_slow(substrate: Substrate, chain_class: ChainClass, deadline: Deadline) -> Rejection:
     """Finds the fastest placement, as the cheapest on a network whose costs are its delays."""
     network, chain = substrate.network, chain_class.chain
     links = [replace(link, cost=link.delay) for link in network.links]
     nodes: list[Node] = [replace(node, cost=0) for node in network.nodes]
     twin = Substrate(Network(nodes, links, network.resources, network.down))
     pricing = Pricing(twin, function_fees=processing_delays(network, chain))
+
+    def fastest_of(relaxed: Chain) -> Placement | None:
+        candidates = twin.candidates(chain_class._replace(chain=relaxed), deadline)
+        return search(candidates, pricing, twin.boundless, steps=_STEPS, deadline=deadline).best
+
+    def over(took: int, limit: int, route: str = "") -> Rejection:
+        detail = f"its fastest placement takes {plain(took)} us{route}{_while(chain)}; the limit is {plain(limit)}"
+        return Rejection(Reason.DELAY_UNREACHABLE, detail)
+
     unhurried = replace(chain, max_delay=UNLIMITED)
+    if fastest := fastest_of(unhurried):
+        return over(fastest.delay, chain.max_delay)
     unbound = replace(unhurried, links=tuple(link._replace(max_delay=UNLIMITED) for link in chain.links))
-    for relaxed in (unhurried, unbound):
-        candidates = twin.candidates(ChainClass(relaxed, chain_class.gateway), deadline)
-        if fastest := search(candidates, pricing, twin.boundless, steps=_STEPS, deadline=deadline).best:
-            if relaxed is unhurried:
-                return f"its fastest placement takes {plain(fastest.delay)} us; the limit is {plain(chain.max_delay)}"
-            for link, path in zip(chain.links, fastest.paths, strict=True):
-                took = sum(network.links[network.link_index[hop]].delay for hop in pairwise(path))
-                if took > link.max_delay:
-                    route = f"from {chain.end_name(link.source)} to {chain.end_name(link.target)}"
-                    return f"its fastest placement takes {plain(took)} us {route}; the limit is {plain(link.max_delay)}"
-    return "no working paths join servers that may run its functions within its limits"
+    if fastest := fastest_of(unbound):
+        for link, path in zip(chain.links, fastest.paths, strict=True):
+            took = sum(network.links[network.link_index[hop]].delay for hop in pairwise(path))
+            if took > link.max_delay:
+                return over(took, link.max_delay, f" {chain.route_name(link)}")
+    elif _rules(chain) and fastest_of(replace(unbound, apart=(), together=())):
+        return Rejection(Reason.NO_ELIGIBLE_SERVER, f"no servers keep all of its rules at once: {_rules(chain)}")
+    return Rejection(
+        Reason.DELAY_UNREACHABLE, "no working paths join servers that may run its functions within its limits"
+    )
 
 
 def _shortage(network: Network, usage: Sequence[tuple[int, int]], free: Sequence[int]) -> str:

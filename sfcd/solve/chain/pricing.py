@@ -1,6 +1,6 @@
 """What a search minimises."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TypeAlias
@@ -13,6 +13,9 @@ from sfcd.solve.chain.substrate import Substrate
 
 #: What a function needs of its server, as in `Function.resources`.
 Size: TypeAlias = tuple[tuple[str, int], ...]
+
+#: For each domain after the first. All of a chain's together are less than a thousandth of cost.
+SPREAD_FEE = 0.01
 
 
 @dataclass
@@ -29,6 +32,8 @@ class Pricing:
     link_fees: Mapping[int, Mapping[int, float]] = field(default_factory=dict)
     #: For the function of an index, by server.
     function_fees: Floats | None = None
+    #: The domain of each server. Of two placements that are otherwise worth the same, the one in fewer wins.
+    domains: Sequence[int] | None = None
     _atlases: dict[tuple[int, int], Atlas] = field(default_factory=dict, init=False)
 
     def hosting(self, candidates: Candidates) -> Floats:

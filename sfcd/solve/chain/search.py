@@ -18,12 +18,11 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from sfcd.model.chain import GATEWAY
 from sfcd.model.placement import Placement
 from sfcd.solve.backends.deadline import NEVER, Deadline, OutOfTime
 from sfcd.solve.chain.candidates import Candidates
 from sfcd.solve.chain.paths import Floats, Path
-from sfcd.solve.chain.pricing import Pricing
+from sfcd.solve.chain.pricing import SPREAD_FEE, Pricing
 from sfcd.solve.chain.residual import Residual
 
 DEFAULT_STEPS = 20_000
@@ -89,6 +88,8 @@ class _Search:
         ]
         self.links_are_roomy = residual.narrowest >= candidates.bandwidth
 
+        self.domains = pricing.domains and [pricing.domains[server] for server in candidates.sites.tolist()]
+
         self.sites = [-1] * len(chain.functions)
         self.routes: list[Path | None] = [None] * len(chain.links)
         self.taken: dict[int, int] = {}
@@ -103,6 +104,8 @@ class _Search:
         candidates, size = self.candidates, len(self.candidates.sites)
         spare = self.residual.array[candidates.rows] - candidates.needs[:, None, :]
         self.subtree = hosting = np.where((spare >= 0).all(axis=2), pricing.hosting(candidates), math.inf)
+        if self.residual.barred:
+            hosting += self.residual.bars(len(candidates.network.servers))[candidates.sites]
         branch = np.zeros(hosting.shape)
         self.tie_values: dict[int, Floats] = {}
         #: For each function, the least that its ties outside the forest can weigh.
@@ -112,14 +115,17 @@ class _Search:
             own = self.subtree[f]
             for tie in ties:
                 atlas = self.atlases[tie.link]
-                if tie.other == GATEWAY:
-                    values = atlas.reach(candidates.gateway).least_weights[candidates.sites]
+                if tie.other < 0:
+                    values = candidates.from_terminal(atlas, tie, "least_weights")[candidates.sites]
                     own = own + values
                 else:
                     values = atlas.block("least_weights", candidates.sites, self.deadline).copy()
                     together = (spare[f] >= candidates.needs[tie.other]).all(axis=1)
                     apart = tie.other in self.chain.rivals[f]
                     values.flat[:: size + 1] = math.inf if apart else np.where(together, 0.0, math.inf)
+                    for bond in self.chain.bonds[f]:
+                        if bond.other == tie.other:
+                            values[~candidates.bound_to(bond, np.arange(size)[:, None])] = math.inf
                     if tie != parent:
                         self.cross[f] += float(values.min())
                 self.tie_values[tie.link] = values
@@ -174,11 +180,17 @@ class _Search:
             delay -= candidates.branch_delay[f, above]
         barred = [sites[rival] for rival in self.chain.rivals[f]]
         amounts, free, taken = candidates.amounts[f], self.residual.free, self.taken
+        domains = self.domains
+        entered = {domains[site] for site in sites if site >= 0} if domains else ()
         for more_value, more_delay, site in self._ranking(depth):
             if value + more_value >= self.cutoff:
                 break
             if delay + more_delay > self.chain.max_delay or site in barred:
                 continue
+            if entered and domains and domains[site] not in entered:
+                more_value += SPREAD_FEE
+                if value + more_value >= self.cutoff:
+                    continue
             self._step()
             first = candidates.first_rows[site]
             if site in sites and any(taken.get(first + r, 0) + amount > free[first + r] for r, amount in amounts):
@@ -194,16 +206,21 @@ class _Search:
     def _ranking(self, depth: int) -> _Ranking:
         candidates = self.candidates
         f, ties, _ = candidates.stages[depth]
-        key = (depth, *(self.sites[other] for _, other in ties if other != GATEWAY))
+        key = (depth, *(self.sites[other] for _, other in ties if other >= 0))
+        if bonds := self.chain.bonds[f]:
+            key += tuple(self.sites[bond.other] for bond in bonds)
         if key not in self._rankings:
             self._step(len(ties))
             values = self.subtree[f]
             delays = candidates.subtree_delay[f] if candidates.timed else np.zeros(len(values))
             for link, other in ties:
-                at = ... if other == GATEWAY else self.sites[other]
+                at = ... if other < 0 else self.sites[other]
                 values = values + self.tie_values[link][at]
                 if candidates.timed:
                     delays = delays + candidates.tie_delays[link][at]
+            for bond in bonds:
+                if self.sites[bond.other] >= 0:
+                    values = np.where(candidates.bound_to(bond, self.sites[bond.other]), values, math.inf)
             order = np.flatnonzero(values < self.cutoff)
             self._rankings[key] = sorted(
                 zip(values[order].tolist(), delays[order].tolist(), order.tolist(), strict=True)
@@ -219,14 +236,14 @@ class _Search:
             return
         link, other = ties[nth]
         site = self.sites[f]
-        at = site if other == GATEWAY else (self.sites[other], site)
+        at = site if other < 0 else (self.sites[other], site)
         value -= self.tie_values[link].item(at)
         if candidates.timed:
             delay -= candidates.tie_delays[link].item(at)
-        source = candidates.gateway if other == GATEWAY else candidates.nodes[self.sites[other]]
+        source = candidates.terminals[other] if other < 0 else candidates.nodes[self.sites[other]]
         bandwidth = 0 if self.links_are_roomy else self.chain.links[link].bandwidth
         free, taken = self.residual.free, self.taken
-        for path in self._paths(link, source, candidates.nodes[site], value, delay):
+        for path in self._paths(link, source, candidates.bypasses.get(link, candidates.nodes[site]), value, delay):
             if value + path.weight >= self.cutoff or delay + path.delay > self.chain.max_delay:
                 continue
             hops = path.links if bandwidth else ()
@@ -274,8 +291,8 @@ class _Search:
 
     def _placement(self, sites: Sequence[int], routes: Sequence[Path | None]) -> Placement:
         candidates, network = self.candidates, self.candidates.network
-        nodes = [*(candidates.nodes[site] for site in sites), candidates.gateway]
-        servers = [network.nodes[node] for node in nodes[:-1]]
+        nodes = [*(candidates.nodes[site] for site in sites), *candidates.terminals]
+        servers = [network.nodes[node] for node in nodes[:-2]]
         cost = sum(server.cost for server in servers)
         delay = sum(f.delay_on(server) for f, server in zip(self.chain.functions, servers, strict=True))
         paths = []

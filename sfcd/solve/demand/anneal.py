@@ -54,7 +54,7 @@ class _Kind:
 
 class _Chain(NamedTuple):
     kind: _Kind
-    #: By function, then the gateway, so that GATEWAY indexes it.
+    #: By function, then the terminals, so that a link's ends index it.
     hosts: list[int]
     routes: list[_Route]
     delay: int
@@ -81,7 +81,7 @@ class _Annealer:
         for placement in (*start, *columns):
             if placement.chain_class in self.kinds:
                 kind, hosts, routes, _ = self._chain(placement)
-                kind.patterns.append(dict(enumerate(hosts[:-1])))
+                kind.patterns.append(dict(enumerate(hosts[:-2])))
                 for route in routes:
                     self._suggested.setdefault((route.nodes[0], route.nodes[-1]), set()).add(route)
         self.chains = [self._chain(placement) for placement, count in start.items() for _ in range(count)]
@@ -100,7 +100,7 @@ class _Annealer:
 
     def _chain(self, placement: Placement) -> _Chain:
         kind, index = self.kinds[placement.chain_class], self.network.node_index
-        hosts = [*(index[host] for host in placement.hosts), kind.candidates.gateway]
+        hosts = [*(index[host] for host in placement.hosts), *kind.candidates.terminals]
         return _Chain(kind, hosts, [self._route([index[n] for n in path]) for path in placement.paths], placement.delay)
 
     def _route(self, nodes: Sequence[int]) -> _Route:
@@ -158,12 +158,12 @@ class _Annealer:
         chance, chains = self.rng.random, self.chains
         i = int(chance() * len(chains))
         kind, hosts, _, _ = chains[i]
-        functions = range(len(hosts) - 1)
+        functions = range(len(hosts) - 2)
         f, roll = int(chance() * len(functions)), chance()
         if roll < 0.35:
             j = int(chance() * len(chains))
             theirs = chains[j].hosts
-            g = int(chance() * (len(theirs) - 1))
+            g = int(chance() * (len(theirs) - 2))
             here, there = hosts[f], theirs[g]
             if here == there or there not in kind.processing[f] or here not in chains[j].kind.processing[g]:
                 return
@@ -174,7 +174,7 @@ class _Annealer:
                 yield j, {g: here}
             else:
                 yield i, {mate: there for mate in functions if hosts[mate] == here}
-                yield j, {mate: here for mate in range(len(theirs) - 1) if theirs[mate] == there}
+                yield j, {mate: here for mate in range(len(theirs) - 2) if theirs[mate] == there}
         elif roll < 0.5:
             yield i, {f: hosts[int(chance() * len(functions))]}
         elif roll < 0.87:
@@ -195,6 +195,11 @@ class _Annealer:
             delay += kind.processing[f][node] - kind.processing[f][before[f]]
         if kind.chain.apart and any(hosts[rival] == hosts[f] for f in move for rival in kind.chain.rivals[f]):
             return chain, _PROHIBITIVE
+        for f in move:
+            for other, by, is_together in kind.chain.bonds[f]:
+                here, there = (self.network.domain(self.network.nodes[hosts[g]].id, by) for g in (f, other))
+                if (here == there) != is_together:
+                    return chain, _PROHIBITIVE
         choices = {}
         for k in {k for f in move for k in kind.links[f]}:
             key = hosts[links[k].source], hosts[links[k].target], kind.candidates.horizons[k]
@@ -248,4 +253,4 @@ class _Annealer:
     def _placement(self, chain: _Chain) -> Placement:
         nodes = self.network.nodes
         paths = [[nodes[node].id for node in route.nodes] for route in chain.routes]
-        return verified(self.network, chain.kind.candidates.chain_class, [nodes[n].id for n in chain.hosts[:-1]], paths)
+        return verified(self.network, chain.kind.candidates.chain_class, [nodes[n].id for n in chain.hosts[:-2]], paths)
