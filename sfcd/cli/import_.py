@@ -42,8 +42,8 @@ def command(
         gateways=gateways,
         core=core,
         edge=edge,
-        edge_size=_size(edge_size),
-        core_size=_size(core_size),
+        edge_size=size(edge_size),
+        core_size=size(core_size),
         bandwidth=bandwidth,
         delay=delay,
         us_per_km=us_per_km,
@@ -60,7 +60,7 @@ def command(
         common.emit(writer.as_yaml(scenario).encode().splitlines())
 
 
-def _size(given: str | None) -> dict[str, float]:
+def size(given: str | None) -> dict[str, float]:
     try:
         return (
             {key.strip(): float(amount) for key, amount in (pair.split("=") for pair in given.split(","))}

@@ -8,6 +8,15 @@ FILE_NESTING = 64
 #: How many values YAML aliases may add to a file.
 ALIASED_VALUES = 1_000_000
 
+#: Of an archive or a folder.
+PACKAGE_ENTRIES = 10_000
+#: An archive may unpack to this many times its size, or to `FILE_BYTES` if that is more.
+PACKAGE_RATIO = 200
+INNER_PACKAGES = 64
+#: Of all the descriptors that are read at once.
+DESCRIPTOR_BYTES = 2 * MIB
+SERVICE_NESTING = 8
+
 EVENT_BYTES = 8 * MIB
 #: Of pydantic's JSON parser.
 EVENT_NESTING = 200

@@ -24,7 +24,6 @@ _CHUNK = 64 * limits.KIB
 
 
 def read(path: Path) -> str:
-    """With every line ending as a newline."""
     try:
         with path.open("rb") as file:
             data = file.read(limits.FILE_BYTES + 1)
@@ -32,14 +31,19 @@ def read(path: Path) -> str:
         raise BadInput(Fault(f"cannot be read: {getattr(error, 'strerror', error)}", str(path))) from None
     if len(data) > limits.FILE_BYTES:
         raise BadInput(Fault(f"is over the limit of {limits.FILE_BYTES // limits.MIB} MiB for a file", str(path)))
+    return decode(data, str(path))
+
+
+def decode(data: bytes, file: str) -> str:
+    """With every line ending as a newline."""
     if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")):
-        raise BadInput(Fault("is a workbook or an archive; save or unpack it as plain text", str(path)))
+        raise BadInput(Fault("is a workbook or an archive; save or unpack it as plain text", file))
     try:
         text = data.decode(_wide_encoding(data) or "utf-8-sig")
     except UnicodeDecodeError as error:
         if error.encoding != "utf-8" or (western := _western(data)) is None:
             message = f"is not valid {error.encoding.upper()}, and its code page cannot be told; save it as UTF-8"
-            raise BadInput(Fault(message, str(path), data.count(b"\n", 0, error.start) + 1)) from None
+            raise BadInput(Fault(message, file, data.count(b"\n", 0, error.start) + 1)) from None
         text = western
     return text.replace("\r\n", "\n").replace("\r", "\n").removesuffix("\x1a")
 

@@ -61,16 +61,25 @@ def read(path: Path) -> Tree:
 
 
 def parse(source: str, file: str) -> Tree:
+    return _parse(source, file, is_foreign=False)[0]
+
+
+def parse_foreign(source: str, file: str) -> list[Tree]:
+    """Another tool's file, read as such tools do: any number of documents, and the last of a repeated key holds."""
+    return _parse(source, file, is_foreign=True)
+
+
+def _parse(source: str, file: str, is_foreign: bool) -> list[Tree]:
     if file.lower().endswith(".json") or source.lstrip().startswith(("{", "[")):
         try:
-            return _json(source, file)
+            return [_json(source, file)]
         except json.JSONDecodeError as error:
             if file.lower().endswith(".json"):
                 raise BadInput(Fault(f"is not valid JSON: {error.msg}", file, error.lineno)) from None
         except RecursionError:
             raise BadInput(Fault(_TOO_DEEP, file, 1)) from None
     try:
-        return _Builder(source, file).tree()
+        return _Builder(source, file, is_foreign).trees()
     except MarkedYAMLError as error:
         mark = error.problem_mark or error.context_mark
         advice = "; indent with spaces, not tabs" if "\\t" in str(error.problem) else ""
@@ -128,8 +137,8 @@ def _json(source: str, file: str) -> Tree:
 
 
 class _Builder:
-    def __init__(self, source: str, file: str) -> None:
-        self._file = file
+    def __init__(self, source: str, file: str, is_foreign: bool) -> None:
+        self._file, self._is_foreign = file, is_foreign
         self._events: Iterator[Any] = YAML(typ="safe", pure=True).parse(source)
         self._lines: dict[Trail, int] = {}
         self._faults: list[Fault] = []
@@ -137,15 +146,17 @@ class _Builder:
         self._anchors: dict[str, tuple[Any, int]] = {}
         self._built = self._aliased = 0
 
-    def tree(self) -> Tree:
-        value = None
+    def trees(self) -> list[Tree]:
+        found: list[Tree] = []
         for event in self._events:
             if isinstance(event, events.NodeEvent):
-                built = self._value(event, ())
-                if value is not None and built is not None:
+                self._lines, known = {}, len(self._faults)
+                if (value := self._value(event, ())) is None:
+                    continue
+                if found and not self._is_foreign:
                     raise self._refusal(event, "holds a second YAML document; remove the '---' above this line")
-                value = built if value is None else value
-        return Tree(self._file, value, lambda: self._lines, tuple(self._faults))
+                found.append(Tree(self._file, value, cache(self._lines.copy), tuple(self._faults[known:])))
+        return found or [Tree(self._file, None, self._lines.copy)]
 
     def _refusal(self, event: Any, message: str) -> BadInput:
         return BadInput(*self._faults, Fault(message, self._file, event.start_mark.line + 1))
@@ -196,6 +207,8 @@ class _Builder:
                     merged = part | merged
             elif key in own:
                 self._faults.append(Fault(_repeated(key, first_line), self._file, line))
+                if self._is_foreign:
+                    own[key] = value
             elif is_in_braces and value is None and key.isdigit():
                 message = f"inside braces a comma ends a number, which leaves ',{key}' over; use a decimal point"
                 self._faults.append(Fault(message, self._file, line))

@@ -1,0 +1,175 @@
+"""Finds the descriptors among files, folders and packages. It fetches nothing."""
+
+import os
+import posixpath
+import re
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any
+from xml.etree.ElementTree import Element
+
+from sfcd.formats import limits, markup, text, tree
+from sfcd.formats.errors import BadInput, Fault
+from sfcd.formats.etsi import osm, sol001, sol006, tosca
+from sfcd.formats.etsi.model import Descriptor
+from sfcd.formats.etsi.package import Package, is_archive, within
+from sfcd.formats.fields import Field
+from sfcd.formats.notes import Notes
+from sfcd.model.names import quoted
+
+_DOCUMENTS = (".yaml", ".yml", ".json", ".xml")
+_ARCHIVES = (".zip", ".csar", ".tar", ".tgz", ".tar.gz", ".tar.bz2", ".tar.xz")
+#: Packages also hold Heat templates, Helm charts and charms, which need not even be YAML.
+_IS_DESCRIPTOR = re.compile(
+    rb"tosca_definitions_version|topology_template|node_types"
+    rb"""|(?:^|[{<])[ "'-]{0,20}+(?:[\w-]{1,40}+:)?(?:vnfd|nsd)(?:[-_]catalog)?["']?[ >:]""",
+    re.MULTILINE,
+)
+#: ETSI's own types are known by name.
+_STANDARD_TYPES = re.compile(r"etsi_nfv_sol001_\w*types", re.IGNORECASE)
+_NEWLINES = bytes.maketrans(b"\r\t", b"\n ")
+_WRAPPERS = ("nfv", "data", "config", "vnfd-catalog", "nsd-catalog", "vnfd", "nsd")
+_FORMATS = "SOL001, SOL006 or OSM's older model"
+
+
+def read_descriptors(paths: Iterable[Path], notes: Notes) -> list[Descriptor]:
+    paths, reader = list(paths), _Reader(notes)
+    for path in paths:
+        reader.read(path)
+    found: dict[tuple[bool, str], Descriptor] = {}
+    for new in reader.descriptors():
+        if (old := found.setdefault((new.is_service, new.id), new)) != new:
+            raise BadInput(Fault(f"describes {quoted(new.id)}, and {old.file} does so otherwise; give one", new.file))
+    if not found:
+        message = f"holds no VNF with a VDU, and no network service, in {_FORMATS}"
+        raise BadInput(*(Fault(message, str(path)) for path in paths), *notes)
+    return list(found.values())
+
+
+def read_vnfd(path: Path) -> Descriptor:
+    """Of a VNF package."""
+    vnfds = [descriptor for descriptor in read_descriptors([path], Notes()) if not descriptor.is_service]
+    if len(vnfds) != 1:
+        raise BadInput(Fault(f"holds {len(vnfds)} VNF descriptors, where a VNF package has one", str(path)))
+    return vnfds[0]
+
+
+class _Reader:
+    def __init__(self, notes: Notes) -> None:
+        self._notes = notes
+        self._tosca: list[Field] = []
+        self._yang: list[Descriptor] = []
+        self._seen: set[Path] = set()
+        self._bytes = self._inner_packages = 0
+
+    def descriptors(self) -> list[Descriptor]:
+        names = {posixpath.basename(document.tree.file) for document in self._tosca}
+        for path in (path for document in self._tosca for path in tosca.imports(document)):
+            if posixpath.basename(path) not in names and not _STANDARD_TYPES.search(path):
+                self._notes.about("file", "went without imports that were not given", quoted(path))
+        return [*sol001.descriptors(self._tosca), *self._yang]
+
+    def read(self, path: Path) -> None:
+        if path.is_dir() or is_archive(data := _head(path)):
+            self._read_package(path)
+            return
+        # A loose file brings what it imports from its own folder or below.
+        due = self._read_file(data, path)
+        while due:
+            document = due.pop()
+            folder = Path(document.tree.file).parent.relative_to(path.parent).as_posix()
+            for name in filter(None, (within(folder, name) for name in tosca.imports(document))):
+                if not _STANDARD_TYPES.search(name) and os.path.isfile(other := path.parent / name):  # noqa: PTH113
+                    due += self._read_file(_head(other), other)
+
+    def _read_package(self, path: Path, content: bytes | None = None, depth: int = 0) -> None:
+        with Package(path, content) as package:
+            self._notes.about("link", "left out what leads outside the folder", *package.left_out)
+            has_vnf = False
+            for name in package.sizes:
+                if name.lower().endswith(_DOCUMENTS) and not _STANDARD_TYPES.search(posixpath.basename(name)):
+                    data = package.read(name, limits.DESCRIPTOR_BYTES + 1)
+                    # Dropping zeros and marks finds the words in UTF-16 too.
+                    if _IS_DESCRIPTOR.search(data.translate(_NEWLINES, b"\0\xef\xbb\xbf\xfe\xff")):
+                        known = len(self._yang)
+                        documents = self._read_file(data, path / name)
+                        has_vnf |= any(not descriptor.is_service for descriptor in self._yang[known:])
+                        has_vnf |= any(map(sol001.has_vdus, documents))
+            # The archives in a VNF's own package are its images and charts.
+            for name in package.sizes if depth < 2 and not has_vnf else ():
+                if name.lower().endswith(_ARCHIVES):
+                    self._inner_packages += 1
+                    if self._inner_packages > limits.INNER_PACKAGES:
+                        raise BadInput(Fault(f"holds over the limit of {limits.INNER_PACKAGES} packages", str(path)))
+                    self._read_package(path / name, None if path.is_dir() else _inner(package, name), depth + 1)
+
+    def _read_file(self, data: bytes, path: Path) -> list[Field]:
+        """Returns its TOSCA documents."""
+        if (place := Path(os.path.realpath(path))) in self._seen:
+            return []
+        self._seen.add(place)
+        self._bytes += len(data)
+        if self._bytes > limits.DESCRIPTOR_BYTES:
+            message = f"takes the descriptors over the limit of {limits.DESCRIPTOR_BYTES // limits.MIB} MiB in all"
+            raise BadInput(Fault(message, str(path)))
+        found = []
+        for parsed in _trees(text.decode(data, str(path)), path.as_posix()):
+            for fault in parsed.faults:
+                self._notes.say(f"{fault}; took the last")
+            document = Field(parsed, parsed.value)
+            if document["tosca_definitions_version"] or document["topology_template"] or document["node_types"]:
+                found.append(document)
+            else:
+                self._yang += _yang_descriptors(Field(parsed, parsed.value, fold=_yang_key))
+        self._tosca += found
+        return found
+
+
+def _head(path: Path) -> bytes:
+    try:
+        with path.open("rb") as file:
+            return file.read(limits.DESCRIPTOR_BYTES + 1)
+    except OSError as error:
+        raise BadInput(Fault(f"cannot be read: {error.strerror}", str(path))) from None
+
+
+def _inner(package: Package, name: str) -> bytes:
+    if package.sizes[name] > limits.FILE_BYTES:
+        message = f"is over the limit of {limits.FILE_BYTES // limits.MIB} MiB for a package in another; unpack that"
+        raise BadInput(Fault(message, str(package.path / name)))
+    return package.read(name)
+
+
+def _trees(source: str, file: str) -> list[tree.Tree]:
+    def value(element: Element, depth: int) -> Any:
+        if depth > limits.FILE_NESTING:
+            raise BadInput(Fault(f"is nested over the limit of {limits.FILE_NESTING} levels", file))
+        children: dict[str, list[Any]] = {}
+        for child in element:
+            children.setdefault(child.tag.rpartition("}")[2], []).append(value(child, depth + 1))
+        return {tag: items if len(items) > 1 else items[0] for tag, items in children.items()} or element.text
+
+    if not source.lstrip().startswith("<"):
+        return tree.parse_foreign(source, file)
+    holder = Element("")
+    holder.append(markup.parse(source, file))
+    return [tree.Tree(file, value(holder, 0))]
+
+
+def _yang_key(key: str) -> str:
+    """Without its module's prefix."""
+    return key.rpartition(":")[2].replace("_", "-")
+
+
+def _yang_descriptors(holder: Field, depth: int = 0) -> Iterator[Descriptor]:
+    for key in _WRAPPERS if depth < len(_WRAPPERS) else ():
+        for given in holder[key]:
+            if (
+                key in ("vnfd", "nsd")
+                and given.entries
+                and not given[key]
+                and (given["id"] or given["vdu"] or given["df"])
+            ):
+                yield (osm if osm.is_legacy(given) else sol006).descriptor(given, key == "nsd")
+            else:
+                yield from _yang_descriptors(given, depth + 1)

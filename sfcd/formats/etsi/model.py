@@ -1,0 +1,136 @@
+"""What placement needs of a descriptor, whatever its format.
+
+A VNF and a network service have one shape: members, joined by virtual links and reached through access points.
+A VNF's members are its VDUs. A service's are its constituents: VNFs, and other services.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple, TypeAlias
+
+#: Factors to GB. Descriptors write GB and GiB for the same thing, as OpenStack does.
+GB_IN = {"b": 2.0**-30} | {f"{p}{b}": 1024.0 ** (i - 2) for i, p in enumerate("kmgt") for b in ("b", "ib", "i", "")}
+
+
+@dataclass(frozen=True)
+class Vdu:
+    #: Of one instance, volumes included. What the descriptor does not give is left out.
+    resources: Mapping[str, float]
+    minimum: int = 1
+
+
+@dataclass(frozen=True)
+class Constituent:
+    #: What its descriptor may be known by, the surest first.
+    references: tuple[str, ...]
+    minimum: int = 1
+    flavour: str = ""
+    level: str = ""
+
+
+class Port(NamedTuple):
+    #: Empty for the service's own access point.
+    member: str
+    #: A constituent's access point. Empty where any will do.
+    point: str = ""
+
+
+class Bitrate(NamedTuple):
+    """In Mbps: of the whole link, and of each branch."""
+
+    root: float | None = None
+    leaf: float | None = None
+
+
+@dataclass(frozen=True)
+class VirtualLink:
+    ports: tuple[Port, ...]
+    bitrate: Bitrate | None = None
+    max_delay_us: float | None = None
+
+
+@dataclass(frozen=True)
+class AccessPoint:
+    """A VNF's external connection point, or a service's SAP. It leads to ports, or onto a virtual link."""
+
+    id: str
+    ports: tuple[Port, ...] = ()
+    link: str = ""
+    mbps: float | None = None
+    is_management: bool = False
+
+
+@dataclass(frozen=True)
+class Rule:
+    """Affinity or anti-affinity. With one member, it holds among that member's instances."""
+
+    is_apart: bool
+    members: tuple[str, ...]
+    #: As SOL001 spells it: nfvi_node, zone, zone_group, nfvi_pop.
+    scope: str = "nfvi_node"
+
+
+@dataclass(frozen=True)
+class Level:
+    counts: Mapping[str, int] = field(default_factory=dict)
+    bitrates: Mapping[str, Bitrate | None] = field(default_factory=dict)
+
+
+#: The stops of a forwarding path. Traffic is shared among the ports of one stop.
+ForwardingPath: TypeAlias = tuple[tuple[Port, ...], ...]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Flavour:
+    vdus: Mapping[str, Vdu] = field(default_factory=dict)
+    constituents: Mapping[str, Constituent] = field(default_factory=dict)
+    links: Mapping[str, VirtualLink]
+    #: One may be here under several names.
+    access: Mapping[str, AccessPoint]
+    rules: tuple[Rule, ...] = ()
+    paths: tuple[ForwardingPath, ...] = ()
+    levels: Mapping[str, Level] = field(default_factory=dict)
+    default_level: str = ""
+    #: What was assumed in reading it.
+    notes: tuple[str, ...] = ()
+
+    def level(self, name: str | None = None) -> str:
+        """That level, or else the default or the only one. Empty if there is none."""
+        only = next(iter(self.levels)) if len(self.levels) == 1 else ""
+        return next((level for level in (name, self.default_level) if level and level in self.levels), only)
+
+    def counts(self, level: str | None = None) -> dict[str, int]:
+        """Each member's instances. One that the level leaves out has its minimum."""
+        stated = self.levels.get(self.level(level), Level()).counts
+        members: dict[str, Vdu | Constituent] = {**self.vdus, **self.constituents}
+        return {name: stated.get(name, member.minimum) for name, member in members.items()}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Descriptor:
+    id: str
+    is_service: bool
+    #: The default comes first. A format that has no flavours has one, with an empty name.
+    flavours: Mapping[str, Flavour]
+    name: str = ""
+    provider: str = ""
+    software_version: str = ""
+    version: str = ""
+    #: What else a service may call it.
+    aliases: tuple[str, ...] = field(default=(), compare=False)
+    file: str = field(default="", compare=False)
+
+
+def resources(**parts: list[float | None]) -> dict[str, float]:
+    """Each resource's total, if any of its parts is given."""
+    given = {name: [amount for amount in amounts if amount is not None] for name, amounts in parts.items()}
+    return {name: round(sum(amounts), 3) for name, amounts in given.items() if amounts}
+
+
+def bitrate(root: float | None, leaf: float | None) -> Bitrate | None:
+    return None if root is None and leaf is None else Bitrate(root, leaf)
+
+
+def scope(given: str) -> str:
+    """Without a YANG module's prefix. Left out, it is the server."""
+    return given.rpartition(":")[2].lower().replace("-", "_") or "nfvi_node"

@@ -1,0 +1,229 @@
+"""SOL006, the YANG model, with what OSM adds to it. Sizes are in GB, bit rates in Mbps and latencies in ms."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+
+from sfcd.formats.etsi import model
+from sfcd.formats.etsi.model import AccessPoint, Bitrate, Constituent, Descriptor, Flavour, Level, Port, Rule, Vdu
+from sfcd.formats.fields import MISSING, Field
+from sfcd.formats.notes import Notes
+
+_GB_IN = model.GB_IN | {"": 1.0}
+_GB_IN_MB = model.GB_IN | {"": model.GB_IN["mb"]}
+
+
+def descriptor(given: Field, is_service: bool) -> Descriptor:
+    read = _service_flavour if is_service else _vnf_flavour
+    flavours = given["df"].by("id") or {"": given["df"]}
+    return Descriptor(
+        id=given["id"].name,
+        is_service=is_service,
+        flavours={name: read(given, df) for name, df in flavours.items()},
+        name=(given["product-name"] or given["name"]).text,
+        provider=(given["provider"] or given["designer"]).text,
+        software_version=given["software-version"].text,
+        version=given["version"].text,
+        file=given.tree.file,
+    )
+
+
+def _vnf_flavour(vnfd: Field, df: Field) -> Flavour:
+    notes, profiles, units = Notes(), df["vdu-profile"].by("id"), vnfd["vdu"].by("id")
+    # OSM deploys a VDU that no flavour has a profile for.
+    profiled = {profile["id"].text for other in vnfd["df"] for profile in other["vdu-profile"]}
+    units = {name: vdu for name, vdu in units.items() if name in profiles or name not in profiled}
+    parts = {
+        kind: vnfd[kind].by("id") for kind in ("virtual-compute-desc", "virtual-storage-desc", "os-container-desc")
+    }
+    vdus = {
+        name: Vdu(_resources(vdu, parts, notes), profiles.get(name, MISSING)["min-number-of-instances"].count(1))
+        for name, vdu in units.items()
+    }
+    charts = vnfd["kdu"].by("name")
+    notes.about("KDU", "took a Helm chart or Juju bundle for one function", *charts)
+    ports: dict[str, list[Port]] = defaultdict(list)
+    rates: dict[tuple[str, str], float | None] = {}
+    link_rates: dict[str, float] = {}
+    for name, vdu in units.items():
+        for point in vdu["int-cpd"]:
+            link_id = point["int-virtual-link-desc"].text
+            ports[link_id].append(Port(name))
+            rates[name, point["id"].text] = mbps = point["bitrate-requirement"].amount()
+            if mbps:
+                link_rates[link_id] = max(mbps, link_rates.get(link_id, 0))
+    link_profiles, links = df["virtual-link-profile"].by("id"), {}
+    for name, link in vnfd["int-virtual-link-desc"].by("id").items():
+        links[name] = _link(link, link_profiles.get(name, MISSING), ports[name], link_rates.get(name))
+    access = {}
+    for name, point in vnfd["ext-cpd"].by("id").items():
+        vdu_id, cpd = point["int-cpd"]["vdu-id"].text, point["int-cpd"]["cpd"].text
+        behind = tuple(map(Port, charts if point["k8s-cluster-net"] else [vdu_id] if vdu_id else []))
+        is_management = name == vnfd["mgmt-cp"].text
+        access[name] = AccessPoint(
+            name, behind, point["int-virtual-link-desc"].text, rates.get((vdu_id, cpd)), is_management
+        )
+    return Flavour(
+        vdus=vdus | {name: Vdu({}) for name in charts},
+        links=links,
+        access=access,
+        rules=tuple(_rules(df, profiles)),
+        levels={
+            name: Level(_counts(level["vdu-level"], "vdu-id"), _bitrates(level["virtual-link-bit-rate-level"], "id"))
+            for name, level in df["instantiation-level"].by("id").items()
+        },
+        default_level=df["default-instantiation-level"].text,
+        notes=tuple(notes),
+    )
+
+
+def _resources(vdu: Field, parts: Mapping[str, Mapping[str, Field]], notes: Notes) -> dict[str, float]:
+    def used(kind: str) -> Iterator[Field]:
+        for reference in vdu[kind]:
+            if (name := (reference["id"] or reference).text) not in parts[kind]:
+                raise reference.refusal(f"names no {kind} of this VNFD")
+            yield parts[kind][name]
+
+    computes, containers = list(used("virtual-compute-desc")), list(used("os-container-desc"))
+    disks = [*used("virtual-storage-desc"), *(disk for compute in computes for disk in compute["virtual-disk"])]
+    cpu = [compute["virtual-cpu"]["num-virtual-cpu"].amount() for compute in computes]
+    memory = [compute["virtual-memory"]["size"].amount(_GB_IN) for compute in computes]
+    storage = [
+        (d["block-storage-data"] or d["file-storage-data"] or d)["size-of-storage"].amount(_GB_IN) for d in disks
+    ]
+    for container in containers:
+        notes.about("VDU", "assumed that a container's sizes are in milli-CPUs, MB and GB", vdu["id"].text)
+        cpu += [(container["requested-cpu-resources"] or container["cpu-resource-limit"]).amount({"": 1e-3})]
+        memory += [(container["requested-memory-resources"] or container["memory-resource-limit"]).amount(_GB_IN_MB)]
+        storage += [container["requested-ephemeral-storage-resources"].amount(_GB_IN)]
+    return model.resources(cpu=cpu, memory_gb=memory, storage_gb=storage)
+
+
+def _service_flavour(nsd: Field, df: Field) -> Flavour:
+    notes, profiles = Notes(), df["vnf-profile"].by("id") | df["ns-profile"].by("id")
+    notes.about("profile", "left out physical functions", *df["pnf-profile"].by("id"))
+    constituents = {
+        name: Constituent(
+            ((profile["nsd-id"] or profile["vnfd-id"]).name,),
+            profile["min-number-of-instances"].count(1),
+            (profile["flavour-id"] or profile["ns-df-id"]).text,
+            (profile["instantiation-level"] or profile["instantiation-level-id"]).text,
+        )
+        for name, profile in profiles.items()
+    }
+    if not constituents:
+        constituents = {given.name: Constituent((given.name,)) for given in nsd["vnfd-id"]}
+    # OSM names a link where the standard names a link's profile.
+    link_ids = {name: p["virtual-link-desc-id"].text or name for name, p in df["virtual-link-profile"].by("id").items()}
+    link_profiles = {link_ids[profile["id"].text]: profile for profile in df["virtual-link-profile"]}
+    ports: dict[str, list[Port]] = defaultdict(list)
+    for name, profile in profiles.items():
+        for tie in profile["virtual-link-connectivity"]:
+            named = tie["virtual-link-profile-id"].text
+            points = [(p["constituent-cpd-id"] or p).text for p in tie["constituent-cpd-id"] or tie["cpd-id"]]
+            ports[link_ids.get(named, named)] += [Port(name, point) for point in points or [""]]
+    described, access = nsd["virtual-link-desc"].by("id"), {}
+    for name, link in described.items():
+        if link["mgmt-network"].is_true or link["vim-network-name"]:
+            access[name] = AccessPoint(name, link=name, is_management=link["mgmt-network"].is_true)
+    for name, sap in nsd["sapd"].by("id").items():
+        owner = sap["vnf"] or sap["ns"]
+        used = (owner["vnfd-id"] or owner["nsd-id"]).text
+        behind = tuple(Port(n, owner["ext-cpd-id"].text) for n, c in constituents.items() if used in c.references)
+        access[name] = AccessPoint(name, behind, sap["virtual-link-desc"].text)
+    levels = {}
+    for name, level in df["ns-instantiation-level"].by("id").items():
+        counts = _counts(level["vnf-to-level-mapping"], "vnf-profile-id") | _counts(
+            level["ns-to-level-mapping"], "ns-profile-id"
+        )
+        bitrates = _bitrates(level["virtual-link-to-level-mapping"], "virtual-link-profile-id")
+        levels[name] = Level(counts, {link_ids.get(link, link): rate for link, rate in bitrates.items()})
+    links = {
+        name: _link(described.get(name, MISSING), link_profiles.get(name, MISSING), ports[name], None)
+        for name in dict.fromkeys([*described, *ports])
+    }
+    flavour = Flavour(constituents=constituents, links=links, access=access, rules=tuple(_rules(df, profiles)))
+    return replace(
+        flavour,
+        paths=tuple(tuple(_stops(graph, path, flavour, notes)) for graph in nsd["vnffgd"] for path in graph["nfpd"]),
+        levels=levels,
+        default_level=df["default-instantiation-level"].text,
+        notes=tuple(notes),
+    )
+
+
+def _link(link: Field, profile: Field, ports: list[Port], port_mbps: float | None) -> model.VirtualLink:
+    wanted = (profile["flavour-id"] or profile["flavour"]).text
+    flavours = (flavour for flavour in link["df"] or link["flavour"] if wanted in ("", flavour["id"].text))
+    latency = next((flavour["qos"]["latency"].amount({"": 1e3, "ms": 1e3}) for flavour in flavours), None)
+    stated = (
+        _bitrate(profile[f"{end}-{rate}-requirements"]) for end in ("min", "max") for rate in ("bitrate", "bit-rate")
+    )
+    return model.VirtualLink(tuple(ports), next(filter(None, stated), model.bitrate(None, port_mbps)), latency or None)
+
+
+def _bitrate(given: Field) -> Bitrate | None:
+    return model.bitrate(given["root"].amount(), given["leaf"].amount())
+
+
+def _bitrates(entries: Field, key: str) -> dict[str, Bitrate | None]:
+    return {entry[key].text: _bitrate(entry["bit-rate-requirements"] or entry) for entry in entries}
+
+
+def _counts(entries: Field, key: str) -> dict[str, int]:
+    return {name: entry["number-of-instances"].count(1) for name, entry in entries.by(key).items()}
+
+
+def _rules(df: Field, profiles: Mapping[str, Field]) -> Iterator[Rule]:
+    groups = df["affinity-or-anti-affinity-group"].by("id")
+    members: dict[str, list[str]] = defaultdict(list)
+    for name, profile in profiles.items():
+        yield from (_rule(rule, [name]) for rule in profile["local-affinity-or-anti-affinity-rule"])
+        for reference in profile["affinity-or-anti-affinity-group"] or profile["affinity-or-anti-affinity-group-id"]:
+            if (group := (reference["id"] or reference).text) not in groups:
+                raise (reference["id"] or reference).refusal("names no affinity-or-anti-affinity-group of this flavour")
+            members[group].append(name)
+    yield from (_rule(groups[group], names) for group, names in members.items())
+
+
+def _rule(rule: Field, members: list[str]) -> Rule:
+    kind = rule["affinity-type"] or rule["type"]
+    if (word := kind.text.rpartition(":")[2].lower().replace("_", "-")) not in ("affinity", "anti-affinity"):
+        raise kind.refusal("must be affinity or anti-affinity")
+    return Rule(word != "affinity", tuple(members), model.scope((rule["affinity-scope"] or rule["scope"]).text))
+
+
+def _stops(graph: Field, path: Field, flavour: Flavour, notes: Notes) -> Iterator[tuple[Port, ...]]:
+    def port(element: Field, way: str) -> Port:
+        point = (element[f"{way}-constituent-cpd-id"] or element["constituent-cpd-id"] or element["cpd-id"]).text
+        if member := element["constituent-base-element-id"].text:
+            return Port(member if member in flavour.constituents or point not in flavour.access else "", point)
+        # Early editions name only the connection point, whose owner is in the graph's pool or on a link.
+        pooled = (
+            p["vnf-profile"]["vnf-profile-id"].text for p in graph["cpd-pool"] if p["vnf"]["cpd-id"].text == point
+        )
+        linked = (p.member for link in flavour.links.values() for p in link.ports if p.point == point)
+        named = [element["id"].text] if element["id"].text in flavour.constituents else []
+        owners = list(dict.fromkeys(named or list(pooled) or linked))
+        if len(owners) > 1:
+            notes.about("connection point", "assumed the first VNF that has it, since a path names none", point)
+        return Port(next(iter(owners), ""), point)
+
+    positions = list(path["position-desc-id"] or path["position-desc"])
+    if positions:
+        # OSM's classifier: where the traffic comes from.
+        sources = (rule["constituent-base-element-id"].text for rule in _matches(positions[0]))
+        yield tuple(Port(source) for source in dict.fromkeys(sources) if source)
+    for position in positions:
+        ways = [
+            sorted(profile["constituent-profile-elements"], key=lambda element: element["order"].count(0))
+            for profile in position["cp-profile-id"] or position["cp-profile"]
+        ]
+        # The profiles of a position are alternatives, and the elements of a profile follow each other.
+        for step in range(max(map(len, ways), default=0)):
+            for way in ("ingress", "egress"):
+                yield tuple(port(elements[step], way) for elements in ways if step < len(elements))
+
+
+def _matches(position: Field) -> list[Field]:
+    return [rule for holder in (position, *position["cp-profile-id"]) for rule in holder["match-attributes"]]
