@@ -12,29 +12,29 @@ from zoneinfo import ZoneInfo
 
 import orjson
 from cronsim import CronSimError
-from pydantic import AfterValidator, BeforeValidator, Field, FilePath, SecretStr, ValidationError, model_validator
+from pydantic import AfterValidator, BeforeValidator, FilePath, SecretStr, ValidationError, model_validator
 from pydantic_settings import BaseSettings, EnvSettingsSource, SettingsConfigDict
 
+from sfcd.config.fields import HOST, Seconds, Words, is_address, setting
+from sfcd.config.grant import UNSPOKEN, GrantSettings
 from sfcd.config.schedule import OFF, Schedule
 from sfcd.engine.policy import Policy, SlotMode
 from sfcd.formats import tree
 from sfcd.formats.errors import BadInput, Fault
-from sfcd.formats.values import spelling
 from sfcd.model.names import hint, quoted
 from sfcd.repair.methods import RepairMethod
 from sfcd.solve.online import Online
 from sfcd.solve.planners import PlanMethod
 
 DEFAULT_FILE = Path("sfcd.yaml")
-_HOST = r"(\[[0-9A-Fa-f:.]+\]|[\w.-]+)"
 #: Their values may hold a secret, so no message repeats them.
-_UNSPOKEN = ("bus", "kafka_password", "kafka_key_password")
+_UNSPOKEN = (*UNSPOKEN, "bus", "kafka_password", "kafka_key_password")
 
 
 def _bus(url: str) -> str:
     if "@" in url and not url.startswith("sqlite:"):
         raise ValueError("must hold no credentials; use kafka_username and kafka_password")
-    is_kafka = re.fullmatch(rf"kafka://{_HOST}(:\d+)?(,{_HOST}(:\d+)?)*/?", url)
+    is_kafka = re.fullmatch(rf"kafka://{HOST}(:\d+)?(,{HOST}(:\d+)?)*/?", url)
     if is_kafka and any(int(port) > 65535 for port in re.findall(r":(\d+)(?:,|/|$)", url)):
         raise ValueError("has a port over 65535")
     if not is_kafka and not re.fullmatch(r"sqlite:(?!(//)?(:memory:)?$).+", url):
@@ -43,8 +43,7 @@ def _bus(url: str) -> str:
 
 
 def _address(address: str) -> str:
-    match = re.fullmatch(rf"{_HOST}?:(\d+)", address)
-    if address != OFF and (not match or int(match[2]) > 65535):
+    if address != OFF and not is_address(address):
         raise ValueError("must be HOST:PORT, or off")
     return address
 
@@ -71,82 +70,74 @@ def _topic(name: str) -> str:
     return name
 
 
-_Seconds = Annotated[float, Field(gt=0, le=10**7)]
 _Topic = Annotated[str, AfterValidator(_topic)]
-_Words = BeforeValidator(lambda value: spelling(value) or value)
 _Lower = BeforeValidator(lambda value: value.lower() if isinstance(value, str) else value)
 _Upper = BeforeValidator(lambda value: value.upper() if isinstance(value, str) else value)
 
 
-def _setting(default: Any, meaning: str, **limits: Any) -> Any:
-    return Field(default, description=meaning, **limits)
-
-
-class Settings(BaseSettings):
+class Settings(GrantSettings, BaseSettings):
     """Keyword arguments come first, then SFCD_* variables. `load_settings` adds a file."""
 
     model_config = SettingsConfigDict(
         env_prefix="SFCD_", env_ignore_empty=True, extra="forbid", frozen=True, hide_input_in_errors=True
     )
 
-    bus: Annotated[str, AfterValidator(_bus)] = _setting("sqlite:sfcd.db", "kafka://HOST:PORT[,...] or sqlite:PATH.")
-    http: Annotated[str, AfterValidator(_address)] = _setting("127.0.0.1:9464", "Where HTTP listens, or off.")
-    log_level: Annotated[Literal["debug", "info", "warning", "error"], _Lower] = _setting(
+    bus: Annotated[str, AfterValidator(_bus)] = setting("sqlite:sfcd.db", "kafka://HOST:PORT[,...] or sqlite:PATH.")
+    http: Annotated[str, AfterValidator(_address)] = setting("127.0.0.1:9464", "Where HTTP listens, or off.")
+    log_level: Annotated[Literal["debug", "info", "warning", "error"], _Lower] = setting(
         "info", "Or debug, warning, error."
     )
-    log_format: Literal["auto", "json", "console"] = _setting("auto", "json or console; auto is JSON off a terminal.")
-    stall_timeout: _Seconds = _setting(60, "Seconds without progress after which /healthz fails.")
+    log_format: Literal["auto", "json", "console"] = setting("auto", "json or console; auto is JSON off a terminal.")
+    stall_timeout: Seconds = setting(60, "Seconds without progress after which /healthz fails.")
 
-    online: Online = _setting(Online.AUTO, "What serves an arrival that finds no slot: auto, ilp, greedy or none.")
-    online_time_limit: _Seconds = _setting(2, "Seconds that solving for one event may take.")
-    evacuation_time_limit: _Seconds | None = _setting(
+    online: Online = setting(Online.AUTO, "What serves an arrival that finds no slot: auto, ilp, greedy or none.")
+    online_time_limit: Seconds = setting(2, "Seconds that solving for one event may take.")
+    evacuation_time_limit: Seconds | None = setting(
         None, "In its place, for moving all that one failure hit. More loses fewer chains, and holds up other events."
     )
-    slots: SlotMode = _setting(SlotMode.LEND, "lend an idle slot's capacity to other chains, or reserve it.")
+    slots: SlotMode = setting(SlotMode.LEND, "lend an idle slot's capacity to other chains, or reserve it.")
 
-    plan_method: PlanMethod = _setting(PlanMethod.COLUMNS, "columns, ilp, seqsort, seqbiased or gwo.")
-    plan_time_limit: _Seconds = _setting(30, "Seconds that a plan may take.")
-    replay_time_limit: _Seconds = _setting(5, "The same in sfcd replay, where days of plans follow one another.")
-    seed: int = _setting(0, "For the methods that draw random numbers.", ge=0, lt=2**31)
-    schedule: Annotated[str, AfterValidator(_cron)] = _setting("0 3 * * *", "When to replan, as cron, or off.")
-    timezone: Annotated[str, AfterValidator(_zone)] = _setting("UTC", "The schedule's time zone.")
-    learn: bool = _setting(True, "Size plans by the traffic seen. false keeps to the scenario's demand.")
-    target_blocking: float = _setting(0.01, "The share of busy-hour arrivals that may find no slot.", ge=1e-9, lt=1)
-    forecast_hours: int = _setting(48, "How much traffic the forecast remembers.", ge=1, le=24 * 35)
+    plan_method: PlanMethod = setting(PlanMethod.COLUMNS, "columns, ilp, seqsort, seqbiased or gwo.")
+    plan_time_limit: Seconds = setting(30, "Seconds that a plan may take.")
+    replay_time_limit: Seconds = setting(5, "The same in sfcd replay, where days of plans follow one another.")
+    seed: int = setting(0, "For the methods that draw random numbers.", ge=0, lt=2**31)
+    schedule: Annotated[str, AfterValidator(_cron)] = setting("0 3 * * *", "When to replan, as cron, or off.")
+    timezone: Annotated[str, AfterValidator(_zone)] = setting("UTC", "The schedule's time zone.")
+    learn: bool = setting(True, "Size plans by the traffic seen. false keeps to the scenario's demand.")
+    target_blocking: float = setting(0.01, "The share of busy-hour arrivals that may find no slot.", ge=1e-9, lt=1)
+    forecast_hours: int = setting(48, "How much traffic the forecast remembers.", ge=1, le=24 * 35)
 
-    repair_method: RepairMethod = _setting(RepairMethod.ELASTIC, "elastic, cost-based or shuffle-filter.")
-    repair_time_limit: _Seconds = _setting(60, "Seconds that sfcd repair may take.")
-    advice_time_limit: _Seconds = _setting(10, "Seconds that the daemon's advice may take.")
-    advice_rejections: int = _setting(
-        3, "Rejections for capacity in five minutes that call for advice.", ge=1, le=10**6
-    )
-    advice_interval: _Seconds = _setting(20, "The least seconds between advisories on one network.")
-    advice_quiet: _Seconds = _setting(30, "Seconds without such a rejection after which a shortage can end.")
+    repair_method: RepairMethod = setting(RepairMethod.ELASTIC, "elastic, cost-based or shuffle-filter.")
+    repair_time_limit: Seconds = setting(60, "Seconds that sfcd repair may take.")
+    advice_time_limit: Seconds = setting(10, "Seconds that the daemon's advice may take.")
+    advice_rejections: int = setting(3, "Rejections for capacity in five minutes that call for advice.", ge=1, le=10**6)
+    advice_interval: Seconds = setting(20, "The least seconds between advisories on one network.")
+    advice_quiet: Seconds = setting(30, "Seconds without such a rejection after which a shortage can end.")
 
-    events_topic: _Topic = _setting("sfcd.{network}.events", "Read. {network} is the scenario's name.")
-    decisions_topic: _Topic = _setting("sfcd.{network}.decisions", "Written.")
-    advisories_topic: _Topic = _setting("sfcd.{network}.advisories", "Written.")
-    dead_letters_topic: _Topic = _setting("sfcd.{network}.dead-letters", "Written.")
-    state_topic: _Topic = _setting(
+    events_topic: _Topic = setting("sfcd.{network}.events", "Read. {network} is the scenario's name.")
+    decisions_topic: _Topic = setting("sfcd.{network}.decisions", "Written.")
+    advisories_topic: _Topic = setting("sfcd.{network}.advisories", "Written.")
+    dead_letters_topic: _Topic = setting("sfcd.{network}.dead-letters", "Written.")
+    state_topic: _Topic = setting(
         "sfcd.{network}.state", "sfcd's own. It names the groups and the transactional id too."
     )
-    sqlite_retention_hours: float = _setting(168, "How long SQLite keeps answers and answered events.", gt=0)
+    sqlite_retention_hours: float = setting(168, "How long SQLite keeps answers and answered events.", gt=0)
 
-    kafka_tls: bool = _setting(False, "Use TLS. A CA or certificate file turns it on too.")
-    kafka_ca_file: FilePath | None = _setting(None, "The authorities to trust, in PEM, in place of the system's.")
-    kafka_cert_file: FilePath | None = _setting(None, "The client certificate for mutual TLS, in PEM.")
-    kafka_key_file: FilePath | None = _setting(None, "Its key, unless the certificate's file holds it.")
-    kafka_key_password: Annotated[SecretStr, _Words] | None = _setting(None, "The key's password.")
-    kafka_key_password_file: FilePath | None = _setting(None, "A file that holds it.")
-    kafka_sasl_mechanism: Annotated[Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"], _Upper] | None = _setting(
+    kafka_tls: bool = setting(False, "Use TLS. A CA or certificate file turns it on too.")
+    kafka_ca_file: FilePath | None = setting(None, "The authorities to trust, in PEM, in place of the system's.")
+    kafka_cert_file: FilePath | None = setting(None, "The client certificate for mutual TLS, in PEM.")
+    kafka_key_file: FilePath | None = setting(None, "Its key, unless the certificate's file holds it.")
+    kafka_key_password: Annotated[SecretStr, Words] | None = setting(None, "The key's password.")
+    kafka_key_password_file: FilePath | None = setting(None, "A file that holds it.")
+    kafka_sasl_mechanism: Annotated[Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"], _Upper] | None = setting(
         None, "PLAIN, SCRAM-SHA-256 or SCRAM-SHA-512."
     )
-    kafka_username: Annotated[str, _Words] | None = _setting(None, "For SASL.")
-    kafka_password: Annotated[SecretStr, _Words] | None = _setting(None, "For SASL.")
-    kafka_password_file: FilePath | None = _setting(None, "A file that holds it, read at each connection.")
-    kafka_replication: int | None = _setting(None, "For topics that sfcd creates. Up to 3 by default.", ge=1, le=99)
-    kafka_session_timeout: _Seconds = _setting(6, "Seconds of a leader's silence before a standby takes over.")
-    kafka_timeout: _Seconds = _setting(10, "Seconds that a call to Kafka may take.")
+    kafka_username: Annotated[str, Words] | None = setting(None, "For SASL.")
+    kafka_password: Annotated[SecretStr, Words] | None = setting(None, "For SASL.")
+    kafka_password_file: FilePath | None = setting(None, "A file that holds it, read at each connection.")
+    kafka_replication: int | None = setting(None, "For topics that sfcd creates. Up to 3 by default.", ge=1, le=99)
+    kafka_session_timeout: Seconds = setting(6, "Seconds of a leader's silence before a standby takes over.")
+    kafka_timeout: Seconds = setting(10, "Seconds that a call to Kafka may take.")
 
     @model_validator(mode="after")
     def _agree(self) -> Self:
@@ -229,7 +220,10 @@ def sample_file() -> str:
     def lines() -> Iterator[str]:
         yield "# sfcd's settings, at their defaults. Flags come first, then variables such as SFCD_BUS, then this file."
         yield "# It is read from --config, from SFCD_CONFIG, or as sfcd.yaml in the working directory."
-        for name, field in Settings.model_fields.items():
+        # Inherited fields come first in a model, and matter to fewer people.
+        for name, field in sorted(
+            Settings.model_fields.items(), key=lambda item: item[0] in GrantSettings.model_fields
+        ):
             yield ""
             yield from textwrap.wrap(field.description or "", 110, initial_indent="## ", subsequent_indent="## ")
             yield f"# {name}: {orjson.dumps(field.default).decode()}"
