@@ -71,6 +71,8 @@ def _topic(name: str) -> str:
 
 
 _Topic = Annotated[str, AfterValidator(_topic)]
+#: YAML 1.1, which Helm and Ansible speak, turns a bare `off` into false, and a template then spells that out.
+_Off = BeforeValidator(lambda value: OFF if value is False or str(value).lower() in ("false", OFF) else value)
 _Lower = BeforeValidator(lambda value: value.lower() if isinstance(value, str) else value)
 _Upper = BeforeValidator(lambda value: value.upper() if isinstance(value, str) else value)
 
@@ -83,7 +85,7 @@ class Settings(GrantSettings, BaseSettings):
     )
 
     bus: Annotated[str, AfterValidator(_bus)] = setting("sqlite:sfcd.db", "kafka://HOST:PORT[,...] or sqlite:PATH.")
-    http: Annotated[str, AfterValidator(_address)] = setting("127.0.0.1:9464", "Where HTTP listens, or off.")
+    http: Annotated[str, AfterValidator(_address), _Off] = setting("127.0.0.1:9464", "Where HTTP listens, or off.")
     log_level: Annotated[Literal["debug", "info", "warning", "error"], _Lower] = setting(
         "info", "Or debug, warning, error."
     )
@@ -101,7 +103,7 @@ class Settings(GrantSettings, BaseSettings):
     plan_time_limit: Seconds = setting(30, "Seconds that a plan may take.")
     replay_time_limit: Seconds = setting(5, "The same in sfcd replay, where days of plans follow one another.")
     seed: int = setting(0, "For the methods that draw random numbers.", ge=0, lt=2**31)
-    schedule: Annotated[str, AfterValidator(_cron)] = setting("0 3 * * *", "When to replan, as cron, or off.")
+    schedule: Annotated[str, AfterValidator(_cron), _Off] = setting("0 3 * * *", "When to replan, as cron, or off.")
     timezone: Annotated[str, AfterValidator(_zone)] = setting("UTC", "The schedule's time zone.")
     learn: bool = setting(True, "Size plans by the traffic seen. false keeps to the scenario's demand.")
     target_blocking: float = setting(0.01, "The share of busy-hour arrivals that may find no slot.", ge=1e-9, lt=1)

@@ -16,6 +16,15 @@ def test_flags_come_before_variables_and_variables_before_the_file(monkeypatch):
     assert (settings.online, settings.seed, settings.slots, settings.schedule) == ("greedy", 4, "reserve", "off")
 
 
+@pytest.mark.parametrize("word", ["false", "False", "OFF"])
+def test_what_yaml_1_1_makes_of_off_is_off(monkeypatch, word):
+    Path("sfcd.yaml").write_text(f"schedule: {word}\nhttp: {word}\n")
+    filed = api.load_settings()
+    monkeypatch.setenv("SFCD_SCHEDULE", word)
+    monkeypatch.setenv("SFCD_HTTP", word)
+    assert {filed.schedule, filed.http, api.Settings().schedule, api.Settings().http} == {"off"}
+
+
 def test_the_sample_file_shows_the_true_defaults():
     lines = [line.removeprefix("# ") for line in sample_file().splitlines()[2:]]
     Path("all.yaml").write_text("\n".join(lines))
