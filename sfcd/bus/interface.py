@@ -79,5 +79,8 @@ class Bus(Protocol):
     def sender(self) -> AbstractAsyncContextManager[Sender]:
         """Puts messages on the events topic, as an orchestrator would."""
 
-    def read(self, topic: str, follow: bool = False) -> AsyncIterator[list[bytes]]:
-        """What is committed to a topic, from its start."""
+    def read(self, topic: str, follow: bool = False, from_end: bool = False) -> AsyncIterator[list[bytes]]:
+        """What is committed to a topic, from its start.
+
+        `from_end` follows it from now on. Its first batch is empty, and nothing committed after that is missed.
+        """

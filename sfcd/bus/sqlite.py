@@ -6,7 +6,7 @@ import sqlite3
 import time
 from collections.abc import AsyncIterator, Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import asynccontextmanager, contextmanager
+from contextlib import asynccontextmanager, contextmanager, suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -115,6 +115,7 @@ def _page(db: sqlite3.Connection, topic: str, start: int) -> list[Record]:
 class SqliteBus:
     def __init__(self, path: Path, topics: Topics, retention_seconds: float) -> None:
         self.topics, self._path, self._retention = topics, path, retention_seconds
+        self._sent_at, self._has_sent = 0.0, asyncio.Event()
 
     @asynccontextmanager
     async def lead(self, observer: Observer) -> AsyncIterator[Term]:
@@ -142,24 +143,43 @@ class SqliteBus:
 
         self._path.parent.mkdir(parents=True, exist_ok=True)
         async with self._opened() as database:
-            yield lambda messages: database.run(write, messages)
 
-    async def read(self, topic: str, follow: bool = False) -> AsyncIterator[list[bytes]]:
+            async def send(messages: Sequence[Message]) -> None:
+                await database.run(write, messages)
+                self._sent_at = time.monotonic()
+                self._has_sent.set()
+
+            yield send
+
+    async def read(self, topic: str, follow: bool = False, from_end: bool = False) -> AsyncIterator[list[bytes]]:
+        follow |= from_end
+        if from_end and not self._path.exists():
+            from_end = False
+            yield []
         while not self._path.exists():
             if not follow:
                 raise NoSuchTopic(f"there is no file {self._path}")
             await asyncio.sleep(0.2)
         async with self._opened() as database:
             last = await database.run(lambda db: db.execute("SELECT max(id) FROM records").fetchone()[0] or 0)
-            start = 0
+            start = last + 1 if from_end else 0
+            if from_end:
+                yield []
             while follow or start <= last:
                 if records := await database.run(_page, topic, start):
                     start = records[-1].offset + 1
                     yield [record.value for record in records]
                 elif follow:
-                    await asyncio.sleep(_LONGEST_NAP)
+                    await self._nap()
                 else:
                     return
+
+    async def _nap(self) -> None:
+        """Short just after this process has sent, since an answer is then on its way."""
+        with suppress(TimeoutError):
+            async with asyncio.timeout(min(max((time.monotonic() - self._sent_at) / 8, 0.001), _LONGEST_NAP)):
+                await self._has_sent.wait()
+        self._has_sent.clear()
 
     @asynccontextmanager
     async def _opened(self) -> AsyncIterator[_Database]:

@@ -90,6 +90,16 @@ async def test_a_follower_waits_for_what_is_yet_to_come(bus):
     assert await asyncio.wait_for(following, 60) == [b"news"]
 
 
+@pytest.mark.parametrize("is_there", [True, False], ids=["of a topic", "of none yet"])
+async def test_a_follower_from_the_end_gets_just_what_comes_later(bus, is_there):
+    if is_there:
+        await put(bus, b"old")
+    async with aclosing(bus.read(bus.topics.events, from_end=True)) as batches, asyncio.timeout(60):
+        assert await anext(batches) == []
+        await put(bus, b"new")
+        assert await anext(batch async for batch in batches if batch) == [b"new"]
+
+
 async def test_networks_on_one_bus_do_not_meet(bus, site, site_on):
     other = bus_of(site_on(site.bus))
     await put(bus, b"ours")

@@ -66,16 +66,22 @@ class KafkaBus:
 
             yield send
 
-    async def read(self, topic: str, follow: bool = False) -> AsyncIterator[list[bytes]]:
-        cluster = self._cluster
+    async def read(self, topic: str, follow: bool = False, from_end: bool = False) -> AsyncIterator[list[bytes]]:
+        cluster, follow = self._cluster, follow or from_end
         async with cluster.admin() as admin:
             while not (numbers := await partitions_of(cluster, admin, topic)):
                 if not follow:
                     raise NoSuchTopic(f"there is no topic {topic}")
+                if from_end:
+                    from_end = False
+                    yield []
                 await asyncio.sleep(0.5)
-        async with cluster.consumer(**BULK) as consumer:
+        async with cluster.consumer(**BULK | {"auto_offset_reset": "latest" if from_end else "earliest"}) as consumer:
             async for records in to_the_end(cluster, consumer, [TopicPartition(topic, n) for n in numbers]):
-                yield _values(records)
+                if not from_end:
+                    yield _values(records)
+            if from_end:
+                yield []
             while follow:
                 async with cluster.within(f"reading {topic}"):
                     runs = await consumer.getmany(timeout_ms=1000)
