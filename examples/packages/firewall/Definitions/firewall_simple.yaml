@@ -2,6 +2,7 @@ tosca_definitions_version: tosca_simple_yaml_1_2
 description: One controller, and from one to three filters. No two of them share a zone.
 
 imports:
+  - https://forge.etsi.org/rep/nfv/SOL001/raw/v2.6.1/etsi_nfv_sol001_common_types.yaml
   - https://forge.etsi.org/rep/nfv/SOL001/raw/v2.6.1/etsi_nfv_sol001_vnfd_types.yaml
   - firewall_types.yaml
 

@@ -2,6 +2,7 @@ tosca_definitions_version: tosca_simple_yaml_1_2
 description: An example firewall, with one deployment flavour.
 
 imports:
+  - https://forge.etsi.org/rep/nfv/SOL001/raw/v2.6.1/etsi_nfv_sol001_common_types.yaml
   - https://forge.etsi.org/rep/nfv/SOL001/raw/v2.6.1/etsi_nfv_sol001_vnfd_types.yaml
   - firewall_types.yaml
   - firewall_simple.yaml
