@@ -11,7 +11,7 @@ import networkx as nx
 from sfcd.formats.errors import BadInput
 from sfcd.formats.scenario.reader import scenario_from
 from sfcd.formats.topology.graphs import read_graph
-from sfcd.formats.topology.survey import Survey, survey
+from sfcd.formats.topology.network import Topology, topology_from
 from sfcd.model.names import counted, hint, quoted
 from sfcd.model.network import Role
 from sfcd.model.scenario import Scenario
@@ -56,7 +56,7 @@ class Imported(NamedTuple):
 
 def import_topology(source: str, options: ImportOptions) -> Imported:
     graph = read_graph(source)
-    found = survey(graph, options.bandwidth, options.delay, options.us_per_km)
+    found = topology_from(graph, options.bandwidth, options.delay, options.us_per_km)
     network = nx.Graph(list(found.links))
     network.add_nodes_from(found.nodes)
     if (parts := nx.number_connected_components(network)) > 1:
@@ -85,7 +85,7 @@ def import_topology(source: str, options: ImportOptions) -> Imported:
     return Imported(scenario_from(value), found.notes)
 
 
-def _roles(network: Any, found: Survey, options: ImportOptions) -> dict[str, str]:
+def _roles(network: Any, found: Topology, options: ImportOptions) -> dict[str, str]:
     """Named nodes first, then the file's own roles. Then the best linked become core, and the least gateways."""
     asked = {"core": options.core, "gateway": options.gateways, "edge": options.edge}
     roles: dict[str, str] = {}
@@ -116,7 +116,7 @@ def _roles(network: Any, found: Survey, options: ImportOptions) -> dict[str, str
     return dict.fromkeys(found.nodes, "router") | roles
 
 
-def _matches(choice: str, found: Survey) -> list[str]:
+def _matches(choice: str, found: Topology) -> list[str]:
     names = []
     for pattern in [choice] if choice in found.nodes else filter(None, map(str.strip, choice.split(","))):
         if not (matched := [name for name in found.nodes if name == pattern or fnmatchcase(name, pattern)]):
