@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from io import BufferedIOBase
 from pathlib import Path
 
-from sfcd.formats import limits
+from sfcd.formats import arrays, limits
 from sfcd.formats.errors import BadInput, Fault
 
 # UTF-32 comes first, since its mark begins with UTF-16's.
@@ -69,10 +69,13 @@ def write(path: Path, text: str) -> None:
 
 
 def line_batches(stream: BufferedIOBase) -> Iterator[list[bytes]]:
-    """The lines that are not blank, in UTF-8, as soon as they can be read. One far too long is cut."""
+    """The lines that are not blank, in UTF-8, as soon as they can be read. One far too long is cut.
+
+    Where the stream is one JSON array, each of its items is a line.
+    """
     rest = b""
-    for chunk in _as_utf8(stream):
-        *lines, tail = chunk.replace(b"\r", b"\n").split(b"\n")
+    for chunk in arrays.as_lines(chunk.replace(b"\r", b"\n") for chunk in _as_utf8(stream)):
+        *lines, tail = chunk.split(b"\n")
         if lines:
             lines[0], rest = rest + lines[0], b""
         if len(rest) <= limits.EVENT_BYTES:
