@@ -3,18 +3,20 @@
 import csv
 import io
 import re
+from collections import Counter
 from collections.abc import Iterator
+from difflib import SequenceMatcher
 from pathlib import Path
 
-from sfcd.formats import text
+from sfcd.formats import limits, text
 from sfcd.formats.errors import BadInput, Fault
 from sfcd.formats.numbers import decimal_marks, number
 from sfcd.formats.tree import Trail, Tree
-from sfcd.model.names import hint, quoted
+from sfcd.model.names import quoted
 
 _COUNTS = ("count", "guaranteed")
 _NUMBERS = (*_COUNTS, "arrivals_per_s", "mean_lifetime_s")
-_COLUMNS = ("chain", "gateway", *_NUMBERS)
+_COLUMNS = ("chain", "gateway", "egress", *_NUMBERS)
 
 
 def read(path: Path) -> Tree:
@@ -29,11 +31,11 @@ def read(path: Path) -> Tree:
     for line, cells in rows:
         if [_column(cell) for cell in cells] == header:
             continue
-        if any(cell for i, cell in enumerate(cells) if i >= len(header) or not header[i]):
+        if _overflows(cells, header):
             cause = "; a decimal comma needs quotes, or semicolons between cells" if delimiter == "," else ""
             faults.append(Fault(f"this row has a cell that no column is named for{cause}", file, line))
-        else:
-            records.append((line, {k: v for k, v in zip(header, cells, strict=False) if v and k in _COLUMNS}))
+        elif record := {k: v for k, v in zip(header, cells, strict=False) if v and k in _COLUMNS}:
+            records.append((line, record))
 
     marks = decimal_marks(record[column] for _, record in records for column in _NUMBERS if column in record)
     value = []
@@ -48,6 +50,12 @@ def read(path: Path) -> Tree:
         value.append(row)
     lines: dict[Trail, int] = {(i,): line for i, (line, _) in enumerate(records)}
     return Tree(file, value, lambda: lines, tuple(faults))
+
+
+def _overflows(cells: list[str], header: list[str]) -> bool:
+    """A decimal comma pushes a number past the last column, or into an empty one of the user's own."""
+    is_pushed = len(cells) > len(header) and header[-1] not in _COLUMNS and cells[len(header) - 1].isdigit()
+    return is_pushed or any(cell for i, cell in enumerate(cells) if i >= len(header) or not header[i])
 
 
 def _decimal_mark(cell: str, column: str, marks: set[str], delimiter: str) -> str | None:
@@ -86,8 +94,20 @@ def _header(source: str, file: str) -> tuple[str, int, list[str]]:
 
 
 def _header_faults(header: list[str]) -> Iterator[str]:
-    for i, column in enumerate(header):
-        if column and column not in _COLUMNS:
-            yield f"the header has an unknown column {quoted(column)}{hint(column, _COLUMNS)}"
-        elif column and column in header[:i]:
-            yield f"the header has the column {quoted(column)} twice"
+    """Other columns are the user's own, unless one looks meant for ours."""
+    given = set(header)
+    for column, uses in Counter(header).items():
+        if column in _COLUMNS:
+            if uses > 1:
+                yield f"the header has the column {quoted(column)} twice"
+        elif meant := [real for real in _COLUMNS if _is_near(column[: limits.NAME_CHARACTERS], real, real in given)]:
+            yield f"the header has an unknown column {quoted(column)}; did you mean {quoted(meant[0])}?"
+
+
+def _is_near(column: str, real: str, has_both: bool) -> bool:
+    """Beside `count`, `country` is no slip. With no `mean_lifetime_s`, `lifetime` is one."""
+    is_alike = SequenceMatcher(None, column, real).ratio() >= 0.75
+    if has_both:
+        return is_alike and abs(len(column) - len(real)) <= 1
+    words = {word.removesuffix("s") for word in re.split(r"[^a-z]", column)}
+    return is_alike or max(real.split("_"), key=len).removesuffix("s") in words
