@@ -10,7 +10,7 @@ from sfcd.model.names import counted, quoted
 
 
 def command(
-    source: Annotated[str, typer.Argument(metavar="FILE", help="GML, GraphML, node-link JSON, or a TopoHub name.")],
+    source: Annotated[str, typer.Argument(metavar="FILE", help="A topology file, or a TopoHub name.")],
     out: Annotated[Path | None, typer.Option("--out", "-o", help="OUT.json or OUT.yaml. Default: print YAML.")] = None,
     name: Annotated[str | None, typer.Option(help="The scenario's name. Default: the file's.")] = None,
     gateways: Annotated[str | None, typer.Option(metavar="NODES", help="Default: the least linked quarter.")] = None,
@@ -28,6 +28,8 @@ def command(
     demand: Annotated[int, typer.Option(min=0, help="Example chains at each gateway.")] = 2,
 ) -> None:
     """Make a scenario from a topology file.
+
+    It reads GML, GraphML (yEd's too), node-link JSON, containerlab, Cytoscape (NetBox's too) and SNDlib's text.
 
     NODES is a count, or ids and patterns between commas. Every value that is assumed is reported.
 

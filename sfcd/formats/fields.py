@@ -1,6 +1,5 @@
 """Picks values out of other tools' documents, where most keys are of no concern and any may be missing."""
 
-import re
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,12 +7,10 @@ from typing import Any
 
 from sfcd.formats import limits
 from sfcd.formats.errors import BadInput
-from sfcd.formats.numbers import number
+from sfcd.formats.numbers import quantity
 from sfcd.formats.tree import Trail, Tree
 from sfcd.formats.values import spelling
 from sfcd.model.names import quoted
-
-_QUANTITY = re.compile(r"(.*?)([A-Za-z/]*)", re.DOTALL)
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,15 +71,11 @@ class Field:
         return self.text.lower() in ("true", "yes", "on")
 
     def amount(self, units: Mapping[str, float] | None = None) -> float | None:
-        """`units` has a factor for each unit, in lower case, and under "" for a bare number."""
+        """`units` is as for `quantity`."""
         if not self:
             return None
-        units = units or {"": 1}
-        match = _QUANTITY.fullmatch(self.text if len(self.text) <= limits.NAME_CHARACTERS else "")
-        if not match or (unit := match[2].lower()) not in units:
-            raise self.refusal(f"must be a number{', in a unit that is known' if len(units) > 1 else ''}")
         try:
-            amount = (self.value if isinstance(self.value, float) else number(match[1])) * units[unit]
+            amount = quantity(self.text, units or {"": 1}, None if "," in self.text else ".")
         except ValueError as error:
             raise self.refusal(str(error)) from None
         if not 0 <= amount <= limits.AMOUNT:

@@ -7,6 +7,8 @@ FILE_BYTES = 64 * MIB
 FILE_NESTING = 64
 #: How many values YAML aliases may add to a file.
 ALIASED_VALUES = 1_000_000
+#: How many the defaults of GraphML's keys may add.
+DEFAULTED_VALUES = 5_000_000
 
 #: Of an archive or a folder.
 PACKAGE_ENTRIES = 10_000

@@ -1,7 +1,11 @@
 """Numbers as people type them, with either decimal mark."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from itertools import takewhile
+
+#: Factors to GB. People write GB and GiB for the same thing, as OpenStack does.
+GB_IN = {"b": 2.0**-30} | {f"{p}{b}": 1024.0 ** (i - 2) for i, p in enumerate("kmgt") for b in ("b", "ib", "i", "")}
 
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 _SPACING = re.compile(r"(?<=\d)[ '\u2019\xa0\u202f](?=\d{3}\b)")
@@ -35,3 +39,12 @@ def number(text: str, decimal_mark: str | None = None) -> float:
     if not _PLAIN.fullmatch(text := text.replace(mark, ".")):
         raise ValueError("must be a number")
     return float(text)
+
+
+def quantity(text: str, units: Mapping[str, float], decimal_mark: str | None = None) -> float:
+    """A number and its unit. `units` has a factor for each, in lower case, and under "" for a bare number."""
+    unit = "".join(takewhile(str.isalpha, reversed(text)))[::-1]
+    amount = number(text.removesuffix(unit), decimal_mark)
+    if unit.lower() not in units:
+        raise ValueError("has a unit that is not known" if unit else "needs a unit")
+    return amount * units[unit.lower()]

@@ -8,8 +8,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple, TypeAlias
 
-#: Factors to GB. Descriptors write GB and GiB for the same thing, as OpenStack does.
-GB_IN = {"b": 2.0**-30} | {f"{p}{b}": 1024.0 ** (i - 2) for i, p in enumerate("kmgt") for b in ("b", "ib", "i", "")}
+from sfcd.formats.numbers import GB_IN
+
+#: Factors to GB, for a size whose bare number is in that unit.
+GIGABYTES = GB_IN | {"": 1.0}
+MEGABYTES = GB_IN | {"": GB_IN["mb"]}
 
 
 @dataclass(frozen=True)

@@ -8,9 +8,6 @@ from sfcd.formats.etsi.model import AccessPoint, Constituent, Descriptor, Flavou
 from sfcd.formats.fields import Field
 from sfcd.formats.notes import Notes
 
-_GB_IN = model.GB_IN | {"": 1.0}
-_GB_IN_MB = model.GB_IN | {"": model.GB_IN["mb"]}
-
 
 def is_legacy(given: Field) -> bool:
     marks = ("constituent-vnfd", "vld", "connection-point", "mgmt-interface")
@@ -79,8 +76,11 @@ def _vdu(vdu: Field) -> Vdu:
     size = vdu["vm-flavor"]
     resources = model.resources(
         cpu=[size["vcpu-count"].amount()],
-        memory_gb=[size["memory-mb"].amount(_GB_IN_MB)],
-        storage_gb=[size["storage-gb"].amount(_GB_IN), *(volume["size"].amount(_GB_IN) for volume in vdu["volumes"])],
+        memory_gb=[size["memory-mb"].amount(model.MEGABYTES)],
+        storage_gb=[
+            size["storage-gb"].amount(model.GIGABYTES),
+            *(volume["size"].amount(model.GIGABYTES) for volume in vdu["volumes"]),
+        ],
     )
     return Vdu(resources, vdu["count"].count(1))
 

@@ -9,6 +9,7 @@ from sfcd.formats.etsi.model import AccessPoint, Bitrate, Constituent, Flavour, 
 from sfcd.formats.etsi.tosca import UNKNOWN, Entity, Template
 from sfcd.formats.fields import Field
 from sfcd.formats.notes import Notes
+from sfcd.formats.numbers import GB_IN
 
 VDUS = ("Vdu.Compute", "Vdu.OsContainerDeployableUnit", "Vdu.OsContainerGroup")
 _MBPS_IN = {"": 1e-6, "bps": 1e-6, "kbps": 1e-3, "mbps": 1.0, "gbps": 1e3}
@@ -94,7 +95,7 @@ def _vdu(name: str, node: Entity, template: Template, notes: Notes) -> Vdu:
     def gigabytes(size: Field, usual: str = "GB") -> float | None:
         if size.text[-1:].isdigit():
             notes.about("VDU", f"assumed that a {size.trail[-1]} with no unit is in {usual}", name)
-        return size.amount(model.GB_IN | {"": model.GB_IN[usual.lower()]})
+        return size.amount(GB_IN | {"": GB_IN[usual.lower()]})
 
     cpu = [node.capability("virtual_compute", "virtual_cpu", "num_virtual_cpu").amount()]
     memory = [gigabytes(node.capability("virtual_compute", "virtual_memory", "virtual_mem_size"), "MB")]

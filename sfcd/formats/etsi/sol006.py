@@ -9,9 +9,6 @@ from sfcd.formats.etsi.model import AccessPoint, Bitrate, Constituent, Descripto
 from sfcd.formats.fields import MISSING, Field
 from sfcd.formats.notes import Notes
 
-_GB_IN = model.GB_IN | {"": 1.0}
-_GB_IN_MB = model.GB_IN | {"": model.GB_IN["mb"]}
-
 
 def descriptor(given: Field, is_service: bool) -> Descriptor:
     read = _service_flavour if is_service else _vnf_flavour
@@ -87,15 +84,18 @@ def _resources(vdu: Field, parts: Mapping[str, Mapping[str, Field]], notes: Note
     computes, containers = list(used("virtual-compute-desc")), list(used("os-container-desc"))
     disks = [*used("virtual-storage-desc"), *(disk for compute in computes for disk in compute["virtual-disk"])]
     cpu = [compute["virtual-cpu"]["num-virtual-cpu"].amount() for compute in computes]
-    memory = [compute["virtual-memory"]["size"].amount(_GB_IN) for compute in computes]
+    memory = [compute["virtual-memory"]["size"].amount(model.GIGABYTES) for compute in computes]
     storage = [
-        (d["block-storage-data"] or d["file-storage-data"] or d)["size-of-storage"].amount(_GB_IN) for d in disks
+        (d["block-storage-data"] or d["file-storage-data"] or d)["size-of-storage"].amount(model.GIGABYTES)
+        for d in disks
     ]
     for container in containers:
         notes.about("VDU", "assumed that a container's sizes are in milli-CPUs, MB and GB", vdu["id"].text)
         cpu += [(container["requested-cpu-resources"] or container["cpu-resource-limit"]).amount({"": 1e-3})]
-        memory += [(container["requested-memory-resources"] or container["memory-resource-limit"]).amount(_GB_IN_MB)]
-        storage += [container["requested-ephemeral-storage-resources"].amount(_GB_IN)]
+        memory += [
+            (container["requested-memory-resources"] or container["memory-resource-limit"]).amount(model.MEGABYTES)
+        ]
+        storage += [container["requested-ephemeral-storage-resources"].amount(model.GIGABYTES)]
     return model.resources(cpu=cpu, memory_gb=memory, storage_gb=storage)
 
 

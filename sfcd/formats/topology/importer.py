@@ -10,8 +10,10 @@ import networkx as nx
 
 from sfcd.formats.errors import BadInput
 from sfcd.formats.scenario.reader import scenario_from
-from sfcd.formats.topology.graphs import read_graph
+from sfcd.formats.topology.graph import Attributes, Graph, tidy
 from sfcd.formats.topology.network import Topology, topology_from
+from sfcd.formats.topology.reader import read_graph
+from sfcd.formats.topology.stated import Statement
 from sfcd.model.names import counted, hint, quoted
 from sfcd.model.network import Role
 from sfcd.model.scenario import Scenario
@@ -20,6 +22,8 @@ _SIZES: dict[str, Mapping[str, float]] = {
     "edge": {"cpu": 32, "memory_gb": 64, "storage_gb": 2000},
     "core": {"cpu": 256, "memory_gb": 512, "storage_gb": 16000},
 }
+#: The attributes of a node that become labels.
+_LABELS = ("site", "zone", "group")
 _EXAMPLE_CHAIN = {
     "functions": {
         "firewall": {"resources": {"cpu": 4, "memory_gb": 8}, "delay_us": 80},
@@ -55,24 +59,17 @@ class Imported(NamedTuple):
 
 
 def import_topology(source: str, options: ImportOptions) -> Imported:
-    graph = read_graph(source)
+    return import_graph(read_graph(source), options)
+
+
+def import_graph(graph: Graph, options: ImportOptions) -> Imported:
     found = topology_from(graph, options.bandwidth, options.delay, options.us_per_km)
     network = nx.Graph(list(found.links))
     network.add_nodes_from(found.nodes)
     if (parts := nx.number_connected_components(network)) > 1:
-        found.notes.append(f"the network is in {parts} components that no link joins; a chain must stay within one")
-    roles, sizes = _roles(network, found, options), dict(_SIZES)
-    for role, size in (("edge", options.edge_size), ("core", options.core_size)):
-        if size:
-            sizes[role] = {**sizes[role], **size}
-        if role in roles.values() and (
-            assumed := [f"{r}={a}" for r, a in _SIZES[role].items() if r not in (size or {})]
-        ):
-            found.notes.append(f"assumed {','.join(assumed)} on each {role} server; set it with --{role}-size")
-    nodes = [
-        {"id": name, "role": roles[name], "resources": sizes.get(roles[name]), "pos": found.places.get(name)}
-        for name in found.nodes
-    ]
+        found.notes.say(f"the network is in {parts} components that no link joins; a chain must stay within one")
+    roles = _roles(network, found, options)
+    nodes = [_node(name, roles[name], found, options) for name in found.nodes]
     links = [{"a": a, "b": b, "bandwidth_mbps": mbps, "delay_us": us} for (a, b), (mbps, us) in found.links.items()]
     value: dict[str, Any] = {
         "name": options.name or re.sub(r"[^a-z0-9_]+", "-", graph.name.lower()).strip("-")[:100] or "imported",
@@ -81,8 +78,36 @@ def import_topology(source: str, options: ImportOptions) -> Imported:
     if options.demand and (gateways := [name for name in found.nodes if roles[name] == "gateway"]):
         value["chains"] = {"web": _EXAMPLE_CHAIN}
         value["demand"] = [{"chain": "web", "gateway": name, "count": options.demand} for name in gateways]
-        found.notes.append(f"assumed an example chain, web, {counted(options.demand, 'time')} a gateway; see --demand")
-    return Imported(scenario_from(value), found.notes)
+        found.notes.say(f"assumed an example chain, web, {counted(options.demand, 'time')} a gateway; see --demand")
+    return Imported(scenario_from(value), list(found.notes))
+
+
+def _node(name: str, role: str, found: Topology, options: ImportOptions) -> dict[str, Any]:
+    """A server's size is what its flag says, then what the file says, and then the usual one."""
+    node, attributes = {"id": name, "role": role, "pos": found.places.get(name)}, found.nodes[name]
+    stated = Statement(attributes, "node", name, found.notes).resources()
+    if role not in _SIZES:
+        if any(stated.values()):
+            found.notes.about("node", "left out the stated capacity of what is no server; see --edge", name)
+        return node
+    size = (options.edge_size if role == "edge" else options.core_size) or {}
+    if stated.keys() & size.keys():
+        found.notes.about("node", f"took --{role}-size over the stated capacity", name)
+    if assumed := ",".join(f"{r}={amount}" for r, amount in _SIZES[role].items() if r not in stated and r not in size):
+        if stated:
+            found.notes.about(
+                f"{role} server", f"assumed {assumed} beside what is stated; set it with --{role}-size", name
+            )
+        else:
+            found.notes.say(f"assumed {assumed} on each {role} server that states none; set it with --{role}-size")
+    labels = {key: label for key in _LABELS if (label := tidy(attributes.get(key)))}
+    return node | {"resources": {**_SIZES[role], **stated, **size}, "labels": labels}
+
+
+def _likely_role(node: Attributes) -> str:
+    """coord-sim marks where traffic enters and leaves."""
+    is_gateway = tidy(node.get("nodetype")).lower() in ("ingress", "egress")
+    return "gateway" if is_gateway else tidy(node.get("likely_role"))
 
 
 def _roles(network: Any, found: Topology, options: ImportOptions) -> dict[str, str]:
@@ -94,25 +119,36 @@ def _roles(network: Any, found: Topology, options: ImportOptions) -> dict[str, s
             if roles.setdefault(name, role) != role:
                 raise BadInput(f"{quoted(name)} is named as both {roles[name]} and {role}; a node has one role")
     stated = {name: node["role"] for name, node in found.nodes.items() if node.get("role") in get_args(Role)}
+    likely = {
+        name: _likely_role(node) for name, node in found.nodes.items() if name not in stated and name not in roles
+    }
+    for role in ("gateway", "edge"):
+        # They give way to a flag, and must leave a node for the other role.
+        if not asked[role] and len(hinted := [name for name in likely if likely[name] == role]) < len(likely):
+            found.notes.about("node", f"took the role {role} from what the file calls them", *hinted)
+            stated |= dict.fromkeys(hinted, role)
     roles = stated | roles
     ranked = sorted(found.nodes, key=lambda name: -network.degree[name])
     linked = sum(network.degree[name] > 0 for name in ranked)
     usual = {"core": max(1, round(linked / 10)), "gateway": max(1, round(linked / 4)), "edge": len(ranked)}
+    if "edge" in likely.values():
+        # The file names its servers, so a switch is none.
+        usual["core"] = 0
     for role, choice in asked.items():
         if (choice and not choice.isdecimal()) or (not choice and role in stated.values()):
             continue
-        wanted, chosen = int(choice) if choice else usual[role], list[str]()
+        wanted, chosen = int(choice) if choice else usual[role], dict[str, None]()
         for name in reversed(ranked) if role == "gateway" else ranked:
             # Unless a count is asked for, a gateway keeps a neighbour that can serve it, and lone nodes get no role.
-            is_useful = network.degree[name] and not (role == "gateway" and set(network[name]) & set(chosen))
+            is_useful = network.degree[name] and not (role == "gateway" and any(n in chosen for n in network[name]))
             if name not in roles and len(chosen) < wanted and (is_useful or (choice and network.degree[name])):
-                chosen.append(name)
+                chosen[name] = None
         if choice and len(chosen) < wanted:
             raise BadInput(f"{wanted} {role} nodes are asked for, and only {len(chosen)} linked nodes are left")
         roles |= dict.fromkeys(chosen, role)
         flag = "--gateways" if role == "gateway" else f"--{role}"
-        found.note("node", chosen, f"assumed the role {role}, by the number of links; name others with {flag}")
-    found.note("node", (name for name in found.nodes if name not in roles), "left as routers")
+        found.notes.about("node", f"assumed the role {role}, by the number of links; name others with {flag}", *chosen)
+    found.notes.about("node", "left as routers", *(name for name in found.nodes if name not in roles))
     return dict.fromkeys(found.nodes, "router") | roles
 
 
