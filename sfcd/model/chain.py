@@ -103,6 +103,14 @@ class Chain:
             for f in range(len(self.functions))
         )
 
+    @cached_property
+    def function_names(self) -> tuple[str, ...]:
+        return tuple(function.name for function in self.functions)
+
+    @cached_property
+    def link_names(self) -> tuple[tuple[str, str], ...]:
+        return tuple((self.end_name(link.source), self.end_name(link.target)) for link in self.links)
+
     @property
     def resource_names(self) -> set[str]:
         return {name for function in self.functions for name, _ in function.resources}

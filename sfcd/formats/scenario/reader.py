@@ -120,7 +120,7 @@ class _Reading:
         if not isinstance(given, dict):
             message = "is not a scenario, which is a mapping with name and network; sfcd init writes one"
             raise BadInput(self._source.fault((), message))
-        if isinstance(version := given.get("version"), int | float) and version > spec.VERSION:
+        if isinstance(version := spec.unquoted(given.get("version")), int | float) and version > spec.VERSION:
             message = f"is a scenario of version {version!r}, and this sfcd reads version {spec.VERSION}; upgrade it"
             raise BadInput(self._source.fault(("version",), message))
         return _Part(self._source, (), self._faults).checked(_SCENARIO, "the scenario", spec.ScenarioSpec)
@@ -258,7 +258,7 @@ def known_placements(scenario: Scenario, given: Iterable[spec.KnownPlacement]) -
             chain = scenario.chains[entry["chain"]]
             hosts = [entry["hosts"][function.name] for function in chain.functions]
             routes = {(route["from"], route["to"]): route["path"] for route in entry["routes"]}
-            paths = [routes[chain.end_name(link.source), chain.end_name(link.target)] for link in chain.links]
+            paths = [routes[ends] for ends in chain.link_names]
             chain_class = ChainClass(chain, entry.get("gateway"), entry.get("egress"))
             known[verified(scenario.network, chain_class, hosts, paths)] += entry["count"]
         except (KeyError, InvalidPlacement):

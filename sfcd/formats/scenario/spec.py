@@ -1,11 +1,13 @@
 """The shape of a scenario file. Its JSON Schema is generated from these types."""
 
+import re
 from typing import Annotated, Any, Literal, Required
 
-from pydantic import ConfigDict, Discriminator, Field, PlainValidator, StrictBool, Tag, with_config
+from pydantic import BeforeValidator, ConfigDict, Discriminator, Field, PlainValidator, StrictBool, Tag, with_config
 from typing_extensions import TypedDict
 
 from sfcd.formats import limits
+from sfcd.formats.tree import Spelt
 from sfcd.formats.values import SPARSE, Amount, Count, Name, NetworkName, Position, Rate, Step, Text, known
 from sfcd.model.network import Role
 
@@ -136,6 +138,11 @@ ChainPart = Annotated[ChainSpec, SPARSE]
 DemandPart = list[Annotated[DemandSpec, SPARSE]]
 
 
+def unquoted(version: object) -> object:
+    """People quote a version out of habit."""
+    return Spelt(version) if isinstance(version, str) and re.fullmatch(r"\d+(\.\d+)?", version) else version
+
+
 def _part(inline: Any) -> Any:
     """The reader checks each part by itself, since it may be in a file of its own."""
     return PlainValidator(lambda value: value, json_schema_input_type=inline | str)
@@ -145,7 +152,7 @@ def _part(inline: Any) -> Any:
 class ScenarioSpec(TypedDict, total=False):
     """`network`, `chains` and `demand` may each be the path of a file, relative to this one."""
 
-    version: Literal[1]
+    version: Annotated[Literal[1], BeforeValidator(unquoted)]
     name: Required[NetworkName]
     network: Required[Annotated[Any, _part(NetworkSpec)]]
     chains: Annotated[Any, _part(dict[str, ChainSpec])]

@@ -50,6 +50,14 @@ def save(scenario: Scenario, path: Path) -> None:
 
 
 def as_json(scenario: Scenario) -> str:
+    return json_of(scenario_spec(scenario))
+
+
+def as_yaml(scenario: Scenario) -> str:
+    return yaml_of(scenario_spec(scenario))
+
+
+def json_of(part: dict[str, Any]) -> str:
     def render(value: Any, key: str, indent: str) -> str:
         deeper = indent + "  "
         if value and key in _TABLES and isinstance(value, list):
@@ -59,10 +67,10 @@ def as_json(scenario: Scenario) -> str:
             return "{\n" + ",\n".join(f"{deeper}{_json(k)}: {v}" for k, v in inner.items()) + f"\n{indent}}}"
         return _json(value)
 
-    return render(scenario_spec(scenario), "", "") + "\n"
+    return render(part, "", "") + "\n"
 
 
-def as_yaml(scenario: Scenario) -> str:
+def yaml_of(part: dict[str, Any]) -> str:
     def render(mapping: Mapping[str, Any], parent: str, indent: str) -> Iterator[str]:
         for key, value in mapping.items():
             head = f"{indent}{_flow(key)}:"
@@ -75,7 +83,7 @@ def as_yaml(scenario: Scenario) -> str:
             else:
                 yield f"{head} {_flow(value)}"
 
-    return "\n".join(render(scenario_spec(scenario), "", "")) + "\n"
+    return "\n".join(render(part, "", "")) + "\n"
 
 
 def _json(value: Any) -> str:
