@@ -1,22 +1,31 @@
 """The account of a network's capacity."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Self
 
-from sfcd.model.placement import Usage
+from sfcd.model.network import Network
+from sfcd.model.placement import Placement, Usage
 from sfcd.model.units import UNLIMITED
 
 
 class Ledger:
     """For each row, what is `free` and what is `held` for idle slots. The rest is in use.
 
-    `free` goes below zero only where capacity shrank under live chains, or where a slot is held
-    on capacity that a live chain has yet to give back. Such a row takes nothing new.
+    `free` goes below zero only where capacity shrank under live chains, where one was adopted, or where
+    a slot is held on capacity that a live chain has yet to give back. Such a row takes nothing new.
     """
 
     def __init__(self, capacity: Sequence[int]) -> None:
         self.capacity = tuple(capacity)
         self.free = list(capacity)
         self.held = [0] * len(capacity)
+
+    @classmethod
+    def of(cls, network: Network, placements: Mapping[Placement, int]) -> Self:
+        ledger = cls(network.capacity)
+        for placement, count in placements.items():
+            ledger.take(placement.usage(network), count)
+        return ledger
 
     def used(self, row: int) -> int:
         return self.capacity[row] - self.free[row] - self.held[row]
@@ -31,6 +40,11 @@ class Ledger:
     def fits_held(self, usage: Usage) -> bool:
         """Whether it fits beside the live chains, counting held capacity as there to take."""
         return all(self.free[row] + self.held[row] >= amount for row, amount in usage)
+
+    def overfull(self, rows: Iterable[int]) -> dict[int, int]:
+        """Those of the rows on which live chains take more than there is, and by how much."""
+        free, held = self.free, self.held
+        return {row: -free[row] - held[row] for row in rows if free[row] + held[row] < 0}
 
     def room_for(self, usage: Usage) -> int:
         """How many such chains fit."""

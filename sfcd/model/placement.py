@@ -142,5 +142,5 @@ def reverified(network: Network, placement: Placement) -> Placement | None:
 
 def former_hosts(chain: Chain, former: Placement | None) -> list[str | None]:
     """Where each of the chain's functions ran. They go by name, since the chain may have changed since."""
-    hosts = dict(zip((f.name for f in former.chain_class.chain.functions), former.hosts, strict=True)) if former else {}
+    hosts = dict(zip(former.chain_class.chain.function_names, former.hosts, strict=True)) if former else {}
     return [hosts.get(function.name) for function in chain.functions]

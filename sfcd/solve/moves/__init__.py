@@ -1,0 +1,1 @@
+"""Rearranging live chains: making room, displacing, deciding for many at once, and rebalancing."""

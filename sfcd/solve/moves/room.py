@@ -1,0 +1,151 @@
+"""Makes room for one chain by moving a few others.
+
+It takes a placement that nearly fits, and ejects a chain from the row that is shortest to another place.
+With a move to spare, an ejected chain may have room made for it in turn. One move is tried before two.
+"""
+
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from heapq import nsmallest
+from itertools import islice
+from typing import NamedTuple
+
+from sfcd.model.placement import Placement, Usage
+from sfcd.model.rules import Membership
+from sfcd.solve.backends.deadline import Deadline, OutOfTime
+from sfcd.solve.chain.request import Request
+from sfcd.solve.chain.substrate import Substrate
+from sfcd.solve.moves.cohorts import Cohort, Cohorts
+from sfcd.solve.moves.shortfall import fit, near_fits, plus, shortfall
+
+_TARGETS = 6
+_EJECTED = 6
+#: For each number of moves. Work is counted in searches, so that the same state gives the same answer.
+_SEARCHES = 60
+_MOST_MOVES = 8
+
+
+class Ejection(NamedTuple):
+    cohort: Cohort
+    after: Placement
+
+
+class Room(NamedTuple):
+    #: In an order in which each fits.
+    ejections: list[Ejection]
+    placement: Placement
+
+
+class RoomMaker:
+    def __init__(
+        self,
+        substrate: Substrate,
+        movable: Cohorts,
+        request_of: Callable[[Cohort], Request],
+        spared: Mapping[Cohort, int],
+        deadline: Deadline,
+    ) -> None:
+        """`spared` says how many of a cohort must stay."""
+        self._substrate, self._movable, self._request_of, self._deadline = substrate, movable, request_of, deadline
+        self._spared, self._searches = Counter(spared), 0
+
+    def room_for(
+        self, request: Request, group: Membership | None, own: Sequence[int], free: Sequence[int], most: int
+    ) -> Room | None:
+        """The chain may use `own`, which is what is `free` and what it has already."""
+        try:
+            for moves in range(1, min(most, _MOST_MOVES) + 1):
+                self._searches = _SEARCHES * moves
+                if room := self._place(request, own, free, moves, _names(group)):
+                    return room
+        except OutOfTime:
+            pass
+        return None
+
+    def clear(
+        self, usage: Usage, group: Membership | None, own: Sequence[int], free: Sequence[int], moves: int
+    ) -> list[Ejection] | None:
+        """The same, for one placement. Raises OutOfTime."""
+        self._searches = _SEARCHES
+        return self._relieve(usage, own, free, moves, _names(group))
+
+    def _place(
+        self, request: Request, own: Sequence[int], free: Sequence[int], moves: int, groups: frozenset[str]
+    ) -> Room | None:
+        within = self._movable.freed(own, self._movable.levels)
+        for target in islice(near_fits(self._substrate, request, own, within, self._deadline), _TARGETS):
+            if not self._may_search():
+                break
+            usage = target.usage(self._substrate.network)
+            ejections = self._relieve(usage, own, free, moves, groups)
+            if ejections is not None:
+                return Room(ejections, target)
+        return None
+
+    def _relieve(
+        self, usage: Usage, own: Sequence[int], free: Sequence[int], moves: int, groups: frozenset[str]
+    ) -> list[Ejection] | None:
+        """Moves after which `usage` fits in what is the chain's `own`."""
+        if not (short := shortfall(usage, own)):
+            return []
+        # An ejected chain must fit now, and leave alone what the chain will need.
+        spare = list(map(min, free, plus(own, usage, -1)))
+        for cohort in self._in_the_way(short, moves, groups):
+            request, theirs = self._request_of(cohort), plus(spare, cohort.usage)
+            involved = groups | _names(cohort.rules.group)
+            if not self._may_search():
+                break
+            self._spared[cohort] += 1
+            after = fit(self._substrate, request, theirs, self._deadline)
+            room = Room([], after) if after else None
+            if not room and moves > 1 and _left(short, cohort) == 0:
+                room = self._place(request, theirs, free, moves - 1, involved)
+            self._spared[cohort] -= 1
+            if room:
+                first = [*room.ejections, Ejection(cohort, room.placement)]
+                if (rest := self._go_on(first, usage, own, free, moves, involved)) is not None:
+                    return first + rest
+        return None
+
+    def _go_on(
+        self,
+        made: list[Ejection],
+        usage: Usage,
+        own: Sequence[int],
+        free: Sequence[int],
+        moves: int,
+        groups: frozenset[str],
+    ) -> list[Ejection] | None:
+        for cohort, after in made:
+            own, free = (plus(plus(v, cohort.usage), after.usage(self._substrate.network), -1) for v in (own, free))
+            groups |= _names(cohort.rules.group)
+        self._spared.update(cohort for cohort, _ in made)
+        rest = self._relieve(usage, own, free, moves - len(made), groups)
+        self._spared.subtract(cohort for cohort, _ in made)
+        return rest
+
+    def _in_the_way(self, short: dict[int, int], moves: int, groups: frozenset[str]) -> Iterator[Cohort]:
+        """Those on a short row that leave the least lacking, and the smallest first. No two of one group move."""
+        cohorts = [
+            cohort
+            for cohort in (self._movable.by_row.get(max(short), ()) if moves else ())
+            if len(cohort.members) > self._spared[cohort]
+            and groups.isdisjoint(_names(cohort.rules.group))
+            and (moves > 1 or not _left(short, cohort))
+        ]
+        row = max(short)
+        return iter(nsmallest(_EJECTED, cohorts, key=lambda c: (_left(short, c), dict(c.usage)[row], c.members[0])))
+
+    def _may_search(self) -> bool:
+        self._searches -= 1
+        return self._searches >= 0
+
+
+def _names(group: Membership | None) -> frozenset[str]:
+    return frozenset([group.name] if group else [])
+
+
+def _left(short: dict[int, int], cohort: Cohort) -> float:
+    """The shares of the shortfall that would remain without one of the cohort."""
+    usage = dict(cohort.usage)
+    return sum(max(0, 1 - usage.get(row, 0) / amount) for row, amount in short.items())

@@ -1,0 +1,71 @@
+"""Places that a chain could have if others gave way, and the sums that go with them."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from sfcd.model.placement import Placement, Usage
+from sfcd.solve.backends.deadline import Deadline
+from sfcd.solve.chain.dense import construct, is_dense
+from sfcd.solve.chain.pricing import Pricing
+from sfcd.solve.chain.request import Request
+from sfcd.solve.chain.search import search
+from sfcd.solve.chain.substrate import Substrate
+
+_STEPS = 1500
+#: A server or link that is short weighs this many hops, and as much again for the share that it lacks.
+_SHORT = 50
+
+
+def plus(free: Sequence[int], usage: Usage, chains: int = 1) -> list[int]:
+    free = list(free)
+    for row, amount in usage:
+        free[row] += amount * chains
+    return free
+
+
+def shortfall(usage: Usage, free: Sequence[int]) -> dict[int, int]:
+    return {row: amount - free[row] for row, amount in usage if amount > free[row]}
+
+
+def fit(
+    substrate: Substrate, request: Request, free: Sequence[int], deadline: Deadline, pricing: Pricing | None = None
+) -> Placement | None:
+    """A quick search. None proves nothing. Raises OutOfTime."""
+    deadline.check()
+    candidates, residual = substrate.candidates(request.chain_class, deadline), request.residual(substrate, free)
+    found = search(candidates, pricing or request.pricing(substrate), residual, steps=_STEPS, deadline=deadline)
+    if found.best or found.floor == np.inf or not is_dense(request.chain_class.chain):
+        return found.best
+    return construct(candidates, substrate, residual, deadline)
+
+
+def near_fits(
+    substrate: Substrate, request: Request, free: Sequence[int], within: Sequence[int], deadline: Deadline
+) -> Iterator[Placement]:
+    """Placements that fit `within`, by how little they lack of what is `free`. Each lacks it somewhere new."""
+    pricing, within = _by_shortfall(substrate, request, free, deadline), list(within)
+    while pricing and (placement := fit(substrate, request, within, deadline, pricing)):
+        yield placement
+        usage = dict(placement.usage(substrate.network))
+        if not (short := shortfall(tuple(usage.items()), free)):
+            return
+        worst = max(short, key=lambda row: short[row] / usage[row])
+        within[worst] = usage[worst] - 1
+
+
+def _by_shortfall(substrate: Substrate, request: Request, free: Sequence[int], deadline: Deadline) -> Pricing | None:
+    candidates, pricing = substrate.candidates(request.chain_class, deadline), request.pricing(substrate)
+    if candidates.is_void:
+        return None
+    spare, fee = np.array(free, float), _SHORT * substrate.mean_hop_cost
+    needs = candidates.needs[:, None, :]
+    lacking = ((needs - spare[candidates.rows]) / np.maximum(needs, 1) * (needs > 0)).max(axis=2, initial=0)
+    fees = np.zeros((len(needs), len(substrate.network.servers)))
+    fees[:, candidates.sites] = np.where(lacking > 0, fee * (1 + lacking), 0)
+    links = spare[: len(substrate.network.links)]
+    widths = {link.bandwidth for link in request.chain_class.chain.links if link.bandwidth}
+    link_fees = {width: dict.fromkeys(np.flatnonzero(links < width).tolist(), fee) for width in widths}
+    keeping = 0 if pricing.function_fees is None else pricing.function_fees
+    return replace(pricing, function_fees=fees + keeping, link_fees={w: f for w, f in link_fees.items() if f})
