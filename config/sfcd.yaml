@@ -28,10 +28,28 @@
 ## lend an idle slot's capacity to other chains, or reserve it.
 # slots: "lend"
 
+## For chains with none, which else neither displace nor give way.
+# default_priority: null
+
+## Seconds that an event's time may be ahead of the bus's, and count.
+# max_clock_skew: 300
+
+## How many live chains may move for one that does not fit.
+# room_moves: 0
+
+## How many may move in a rebalance after each scheduled replan.
+# nightly_moves: 0
+
+## Seconds that finding a rebalance's moves may take.
+# rebalance_time_limit: 20
+
+## Seconds between assessments of risk. With 0, only when asked.
+# risk_interval: 300
+
 ## columns, ilp, seqsort, seqbiased or gwo.
 # plan_method: "columns"
 
-## Seconds that a plan may take.
+## Seconds that a plan, or an assessment of risk, may take.
 # plan_time_limit: 30
 
 ## The same in sfcd replay, where days of plans follow one another.
@@ -129,3 +147,51 @@
 
 ## Seconds that a call to Kafka may take.
 # kafka_timeout: 10
+
+## Where sfcd grant listens. Any address but loopback needs grant_client_id and its secret.
+# grant_http: "127.0.0.1:9465"
+
+## How the VNF manager reaches it, if not at that address.
+# grant_url: null
+
+## Seconds that a grant waits for the daemon before it is answered 503.
+# grant_timeout: 8
+
+## Its record of what runs where. By default beside an SQLite bus, or else in the working directory.
+# grant_journal: null
+
+## The OAuth2 client that may ask for grants.
+# grant_client_id: null
+
+## That client's secret.
+# grant_client_secret: null
+
+## A file that holds it.
+# grant_client_secret_file: null
+
+## A certificate in PEM, which turns TLS on.
+# grant_cert_file: null
+
+## Its key, unless the certificate's file holds it.
+# grant_key_file: null
+
+## The VNF manager's LCM API, such as http://tacker:9890/vnflcm/v2. sfcd grant subscribes to it.
+# vnfm_url: null
+
+## Where to get an OAuth2 token for it.
+# vnfm_token_url: null
+
+## For that token.
+# vnfm_client_id: null
+
+## For that token.
+# vnfm_client_secret: null
+
+## A file that holds it.
+# vnfm_client_secret_file: null
+
+## The authorities to trust there, in PEM, in place of the system's.
+# vnfm_ca_file: null
+
+## Seconds between looks at operations whose end was not notified.
+# vnfm_poll_interval: 30

@@ -18,13 +18,22 @@ from sfcd.bus.interface import BusError, NoSuchTopic
 from sfcd.config.settings import Settings, load_settings, overridden
 from sfcd.formats.errors import BadInput
 from sfcd.formats.messages.published import DecisionMessage
-from sfcd.formats.messages.results import AdvisoryDocument, PlanDocument, advisory_document, plan_document
+from sfcd.formats.messages.results import (
+    AdvisoryDocument,
+    PlanDocument,
+    RiskDocument,
+    advisory_document,
+    plan_document,
+    risk_document,
+)
 from sfcd.formats.scenario import purchase, writer
+from sfcd.formats.scenario.chains import chain_spec
 from sfcd.formats.scenario.reader import ScenarioFile, scenario_from
 from sfcd.model.scenario import Scenario
 from sfcd.offline import solving
 from sfcd.offline import traffic as poisson
 from sfcd.offline.replay import Replay
+from sfcd.offline.risk import assess
 
 __all__ = [
     "AdvisoryDocument",
@@ -32,9 +41,11 @@ __all__ = [
     "BusError",
     "DecisionMessage",
     "PlanDocument",
+    "RiskDocument",
     "Scenario",
     "Settings",
     "apply",
+    "import_chain",
     "import_topology",
     "load",
     "load_settings",
@@ -42,6 +53,7 @@ __all__ = [
     "read",
     "repair",
     "replay",
+    "risk",
     "save",
     "send",
     "serve",
@@ -67,6 +79,14 @@ def import_topology(source: _Path, **flags: Any) -> tuple[Scenario, list[str]]:
     from sfcd.formats.topology import importer
 
     return importer.import_topology(str(source), importer.ImportOptions(**flags))
+
+
+def import_chain(*paths: _Path, **flags: Any) -> tuple[dict[str, Any], list[str]]:
+    """A scenario's `chains`, from ETSI descriptors. Flags and assumptions are as for `import_topology`."""
+    from sfcd.formats.etsi import importer
+
+    name, chain, notes = importer.import_chain(map(Path, paths), importer.ChainOptions(**flags))
+    return {name: chain_spec(chain)}, notes
 
 
 def plan(scenario: Scenario, *, method: str = "columns", time_limit: float = 30, seed: int = 0) -> PlanDocument:
@@ -96,6 +116,13 @@ def replay(scenario: Scenario, events: Iterable[_Event], settings: Settings | No
     run = Replay(scenario, settings or load_settings())
     for event in events:
         yield from map(orjson.loads, run.answer([_line(event)]))
+
+
+def risk(scenario: Scenario, events: Iterable[_Event] | None = None, settings: Settings | None = None) -> RiskDocument:
+    """What each single failure would lose of the chains that are live after the events, or else of the plan's."""
+    return risk_document(
+        assess(scenario, None if events is None else [map(_line, events)], settings or load_settings())
+    )
 
 
 async def serve(path: _Path, settings: Settings | None = None) -> None:

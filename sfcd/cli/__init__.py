@@ -7,7 +7,23 @@ from typing import Annotated
 import typer
 
 from sfcd.bus.interface import BusError
-from sfcd.cli import apply, check, demo, import_, init, plan, read, repair, replay, schema, send, serve, traffic
+from sfcd.cli import (
+    apply,
+    check,
+    demo,
+    import_,
+    import_chain,
+    init,
+    plan,
+    read,
+    repair,
+    replay,
+    risk,
+    schema,
+    send,
+    serve,
+    traffic,
+)
 from sfcd.cli.common import Exit, complain
 from sfcd.daemon.status import CannotListen
 from sfcd.formats.errors import BadInput
@@ -22,8 +38,24 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
-for _module in (serve, demo, send, read, traffic, replay, plan, repair, apply, check, schema, init, import_):
-    app.command(_module.__name__.rpartition(".")[2].rstrip("_"))(_module.command)
+for _module in (
+    serve,
+    demo,
+    send,
+    read,
+    traffic,
+    replay,
+    risk,
+    plan,
+    repair,
+    apply,
+    check,
+    schema,
+    init,
+    import_,
+    import_chain,
+):
+    app.command(_module.__name__.rpartition(".")[2].rstrip("_").replace("_", "-"))(_module.command)
 
 
 def _show_version(is_asked: bool) -> None:

@@ -40,6 +40,12 @@ Learn = Annotated[
     bool | None, typer.Option("--learn/--no-learn", help="Size plans by the traffic seen. Default: learn.")
 ]
 Cron = Annotated[str | None, typer.Option(metavar="CRON", help="When to replan, or off. Default: '0 3 * * *'.")]
+RoomMoves = Annotated[
+    int | None, typer.Option(metavar="N", help="Live chains that may move for one that does not fit. Default: 0.")
+]
+NightlyMoves = Annotated[
+    int | None, typer.Option(metavar="N", help="Those that may move after each scheduled replan. Default: 0.")
+]
 Seed = Annotated[int | None, typer.Option(help="For the methods that draw random numbers. Default: 0.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON document, and nothing else.")]
 Html = Annotated[Path | None, typer.Option(metavar="FILE", help="Also write a page with the map and the tables.")]

@@ -16,6 +16,8 @@ def command(
     slots: common.Slots = None,
     schedule: common.Cron = None,
     learn: common.Learn = None,
+    room_moves: common.RoomMoves = None,
+    nightly_moves: common.NightlyMoves = None,
     config: common.Config = None,
 ) -> None:
     """Run the daemon's engine on a file of events.
@@ -26,7 +28,8 @@ def command(
     Example:
       sfcd traffic scenario.yaml | sfcd replay scenario.yaml > decisions.jsonl
     """
-    settings = load_settings(config, {"online": online, "slots": slots, "schedule": schedule, "learn": learn})
+    flags = {"online": online, "slots": slots, "schedule": schedule, "learn": learn}
+    settings = load_settings(config, flags | {"room_moves": room_moves, "nightly_moves": nightly_moves})
     replay, start = Replay(common.load(scenario, settings), settings), time.monotonic()
     with common.opened(events) as stream, common.working("Replaying", not sys.stdout.isatty()) as progress:
         for lines in line_batches(stream):
@@ -36,4 +39,5 @@ def command(
         replay.decisions
     )
     facts |= {"Plans made": f"{replay.replans:,}", "Still live": f"{len(replay.engine.books.live):,}"}
+    facts |= {"Dated too far ahead": f"{replay.postdated:,}"} if replay.postdated else {}
     show(common.console(stderr=True), "Replay", facts, [sheets.decisions(replay.decisions)])

@@ -26,6 +26,8 @@ def command(
     schedule: common.Cron = None,
     timezone: Annotated[str | None, typer.Option(help="The schedule's time zone. Default: UTC.")] = None,
     learn: common.Learn = None,
+    room_moves: common.RoomMoves = None,
+    nightly_moves: common.NightlyMoves = None,
     config: common.Config = None,
 ) -> None:
     """Run the daemon.
@@ -38,7 +40,8 @@ def command(
     """
     signal.signal(signal.SIGHUP, signal.SIG_IGN)
     flags = {"online": online, "slots": slots, "schedule": schedule, "timezone": timezone, "learn": learn}
-    settings = load_settings(config, flags | {"bus": bus, "http": http})
+    moves = {"room_moves": room_moves, "nightly_moves": nightly_moves}
+    settings = load_settings(config, flags | moves | {"bus": bus, "http": http})
     configure_logs(settings)
     common.run(_serve(ScenarioFile(scenario, settings.target_blocking), settings))
 

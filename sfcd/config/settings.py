@@ -21,6 +21,7 @@ from sfcd.config.schedule import OFF, Schedule
 from sfcd.engine.policy import Policy, SlotMode
 from sfcd.formats import tree
 from sfcd.formats.errors import BadInput, Fault
+from sfcd.formats.values import Priority
 from sfcd.model.names import hint, quoted
 from sfcd.repair.methods import RepairMethod
 from sfcd.solve.online import Online
@@ -98,9 +99,16 @@ class Settings(GrantSettings, BaseSettings):
         None, "In its place, for moving all that one failure hit. More loses fewer chains, and holds up other events."
     )
     slots: SlotMode = setting(SlotMode.LEND, "lend an idle slot's capacity to other chains, or reserve it.")
+    default_priority: Priority | None = setting(None, "For chains with none, which else neither displace nor give way.")
+    max_clock_skew: float = setting(300, "Seconds that an event's time may be ahead of the bus's, and count.", ge=0)
+
+    room_moves: int = setting(0, "How many live chains may move for one that does not fit.", ge=0, le=10**6)
+    nightly_moves: int = setting(0, "How many may move in a rebalance after each scheduled replan.", ge=0, le=10**7)
+    rebalance_time_limit: Seconds = setting(20, "Seconds that finding a rebalance's moves may take.")
+    risk_interval: float = setting(300, "Seconds between assessments of risk. With 0, only when asked.", ge=0, le=10**7)
 
     plan_method: PlanMethod = setting(PlanMethod.COLUMNS, "columns, ilp, seqsort, seqbiased or gwo.")
-    plan_time_limit: Seconds = setting(30, "Seconds that a plan may take.")
+    plan_time_limit: Seconds = setting(30, "Seconds that a plan, or an assessment of risk, may take.")
     replay_time_limit: Seconds = setting(5, "The same in sfcd replay, where days of plans follow one another.")
     seed: int = setting(0, "For the methods that draw random numbers.", ge=0, lt=2**31)
     schedule: Annotated[str, AfterValidator(_cron), _Off] = setting("0 3 * * *", "When to replan, as cron, or off.")

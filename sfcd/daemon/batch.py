@@ -33,9 +33,11 @@ class Batch:
     advisory: Advisory | None = None
     #: How long the engine took over each record.
     seconds: list[float] = field(default_factory=list)
+    #: How many events were dated too far ahead to be believed.
+    postdated: int = 0
     _dead_letters: list[Message] = field(default_factory=list)
 
-    def answer(self, records: Sequence[Record], poisoned: Container[Record] = ()) -> None:
+    def answer(self, records: Sequence[Record], max_clock_skew: float, poisoned: Container[Record] = ()) -> None:
         """As many of the records as there is time for."""
         handle, now, clock = self.engine.handle, self.now, time.perf_counter
         before = clock()
@@ -46,7 +48,11 @@ class Batch:
                     detail = "sfcd failed on this event and changed nothing; its log has the cause"
                     decisions = handle(Unreadable(id_of(record.value), detail), now)
                 else:
-                    decisions = handle(read_event(record.value), now, record.time if record.time > 0 else None)
+                    # A producer may stamp the record too, by the same wrong clock.
+                    event, received = read_event(record.value), record.time if 0 < record.time < now else now
+                    if event.time is not None and event.time > received + max_clock_skew:
+                        event.time, self.postdated = None, self.postdated + 1
+                    decisions = handle(event, now, received)
             except Exception as error:
                 raise PoisonEvent(record) from error
             self.decisions += decisions

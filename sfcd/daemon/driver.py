@@ -58,6 +58,8 @@ class Driver:
             status.commit_seconds.observe([time.perf_counter() - start])
             status.decision_seconds.observe(batch.seconds)
             status.decisions.update(tally(batch.decisions))
+            status.moves.update(str(d.notes["cause"]) for d in batch.decisions if d.notes and d.type == "moved")
+            status.postdated += batch.postdated
             status.live_chains = len(self._engine.books.live)
         return batch
 

@@ -14,10 +14,10 @@ from prometheus_client import PROCESS_COLLECTOR, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, HistogramMetricFamily, Metric
 
 from sfcd.bus.interface import Alarm
-from sfcd.daemon.status import Histogram, Status, Trouble
-from sfcd.engine.events import DecisionType
+from sfcd.daemon.status import Assessment, Histogram, Status, Trouble
+from sfcd.engine.events import Cause, DecisionType, Source
 from sfcd.formats.messages.results import money
-from sfcd.model.network import BANDWIDTH, describe
+from sfcd.model.network import BANDWIDTH, Network, describe
 from sfcd.model.outcome import Reason
 from sfcd.model.units import plain
 from sfcd.report import documents, sheets
@@ -28,7 +28,8 @@ _MOST_ELEMENTS = 25
 _MOST_CLASSES = 200
 #: These start at zero, or `increase` would miss the first of each.
 _USUAL_DECISIONS = [
-    *(("placed", source, "") for source in ("plan", "online")),
+    *(("placed", source, "") for source in get_args(Source)),
+    ("ignored", "", Reason.STALE.value),
     *(("rejected", "", reason.value) for reason in Reason),
     *(
         ("lost", "", reason.value)
@@ -51,6 +52,7 @@ def exposition(status: Status, view: View | None) -> bytes:
     families = [*PROCESS_COLLECTOR.collect(), *_of_the_process(status)]
     if view:
         families += [*_of_the_plan(status, view), *_of_the_load(view), *_of_the_advice(view), *_of_the_forecast(view)]
+        families += _of_the_risk(status.assessment, view.network) if status.assessment else ()
     return generate_latest(_Scrape(families))
 
 
@@ -85,6 +87,10 @@ def _of_the_process(status: Status) -> Iterator[Metric]:
     yield _labelled("decisions_total", "Decisions committed.", "type source reason", decisions)
     yield _labelled("faults_total", "Failures that the daemon outlived.", "kind", faults)
     yield _labelled("replans_total", "Plans adopted.", "", {(): status.replans})
+    yield _labelled("moves_total", "Chains moved.", "cause", {(c,): status.moves[c] for c in get_args(Cause)})
+    yield _labelled(
+        "events_postdated_total", "Events whose time was too far ahead to count.", "", {(): status.postdated}
+    )
     yield _histogram("decision_seconds", "The engine's time over one event.", status.decision_seconds)
     yield _histogram("commit_seconds", "The time of one transaction.", status.commit_seconds)
 
@@ -116,6 +122,22 @@ def _of_the_load(view: View) -> Iterator[Metric]:
     yield _labelled("use_ratio", "The share of each resource in use.", "resource", overall)
     yield _labelled("fullest_ratio", "The same, for the fullest servers and links.", "element resource", fullest)
     yield _gauge("elements_down", "Nodes and links that are down.", len(network.down))
+    yield _gauge("elements_drained", "Nodes and links that are drained.", len(view.drained))
+    yield _gauge("overfull_capacities", "Those of which live chains take more than there is.", len(view.overfull))
+    yield _gauge("live_cost", "The cost of the live chains.", plain(sum(p.cost * n for p, n in view.users.items())))
+
+
+def _of_the_risk(assessment: Assessment, network: Network) -> Iterator[Metric]:
+    worst: dict[Any, int] = {(kind,): 0 for kind in ("server", "gateway", "router", "link")}
+    losing = [each for each in assessment.risk.failures if each.lost and each.element not in network.down]
+    for element, _, lost, _ in reversed(losing):
+        if element in network.node_index or element in network.link_index:
+            node = network.node(element) if isinstance(element, str) else None
+            worst["link" if not node else "server" if node.is_server else node.role,] = lost or 0
+    each: dict[Any, Any] = {(describe(failure.element),): failure.lost for failure in losing[:_MOST_ELEMENTS]}
+    yield _gauge("risk_timestamp_seconds", "When the risk was assessed.", assessment.time)
+    yield _labelled("risk_worst_chains_lost", "The most that one failure would lose.", "kind", worst)
+    yield _labelled("risk_chains_lost", "What each of the worst failures would lose.", "element", each)
 
 
 def _of_the_advice(view: View) -> Iterator[Metric]:
@@ -127,6 +149,11 @@ def _of_the_advice(view: View) -> Iterator[Metric]:
         amounts[describe(element), resource if resource in known else "other"] += amount
     yield _gauge("advice_open", "1 while an advisory stands.", bool(advisory))
     yield _gauge("advice_cost", "The price of its additions.", money(advisory.cost) if advisory else 0)
+    yield _gauge(
+        "advice_moves_instead",
+        "Moves that would do with no purchase, or 0.",
+        (advisory and advisory.moves_instead) or 0,
+    )
     yield _labelled(
         "advice_amount", "Its dearest additions.", "element resource", {k: plain(v) for k, v in amounts.items()}
     )

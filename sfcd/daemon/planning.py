@@ -1,8 +1,9 @@
-"""The daemon's slow work, replans and advice, done in another process while events flow."""
+"""The daemon's slow work, replans, rebalances and advice, done in another process while events flow."""
 
 import asyncio
 import math
 import time
+from collections import Counter, defaultdict
 from collections.abc import Callable
 from typing import Any, TypeVar
 
@@ -11,7 +12,7 @@ import structlog
 from sfcd.config.settings import Settings
 from sfcd.daemon.batch import Batch
 from sfcd.daemon.driver import Driver
-from sfcd.daemon.status import Status
+from sfcd.daemon.status import Status, Trouble
 from sfcd.engine import jobs
 from sfcd.engine.engine import Engine
 from sfcd.formats.messages.results import summary
@@ -28,14 +29,23 @@ _FIRST_PLAN_SECONDS = 5.0
 #: How far past its own limit a solver may run before it is killed.
 _GRACE_SECONDS = 10.0
 _LONGEST_RETRY = 600.0
+_REBALANCE_TRIES = 3
+
+
+async def solved(worker: Worker, seconds: float, job: Callable[..., T], *args: Any) -> T:
+    try:
+        return await asyncio.to_thread(worker.call, seconds + _GRACE_SECONDS, job, *args)
+    finally:
+        # The process would keep a solver's memory all day.
+        await asyncio.to_thread(worker.stop)
 
 
 class Planning:
     def __init__(self, driver: Driver, worker: Worker, settings: Settings, status: Status) -> None:
         self._driver, self._worker, self._settings, self._status = driver, worker, settings, status
         self._scheduled: tuple[float, float] = (math.nan, math.inf)
-        self._failures = {"replan": 0, "advice": 0}
-        self._retry_at = {"replan": 0.0, "advice": 0.0}
+        self._failures = Counter[Trouble]()
+        self._retry_at = defaultdict[Trouble, float](float)
 
     async def first_plan(self) -> None:
         await self._replan(min(self._settings.plan_time_limit, _FIRST_PLAN_SECONDS))
@@ -45,6 +55,8 @@ class Planning:
             is_due = await self._driver.consult(self._is_replan_due)
             if is_due and time.monotonic() >= self._retry_at["replan"]:
                 await self._replan(self._settings.plan_time_limit)
+            if time.monotonic() >= self._retry_at["rebalance"]:
+                await self._rebalance()
             if time.monotonic() >= self._retry_at["advice"]:
                 await self._advise()
             await asyncio.sleep(_TICK)
@@ -60,19 +72,21 @@ class Planning:
         settings = self._settings
         snapshot = await self._driver.consult(lambda engine: engine.snapshot(time.time()))
         try:
-            plan = await self._solve(seconds, jobs.replan, snapshot, settings.plan_method, seconds, settings.seed)
+            plan = await solved(
+                self._worker, seconds, jobs.replan, snapshot, settings.plan_method, seconds, settings.seed
+            )
         except WorkerFailed as error:
             self._status.trouble(
                 "replan", "replan failed; the old plan stays", error=str(error), retry_in=self._back_off("replan")
             )
             return
 
-        def adopt(batch: Batch) -> None:
-            batch.engine.adopt(plan)
+        def take(batch: Batch) -> None:
+            batch.engine.take_plan(plan, is_scheduled=snapshot.time >= self._scheduled[1])
             if seconds < settings.plan_time_limit and plan.summary.seconds > 0.8 * seconds:
                 batch.engine.request_replan()
 
-        await self._driver.change(adopt)
+        await self._driver.change(take)
         self._failures["replan"] = 0
         self._status.replans += 1
         log.info(
@@ -84,13 +98,33 @@ class Planning:
             seconds=round(plan.summary.seconds, 2),
         )
 
+    async def _rebalance(self) -> None:
+        def look(engine: Engine) -> tuple[jobs.Snapshot, int] | None:
+            return (engine.snapshot(time.time()), engine.rebalances[0][1]) if engine.rebalances else None
+
+        if (asked := await self._driver.consult(look)) is None:
+            return
+        seconds, moves = self._settings.rebalance_time_limit, []
+        try:
+            moves = await solved(self._worker, seconds, jobs.rebalance, *asked, seconds)
+        except WorkerFailed as error:
+            self._status.trouble(
+                "rebalance", "rebalance failed", error=str(error), retry_in=self._back_off("rebalance")
+            )
+            # Its answer must come in the end, if only with no moves.
+            if self._failures["rebalance"] < _REBALANCE_TRIES:
+                return
+        self._failures["rebalance"] = 0
+        batch = await self._driver.change(lambda batch: batch.decisions.extend(batch.engine.take_moves(moves)))
+        log.info("rebalanced", **batch.decisions[-1].notes or {})
+
     async def _advise(self) -> None:
         question = await self._driver.consult(lambda engine: engine.question(time.time()))
         if question is None:
             return
         seconds, options = self._settings.advice_time_limit, Options(self._settings.repair_method, self._settings.seed)
         try:
-            advisory = await self._solve(seconds, jobs.advise, question.snapshot, options, seconds)
+            advisory = await solved(self._worker, seconds, jobs.advise, question.snapshot, options, seconds)
         except WorkerFailed as error:
             self._status.trouble("advice", "advice failed", error=str(error), retry_in=self._back_off("advice"))
             return
@@ -102,14 +136,7 @@ class Planning:
         if (await self._driver.change(settle)).advisory:
             log.warning("advisory published", status=advisory.status, summary=summary(advisory))
 
-    async def _solve(self, seconds: float, job: Callable[..., T], *args: Any) -> T:
-        try:
-            return await asyncio.to_thread(self._worker.call, seconds + _GRACE_SECONDS, job, *args)
-        finally:
-            # The process would keep a solver's memory all day.
-            await asyncio.to_thread(self._worker.stop)
-
-    def _back_off(self, job: str) -> float:
+    def _back_off(self, job: Trouble) -> float:
         self._failures[job] += 1
         delay = min(2.0 ** min(self._failures[job], 20), _LONGEST_RETRY)
         self._retry_at[job] = time.monotonic() + delay

@@ -6,31 +6,36 @@ Whatever goes wrong, the cure is the same. The engine is dropped, and made again
 import asyncio
 import random
 import time
-from collections.abc import Coroutine
+from collections.abc import Callable, Coroutine
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AsyncExitStack, suppress
 from functools import partial
-from typing import Any
+from typing import Any, TypeVar
 
 import structlog
 
 from sfcd.bus.interface import AccessDenied, BusError, BusRefusal, Record, Term
 from sfcd.config.connect import bus_for
 from sfcd.config.settings import Settings
+from sfcd.daemon.assessor import Assessor
 from sfcd.daemon.batch import Batch, PoisonEvent
 from sfcd.daemon.driver import Driver, Spoilt
 from sfcd.daemon.planning import Planning
 from sfcd.daemon.status import Phase, Status
 from sfcd.daemon.watcher import Watcher
 from sfcd.daemon.web import Site
+from sfcd.engine.core import Solvers
 from sfcd.engine.engine import Engine
 from sfcd.formats.scenario.reader import ScenarioFile
 from sfcd.formats.state import read_state
 from sfcd.solve.backends.deadline import Deadline
 from sfcd.solve.backends.worker import Worker, WorkerFailed
 from sfcd.solve.baselines import ilp
+from sfcd.solve.moves import joint
 from sfcd.solve.problem import Outcome, Problem
 
+P = TypeVar("P")
+T = TypeVar("T")
 log = structlog.get_logger()
 
 _POLL_SECONDS = 0.25
@@ -40,6 +45,8 @@ _LONGEST_BACKOFF = 5.0
 _FINISH_SECONDS = 3.0
 _CLOSE_SECONDS = 5.0
 _PLANNER_NICENESS = 15
+#: A solver that is given almost no time must still be allowed to say so.
+_LEAST_PATIENCE = 0.25
 
 
 class Service:
@@ -49,8 +56,9 @@ class Service:
         longest_event = max(settings.online_time_limit, settings.evacuation_time_limit or 0)
         self.status = Status(scenario.name, settings.stall_timeout + longest_event)
         self.watcher = Watcher(file, scenario, self.status)
-        self.site = Site(self.status, lambda: self.driver, lambda: self.watcher.scenario)
+        self.site = Site(self.status, lambda: self.driver, lambda: self.assessor, lambda: self.watcher.scenario)
         self.driver: Driver | None = None
+        self.assessor: Assessor | None = None
         self._thread = ThreadPoolExecutor(1, "engine")
         self._solver = Worker()
         self._is_stopping = asyncio.Event()
@@ -97,9 +105,10 @@ class Service:
         poisoned: list[Record] = []
         while True:
             try:
-                with Worker(_PLANNER_NICENESS) as worker:
+                with Worker(_PLANNER_NICENESS) as worker, Worker(_PLANNER_NICENESS) as assessing:
                     driver, planning = await self._take_office(term, worker)
-                    await _race(self._answer(driver, term, poisoned), planning.run())
+                    self.assessor = Assessor(driver, assessing, self._settings, self.status)
+                    await _race(self._answer(driver, term, poisoned), planning.run(), self.assessor.run())
             except PoisonEvent as poison:
                 poisoned.append(record := poison.record)
                 where = {"partition": record.partition, "offset": record.offset}
@@ -109,7 +118,7 @@ class Service:
                 self.status.enter(Phase.CONNECTING, str(error))
                 raise
             finally:
-                self.driver = None
+                self.driver = self.assessor = None
 
     async def _take_office(self, term: Term, worker: Worker) -> tuple[Driver, Planning]:
         status, scenario, started = self.status, self.watcher.scenario, time.monotonic()
@@ -119,7 +128,10 @@ class Service:
         def rebuild() -> Engine:
             state = read_state(records)
             records.clear()
-            return Engine(scenario, self._settings.policy, state, self._solve_exactly)
+            engine = Engine(scenario, self._settings.policy, state, Solvers(self._solve_exactly, self._solve_jointly))
+            # The first release believed any date, and a host's clock can be set back.
+            engine.forget_after(time.time() + self._settings.max_clock_skew)
+            return engine
 
         engine = await asyncio.wrap_future(self._thread.submit(rebuild))
         log.info(
@@ -148,20 +160,31 @@ class Service:
                 await driver.change(partial(Batch.reload, scenario=scenario))
             if done < len(waiting):
                 records = waiting[done : done + _BATCH_RECORDS]
-                done += len((await driver.change(partial(Batch.answer, records=records, poisoned=poisoned))).answered)
+                skew = self._settings.max_clock_skew
+                batch = await driver.change(
+                    partial(Batch.answer, records=records, max_clock_skew=skew, poisoned=poisoned)
+                )
+                done += len(batch.answered)
             else:
                 waiting, done = await term.poll(_POLL_SECONDS), 0
                 self.status.lag = term.lag
 
     def _solve_exactly(self, problem: Problem, deadline: Deadline) -> Outcome | None:
+        undecided: Outcome | None = Outcome({})
+        return self._isolated(ilp.solve_all, problem, deadline, undecided)
+
+    def _solve_jointly(self, problem: joint.Reshuffle, deadline: Deadline) -> joint.Destinations:
+        return self._isolated(joint.solve, problem, deadline, None)
+
+    def _isolated(self, solve: Callable[[P, Deadline], T], problem: P, deadline: Deadline, otherwise: T) -> T:
         """OR-Tools can crash or overrun, so it runs where it can be killed."""
         try:
-            return self._solver.call(deadline.remaining, ilp.solve_all, problem, deadline.share(0.85))
+            return self._solver.call(max(deadline.remaining, _LEAST_PATIENCE), solve, problem, deadline.share(0.85))
         except WorkerFailed as error:
             self.status.trouble("solver", "online solver failed", error=str(error))
             with suppress(WorkerFailed, OSError):
                 self._solver.start()
-            return Outcome({})
+            return otherwise
 
 
 async def _race(*runners: Coroutine[Any, Any, None]) -> None:

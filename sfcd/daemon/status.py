@@ -5,15 +5,16 @@ from bisect import bisect_left
 from collections import Counter
 from collections.abc import Iterable
 from enum import StrEnum
-from typing import Literal, TypeAlias
+from typing import Literal, NamedTuple, TypeAlias
 
 import structlog
 
 from sfcd.bus.interface import Alarm
+from sfcd.engine.risk import Risk
 
 log = structlog.get_logger()
 
-Trouble: TypeAlias = Literal["bus", "solver", "replan", "advice", "reload", "event"]
+Trouble: TypeAlias = Literal["bus", "solver", "replan", "advice", "rebalance", "risk", "reload", "event"]
 
 
 class CannotListen(RuntimeError):
@@ -27,6 +28,13 @@ class Phase(StrEnum):
     PLANNING = "planning"
     ACTIVE = "active"
     STOPPING = "stopping"
+
+
+class Assessment(NamedTuple):
+    risk: Risk
+    #: The last decision before it, and when that was so.
+    seq: int
+    time: float
 
 
 class Histogram:
@@ -55,7 +63,10 @@ class Status:
         #: The latest words of each kind of alarm.
         self.alarms: dict[Alarm, str] = {}
         self.faults = Counter[Trouble | Alarm]()
-        self.replans = 0
+        self.replans = self.postdated = 0
+        self.assessment: Assessment | None = None
+        #: By cause.
+        self.moves = Counter[str]()
         #: By type, source and reason. Only what was committed counts.
         self.decisions = Counter[tuple[str, str, str]]()
         self.decision_seconds = Histogram(1e-5, 3e-5, 1e-4, 3e-4, 0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 1, 3)

@@ -12,10 +12,13 @@ from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4
 
 from sfcd.bus.interface import BusError
 from sfcd.config.schedule import OFF
+from sfcd.daemon.assessor import Assessor
 from sfcd.daemon.driver import Driver
 from sfcd.daemon.metrics import exposition
 from sfcd.daemon.status import CannotListen, Status
 from sfcd.engine.engine import Engine
+from sfcd.formats.messages.published import rfc_3339
+from sfcd.formats.messages.results import risk_document
 from sfcd.model.scenario import Scenario
 from sfcd.report import documents, page
 from sfcd.report.view import View
@@ -23,6 +26,8 @@ from sfcd.version import __version__
 
 #: A scrape must not wait on a commit that is stuck.
 _PATIENCE = 3.0
+#: For a fresh assessment of risk. After that, the last one is shown.
+_PAGE_PATIENCE, _RISK_PATIENCE = 1.5, 15.0
 _PAGE, _LARGEST_PAGE = 100, 1000
 _VIEWS: dict[str, Callable[[View], object]] = {
     "plan": documents.plan,
@@ -41,8 +46,14 @@ def _error(kind: Any, message: str) -> web.HTTPException:
 
 
 class Site:
-    def __init__(self, status: Status, driver: Callable[[], Driver | None], scenario: Callable[[], Scenario]) -> None:
-        self._status, self._driver, self._scenario = status, driver, scenario
+    def __init__(
+        self,
+        status: Status,
+        driver: Callable[[], Driver | None],
+        assessor: Callable[[], Assessor | None],
+        scenario: Callable[[], Scenario],
+    ) -> None:
+        self._status, self._driver, self._assessor, self._scenario = status, driver, assessor, scenario
         self.url: str | None = None
 
     @asynccontextmanager
@@ -57,6 +68,7 @@ class Site:
             "/metrics": self._metrics,
             "/api/v1/": self._index,
             "/api/v1/status": self._state,
+            "/api/v1/risk": self._risk,
             "/api/v1/chains": self._chains,
             "/api/v1/chains/{id:.+}": self._chain,
             "/api/v1/{view:" + "|".join(_VIEWS) + "}": self._part,
@@ -93,13 +105,16 @@ class Site:
         return web.Response(body=body, headers={"Content-Type": CONTENT_TYPE_PLAIN_0_0_4})
 
     async def _page(self, _: web.Request) -> web.Response:
+        if assessor := self._assessor():
+            await assessor.refresh(_PAGE_PATIENCE)
         status, view = self._status, await self._view()
+        risk = status.assessment.risk if status.assessment else None
         notices = [*([] if view else [f"{status.phase}: {status.detail}"]), *status.alarms.values()]
-        html = await asyncio.to_thread(page.of_daemon, self._scenario(), view, status.decisions.copy(), notices)
+        html = await asyncio.to_thread(page.of_daemon, self._scenario(), view, status.decisions.copy(), notices, risk)
         return web.Response(text=html, content_type="text/html", headers={"X-Content-Type-Options": "nosniff"})
 
     async def _index(self, _: web.Request) -> web.Response:
-        return _json({name: f"/api/v1/{name}" for name in ("status", "chains", *_VIEWS)})
+        return _json({name: f"/api/v1/{name}" for name in ("status", "chains", *_VIEWS, "risk")})
 
     async def _state(self, _: web.Request) -> web.Response:
         status, view = self._status, await self._view()
@@ -116,6 +131,7 @@ class Site:
                 "seq": view and view.seq,
                 "live_chains": view and view.users.total(),
                 "down": view and sorted(view.network.down, key=str),
+                "drained": view and sorted(view.drained, key=str),
             }
         )
 
@@ -123,6 +139,14 @@ class Site:
         if (view := await self._view()) is None:
             raise self._not_leading()
         return _json(_VIEWS[request.match_info["view"]](view))
+
+    async def _risk(self, _: web.Request) -> web.Response:
+        if (assessor := self._assessor()) is None:
+            raise self._not_leading()
+        await assessor.refresh(_RISK_PATIENCE)
+        if (latest := self._status.assessment) is None:
+            raise _error(web.HTTPServiceUnavailable, "the first assessment has not ended; ask again shortly")
+        return _json({**risk_document(latest.risk), "seq": latest.seq, "time": rfc_3339(latest.time)})
 
     async def _chains(self, request: web.Request) -> web.Response:
         after, limit = request.query.get("after", ""), request.query.get("limit", str(_PAGE))

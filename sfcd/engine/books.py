@@ -6,15 +6,21 @@ user, so it can come at any moment, with nothing to reconcile.
 """
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 
-from sfcd.engine.policy import SlotMode
-from sfcd.engine.state import Live, Slots, State
+from sfcd.engine.events import Source
+from sfcd.engine.policy import Policy, SlotMode
+from sfcd.engine.roster import Roster
+from sfcd.engine.state import Ends, Live, Slots, State
 from sfcd.model.chain import ChainClass
 from sfcd.model.ledger import Ledger
 from sfcd.model.network import Network
 from sfcd.model.placement import Placement, Usage
+from sfcd.model.rules import NO_RULES, Rules
+from sfcd.solve.chain.request import Request
 
 _NO_SLOTS = Slots()
 
@@ -37,22 +43,27 @@ class Booking:
 
 class Books:
     def __init__(
-        self, network: Network, mode: SlotMode, live: dict[str, Live], slots: Mapping[Placement, Slots], plans: int
+        self, network: Network, policy: Policy, live: dict[str, Live], slots: Mapping[Placement, Slots], plans: int
     ) -> None:
         self.live, self.plans = live, plans
         self.bookings: dict[Placement, Booking] = {}
         self.live_by_class: dict[ChainClass, int] = {}
-        self._network, self._mode = network, mode
-        self.ledger = Ledger(network.capacity)
+        self._network, self._policy = network, policy
+        self.ledger, self.roster = Ledger(network.capacity), Roster(network, policy)
         self._slots_by_class: dict[ChainClass, list[Booking]] = {}
         self._changed_chains: set[str] = set()
         self._changed_placements: set[Placement] = set()
+        #: During a trial, what would take each change back.
+        self._undoing: list[Callable[[], object]] | None = None
         for placement, users in Counter(chain.placement for chain in live.values()).items():
             booking = self._booking(placement)
             booking.seated = users
             self._count(booking, users)
-        for chain in filter(self._is_beyond_the_plan, live.values()):
-            self.bookings[chain.placement].seated -= 1
+        for chain_id, chain in live.items():
+            if self._is_beyond_the_plan(chain):
+                self.bookings[chain.placement].seated -= 1
+            if chain.rules is not NO_RULES or self.roster.lists_all:
+                self.roster.add(chain_id, chain, self.bookings[chain.placement].usage)
         self.set_slots(slots)
         self._changed_placements.clear()
 
@@ -64,14 +75,34 @@ class Books:
     def users(self) -> Counter[Placement]:
         return Counter({booking.placement: booking.users for booking in self.bookings.values() if booking.users})
 
-    def has_slots(self, chain_class: ChainClass) -> bool:
-        return chain_class in self._slots_by_class
+    @property
+    def census(self) -> Counter[tuple[Placement, Rules]]:
+        ruled = Counter((chain.placement, chain.rules) for chain in self.live.values() if chain.rules is not NO_RULES)
+        plain = self.users
+        for (placement, _), chains in ruled.items():
+            plain[placement] -= chains
+        return ruled + Counter({(placement, NO_RULES): chains for placement, chains in plain.items()})
 
-    def idle_slot(self, chain_class: ChainClass) -> Placement | None:
-        """A slot whose capacity is there now: a held one if there is one, else the cheapest."""
+    @property
+    def guaranteeing(self) -> list[Booking]:
+        return [b for bookings in self._slots_by_class.values() for b in bookings if b.slots.guaranteed and b.users]
+
+    def on(self, placements: Container[Placement]) -> list[str]:
+        """The ids of the chains on these placements."""
+        return (
+            [chain_id for chain_id, chain in self.live.items() if chain.placement in placements] if placements else []
+        )
+
+    def slots_of(self, chain_class: ChainClass) -> Sequence[Booking]:
+        return self._slots_by_class.get(chain_class, ())
+
+    def idle_slot(self, chain_class: ChainClass, request: Request | None = None) -> Placement | None:
+        """A slot whose capacity is there now, and which the request allows: a held one, else the cheapest."""
         ledger = self.ledger
         for booking in self._slots_by_class.get(chain_class, ()):
-            if booking.seated < booking.slots.total:
+            if booking.seated < booking.slots.total and (
+                not request or request.allows(self._network, booking.placement)
+            ):
                 if booking.seated >= booking.held:
                     if ledger.fits(booking.usage):
                         return booking.placement
@@ -91,19 +122,30 @@ class Books:
                     spare[row] -= amount * (other.slots.guaranteed - other.seated)
         return min(spare.values()) < 0
 
-    def fits(self, placement: Placement) -> bool:
-        return self.ledger.fits(placement.usage(self._network))
+    def free_for(self, chain: Live, closed: Iterable[int] = ()) -> list[int]:
+        """What a live chain may use: all that it has, even of an overfull row, and what is free unless `closed`."""
+        free = list(self.ledger.free)
+        for row in closed:
+            free[row] = min(free[row], 0)
+        for row, amount in self.bookings[chain.placement].usage:
+            free[row] = max(free[row], 0) + amount
+        return free
 
-    def admit(self, chain_id: str, chain: Live) -> None:
-        booking = self.bookings.get(chain.placement) or self._booking(chain.placement)
-        if booking.seated < booking.held:
-            self.ledger.hold(booking.usage, -1)
-        self._count(booking, 1)
+    def admit(
+        self,
+        chain_id: str,
+        placement: Placement,
+        source: Source,
+        since: float,
+        time: float | None = None,
+        rules: Rules = NO_RULES,
+        ends: Ends | None = None,
+    ) -> Booking:
+        booking = self.bookings.get(placement) or self._booking(placement)
         beyond_plan = self.plans if 0 < booking.slots.total <= booking.seated else 0
-        booking.seated += not beyond_plan
         # Chains share one copy of a placement, however many solvers found it.
-        self.live[chain_id] = Live(booking.placement, chain.source, chain.since, beyond_plan)
-        self._changed_chains.add(chain_id)
+        self._enter(chain_id, Live(booking.placement, source, since, beyond_plan, time, rules, ends), booking)
+        return booking
 
     def release(self, chain_id: str) -> Live:
         chain = self.live.pop(chain_id)
@@ -113,11 +155,63 @@ class Books:
             booking.seated -= 1
             if booking.seated < booking.held:
                 self.ledger.hold(booking.usage)
+        if chain.rules is not NO_RULES or self.roster.lists_all:
+            self.roster.remove(chain_id, chain)
         self._drop_if_unused(booking)
         self._changed_chains.add(chain_id)
+        if self._undoing is not None:
+            self._undoing.append(partial(self._enter, chain_id, chain))
         return chain
 
-    def adopt(self, slots: Mapping[Placement, Slots]) -> None:
+    def _enter(self, chain_id: str, chain: Live, booking: Booking | None = None) -> None:
+        booking = booking or self.bookings.get(chain.placement) or self._booking(chain.placement)
+        self._count(booking, 1)
+        if not 0 < chain.beyond_plan == self.plans:
+            if booking.seated < booking.held:
+                self.ledger.hold(booking.usage, -1)
+            booking.seated += 1
+        if chain.rules is not NO_RULES or self.roster.lists_all:
+            self.roster.add(chain_id, chain, booking.usage)
+        self.live[chain_id] = chain
+        self._changed_chains.add(chain_id)
+        if self._undoing is not None:
+            self._undoing.append(partial(self.release, chain_id))
+
+    def rewrite(self, chain_id: str, chain: Live) -> None:
+        """The same chain in the same seat, with other times."""
+        self.release(chain_id)
+        self._enter(chain_id, chain)
+
+    def move(self, chain_id: str, placement: Placement, with_slot: bool = False) -> None:
+        """Where its slot goes with it, all that the chain had comes free, and a guarantee holds in the new place."""
+        old = self.bookings[(chain := self.live[chain_id]).placement]
+        if with_slot and not self._is_beyond_the_plan(chain) and old.seated <= old.slots.total:
+            guaranteed = int(old.seated <= old.slots.guaranteed)
+            self._add_slots(chain.placement, -1, -guaranteed)
+            self._add_slots(placement, 1, guaranteed)
+        self.release(chain_id)
+        self.admit(chain_id, placement, chain.source, chain.since, chain.time, chain.rules, chain.ends)
+
+    @contextmanager
+    def trial(self) -> Iterator[Callable[[], None]]:
+        """Gives a function that takes back every change made to chains and slots since. Trials may nest."""
+        outer = self._undoing
+        self._undoing = steps = list[Callable[[], object]]()
+
+        def undo() -> None:
+            self._undoing = None
+            while steps:
+                steps.pop()()
+            self._undoing = steps
+
+        try:
+            yield undo
+        finally:
+            self._undoing = outer
+            if outer is not None:
+                outer += steps
+
+    def take_plan(self, slots: Mapping[Placement, Slots]) -> None:
         self.plans += 1
         for booking in self.bookings.values():
             if booking.seated < booking.users:
@@ -127,22 +221,41 @@ class Books:
         self.set_slots(slots)
 
     def set_slots(self, slots: Mapping[Placement, Slots]) -> None:
-        for placement in {*self.slots, *slots}:
+        self._change_slots(dict.fromkeys(self.slots, _NO_SLOTS) | dict(slots))
+
+    def _add_slots(self, placement: Placement, total: int, guaranteed: int) -> None:
+        slots = self.bookings[placement].slots if placement in self.bookings else _NO_SLOTS
+        self._change_slots({placement: Slots(slots.total + total, slots.guaranteed + guaranteed)})
+
+    def _change_slots(self, slots: Mapping[Placement, Slots]) -> None:
+        before, classes = {}, dict[ChainClass, list[Booking]]()
+        for placement, new in slots.items():
             booking = self.bookings.get(placement) or self._booking(placement)
-            new = slots.get(placement, _NO_SLOTS)
             if booking.slots != new:
+                if not booking.slots.total:
+                    self._slots_by_class.setdefault(placement.chain_class, []).append(booking)
+                before[placement], classes[placement.chain_class] = (
+                    booking.slots,
+                    self._slots_by_class[placement.chain_class],
+                )
                 self.ledger.hold(booking.usage, -booking.idle_held)
-                booking.slots, booking.held = new, new.total if self._mode is SlotMode.RESERVE else new.guaranteed
+                booking.slots, booking.held = (
+                    new,
+                    new.total if self._policy.slots is SlotMode.RESERVE else new.guaranteed,
+                )
                 self.ledger.hold(booking.usage, booking.idle_held)
                 self._changed_placements.add(placement)
-                self._drop_if_unused(booking)
-        self._slots_by_class = {}
-        for placement in sorted(slots, key=lambda p: (_order(slots[p]), p.cost, p.delay, p.hosts, p.paths)):
-            self._slots_by_class.setdefault(placement.chain_class, []).append(self.bookings[placement])
+            self._drop_if_unused(booking)
+        for chain_class, bookings in classes.items():
+            bookings[:] = sorted((booking for booking in bookings if booking.slots.total), key=_order)
+            if not bookings:
+                del self._slots_by_class[chain_class]
+        if self._undoing is not None:
+            self._undoing.append(partial(self._change_slots, before))
 
     def carried_to(self, network: Network) -> "Books":
         """The same chains and slots, counted against another network's capacities."""
-        books = Books(network, self._mode, self.live, self.slots, self.plans)
+        books = Books(network, self._policy, self.live, self.slots, self.plans)
         books._changed_chains, books._changed_placements = self._changed_chains, self._changed_placements
         return books
 
@@ -174,6 +287,7 @@ class Books:
             self._changed_placements.add(booking.placement)
 
 
-def _order(slots: Slots) -> int:
-    """Wholly guaranteed, then partly, then not."""
-    return (slots.guaranteed < slots.total) + (slots.guaranteed == 0)
+def _order(booking: Booking) -> tuple[object, ...]:
+    """Wholly guaranteed, then partly, then not; and the cheapest first."""
+    (total, guaranteed), placement = booking.slots, booking.placement
+    return (guaranteed < total) + (guaranteed == 0), placement.cost, placement.delay, placement.hosts, placement.paths

@@ -1,34 +1,58 @@
-"""The scenario as the engine sees it: with what is down, and with one row of demand for each class."""
+"""The scenario as the engine sees it: with what is down or drained, and with one row of demand for each class."""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
+from functools import lru_cache, partial
 
 from sfcd.engine.state import ClassName, Slots, name_of
 from sfcd.model.chain import Chain, ChainClass
 from sfcd.model.names import hint, quoted
-from sfcd.model.network import Element
+from sfcd.model.network import Element, Network, link_key
 from sfcd.model.outcome import Reason, Rejection
-from sfcd.model.placement import Placement, reverified
+from sfcd.model.placement import InvalidPlacement, Placement, measured, reverified
 from sfcd.model.scenario import Demand, Scenario
 from sfcd.solve.chain.substrate import Substrate
 
 #: With the limit on a chain's size, this keeps a placement's record under Kafka's 1 MiB.
 _MOST_ROUTE_BYTES = 300_000
+_SUBSTRATES_KEPT = 8
+_PLACEMENTS_KEPT = 8192
 
 
 def is_storable(placement: Placement) -> bool:
     return sum(len(node.encode()) + 3 for path in placement.paths for node in path) <= _MOST_ROUTE_BYTES
 
 
+def storable_measure(
+    network: Network, chain_class: ChainClass, hosts: tuple[str, ...], paths: tuple[tuple[str, ...], ...]
+) -> tuple[Placement, list[str]]:
+    placement, breaches = measured(network, chain_class, hosts, paths)
+    if not is_storable(placement):
+        raise InvalidPlacement("its routes are too long to fit in a message")
+    return placement, breaches
+
+
 class Catalog:
-    def __init__(self, scenario: Scenario, down: Iterable[Element], standing: Iterable[Placement]) -> None:
-        """The `standing` placements may use resources that the scenario no longer knows."""
+    def __init__(
+        self,
+        scenario: Scenario,
+        down: Iterable[Element],
+        drained: Iterable[Element],
+        standing: Iterable[Placement] = (),
+        resources: Iterable[str] = (),
+    ) -> None:
+        """The `standing` placements may use resources that the scenario does not know."""
         chains = {placement.chain_class.chain for placement in standing}
-        network = scenario.network.with_resources(name for chain in chains for name in chain.resource_names)
-        self.scenario = scenario
-        self.network = network.with_down(down)
-        self.substrate = Substrate(self.network)
+        network = scenario.network.with_resources([*resources, *(n for chain in chains for n in chain.resource_names)])
+        self.scenario, self.down, self.drained = scenario, frozenset(down), frozenset(drained)
+        #: What works. Live chains stand on it.
+        self.network = network.with_down(self.down)
+        #: The part of it that takes new chains, and the drained elements given, by those.
+        self.substrate_with: Callable[[frozenset[Element]], Substrate] = lru_cache(_SUBSTRATES_KEPT)(self._substrate)
+        self.substrate = self.substrate_with(frozenset())
+        #: A running network has many chains on each placement, and each is adopted by itself.
+        self.measured = lru_cache(_PLACEMENTS_KEPT)(partial(storable_measure, self.network))
         self._classes: dict[ClassName, ChainClass] = {}
         self.demand: dict[ClassName, Demand] = {}
         for row in scenario.demand:
@@ -37,9 +61,22 @@ class Catalog:
                 row = replace(row, count=row.count + other.count, guaranteed=row.guaranteed + other.guaranteed)
             self.demand[name_of(row.chain_class)] = row
 
-    def with_down(self, down: Iterable[Element]) -> "Catalog":
+    def _substrate(self, kept: frozenset[Element]) -> Substrate:
+        closed = self.drained - kept
+        return Substrate(self.network.with_down(self.down, closed) if closed else self.network)
+
+    def with_outages(self, down: Iterable[Element], drained: Iterable[Element]) -> "Catalog":
         """Rows keep their numbers."""
-        return Catalog(replace(self.scenario, network=self.network), down, ())
+        return Catalog(self.scenario, down, drained, (), self.network.resources)
+
+    @property
+    def guaranteed(self) -> Counter[ChainClass]:
+        return self.classes({name: row.guaranteed for name, row in self.demand.items()})
+
+    def rows_of(self, elements: frozenset[Element]) -> list[int]:
+        """A node's rows include those of its links."""
+        ends = (([e] if isinstance(e, str) else [*e, link_key(*e)]) for e, _ in self.network.rows) if elements else ()
+        return [row for row, touched in enumerate(ends) if not elements.isdisjoint(touched)]
 
     def class_of(self, chain: str | Chain, gateway: str | None, egress: str | None) -> ChainClass | Rejection:
         if isinstance(chain, str):
@@ -53,9 +90,10 @@ class Catalog:
         chain_class, gateways = _bare(ChainClass(chain, gateway, egress)), self.network.gateways
         for end, node in chain_class.terminals.items():
             if node not in gateways:
-                fault = f"{quoted(node)} is not a gateway" if node else f"the arrival names no {chain.end_name(end)}"
+                fault = f"{quoted(node)} is not a gateway" if node else f"the request names no {chain.end_name(end)}"
                 return Rejection(Reason.UNKNOWN_GATEWAY, fault + hint(node, gateways))
-        if chain.name is not None:
+        # A live chain's own definition may be an earlier one of that name.
+        if chain is self.scenario.chains.get(chain.name or ""):
             chain_class = self._classes.setdefault(name_of(chain_class), chain_class)
         return chain_class
 
@@ -91,7 +129,7 @@ class Catalog:
             # A slot follows its chain into a new definition if it can, or a guarantee would lapse until the replan.
             name = name_of(placement.chain_class)
             if name[0] in self.scenario.chains and isinstance(current := self.class_of(*name), ChainClass):
-                checked = reverified(self.network, replace(placement, chain_class=current))
+                checked = reverified(self.substrate.network, replace(placement, chain_class=current))
                 if checked and is_storable(checked):
                     kept[checked] = count
         return kept

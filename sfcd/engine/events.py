@@ -1,17 +1,43 @@
 """What the engine is told, and what it answers."""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Literal, TypeAlias
+from typing import Literal, NamedTuple, TypeAlias
 
 from sfcd.model.chain import Chain
 from sfcd.model.network import Element
 from sfcd.model.outcome import Rejection
 from sfcd.model.placement import Placement
+from sfcd.model.rules import NO_RULES, Rules
 
-Source: TypeAlias = Literal["plan", "online"]
-DecisionType: TypeAlias = Literal["placed", "rejected", "released", "ignored", "moved", "lost", "applied", "invalid"]
+Source: TypeAlias = Literal["plan", "online", "adopted"]
+Cause: TypeAlias = Literal["failure", "reload", "drain", "room", "rebalance"]
+#: What can be the matter with a node or a link.
+Condition: TypeAlias = Literal["down", "drained"]
+DecisionType: TypeAlias = Literal[
+    "placed",
+    "rejected",
+    "released",
+    "ignored",
+    "moved",
+    "lost",
+    "applied",
+    "invalid",
+    "updated",
+    "quoted",
+    "preempted",
+    "rebalanced",
+]
+
+
+class Moment(NamedTuple):
+    """In Unix seconds."""
+
+    #: The event's own time, or else when it was received.
+    time: float
+    #: The driver's clock.
+    now: float
 
 
 @dataclass(slots=True)
@@ -21,6 +47,35 @@ class Arrival:
     time: float | None
     chain: str | Chain
     gateway: str | None = None
+    egress: str | None = None
+    rules: Rules = NO_RULES
+    #: Comes back in the answer.
+    ref: str | None = None
+
+
+@dataclass(slots=True)
+class Query(Arrival):
+    pass
+
+
+@dataclass(slots=True, kw_only=True)
+class Adoption(Arrival):
+    hosts: Mapping[str, str]
+    #: The paths that are stated, by the names of their link's ends.
+    routes: Sequence[tuple[tuple[str, str], tuple[str, ...]]]
+
+
+@dataclass(slots=True)
+class Update:
+    """What is None stays as it is."""
+
+    id: str
+    time: float | None
+    chain: str | Chain | None
+    gateway: str | None
+    egress: str | None
+    rules: Rules | None
+    ref: str | None = None
 
 
 @dataclass(slots=True)
@@ -31,16 +86,23 @@ class Departure:
 
 @dataclass(slots=True)
 class ElementChange:
-    """A node or a link went down or came back."""
+    """A node or a link went down or is to be drained, or that is over."""
 
     id: str | None
     time: float | None
     element: Element
-    is_up: bool
+    condition: Condition
+    begins: bool
+
+    @property
+    def kind(self) -> str:
+        return "node" if isinstance(self.element, str) else "link"
 
     @property
     def type(self) -> str:
-        return f"{'node' if isinstance(self.element, str) else 'link'}_{'up' if self.is_up else 'down'}"
+        if self.condition == "drained":
+            return "drain" if self.begins else "undrain"
+        return f"{self.kind}_{'down' if self.begins else 'up'}"
 
 
 @dataclass(slots=True)
@@ -57,13 +119,21 @@ class Replan:
 
 
 @dataclass(slots=True)
+class Rebalance:
+    id: str | None
+    time: float | None
+    max_moves: int
+
+
+@dataclass(slots=True)
 class Unreadable:
     id: str | None
     detail: str
-    time: None = None
+    ref: str | None = None
+    time: float | None = None
 
 
-Event: TypeAlias = Arrival | Departure | ElementChange | Sync | Replan | Unreadable
+Event: TypeAlias = Arrival | Update | Departure | ElementChange | Sync | Replan | Rebalance | Unreadable
 
 
 @dataclass(slots=True)
@@ -78,9 +148,18 @@ class Decision:
     seq: int = 0
 
 
+def moved(chain_id: str, placement: Placement, cause: Cause, beneficiary: str | None = None) -> Decision:
+    notes = {"cause": cause, "for": beneficiary} if beneficiary else {"cause": cause}
+    return Decision("moved", chain_id, placement=placement, notes=notes)
+
+
 def tally(decisions: Iterable[Decision]) -> Counter[tuple[str, str, str]]:
     """By type, source and reason. A repeat took nothing from the plan, so it has a source of its own."""
     return Counter(
-        (d.type, "repeat" if d.source and d.notes else d.source or "", d.rejection.reason.value if d.rejection else "")
+        (
+            d.type,
+            "repeat" if d.notes and "repeat" in d.notes else d.source or "",
+            d.rejection.reason.value if d.rejection else "",
+        )
         for d in decisions
     )

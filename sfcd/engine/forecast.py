@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 from sfcd.engine.policy import Policy
 from sfcd.engine.state import ClassName, Live, State, Tally, name_of
+from sfcd.model.chain import ChainClass
 from sfcd.model.erlang import slots_for
 from sfcd.model.scenario import Demand
 
@@ -75,6 +76,12 @@ class Forecast:
         except KeyError:
             return self._hours.setdefault(hour, {}).setdefault(name, Tally())
 
+    def forget_after(self, horizon: float) -> None:
+        if self.clock > horizon:
+            for hour in list(self._hours):
+                self._changed.update((hour, name) for name in self._hours.pop(hour))
+            self._start, self.clock, self._hour = math.inf, -math.inf, -1
+
     def mean_lifetime(self, name: ClassName) -> float | None:
         """Of the chains that departed in the latest hour in which any did."""
         for hour in sorted(self._hours, reverse=True):
@@ -109,14 +116,21 @@ class Forecast:
             estimates[name] = Estimate(max(busiest[name], total.arrivals / watched), lifetime, total.arrivals)
         return estimates
 
-    def slots(self, demand: Mapping[ClassName, Demand], live: Mapping[str, Live]) -> dict[ClassName, int]:
+    def slots(
+        self,
+        demand: Mapping[ClassName, Demand],
+        estimates: Mapping[ClassName, Estimate],
+        live: Mapping[ChainClass, int],
+    ) -> dict[ClassName, int]:
         """What the next plan should hold room for."""
         if not self._policy.learn or self.watched is None:
             return {name: row.count for name, row in demand.items()}
         knows_a_day = self.clock - self._start >= min(_DAY, self._window)
         slots = {name: row.guaranteed if knows_a_day else row.count for name, row in demand.items()}
-        users = Counter(name_of(chain.placement.chain_class) for chain in live.values())
-        for name, estimate in self.estimates(live.values()).items():
+        users = Counter[ClassName]()
+        for chain_class, chains in live.items():
+            users[name_of(chain_class)] += chains
+        for name, estimate in estimates.items():
             lifetime = estimate.mean_lifetime_s
             if lifetime is None and name in demand:
                 lifetime = demand[name].mean_lifetime_s

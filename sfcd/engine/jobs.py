@@ -1,10 +1,11 @@
-"""The slow work, done on a copy of the state so that it can run in another process: replans and advice."""
+"""The slow work, done on a copy of the state so that it can run in another process: plans, advice, moves."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
+from sfcd.engine.core import Core
 from sfcd.engine.state import ClassName, PlanSummary, Slots, Target, name_of
 from sfcd.model.chain import ChainClass
 from sfcd.model.ledger import Ledger
@@ -14,6 +15,8 @@ from sfcd.model.scenario import Scenario
 from sfcd.repair.methods import Options, market_of, repair
 from sfcd.solve.backends.deadline import Deadline
 from sfcd.solve.chain.substrate import Substrate
+from sfcd.solve.moves import rebalance as rebalancer
+from sfcd.solve.moves.sequence import Arrangement, Census, Move
 from sfcd.solve.planners import PlanMethod, plan
 from sfcd.solve.problem import Counts, Problem, by_class
 
@@ -22,7 +25,7 @@ from sfcd.solve.problem import Counts, Problem, by_class
 class Snapshot:
     time: float
     replan_requests: int
-    #: Its network knows what is down.
+    #: In its network, what is drained is down too.
     scenario: Scenario
     #: Live chains included.
     demand: Mapping[ChainClass, int]
@@ -31,12 +34,13 @@ class Snapshot:
     slots: Mapping[Placement, Slots]
     #: The placements of the advice that stands.
     advised: Counts
+    #: The live chains by their rules too, and what the ledger has free.
+    census: Census
+    free: Sequence[int]
 
     def around_the_live(self, demand: Mapping[ChainClass, int]) -> Problem:
         network = self.scenario.network
-        ledger = Ledger(network.capacity)
-        for placement, users in self.live.items():
-            ledger.take(placement.usage(network), users)
+        ledger = Ledger.of(network, self.live)
         return Problem(
             Substrate(network), Counter(demand) - by_class(self.live), [max(0, free) for free in ledger.free]
         )
@@ -44,6 +48,27 @@ class Snapshot:
     def best_start(self, problem: Problem, taken: Counter[Placement]) -> Counts:
         known = (self.advised, self.scenario.placements, {p: slots.total for p, slots in self.slots.items()})
         return min((problem.salvaged(Counter(counts) - taken) for counts in known), key=problem.score)
+
+
+def snapshot(core: Core, now: float, demand: Counter[ChainClass] | None = None) -> Snapshot:
+    """For the demand that is given, or else the forecast."""
+    catalog, books, forecast, advice = core.catalog, core.books, core.forecast, core.shortage.advice
+    if demand is None:
+        demand = catalog.classes(
+            forecast.slots(catalog.demand, forecast.estimates(books.live.values()), books.live_by_class)
+        )
+    return Snapshot(
+        now,
+        core.replan_requests,
+        replace(catalog.scenario, network=catalog.substrate.network, placements=catalog.known_placements()),
+        demand,
+        catalog.guaranteed,
+        books.users,
+        books.slots,
+        advice.advisory.placements if advice else {},
+        books.census,
+        list(books.ledger.free),
+    )
 
 
 class NewPlan(NamedTuple):
@@ -111,7 +136,7 @@ def _guaranteed_first(
 
 def advise(snapshot: Snapshot, options: Options, seconds: float) -> Advisory:
     """What to buy so that the demand fits beside the live chains. Its placements include theirs."""
-    scenario, demand = snapshot.scenario, Counter(snapshot.demand)
+    scenario, demand, deadline = snapshot.scenario, Counter(snapshot.demand), Deadline(seconds)
     # An inline chain may ask for a resource that no server has yet.
     network = scenario.network.with_resources(name for c in demand for name in c.chain.resource_names)
     snapshot = replace(snapshot, scenario=replace(scenario, network=network))
@@ -124,5 +149,14 @@ def advise(snapshot: Snapshot, options: Options, seconds: float) -> Advisory:
     # An overdrawn row counts as empty in the problem, but its debt must be paid before anything new fits.
     debts = Problem(problem.substrate, {}, network.capacity).load(snapshot.live)
     debts.subtract(dict(enumerate(network.capacity)))
-    advisory = repair(problem, market_of(snapshot.scenario), options, Deadline(seconds), start, +debts)
+    advisory = repair(problem, market_of(snapshot.scenario), options, deadline.share(0.8), start, +debts)
+    if advisory.additions and snapshot.live:
+        arrangement = Arrangement(problem.substrate, snapshot.census, Ledger.of(network, snapshot.live).free)
+        moves = rebalancer.moves_to_admit(arrangement, by_class(advisory.placements), deadline)
+        advisory = replace(advisory, moves_instead=moves or None)
     return replace(advisory, placements=snapshot.live + Counter(advisory.placements))
+
+
+def rebalance(snapshot: Snapshot, most_moves: int, seconds: float) -> list[Move]:
+    start = Arrangement(Substrate(snapshot.scenario.network), snapshot.census, snapshot.free)
+    return rebalancer.rebalance(start, most_moves, Deadline(seconds))

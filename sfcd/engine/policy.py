@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from enum import StrEnum
 
 from sfcd.model.erlang import DEFAULT_BLOCKING
+from sfcd.model.rules import Rules
 from sfcd.solve.online import Online
 
 
@@ -26,3 +27,9 @@ class Policy:
     advice_rejections: int = 3
     advice_interval: float = 20.0
     advice_quiet: float = 30.0
+    default_priority: float | None = None
+    room_moves: int = 0
+    nightly_moves: int = 0
+
+    def priority_of(self, rules: Rules) -> float | None:
+        return self.default_priority if rules.priority is None else rules.priority

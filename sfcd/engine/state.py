@@ -4,14 +4,16 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple, TypeAlias
 
-from sfcd.engine.events import Source
+from sfcd.engine.events import Arrival, Condition, Source, Update
 from sfcd.model.chain import ChainClass
 from sfcd.model.network import Element
 from sfcd.model.outcome import Advisory, Rejection
 from sfcd.model.placement import Placement
+from sfcd.model.rules import NO_RULES, Rules
 
 #: A class by its chain's name, its gateway and its egress. It stays the same when the chain is redefined.
 ClassName: TypeAlias = tuple[str, str | None, str | None]
+Ends: TypeAlias = tuple[str | None, str | None]
 
 
 def name_of(chain_class: ChainClass) -> ClassName:
@@ -25,6 +27,20 @@ class Live(NamedTuple):
     since: float
     #: The number of the plan whose slots on this placement were all taken when it came. It takes none of them.
     beyond_plan: int = 0
+    #: The latest time of its own that an arrival, an adoption or an update of it had.
+    time: float | None = None
+    rules: Rules = NO_RULES
+    #: The request's gateway and egress, where its chain does not use them. That of an update may.
+    ends: Ends | None = None
+
+    def latest(self, time: float | None) -> float | None:
+        """Its time after one more such event."""
+        return self.time if time is None else max(time, self.time or 0)
+
+
+def unused_ends(event: Arrival | Update, chain_class: ChainClass) -> Ends | None:
+    is_alike = event.gateway == chain_class.gateway and event.egress == chain_class.egress
+    return None if is_alike else (event.gateway, event.egress)
 
 
 class Slots(NamedTuple):
@@ -88,6 +104,8 @@ class Head(NamedTuple):
     plan: PlanSummary | None = None
     #: The times of the first and the latest event in an unbroken watch of the traffic.
     watched: tuple[float, float] | None = None
+    #: The id and the most moves of each rebalance that waits.
+    rebalances: tuple[tuple[str | None, int], ...] = ()
 
 
 @dataclass
@@ -102,5 +120,10 @@ class State:
     tallies: dict[tuple[int, ClassName], Tally | None] = field(default_factory=dict)
     #: False marks an element that is up again.
     down: dict[Element, bool] = field(default_factory=dict)
+    drained: dict[Element, bool] = field(default_factory=dict)
+    #: The time of the last event that said whether an element is down, or drained.
+    reports: dict[tuple[Condition, Element], float] = field(default_factory=dict)
+    #: Pages of (id, time), by the number of their first departure.
+    departures: dict[int, list[tuple[str, float]] | None] = field(default_factory=dict)
     #: At most one entry, under "open".
     advice: dict[str, Advice | None] = field(default_factory=dict)

@@ -1,6 +1,6 @@
 """Puts pydantic's errors into the words of the scenario: "link 12 names node 'r7'; did you mean 'r07'?"."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 from difflib import get_close_matches
 from typing import Any, NamedTuple
 
@@ -30,7 +30,6 @@ _MEMBERS: dict[str | int, tuple[str, Any]] = {
     "placements": ("placement", spec.KnownPlacement),
     "demand": ("demand row", spec.DemandSpec),
 }
-#: By key: the shape of a mapping inside a member.
 _INNER: dict[str | int, Any] = {"delay_us": spec.DelayByRole, "apart": spec.GroupSpec, "together": spec.GroupSpec}
 
 
@@ -45,6 +44,8 @@ class Subject(NamedTuple):
     words: str
     shape: Any
     value: Any
+    #: By key: the shape of a mapping inside it.
+    inner: Mapping[str | int, Any] = _INNER
 
     def member(self, key: str | int, index: str | int) -> "Subject":
         (noun, shape), members = _MEMBERS[key], self.value if self.shape is list else self.value[key]
@@ -74,7 +75,7 @@ def complaints(error: ValidationError, subject: Subject, skip: int = 0) -> Itera
             owner, rest = subject.member("demand", trail[0]), trail[1:]
         elif len(trail) > 1 and trail[0] in _MEMBERS:
             owner, rest = subject.member(*trail[:2]), trail[2:]
-        shape = _INNER.get(rest[0], owner.shape) if len(rest) > 1 else owner.shape
+        shape = owner.inner.get(rest[0], owner.shape) if len(rest) > 1 else owner.shape
         keys = getattr(shape, "__annotations__", ())
         yield Complaint(trail, f"{owner.words} {_predicate(detail, rest, keys, with_hint=i < _MOST_HINTS)}")
 

@@ -23,6 +23,8 @@ EVENT_BYTES = 8 * MIB
 #: Of pydantic's JSON parser.
 EVENT_NESTING = 200
 ID_CHARACTERS = 512
+#: Servers in one request's `avoid`.
+AVOIDED = 10_000
 
 NAME_CHARACTERS = 256
 FUNCTIONS = 64

@@ -5,9 +5,9 @@ from typing import Any
 from pydantic import TypeAdapter
 from pydantic.json_schema import GenerateJsonSchema
 
-from sfcd.formats.messages.events import EventMessage
 from sfcd.formats.messages.published import DeadLetter, DecisionMessage
-from sfcd.formats.messages.results import AdvisoryDocument, PlanDocument
+from sfcd.formats.messages.results import AdvisoryDocument, PlanDocument, RiskDocument
+from sfcd.formats.messages.spec import EventMessage
 from sfcd.formats.scenario.spec import ScenarioSpec
 from sfcd.version import __version__
 
@@ -18,6 +18,7 @@ _TYPES: dict[str, Any] = {
     "plan": PlanDocument,
     "advisory": AdvisoryDocument,
     "dead-letter": DeadLetter,
+    "risk": RiskDocument,
 }
 NAMES = tuple(_TYPES)
 #: By topic: its message, what sfcd does with it, and its key.
@@ -38,9 +39,9 @@ class _Plain(GenerateJsonSchema):
         return {key: value for key, value in super().tagged_union_schema(schema).items() if key != "discriminator"}
 
     def tuple_schema(self, schema: Any) -> dict[str, Any]:
-        # All tuples here are pairs of one type. Said so, they mean the same in draft 7, which AsyncAPI uses.
-        pair = super().tuple_schema(schema)
-        return {"items": pair.pop("prefixItems")[0], **pair}
+        # All tuples here are of one type. Said so, they mean the same in draft 7, which AsyncAPI uses.
+        row = super().tuple_schema(schema)
+        return {"items": row.pop("prefixItems")[0], **row} if "prefixItems" in row else row
 
 
 def json_schema(name: str) -> dict[str, Any]:

@@ -1,15 +1,19 @@
 """The engine's state as keyed records, of which the latest for each key counts.
 
-    head                    the counters and the plan's summary
+    head                    the counters, the plan's summary, and the rebalances that wait
     live/<id>               a live chain, which names its placement by digest
     placement/<digest>      a placement with its slots, and its chain as it was defined then
     target/<class>          what the plan was asked for
     tally/<hour and class>  traffic, for the forecast
     down/<element>          a node or link that is down
+    drained/<element>       one that is drained
+    reported/<what of what> when the last event about that was dated
+    departures/<number>     a page of the latest departures' ids and times
     advice                  the advisory that stands
 
 Every value is a JSON object with a `format`. A key must stay the same for the same thing in every
-release, or its old record would never be deleted.
+release, or its old record would never be deleted. Format 2 only adds keys and fields, so a record of
+format 1 is read as it is.
 """
 
 import hashlib
@@ -17,23 +21,27 @@ from collections import Counter
 from collections.abc import Mapping
 from dataclasses import asdict
 from functools import lru_cache
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, get_args
 
 import orjson
 
 from sfcd.engine.events import Source
 from sfcd.engine.state import Advice, ClassName, Head, Live, PlanSummary, Slots, State, Tally, Target
 from sfcd.formats.messages.published import within_a_record
+from sfcd.formats.messages.spec import rules_from, rules_spec
 from sfcd.formats.scenario.chains import chain_from, chain_spec
 from sfcd.model.chain import Chain, ChainClass
 from sfcd.model.names import quoted
 from sfcd.model.network import Element, Row
 from sfcd.model.outcome import Addition, Advisory, LeftOut, Reason, Rejection
 from sfcd.model.placement import Placement
+from sfcd.model.rules import NO_RULES
 
-FORMAT = 1
+FORMAT = 2
 
 Records: TypeAlias = list[tuple[bytes, bytes | None]]
+#: So that live chains share one copy of each word.
+_SOURCES: dict[str, Source] = {source: source for source in get_args(Source)}
 
 
 class UnreadableState(RuntimeError):
@@ -51,7 +59,11 @@ def write_state(changes: State) -> Records:
         records.append((b"target/" + orjson.dumps(_short(name)), target and _value(_target(target))))
     for (hour, name), tally in changes.tallies.items():
         records.append((b"tally/" + orjson.dumps((hour, *_short(name))), _value(asdict(tally)) if tally else None))
-    records += [(b"down/" + orjson.dumps(e), _value({}) if is_down else None) for e, is_down in changes.down.items()]
+    for prefix, elements in ((b"down/", changes.down), (b"drained/", changes.drained)):
+        records += [(prefix + orjson.dumps(e), _value({}) if holds else None) for e, holds in elements.items()]
+    records += [(b"reported/" + orjson.dumps(key), _value({"time": time})) for key, time in changes.reports.items()]
+    for number, page in changes.departures.items():
+        records.append((b"departures/%d" % number, None if page is None else _value({"departures": page})))
     records += [(b"advice", advice and _advice(advice)) for advice in changes.advice.values()]
     return records
 
@@ -90,6 +102,12 @@ def _live(chain: Live) -> bytes:
     value = {"format": FORMAT, "placement": _digest(chain.placement), "source": chain.source, "since": chain.since}
     if chain.beyond_plan:
         value["beyond_plan"] = chain.beyond_plan
+    if chain.time is not None:
+        value["time"] = chain.time
+    if chain.rules is not NO_RULES:
+        value["rules"] = rules_spec(chain.rules)
+    if chain.ends:
+        value["ends"] = chain.ends
     return orjson.dumps(value)
 
 
@@ -166,9 +184,7 @@ class _Reader:
     def read(self, kind: str, name: str, value: dict[str, Any]) -> None:
         state = self.state
         if kind == "live":
-            source: Source = "plan" if value["source"] == "plan" else "online"
-            placement = self._placements[value["placement"]]
-            state.live[name] = Live(placement, source, value["since"], value.get("beyond_plan", 0))
+            state.live[name] = self._live(value)
         elif kind == "placement":
             self._placements[name] = placement = self._placement(self._chain(value["chain"], value["spec"]), value)
             state.placements[placement] = Slots(**value["slots"])
@@ -178,15 +194,32 @@ class _Reader:
         elif kind == "tally":
             hour, *parts = orjson.loads(name)
             state.tallies[hour, _class_name(*parts)] = Tally(value["arrivals"], value["departures"], value["lived"])
-        elif kind == "down":
-            state.down[_element(orjson.loads(name))] = True
+        elif kind in ("down", "drained"):
+            (state.down if kind == "down" else state.drained)[_element(orjson.loads(name))] = True
+        elif kind == "reported":
+            condition, element = orjson.loads(name)
+            state.reports[condition, _element(element)] = value["time"]
+        elif kind == "departures":
+            state.departures[int(name)] = [(chain_id, time) for chain_id, time in value["departures"]]
         elif kind == "advice":
             state.advice["open"] = self._advice(value)
         elif kind == "head":
             plan, watched = value["plan"] and PlanSummary(**value["plan"]), value["watched"] and tuple(value["watched"])
-            state.head = Head(value["seq"], value["revision"], value["replan_requests"], value["plans"], plan, watched)
+            counters = value["seq"], value["revision"], value["replan_requests"], value["plans"]
+            state.head = Head(*counters, plan, watched, tuple(map(tuple, value.get("rebalances", ()))))
         else:
             raise KeyError(kind)
+
+    def _live(self, value: dict[str, Any]) -> Live:
+        return Live(
+            self._placements[value["placement"]],
+            _SOURCES[value["source"]],
+            value["since"],
+            value.get("beyond_plan", 0),
+            value.get("time"),
+            rules_from(value["rules"]) if "rules" in value else NO_RULES,
+            tuple(value["ends"]) if "ends" in value else None,
+        )
 
     def _chain(self, name: str | None, spec: Any) -> Chain:
         key = orjson.dumps((name, spec))

@@ -64,6 +64,10 @@ def _real(value: object) -> float:
     return float(value)
 
 
+def _priority(value: object) -> float:
+    return int(real) if (real := _real(value)).is_integer() else real
+
+
 def _rate(value: object) -> float:
     if (real := _real(value)) < 0:
         raise ValueError("must not be negative")
@@ -144,6 +148,7 @@ SPARSE = BeforeValidator(_without_nulls)
 Text = Annotated[str, *_by(_text, type=["string", "number", "boolean"], maxLength=limits.NAME_CHARACTERS)]
 Name = Annotated[str, *_by(_name, type=["string", "number"], minLength=1, maxLength=limits.NAME_CHARACTERS)]
 NetworkName = Annotated[str, *_by(network_name, type="string", pattern=f"^{_NETWORK_NAME.pattern}$")]
+Priority = Annotated[float, *_by(_priority, type="number", minimum=-limits.AMOUNT, maximum=limits.AMOUNT)]
 Rate = Annotated[float, *_by(_rate, type="number", minimum=0, maximum=limits.AMOUNT)]
 Amount = Annotated[float, *_by(_amount, type="number", minimum=0, maximum=limits.AMOUNT)]
 Step = Annotated[float, *_by(_step, type="number", exclusiveMinimum=0, maximum=limits.AMOUNT)]

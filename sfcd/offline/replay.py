@@ -8,39 +8,39 @@ from collections.abc import Iterable
 from sfcd.config.settings import Settings
 from sfcd.engine import jobs
 from sfcd.engine.engine import Engine
-from sfcd.engine.events import tally
+from sfcd.engine.events import Decision, Event, tally
 from sfcd.formats.messages.events import read_event
 from sfcd.formats.messages.published import rfc_3339, write_decision
 from sfcd.model.scenario import Scenario
 
 _FLUSH_EVERY = 1000
+#: With no bus to ask the time of, a longer leap from one event to the next is taken for a clock's mistake.
+_LONGEST_LEAP = 30 * 86_400
 
 
 class Replay:
-    """Time stands still while it replans, so the same events give the same decisions."""
+    """Time stands still while it replans or rebalances, so the same events give the same decisions."""
 
     def __init__(self, scenario: Scenario, settings: Settings) -> None:
         self.engine, self._settings = Engine(scenario, settings.policy), settings
         #: By type, source and reason.
         self.decisions = Counter[tuple[str, str, str]]()
-        self.events = self.replans = 0
-        #: The latest time that any event has given.
+        self.events = self.replans = self.postdated = 0
+        #: The latest time that counts, and the last that was stated.
         self._now: float | None = None
-        self._due = math.inf
+        self._stated = self._due = math.inf
 
     def answer(self, lines: Iterable[bytes]) -> list[bytes]:
         engine, written, decided = self.engine, [], []
         for line in lines:
             event = read_event(line)
-            if event.time is not None:
-                if self._now is None:
-                    self._due = self._settings.replans.after(event.time)
-                self._now = max(event.time, self._now or 0)
+            self._keep_time(event)
             now = self._now or 0
-            if engine.needs_replan or now >= self._due:
-                self._replan(now)
+            decisions = self._replan(now) if engine.needs_replan or now >= self._due else []
             moment = time.time() if self._now is None else now
-            decisions = engine.handle(event, now, moment)
+            decisions += engine.handle(event, now, moment)
+            if engine.rebalances:
+                decisions += self._rebalance(now)
             stamp = rfc_3339(moment)
             written += [write_decision(decision, stamp) for decision in decisions]
             decided += decisions
@@ -51,10 +51,31 @@ class Replay:
         self.decisions.update(tally(decided))
         return written
 
-    def _replan(self, now: float) -> None:
-        settings = self._settings
-        snapshot = self.engine.snapshot(now)
-        self.engine.adopt(jobs.replan(snapshot, settings.plan_method, settings.replay_time_limit, settings.seed))
+    def _keep_time(self, event: Event) -> None:
+        if (stated := event.time) is None:
+            return
+        before, self._stated = self._stated, stated
+        if stated > before + _LONGEST_LEAP:
+            event.time, self.postdated = None, self.postdated + 1
+            return
+        if self._now is not None and self._now - _LONGEST_LEAP > stated and self._now - _LONGEST_LEAP > time.time():
+            # The first event, or several in a row, got past that test with a date that has yet to come.
+            self.engine.forget_after(stated + _LONGEST_LEAP)
+            self._now = None
+        if self._now is None:
+            self._now, self._due = stated, self._settings.replans.after(stated)
+        elif stated > self._now:
+            self._now = stated
+
+    def _replan(self, now: float) -> list[Decision]:
+        engine, settings = self.engine, self._settings
+        plan = jobs.replan(engine.snapshot(now), settings.plan_method, settings.replay_time_limit, settings.seed)
+        engine.take_plan(plan, is_scheduled=now >= self._due)
         self.replans += 1
         if self._now is not None:
             self._due = settings.replans.after(now)
+        return self._rebalance(now) if engine.rebalances else []
+
+    def _rebalance(self, now: float) -> list[Decision]:
+        engine, (_, most_moves) = self.engine, self.engine.rebalances[0]
+        return engine.take_moves(jobs.rebalance(engine.snapshot(now), most_moves, self._settings.rebalance_time_limit))

@@ -6,6 +6,7 @@ from typing import Any
 from sfcd.engine.state import ClassName, Live, Target, name_of
 from sfcd.formats.messages.published import advice_document, rfc_3339
 from sfcd.formats.messages.results import capacity_document, class_document, counted_placements, placement_document
+from sfcd.formats.messages.spec import rules_spec
 from sfcd.model.units import plain
 from sfcd.report.view import View
 
@@ -77,4 +78,5 @@ def classes(view: View) -> list[dict[str, Any]]:
 
 def live_chain(chain_id: str, chain: Live) -> dict[str, Any]:
     placement = placement_document(chain.placement)
-    return {"id": chain_id, "since": rfc_3339(chain.since), "source": chain.source, "placement": placement}
+    rules = {"rules": spec} if (spec := rules_spec(chain.rules)) else {}
+    return {"id": chain_id, "since": rfc_3339(chain.since), "source": chain.source, "placement": placement, **rules}

@@ -2,9 +2,10 @@
 
 import math
 from bisect import bisect_right
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
+from sfcd.model.names import counted
 from sfcd.model.network import Element, Network, describe, link_key
 from sfcd.model.outcome import Addition
 from sfcd.model.units import plain
@@ -25,16 +26,19 @@ class Mark:
     role: str
     #: A node's place, or both ends of a link.
     points: list[float]
-    is_down: bool
+    #: "down", "drained", or nothing.
+    outage: str
     load: float = 0.0
     notes: list[str] = field(default_factory=list)
     advice: list[str] = field(default_factory=list)
+    #: How many chains its failure would lose.
+    loss: int = 0
     #: The zoom from which its label has room. None for never.
     label_from: int | None = None
 
     @property
     def band(self) -> str:
-        return "down" if self.is_down else f"load{bisect_right(_BANDS, self.load)}"
+        return self.outage or ("overfull" if self.load > 1 else f"load{bisect_right(_BANDS, self.load)}")
 
     @property
     def centre(self) -> tuple[float, float]:
@@ -48,8 +52,9 @@ class Mark:
 
     @property
     def tooltip(self) -> str:
-        kind = "down" if self.is_down else self.role
-        return "\n".join([f"{describe(self.element)} ({kind})", *self.notes, *(f"advised: {a}" for a in self.advice)])
+        risk = [f"its failure would lose {counted(self.loss, 'chain')}"] if self.loss else []
+        title = f"{describe(self.element)} ({self.outage or self.role})"
+        return "\n".join([title, *self.notes, *risk, *(f"advised: {a}" for a in self.advice)])
 
 
 @dataclass
@@ -60,15 +65,22 @@ class Drawing:
     links: list[Mark]
 
 
-def draw(network: Network, used: Sequence[int], additions: Iterable[Addition]) -> Drawing:
+def draw(
+    network: Network, used: Sequence[int], additions: Iterable[Addition], losses: Mapping[Element, int]
+) -> Drawing:
+    def mark_of(element: Element, role: str, points: list[float]) -> Mark:
+        key = element if isinstance(element, str) else link_key(*element)
+        outage = "drained" if key in network.drained else "down" if key in network.down else ""
+        return Mark(element, role, points, outage, loss=losses.get(key, 0))
+
     unit = positions(network)
     extent = unit.max(axis=0)
     scale = min((WIDTH - 4 * _MARGIN) / (extent[0] or 1e-9), (_TALLEST - 2 * _MARGIN) / (extent[1] or 1e-9), WIDTH)
     height = max(240, round(extent[1] * scale + 2 * _MARGIN))
     places = ((unit - extent / 2) * scale + (WIDTH / 2, height / 2)).round(2).tolist()
     at = dict(zip(network.node_index, places, strict=True))
-    nodes = [Mark(node.id, node.role, at[node.id], node.id in network.down) for node in network.nodes]
-    links = [Mark((k.a, k.b), "link", at[k.a] + at[k.b], link_key(k.a, k.b) in network.down) for k in network.links]
+    nodes = [mark_of(node.id, node.role, at[node.id]) for node in network.nodes]
+    links = [mark_of((k.a, k.b), "link", at[k.a] + at[k.b]) for k in network.links]
     marks = {mark.element: mark for mark in (*nodes, *links)}
     for (element, resource), taken, capacity in zip(network.rows, used, network.capacity, strict=True):
         if capacity or taken:
@@ -81,13 +93,13 @@ def draw(network: Network, used: Sequence[int], additions: Iterable[Addition]) -
     _make_room_for_labels([*nodes, *(link for link in links if link.advice)], radius)
     # What matters most is drawn last, on top.
     nodes.sort(key=lambda mark: (mark.role != "router", mark.load))
-    links.sort(key=lambda mark: (mark.is_down, mark.load))
+    links.sort(key=lambda mark: (mark.outage, mark.load))
     return Drawing(height, round(radius, 1), nodes, links)
 
 
 def _make_room_for_labels(marks: list[Mark], radius: float) -> None:
     """A label shows from the first zoom at which it covers no weightier label, and no server or gateway."""
-    marks.sort(key=lambda mark: (not mark.advice, not mark.is_down, mark.role == "router", -mark.load))
+    marks.sort(key=lambda mark: (not mark.advice, not mark.outage, mark.role == "router", -mark.load))
 
     def cells(x0: float, x1: float, y0: float, y1: float) -> set[tuple[int, int]]:
         return {(x, y) for x in range(int(x0 // 4), int(x1 // 4) + 1) for y in range(int(y0 // 4), int(y1 // 4) + 1)}

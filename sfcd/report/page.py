@@ -10,9 +10,10 @@ from importlib.resources import files
 
 from jinja2 import Environment, StrictUndefined, Template
 
+from sfcd.engine.risk import Risk
 from sfcd.formats.messages.published import rfc_3339
 from sfcd.formats.messages.results import in_order, placement_document, summary
-from sfcd.model.network import Network
+from sfcd.model.network import Element, Network
 from sfcd.model.outcome import Addition, Advisory, Plan
 from sfcd.model.placement import Placement
 from sfcd.model.scenario import Scenario
@@ -23,6 +24,7 @@ from sfcd.report.view import View
 from sfcd.version import __version__
 
 _MOST_PLACEMENTS = 3000
+_MOST_NAMED = 5
 
 
 def of_plan(scenario: Scenario, plan: Plan) -> str:
@@ -41,7 +43,11 @@ def of_repair(scenario: Scenario, advisory: Advisory) -> str:
 
 
 def of_daemon(
-    scenario: Scenario, view: View | None, decisions: Mapping[tuple[str, str, str], int], notices: list[str]
+    scenario: Scenario,
+    view: View | None,
+    decisions: Mapping[tuple[str, str, str], int],
+    notices: list[str],
+    risk: Risk | None = None,
 ) -> str:
     if view is None:
         return _page(scenario.name, {}, notices, scenario.network, [0] * len(scenario.network.rows), {}, (), [])
@@ -57,13 +63,18 @@ def of_daemon(
     tables = [
         *(sheets.of_advisory(advisory) if advisory else ()),
         sheets.fullest(view.network, view.used),
+        *([sheets.of_risk(risk)] if risk else ()),
         sheets.decisions(decisions),
         Sheet("Classes", ("Chain", "Gateway", "Slots", "Live", "Forecast"), classes),
         sheets.left_out("Left out of the plan", documents.unplaced(view)),
     ]
     notices = [*notices, summary(advisory)] if advisory else notices
-    additions = advisory.additions if advisory else ()
-    return _page(scenario.name, facts, notices, view.network, view.used, view.users, additions, tables)
+    if overfull := view.overfull:
+        more = f" and {len(overfull) - _MOST_NAMED:,} more" * (len(overfull) > _MOST_NAMED)
+        notices = [*notices, f"Overfull, and taking nothing new: {', '.join(map(str, overfull[:_MOST_NAMED]))}{more}."]
+    network, additions = view.network.with_down(view.network.down, view.drained), advisory.additions if advisory else ()
+    losses = {failure.element: failure.lost for failure in risk.failures if failure.lost} if risk else {}
+    return _page(scenario.name, facts, notices, network, view.used, view.users, additions, tables, losses)
 
 
 def _page(
@@ -75,9 +86,10 @@ def _page(
     placements: Mapping[Placement, int],
     additions: Sequence[Addition],
     tables: list[Sheet],
+    losses: Mapping[Element, int] | None = None,
 ) -> str:
     shown = {p: placements[p] for p in heapq.nlargest(_MOST_PLACEMENTS, placements, key=placements.__getitem__)}
-    drawing, script = draw(network, used, additions), _asset("page.js")
+    drawing, script = draw(network, used, additions, losses or {}), _asset("page.js")
     return _template().render(
         title=title,
         facts=facts,

@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
+from sfcd.engine.risk import Risk
 from sfcd.formats.messages.results import conflict_summary, in_order, left_out_documents, money
 from sfcd.model.ledger import Ledger
 from sfcd.model.network import Network, describe
@@ -16,6 +17,7 @@ Cell: TypeAlias = str | float
 Facts: TypeAlias = dict[str, str]
 
 _FULLEST = 10
+_NO_ARRIVALS = ("repeat", "adopted", "stale", "unknown_id", "invalid_placement")
 
 
 class Sheet(NamedTuple):
@@ -36,9 +38,7 @@ def ends(gateway: str | None, egress: str | None) -> str:
 
 
 def use_of(network: Network, placements: Mapping[Placement, int]) -> list[int]:
-    ledger = Ledger(network.capacity)
-    for placement, count in placements.items():
-        ledger.take(placement.usage(network), count)
+    ledger = Ledger.of(network, placements)
     return [ledger.used(row) for row in range(len(network.rows))]
 
 
@@ -78,8 +78,8 @@ def advisory_facts(advisory: Advisory) -> Facts:
 
 def decision_facts(decisions: Mapping[tuple[str, str, str], int]) -> Facts:
     by_type, from_plan = Counter[str](), decisions.get(("placed", "plan", ""), 0)
-    for (kind, source, _), count in decisions.items():
-        by_type[kind] += count * (source != "repeat")
+    for (kind, source, reason), count in decisions.items():
+        by_type[kind] += count * ((source or reason) not in _NO_ARRIVALS)
     arrivals = by_type["placed"] + by_type["rejected"]
     return {
         "Arrivals": f"{arrivals:,}",
@@ -152,3 +152,16 @@ def of_advisory(advisory: Advisory) -> list[Sheet]:
         Sheet("Conflicts", ("Irreducible infeasible set",), [(conflict_summary(c),) for c in advisory.conflicts]),
         left_out("Unrepairable", left_out_documents(advisory.unrepairable)),
     ]
+
+
+def risk_facts(risk: Risk) -> Facts:
+    tried = [each for each in risk.failures if each.lost is not None]
+    return {
+        "Failures tried": f"{len(tried):,} in {risk.seconds:.1f} s",
+        "That lose chains": f"{sum(bool(each.lost) for each in tried):,}",
+    }
+
+
+def of_risk(risk: Risk) -> Sheet:
+    rows = [(describe(each.element), each.hit, each.lost) for each in risk.failures if each.lost]
+    return Sheet("If it failed", ("Node or link", "Chains hit", "Lost"), rows)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from sfcd.engine.engine import Engine
 from sfcd.engine.forecast import Estimate
 from sfcd.engine.state import Advice, ClassName, PlanSummary, Slots, Target
-from sfcd.model.network import Network
+from sfcd.model.network import Element, Network, Row
 from sfcd.model.placement import Placement
 from sfcd.model.scenario import Scenario
 
@@ -28,10 +28,17 @@ class View:
     forecast: Mapping[ClassName, int]
     advice: Advice | None
     seq: int
+    drained: frozenset[Element]
+
+    @property
+    def overfull(self) -> list[Row]:
+        network = self.network
+        return [row for row, used, size in zip(network.rows, self.used, network.capacity, strict=True) if used > size]
 
 
 def view_of(engine: Engine) -> View:
     books, catalog = engine.books, engine.catalog
+    estimates = engine.forecast.estimates(books.live.values())
     return View(
         catalog.scenario,
         catalog.network,
@@ -41,8 +48,9 @@ def view_of(engine: Engine) -> View:
         books.slots,
         engine.plan,
         dict(engine.targets),
-        engine.forecast.estimates(books.live.values()),
-        engine.forecast.slots(catalog.demand, books.live),
+        estimates,
+        engine.forecast.slots(catalog.demand, estimates, books.live_by_class),
         engine.shortage.advice,
         engine.seq,
+        catalog.drained,
     )

@@ -38,7 +38,7 @@ class Rig:
         return jobs.replan(self.engine.snapshot(self.now), PlanMethod.COLUMNS, 30)
 
     def adopt(self, plan):
-        self.engine.adopt(plan)
+        self.engine.take_plan(plan)
         return self._commit()
 
     def replan(self):

@@ -3,91 +3,50 @@
 import codecs
 import json
 import re
+from collections.abc import Iterable
 from contextlib import suppress
 from itertools import islice
-from typing import Annotated, Any, Literal, NotRequired
+from typing import Annotated, Any
 
 import orjson
-from pydantic import Field, PlainValidator, StringConstraints, TypeAdapter, ValidationError
-from typing_extensions import TypedDict
+from pydantic import (
+    TypeAdapter,
+    ValidationError,
+)
 
-from sfcd.engine.events import Arrival, Departure, ElementChange, Event, Replan, Sync, Unreadable
+from sfcd.engine.events import (
+    Adoption,
+    Arrival,
+    Condition,
+    Departure,
+    ElementChange,
+    Event,
+    Query,
+    Rebalance,
+    Replan,
+    Sync,
+    Unreadable,
+    Update,
+)
 from sfcd.formats import limits
-from sfcd.formats.complaints import Subject, complaints
+from sfcd.formats.complaints import Complaint, Subject, complaints
+from sfcd.formats.messages.spec import TYPES, EventMessage, GroupRule, RulesSpec, rules_from
 from sfcd.formats.scenario.chains import read_chain
-from sfcd.formats.scenario.spec import ChainSpec
-from sfcd.formats.values import Name, Time
+from sfcd.formats.values import SPARSE, spelling
 from sfcd.model.chain import Chain
 from sfcd.model.names import hint, quoted
 from sfcd.model.network import link_key
+from sfcd.model.rules import NO_RULES, Rules
 
 _MOST_FAULTS = 5
 _ID = re.compile(rb'"id"\s*:\s*("(?:[^"\\]|\\.){1,%d}")' % limits.ID_CHARACTERS)
 
-Id = Annotated[str, StringConstraints(min_length=1, max_length=limits.ID_CHARACTERS)]
-
-
-def _named_or_inline(value: object) -> object:
-    if not isinstance(value, str | dict):
-        raise ValueError("must be a chain's name or an inline chain")
-    return value
-
-
-class ArrivalEvent(TypedDict):
-    """Asks for a chain. Answered `placed` or `rejected`."""
-
-    type: Literal["arrival"]
-    id: Id
-    time: NotRequired[Time | None]
-    chain: Annotated[Any, PlainValidator(_named_or_inline, json_schema_input_type=str | ChainSpec)]
-    gateway: NotRequired[Name | None]
-
-
-class DepartureEvent(TypedDict):
-    """Frees a chain. Answered `released`, or `ignored` where the id is not live."""
-
-    type: Literal["departure"]
-    id: Id
-    time: NotRequired[Time | None]
-
-
-class _Notice(TypedDict, total=False):
-    id: Annotated[Id | None, Field(description="Comes back in the answer.")]
-    time: Time | None
-
-
-class NodeEvent(_Notice):
-    """Answered `moved` or `lost` for each chain hit, then `applied`."""
-
-    type: Literal["node_down", "node_up"]
-    node: Name
-
-
-class LinkEvent(_Notice):
-    """Answered `moved` or `lost` for each chain hit, then `applied`."""
-
-    type: Literal["link_down", "link_up"]
-    link: tuple[Name, Name]
-
-
-class SyncEvent(_Notice):
-    """Answered `released` for each chain that arrived before `time` and is not listed, then `applied`."""
-
-    type: Literal["sync"]
-    live: Annotated[list[Id], Field(fail_fast=True)]
-
-
-class ReplanEvent(_Notice):
-    """Answered `applied` at once. The replan follows."""
-
-    type: Literal["replan"]
-
-
-EventMessage = Annotated[
-    ArrivalEvent | DepartureEvent | NodeEvent | LinkEvent | SyncEvent | ReplanEvent, Field(discriminator="type")
-]
 _validate = TypeAdapter(EventMessage).validator.validate_json
-_TYPES = ("arrival", "departure", "node_down", "node_up", "link_down", "link_up", "sync", "replan")
+_RULES: TypeAdapter[RulesSpec] = TypeAdapter(Annotated[RulesSpec, SPARSE])
+
+
+class _Fault(ValueError):
+    """In a part of an event that is read by itself."""
 
 
 def read_event(record: bytes) -> Event:
@@ -98,19 +57,61 @@ def read_event(record: bytes) -> Event:
     except ValidationError as error:
         return Unreadable(id_of(record), _why(error))
     kind, event_id, time = message["type"], message.get("id"), message.get("time")
-    if kind == "arrival":
-        chain = message["chain"]
-        if isinstance(chain, dict) and isinstance(chain := _inline(chain, len(record)), str):
-            return Unreadable(event_id, chain)
-        return Arrival(event_id, time, chain, message.get("gateway"))
     if kind == "departure":
         return Departure(event_id, time)
+    if kind in ("arrival", "adopt", "update", "query"):
+        return _request(message, len(record))
     if kind == "sync":
         return Sync(event_id, time, tuple(message["live"]))
     if kind == "replan":
         return Replan(event_id, time)
-    element = message["node"] if kind.startswith("node") else link_key(*message["link"])
-    return ElementChange(event_id, time, element, is_up=kind.endswith("_up"))
+    if kind == "rebalance":
+        return Rebalance(event_id, time, message["max_moves"])
+    node, link = message.get("node"), message.get("link")
+    if (node is None) == (link is None):
+        return Unreadable(event_id, f"the {kind} event needs either 'node' or 'link'")
+    condition: Condition = "drained" if kind.endswith("drain") else "down"
+    return ElementChange(
+        event_id, time, node or link_key(*link), condition, kind in ("node_down", "link_down", "drain")
+    )
+
+
+def _request(message: dict[str, Any], record_bytes: int) -> Event:
+    kind, rules, egress, ref = message["type"], None, None, None
+    chain: Any = message.get("chain")
+    event_id: Any = message.get("id")
+    if "egress" in message:
+        egress = (spelling(message["egress"]) or "")[: limits.NAME_CHARACTERS + 1] or None
+    has_rules = isinstance(message.get("rules"), dict)
+    if (has_rules or kind != "arrival") and isinstance(message.get("ref"), str):
+        ref = message["ref"][: limits.ID_CHARACTERS]
+    try:
+        if isinstance(chain, dict):
+            chain = _inline(chain, record_bytes)
+        if has_rules:
+            rules = _rules(message["rules"])
+    except _Fault as fault:
+        return Unreadable(event_id, str(fault), ref)
+    common = event_id, message.get("time"), chain, message.get("gateway"), egress
+    if kind == "arrival":
+        return Arrival(*common, rules or NO_RULES, ref)
+    if kind == "update":
+        return Update(*common, rules, ref)
+    if kind == "query":
+        return Query(*common, rules or NO_RULES, ref)
+    stated = message["placement"]
+    routes = [((route["from"], route["to"]), route["path"]) for route in stated.get("routes") or ()]
+    return Adoption(*common, rules or NO_RULES, ref, hosts=stated["hosts"], routes=routes)
+
+
+def _rules(given: dict[str, Any]) -> Rules:
+    try:
+        rules = _RULES.validate_python(given)
+    except ValidationError as error:
+        raise _Fault(_joined(complaints(error, Subject("'rules'", RulesSpec, given, {"group": GroupRule})))) from None
+    if len(orjson.dumps(rules)) > limits.CHAIN_BYTES:
+        raise _Fault(f"'rules' is over the limit of {limits.CHAIN_BYTES // limits.KIB} KiB")
+    return rules_from(rules)
 
 
 def id_of(record: bytes) -> str | None:
@@ -129,11 +130,16 @@ def id_of(record: bytes) -> str | None:
     return found if isinstance(found, str) and 0 < len(found) <= limits.ID_CHARACTERS else None
 
 
-def _inline(given: dict[str, Any], record_bytes: int) -> Chain | str:
+def _inline(given: dict[str, Any], record_bytes: int) -> Chain:
     if record_bytes > limits.CHAIN_BYTES and len(json.dumps(given, separators=(",", ":"))) > limits.CHAIN_BYTES:
-        return f"the chain is over the limit of {limits.CHAIN_BYTES // limits.KIB} KiB"
-    chain = read_chain(None, given, most_complaints=_MOST_FAULTS)
-    return chain if isinstance(chain, Chain) else "; ".join(complaint.message for complaint in chain)
+        raise _Fault(f"the chain is over the limit of {limits.CHAIN_BYTES // limits.KIB} KiB")
+    if not isinstance(chain := read_chain(None, given, most_complaints=_MOST_FAULTS), Chain):
+        raise _Fault("; ".join(complaint.message for complaint in chain))
+    return chain
+
+
+def _joined(found: Iterable[Complaint]) -> str:
+    return "; ".join(complaint.message for complaint in islice(found, _MOST_FAULTS))
 
 
 def _why(error: ValidationError) -> str:
@@ -144,10 +150,9 @@ def _why(error: ValidationError) -> str:
         return f"the event is not UTF-8 JSON: {first['ctx']['error']}"
     if first["type"] == "union_tag_invalid":
         kind = str(first["ctx"]["tag"])
-        return f"the event has the unknown type {quoted(kind)}{hint(kind, _TYPES)}"
+        return f"the event has the unknown type {quoted(kind)}{hint(kind, TYPES)}"
     if first["type"] == "union_tag_not_found":
-        return f"the event lacks 'type'; use one of {', '.join(_TYPES)}"
+        return f"the event lacks 'type'; use one of {', '.join(TYPES)}"
     if not first["loc"]:
         return "the event must be one JSON object"
-    found = complaints(error, Subject(f"the {first['loc'][0]} event", dict, None), skip=1)
-    return "; ".join(complaint.message for complaint in islice(found, _MOST_FAULTS))
+    return _joined(complaints(error, Subject(f"the {first['loc'][0]} event", dict, None), skip=1))

@@ -10,7 +10,7 @@ import orjson
 from pydantic import Field
 from typing_extensions import TypedDict
 
-from sfcd.engine.events import Decision, DecisionType, Source
+from sfcd.engine.events import Cause, Decision, DecisionType, Source
 from sfcd.formats import limits
 from sfcd.formats.messages.results import AdvisoryDocument, PlacementDocument, advisory_document, placement_document
 from sfcd.model.outcome import Advisory, Reason
@@ -20,22 +20,39 @@ from sfcd.model.placement import Placement
 _DEAD_LETTER_BYTES = limits.RECORD_BYTES // 7
 
 
-class DecisionMessage(TypedDict):
+_ForWhom = TypedDict(
+    "_ForWhom", {"for": NotRequired[Annotated[str, Field(description="In preempted and moved: who it gave way to.")]]}
+)
+
+
+class DecisionMessage(_ForWhom):
     type: DecisionType
     id: str | None
     seq: Annotated[int, Field(description="Rises by 1 with each decision.")]
     time: Annotated[str, Field(description="When it was decided, in RFC 3339.")]
     source: NotRequired[Annotated[Source, Field(description="In placed.")]]
-    placement: NotRequired[Annotated[PlacementDocument, Field(description="In placed and moved.")]]
+    placement: NotRequired[Annotated[PlacementDocument, Field(description="In placed, updated, moved and quoted.")]]
     repeat: NotRequired[Annotated[bool, Field(description="In placed: the chain was live already.")]]
-    reason: NotRequired[Annotated[Reason, Field(description="In rejected and lost.")]]
-    detail: NotRequired[Annotated[str, Field(description="In rejected, lost and invalid.")]]
+    warnings: NotRequired[
+        Annotated[list[str], Field(description="In placed: what an adopted chain overfills or breaks.")]
+    ]
+    fits: NotRequired[Annotated[bool, Field(description="In quoted.")]]
+    cause: NotRequired[Annotated[Cause, Field(description="In moved.")]]
+    reason: NotRequired[Annotated[Reason, Field(description="In rejected, lost and quoted, and in ignored if stale.")]]
+    detail: NotRequired[Annotated[str, Field(description="With a reason, and in invalid.")]]
+    unusable: NotRequired[Annotated[list[str], Field(description="After an adopt: hosts that are no working server.")]]
+    ref: NotRequired[Annotated[str, Field(description="The event's own.")]]
     event: NotRequired[Annotated[str, Field(description="In applied: the type of the event.")]]
     node: NotRequired[str]
     link: NotRequired[tuple[str, str]]
     released: NotRequired[Annotated[int, Field(description="After a sync: how many chains it freed.")]]
     unknown: NotRequired[Annotated[list[str], Field(description="After a sync: listed ids that are not live.")]]
     unknown_omitted: NotRequired[Annotated[int, Field(description="How many more did not fit in the record.")]]
+    remaining: NotRequired[Annotated[list[str], Field(description="After a drain: the chains that could not leave.")]]
+    remaining_omitted: NotRequired[Annotated[int, Field(description="How many more did not fit in the record.")]]
+    moves: NotRequired[Annotated[int, Field(description="In rebalanced.")]]
+    cost_before: NotRequired[Annotated[float, Field(description="In rebalanced: of all live chains.")]]
+    cost_after: NotRequired[float]
 
 
 class DeadLetter(TypedDict):
@@ -68,10 +85,10 @@ def write_decision(decision: Decision, time: str) -> bytes:
         message["reason"], message["detail"] = decision.rejection
     if decision.notes:
         message |= decision.notes
-        if unknown := message.get("unknown"):
-            sizes = accumulate(len(orjson.dumps(chain_id)) + 1 for chain_id in unknown)
+        for key in ("unknown", "remaining") if decision.type == "applied" else ():
+            sizes = accumulate(len(orjson.dumps(chain_id)) + 1 for chain_id in message.get(key, ()))
             if omitted := sum(size > limits.RECORD_BYTES for size in sizes):
-                message |= {"unknown": unknown[:-omitted], "unknown_omitted": omitted}
+                message |= {key: message[key][:-omitted], f"{key}_omitted": omitted}
     return orjson.dumps(message)
 
 

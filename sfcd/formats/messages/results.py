@@ -1,12 +1,13 @@
-"""Placements, plans and advisories as JSON. Their schemas are generated from these types."""
+"""Placements, plans, advisories and risks as JSON. Their schemas are generated from these types."""
 
 from collections import Counter
 from collections.abc import Iterable, Mapping
-from typing import Annotated, NotRequired
+from typing import Annotated, Any, NotRequired
 
 from pydantic import Field
 from typing_extensions import TypedDict
 
+from sfcd.engine.risk import Risk
 from sfcd.model.names import counted
 from sfcd.model.network import Row, describe
 from sfcd.model.outcome import MONEY_SCALE, Addition, Advisory, LeftOut, Plan, Reason
@@ -101,6 +102,25 @@ class AdvisoryDocument(TypedDict):
     contingencies: NotRequired[Annotated[list[ContingencyDocument], Field(description="With --survive.")]]
 
 
+class FailureDocument(TypedDict):
+    node: NotRequired[str]
+    link: NotRequired[tuple[str, str]]
+    hit: int
+    lost: Annotated[
+        int | None, Field(description="Displaced chains included. Null if time ran out before it was tried.")
+    ]
+    unsure: NotRequired[Annotated[bool, Field(description="A search gave up, so more time might lose fewer.")]]
+
+
+class RiskDocument(TypedDict):
+    """What each single failure would lose, the worst first."""
+
+    failures: list[FailureDocument]
+    seconds: float
+    seq: NotRequired[Annotated[int, Field(description="From the daemon: the last decision that it takes in.")]]
+    time: NotRequired[str]
+
+
 def class_document(chain: str | None, gateway: str | None, egress: str | None) -> ClassDocument:
     document: ClassDocument = {"chain": chain, "gateway": gateway}
     if egress is not None:
@@ -188,6 +208,15 @@ def advisory_document(advisory: Advisory) -> AdvisoryDocument:
             for node, placements, lost in advisory.contingencies
         ]
     return document
+
+
+def risk_document(risk: Risk) -> RiskDocument:
+    failures: list[Any] = [
+        {"node" if isinstance(element, str) else "link": element, "hit": hit, "lost": lost}
+        | ({"unsure": True} if is_unsure else {})
+        for element, hit, lost, is_unsure in risk.failures
+    ]
+    return {"failures": failures, "seconds": round(risk.seconds, 3)}
 
 
 def summary(advisory: Advisory) -> str:

@@ -1,0 +1,63 @@
+"""Keeps the risk of each single failure current, in a process of its own, while events flow."""
+
+import asyncio
+import time
+from contextlib import suppress
+
+from sfcd.config.settings import Settings
+from sfcd.daemon.driver import Driver
+from sfcd.daemon.planning import solved
+from sfcd.daemon.status import Assessment, Status
+from sfcd.engine import risk
+from sfcd.engine.engine import Engine
+from sfcd.solve.backends.worker import Worker, WorkerFailed
+
+#: After a takeover there is more pressing work.
+_FIRST_WAIT = 60.0
+
+
+class Assessor:
+    def __init__(self, driver: Driver, worker: Worker, settings: Settings, status: Status) -> None:
+        self._driver, self._worker, self._settings, self._status = driver, worker, settings, status
+        self._is_asked, self._next_answer = asyncio.Event(), asyncio.Event()
+        self._assessed: object = None
+
+    async def refresh(self, patience: float) -> None:
+        """Waits this long at most for an assessment that began after the call."""
+        self._is_asked.set()
+        with suppress(TimeoutError):
+            await asyncio.wait_for(self._next_answer.wait(), patience)
+
+    async def run(self) -> None:
+        interval = self._settings.risk_interval
+        wait = min(interval, _FIRST_WAIT)
+        try:
+            while True:
+                with suppress(TimeoutError):
+                    async with asyncio.timeout(wait or None):
+                        await self._is_asked.wait()
+                self._is_asked.clear()
+                answer, self._next_answer, start = self._next_answer, asyncio.Event(), time.monotonic()
+                await self._assess()
+                answer.set()
+                # However often it is asked, it takes half a core at most.
+                await asyncio.sleep(time.monotonic() - start)
+                wait = interval
+        finally:
+            self._status.assessment = None
+
+    async def _assess(self) -> None:
+        def look(engine: Engine) -> tuple[object, int, risk.Copy] | None:
+            version = engine.seq, engine.revision, engine.books.plans
+            return None if version == self._assessed else (version, engine.seq, risk.copy_of(engine))
+
+        if (changed := await self._driver.consult(look)) is None:
+            return
+        (version, seq, copy), seconds, now = changed, self._settings.plan_time_limit, time.time()
+        try:
+            self._status.assessment = Assessment(
+                await solved(self._worker, seconds, risk.assess, copy, seconds), seq, now
+            )
+            self._assessed = version
+        except WorkerFailed as error:
+            self._status.trouble("risk", "the risk could not be assessed", error=str(error))

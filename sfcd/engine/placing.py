@@ -1,0 +1,114 @@
+"""A place for one chain in the room that there is, under its rules. Nothing here changes the books."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from sfcd.engine.catalog import is_storable
+from sfcd.engine.core import Core
+from sfcd.engine.events import Source
+from sfcd.engine.state import Live
+from sfcd.model.chain import ChainClass
+from sfcd.model.names import quoted
+from sfcd.model.network import Element
+from sfcd.model.outcome import Reason, Rejection
+from sfcd.model.placement import Placement, reverified
+from sfcd.model.rules import NO_RULES, Rules
+from sfcd.solve.backends.deadline import Deadline
+from sfcd.solve.chain.diagnose import RULED_OUT
+from sfcd.solve.chain.request import Request
+from sfcd.solve.chain.substrate import Substrate
+from sfcd.solve.moves.shortfall import shortfall
+from sfcd.solve.online import Corrector, Online, compacted
+
+#: What more room might cure.
+SHORT_OF_ROOM = (Reason.NO_CAPACITY, Reason.SEARCH_LIMIT)
+_TOO_LONG = Rejection(Reason.SEARCH_LIMIT, "its routes are too long to fit in a message; use fewer links")
+#: Under overload, corrections that give up would stall the events behind them. So the time limit is divided
+#: by how many of the last fifty or so did, up to this.
+_MOST_STRAIN = 8
+_STRAIN_KEPT = 0.98
+_MOST_NAMED = 4
+
+
+class Claim(NamedTuple):
+    """A chain that wants a place, with all that it may use."""
+
+    request: Request
+    rules: Rules
+    substrate: Substrate
+    #: By row. It counts what the chain has already.
+    free: Sequence[int]
+
+
+def claim_of(
+    core: Core, chain_class: ChainClass, rules: Rules, live: Live | None = None, leaving: Element | None = None
+) -> Claim:
+    """A `live` chain keeps what hosts it can. It may stay on what is drained, unless it is `leaving` that."""
+    catalog, books = core.catalog, core.books
+    if live is None:
+        return Claim(books.roster.request(chain_class, rules), rules, catalog.substrate, books.ledger.free)
+    kept = (catalog.drained & live.placement.elements()) - {leaving} if catalog.drained else frozenset()
+    request = books.roster.request(chain_class, rules, live.placement, live.rules)
+    return Claim(request, rules, catalog.substrate_with(kept), books.free_for(live, catalog.rows_of(kept)))
+
+
+def time_limit(core: Core) -> Deadline:
+    strain = min(max(core.strain, 1), _MOST_STRAIN) if core.policy.online is Online.AUTO else 1
+    return Deadline(core.policy.online_time_limit / strain)
+
+
+def note_strain(core: Core, answer: Placement | Rejection) -> None:
+    core.strain = core.strain * _STRAIN_KEPT + (isinstance(answer, Rejection) and answer.reason is Reason.SEARCH_LIMIT)
+
+
+def find(core: Core, claim: Claim, deadline: Deadline) -> tuple[Source, Placement | Rejection]:
+    """For a chain that is not live: an idle slot, or else online correction."""
+    request, books, is_off = claim.request, core.books, core.policy.online is Online.NONE
+    if slot := books.idle_slot(request.chain_class, None if claim.rules is NO_RULES else request):
+        placement = slot if is_off else compacted(claim.substrate, request, claim.free, slot, deadline)
+        return ("plan", slot) if placement is slot else ("online", checked(claim, placement))
+    if is_off:
+        chain_class = request.chain_class
+        why = "every slot for {} is taken" if books.slots_of(chain_class) else "the plan has no slot for {}"
+        why = why.format(chain_class) + (f" or ruled out by {_barring(core, claim)}" if request.barred else "")
+        return "online", Rejection(Reason.NO_SLOT, f"{why}, and online correction is off")
+    return "online", correct(core, claim, deadline)
+
+
+def correct(core: Core, claim: Claim, deadline: Deadline) -> Placement | Rejection:
+    answer = Corrector(claim.substrate, core.policy.online, core.solvers.exact).place(
+        claim.request, claim.free, deadline
+    )
+    if isinstance(answer, Placement):
+        return checked(claim, answer)
+    if answer == RULED_OUT:
+        return Rejection(answer.reason, f"{answer.detail} by {_barring(core, claim)}")
+    if claim.request.barred and answer.reason is Reason.NO_CAPACITY:
+        return Rejection(answer.reason, f"{answer.detail}; other servers are ruled out by {_barring(core, claim)}")
+    return answer
+
+
+def holds(claim: Claim, placement: Placement) -> bool:
+    """Whether the chain could take this placement now."""
+    network = claim.substrate.network
+    return (
+        not shortfall(placement.usage(network), claim.free)
+        and reverified(network, placement) == placement
+        and claim.request.allows(network, placement)
+    )
+
+
+def checked(claim: Claim, placement: Placement) -> Placement | Rejection:
+    if not holds(claim, placement):
+        raise AssertionError(f"a solver made a placement for {placement.chain_class} that fails verification")
+    return placement if is_storable(placement) else _TOO_LONG
+
+
+def _barring(core: Core, claim: Claim) -> str:
+    """The rules that keep the chain off some server."""
+    index, (avoid, group, _, _) = core.catalog.network.server_index, claim.rules
+    avoided = sorted(server for server in avoid if server in index)
+    rules = [f"avoid ({', '.join(avoided[:_MOST_NAMED])}{', ...' * (len(avoided) > _MOST_NAMED)})"] if avoided else []
+    if group and len(claim.request.barred) > len(avoided):
+        rules.append(f"group {quoted(group.name)}, whose chains share no {group.apart_by or 'server'}")
+    return " and ".join(rules)

@@ -1,0 +1,183 @@
+"""The shape of each event. Its JSON Schema is generated from these types."""
+
+from typing import Annotated, Any, Literal, NotRequired, get_args, get_type_hints
+
+from pydantic import ConfigDict, Field, PlainValidator, StrictBool, StringConstraints, with_config
+from typing_extensions import TypedDict
+
+from sfcd.formats import limits
+from sfcd.formats.scenario.spec import ChainSpec
+from sfcd.formats.values import SPARSE, Count, Name, Priority, Time
+from sfcd.model.rules import NO_RULES, Membership, Rules
+
+Id = Annotated[str, StringConstraints(min_length=1, max_length=limits.ID_CHARACTERS)]
+
+
+def _named_or_inline(value: object) -> object:
+    if not isinstance(value, str | dict):
+        raise ValueError("must be a chain's name or an inline chain")
+    return value
+
+
+#: A name where there can be very many: checked by pydantic's core alone.
+_Node = Annotated[str, Field(coerce_numbers_to_str=True, max_length=limits.NAME_CHARACTERS)]
+_Chain = Annotated[Any, PlainValidator(_named_or_inline, json_schema_input_type=str | ChainSpec)]
+
+
+def _loosely(shape: Any, meaning: str) -> tuple[object, ...]:
+    """For a field that the first release ignored. A value of another kind is still ignored."""
+    return PlainValidator(lambda value: value, json_schema_input_type=shape), Field(description=meaning)
+
+
+@with_config(ConfigDict(extra="forbid"))
+class GroupRule(TypedDict):
+    """Live chains with this name share no server or, with `apart_by`, no value of that label."""
+
+    name: Name
+    apart_by: NotRequired[Name]
+
+
+@with_config(ConfigDict(extra="forbid"))
+class RulesSpec(TypedDict, total=False):
+    """They stay with the chain through moves and restarts."""
+
+    avoid: Annotated[list[Name], Field(max_length=limits.AVOIDED, description="Servers that host none of it.")]
+    group: Annotated[GroupRule, SPARSE]
+    priority: Annotated[Priority, Field(description="It may displace chains of a lower one.")]
+    movable: Annotated[StrictBool, Field(description="If false, it moves only for a failure or a drain.")]
+
+
+class _Request(TypedDict, total=False):
+    time: Time | None
+    gateway: Name | None
+    egress: Annotated[Any, *_loosely(str | None, "The second gateway, for a chain that has links to `egress`.")]
+    rules: Annotated[Any, *_loosely(RulesSpec | None, "Read only where it is an object.")]
+    ref: Annotated[Any, *_loosely(str, "Comes back in the answer. In an arrival it is read only beside `rules`.")]
+
+
+class ArrivalEvent(_Request):
+    """Asks for a chain. Answered `placed` or `rejected`."""
+
+    type: Literal["arrival"]
+    id: Id
+    chain: _Chain
+
+
+class QueryEvent(_Request):
+    """Asks whether a chain would fit now, and where. Answered `quoted`. Nothing changes."""
+
+    type: Literal["query"]
+    id: NotRequired[Id | None]
+    chain: _Chain
+
+
+class UpdateEvent(_Request):
+    """Changes a live chain, all or nothing. What is left out stays. Answered `updated` or `rejected`."""
+
+    type: Literal["update"]
+    id: Id
+    chain: NotRequired[_Chain | None]
+
+
+StatedRoute = TypedDict("StatedRoute", {"from": _Node, "to": _Node, "path": tuple[_Node, ...]})
+
+
+class StatedPlacement(TypedDict):
+    hosts: dict[str, _Node]
+    routes: NotRequired[Annotated[list[StatedRoute] | None, Field(description="sfcd chooses those left out.")]]
+
+
+class AdoptEvent(_Request):
+    """States where a chain already runs. Answered `placed`, or `rejected` if it cannot be there."""
+
+    type: Literal["adopt"]
+    id: Id
+    chain: _Chain
+    placement: StatedPlacement
+
+
+class DepartureEvent(TypedDict):
+    """Frees a chain. Answered `released`, or `ignored` where the id is not live or the event is stale."""
+
+    type: Literal["departure"]
+    id: Id
+    time: NotRequired[Time | None]
+
+
+class _Notice(TypedDict, total=False):
+    id: Annotated[Id | None, Field(description="Comes back in the answer.")]
+    time: Time | None
+
+
+class NodeEvent(_Notice):
+    """Answered `moved` or `lost` for each chain hit, then `applied`."""
+
+    type: Literal["node_down", "node_up"]
+    node: Name
+
+
+class LinkEvent(_Notice):
+    """Answered `moved` or `lost` for each chain hit, then `applied`."""
+
+    type: Literal["link_down", "link_up"]
+    link: tuple[Name, Name]
+
+
+class DrainEvent(_Notice):
+    """Names a node or a link. Answered `moved` for each chain that can leave it, then `applied`."""
+
+    type: Literal["drain", "undrain"]
+    node: NotRequired[Name | None]
+    link: NotRequired[tuple[Name, Name] | None]
+
+
+class SyncEvent(_Notice):
+    """Answered `released` for each chain that arrived before `time` and is not listed, then `applied`."""
+
+    type: Literal["sync"]
+    live: Annotated[list[Id], Field(fail_fast=True)]
+
+
+class ReplanEvent(_Notice):
+    """Answered `applied` at once. The replan follows."""
+
+    type: Literal["replan"]
+
+
+class RebalanceEvent(_Notice):
+    """Answered `applied` at once. Up to `max_moves` of `moved` follow, and then `rebalanced`."""
+
+    type: Literal["rebalance"]
+    max_moves: Count
+
+
+_EVENTS = (
+    ArrivalEvent
+    | DepartureEvent
+    | NodeEvent
+    | LinkEvent
+    | SyncEvent
+    | ReplanEvent
+    | QueryEvent
+    | UpdateEvent
+    | AdoptEvent
+    | DrainEvent
+    | RebalanceEvent
+)
+EventMessage = Annotated[_EVENTS, Field(discriminator="type")]
+TYPES = tuple(kind for event in get_args(_EVENTS) for kind in get_args(get_type_hints(event)["type"]))
+
+
+def rules_from(spec: RulesSpec) -> Rules:
+    group = Membership(**spec["group"]) if "group" in spec else None
+    rules = Rules(frozenset(spec.get("avoid", ())), group, spec.get("priority"), spec.get("movable", True))
+    return NO_RULES if rules == NO_RULES else rules
+
+
+def rules_spec(rules: Rules) -> dict[str, Any]:
+    """The inverse of `rules_from`."""
+    group = rules.group and {key: value for key, value in rules.group._asdict().items() if value}
+    spec = {"avoid": sorted(rules.avoid) or None, "group": group, "priority": rules.priority}
+    return {key: value for key, value in spec.items() if value is not None} | (
+        {} if rules.movable else {"movable": False}
+    )

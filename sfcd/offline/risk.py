@@ -1,0 +1,32 @@
+"""What each single failure would lose, after some events or else with the whole plan live."""
+
+from collections.abc import Iterable
+
+from sfcd.config.settings import Settings
+from sfcd.engine import jobs, risk
+from sfcd.engine.engine import Engine
+from sfcd.model.scenario import Scenario
+from sfcd.offline.replay import Replay
+
+
+def assess(scenario: Scenario, batches: Iterable[Iterable[bytes]] | None, settings: Settings) -> risk.Risk:
+    engine = _planned(scenario, settings) if batches is None else _replayed(scenario, batches, settings)
+    return risk.assess(risk.copy_of(engine), settings.plan_time_limit)
+
+
+def _planned(scenario: Scenario, settings: Settings) -> Engine:
+    engine = Engine(scenario, settings.policy)
+    engine.take_plan(jobs.replan(engine.snapshot(0), settings.plan_method, settings.replay_time_limit, settings.seed))
+    slots = sorted(
+        engine.books.slots.items(), key=lambda entry: (str(entry[0].chain_class), entry[0].hosts, entry[0].paths)
+    )
+    for number, placement in enumerate(placement for placement, count in slots for _ in range(count.total)):
+        engine.books.admit(str(number), placement, "plan", number)
+    return engine
+
+
+def _replayed(scenario: Scenario, batches: Iterable[Iterable[bytes]], settings: Settings) -> Engine:
+    replay = Replay(scenario, settings)
+    for lines in batches:
+        replay.answer(lines)
+    return replay.engine
