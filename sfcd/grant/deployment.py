@@ -1,0 +1,152 @@
+"""A VNF instance's VMs, and what an operation makes of them. Nothing here does I/O."""
+
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
+
+from sfcd.grant.sol003 import AffectedVm, Progress
+from sfcd.model.network import Network
+
+
+class Zones:
+    """A server's zone is its label, or else its id."""
+
+    def __init__(self, network: Network) -> None:
+        self._zones = {server.id: server.labels.get("zone") or server.id for server in network.servers}
+
+    def __contains__(self, server: str) -> bool:
+        return server in self._zones
+
+    def of(self, vm: "Vm") -> str:
+        return self._zones.get(vm.hosts[0], vm.hosts[0])
+
+    def servers(self, zone: str) -> tuple[str, ...]:
+        return tuple(server for server, its_zone in self._zones.items() if its_zone == zone)
+
+
+@dataclass(frozen=True)
+class Vm:
+    #: Of its function in the chain.
+    name: str
+    vdu: str
+    resources: Mapping[str, float]
+    #: Where it may be: any server if empty, and just one once it is booked.
+    hosts: tuple[str, ...] = ()
+    #: What the request for it called it, and what the VIM does.
+    definition_id: str | None = None
+    resource_id: str | None = None
+
+
+@dataclass(frozen=True)
+class Deployment:
+    vnfd: str = ""
+    flavour: str = ""
+    level: str | None = None
+    gateway: str | None = None
+    rules: Mapping[str, Any] = field(default_factory=dict)
+    #: The oldest first.
+    vms: tuple[Vm, ...] = ()
+
+    @property
+    def claim(self) -> object:
+        """As much of it as the daemon's booking depends on."""
+        return self.gateway, self.rules, [(vm.name, vm.hosts, vm.resources) for vm in self.vms]
+
+    def without(self, names: Collection[str]) -> "Deployment":
+        return replace(self, vms=tuple(vm for vm in self.vms if vm.name not in names))
+
+    def changed(self, vms: Iterable[Vm]) -> "Deployment":
+        by_name = {vm.name: vm for vm in vms}
+        return replace(self, vms=tuple(by_name.get(vm.name, vm) for vm in self.vms))
+
+    def placed(self, hosts: Mapping[str, str]) -> "Deployment":
+        return self.changed(replace(vm, hosts=(hosts[vm.name],)) for vm in self.vms if vm.name in hosts)
+
+    def stranded(self, down: Collection[str]) -> set[str]:
+        """The VMs that have no server but these."""
+        return {vm.name for vm in self.vms if vm.hosts and all(host in down for host in vm.hosts)}
+
+
+class Sighting(NamedTuple):
+    """What a VNF manager says of a VM."""
+
+    vdu: str | None
+    ids: Collection[str | None] = ()
+    zone: str | None = None
+
+
+def identify(sightings: Sequence[Sighting], vms: Sequence[Vm], zones: Zones) -> list[Vm | None]:
+    """Which VM each one is: by id, or else by VDU and zone, or else its VDU's newest, which Tacker removes first."""
+    tests: list[Callable[[Sighting, Vm], bool]] = [
+        lambda seen, vm: any(known and known in seen.ids for known in (vm.resource_id, vm.definition_id)),
+        lambda seen, vm: (seen.vdu, seen.zone) == (vm.vdu, zones.of(vm)),
+        lambda seen, vm: seen.vdu == vm.vdu,
+    ]
+    found: dict[int, Vm] = {}
+    left = list(reversed(vms))
+    for is_it in tests:
+        for i, seen in enumerate(sightings):
+            if i not in found and (vm := next((vm for vm in left if is_it(seen, vm)), None)):
+                found[i] = vm
+                left.remove(vm)
+    return [found.get(i) for i in range(len(sightings))]
+
+
+@dataclass(frozen=True)
+class Operation:
+    """One that was granted, and whose end is not yet known."""
+
+    id: str
+    grant_id: str
+    before: Deployment
+    #: It still holds the VMs that are leaving.
+    target: Deployment
+    #: The VMs that it adds or makes anew.
+    new: tuple[str, ...] = ()
+    leaving: tuple[str, ...] = ()
+
+    @property
+    def meanwhile(self) -> Deployment:
+        """Room for either outcome."""
+        had = {vm.name: vm.resources for vm in self.before.vms}
+        return self.target.changed(
+            replace(vm, resources={r: max(old.get(r, 0), vm.resources.get(r, 0)) for r in {**old, **vm.resources}})
+            for vm in self.target.vms
+            if (old := had.get(vm.name))
+        )
+
+    @property
+    def after(self) -> Deployment:
+        return self.target.without(self.leaving)
+
+    def completed(self, progress: Progress, zones: Zones) -> Deployment:
+        """As `after`, but for what the VNF manager says that it really did."""
+        deployment = self.after
+        if not self.new and len(removed := progress.changed("REMOVED")) == len(self.leaving):
+            gone = identify([self._sighting(vm, zones) for vm in removed], self.target.vms, zones)
+            if all(gone):
+                deployment = self.target.without([vm.name for vm in gone if vm])
+        added = progress.changed("ADDED")
+        sightings = [self._sighting(vm, zones) for vm in added]
+        new = [vm for vm in deployment.vms if vm.name in self.new]
+        for told, seen, vm in zip(added, sightings, identify(sightings, new, zones), strict=True):
+            if vm:
+                elsewhere = zones.servers(seen.zone) if seen.zone and seen.zone != zones.of(vm) else ()
+                vm = replace(vm, resource_id=told.resource_id, hosts=elsewhere or vm.hosts)
+                deployment = deployment.changed([vm])
+        return deployment
+
+    def _sighting(self, told: AffectedVm, zones: Zones) -> Sighting:
+        zone = told.zone
+        if not zone and told.scaling_group:
+            # Tacker gives a scaling group one zone for good, the first VM's, and does not report it.
+            zone = next((zones.of(vm) for vm in self.target.vms if vm.vdu == told.vdu_id), None)
+        return Sighting(told.vdu_id, [told.resource_id], zone)
+
+
+@dataclass(frozen=True)
+class Vnf:
+    """What the journal holds of an instance."""
+
+    booked: Deployment = field(default_factory=Deployment)
+    operation: Operation | None = None

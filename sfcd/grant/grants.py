@@ -1,0 +1,178 @@
+"""The life of an operation: its grant, and its end.
+
+1. A grant is in the journal before it is sent. What it books and the journal does not come to hold is undone.
+2. Growth is booked at the grant. What an operation frees is freed when the VNF manager says that it has completed,
+   or at the grant where no manager is subscribed to.
+3. A running VM stays where it is.
+"""
+
+import asyncio
+from typing import Any
+
+import structlog
+
+from sfcd.formats.errors import BadInput
+from sfcd.formats.etsi.model import Flavour
+from sfcd.formats.scenario.reader import ScenarioFile
+from sfcd.grant.bookings import Bookings, Refusal
+from sfcd.grant.chains import package_groups
+from sfcd.grant.change import groups_of, operation_of, termination
+from sfcd.grant.deployment import Deployment, Operation, Vnf, Zones
+from sfcd.grant.journal import Journal
+from sfcd.grant.packages import Packages
+from sfcd.grant.sol003 import GrantRequest, Notification, Problem, Progress, write_grant
+from sfcd.grant.vnfm import DELETED, Vnfm
+from sfcd.model.names import quoted
+from sfcd.model.network import Network
+
+log = structlog.get_logger()
+
+
+class Grants:
+    def __init__(
+        self,
+        file: ScenarioFile,
+        network: Network,
+        packages: Packages,
+        journal: Journal,
+        bookings: Bookings,
+        vnfm: Vnfm | None,
+    ) -> None:
+        self._file, self._network, self._zones = file, network, Zones(network)
+        self._packages, self._journal, self._bookings, self._vnfm = packages, journal, bookings, vnfm
+
+    async def grant(self, request: GrantRequest, href: str) -> dict[str, Any]:
+        """Raises a Problem. It may be cancelled at any point."""
+        vnf_id = request.vnf_instance_id
+        async with self._bookings.turn(vnf_id):
+            if (earlier := self._journal.grant(request.grant_id)) is not None:
+                return _repeated(request, earlier)
+            await self._reload()
+            await self._catch_up(vnf_id)
+            await self._bookings.settle(vnf_id)
+            operation, flavour = await self._operation(request)
+            is_growth = self._needs_room(vnf_id, operation)
+            if not is_growth:
+                # A departure that waited for the daemon would free what, after a 503, goes on running.
+                await self._bookings.ping(vnf_id)
+            async with self._bookings.changing(vnf_id):
+                if flavour and is_growth:
+                    operation = await self._reserve(request, operation, flavour)
+                vnf = await self._booked(request, operation)
+                new = (vm for vm in operation.target.vms if vm.name in operation.new)
+                grant = write_grant(request, {vm.definition_id or "": self._zones.of(vm) for vm in new}, href)
+                self._journal.write(vnf_id, vnf, {request.grant_id: grant})
+            return grant
+
+    def granted(self, grant_id: str) -> dict[str, Any]:
+        if not (grant := self._journal.grant(grant_id)):
+            raise Problem(404, "there is no such grant")
+        return grant
+
+    def uses(self, vnfd_id: str) -> bool:
+        return any(vnf.booked.vnfd == vnfd_id for vnf in self._journal.vnfs.values())
+
+    async def _operation(self, request: GrantRequest) -> tuple[Operation, Flavour | None]:
+        vnf_id = request.vnf_instance_id
+        before = self._journal.vnf(vnf_id).booked
+        if request.operation == "TERMINATE":
+            return termination(request, before), None
+        if request.operation == "INSTANTIATE":
+            # Only an instance with no VMs is instantiated. Any that are booked are from an attempt that failed unheard.
+            before = Deployment()
+        elif not before.vnfd:
+            raise Problem(403, f"sfcd granted no VNF instance {quoted(vnf_id)}, so it cannot tell where its VMs run")
+        if not (package := await self._packages.find(vnfd := request.dst_vnfd_id or request.vnfd_id)):
+            raise Problem(422, self._packages.why_not(vnfd))
+        operation = operation_of(request, before, package.descriptor, self._network, self._bookings.down(vnf_id))
+        if request.operation == "INSTANTIATE" and not operation.new:
+            raise Problem(422, "the VNF has no VM at this flavour and level")
+        return operation, package.descriptor.flavours[operation.target.flavour]
+
+    def _needs_room(self, vnf_id: str, operation: Operation) -> bool:
+        is_revival = not operation.target.stranded(self._bookings.down(vnf_id)).isdisjoint(operation.new)
+        return is_revival or operation.meanwhile.claim != operation.before.claim
+
+    async def _reserve(self, request: GrantRequest, operation: Operation, flavour: Flavour) -> Operation:
+        """With every rule that bears on a new VM, or else without those that are only best effort."""
+        asked = [
+            (constraint.fallback_best_effort, group)
+            for constraint in request.placement_constraints
+            for group in groups_of(request, constraint, operation, flavour)
+        ]
+        has_fallback = any(is_optional for is_optional, _ in asked)
+        # A manager that passes the package's rules on as best effort has the last word on them.
+        asked += [(has_fallback, group) for group in package_groups(operation.target, flavour)]
+        unplaced = {vm.name for vm in operation.target.vms if len(vm.hosts) != 1}
+        asked = [(is_optional, group) for is_optional, group in asked if unplaced.intersection(group.names)]
+        try:
+            operation = await self._bookings.reserve(request.vnf_instance_id, operation, (group for _, group in asked))
+        except Refusal:
+            if not has_fallback:
+                raise
+            binding = (group for is_optional, group in asked if not is_optional)
+            operation = await self._bookings.reserve(request.vnf_instance_id, operation, binding)
+        for vm in operation.target.vms:
+            if vm.name in unplaced and vm.hosts[0] not in self._zones:
+                raise Problem(503, f"the daemon chose {quoted(vm.hosts[0])}, which sfcd grant's own scenario lacks")
+        return operation
+
+    async def _booked(self, request: GrantRequest, operation: Operation) -> Vnf | None:
+        if self._vnfm:
+            return Vnf(operation.meanwhile, operation)
+        is_termination, booked = request.operation == "TERMINATE", operation.after
+        if is_termination or booked != operation.meanwhile:
+            booked = await self._bookings.state(request.vnf_instance_id, booked)
+        return None if is_termination else Vnf(booked, operation)
+
+    async def _reload(self) -> None:
+        if self._file.changes():
+            try:
+                self._network = (await asyncio.to_thread(self._file.load)).network
+                self._zones = Zones(self._network)
+            except BadInput as error:
+                log.error("scenario refused; the old one stays", faults=str(error).splitlines()[:20])
+
+    # How operations end
+
+    async def notified(self, notification: Notification) -> None:
+        async with self._bookings.turn(vnf_id := notification.vnf_instance_id):
+            operation = self._journal.vnf(vnf_id).operation
+            if notification.notification_type == "VnfIdentifierDeletionNotification":
+                self._end(vnf_id, DELETED)
+            elif operation and operation.id == notification.vnf_lcm_op_occ_id:
+                self._end(vnf_id, notification)
+
+    async def poll(self) -> None:
+        """Notifications are sent once, and get lost."""
+        for vnf_id in [vnf_id for vnf_id, vnf in self._journal.vnfs.items() if vnf.operation]:
+            async with self._bookings.turn(vnf_id):
+                await self._catch_up(vnf_id)
+
+    async def _catch_up(self, vnf_id: str) -> None:
+        if self._vnfm and (operation := self._journal.vnf(vnf_id).operation):
+            self._end(vnf_id, await self._vnfm.progress(vnf_id, operation.id))
+
+    def _end(self, vnf_id: str, progress: Progress) -> None:
+        """In any other state, FAILED too, the VMs of either outcome may be running, so all stay booked."""
+        vnf, state, revoked = self._journal.vnf(vnf_id), progress.operation_state, dict[str, Any]()
+        if progress is DELETED and vnf_id in self._journal.vnfs:
+            booked = Deployment()
+        elif vnf.operation and state == "COMPLETED":
+            booked = vnf.operation.completed(progress, self._zones)
+        elif vnf.operation and state == "ROLLED_BACK":
+            booked, revoked = vnf.operation.before, {vnf.operation.grant_id: {}}
+        else:
+            return
+        self._journal.write(vnf_id, Vnf(booked), revoked)
+        log.info("operation ended", vnf=vnf_id, state=state, vms=len(booked.vms))
+        if booked.claim != vnf.booked.claim or not booked.vms:
+            self._bookings.doubt([vnf_id])
+
+
+def _repeated(request: GrantRequest, earlier: dict[str, Any]) -> dict[str, Any]:
+    if not earlier:
+        raise Problem(409, "this operation was granted, and then rolled back")
+    if not request.is_answered_by(earlier):
+        raise Problem(409, "this operation was granted for other resources")
+    return earlier

@@ -1,0 +1,173 @@
+"""Puts the adapter together from its settings, and runs it."""
+
+import asyncio
+import ipaddress
+import ssl
+from collections.abc import AsyncIterator
+from contextlib import AsyncExitStack, asynccontextmanager, closing
+from pathlib import Path
+
+import structlog
+from aiohttp import web
+from pydantic import SecretStr
+
+from sfcd.config.connect import bus_for
+from sfcd.config.settings import Settings
+from sfcd.formats.errors import BadInput
+from sfcd.formats.scenario.reader import ScenarioFile
+from sfcd.grant.bookings import Bookings
+from sfcd.grant.channel import Channel
+from sfcd.grant.grants import Grants
+from sfcd.grant.journal import Journal, JournalError
+from sfcd.grant.metrics import Metrics
+from sfcd.grant.oauth import Client, Tokens
+from sfcd.grant.packages import Packages
+from sfcd.grant.sol003 import Problem
+from sfcd.grant.vnfm import Vnfm
+from sfcd.grant.web import NOTIFICATIONS, TOKEN, Site
+
+log = structlog.get_logger()
+
+#: On a stop, how long the requests in hand have to finish. The rest are undone.
+_FINISH_SECONDS = 2.0
+_RETRY_SECONDS = 5.0
+
+
+async def serve(file: ScenarioFile, folder: Path, settings: Settings, stop: asyncio.Event) -> None:
+    """Until `stop` is set, or a failure that trying again cannot cure."""
+    client = _client(settings.grant_client_id, settings.grant_client_secret, settings.grant_client_secret_file)
+    _check_address(settings, client)
+    tls, scenario = _server_tls(settings), file.load()
+    packages, channel, metrics = Packages(folder), Channel(bus_for(settings, scenario.name)), Metrics()
+    async with AsyncExitStack() as stack:
+        stack.enter_context(structlog.contextvars.bound_contextvars(network=scenario.name))
+        if vnfm := _vnfm(settings):
+            stack.push_async_callback(vnfm.close)
+        journal = stack.enter_context(closing(Journal(path := _journal_path(settings, scenario.name))))
+        bookings = Bookings(journal, channel, packages, metrics, settings.grant_timeout)
+        grants = Grants(file, scenario.network, packages, journal, bookings, vnfm)
+        metrics.ready.set_function(lambda: channel.is_connected)
+        metrics.vnfm_up.set(not vnfm)
+        metrics.vnfs.set_function(lambda: sum(bool(vnf.booked.vms) for vnf in journal.vnfs.values()))
+        metrics.operations.set_function(lambda: sum(bool(vnfm and vnf.operation) for vnf in journal.vnfs.values()))
+
+        # The tasks outlast the site, whose last requests still need the bus.
+        tasks = await stack.enter_async_context(_tasks())
+        tasks += map(asyncio.create_task, (channel.run(bookings.doubt_all, bookings.overhear), bookings.run()))
+        site = Site(grants, packages, channel, Tokens(client), metrics, settings.grant_timeout, settings.grant_url)
+        url = await stack.enter_async_context(_listening(site.application(), settings.grant_http, tls))
+        log.info("starting", bus=settings.bus, http=url, journal=str(path), vnfs=len(journal.vnfs))
+        if vnfm:
+            following = _follow(vnfm, grants, settings.grant_url or url, client, metrics, settings.vnfm_poll_interval)
+            tasks.append(asyncio.create_task(following))
+        else:
+            log.warning("vnfm_url is not set, so an operation that is rolled back stays booked")
+        tasks.append(asyncio.create_task(stop.wait()))
+        finished, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
+        finished.pop().result()
+    log.info("stopped")
+
+
+async def _follow(vnfm: Vnfm, grants: Grants, url: str, client: Client | None, metrics: Metrics, pause: float) -> None:
+    """Each half goes on while the other fails."""
+    is_subscribed = False
+    while True:
+        try:
+            try:
+                if not is_subscribed:
+                    await vnfm.subscribe(url + NOTIFICATIONS, client, url + TOKEN)
+                    log.info("subscribed", callback=url + NOTIFICATIONS)
+                    is_subscribed = True
+            finally:
+                await grants.poll()
+        except (Problem, JournalError) as error:
+            metrics.vnfm_up.set(0)
+            log.error("cannot follow the VNF manager; retrying", error=str(error))
+            await asyncio.sleep(min(pause, _RETRY_SECONDS))
+        else:
+            metrics.vnfm_up.set(1)
+            await asyncio.sleep(pause)
+
+
+@asynccontextmanager
+async def _tasks() -> AsyncIterator[list[asyncio.Task[object]]]:
+    tasks: list[asyncio.Task[object]] = []
+    try:
+        yield tasks
+    finally:
+        for task in tasks:
+            task.cancel()
+        await asyncio.wait(tasks, timeout=_RETRY_SECONDS)
+
+
+@asynccontextmanager
+async def _listening(app: web.Application, address: str, tls: ssl.SSLContext | None) -> AsyncIterator[str]:
+    # A grant that its client no longer waits for is cancelled, and so undone.
+    runner = web.AppRunner(app, access_log=None, shutdown_timeout=_FINISH_SECONDS, handler_cancellation=True)
+    await runner.setup()
+    host, _, port = address.rpartition(":")
+    try:
+        try:
+            await web.TCPSite(runner, host.strip("[]") or None, int(port), ssl_context=tls).start()
+        except OSError as error:
+            raise OSError(f"cannot listen on {address}: {error.strerror}; choose another with --http") from None
+        yield f"{'https' if tls else 'http'}://{host or 'localhost'}:{runner.addresses[0][1]}"
+    finally:
+        await runner.cleanup()
+
+
+def _check_address(settings: Settings, client: Client | None) -> None:
+    host = settings.grant_http.rpartition(":")[0].strip("[]")
+    try:
+        address = ipaddress.ip_address(host or "::")
+        is_loopback, is_every = address.is_loopback, address.is_unspecified
+    except ValueError:
+        is_loopback, is_every = host.lower() == "localhost", False
+    if not is_loopback and not client:
+        raise BadInput(
+            f"without credentials, sfcd grant listens on loopback only, and {settings.grant_http} is not; "
+            "set grant_client_id and grant_client_secret"
+        )
+    if is_every and settings.vnfm_url and not settings.grant_url:
+        raise BadInput(f"{settings.grant_http} is no address to give the VNF manager; set grant_url")
+    if not is_loopback and not settings.grant_cert_file:
+        log.warning("grant_cert_file is not set, so credentials cross the network in the clear")
+
+
+def _journal_path(settings: Settings, network: str) -> Path:
+    scheme, _, place = settings.bus.partition(":")
+    bus = Path(place.removeprefix("//") if scheme == "sqlite" else "sfcd")
+    return (settings.grant_journal or bus.with_name(f"{bus.stem}.{network}.grants.db")).expanduser()
+
+
+def _client(client_id: str | None, secret: SecretStr | None, file: Path | None) -> Client | None:
+    try:
+        words = secret.get_secret_value() if secret else file and file.read_text("utf-8-sig").rstrip("\r\n")
+    except (OSError, ValueError):
+        words = None
+    if client_id and not words:
+        raise BadInput(f"the secret of {client_id} is empty, or its file cannot be read as UTF-8")
+    return Client(client_id, words) if client_id and words else None
+
+
+def _server_tls(settings: Settings) -> ssl.SSLContext | None:
+    if not settings.grant_cert_file:
+        return None
+    context = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
+    try:
+        # With no password at all, OpenSSL would ask for one at the terminal.
+        context.load_cert_chain(settings.grant_cert_file, settings.grant_key_file, "")
+    except OSError as error:
+        raise BadInput(f"grant_cert_file and its key, in PEM and with no password, cannot be loaded: {error}") from None
+    return context
+
+
+def _vnfm(settings: Settings) -> Vnfm | None:
+    if not settings.vnfm_url:
+        return None
+    try:
+        tls = ssl.create_default_context(cafile=settings.vnfm_ca_file)
+    except OSError as error:
+        raise BadInput(f"vnfm_ca_file cannot be loaded: {error}") from None
+    client = _client(settings.vnfm_client_id, settings.vnfm_client_secret, settings.vnfm_client_secret_file)
+    return Vnfm(settings.vnfm_url, client, settings.vnfm_token_url, tls)

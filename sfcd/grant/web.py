@@ -1,0 +1,218 @@
+"""HTTP: grants, the packages and tokens that a VNF manager fetches first, its notifications, probes and metrics."""
+
+import asyncio
+import time
+from collections.abc import Awaitable, Callable
+from typing import Any
+from urllib.parse import parse_qsl, quote
+
+import orjson
+import structlog
+from aiohttp import web
+from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4
+
+from sfcd.bus.interface import BusError
+from sfcd.formats import limits
+from sfcd.formats.errors import BadInput
+from sfcd.grant.channel import Channel
+from sfcd.grant.grants import Grants
+from sfcd.grant.journal import JournalError
+from sfcd.grant.metrics import Metrics
+from sfcd.grant.oauth import TOKEN_SECONDS, Tokens
+from sfcd.grant.packages import Packages, VnfPackage, as_csar
+from sfcd.grant.sol003 import GrantRequest, Notification, Problem, read
+
+log = structlog.get_logger()
+
+GRANTS, NOTIFICATIONS, TOKEN = "/grant/v1/grants", "/notifications", "/oauth2/token"
+_PACKAGES = "/vnfpkgm/v2/onboarded_vnf_packages"
+_OPEN = ("/healthz", "/readyz", "/metrics", TOKEN, "/token")
+_VERSIONS = {"grant": "1.4.0", "vnfpkgm": "2.1.0"}
+_LARGEST_BODY = limits.MIB
+_MOST_REQUESTS = 256
+
+_Handler = Callable[[web.Request], Awaitable[web.StreamResponse]]
+
+
+def _json(value: object, status: int = 200, **headers: str) -> web.Response:
+    return web.Response(body=orjson.dumps(value), status=status, content_type="application/json", headers=headers)
+
+
+class Site:
+    def __init__(
+        self,
+        grants: Grants,
+        packages: Packages,
+        channel: Channel,
+        tokens: Tokens,
+        metrics: Metrics,
+        timeout: float,
+        url: str | None,
+    ) -> None:
+        self._grants, self._packages, self._channel = grants, packages, channel
+        self._tokens, self._metrics, self._timeout, self._url = tokens, metrics, timeout, url
+        self._in_hand = 0
+
+    def application(self) -> web.Application:
+        app = web.Application(client_max_size=_LARGEST_BODY, middlewares=[self._answer])
+        app.add_routes(
+            [
+                web.post(GRANTS, self._grant),
+                web.get(GRANTS + "/{id}", self._granted),
+                web.get(_PACKAGES + "/{id}", self._package),
+                web.get(_PACKAGES + "/{id}/{part:vnfd|package_content}", self._content, allow_head=False),
+                web.get(NOTIFICATIONS, self._callback_test),
+                web.post(NOTIFICATIONS, self._notification),
+                web.post(TOKEN, self._token),
+                web.post("/token", self._token),
+                web.get("/healthz", self._health),
+                web.get("/readyz", self._readiness),
+                web.get("/metrics", self._exposition),
+            ]
+        )
+        return app
+
+    @web.middleware
+    async def _answer(self, request: web.Request, handler: _Handler) -> web.StreamResponse:
+        self._in_hand += 1
+        try:
+            if request.path not in _OPEN:
+                self._admit(request)
+            response = await handler(request)
+        except Exception as error:
+            problem = self._explained(error)
+            # Tacker takes the detail only from just this type, with no charset.
+            headers = {"Content-Type": "application/problem+json"}
+            headers |= {401: {"WWW-Authenticate": "Bearer"}, 503: {"Retry-After": "5"}}.get(problem.status, {})
+            response = web.Response(body=orjson.dumps(problem.document()), status=problem.status, headers=headers)
+        finally:
+            self._in_hand -= 1
+        if not response.prepared and (version := _VERSIONS.get(request.path.split("/")[1])):
+            response.headers["Version"] = version
+        return response
+
+    def _admit(self, request: web.Request) -> None:
+        if not self._tokens.admits(request.headers.get("Authorization", "")):
+            raise Problem(401, f"this needs a bearer token from {TOKEN} that has not expired")
+        # With no credentials, any page in a browser on this machine could post.
+        if "Origin" in request.headers and not self._tokens.client:
+            raise Problem(403, "requests from web pages are not taken")
+        if self._in_hand > _MOST_REQUESTS:
+            raise Problem(503, f"over the limit of {_MOST_REQUESTS} requests are in hand")
+
+    def _explained(self, error: Exception) -> Problem:
+        match error:
+            case Problem():
+                return error
+            case web.HTTPRequestEntityTooLarge():
+                return Problem(413, f"the body is over the limit of {_LARGEST_BODY // limits.MIB} MiB")
+            case web.HTTPException():
+                return Problem(error.status, error.reason.lower())
+            case web.RequestPayloadError():
+                return Problem(400, "the body cannot be decoded")
+            case TimeoutError() if self._channel.is_connected:
+                return Problem(503, f"the sfcd daemon did not answer within {self._timeout:g} s; nothing was granted")
+            case TimeoutError() | BusError():
+                return Problem(503, f"the sfcd daemon cannot be reached: {str(error) or self._channel.detail}")
+            case JournalError() | BadInput():
+                log.error("request failed", error=str(error))
+                return Problem(503, str(error))
+        log.error("request failed", exc_info=error)
+        return Problem(500, "sfcd grant failed on this request; its log has the cause")
+
+    async def _body(self, request: web.Request) -> bytes:
+        try:
+            return await asyncio.wait_for(request.read(), self._timeout)
+        except TimeoutError:
+            raise Problem(408, f"the body did not come within {self._timeout:g} s") from None
+
+    def _href(self, request: web.Request, path: str) -> str:
+        return (self._url or f"{request.scheme}://{request.host}") + path
+
+    async def _grant(self, request: web.Request) -> web.Response:
+        asked, started = read(GrantRequest, await self._body(request)), time.perf_counter()
+        href = self._href(request, f"{GRANTS}/{asked.grant_id}")
+        about = {"vnf": asked.vnf_instance_id, "operation": asked.operation}
+        try:
+            async with asyncio.timeout(self._timeout):
+                grant = await self._grants.grant(asked, href)
+        except Exception as error:
+            problem = self._explained(error)
+            self._metrics.requests.labels(asked.operation, problem.status).inc()
+            log.warning("not granted", **about, status=problem.status, detail=problem.detail)
+            raise problem from None
+        finally:
+            self._metrics.seconds.observe(time.perf_counter() - started)
+        self._metrics.requests.labels(asked.operation, 201).inc()
+        log.info("granted", **about, zones=[zone["id"] for zone in grant["zones"]])
+        return _json(grant, 201, Location=grant["_links"]["self"]["href"])
+
+    async def _granted(self, request: web.Request) -> web.Response:
+        return _json(self._grants.granted(request.match_info["id"]))
+
+    async def _callback_test(self, _: web.Request) -> web.Response:
+        return web.Response(status=204)
+
+    async def _notification(self, request: web.Request) -> web.Response:
+        await self._grants.notified(read(Notification, await self._body(request)))
+        return web.Response(status=204)
+
+    async def _token(self, request: web.Request) -> web.Response:
+        form = dict(parse_qsl((await self._body(request)).decode(errors="replace")))
+        authorization = request.headers.get("Authorization", "")
+        if not self._tokens.is_client(authorization, form.get("client_id", ""), form.get("client_secret", "")):
+            return _json({"error": "invalid_client"}, 401, **{"WWW-Authenticate": "Basic"})
+        if form.get("grant_type") != "client_credentials":
+            return _json({"error": "unsupported_grant_type"}, 400)
+        token = {"access_token": self._tokens.issue(), "token_type": "Bearer", "expires_in": TOKEN_SECONDS}
+        return _json(token, 200, **{"Cache-Control": "no-store"})
+
+    async def _found(self, request: web.Request) -> VnfPackage:
+        if not (package := await self._packages.find(vnfd_id := request.match_info["id"])):
+            raise Problem(404, self._packages.why_not(vnfd_id))
+        return package
+
+    async def _package(self, request: web.Request) -> web.Response:
+        descriptor = (await self._found(request)).descriptor
+        href = self._href(request, f"{_PACKAGES}/{quote(descriptor.id, safe='')}")
+        links = {"self": href, "vnfd": f"{href}/vnfd", "packageContent": f"{href}/package_content"}
+        about: dict[str, Any] = {
+            "id": descriptor.id,
+            "vnfdId": descriptor.id,
+            "vnfProvider": descriptor.provider,
+            "vnfProductName": descriptor.name,
+            "vnfSoftwareVersion": descriptor.software_version,
+            "vnfdVersion": descriptor.version,
+            "packageSecurityOption": "OPTION_1",
+            "onboardingState": "ONBOARDED",
+            "operationalState": "ENABLED",
+            "usageState": "IN_USE" if self._grants.uses(descriptor.id) else "NOT_IN_USE",
+            "_links": {name: {"href": link} for name, link in links.items()},
+        }
+        return _json(about)
+
+    async def _content(self, request: web.Request) -> web.StreamResponse:
+        pieces = as_csar(await self._found(request), only_descriptors=request.match_info["part"] == "vnfd")
+        piece: bytes | None = await asyncio.to_thread(next, pieces, None)
+        response = web.StreamResponse(headers={"Content-Type": "application/zip", "Version": _VERSIONS["vnfpkgm"]})
+        await response.prepare(request)
+        try:
+            while piece is not None:
+                await response.write(piece)
+                piece = await asyncio.to_thread(next, pieces, None)
+        except (BadInput, OSError) as error:
+            log.error("a package was sent only in part", error=str(error))
+            if request.transport:
+                request.transport.abort()
+        return response
+
+    async def _health(self, _: web.Request) -> web.Response:
+        return _json({"status": "ok"})
+
+    async def _readiness(self, _: web.Request) -> web.Response:
+        is_ready = self._channel.is_connected
+        body = {"status": "active" if is_ready else "connecting", "detail": self._channel.detail}
+        return _json(body, 200 if is_ready else 503)
+
+    async def _exposition(self, _: web.Request) -> web.Response:
+        return web.Response(body=self._metrics.exposition(), headers={"Content-Type": CONTENT_TYPE_PLAIN_0_0_4})

@@ -1,0 +1,135 @@
+"""A real `sfcd grant`, and a VNF manager's side of it."""
+
+import json
+import os
+import subprocess
+import urllib.error
+import urllib.request
+import uuid
+import zipfile
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from tests.support.daemon import SFCD, Daemon, eventually
+
+EXAMPLE = Path(__file__).parents[2] / "examples/packages/firewall"
+FIREWALL, LOOSE = "5fcd0001-7a1e-4c0b-9d52-3e8f6b1a2c47", "5fcd0002-7a1e-4c0b-9d52-3e8f6b1a2c47"
+
+
+class Answer(NamedTuple):
+    #: 0 where nobody answered.
+    status: int
+    body: bytes = b""
+    headers: Any = None
+
+    @property
+    def json(self):
+        return json.loads(self.body)
+
+
+def call(url, body=None, method=None, headers=(), tls=None, seconds=60):
+    opener = urllib.request.build_opener(urllib.request.ProxyHandler({}), urllib.request.HTTPSHandler(context=tls))
+    request = urllib.request.Request(url, body, {"Content-Type": "application/json", **dict(headers)}, method=method)
+    try:
+        with opener.open(request, timeout=seconds) as response:
+            return Answer(response.status, response.read(), response.headers)
+    except urllib.error.HTTPError as error:
+        return Answer(error.code, error.read(), error.headers)
+    except OSError:
+        return Answer(0)
+
+
+def resources(*vdus, running=()):
+    """One for each VDU. `running` has the VIM's ids, for those that are to be removed."""
+    listed = [{"id": str(uuid.uuid4()), "type": "COMPUTE", "resourceTemplateId": vdu} for vdu in vdus]
+    for resource, vim_id in zip(listed, running, strict=False):
+        resource["resource"] = {"resourceId": vim_id}
+    return listed
+
+
+def request(vnf, operation, add=(), remove=(), vnfd=FIREWALL, **fields):
+    body = {"vnfInstanceId": vnf, "vnfLcmOpOccId": str(uuid.uuid4()), "vnfdId": vnfd, "operation": operation}
+    return body | {"addResources": resources(*add), "removeResources": resources(*remove), **fields}
+
+
+def zones_in(answer):
+    """Of each resource that is added, as a VNF manager looks them up."""
+    assert answer.status == 201, answer.body
+    zones = {zone["id"]: zone["zoneId"] for zone in answer.json["zones"]}
+    return [zones.get(resource.get("zoneId")) for resource in answer.json["addResources"]]
+
+
+def campus(cpu=8, **zones):
+    """Servers s1 to s4, each dearer than the last, in zones z1 to z4 unless they are given others."""
+    zones = {f"s{i}": f"z{i}" for i in range(1, 5)} | zones
+    sizes = {"cpu": cpu, "memory_gb": 10 * cpu, "storage_gb": 100 * cpu}
+    servers = [
+        {"id": name, "role": "edge", "resources": sizes, "cost": 10 * i, "labels": {"zone": zone} if zone else {}}
+        for i, (name, zone) in enumerate(zones.items())
+    ]
+    nodes = [
+        {"id": "r", "role": "router"},
+        {"id": "gw1", "role": "gateway"},
+        {"id": "gw2", "role": "gateway"},
+        *servers,
+    ]
+    links = [{"a": "r", "b": node["id"], "bandwidth_mbps": 1000 * cpu} for node in nodes[1:]]
+    return {"network": {"nodes": nodes, "links": links}}
+
+
+def write_packages(folder, extra_files=lambda vnfd: {}):
+    """The example firewall as a folder, and as a zip a copy that has no rule and another id.
+
+    A controller takes 2 cpu and a filter 4. The example keeps all of them in different zones.
+    """
+    files = {file.relative_to(EXAMPLE).as_posix(): file.read_text() for file in EXAMPLE.rglob("*") if file.is_file()}
+    for name, text in (files | extra_files(FIREWALL)).items():
+        (path := folder / "firewall" / name).parent.mkdir(parents=True, exist_ok=True)
+        path.write_text(text)
+    with zipfile.ZipFile(folder / "loose.zip", "w") as archive:
+        for name, text in (files | extra_files(LOOSE)).items():
+            archive.writestr(name, text.replace(FIREWALL, LOOSE).partition("    - spread:")[0])
+    return folder
+
+
+class Adapter(Daemon):
+    def __init__(self, site, packages, command=SFCD, tls=None, **settings):
+        self._log, self.tls = site.folder / f"grant-{uuid.uuid4().hex[:8]}.log", tls
+        settings = {"bus": site.bus, "grant_http": "127.0.0.1:0", "grant_timeout": 50} | settings
+        env = os.environ | {f"SFCD_{key.upper()}": str(value) for key, value in settings.items()}
+        with self._log.open("w") as output:
+            arguments = [*command, "grant", site.path, "--packages", packages]
+            self.process = subprocess.Popen(arguments, stderr=output, env=env, cwd=site.folder)
+        site._daemons.append(self)
+
+    def get(self, path):
+        status, body, _ = call(self.url + path, tls=self.tls)
+        return status, body.decode()
+
+    def post(self, path, body, **options):
+        data = body if isinstance(body, bytes) else json.dumps(body).encode()
+        return call(self.url + path, data, **{"tls": self.tls} | options)
+
+    def grant(self, body, **options):
+        return self.post("/grant/v1/grants", body, **options)
+
+    def notify(self, asked, state, **fields):
+        about = {key: asked[key] for key in ("vnfInstanceId", "vnfLcmOpOccId")} | {"operationState": state}
+        kind = {"notificationType": "VnfLcmOperationOccurrenceNotification"}
+        assert self.post("/notifications", kind | about | fields).status == 204
+        self.settled()
+
+    def settled(self):
+        self.reaches("active")
+        eventually(lambda: not self.metric("sfcd_grant_unsettled_vnfs"))
+        return self
+
+
+def booked(daemon):
+    """Each live chain's hosts, by function."""
+    return {chain["id"]: chain["placement"]["hosts"] for chain in daemon.api("chains?limit=1000")["chains"]}
+
+
+def cpu_in_use(daemon):
+    rows = daemon.api("use")["capacities"]
+    return {row["node"]: row["used"] for row in rows if row["resource"] == "cpu" and row["used"]}
