@@ -10,7 +10,7 @@ imagePullSecrets: []
 #   scenario            the text of the scenario, as from --set-file 'networks[0].scenario=metro.yaml'
 #   files               the files that it refers to, by name
 #   existingConfigMap   in place of those two: a ConfigMap of yours, with the scenario under `scenarioKey`
-#   settings, replicas, resources   over those below
+#   settings, replicas, resources, grant   over those below
 networks:
   - name: example
     scenario: |
@@ -49,6 +49,35 @@ kafka:
     username: ""
     passwordSecret: ""
     passwordKey: password
+
+# sfcd grant, for a VNF manager: one pod for each network, behind the Service RELEASE-NETWORK-grant at port 9465.
+grant:
+  enabled: false
+  # The source of a volume that holds the VNF packages, such as {persistentVolumeClaim: {claimName: packages}}.
+  packages: {}
+  # The VNF manager's OAuth2 credentials here: its id, and a Secret of yours with its secret under `secretKey`.
+  clientId: ""
+  clientSecret: ""
+  secretKey: secret
+  # A kubernetes.io/tls Secret, which turns TLS on.
+  tlsSecret: ""
+  # How the VNF manager reaches it, if not by that Service's name.
+  url: ""
+  # The VNF manager's LCM API, and sfcd's OAuth2 credentials there. The authority is under ca.crt.
+  vnfm:
+    url: ""
+    tokenUrl: ""
+    clientId: ""
+    clientSecret: ""
+    secretKey: secret
+    caSecret: ""
+  # The claim for its record of what runs where. It outlives the pod and the release.
+  journal:
+    size: 1Gi
+    storageClass: ""
+  resources:
+    requests: {cpu: 100m, memory: 256Mi}
+    limits: {memory: 1Gi}
 
 # A replan runs beside the daemon, and takes a second core if there is one.
 resources:

@@ -14,7 +14,31 @@ app.kubernetes.io/version: {{ .Chart.AppVersion | quote }}
 app.kubernetes.io/managed-by: {{ .Release.Service }}
 {{- end }}
 
-{{/* These take a dict of root and network. */}}
+{{- define "sfcd.pod" -}}
+automountServiceAccountToken: false
+# A Service named sfcd-http would otherwise set variables that look like settings.
+enableServiceLinks: false
+imagePullSecrets: {{- toYaml .Values.imagePullSecrets | nindent 2 }}
+securityContext:
+  runAsNonRoot: true
+  runAsUser: 10001
+  runAsGroup: 10001
+  fsGroup: 10001
+  seccompProfile: {type: RuntimeDefault}
+nodeSelector: {{- toYaml .Values.nodeSelector | nindent 2 }}
+tolerations: {{- toYaml .Values.tolerations | nindent 2 }}
+{{- end }}
+
+{{- define "sfcd.container" -}}
+image: {{ printf "%s:%s" .Values.image.repository (.Values.image.tag | default .Chart.AppVersion) | quote }}
+imagePullPolicy: {{ .Values.image.pullPolicy }}
+securityContext:
+  readOnlyRootFilesystem: true
+  allowPrivilegeEscalation: false
+  capabilities: {drop: [ALL]}
+{{- end }}
+
+{{/* These take a dict of root and network, and some also `secrets` to mount beside Kafka's. */}}
 {{- define "sfcd.network.name" -}}
 {{ include "sfcd.name" .root }}-{{ .network.name }}
 {{- end }}
@@ -27,6 +51,36 @@ app.kubernetes.io/component: {{ .network.name | quote }}
 {{- define "sfcd.network.labels" -}}
 {{ include "sfcd.labels" .root }}
 app.kubernetes.io/component: {{ .network.name | quote }}
+{{- end }}
+
+{{- define "sfcd.network.secrets" -}}
+{{- $kafka := .root.Values.kafka }}
+{{- $own := dict "ca" $kafka.tls.caSecret "client" $kafka.tls.clientSecret "sasl" $kafka.sasl.passwordSecret }}
+{{- range $volume, $secret := merge $own (.secrets | default dict) }}
+{{- if $secret }}
+{{ $volume }}: {{ $secret | quote }}
+{{- end }}
+{{- end }}
+{{- end }}
+
+{{- define "sfcd.network.mounts" -}}
+- {name: settings, mountPath: /etc/sfcd/settings, readOnly: true}
+- {name: scenario, mountPath: /etc/sfcd/scenario, readOnly: true}
+{{- range $volume, $_ := include "sfcd.network.secrets" . | fromYaml }}
+- {name: {{ $volume }}, mountPath: /etc/sfcd/{{ $volume }}, readOnly: true}
+{{- end }}
+{{- end }}
+
+{{/* `settings` is whose settings to mount. */}}
+{{- define "sfcd.network.volumes" -}}
+- name: settings
+  configMap: {name: {{ .settings }}-settings}
+- name: scenario
+  configMap: {name: {{ .network.existingConfigMap | default (printf "%s-scenario" (include "sfcd.network.name" .)) | quote }}}
+{{- range $volume, $secret := include "sfcd.network.secrets" . | fromYaml }}
+- name: {{ $volume }}
+  secret: {secretName: {{ $secret | quote }}, defaultMode: 288}
+{{- end }}
 {{- end }}
 
 {{- define "sfcd.network.settings" -}}

@@ -2,7 +2,8 @@
 {{- $served := list }}
 {{- range .Values.networks }}
 {{- $scope := dict "root" $ "network" . }}
-{{- $name := (fromYaml (.scenario | default "")).name | default .name }}
+{{- /* Not `default`, which would pass over a name such as no: Helm reads that as false. */}}
+{{- $name := dig "name" .name (fromYaml (.scenario | default "")) }}
 {{- if or (has .name $names) (has $name $served) }}
 {{- fail (printf "network %s repeats a name, its own or its scenario's; each needs topics of its own" .name) }}
 {{- end }}

@@ -1,4 +1,3 @@
-{{- $secrets := dict "ca" .Values.kafka.tls.caSecret "client" .Values.kafka.tls.clientSecret "sasl" .Values.kafka.sasl.passwordSecret }}
 {{- range .Values.networks }}
 {{- $scope := dict "root" $ "network" . }}
 {{- $name := include "sfcd.network.name" $scope }}
@@ -22,20 +21,10 @@ spec:
         checksum/settings: {{ include "sfcd.network.settings" $scope | sha256sum | quote }}
         {{- with $.Values.podAnnotations }}{{ toYaml . | nindent 8 }}{{ end }}
     spec:
-      automountServiceAccountToken: false
-      # A Service named sfcd-http would otherwise set variables that look like settings.
-      enableServiceLinks: false
-      imagePullSecrets: {{- toYaml $.Values.imagePullSecrets | nindent 8 }}
-      securityContext:
-        runAsNonRoot: true
-        runAsUser: 10001
-        runAsGroup: 10001
-        fsGroup: 10001
-        seccompProfile: {type: RuntimeDefault}
+      {{- include "sfcd.pod" $ | nindent 6 }}
       containers:
         - name: sfcd
-          image: {{ printf "%s:%s" $.Values.image.repository ($.Values.image.tag | default $.Chart.AppVersion) | quote }}
-          imagePullPolicy: {{ $.Values.image.pullPolicy }}
+          {{- include "sfcd.container" $ | nindent 10 }}
           args:
             - serve
             - /etc/sfcd/scenario/{{ .scenarioKey | default "scenario.yaml" }}
@@ -55,31 +44,8 @@ spec:
             periodSeconds: 5
             timeoutSeconds: 3
           resources: {{- toYaml (.resources | default $.Values.resources) | nindent 12 }}
-          securityContext:
-            readOnlyRootFilesystem: true
-            allowPrivilegeEscalation: false
-            capabilities: {drop: [ALL]}
-          volumeMounts:
-            - {name: settings, mountPath: /etc/sfcd/settings, readOnly: true}
-            - {name: scenario, mountPath: /etc/sfcd/scenario, readOnly: true}
-            {{- range $volume, $secret := $secrets }}
-            {{- if $secret }}
-            - {name: {{ $volume }}, mountPath: /etc/sfcd/{{ $volume }}, readOnly: true}
-            {{- end }}
-            {{- end }}
-      volumes:
-        - name: settings
-          configMap: {name: {{ $name }}-settings}
-        - name: scenario
-          configMap: {name: {{ .existingConfigMap | default (printf "%s-scenario" $name) | quote }}}
-        {{- range $volume, $secret := $secrets }}
-        {{- if $secret }}
-        - name: {{ $volume }}
-          secret: {secretName: {{ $secret | quote }}, defaultMode: 288}
-        {{- end }}
-        {{- end }}
-      nodeSelector: {{- toYaml $.Values.nodeSelector | nindent 8 }}
-      tolerations: {{- toYaml $.Values.tolerations | nindent 8 }}
+          volumeMounts: {{- include "sfcd.network.mounts" $scope | nindent 12 }}
+      volumes: {{- include "sfcd.network.volumes" (merge (dict "settings" $name) $scope) | nindent 8 }}
       affinity:
         {{- if $.Values.affinity }}
         {{- toYaml $.Values.affinity | nindent 8 }}

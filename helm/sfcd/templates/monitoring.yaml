@@ -11,6 +11,19 @@ spec:
   endpoints:
     - port: http
       interval: {{ .Values.serviceMonitor.interval }}
+    {{- $hasGrant := false }}
+    {{- range .Values.networks }}
+    {{- $hasGrant = or $hasGrant (dig "grant" "enabled" $.Values.grant.enabled .) }}
+    {{- end }}
+    {{- if $hasGrant }}
+    - port: grant
+      interval: {{ .Values.serviceMonitor.interval }}
+    # A pod is scraped by its address, which no certificate names. No secret is sent.
+    - port: grant-tls
+      interval: {{ .Values.serviceMonitor.interval }}
+      scheme: https
+      tlsConfig: {insecureSkipVerify: true}
+    {{- end }}
 {{- end }}
 {{- if .Values.prometheusRule.enabled }}
 ---
