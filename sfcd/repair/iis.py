@@ -4,7 +4,6 @@ Both find a conflict among the capacities, drop one of its members, and repeat u
 The amounts come last: the least overload on the rows that were dropped.
 """
 
-import os
 import random
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
@@ -14,6 +13,7 @@ from dataclasses import replace
 from typing import NamedTuple, TypeAlias
 
 from sfcd.repair.feasibility import Knowledge, Oracle, Rows, Verdict, members, rows_of
+from sfcd.solve.backends.cores import usable_cores
 from sfcd.solve.backends.deadline import Deadline
 from sfcd.solve.backends.worker import Worker, WorkerFailed
 from sfcd.solve.demand.optimise import optimise
@@ -70,7 +70,7 @@ def shuffle_filter(
 ) -> Repair:
     """Every cycle filters `processes` times `shuffles` orders, on no more processes than there are cores."""
     rng = random.Random(seed)
-    with _filters(problem, solution, min(processes, _cores()), deadline) as run:
+    with _filters(problem, solution, min(processes, usable_cores()), deadline) as run:
 
         def find(oracle: Oracle, rows: list[int], deadline: Deadline) -> list[Conflict]:
             return run(oracle, [rng.sample(rows, len(rows)) for _ in range(processes * shuffles)], deadline)
@@ -110,10 +110,6 @@ def _find_and_repair(
     return Repair(optimise(replace(problem, market=market), start, deadline).counts, reported)
 
 
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
 _Filtered: TypeAlias = tuple[list[Conflict], Knowledge, dict[Rows, Counts]]
 
 #: In a filter process, the oracle that lasts from cycle to cycle.
@@ -148,7 +144,7 @@ def _filters(
 
         def remotely(i: int, knowledge: Knowledge, orders: list[list[int]], deadline: Deadline) -> _Filtered:
             installed[i].result()
-            return workers[i].call(deadline.remaining + 0.5, _filter, knowledge, orders, deadline)
+            return workers[i].call(deadline.remaining + 0.2, _filter, knowledge, orders, deadline)
 
         def run(oracle: Oracle, orders: list[list[int]], deadline: Deadline) -> list[Conflict]:
             known = Knowledge()
