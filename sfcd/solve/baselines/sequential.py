@@ -2,14 +2,19 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable, Container, Iterable, Sequence
+from collections.abc import Callable, Collection, Sequence
+
+import numpy as np
 
 from sfcd.model.chain import ChainClass
 from sfcd.model.ledger import Ledger
+from sfcd.model.network import Network
 from sfcd.model.placement import Placement, former_hosts, verified
 from sfcd.model.units import SCALE
 from sfcd.solve.backends.deadline import Deadline
 from sfcd.solve.baselines import ilp
+from sfcd.solve.chain.candidates import pinned_servers
+from sfcd.solve.chain.paths import Floats
 from sfcd.solve.chain.substrate import Substrate
 from sfcd.solve.problem import Outcome, Problem
 
@@ -18,38 +23,74 @@ _SIGMA = 10
 
 
 def seqsort(problem: Problem, deadline: Deadline) -> Outcome:
-    def place(chain_class: ChainClass, free: Sequence[int]) -> Placement | None:
-        outcome = ilp.solve_all(Problem(problem.substrate, {chain_class: 1}, free), deadline)
-        return next(iter(outcome.counts), None) if outcome else None
+    def place(chain_class: ChainClass, ledger: Ledger, _: int) -> tuple[Placement | None, int]:
+        outcome = ilp.solve_all(Problem(problem.substrate, {chain_class: 1}, ledger.free), deadline)
+        return next(iter(outcome.counts), None) if outcome else None, 1
 
     return _in_turn(problem, place, deadline)
 
 
 def seqbiased(problem: Problem, deadline: Deadline) -> Outcome:
-    return _in_turn(problem, lambda chain_class, free: nearest_fit(problem.substrate, chain_class, free), deadline)
+    network = problem.substrate.network
+
+    def crowding_after(free: Sequence[int], placement: Placement, count: int) -> list[float]:
+        free = list(free)
+        for row, amount in problem.usage(placement):
+            free[row] -= amount * count
+        return list(_crowding(network, _spare(network, free)))
+
+    def place(chain_class: ChainClass, ledger: Ledger, count: int) -> tuple[Placement | None, int]:
+        """The next chains get the same place for as long as it fits and no server's Z changes."""
+        placement = nearest_fit(problem.substrate, chain_class, ledger.free)
+        if placement and count > 1:
+            count, before = (
+                min(count, ledger.room_for(problem.usage(placement))),
+                crowding_after(ledger.free, placement, 0),
+            )
+            while count > 1 and crowding_after(ledger.free, placement, count - 1) != before:
+                count //= 2
+        return placement, count
+
+    return _in_turn(problem, place, deadline)
 
 
 def _in_turn(
-    problem: Problem, place: Callable[[ChainClass, Sequence[int]], Placement | None], deadline: Deadline
+    problem: Problem, place: Callable[[ChainClass, Ledger, int], tuple[Placement | None, int]], deadline: Deadline
 ) -> Outcome:
-    """One chain at a time, the largest first."""
+    """One chain at a time, the largest first. `place` says how many of those that are left go to one place."""
     ledger = Ledger(problem.free)
     counts: Counter[Placement] = Counter()
-    for chain_class in sorted(
-        problem.wanted, key=lambda c: -_weight(r for f in c.chain.functions for r in f.resources)
-    ):
-        for _ in range(problem.wanted[chain_class]):
-            placement = None if deadline.passed else place(chain_class, ledger.free)
+    for chain_class, left in sorted(problem.wanted.items(), key=lambda entry: -_size(entry[0])):
+        while left and not deadline.passed:
+            placement, count = place(chain_class, ledger, left)
             if placement is None:
                 break
-            ledger.take(problem.usage(placement))
-            counts[placement] += 1
+            ledger.take(problem.usage(placement), count)
+            counts[placement] += count
+            left -= count
     return Outcome(counts)
 
 
-def _weight(amounts: Iterable[tuple[str, int]]) -> int:
-    """The paper's P_av and R_av. Resources that it does not know count like cores."""
-    return math.ceil(sum(amount / (100 if name == "storage_gb" else 1) for name, amount in amounts) / (3 * SCALE))
+def _unit(resource: str) -> int:
+    """Resources that the paper does not know count like cores."""
+    return 100 if resource == "storage_gb" else 1
+
+
+def _size(chain_class: ChainClass) -> int:
+    """The paper's P_av."""
+    amounts = (amount / _unit(name) for function in chain_class.chain.functions for name, amount in function.resources)
+    return math.ceil(sum(amounts) / (3 * SCALE))
+
+
+def _spare(network: Network, free: Sequence[int]) -> Floats:
+    """By server and resource."""
+    return np.array(free[len(network.links) :], float).reshape(len(network.servers), len(network.resources))
+
+
+def _crowding(network: Network, spare: Floats) -> Floats:
+    """By server, the part of Z that comes from the paper's R_av."""
+    sizes = np.ceil((spare / [_unit(name) for name in network.resources]).sum(axis=1) / (3 * SCALE))
+    return np.asarray(np.ceil(_SIGMA / np.maximum(sizes, 0.5)))
 
 
 def nearest_fit(
@@ -57,26 +98,28 @@ def nearest_fit(
     chain_class: ChainClass,
     free: Sequence[int],
     former: Placement | None = None,
-    barred: Container[int] = (),
+    barred: Collection[int] = (),
 ) -> Placement | None:
     """SeqBiased for one chain: each function takes the first server that works, in ascending order of Z.
 
     A function's host in a `former` placement comes before all. `barred` servers, by index, are passed over.
     """
-    network = substrate.network
-    if chain_class.chain.needs_gateway and chain_class.gateway in network.node_index:
-        distances = substrate.fastest.reach(network.node_index[chain_class.gateway]).least_weights.tolist()
-    else:
-        distances = [0.0] * len(network.servers)
-
-    def z(s: int) -> float:
-        first = len(network.links) + s * len(network.resources)
-        spare = _weight(zip(network.resources, free[first : first + len(network.resources)], strict=True))
-        return float(distances[s] / SCALE + math.ceil(_SIGMA / max(spare, 0.5)))
-
-    order = sorted((s for s in range(len(network.servers)) if s not in barred), key=z)
-    homes = [network.server_index.get(host or "") for host in former_hosts(chain_class.chain, former)]
-    choices = [order if home is None or home in barred else [home, *order] for home in homes]
+    network, chain = substrate.network, chain_class.chain
+    if chain.resource_names - set(network.resources):
+        return None
+    if (pins := pinned_servers(network, chain)) and not barred:
+        return first_fit(substrate, chain_class, free, [[server] for server in pins])
+    z = _crowding(network, spare := _spare(network, free))
+    if chain.needs_gateway and chain_class.gateway in network.node_index:
+        z += substrate.fastest.reach(network.node_index[chain_class.gateway]).least_weights / SCALE
+    order = np.argsort(z, kind="stable")
+    order = order[~np.isin(order, list(barred))] if barred else order
+    choices = []
+    for function, host in zip(chain.functions, former_hosts(chain, former), strict=True):
+        roomy, home = order, network.server_index.get(host or "")
+        for resource, amount in function.resources:
+            roomy = roomy[spare[roomy, network.resource_index[resource]] >= amount]
+        choices.append(roomy.tolist() if home is None or home in barred else [home, *roomy.tolist()])
     return first_fit(substrate, chain_class, free, choices)
 
 

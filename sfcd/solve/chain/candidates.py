@@ -72,6 +72,12 @@ def processing_delays(network: Network, chain: Chain) -> Floats:
     return delays
 
 
+def pinned_servers(network: Network, chain: Chain) -> list[int] | None:
+    """By function, where `only` leaves each just one server."""
+    pins = [network.server_index.get(f.only[0], -1) if f.only and len(f.only) == 1 else -1 for f in chain.functions]
+    return None if -1 in pins else pins
+
+
 class Candidates:
     """Everything about a class that does not depend on load or prices.
 
@@ -158,11 +164,9 @@ class Candidates:
                 if other < 0:
                     arrival = self.from_terminal(atlas, Tie(link, other), "least_delays")
                 elif atlas.horizon < UNLIMITED:
-                    arrival = np.full(allowed.shape[1], math.inf)
-                    for server in np.flatnonzero(allowed[other]).tolist():
-                        deadline.check()
-                        onward = atlas.reach(atlas.server_nodes[server]).least_delays
-                        np.minimum(arrival, soonest[other, server] + onward, out=arrival)
+                    servers = np.flatnonzero(allowed[other])
+                    onward = atlas.rows("least_delays", servers, deadline)
+                    arrival = (soonest[other, servers, None] + onward).min(axis=0, initial=math.inf)
                 else:
                     continue
                 soonest[f] = np.maximum(soonest[f], arrival)

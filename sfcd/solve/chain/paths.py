@@ -1,6 +1,7 @@
 """Paths that are efficient in weight and delay: no other is both lighter and faster."""
 
 import math
+from collections import deque
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cached_property, lru_cache
 from heapq import heappop, heappush
@@ -28,38 +29,31 @@ class Path(NamedTuple):
 
 
 class Reach:
-    """The efficient paths from one node to all others within an atlas's horizon."""
+    """The efficient paths from one node to all others within an atlas's horizon, found no further than is asked."""
 
     def __init__(self, atlas: "Atlas", source: int) -> None:
-        self._server_nodes = atlas.server_nodes
+        self._server_nodes, self._timed = atlas.server_nodes, atlas.horizon < UNLIMITED
         self._paths: dict[int, list[Path]] = {}
-        #: For each node, lightest first and so slowest first.
-        self.labels: dict[int, list[_Label]] = {}
+        self._labels: dict[int, list[_Label]] = {}
+        self._settling = _settle(atlas.network, atlas.weights, atlas.delays, atlas.horizon, source, self._labels)
 
-        neighbours, weights, delays = atlas.network.neighbours, atlas.weights, atlas.delays
-        # A new label must be faster than the node's last. Where delay has no limit, one label is enough.
-        to_beat = [atlas.horizon + 1] * len(neighbours)
-        timed = atlas.horizon < UNLIMITED
-        heap: list[_Label] = [(0.0, 0, 0, source, -1, None)]
-        serial = 0
-        while heap:
-            label = heappop(heap)
-            weight, delay, _, node, _, _ = label
-            if delay >= to_beat[node]:
-                continue
-            to_beat[node] = delay if timed else 0
-            self.labels.setdefault(node, []).append(label)
-            for neighbour, link in neighbours[node]:
-                later = delay + delays[link]
-                if later < to_beat[neighbour] and weights[link] < math.inf:
-                    serial += 1
-                    heappush(heap, (weight + weights[link], later, serial, neighbour, link, label))
-        self.effort = serial
+    @cached_property
+    def labels(self) -> dict[int, list[_Label]]:
+        """For each node, lightest first and so slowest first."""
+        deque(self._settling, maxlen=0)
+        return self._labels
+
+    @cached_property
+    def effort(self) -> int:
+        return max(label[2] for labels in self.labels.values() for label in labels)
 
     def to(self, target: int) -> list[Path]:
         """Lightest first."""
         if target not in self._paths:
-            self._paths[target] = [_unwind(label) for label in self.labels.get(target, ())]
+            # With no horizon a node has one label, so the search can pause at the target.
+            is_known = not self._timed and (target in self._labels or target in self._settling)
+            labels = self._labels if is_known else self.labels
+            self._paths[target] = [_unwind(label) for label in labels.get(target, ())]
         return self._paths[target]
 
     @cached_property
@@ -77,6 +71,34 @@ class Reach:
     @cached_property
     def links(self) -> frozenset[int]:
         return frozenset(label[4] for labels in self.labels.values() for label in labels)
+
+
+def _settle(
+    network: Network,
+    weights: Sequence[float],
+    delays: Sequence[int],
+    horizon: int,
+    source: int,
+    labels: dict[int, list[_Label]],
+) -> Iterator[int]:
+    """Fills `labels`, lightest first, and yields the node of each."""
+    neighbours, timed, serial = network.neighbours, horizon < UNLIMITED, 0
+    # A new label must be faster than the node's last. Where delay has no limit, one label is enough.
+    to_beat = [horizon + 1] * len(neighbours)
+    heap: list[_Label] = [(0.0, 0, 0, source, -1, None)]
+    while heap:
+        label = heappop(heap)
+        weight, delay, _, node, _, _ = label
+        if delay >= to_beat[node]:
+            continue
+        to_beat[node] = delay if timed else 0
+        labels.setdefault(node, []).append(label)
+        for neighbour, link in neighbours[node]:
+            later = delay + delays[link]
+            if later < to_beat[neighbour] and weights[link] < math.inf:
+                serial += 1
+                heappush(heap, (weight + weights[link], later, serial, neighbour, link, label))
+        yield node
 
 
 def _unwind(end: _Label) -> Path:
@@ -102,6 +124,7 @@ class Atlas:
         self._base = base
         self._dearer: frozenset[int] = frozenset()
         self._reaches: dict[int, Reach] = {}
+        self._tables: dict[str, tuple[Floats, NDArray[np.bool_]]] = {}
         self._blocks: dict[tuple[str, bytes], Floats] = {}
         self.avoiding: Callable[[frozenset[int]], Atlas] = lru_cache(maxsize=16)(self._avoiding)
 
@@ -134,12 +157,19 @@ class Atlas:
         if key not in self._blocks:
             if len(self._blocks) >= _BLOCKS_KEPT:
                 self._blocks.clear()
-            rows = []
-            for server in servers.tolist():
-                deadline.check()
-                rows.append(getattr(self.reach(self.server_nodes[server]), figure))
-            self._blocks[key] = np.array(rows)[:, servers]
+            self._blocks[key] = self.rows(figure, servers, deadline)[:, servers]
         return self._blocks[key]
+
+    def rows(self, figure: str, servers: NDArray[np.intp], deadline: Deadline) -> Floats:
+        """`least_weights` or `least_delays` from each of these servers to every server."""
+        if figure not in self._tables:
+            size = len(self.server_nodes)
+            self._tables[figure] = np.empty((size, size)), np.zeros(size, bool)
+        table, is_filled = self._tables[figure]
+        for server in servers[~is_filled[servers]].tolist():
+            deadline.check()
+            table[server], is_filled[server] = getattr(self.reach(self.server_nodes[server]), figure), True
+        return table[servers]
 
     def every_path(
         self, source: int, target: int, weight: float, delay: int, usable: Callable[[int], bool]
