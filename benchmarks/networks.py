@@ -7,8 +7,8 @@ inside its Table I.
 import math
 import random
 
-from sfcd.formats.topology.graphs import read_graph
-from sfcd.formats.topology.survey import survey
+from sfcd.formats.topology.network import topology_from
+from sfcd.formats.topology.reader import read_graph
 
 RING = 13
 
@@ -126,7 +126,7 @@ def metro(edge_cpu=48, core_cpu=512, bandwidth=10_000, cities=1, districts=8, ri
 
 def backbone(name, edge_cpu, core_cpu, bandwidth):
     """A TopoHub network, shrunk to a metro's distances so that the same chains fit it."""
-    found = survey(read_graph(name), bandwidth, None, 1)
+    found = topology_from(read_graph(name), bandwidth, None, 1)
     longest = max(delay for _, delay in found.links.values())
     degree = {node: sum(node in ends for ends in found.links) for node in found.nodes}
     ranked, nodes = sorted(found.nodes, key=lambda node: -degree[node]), []

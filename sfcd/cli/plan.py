@@ -44,7 +44,7 @@ def command(
             *sheets.of_plan(given.network, plan),
             *([sheets.each_placement(plan.placements)] if placements else []),
         ]
-        is_short = any(row.rejection.reason is Reason.NO_CAPACITY for row in plan.unplaced)
+        is_short = any(row.rejection.reason in (Reason.NO_CAPACITY, Reason.SEARCH_LIMIT) for row in plan.unplaced)
         advice = f"To learn what to add: sfcd repair {scenario}" if is_short else ""
         show(common.console(), f"Plan for {given.name}", sheets.plan_facts(plan), tables, advice)
     placed = by_class(plan.placements)

@@ -29,8 +29,8 @@ def command(
 ) -> None:
     """Say what capacity to add so that the demand fits.
 
-    However short the time limit, it first finds one valid repair, which takes seconds on a large network.
-    Exits 3 if some demand cannot be placed whatever is added.
+    It first finds any valid repair, and then cheaper ones until the time limit.
+    Exits 3 if some demand is left out whatever is added.
 
     \b
     Example:

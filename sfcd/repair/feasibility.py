@@ -14,7 +14,7 @@ import numpy as np
 from sfcd.model.placement import Placement
 from sfcd.model.units import UNLIMITED
 from sfcd.solve.backends.deadline import Deadline
-from sfcd.solve.demand.optimise import Optimiser
+from sfcd.solve.demand.optimiser import Optimiser
 from sfcd.solve.demand.relaxation import Relaxation
 from sfcd.solve.problem import Counts, Problem
 

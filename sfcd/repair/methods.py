@@ -8,12 +8,14 @@ from sfcd.model.outcome import Addition, Advisory
 from sfcd.model.scenario import Scenario
 from sfcd.repair import iis
 from sfcd.repair.feasibility import members
-from sfcd.solve.backends.deadline import NEVER, Deadline
+from sfcd.solve.backends.deadline import Deadline
 from sfcd.solve.demand.left_out import left_out
-from sfcd.solve.demand.optimise import Optimiser, optimise
+from sfcd.solve.demand.optimise import optimise
 from sfcd.solve.demand.rounding import filled
-from sfcd.solve.planners import TOLERANCE
+from sfcd.solve.planners import GRACE, TOLERANCE, solving_time
 from sfcd.solve.problem import Counts, Offer, Outcome, Problem, by_class
+
+_FIRST_REPAIR_GRACE = 0.2
 
 
 class RepairMethod(StrEnum):
@@ -53,11 +55,16 @@ def repair(
     `debts` says by how much rows are overdrawn already. A row that takes more must first be made whole.
     """
     problem = Problem(given.substrate, given.wanted, given.free, costed=False, market=market)
-    fitting = _without_buying(given, given.salvaged(start or {}), deadline.share(0.5))
+    solving = solving_time(given, deadline)
+    fitting: Counts = given.salvaged(start or {})
+    if given.left_out(fitting):
+        fitting = optimise(given, fitting, solving.share(0.7), TOLERANCE, options.seed, all_or_nothing=True).counts
     if not given.left_out(fitting):
         return Advisory(options.method, (), fitting, bound=0, seconds=deadline.elapsed)
 
-    solution, choosing = filled(problem, fitting, NEVER), deadline.share(0.9)
+    # The first valid repair may run a little late, so that a small one is whole at any time limit.
+    solution = filled(problem, fitting, deadline.moved(_FIRST_REPAIR_GRACE))
+    choosing = solving.share(0.93)
     conflicts: list[int] = []
     if options.method is RepairMethod.ELASTIC:
         outcome = optimise(problem, solution, choosing, seed=options.seed)
@@ -73,7 +80,7 @@ def repair(
             counts, conflicts = iis.shuffle_filter(repairable, outcome.counts, choosing, *spread)
         outcome = Outcome(counts, None, outcome.is_fullest)
 
-    counts = _at_least_cost(problem, outcome.counts, deadline.share(0.7, at_most=3))
+    counts = _at_least_cost(problem, outcome.counts, solving.share(1, at_most=3))
     if counts != problem.salvaged(counts):
         raise AssertionError(f"the {options.method} repair made placements that fail verification")
     rows, debts = problem.substrate.network.rows, debts or {}
@@ -83,21 +90,12 @@ def repair(
         options.method,
         tuple(Addition(rows[r], more, more * market[r].price) for r, more in sorted(bought.items())),
         counts,
-        left_out(problem, outcome._replace(counts=counts), Deadline(max(deadline.remaining, 1))),
+        left_out(problem, outcome._replace(counts=counts), deadline.moved(_FIRST_REPAIR_GRACE + GRACE / 2)),
         outcome.bound,
         outcome.is_fullest,
         tuple(tuple(rows[row] for row in members(conflict)) for conflict in conflicts),
         deadline.elapsed,
     )
-
-
-def _without_buying(given: Problem, start: Counts, deadline: Deadline) -> Counts:
-    """A plan, unless it is soon proven that the demand does not fit."""
-    if not given.left_out(start):
-        return start
-    count = Optimiser(given.counting(), (), start)
-    count.relaxation.converge(deadline.share(0.5), enough=1)
-    return start if count.bound else optimise(given, start, deadline, TOLERANCE).counts
 
 
 def _at_least_cost(problem: Problem, counts: Counts, deadline: Deadline) -> Counts:

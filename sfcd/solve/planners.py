@@ -6,16 +6,23 @@ from enum import StrEnum
 
 from sfcd.model.outcome import LeftOut, Plan, Reason, Rejection
 from sfcd.solve.backends.deadline import Deadline
+from sfcd.solve.backends.linear import has_time_to_load
 from sfcd.solve.backends.worker import Worker, WorkerOverran
 from sfcd.solve.baselines import ilp
 from sfcd.solve.baselines.gwo import gwo, pack_size
 from sfcd.solve.baselines.sequential import seqbiased, seqsort
+from sfcd.solve.demand.greedy import survey
 from sfcd.solve.demand.left_out import left_out
-from sfcd.solve.demand.optimise import optimise
+from sfcd.solve.demand.optimise import fewest_left_out, optimise
 from sfcd.solve.problem import Counts, Outcome, Problem
 
 #: The column planner stops at a proven gap this small.
 TOLERANCE = 2e-4
+#: However short the time limit, a result gets this many seconds more to say why it leaves chains out.
+GRACE = 0.1
+#: For each class.
+_SECONDS_TO_VERIFY = 50e-6
+_SECONDS_TO_PROVE = 0.5
 
 
 class PlanMethod(StrEnum):
@@ -39,7 +46,7 @@ def _literal(job: _Job) -> Outcome:
     seconds = job.deadline.remaining
     with Worker() as worker:
         try:
-            return worker.call(seconds + 0.5, ilp.solve, job.problem, job.deadline.share(0.95), "sat")
+            return worker.call(seconds + 0.1, ilp.solve, job.problem, job.deadline.share(0.9), "sat")
         except WorkerOverran:
             return Outcome({})
 
@@ -61,10 +68,26 @@ def plan(problem: Problem, method: PlanMethod, deadline: Deadline, seed: int = 0
         detail = f"{method} would need {size:,} variables, over the limit of {ilp.MOST_VARIABLES:,}; use columns"
         rejection = Rejection(Reason.SEARCH_LIMIT, detail)
         return Plan(method, {}, tuple(LeftOut(c, count, rejection) for c, count in problem.wanted.items()))
-    job = _Job(problem, deadline.share(0.95), seed, problem.salvaged(start or {}))
+    job = _Job(problem, solving_time(problem, deadline), seed, problem.salvaged(start or {}))
     outcome = _PLANNERS[method](job)
     counts = problem.salvaged(outcome.counts)
     if counts != outcome.counts:
         raise AssertionError(f"the {method} planner made a plan that fails verification")
-    unplaced = left_out(problem, outcome, Deadline(max(deadline.remaining, 0.2)))
+    if method is not PlanMethod.COLUMNS and not outcome.is_fullest:
+        outcome = outcome._replace(is_fullest=_is_fullest(problem, counts, job.deadline.share(1, _SECONDS_TO_PROVE)))
+    unplaced = left_out(problem, outcome, deadline.moved(GRACE))
     return Plan(method, counts, unplaced, outcome.bound, outcome.is_fullest or not unplaced, deadline.elapsed)
+
+
+def solving_time(problem: Problem, deadline: Deadline) -> Deadline:
+    """What is left once time is set aside to verify the result and to explain it."""
+    return deadline.moved(-min(_SECONDS_TO_VERIFY * len(problem.wanted), deadline.remaining / 2)).share(0.96)
+
+
+def _is_fullest(problem: Problem, counts: Counts, deadline: Deadline) -> bool:
+    """A quick proof that no more fit, for the methods that bring none."""
+    if not problem.left_out(counts):
+        return True
+    alone = survey(problem, deadline)
+    left = alone.problem.left_out(counts).total()
+    return not left or (has_time_to_load(deadline) and fewest_left_out(alone, counts, deadline, left) >= left)

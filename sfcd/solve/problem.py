@@ -47,6 +47,8 @@ class Outcome(NamedTuple):
     bound: int | None = None
     #: Whether it is proven that no solution places more.
     is_fullest: bool = False
+    #: It is proven that at least this many chains must stay out.
+    fewest_left_out: int = 0
 
 
 def by_class(counts: Counts) -> Counter[ChainClass]:

@@ -35,5 +35,9 @@ class Deadline:
         """An earlier deadline, for one stage of the work."""
         return Deadline(min(self.remaining * fraction, at_most))
 
+    def moved(self, seconds: float) -> "Deadline":
+        """A deadline so much later, or earlier."""
+        return Deadline(self._end + seconds - time.monotonic())
+
 
 NEVER = Deadline()

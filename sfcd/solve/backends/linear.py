@@ -1,6 +1,7 @@
 """A linear program on GLOP that grows between solves and restarts from its last basis."""
 
 import math
+import sys
 from collections.abc import Iterable
 from typing import Any, TypeAlias
 
@@ -8,6 +9,13 @@ from sfcd.solve.backends.deadline import NEVER, Deadline
 
 Variable: TypeAlias = Any
 Constraint: TypeAlias = Any
+
+_SECONDS_TO_LOAD = 0.25
+
+
+def has_time_to_load(deadline: Deadline) -> bool:
+    """Whether there is time left once OR-Tools is loaded, which cannot be cut short."""
+    return deadline.remaining > (0 if "ortools.linear_solver.pywraplp" in sys.modules else _SECONDS_TO_LOAD)
 
 
 class LinearProgram:

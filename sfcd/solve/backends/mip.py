@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple, TypeAlias
 from sfcd.solve.backends.deadline import Deadline
 
 Terms: TypeAlias = Sequence[tuple[int, float]]
-Backend: TypeAlias = Literal["scip", "sat"]
+Backend: TypeAlias = Literal["scip", "sat", "highs"]
 
 
 class Solution(NamedTuple):
@@ -77,6 +77,8 @@ class Program:
             return Solution([], 0.0)
         if deadline.remaining < 0.001:
             return Solution(None, -math.inf)
+        if backend == "highs":
+            self._model.clear_hints()  # OR-Tools crashes when it passes them on
         solver = self._library.ModelSolverHelper(backend)
         if deadline.remaining < math.inf:
             solver.set_time_limit_in_seconds(max(deadline.remaining, 0.001))
@@ -93,6 +95,8 @@ def _parameters(backend: Backend, nodes: int | None, gap: float) -> str:
     if backend == "sat":
         # The signal belongs to the program, not to the solver.
         return f"num_workers:1 catch_sigint_signal:false linearization_level:2 absolute_gap_limit:{gap}"
+    if backend == "highs":
+        return f"output_flag=false\nthreads=1\nmip_rel_gap=0\nmip_abs_gap={gap}"
     settings = {"limits/gap": 0, "limits/absgap": gap, "numerics/feastol": 1e-8, "misc/catchctrlc": "FALSE"}
     if nodes is not None:
         settings |= {

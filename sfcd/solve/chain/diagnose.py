@@ -26,7 +26,7 @@ from sfcd.solve.chain.substrate import Substrate
 _STEPS = 2000
 _SHORTAGES_NAMED = 3
 
-
+FULL = Rejection(Reason.NO_CAPACITY, "no placement within its limits fits in the capacity that is free")
 #: The caller knows which rule barred the servers, and goes on from these words.
 RULED_OUT = Rejection(
     Reason.NO_ELIGIBLE_SERVER, "no placement within its limits keeps off the servers that are ruled out"
@@ -38,7 +38,6 @@ def why_not(
 ) -> Rejection:
     """For a chain that is proven not to fit in what is free, on the servers that are not `barred`."""
     network, chain = substrate.network, chain_class.chain
-    full = Rejection(Reason.NO_CAPACITY, "no placement within its limits fits in the capacity that is free")
     try:
         if rejection := obstacle(substrate, chain_class, deadline, barred):
             return rejection
@@ -56,12 +55,12 @@ def why_not(
                     Reason.NO_CAPACITY, _shortage(network, found.best.usage(network), free) + _while(chain)
                 )
             if found.floor < math.inf:
-                return full
+                return FULL
             if barred and search(candidates, pricing, boundless, steps=_STEPS, deadline=deadline).least < math.inf:
                 return RULED_OUT
         return _too_slow(substrate, chain_class, deadline)
     except OutOfTime:
-        return full
+        return FULL
 
 
 def obstacle(

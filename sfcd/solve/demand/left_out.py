@@ -1,37 +1,54 @@
-"""Why a solution leaves chains out."""
+"""Why a solution leaves chains out. The reason is `no_capacity` only where it is proven that no more fit."""
 
 import math
-from collections import Counter
+from contextlib import suppress
 
+from sfcd.model.chain import ChainClass
+from sfcd.model.names import counted
 from sfcd.model.outcome import LeftOut, Reason, Rejection
 from sfcd.solve.backends.deadline import Deadline, OutOfTime
 from sfcd.solve.chain.dense import construct, is_dense
-from sfcd.solve.chain.diagnose import obstacle, why_not
+from sfcd.solve.chain.diagnose import FULL, obstacle, why_not
 from sfcd.solve.chain.pricing import Pricing
-from sfcd.solve.chain.residual import Residual
 from sfcd.solve.chain.search import search
-from sfcd.solve.problem import Outcome, Problem
+from sfcd.solve.problem import Outcome, Problem, by_class
+
+_OUT_OF_TIME = Rejection(Reason.SEARCH_LIMIT, "the time limit came before it was placed; allow more time")
+_PASSED_OVER = Rejection(
+    Reason.SEARCH_LIMIT, "there is room for it, but the method stopped without it; allow more time or try another"
+)
+_UNPROVEN = Rejection(
+    Reason.SEARCH_LIMIT,
+    "no room was found beside the chains that are placed, but it is not proven that no more fit; more time may tell",
+)
 
 
 def left_out(problem: Problem, outcome: Outcome, deadline: Deadline) -> tuple[LeftOut, ...]:
     """The chains that a solution leaves out, each class with its reason."""
-    rest, substrate = problem.after(outcome.counts), problem.substrate
-    residual, pricing = Residual(rest.limits, len(substrate.network.links)), Pricing(substrate)
-    rows = []
-    for chain_class, count in Counter(rest.wanted).items():
-        rejection = Rejection(Reason.SEARCH_LIMIT, "the time limit came before it was placed; allow more time")
-        try:
+    if not problem.left_out(outcome.counts):
+        return ()
+    rest, placed, rows = problem.after(outcome.counts), by_class(outcome.counts), []
+    for chain_class, count in rest.wanted.items():
+        rejection = FULL if outcome.is_fullest and chain_class in placed else _OUT_OF_TIME
+        with suppress(OutOfTime):
             deadline.check()
-            candidates = substrate.candidates(chain_class, deadline)
-            found = search(candidates, pricing, residual, deadline=deadline)
-            if found.best or (is_dense(chain_class.chain) and construct(candidates, substrate, residual, deadline)):
-                detail = "there is room for it, but the method stopped without it; allow more time or try another"
-                rejection = Rejection(Reason.SEARCH_LIMIT, detail)
-            elif found.floor == math.inf or outcome.is_fullest:
-                rejection = why_not(substrate, chain_class, rest.limits, deadline)
-            else:
-                rejection = obstacle(substrate, chain_class, deadline) or rejection
-        except OutOfTime:
-            pass
+            rejection = _rejection(problem, rest, chain_class, outcome.is_fullest, deadline)
+        if rejection is _UNPROVEN and outcome.fewest_left_out:
+            short = f"the capacity leaves out at least {counted(outcome.fewest_left_out, 'chain')}"
+            rejection = rejection._replace(detail=f"{short}; {rejection.detail}")
         rows.append(LeftOut(chain_class, count, rejection))
     return tuple(rows)
+
+
+def _rejection(
+    problem: Problem, rest: Problem, chain_class: ChainClass, is_fullest: bool, deadline: Deadline
+) -> Rejection:
+    substrate = problem.substrate
+    candidates, pricing = substrate.candidates(chain_class, deadline), Pricing(substrate)
+    if is_fullest or search(candidates, pricing, problem.residual, deadline=deadline).least == math.inf:
+        return why_not(substrate, chain_class, rest.limits, deadline)
+    if search(candidates, pricing, rest.residual, deadline=deadline).best:
+        return _PASSED_OVER
+    if is_dense(chain_class.chain) and construct(candidates, substrate, rest.residual, deadline):
+        return _PASSED_OVER
+    return obstacle(substrate, chain_class, deadline) or _UNPROVEN

@@ -1,208 +1,94 @@
 """Solves the class model: first as many chains as can be placed, then the least value.
 
-A good solution exists early, from the relaxation and a dive. Each later step raises the bound or lowers
+A valid solution exists almost at once, and the best one seen is kept. Each later step raises the bound or lowers
 the solution, and the work stops when they meet, when nothing helps any more, or at the deadline.
 """
 
-import math
 import random
-from collections import Counter
-from collections.abc import Iterable
 from dataclasses import replace
 
-from sfcd.model.placement import Placement
-from sfcd.solve.backends.deadline import Deadline, OutOfTime
-from sfcd.solve.baselines import ilp
-from sfcd.solve.chain.pricing import Pricing
-from sfcd.solve.chain.search import search
-from sfcd.solve.demand.anneal import anneal
-from sfcd.solve.demand.neighbourhood import related, reworked
-from sfcd.solve.demand.relaxation import Relaxation
-from sfcd.solve.demand.rounding import choose, dive, filled, near_best
+from sfcd.solve.backends.deadline import Deadline
+from sfcd.solve.backends.linear import has_time_to_load
+from sfcd.solve.demand.greedy import Survey, at_least_seqbiased, greedy, is_coarse, least_sum, survey
+from sfcd.solve.demand.matrix.core import route
+from sfcd.solve.demand.matrix.flows import is_a_matrix
+from sfcd.solve.demand.optimiser import Optimiser
+from sfcd.solve.demand.packing import packed, smallest_that_fit
 from sfcd.solve.problem import Counts, Outcome, Problem, whole_bound
 
-_MIXED_COLUMNS = 600
-_PROOF_COLUMNS = 4000
-#: The literal program is the last resort for a proof, up to this many variables.
-_SMALL = 1500
-_NEIGHBOURHOODS = (12, 24)
-_MOST_ANNEALED = 300
-_MOVES_A_CHAIN = (1000, 16_000, 16_000)
+_MANY_CLASSES = 300
+#: The patience of each further attempt at packing, and whether it starts from nothing.
+_ATTEMPTS = ((4, True), (8, False), (16, True))
 
 
-def optimise(problem: Problem, start: Counts, deadline: Deadline, tolerance: float = 0.0, seed: int = 0) -> Outcome:
-    """`start` must fit. A gap of `tolerance`, as a share of the value, is close enough."""
-    problem, columns = _without_the_hopeless(problem, deadline.share(0.5))
-    if not problem.wanted:
-        return Outcome({}, 0, is_fullest=True)
-    work = Optimiser(problem, columns, start, tolerance, seed)
+def optimise(
+    problem: Problem,
+    start: Counts,
+    deadline: Deadline,
+    tolerance: float = 0.0,
+    seed: int = 0,
+    all_or_nothing: bool = False,
+) -> Outcome:
+    """`start` must fit. A gap of `tolerance`, as a share of the value, is close enough.
+
+    With `all_or_nothing`, the work also stops once it is proven that some chain must stay out.
+    """
+    start = at_least_seqbiased(problem, start, deadline)
+    if len(problem.wanted) > _MANY_CLASSES and is_a_matrix(problem):
+        return route(problem, start, deadline, tolerance, seed, all_or_nothing)
+    rng, alone = random.Random(seed), survey(problem, deadline.share(0.6))
+    if all_or_nothing and len(alone.problem.wanted) < len(problem.wanted):
+        return Outcome(start)
+    problem, best = alone.problem, greedy(alone, start, rng, deadline)
+    if problem.left_out(best) and has_time_to_load(deadline):
+        if fewest_left_out(alone, best, deadline.share(0.15), enough=1):
+            if all_or_nothing:
+                return Outcome(best)
+        elif is_coarse(problem):
+            best = _packed_patiently(problem, best, rng, deadline.share(0.5))
+    outcome = Outcome(best, _floor(alone, best), not problem.left_out(best))
+    if (outcome.is_fullest and outcome.bound == problem.score(best).value) or not has_time_to_load(deadline):
+        return outcome
+    outcome = _from_the_relaxation(alone, best, deadline, tolerance, seed)
+    return outcome._replace(bound=max(outcome.bound or 0, _floor(alone, outcome.counts)))
+
+
+def fewest_left_out(alone: Survey, known: Counts, deadline: Deadline, enough: int) -> int:
+    """A bound from the relaxation, on the chains left out of classes that fit alone."""
+    count = Optimiser(alone.problem.counting(), alone.cheapest, known)
+    count.relaxation.converge(deadline, enough)
+    return count.bound
+
+
+def _floor(alone: Survey, counts: Counts) -> int:
+    values = ((alone.floors.get(chain_class, 0), count) for chain_class, count in alone.problem.wanted.items())
+    return whole_bound(least_sum(values, sum(counts.values())), alone.problem.grain)
+
+
+def _packed_patiently(problem: Problem, best: Counts, rng: random.Random, deadline: Deadline) -> Counts:
+    chains = sum(problem.wanted.values())
+    if len(smallest_that_fit(problem, chains)) == chains:
+        for patience, is_afresh in _ATTEMPTS:
+            if problem.left_out(best):
+                found = packed(problem, {} if is_afresh else best, chains, patience, rng, deadline.share(0.6))
+                best = min(best, found, key=problem.score)
+    return best
+
+
+def _from_the_relaxation(alone: Survey, start: Counts, deadline: Deadline, tolerance: float, seed: int) -> Outcome:
+    work = Optimiser(alone.problem, alone.cheapest, start, tolerance, seed)
     work.open(deadline)
-    is_fullest = True
-    if work.score.excess:
-        count = Optimiser(problem.counting(), work.columns, work.best, tolerance, seed)
+    is_fullest, fewest = not work.score.excess, 0
+    if not is_fullest and not deadline.passed:
+        count = Optimiser(alone.problem.counting(), work.columns, work.best, tolerance, seed)
         count.open(deadline.share(0.4))
         count.close(deadline.share(0.6))
-        is_fullest = count.is_proven
+        is_fullest, fewest = count.is_proven, count.bound
         if allowance := count.score.excess:
-            work = Optimiser(replace(problem, allowance=allowance), work.columns, work.best, tolerance, seed)
+            work = Optimiser(replace(alone.problem, allowance=allowance), work.columns, work.best, tolerance, seed)
             work.open(deadline)
         work.offer(count.best)
     work.close(deadline)
-    return Outcome(work.best, min(work.bound, work.score.value), is_fullest)
-
-
-def _without_the_hopeless(problem: Problem, deadline: Deadline) -> tuple[Problem, list[Placement]]:
-    """Drops the classes of which not even one chain fits, and finds a placement for the others."""
-    wanted, columns, pricing = dict(problem.wanted), [], Pricing(problem.substrate)
-    try:
-        for chain_class in problem.wanted:
-            deadline.check()
-            found = search(
-                problem.substrate.candidates(chain_class, deadline), pricing, problem.residual, deadline=deadline
-            )
-            if found.best:
-                columns.append(found.best)
-            elif found.floor == math.inf:
-                del wanted[chain_class]
-    except OutOfTime:
-        pass
-    return replace(problem, wanted=wanted), columns
-
-
-class Optimiser:
-    """The best solution and bound so far. Both count a penalty for each chain left out beyond the allowance."""
-
-    def __init__(
-        self, problem: Problem, columns: Iterable[Placement], start: Counts, tolerance: float = 0.0, seed: int = 0
-    ) -> None:
-        self.problem, self.tolerance, self.rng = problem, tolerance, random.Random(seed)
-        self._columns = dict.fromkeys((*columns, *start))
-        self.relaxation = Relaxation(problem, self._columns, _penalty(problem, self._columns))
-        self.best, self.score = start, problem.score(start)
-        self._bound = 0
-
-    @property
-    def columns(self) -> list[Placement]:
-        return list(self._columns | self.relaxation.columns)
-
-    @property
-    def bound(self) -> int:
-        return max(self._bound, self.relaxation.bound)
-
-    @property
-    def total(self) -> int:
-        return self.score.value + self.score.excess * self.relaxation.penalty
-
-    @property
-    def is_proven(self) -> bool:
-        return self.bound >= self.total
-
-    @property
-    def is_done(self) -> bool:
-        return self.total - self.bound <= self.tolerance * self.score.value
-
-    def offer(self, counts: Counts) -> bool:
-        """Keeps a solution that is no worse. Returns whether it was better."""
-        before, score = self.score, self.problem.score(counts)
-        if score <= before:
-            self.best, self.score = counts, score
-        return score < before
-
-    def open(self, deadline: Deadline) -> None:
-        self.relaxation.converge(deadline.share(0.55), enough=self.total if not self.score.excess else math.inf)
-        if not self.is_done:
-            self.offer(dive(self.relaxation, deadline, self._columns))
-        if self.score.excess and self.best:
-            self.offer(filled(self.problem, self.best, deadline))
-
-    def settle(self, deadline: Deadline) -> None:
-        """Like `open` and `close`, where it is enough to know whether every chain fits."""
-        self.offer(dive(self.relaxation, deadline, self._columns))
-        for step in (self.mix, self.tighten, self.prove, self.prove_literally, self.rework):
-            if self.bound or not self.score.excess or deadline.passed:
-                return
-            step(deadline)
-
-    def close(self, deadline: Deadline) -> None:
-        for step in (self.mix, self.tighten, self.anneal, self.prove, self.rework, self.prove_literally):
-            if self.is_done or deadline.passed:
-                return
-            step(deadline)
-
-    def mix(self, deadline: Deadline) -> None:
-        """The integer program over each class's near-best columns."""
-        relaxation, stage = self.relaxation, deadline.share(0.1 if self.problem.market else 0.4)
-        most = max(4, _MIXED_COLUMNS // len(self.problem.wanted))
-        columns, _ = near_best(relaxation, self.total - relaxation.proof.bound, most, stage.share(0.5))
-        self._columns.update(dict.fromkeys(columns))
-        gap = self.tolerance * self.score.value
-        self.offer(choose(relaxation, (*relaxation.shares(), *columns), self.best, 50, stage, gap)[0])
-
-    def tighten(self, deadline: Deadline) -> None:
-        """Rounds of packing cuts, while they close a fair part of the gap."""
-        relaxation, stage = self.relaxation, deadline.share(0.3)
-        bounds = [relaxation.proof.bound]
-        while not self.is_done and relaxation.tighten(stage, enough=self.total):
-            bounds.append(relaxation.proof.bound)
-            if len(bounds) > 3 and bounds[-1] - bounds[-4] < 0.1 * (self.total - bounds[-4]):
-                return
-
-    def prove(self, deadline: Deadline) -> None:
-        """Lists every placement that a better solution could use, if they are few, and solves over them."""
-        relaxation, stage, grain = self.relaxation, deadline.share(0.3), self.problem.grain
-        within = self.total - grain - relaxation.proof.bound + 0.01 * grain
-        most = max(8, _PROOF_COLUMNS // len(self.problem.wanted))
-        columns, margin = near_best(relaxation, within, most, stage.share(0.5), every_path=True)
-        outside = whole_bound(min(relaxation.proof.bound + margin, self.total), grain)
-        if outside > self.bound:
-            counts, inside = choose(relaxation, columns, self.best, 1000, stage)
-            self.offer(counts)
-            self._bound = max(self._bound, min(outside, whole_bound(inside, grain)))
-
-    def anneal(self, deadline: Deadline) -> None:
-        for moves in _MOVES_A_CHAIN if self.problem.market else ():
-            freed = Counter(self.best)
-            if freed.total() > _MOST_ANNEALED:
-                freed = related(self.problem, self.best, _MOST_ANNEALED, self.rng)
-            kept = Counter(self.best) - freed
-            part, stage = self.problem.after(kept), deadline.share(0.9)
-            moved = anneal(part, freed, self.columns, moves * min(freed.total(), 60), self.rng, stage)
-            if not self.offer(kept + Counter(moved)) or self.is_done or stage.passed:
-                return
-
-    def rework(self, deadline: Deadline) -> None:
-        chains = sum(self.problem.wanted.values())
-        for size in _NEIGHBOURHOODS[: 1 if chains < 60 else None]:
-            failures, patience = 0, 1 if chains <= size else max(8, min(2 * chains // size, 40))
-            while failures < patience and not self.is_done and not deadline.passed:
-                counts = reworked(self.relaxation, self.best, size, self.rng, deadline)
-                failures = 0 if self.offer(counts) else failures + 1
-
-    def prove_literally(self, deadline: Deadline) -> None:
-        if ilp.variables(self.problem) > _SMALL:
-            return
-        outcome = ilp.solve(replace(self.problem, allowance=0), deadline.share(1, at_most=5))
-        self.offer(outcome.counts)
-        left = self.problem.left_out(outcome.counts).total()
-        if outcome.is_fullest and self.problem.is_a_count:
-            self._bound = max(self._bound, left * self.relaxation.penalty)
-        elif outcome.bound is not None and left >= self.problem.allowance and not self.score.excess:
-            self._bound = max(self._bound, outcome.bound)
-
-
-def _penalty(problem: Problem, columns: Iterable[Placement]) -> int:
-    """Enough that the relaxation places whatever it can. The bound is true at any size."""
-    if problem.is_a_count:
-        return problem.grain
-    market = problem.market
-    dearest = max(
-        (
-            placement.cost * problem.costed
-            + sum(market[row].price * amount for row, amount in problem.usage(placement) if row in market)
-            for placement in columns
-        ),
-        default=0,
-    )
-    network = problem.substrate.network
-    dearest += problem.costed * max(network.costs(), default=0)
-    return (dearest // problem.grain + 1) * problem.grain * 100
+    # The bound counts a penalty for each chain left out.
+    bound = work.bound - work.score.excess * work.relaxation.penalty
+    return Outcome(work.best, min(bound, work.score.value), is_fullest, fewest)

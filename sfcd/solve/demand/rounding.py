@@ -103,10 +103,20 @@ def near_best(
 
 
 def choose(
-    relaxation: Relaxation, columns: Iterable[Placement], start: Counts, nodes: int, deadline: Deadline, gap: float = 0
+    relaxation: Relaxation,
+    columns: Iterable[Placement],
+    start: Counts,
+    nodes: int | None,
+    deadline: Deadline,
+    gap: float = 0,
 ) -> tuple[Counts, float]:
-    """The best mix of these columns that the solver finds, and a bound on the value of any such mix."""
+    """The best mix of these columns that the solver finds, and a bound on the value of any such mix.
+
+    With no limit on `nodes`, HiGHS solves it. That is the quickest to an optimum, but gives nothing when cut short.
+    """
     problem = relaxation.problem
+    if deadline.passed:
+        return start, -math.inf
     grain, score = problem.grain, problem.score(start)
     program = Program()
     uses = {
@@ -132,7 +142,7 @@ def choose(
     _add_cuts(program, relaxation, uses, bought)
 
     program.start_from(hint)
-    values, bound = program.solve(deadline, nodes=nodes, gap=max(gap / grain, 0.99))
+    values, bound = program.solve(deadline, "scip" if nodes else "highs", nodes, gap=max(gap / grain, 0.99))
     if values is None:
         # The start is a solution, so a claim that there is none is a numerical failure.
         return start, -math.inf

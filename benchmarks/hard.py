@@ -1,0 +1,102 @@
+"""Scenarios that only just fit, and scenarios of very many classes, as the values of a scenario file."""
+
+import random
+from collections import Counter
+from itertools import pairwise
+
+import networkx as nx
+
+from benchmarks import networks
+from sfcd import api
+
+_RESOURCES = "cpu", "memory_gb", "storage_gb"
+
+
+def bins(servers, resources=1, sizes=(20, 100), capacity=150, waste=0.015, seed=0):
+    """Bin packing, with sizes like Falkenauer's. Each server is filled until at most `waste` of it is left."""
+    rng, items = random.Random(seed), Counter()
+    for _ in range(servers):
+        while True:
+            filling, loads = [], [0]
+            while max(loads) < capacity * (1 - waste):
+                filling.append(tuple(rng.randint(*sizes) for _ in range(resources)))
+                loads = list(map(sum, zip(*filling, strict=True)))
+            if capacity * (1 - waste) <= min(loads) and max(loads) <= capacity:
+                break
+        items.update(filling)
+    names = _RESOURCES[:resources]
+    nodes = [{"id": f"s{i}", "role": "core", "resources": dict.fromkeys(names, capacity)} for i in range(servers)]
+    counts = sorted(items.items(), key=lambda _: rng.random())
+    chains = {
+        f"vm{i}": {"functions": {"vm": {"resources": dict(zip(names, size, strict=True))}}}
+        for i, (size, _) in enumerate(counts)
+    }
+    demand = [{"chain": f"vm{i}", "count": count} for i, (_, count) in enumerate(counts)]
+    return {"name": "bins", "network": {"nodes": nodes, "links": []}, "chains": chains, "demand": demand}
+
+
+def vectors(servers, waste=0.1, seed=0):
+    """Bin packing in three resources."""
+    return bins(servers, 3, (100, 400), 1000, waste, seed)
+
+
+def snug(count, slack=0.02, seed=0):
+    """Chains that all differ in size, on a metro network cut down to what their cheapest placement takes."""
+    rng, network, chains, demand = random.Random(seed), networks.metro(10**5, 10**5), {}, []
+    for i in range(count):
+        chain = networks.CHAINS[rng.choice(list(networks.CHAINS))]
+        functions = {
+            name: f | {"resources": {r: round(a * rng.uniform(0.7, 1.3), 1) for r, a in f["resources"].items()}}
+            for name, f in chain["functions"].items()
+        }
+        chains[f"c{i}"] = chain | {"functions": functions}
+        demand.append({"chain": f"c{i}", "gateway": rng.choice(networks.gateways_of(network)), "count": 1})
+    values, load = {"name": "snug", "network": network, "chains": chains, "demand": demand}, Counter()
+    for placement in api.plan(api.load(values))["placements"]:
+        for name, host in placement["hosts"].items():
+            load.update({(host, r): a for r, a in chains[placement["chain"]]["functions"][name]["resources"].items()})
+    for node in network["nodes"]:
+        if "resources" in node:
+            node["resources"] = {r: round(load[node["id"], r] * (1 + slack) + 0.1, 1) for r in _RESOURCES}
+    return values
+
+
+def access_network(hubs, leaves, seed=0):
+    """A meshed backbone with access nodes around each hub, the shape of SNDlib's brain."""
+    rng = random.Random(seed)
+    graph = nx.connected_watts_strogatz_graph(hubs, 4, 0.4, seed=seed)
+    graph.add_edges_from((rng.randrange(hubs), hubs + leaf) for leaf in range(leaves))
+    return nx.relabel_nodes(graph, "n{}".format)
+
+
+def traffic_matrix(graph, demands, spread=2.5, slack=0.02, seed=0):
+    """One chain a demand, pinned at both ends, with log-normal bandwidths.
+
+    Links that have an alternative are cut to the peak load of a balanced routing, so all fits and shortest paths don't.
+    """
+    rng, names = random.Random(seed), sorted(graph)
+    pairs = rng.sample([(a, b) for a in names for b in names if a != b], demands)
+    widths = [round(min(rng.lognormvariate(0, spread), 700), 3) + 0.001 for _ in pairs]
+    bridges = {frozenset(edge) for edge in nx.bridges(graph)}
+    core = nx.Graph(edge for edge in graph.edges if frozenset(edge) not in bridges)
+    hub = {node: nx.multi_source_dijkstra(graph, set(core), node)[1][0] for node in names}
+    load, scale = Counter(), sum(widths) / core.number_of_edges() / 6
+    for width, (a, b) in sorted(zip(widths, pairs, strict=True), reverse=True):
+        path = nx.bidirectional_dijkstra(core, hub[a], hub[b], lambda u, v, _: 2 ** (load[frozenset((u, v))] / scale))
+        load.update(dict.fromkeys(map(frozenset, pairwise(path[1])), width))
+    cut, ample = round(max(load.values()) * (1 + slack), 3), round(sum(widths) + 1)
+    links = [{"a": a, "b": b, "bandwidth_mbps": cut if core.has_edge(a, b) else ample} for a, b in graph.edges]
+    chains = {
+        f"d{i}": {
+            "functions": {"s": {"only": [a]}, "t": {"only": [b]}},
+            "links": [{"from": "s", "to": "t", "bandwidth_mbps": round(width, 3)}],
+        }
+        for i, (width, (a, b)) in enumerate(zip(widths, pairs, strict=True))
+    }
+    network = {"nodes": [{"id": name, "role": "core"} for name in names], "links": links}
+    return {
+        "name": "matrix",
+        "network": network,
+        "chains": chains,
+        "demand": [{"chain": c, "count": 1} for c in chains],
+    }
