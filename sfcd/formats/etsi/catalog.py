@@ -122,6 +122,9 @@ class _Reader:
             else:
                 self._yang += _yang_descriptors(Field(parsed, parsed.value, fold=_yang_key))
         self._tosca += found
+        if len(self._tosca) + len(self._yang) > limits.DESCRIPTOR_DOCUMENTS:
+            message = f"takes the descriptors over the limit of {limits.DESCRIPTOR_DOCUMENTS:,} documents"
+            raise BadInput(Fault(message, str(path)))
         return found
 
 

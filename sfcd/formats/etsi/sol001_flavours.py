@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from sfcd.formats.etsi import model
 from sfcd.formats.etsi.model import AccessPoint, Bitrate, Constituent, Flavour, Level, Port, Rule, Vdu, VirtualLink
-from sfcd.formats.etsi.tosca import UNKNOWN, Entity, Template
+from sfcd.formats.etsi.tosca import Entity, Template
 from sfcd.formats.fields import Field
 from sfcd.formats.notes import Notes
 from sfcd.formats.numbers import GB_IN
@@ -45,8 +45,7 @@ def vnf_flavour(template: Template) -> Flavour:
 def service_flavour(template: Template, own: Entity | None) -> Flavour:
     notes = Notes()
     notes.about("node", "left out physical functions", *template.of("PNF"))
-    # A node of an unknown type is a VNF whose package is missing, which must not pass in silence.
-    members = {n: node for n, node in template.nodes.items() if node is not own and node.is_a("VNF", "NS", UNKNOWN)}
+    members = {name: node for name, node in template.nodes.items() if node is not own and _is_constituent(node)}
     # By the node that they are tied to: a virtual link, or a forwarding node on the way to one.
     ports: dict[str, list[Port]] = defaultdict(list)
     for name, node in members.items():
@@ -116,6 +115,12 @@ def _vdu(name: str, node: Entity, template: Template, notes: Notes) -> Vdu:
         storage += [gigabytes(block or file or volume.get("size_of_storage"))]
     minimum = node.get("vdu_profile", "min_number_of_instances").count(1)
     return Vdu(model.resources(cpu=cpu, memory_gb=memory, storage_gb=storage), minimum)
+
+
+def _is_constituent(node: Entity) -> bool:
+    """A node of an unknown type is a VNF whose package is missing, which must not pass in silence."""
+    others = ("NsVirtualLink", "Sap", "PNF", "Forwarding", "NFP", "NfpPosition", "NfpPositionElement")
+    return node.is_a("VNF", "NS") or not (node.is_defined or node.is_a(*others))
 
 
 def _constituent(node: Entity) -> Constituent:

@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
+from sfcd.formats import limits
 from sfcd.formats.etsi import model
 from sfcd.formats.etsi.model import AccessPoint, Bitrate, Constituent, Descriptor, Flavour, Level, Port, Rule, Vdu
 from sfcd.formats.fields import MISSING, Field
@@ -13,6 +14,8 @@ from sfcd.formats.notes import Notes
 def descriptor(given: Field, is_service: bool) -> Descriptor:
     read = _service_flavour if is_service else _vnf_flavour
     flavours = given["df"].by("id") or {"": given["df"]}
+    if len(flavours) > limits.FLAVOURS:
+        raise given["df"].refusal(f"is over the limit of {limits.FLAVOURS} flavours")
     return Descriptor(
         id=given["id"].name,
         is_service=is_service,
@@ -215,14 +218,20 @@ def _stops(graph: Field, path: Field, flavour: Flavour, notes: Notes) -> Iterato
         sources = (rule["constituent-base-element-id"].text for rule in _matches(positions[0]))
         yield tuple(Port(source) for source in dict.fromkeys(sources) if source)
     for position in positions:
-        ways = [
-            sorted(profile["constituent-profile-elements"], key=lambda element: element["order"].count(0))
-            for profile in position["cp-profile-id"] or position["cp-profile"]
-        ]
-        # The profiles of a position are alternatives, and the elements of a profile follow each other.
-        for step in range(max(map(len, ways), default=0)):
-            for way in ("ingress", "egress"):
-                yield tuple(port(elements[step], way) for elements in ways if step < len(elements))
+        for elements in _steps(position, notes):
+            yield from (tuple(port(element, way) for element in elements) for way in ("ingress", "egress"))
+
+
+def _steps(position: Field, notes: Notes) -> list[list[Field]]:
+    """In the standard, a position's profiles are alternatives. In OSM, which numbers elements, they follow in turn."""
+    profiles = [list(p["constituent-profile-elements"]) for p in position["cp-profile-id"] or position["cp-profile"]]
+    steps: dict[tuple[int, int], list[Field]] = defaultdict(list)
+    for i, elements in enumerate(profiles):
+        for j, element in enumerate(elements):
+            steps[(i, element["order"].count(0)) if element["order"] else (0, j)].append(element)
+        if len({element["order"].text for element in elements}) > 1:
+            notes.about("position", "assumed that a profile's elements are visited by their order", position["id"].text)
+    return [steps[key] for key in sorted(steps)]
 
 
 def _matches(position: Field) -> list[Field]:

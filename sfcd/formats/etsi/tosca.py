@@ -10,8 +10,6 @@ from pathlib import PurePath
 from sfcd.formats import limits
 from sfcd.formats.fields import Field
 
-#: The kind of an entity whose type does not lead to one of TOSCA's or ETSI's.
-UNKNOWN = "?"
 _STANDARD = ("tosca.nodes.nfv.", "tosca.policies.nfv.", "tosca.groups.nfv.")
 
 
@@ -41,9 +39,12 @@ class Entity:
     @cached_property
     def _kinds(self) -> set[str]:
         names = [name.lower() for name in self.types]
-        if not any(name.startswith("tosca.") for name in names):
-            return {UNKNOWN}
         return {name.removeprefix(prefix) for name in names for prefix in _STANDARD if name.startswith(prefix)}
+
+    @property
+    def is_defined(self) -> bool:
+        """Whether the files at hand define its type."""
+        return any(self.types.values())
 
     def is_a(self, *kinds: str) -> bool:
         """A kind is the end of a standard type's name, such as `Vdu.Compute`."""

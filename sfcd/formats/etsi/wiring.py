@@ -23,7 +23,10 @@ class Wiring:
         self._bitrates = flavour.levels.get(level, Level()).bitrates
         self._ends = {name: self._behind(link.ports) for name, link in flavour.links.items()}
         self._link_at = {port: name for name, link in flavour.links.items() for port in link.ports}
+        # A stop that names no connection point is taken to be on its member's last link.
+        self._link_at |= {Port(port.member): name for port, name in self._link_at.items()}
         self._link_at |= {Port("", name): point.link for name, point in flavour.access.items()}
+        self._tied = {rule.members for rule in flavour.rules if not rule.is_apart}
         #: By virtual link: the functions that a path's hops have joined over it.
         self._routed: dict[str, set[str]] = {}
 
@@ -119,7 +122,8 @@ class Wiring:
             # Within one VNF, traffic takes that VNF's own links.
             if {port.member for port in before} == {port.member for port in after}:
                 continue
-            link = next(filter(None, map(self._link_at.get, (*before, *after))), "")
+            ports = sorted((*before, *after), key=lambda port: not port.point)
+            link = next(filter(None, map(self._link_at.get, ports)), "")
             branches = range(max(len(sources), len(targets)))
             self._carry(link, [(sources[i % len(sources)], targets[i % len(targets)]) for i in branches])
             self._routed.setdefault(link, set()).update(sources, targets)
@@ -132,9 +136,7 @@ class Wiring:
         units: list[list[str]] = []
         for member in dict.fromkeys(rule.members):
             own = [instance.functions for instance in self._instances.get(member, ())]
-            is_tied = len(rule.members) > 1 and any(
-                r.members == (member,) and not r.is_apart for r in self._flavour.rules
-            )
+            is_tied = len(rule.members) > 1 and (member,) in self._tied
             units += [[function for unit in own for function in unit]] if is_tied else own
             if rule.is_apart and len(rule.members) > 1 and len(own) > 1 and not is_tied:
                 self._notes.about(
