@@ -20,7 +20,7 @@ def as_lines(chunks: Iterator[bytes]) -> Iterator[bytes]:
         head += chunk
         undecided = None if _IS_ARRAY.match(head) else _MAY_BE_ARRAY.fullmatch(head)
         is_array = bool(undecided[1] if undecided else _IS_ARRAY.match(head))
-        if not undecided or len(head) > limits.EVENT_BYTES:
+        if not undecided or len(head) > limits.MIB:
             break
     whole = chain([head], chunks)
     yield from map(_Splitter().split, whole) if is_array else whole

@@ -20,6 +20,9 @@ _MARKS = {
 }
 #: Read as Windows-1252, other code pages give long runs of accents, or symbols and controls inside words.
 _NOT_WESTERN = re.compile(r"[\xc0-\xff]{4}|[^\W\d_][\xa1-\xac\xaf\xb1-\xb3\xb6\xb8\xb9\xbc-\xbf][^\W\d_]|\ufffd")
+_XML_ENCODING = re.compile(
+    rb"""<\?xml[^>]{0,100}encoding=["']((?:iso|windows|cp|koi|gb|big|shift|euc)[\w-]*)""", re.IGNORECASE
+)
 _CHUNK = 64 * limits.KIB
 
 
@@ -41,10 +44,10 @@ def decode(data: bytes, file: str) -> str:
     try:
         text = data.decode(_wide_encoding(data) or "utf-8-sig")
     except UnicodeDecodeError as error:
-        if error.encoding != "utf-8" or (western := _western(data)) is None:
+        if error.encoding != "utf-8" or (legacy := _declared(data) or _western(data)) is None:
             message = f"is not valid {error.encoding.upper()}, and its code page cannot be told; save it as UTF-8"
             raise BadInput(Fault(message, file, data.count(b"\n", 0, error.start) + 1)) from None
-        text = western
+        text = legacy
     return text.replace("\r\n", "\n").replace("\r", "\n").removesuffix("\x1a")
 
 
@@ -114,6 +117,14 @@ def _wide_encoding(head: bytes) -> str | None:
             return encoding
     zeros = "".join("x" if byte else "0" for byte in head[:4])
     return {"x0x0": "utf-16-le", "0x0x": "utf-16-be"}.get(zeros)
+
+
+def _declared(data: bytes) -> str | None:
+    """In the code page that an XML file names."""
+    try:
+        return data.decode(named[1].decode()) if (named := _XML_ENCODING.match(data)) else None
+    except (LookupError, UnicodeError):
+        return None
 
 
 def _western(data: bytes) -> str | None:

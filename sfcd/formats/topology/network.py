@@ -11,7 +11,7 @@ from sfcd.formats.notes import Notes
 from sfcd.formats.topology.graph import Attributes, Graph, tidy
 from sfcd.formats.topology.stated import Statement
 from sfcd.formats.values import spelling
-from sfcd.model.names import counted, quoted
+from sfcd.model.names import counted, hint, quoted
 from sfcd.model.network import Ends, link_key
 
 _EARTH_KM = 6371.0
@@ -38,7 +38,10 @@ def topology_from(graph: Graph, bandwidth: float | None, delay: float | None, us
     for i, edge in enumerate(graph.edges, 1):
         ends = [spelling(edge.get(end)) for end in ("source", "target")]
         if strangers := [end for end in ends if end not in ids]:
-            raise BadInput(f"link {i} of the topology names node {quoted(strangers[0])}, which it does not have")
+            advice = hint(strangers[0] or "", list(filter(None, ids)))
+            raise BadInput(
+                f"link {i} of the topology names node {quoted(strangers[0])}, which it does not have{advice}"
+            )
         a, b = (ids[end] for end in ends)
         if a == b:
             found.notes.about("node", "dropped self-loops", a)

@@ -13,7 +13,7 @@ _SYNCHRONOUS = {"stm": 155.52, "oc": 51.84, "sts": 51.84}
 _CARRIERS = {"T1": 1.544, "DS1": 1.544, "E1": 2.048, "E3": 34.368, "T3": 44.736, "DS3": 44.736}
 _GIGABITS = {"": 1, "ten": 10, "twentyfive": 25, "forty": 40, "hundred": 100, "fourhundred": 400}
 
-_NUMBER = r"(?:\d{1,3}(?: [05]00|['\u2019]\d{3})+(?!\d)|\d+(?:[.,]\d+)*|\.\d+)"
+_NUMBER = r"(?:\d{1,3}(?:[ ][05]00|['\u2019]\d{3})+(?!\d)|\d+(?:[.,]\d+)*|\.\d+)"
 _BITS = r"(?:b(?:its?)?(?:\s?/\s?s(?:ec)?|ps|s)?)"
 _RATE = re.compile(
     rf"""
