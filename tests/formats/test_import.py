@@ -1,10 +1,18 @@
 import json
+from contextlib import suppress
 from pathlib import Path
 
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from ruamel.yaml import YAML
 
 from sfcd import api
+from sfcd.formats.topology.speeds import read_speed
+from tests.support.generated import ROOT
+from tests.support.mangle import mangled
 
+FIXTURES = {path.name: path.read_text("utf-8") for path in sorted((ROOT / "tests/fixtures/topologies").iterdir())}
 GML = """\
 # As the Topology Zoo has them: repeated labels, parallel links that are not declared, a self-loop.
 graph [
@@ -110,6 +118,11 @@ def test_a_topohub_name():
         ("1,2,3", {}, "is not GML, GraphML or node-link JSON"),
         ('{"nodes": 3}', {}, "is not node-link JSON"),
         (GML.replace("source 2", "source 9"), {}, "names node '9'"),
+        (FIXTURES["sndlib.txt"][:-9], {}, "cut short"),
+        (FIXTURES["sndlib.txt"].replace("(Köln rack)", "Köln rack"), {}, r"txt:12: .* must be NAME \( NODE NODE"),
+        (FIXTURES["lab.clab.yml"].replace("gate:eth1", "gat:eth1"), {}, "names node 'gat'"),
+        (FIXTURES["lab.clab.yml"].replace('"gate:eth1", ', ""), {}, "txt:10: endpoints .* must name two ends"),
+        ('{"elements": {"nodes": [3]}}', {}, "is not Cytoscape JSON"),
         (GML, {"core": "Berln"}, "did you mean 'Berlin'"),
         (GML, {"core": "Berlin", "edge": "B*"}, "both core and edge"),
         (GML, {"gateways": "9"}, "9 gateway nodes are asked for"),
@@ -118,3 +131,112 @@ def test_a_topohub_name():
 def test_a_bad_file_or_flag_is_refused_in_words(text, flags, words):
     with pytest.raises(api.BadInput, match=words):
         imported(text, **flags)
+
+
+@pytest.mark.parametrize(
+    ("file", "links", "servers", "words"),
+    [
+        (
+            "lab.clab.yml",
+            {"Köln gate": (20_000, 2000), "Köln rack": (20_000, 2000)},
+            {"Köln": {"cpu": 8, "memory_gb": 0.5, "zone": "west"}},
+            "lead out of the lab (2 nodes): gate, rack",
+        ),
+        (
+            "netbox.cyjs",
+            {"gate rack": (10_000, 100), "Köln rack": (10_000, 100)},
+            {"Köln": {"site": "hq"}},
+            "Köln - rack",
+        ),
+        ("sndlib.txt", {"Köln gate": (2500, 2384), "Köln rack": (2500, 2384)}, {}, "--bandwidth (1 link): Köln - rack"),
+        (
+            "yed.graphml",
+            {"Köln gate": (12_500, 100), "Köln rack": (1000, 100)},
+            {"Köln": {"group": "Campus"}, "rack": {"group": "Hall"}},
+            "(2 groups): Campus, Hall",
+        ),
+        (
+            "capacities.graphml",
+            {"Köln gate": (1024, 3000), "Köln rack": (300, 500)},
+            {"Köln": {"cpu": 40}, "rack": {"cpu": 12}},
+            "over a label that differs (1 link): Köln - gate 'OC-192c'",
+        ),
+        (
+            "capacities.gml",
+            {"Köln gate": (61, 250), "Köln rack": (61, 250)},
+            {"Köln": {"cpu": 57, "memory_gb": 68, "gpu": 2}, "rack": {"cpu": 32}},
+            "could not read a speed in the label (1 link): Köln - rack 'Route 66'",
+        ),
+    ],
+    ids=lambda value: value[:20] if isinstance(value, str) else "",
+)
+def test_what_a_file_states_is_used(file, links, servers, words):
+    scenario, notes = imported(FIXTURES[file], gateways="gate")
+    network = scenario.network
+    assert list(roles(scenario)) == ["gate", "Köln", "rack"]
+    assert {f"{link.a} {link.b}": (link.bandwidth / 1000, round(link.delay / 1000)) for link in network.links} == links
+    for name, stated in servers.items():
+        node = network.node(name)
+        assert (
+            stated.items() <= ({r: amount / 1000 for r, amount in node.resources.items()} | dict(node.labels)).items()
+        )
+    assert words in "\n".join(notes)
+
+
+def test_roles_and_sizes_follow_the_file_unless_a_flag_says_otherwise():
+    assert roles(imported(FIXTURES["netbox.cyjs"])[0]) == {"gate": "gateway", "Köln": "edge", "rack": "router"}
+    assert roles(imported(FIXTURES["capacities.graphml"])[0])["gate"] == "gateway"
+    scenario, notes = imported(FIXTURES["capacities.graphml"], gateways="rack", core_size={"cpu": 7})
+    assert (roles(scenario)["gate"], scenario.network.node("Köln").resources["cpu"]) == ("edge", 7000)
+    assert "took --core-size over the stated capacity (1 node): Köln" in notes
+
+
+@pytest.mark.parametrize(
+    ("labels", "mbps", "is_sure"),
+    [
+        ("4x10 Gbps|4*10Gb/s|10G x 4|4 \xd7 10GbE|40GBASE-LR4|FortyGigE|2x10G + 20G|LAG 40 Gbit/s", 40_000, True),
+        ("2,5 Gbps|2.5G|2,500 Mbps|2 500 Mbit/s|2.500 Gbps|2.5 Gbps (STM-16)", 2500, True),
+        ("1,000 Mbps|GigE|1GE|Gigabit Ethernet|1000BASE-T", 1000, True),
+        ("STM-4|OC-12c|OC12/STM4|4xSTM-1", 622.08, True),
+        ("Fast Ethernet|100M|100base-TX", 100, True),
+        ("1-20 Gbps|1/10 GbE|1 Gbps to 10 Gbps|<1 Gbps|n x 1G|1.000 Mbit/s|1 GB/s", 1000, False),
+        ("E1", 2.048, False),
+    ],
+)
+def test_speed_labels(labels, mbps, is_sure):
+    for label in labels.split("|"):
+        speed = read_speed(label)
+        assert (speed.mbps, not speed.doubt) == (pytest.approx(mbps), is_sure), label
+
+
+def test_what_is_no_speed_is_not_read_as_one():
+    labels = ["Gi0/1", "GigabitEthernet0/1", "ge-0/0/1", "e1-1", "100m", "12 km", "1.2.3 Gbps", "10 Gbyte/s", "Red"]
+    assert [label for label in labels if read_speed(label)] == []
+
+
+@given(
+    st.integers(1, 64),
+    st.integers(1, 9999),
+    st.sampled_from(".,"),
+    st.sampled_from(["x", " x ", "*"]),
+    st.sampled_from([(" Gbps", 1000), ("Gb/s", 1000), ("G", 1000), (" Mbit/s", 1), ("M", 1)]),
+)
+def test_any_product_is_read_with_either_decimal_mark(times, tenths, mark, sign, unit):
+    speed = read_speed(f"{times}{sign}{tenths // 10}{mark}{tenths % 10}{unit[0]}")
+    assert speed == (pytest.approx(times * tenths / 10 * unit[1]), "")
+
+
+DOCUMENTS = [NODE_LINK, *(YAML(typ="safe").load(FIXTURES[name]) for name in ("lab.clab.yml", "netbox.cyjs"))]
+
+
+@settings(max_examples=200)
+@given(st.data())
+def test_a_mangled_topology_gives_a_scenario_or_a_refusal(data):
+    if data.draw(st.booleans()):
+        text = json.dumps(mangled(data, data.draw(st.sampled_from(DOCUMENTS))))
+    else:
+        words = data.draw(st.sampled_from(list(FIXTURES.values()))).split(" ")
+        words[data.draw(st.integers(0, len(words) - 1))] = data.draw(st.sampled_from([*words, "", "-1", "1e999"]))
+        text = " ".join(words)
+    with suppress(api.BadInput):
+        assert imported(text)[0].network.nodes
