@@ -17,16 +17,21 @@ from sfcd.solve.moves.shortfall import plus, shortfall
 #: In hops: what a move must save, with the moves that it allows. Each round asks for less.
 _PRICES_OF_A_MOVE = (1.5, 0.6, 0.25, 0.25, 0.1, 0.1)
 #: The model does not count the moves of chains that step aside. So where moves are scarce, it is tried with fewer.
-_SHARES = (1, 0.8, 0.6, 0.45, 0.3)
+_SHARES = (1, 0.9, 0.8, 0.65, 0.5, 0.3)
 _MOST_PARTIES = 500
 _DEAR_MOVE, _LEFT_OUT = 100, 10**6
 
 
 def rebalance(start: Arrangement, most_moves: int, deadline: Deadline) -> list[Move]:
     """Up to so many moves, in an order in which each fits. Together they save, and none is for nothing."""
-    is_scarce = most_moves < 2 * start.census.total()
-    tries = (_in_rounds(start, most_moves, share, deadline) for share in _SHARES[: None if is_scarce else 1])
-    return max(tries, key=lambda moves: (sum(move.saving for move in moves), -len(moves)))
+    best: list[Move] = []
+    for share in _SHARES:
+        moves = _in_rounds(start, most_moves, share, deadline)
+        best = max(best, moves, key=lambda each: (sum(move.saving for move in each), -len(each)))
+        is_direct = {move.before for move in moves}.isdisjoint(move.after for move in moves)
+        if most_moves >= 2 * start.census.total() or (is_direct and len(moves) == most_moves):
+            break
+    return best
 
 
 def _in_rounds(start: Arrangement, most_moves: int, share: float, deadline: Deadline) -> list[Move]:

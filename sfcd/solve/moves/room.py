@@ -7,7 +7,7 @@ With a move to spare, an ejected chain may have room made for it in turn. One mo
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from heapq import nsmallest
-from itertools import islice
+from itertools import chain, islice
 from typing import NamedTuple
 
 from sfcd.model.placement import Placement, Usage
@@ -73,7 +73,11 @@ class RoomMaker:
         self, request: Request, own: Sequence[int], free: Sequence[int], moves: int, groups: frozenset[str]
     ) -> Room | None:
         within = self._movable.freed(own, self._movable.levels)
-        for target in islice(near_fits(self._substrate, request, own, within, self._deadline), _TARGETS):
+        # Servers first: to weigh the links that are short takes new paths, which is ten times the work.
+        links = len(self._substrate.network.links)
+        relaxed = [*own[:links], *within[links:]], [*within[:links], *own[links:]], within
+        targets = (near_fits(self._substrate, request, own, each, self._deadline) for each in relaxed)
+        for target in islice(chain.from_iterable(targets), _TARGETS):
             if not self._may_search():
                 break
             usage = target.usage(self._substrate.network)

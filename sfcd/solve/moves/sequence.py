@@ -47,7 +47,9 @@ class Arrangement:
     """The live chains on paper, with the moves that were made there."""
 
     def __init__(self, substrate: Substrate, census: Census, free: Sequence[int]) -> None:
-        self.substrate, self.census, self.free = substrate, Counter(census), list(free)
+        self.substrate, self.free = substrate, list(free)
+        # In an order of its own, so that the moves do not depend on the order in which the chains came.
+        self.census = Counter({key: census[key] for key in sorted(census, key=_order)})
         self.moves: list[Move] = []
         self._groups, self._usages = Groups(), dict[Placement, Usage]()
         for (placement, rules), chains in census.items():
@@ -140,6 +142,11 @@ class Arrangement:
                     self._take(transfer, move)
                     return True
         return False
+
+
+def _order(key: tuple[Placement, Rules]) -> tuple[object, ...]:
+    placement, rules = key
+    return placement.hosts, placement.paths, str(placement.chain_class), sorted(rules.avoid), str(rules[1:])
 
 
 def worthwhile(moves: Sequence[Move], arrangement: Arrangement) -> list[Move]:

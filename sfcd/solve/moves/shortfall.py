@@ -45,7 +45,7 @@ def near_fits(
     substrate: Substrate, request: Request, free: Sequence[int], within: Sequence[int], deadline: Deadline
 ) -> Iterator[Placement]:
     """Placements that fit `within`, by how little they lack of what is `free`. Each lacks it somewhere new."""
-    pricing, within = _by_shortfall(substrate, request, free, deadline), list(within)
+    pricing, within = _by_shortfall(substrate, request, free, within, deadline), list(within)
     while pricing and (placement := fit(substrate, request, within, deadline, pricing)):
         yield placement
         usage = dict(placement.usage(substrate.network))
@@ -55,7 +55,7 @@ def near_fits(
         within[worst] = usage[worst] - 1
 
 
-def _by_shortfall(substrate: Substrate, request: Request, free: Sequence[int], deadline: Deadline) -> Pricing | None:
+def _by_shortfall(substrate: Substrate, request: Request, free: Sequence[int], within: Sequence[int], deadline: Deadline) -> Pricing | None:
     candidates, pricing = substrate.candidates(request.chain_class, deadline), request.pricing(substrate)
     if candidates.is_void:
         return None
@@ -64,8 +64,8 @@ def _by_shortfall(substrate: Substrate, request: Request, free: Sequence[int], d
     lacking = ((needs - spare[candidates.rows]) / np.maximum(needs, 1) * (needs > 0)).max(axis=2, initial=0)
     fees = np.zeros((len(needs), len(substrate.network.servers)))
     fees[:, candidates.sites] = np.where(lacking > 0, fee * (1 + lacking), 0)
-    links = spare[: len(substrate.network.links)]
+    links, most = spare[: (count := len(substrate.network.links))], np.array(within[:count], float)
     widths = {link.bandwidth for link in request.chain_class.chain.links if link.bandwidth}
-    link_fees = {width: dict.fromkeys(np.flatnonzero(links < width).tolist(), fee) for width in widths}
+    link_fees = {width: dict.fromkeys(np.flatnonzero((links < width) & (width <= most)).tolist(), fee) for width in widths}
     keeping = 0 if pricing.function_fees is None else pricing.function_fees
     return replace(pricing, function_fees=fees + keeping, link_fees={w: f for w, f in link_fees.items() if f})
