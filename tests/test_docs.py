@@ -30,6 +30,7 @@ def blocks(mark):
 def test_the_example_runs(page, language, code):
     command = {"sh": ["bash", "-e", "-o", "pipefail", "-c"], "python": [sys.executable, "-c"]}[language]
     env = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
+    Path("examples").symlink_to(ROOT / "examples")
     with subprocess.Popen([*command, code], env=env, start_new_session=True) as process:
         try:
             assert process.wait(150) == 0

@@ -11,6 +11,7 @@ from sfcd.cli import (
     apply,
     check,
     demo,
+    grant,
     import_,
     import_chain,
     init,
@@ -40,6 +41,7 @@ app = typer.Typer(
 )
 for _module in (
     serve,
+    grant,
     demo,
     send,
     read,

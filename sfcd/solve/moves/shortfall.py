@@ -55,7 +55,9 @@ def near_fits(
         within[worst] = usage[worst] - 1
 
 
-def _by_shortfall(substrate: Substrate, request: Request, free: Sequence[int], within: Sequence[int], deadline: Deadline) -> Pricing | None:
+def _by_shortfall(
+    substrate: Substrate, request: Request, free: Sequence[int], within: Sequence[int], deadline: Deadline
+) -> Pricing | None:
     candidates, pricing = substrate.candidates(request.chain_class, deadline), request.pricing(substrate)
     if candidates.is_void:
         return None
@@ -66,6 +68,8 @@ def _by_shortfall(substrate: Substrate, request: Request, free: Sequence[int], w
     fees[:, candidates.sites] = np.where(lacking > 0, fee * (1 + lacking), 0)
     links, most = spare[: (count := len(substrate.network.links))], np.array(within[:count], float)
     widths = {link.bandwidth for link in request.chain_class.chain.links if link.bandwidth}
-    link_fees = {width: dict.fromkeys(np.flatnonzero((links < width) & (width <= most)).tolist(), fee) for width in widths}
+    link_fees = {
+        width: dict.fromkeys(np.flatnonzero((links < width) & (width <= most)).tolist(), fee) for width in widths
+    }
     keeping = 0 if pricing.function_fees is None else pricing.function_fees
     return replace(pricing, function_fees=fees + keeping, link_fees={w: f for w, f in link_fees.items() if f})
