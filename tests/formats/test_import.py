@@ -186,6 +186,8 @@ def test_what_a_file_states_is_used(file, links, servers, words):
 def test_roles_and_sizes_follow_the_file_unless_a_flag_says_otherwise():
     assert roles(imported(FIXTURES["netbox.cyjs"])[0]) == {"gate": "gateway", "Köln": "edge", "rack": "router"}
     assert roles(imported(FIXTURES["capacities.graphml"])[0])["gate"] == "gateway"
+    assert "gateway" not in roles(imported(FIXTURES["capacities.graphml"], core="1", gateways="0")[0]).values()
+    assert list(roles(imported(FIXTURES["netbox.cyjs"], core="3")[0]).values()) == ["core"] * 3
     scenario, notes = imported(FIXTURES["capacities.graphml"], gateways="rack", core_size={"cpu": 7})
     assert (roles(scenario)["gate"], scenario.network.node("Köln").resources["cpu"]) == ("edge", 7000)
     assert "took --core-size over the stated capacity (1 node): Köln" in notes

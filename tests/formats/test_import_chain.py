@@ -61,6 +61,9 @@ def test_a_sol006_forwarding_graph():
     assert sizes == {f"tap@{i}": (2, 0.125, 10) for i in "123"}
     assert links == dict.fromkeys([("gateway", "tap@1"), ("tap@1", "tap@3"), ("tap@3", "tap@2")], (100, 30_000))
     assert "assumed the flavour lone" in notes
+    assert imported(SOL006, level="doubled")[1]["tap@3", "tap@2-2"] == (150, 30_000)
+    # With no path, the SAP says where traffic enters.
+    assert ("gateway", "tap@2") in imported(SOL006.partition("vnffgd:")[0])[1]
 
 
 def test_profiles_follow_each_other_in_osm_and_are_alternatives_in_the_standard():

@@ -42,31 +42,10 @@ def _vnf_flavour(vnfd: Field, df: Field) -> Flavour:
     }
     charts = vnfd["kdu"].by("name")
     notes.about("KDU", "took a Helm chart or Juju bundle for one function", *charts)
-    ports: dict[str, list[Port]] = defaultdict(list)
-    rates: dict[tuple[str, str], float | None] = {}
-    link_rates: dict[str, float] = {}
-    for name, vdu in units.items():
-        for point in vdu["int-cpd"]:
-            link_id = point["int-virtual-link-desc"].text
-            ports[link_id].append(Port(name))
-            rates[name, point["id"].text] = mbps = point["bitrate-requirement"].amount()
-            if mbps:
-                link_rates[link_id] = max(mbps, link_rates.get(link_id, 0))
-    link_profiles, links = df["virtual-link-profile"].by("id"), {}
-    for name, link in vnfd["int-virtual-link-desc"].by("id").items():
-        links[name] = _link(link, link_profiles.get(name, MISSING), ports[name], link_rates.get(name))
-    access = {}
-    for name, point in vnfd["ext-cpd"].by("id").items():
-        vdu_id, cpd = point["int-cpd"]["vdu-id"].text, point["int-cpd"]["cpd"].text
-        behind = tuple(map(Port, charts if point["k8s-cluster-net"] else [vdu_id] if vdu_id else []))
-        is_management = name == vnfd["mgmt-cp"].text
-        access[name] = AccessPoint(
-            name, behind, point["int-virtual-link-desc"].text, rates.get((vdu_id, cpd)), is_management
-        )
     return Flavour(
         vdus=vdus | {name: Vdu({}) for name in charts},
-        links=links,
-        access=access,
+        links=_vnf_links(vnfd, df, units),
+        access={name: _external_point(name, point, vnfd, units) for name, point in vnfd["ext-cpd"].by("id").items()},
         rules=tuple(_rules(df, profiles)),
         levels={
             name: Level(_counts(level["vdu-level"], "vdu-id"), _bitrates(level["virtual-link-bit-rate-level"], "id"))
@@ -74,6 +53,32 @@ def _vnf_flavour(vnfd: Field, df: Field) -> Flavour:
         },
         default_level=df["default-instantiation-level"].text,
         notes=tuple(notes),
+    )
+
+
+def _vnf_links(vnfd: Field, df: Field, units: Mapping[str, Field]) -> dict[str, model.VirtualLink]:
+    points: dict[str, list[tuple[str, Field]]] = defaultdict(list)
+    for name, vdu in units.items():
+        for point in vdu["int-cpd"]:
+            points[point["int-virtual-link-desc"].text].append((name, point))
+    profiles, links = df["virtual-link-profile"].by("id"), {}
+    for name, link in vnfd["int-virtual-link-desc"].by("id").items():
+        ports = [Port(vdu) for vdu, _ in points[name]]
+        mbps = max(filter(None, (point["bitrate-requirement"].amount() for _, point in points[name])), default=None)
+        links[name] = _link(link, profiles.get(name, MISSING), ports, mbps)
+    return links
+
+
+def _external_point(name: str, point: Field, vnfd: Field, units: Mapping[str, Field]) -> AccessPoint:
+    vdu, cpd = point["int-cpd"]["vdu-id"].text, point["int-cpd"]["cpd"].text
+    owners = [kdu["name"].text for kdu in vnfd["kdu"]] if point["k8s-cluster-net"] else [vdu] if vdu else []
+    inner = next((inner for inner in units.get(vdu, MISSING)["int-cpd"] if inner["id"].text == cpd), MISSING)
+    return AccessPoint(
+        name,
+        tuple(map(Port, owners)),
+        point["int-virtual-link-desc"].text,
+        inner["bitrate-requirement"].amount(),
+        is_management=name == vnfd["mgmt-cp"].text,
     )
 
 
@@ -125,8 +130,26 @@ def _service_flavour(nsd: Field, df: Field) -> Flavour:
             named = tie["virtual-link-profile-id"].text
             points = [(p["constituent-cpd-id"] or p).text for p in tie["constituent-cpd-id"] or tie["cpd-id"]]
             ports[link_ids.get(named, named)] += [Port(name, point) for point in points or [""]]
-    described, access = nsd["virtual-link-desc"].by("id"), {}
-    for name, link in described.items():
+    described = nsd["virtual-link-desc"].by("id")
+    links = {
+        name: _link(described.get(name, MISSING), link_profiles.get(name, MISSING), ports[name], None)
+        for name in dict.fromkeys([*described, *ports])
+    }
+    access = _service_access(nsd, constituents)
+    flavour = Flavour(constituents=constituents, links=links, access=access, rules=tuple(_rules(df, profiles)))
+    return replace(
+        flavour,
+        paths=tuple(tuple(_stops(graph, path, flavour, notes)) for graph in nsd["vnffgd"] for path in graph["nfpd"]),
+        levels={name: _ns_level(level, link_ids) for name, level in df["ns-instantiation-level"].by("id").items()},
+        default_level=df["default-instantiation-level"].text,
+        notes=tuple(notes),
+    )
+
+
+def _service_access(nsd: Field, constituents: Mapping[str, Constituent]) -> dict[str, AccessPoint]:
+    """OSM's services have no SAPs: they are reached over networks that exist without them."""
+    access = {}
+    for name, link in nsd["virtual-link-desc"].by("id").items():
         if link["mgmt-network"].is_true or link["vim-network-name"]:
             access[name] = AccessPoint(name, link=name, is_management=link["mgmt-network"].is_true)
     for name, sap in nsd["sapd"].by("id").items():
@@ -134,25 +157,13 @@ def _service_flavour(nsd: Field, df: Field) -> Flavour:
         used = (owner["vnfd-id"] or owner["nsd-id"]).text
         behind = tuple(Port(n, owner["ext-cpd-id"].text) for n, c in constituents.items() if used in c.references)
         access[name] = AccessPoint(name, behind, sap["virtual-link-desc"].text)
-    levels = {}
-    for name, level in df["ns-instantiation-level"].by("id").items():
-        counts = _counts(level["vnf-to-level-mapping"], "vnf-profile-id") | _counts(
-            level["ns-to-level-mapping"], "ns-profile-id"
-        )
-        bitrates = _bitrates(level["virtual-link-to-level-mapping"], "virtual-link-profile-id")
-        levels[name] = Level(counts, {link_ids.get(link, link): rate for link, rate in bitrates.items()})
-    links = {
-        name: _link(described.get(name, MISSING), link_profiles.get(name, MISSING), ports[name], None)
-        for name in dict.fromkeys([*described, *ports])
-    }
-    flavour = Flavour(constituents=constituents, links=links, access=access, rules=tuple(_rules(df, profiles)))
-    return replace(
-        flavour,
-        paths=tuple(tuple(_stops(graph, path, flavour, notes)) for graph in nsd["vnffgd"] for path in graph["nfpd"]),
-        levels=levels,
-        default_level=df["default-instantiation-level"].text,
-        notes=tuple(notes),
-    )
+    return access
+
+
+def _ns_level(level: Field, link_ids: Mapping[str, str]) -> Level:
+    vnfs, services = (_counts(level[f"{kind}-to-level-mapping"], f"{kind}-profile-id") for kind in ("vnf", "ns"))
+    bitrates = _bitrates(level["virtual-link-to-level-mapping"], "virtual-link-profile-id")
+    return Level(vnfs | services, {link_ids.get(link, link): rate for link, rate in bitrates.items()})
 
 
 def _link(link: Field, profile: Field, ports: list[Port], port_mbps: float | None) -> model.VirtualLink:

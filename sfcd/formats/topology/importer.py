@@ -10,7 +10,7 @@ import networkx as nx
 
 from sfcd.formats.errors import BadInput
 from sfcd.formats.scenario.reader import scenario_from
-from sfcd.formats.topology.graph import Attributes, Graph, tidy
+from sfcd.formats.topology.graph import Attributes, tidy
 from sfcd.formats.topology.network import Topology, topology_from
 from sfcd.formats.topology.reader import read_graph
 from sfcd.formats.topology.stated import Statement
@@ -59,10 +59,7 @@ class Imported(NamedTuple):
 
 
 def import_topology(source: str, options: ImportOptions) -> Imported:
-    return import_graph(read_graph(source), options)
-
-
-def import_graph(graph: Graph, options: ImportOptions) -> Imported:
+    graph = read_graph(source)
     found = topology_from(graph, options.bandwidth, options.delay, options.us_per_km)
     network = nx.Graph(list(found.links))
     network.add_nodes_from(found.nodes)
@@ -94,20 +91,27 @@ def _node(name: str, role: str, found: Topology, options: ImportOptions) -> dict
     if stated.keys() & size.keys():
         found.notes.about("node", f"took --{role}-size over the stated capacity", name)
     if assumed := ",".join(f"{r}={amount}" for r, amount in _SIZES[role].items() if r not in stated and r not in size):
-        if stated:
-            found.notes.about(
-                f"{role} server", f"assumed {assumed} beside what is stated; set it with --{role}-size", name
-            )
-        else:
-            found.notes.say(f"assumed {assumed} on each {role} server that states none; set it with --{role}-size")
+        found.notes.say(f"assumed {assumed} on each {role} server that does not state it; set it with --{role}-size")
     labels = {key: label for key in _LABELS if (label := tidy(attributes.get(key)))}
     return node | {"resources": {**_SIZES[role], **stated, **size}, "labels": labels}
 
 
+def _likely_roles(found: Topology, free: list[str], asked: Mapping[str, str | None]) -> dict[str, str]:
+    """By what coord-sim or NetBox calls a node. They give way to a role's flag, and to any count."""
+    roles: dict[str, str] = {}
+    if any(choice and choice.isdecimal() for choice in asked.values()):
+        return roles
+    for role in ("gateway", "edge"):
+        names = [name for name in free if _likely_role(found.nodes[name]) == role]
+        # Some node must be left for the other role.
+        if not asked[role] and len(names) < len(free):
+            found.notes.about("node", f"took the role {role} from what the file calls them", *names)
+            roles |= dict.fromkeys(names, role)
+    return roles
+
+
 def _likely_role(node: Attributes) -> str:
-    """coord-sim marks where traffic enters and leaves."""
-    is_gateway = tidy(node.get("nodetype")).lower() in ("ingress", "egress")
-    return "gateway" if is_gateway else tidy(node.get("likely_role"))
+    return "gateway" if tidy(node.get("nodetype")).lower() in ("ingress", "egress") else tidy(node.get("likely_role"))
 
 
 def _roles(network: Any, found: Topology, options: ImportOptions) -> dict[str, str]:
@@ -119,14 +123,8 @@ def _roles(network: Any, found: Topology, options: ImportOptions) -> dict[str, s
             if roles.setdefault(name, role) != role:
                 raise BadInput(f"{quoted(name)} is named as both {roles[name]} and {role}; a node has one role")
     stated = {name: node["role"] for name, node in found.nodes.items() if node.get("role") in get_args(Role)}
-    likely = {
-        name: _likely_role(node) for name, node in found.nodes.items() if name not in stated and name not in roles
-    }
-    for role in ("gateway", "edge"):
-        # They give way to a flag, and must leave a node for the other role.
-        if not asked[role] and len(hinted := [name for name in likely if likely[name] == role]) < len(likely):
-            found.notes.about("node", f"took the role {role} from what the file calls them", *hinted)
-            stated |= dict.fromkeys(hinted, role)
+    likely = _likely_roles(found, [name for name in found.nodes if name not in stated and name not in roles], asked)
+    stated |= likely
     roles = stated | roles
     ranked = sorted(found.nodes, key=lambda name: -network.degree[name])
     linked = sum(network.degree[name] > 0 for name in ranked)
