@@ -179,7 +179,7 @@ class Bookings:
             try:
                 vnf = self._journal.vnf(vnf_id)
                 booked = await self.state(vnf_id, vnf.booked)
-                if not (booked.vms or vnf.operation):
+                if not (booked.vnfd or vnf.operation):
                     self._journal.write(vnf_id, None)
                 elif booked != vnf.booked:
                     self._journal.write(vnf_id, replace(vnf, booked=booked))

@@ -16,8 +16,7 @@ from sfcd.model.network import Network
 
 
 def termination(request: GrantRequest, before: Deployment) -> Operation:
-    names = tuple(vm.name for vm in before.vms)
-    return Operation(request.vnf_lcm_op_occ_id, request.grant_id, before, before, leaving=names)
+    return Operation(request.vnf_lcm_op_occ_id, request.grant_id, before, before, is_termination=True)
 
 
 def operation_of(

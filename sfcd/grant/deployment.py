@@ -39,6 +39,7 @@ class Vm:
 
 @dataclass(frozen=True)
 class Deployment:
+    #: Empty where the VNF is not instantiated.
     vnfd: str = ""
     flavour: str = ""
     level: str | None = None
@@ -104,6 +105,7 @@ class Operation:
     #: The VMs that it adds or makes anew.
     new: tuple[str, ...] = ()
     leaving: tuple[str, ...] = ()
+    is_termination: bool = False
 
     @property
     def meanwhile(self) -> Deployment:
@@ -117,12 +119,12 @@ class Operation:
 
     @property
     def after(self) -> Deployment:
-        return self.target.without(self.leaving)
+        return Deployment() if self.is_termination else self.target.without(self.leaving)
 
     def completed(self, progress: Progress, zones: Zones) -> Deployment:
         """As `after`, but for what the VNF manager says that it really did."""
         deployment = self.after
-        if not self.new and len(removed := progress.changed("REMOVED")) == len(self.leaving):
+        if self.leaving and not self.new and len(removed := progress.changed("REMOVED")) == len(self.leaving):
             gone = identify([self._sighting(vm, zones) for vm in removed], self.target.vms, zones)
             if all(gone):
                 deployment = self.target.without([vm.name for vm in gone if vm])

@@ -58,7 +58,7 @@ class Grants:
             async with self._bookings.changing(vnf_id):
                 if flavour and is_growth:
                     operation = await self._reserve(request, operation, flavour)
-                vnf = await self._booked(request, operation)
+                vnf = await self._booked(vnf_id, operation)
                 new = (vm for vm in operation.target.vms if vm.name in operation.new)
                 grant = write_grant(request, {vm.definition_id or "": self._zones.of(vm) for vm in new}, href)
                 self._journal.write(vnf_id, vnf, {request.grant_id: grant})
@@ -117,13 +117,14 @@ class Grants:
                 raise Problem(503, f"the daemon chose {quoted(vm.hosts[0])}, which sfcd grant's own scenario lacks")
         return operation
 
-    async def _booked(self, request: GrantRequest, operation: Operation) -> Vnf | None:
+    async def _booked(self, vnf_id: str, operation: Operation) -> Vnf | None:
         if self._vnfm:
             return Vnf(operation.meanwhile, operation)
-        is_termination, booked = request.operation == "TERMINATE", operation.after
-        if is_termination or booked != operation.meanwhile:
-            booked = await self._bookings.state(request.vnf_instance_id, booked)
-        return None if is_termination else Vnf(booked, operation)
+        booked = operation.after
+        # Even a VNF that the journal has lost can be terminated.
+        if operation.is_termination or booked != operation.meanwhile:
+            booked = await self._bookings.state(vnf_id, booked)
+        return None if operation.is_termination else Vnf(booked, operation)
 
     async def _reload(self) -> None:
         if self._file.changes():
@@ -166,7 +167,7 @@ class Grants:
             return
         self._journal.write(vnf_id, Vnf(booked), revoked)
         log.info("operation ended", vnf=vnf_id, state=state, vms=len(booked.vms))
-        if booked.claim != vnf.booked.claim or not booked.vms:
+        if booked.claim != vnf.booked.claim or not booked.vnfd:
             self._bookings.doubt([vnf_id])
 
 

@@ -7,9 +7,12 @@ from urllib.parse import quote
 
 import aiohttp
 import orjson
+import structlog
 
 from sfcd.grant.oauth import Client
 from sfcd.grant.sol003 import Problem, Progress, read
+
+log = structlog.get_logger()
 
 #: In place of an operation's end: its instance is gone.
 DELETED = Progress.model_validate({"operationState": "DELETED"})
@@ -50,7 +53,8 @@ class Vnfm:
         try:
             progress = read(Progress, record or b"{}")
         except Problem as problem:
-            raise _unavailable(f"sent a record of an operation that cannot be read: {problem}") from None
+            log.error("an operation's record cannot be read", vnf=vnf_id, error=problem.detail)
+            return Progress()
         # A failed operation leaves its VMs until someone clears up, and deletes the instance.
         if progress.operation_state == "FAILED" and await self._call("GET", "vnf_instances", vnf_id) is None:
             return DELETED

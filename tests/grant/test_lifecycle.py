@@ -1,11 +1,12 @@
 """Grants from a real adapter and daemon, with no subscription. A controller takes 2 of a server's 8 cpu, a filter 4."""
 
+import shutil
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
 from tests.support.daemon import eventually
-from tests.support.grant import LOOSE, booked, call, cpu_in_use, request, resources, zones_in
+from tests.support.grant import EXAMPLE, FIREWALL, LOOSE, booked, call, cpu_in_use, request, resources, zones_in
 
 
 def constraint(kind, scope, new, running=(), **fields):
@@ -218,3 +219,32 @@ def test_a_vnf_that_the_daemon_drops_is_booked_again_since_it_still_runs(adapter
     assert shared_site.ask({"type": "arrival", "id": "vip", "chain": chain, "rules": {"priority": 9}})[0]["id"] == "fw"
     eventually(lambda: cpu_in_use(daemon) == {"s1": 9})
     assert adapter.metric("sfcd_grant_displaced_total", type="preempted") == 1
+
+
+def test_a_drain_does_not_move_a_vm_in_the_books_and_stops_no_heal(adapter, daemon, shared_site):
+    adapter.grant(request("fw", "INSTANTIATE", ["filter"]))
+    assert shared_site.ask({"type": "drain", "node": "s1"})[0]["type"] == "moved"
+    eventually(lambda: cpu_in_use(daemon) == {"s1": 4})
+    assert zones_in(adapter.grant(request("fw", "HEAL", ["filter"], ["filter"]))) == ["z1"]
+    shared_site.ask({"type": "undrain", "node": "s1"})
+
+
+def test_a_vnf_may_scale_in_to_nothing_and_out_again(adapter, daemon):
+    adapter.grant(request("fw", "INSTANTIATE", ["filter"]))
+    adapter.grant(shrink := request("fw", "SCALE", remove=["filter"]))
+    adapter.notify(shrink, "COMPLETED")
+    assert booked(daemon) == {}
+    assert zones_in(adapter.grant(request("fw", "SCALE", ["filter"]))) == ["z1"]
+
+
+def test_a_new_package_resizes_vms_where_they_are(adapter, daemon, packages):
+    for file in shutil.copytree(EXAMPLE, packages / "next").rglob("*.yaml"):
+        file.write_text(file.read_text().replace(FIREWALL, "next").replace("cpu: 4", "cpu: 6"))
+    adapter.grant(request("fw", "INSTANTIATE", ["filter"]))
+    adapter.grant(request("neighbour", "INSTANTIATE", ["filter"]))
+    change = request("fw", "CHANGE_VNFPKG", ["filter"], ["filter"], dstVnfdId="next")
+    assert (adapter.grant(change).status, cpu_in_use(daemon)) == (403, {"s1": 8})
+    adapter.grant(request("neighbour", "TERMINATE"))
+    assert (zones_in(adapter.grant(change)), cpu_in_use(daemon)) == (["z1"], {"s1": 6})
+    adapter.notify(change, "ROLLED_BACK")
+    assert cpu_in_use(daemon) == {"s1": 4}

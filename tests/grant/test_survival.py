@@ -1,11 +1,19 @@
 """The adapter killed, and the daemon away. tests/slow kills it at every step."""
 
 import asyncio
+import json
 import signal
+import sqlite3
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
+from http.client import HTTPConnection
+from pathlib import Path
 
+import pytest
+
+from sfcd.grant.journal import Journal, JournalError
 from tests.support.bus import bus_of, everything
-from tests.support.daemon import eventually, sfcd
+from tests.support.daemon import eventually
 from tests.support.grant import Adapter, booked, campus, cpu_in_use, request, zones_in
 
 
@@ -19,10 +27,11 @@ def test_with_no_daemon_it_answers_503_and_leaves_nothing_even_if_it_then_dies(s
     answer = adapter.grant(asked := request("fw", "INSTANTIATE"))
     assert (answer.status, answer.headers["Retry-After"]) == (503, "5")
     assert "did not answer within 2 s" in answer.json["detail"]
+    eventually(lambda: events_sent(site) == 2)
     adapter.kill()
-    daemon = site.serve()
+    daemon = site.launch()
     assert [decision["type"] for decision in site.await_messages(2)] == ["placed", "released"]
-    assert booked(daemon) == {}
+    assert booked(daemon.reaches("active")) == {}
 
     adapter = Adapter(site, packages)
     assert sorted(zones_in(adapter.grant(request("fw", "INSTANTIATE", ["controller", "filter"])))) == ["z1", "z2"]
@@ -39,13 +48,15 @@ def test_what_was_never_granted_is_undone_and_what_was_is_remembered(sqlite_site
     adapter, daemon = Adapter(site, packages), site.serve()
     granted = adapter.grant(first := request("fw", "INSTANTIATE", ["controller", "filter"]))
     before = booked(daemon)
-    second = sfcd("grant", site.path, "--packages", packages, "--bus", site.bus, "--http", "127.0.0.1:0", expect=1)
-    assert "another sfcd grant holds it" in second.stderr
+    with pytest.raises(JournalError, match="another sfcd grant holds it"):
+        Journal(Path(adapter.logged("starting")[0]["journal"]))
 
     # A client gives up, and the adapter dies with a scale and an instantiation on the bus.
     daemon.process.send_signal(signal.SIGSTOP)
     with ThreadPoolExecutor() as pool:
-        assert adapter.grant(request("hasty", "INSTANTIATE"), seconds=1).status == 0
+        with closing(HTTPConnection(adapter.url.removeprefix("http://"))) as hasty:
+            hasty.request("POST", "/grant/v1/grants", json.dumps(request("hasty", "INSTANTIATE")))
+            eventually(lambda: events_sent(site) == 2)
         eventually(lambda: events_sent(site) == 3)
         waiting = pool.map(adapter.grant, [scale := request("fw", "SCALE", ["filter"]), request("new", "INSTANTIATE")])
         eventually(lambda: events_sent(site) == 5)
@@ -58,3 +69,19 @@ def test_what_was_never_granted_is_undone_and_what_was_is_remembered(sqlite_site
     assert booked(daemon) == before
     assert adapter.grant(first).json == granted.json
     assert (zones_in(adapter.grant(scale)), sum(cpu_in_use(daemon).values())) == (["z3"], 10)
+
+    site.write(campus(s4="renamed"))
+    assert zones_in(adapter.grant(request("fw", "SCALE", ["filter"]))) == ["renamed"]
+
+
+def test_the_journal_refuses_a_file_that_it_would_harm():
+    Journal(Path("newer.db")).close()
+    for name, statement in (("newer.db", "PRAGMA user_version = 99"), ("other.db", "CREATE TABLE theirs (x)")):
+        with closing(sqlite3.connect(name)) as db:
+            db.execute(statement)
+    Path("text.db").write_text("not a database" * 100)
+    for name, words in (("newer.db", "format 99"), ("other.db", "no journal"), ("text.db", "not a database")):
+        before = Path(name).read_bytes()
+        with pytest.raises(JournalError, match=words):
+            Journal(Path(name))
+        assert Path(name).read_bytes() == before

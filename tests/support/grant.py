@@ -27,11 +27,11 @@ class Answer(NamedTuple):
         return json.loads(self.body)
 
 
-def call(url, body=None, method=None, headers=(), tls=None, seconds=60):
+def call(url, body=None, method=None, headers=(), tls=None):
     opener = urllib.request.build_opener(urllib.request.ProxyHandler({}), urllib.request.HTTPSHandler(context=tls))
     request = urllib.request.Request(url, body, {"Content-Type": "application/json", **dict(headers)}, method=method)
     try:
-        with opener.open(request, timeout=seconds) as response:
+        with opener.open(request, timeout=90) as response:
             return Answer(response.status, response.read(), response.headers)
     except urllib.error.HTTPError as error:
         return Answer(error.code, error.read(), error.headers)
