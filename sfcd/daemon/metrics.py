@@ -124,7 +124,7 @@ def _of_the_load(view: View) -> Iterator[Metric]:
     yield _gauge("elements_down", "Nodes and links that are down.", len(network.down))
     yield _gauge("elements_drained", "Nodes and links that are drained.", len(view.drained))
     yield _gauge("overfull_capacities", "Those of which live chains take more than there is.", len(view.overfull))
-    yield _gauge("live_cost", "The cost of the live chains.", plain(sum(p.cost * n for p, n in view.users.items())))
+    yield _gauge("live_cost", "The cost of the live chains.", plain(view.cost))
 
 
 def _of_the_risk(assessment: Assessment, network: Network) -> Iterator[Metric]:

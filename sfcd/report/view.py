@@ -31,6 +31,11 @@ class View:
     drained: frozenset[Element]
 
     @property
+    def cost(self) -> int:
+        """Of the live chains."""
+        return sum(placement.cost * chains for placement, chains in self.users.items())
+
+    @property
     def overfull(self) -> list[Row]:
         network = self.network
         return [row for row, used, size in zip(network.rows, self.used, network.capacity, strict=True) if used > size]

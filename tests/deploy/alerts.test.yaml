@@ -103,3 +103,37 @@ tests:
         eval_time: 2m
         exp_samples: []
       - {expr: *SfcdStateNotCompacted, eval_time: 5m, exp_samples: *fires}
+  # A leader in one namespace must not hide the lack of one in another.
+  - interval: 1m
+    input_series:
+      - {series: 'sfcd_leader{job="a",namespace="test"}', values: 0x20}
+      - {series: 'sfcd_leader{job="a",namespace="live"}', values: 1x20}
+    promql_expr_test:
+      - expr: count by (namespace) (ALERTS{alertname="SfcdNoLeader",alertstate="firing"})
+        eval_time: 9m
+        exp_samples: [{labels: '{namespace="test"}', value: 1}]
+  - interval: 1m
+    input_series:
+      - {series: 'sfcd_overfull_capacities{job="a"}', values: 1x5 0 2x30}
+    promql_expr_test:
+      - expr: &SfcdOverfull count by (job) (ALERTS{alertname="SfcdOverfull",alertstate="firing"})
+        eval_time: 18m
+        exp_samples: []
+      - {expr: *SfcdOverfull, eval_time: 25m, exp_samples: *fires}
+  - interval: 1m
+    input_series:
+      - {series: 'sfcd_risk_worst_chains_lost{job="a",kind="gateway"}', values: 9x150}
+      - {series: 'sfcd_risk_worst_chains_lost{job="a",kind="server"}', values: 0x30 3x120}
+    promql_expr_test:
+      - expr: &SfcdChainsAtRisk count by (job) (ALERTS{alertname="SfcdChainsAtRisk",alertstate="firing"})
+        eval_time: 80m
+        exp_samples: []
+      - {expr: *SfcdChainsAtRisk, eval_time: 95m, exp_samples: *fires}
+  - interval: 1m
+    input_series:
+      - {series: 'sfcd_events_postdated_total{job="a"}', values: 0x5 1x30}
+    promql_expr_test:
+      - expr: &SfcdEventsPostdated count by (job) (ALERTS{alertname="SfcdEventsPostdated",alertstate="firing"})
+        eval_time: 30m
+        exp_samples: []
+      - {expr: *SfcdEventsPostdated, eval_time: 7m, exp_samples: *fires}

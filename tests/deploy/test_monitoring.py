@@ -32,6 +32,12 @@ def test_every_alert_has_a_test_and_a_runbook_entry():
         assert rule["annotations"]["runbook"] == f"docs/runbook.md#{rule['alert'].lower()}"
 
 
+def test_no_alert_mixes_namespaces():
+    groupings = [labels for rule in RULES for labels in re.findall(r"(?:by|on) \(([^)]*)\)", rule["expr"])]
+    assert len(groupings) >= len(RULES)
+    assert all(labels.startswith("cluster, namespace, job") for labels in groupings)
+
+
 def test_prometheus_scrapes_the_daemon_and_every_panel_has_data(sqlite_site, tool, tmp_path):
     daemon, address = sqlite_site.serve(town(), advice_interval=0.1), f"127.0.0.1:{free_ports(1)[0]}"
     config = (ROOT / "config/prometheus.yaml").read_text().replace("sfcd:9464", daemon.url.removeprefix("http://"))
@@ -39,7 +45,7 @@ def test_prometheus_scrapes_the_daemon_and_every_panel_has_data(sqlite_site, too
     shutil.copy(FILES / "alerts.yaml", tmp_path)
 
     def values(query):
-        query = query.replace("$job", "sfcd-metro").replace("$__rate_interval", "1m")
+        query = query.replace("$job", "sfcd-metro").replace("$namespace", ".*").replace("$__rate_interval", "1m")
         status, body = fetch(f"http://{address}/api/v1/query?{urlencode({'query': query})}")
         assert status != 400, body
         return status == 200 and [s["value"][1] for s in json.loads(body)["data"]["result"] if s["value"][1] != "NaN"]
@@ -50,6 +56,8 @@ def test_prometheus_scrapes_the_daemon_and_every_panel_has_data(sqlite_site, too
             eventually(lambda: values("sfcd_leader") == ["1"])
             sqlite_site.ask(*(arrival(f"c{i}") for i in range(10)))
             eventually(lambda: values("sfcd_advice_open") == ["1"])
+            assert daemon.api("risk")["failures"][0]["lost"]
+            eventually(lambda: values("sfcd_risk_chains_lost"))
             panels = [
                 panel for panel in json.loads((FILES / "dashboard.json").read_text())["panels"] if "targets" in panel
             ]

@@ -1,65 +1,84 @@
-# Each network is one job. Every alert has an entry in docs/runbook.md.
+# Each network is one job, whose name may come again in another namespace or cluster.
+# Every alert has an entry in docs/runbook.md.
 groups:
   - name: sfcd
     rules:
       - alert: SfcdNoLeader
         # By what was seen in the last day, so that it also fires when no process is left to scrape.
-        expr: max by (job) (max_over_time(sfcd_leader[1d])) unless on (job) sfcd_leader == 1
+        expr: >-
+          max by (cluster, namespace, job) (max_over_time(sfcd_leader[1d]))
+          unless on (cluster, namespace, job) sfcd_leader == 1
         for: 1m
         labels: {severity: critical}
         annotations: {summary: No process is answering events., runbook: "docs/runbook.md#sfcdnoleader"}
       - alert: SfcdNotReady
-        expr: max by (job, instance) (sfcd_ready) == 0
+        expr: max by (cluster, namespace, job, instance) (sfcd_ready) == 0
         for: 5m
         labels: {severity: warning}
         annotations: {summary: A process can neither lead nor stand by., runbook: "docs/runbook.md#sfcdnotready"}
       - alert: SfcdLagging
-        expr: max by (job) (sfcd_lag_events) > 1000
+        expr: max by (cluster, namespace, job) (sfcd_lag_events) > 1000
         for: 5m
         labels: {severity: warning}
         annotations: {summary: Events are waiting for their answers., runbook: "docs/runbook.md#sfcdlagging"}
       - alert: SfcdRejecting
         expr: >-
-          sum by (job) (rate(sfcd_decisions_total{type="rejected"}[5m]))
-          / sum by (job) (rate(sfcd_decisions_total{type=~"placed|rejected"}[5m])) > 0.05
+          sum by (cluster, namespace, job) (rate(sfcd_decisions_total{type="rejected"}[5m]))
+          / sum by (cluster, namespace, job) (rate(sfcd_decisions_total{type=~"placed|rejected"}[5m])) > 0.05
         for: 10m
         labels: {severity: warning}
         annotations: {summary: Over 5% of arrivals are rejected., runbook: "docs/runbook.md#sfcdrejecting"}
       - alert: SfcdChainsLost
-        expr: sum by (job) (increase(sfcd_decisions_total{type="lost"}[10m])) > 0
+        expr: sum by (cluster, namespace, job) (increase(sfcd_decisions_total{type="lost"}[10m])) > 0
         labels: {severity: critical}
         annotations: {summary: A failure left chains with no place., runbook: "docs/runbook.md#sfcdchainslost"}
       - alert: SfcdInvalidEvents
-        expr: sum by (job) (increase(sfcd_decisions_total{type="invalid"}[15m])) > 0
+        expr: sum by (cluster, namespace, job) (increase(sfcd_decisions_total{type="invalid"}[15m])) > 0
         labels: {severity: warning}
         annotations: {summary: Events could not be read., runbook: "docs/runbook.md#sfcdinvalidevents"}
       - alert: SfcdCapacityAdvised
-        expr: max by (job) (sfcd_advice_open) == 1
+        expr: max by (cluster, namespace, job) (sfcd_advice_open) == 1
         for: 15m
         labels: {severity: info}
         annotations: {summary: An advisory says what to add., runbook: "docs/runbook.md#sfcdcapacityadvised"}
       - alert: SfcdPlanOverdue
-        expr: time() > max by (job) (sfcd_plan_due_timestamp_seconds)
+        expr: time() > max by (cluster, namespace, job) (sfcd_plan_due_timestamp_seconds)
         for: 30m
         labels: {severity: warning}
         annotations: {summary: The scheduled replan has not come., runbook: "docs/runbook.md#sfcdplanoverdue"}
       - alert: SfcdSolverFailing
-        expr: sum by (job) (increase(sfcd_faults_total{kind=~"solver|replan|advice|event"}[30m])) > 2
+        expr: >-
+          sum by (cluster, namespace, job)
+          (increase(sfcd_faults_total{kind=~"solver|replan|advice|rebalance|risk|event"}[30m])) > 2
         labels: {severity: warning}
         annotations: {summary: Solvers keep crashing or overrunning., runbook: "docs/runbook.md#sfcdsolverfailing"}
       - alert: SfcdScenarioRefused
-        expr: max by (job) (sfcd_scenario_refused) == 1
+        expr: max by (cluster, namespace, job) (sfcd_scenario_refused) == 1
         for: 2m
         labels: {severity: warning}
         annotations: {summary: The changed scenario is not valid., runbook: "docs/runbook.md#sfcdscenariorefused"}
       - alert: SfcdEventsMissed
         # Not increase(), which misses a fault that came before a new process's first scrape.
         expr: >-
-          max by (job) (sfcd_faults_total{kind=~"events_.*"} > 0
+          max by (cluster, namespace, job) (sfcd_faults_total{kind=~"events_.*"} > 0
           unless sfcd_faults_total == sfcd_faults_total offset 1h)
         labels: {severity: critical}
         annotations: {summary: The events topic expired or was recreated., runbook: "docs/runbook.md#sfcdeventsmissed"}
       - alert: SfcdStateNotCompacted
-        expr: min by (job) (sfcd_state_compacted) == 0
+        expr: min by (cluster, namespace, job) (sfcd_state_compacted) == 0
         labels: {severity: critical}
         annotations: {summary: Kafka may delete live chains., runbook: "docs/runbook.md#sfcdstatenotcompacted"}
+      - alert: SfcdOverfull
+        expr: max by (cluster, namespace, job) (sfcd_overfull_capacities) > 0
+        for: 15m
+        labels: {severity: warning}
+        annotations: {summary: Live chains take more than there is., runbook: "docs/runbook.md#sfcdoverfull"}
+      - alert: SfcdChainsAtRisk
+        expr: max by (cluster, namespace, job) (sfcd_risk_worst_chains_lost{kind="server"}) > 0
+        for: 1h
+        labels: {severity: info}
+        annotations: {summary: One server's failure would lose chains., runbook: "docs/runbook.md#sfcdchainsatrisk"}
+      - alert: SfcdEventsPostdated
+        expr: sum by (cluster, namespace, job) (increase(sfcd_events_postdated_total[15m])) > 0
+        labels: {severity: warning}
+        annotations: {summary: A producer's clock is ahead., runbook: "docs/runbook.md#sfcdeventspostdated"}
