@@ -1,14 +1,18 @@
-"""Every event type, replans, reloads and restores, in any order."""
+"""Every event type, replans, rebalances, reloads and restores, in any order."""
 
+import copy
 from collections import Counter
+from dataclasses import replace
 
-from hypothesis import settings
+from hypothesis import Phase, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, precondition, rule
 
+from sfcd.engine import risk
 from sfcd.engine.policy import Policy, SlotMode
 from sfcd.solve.online import Online
 from tests.support.engine import Rig
+from tests.support.orchestrator import Orchestrator
 from tests.support.scenarios import arrival, departure, town
 
 ids = st.sampled_from("abcdefghij")
@@ -19,6 +23,11 @@ INLINE = {
     "links": [{"from": "x", "to": "y"}],
     "apart": [["x", "y"]],
 }
+THROUGH = {
+    "functions": {"x": {"resources": {"cpu": 1}}, "y": {"resources": {"cpu": 0.5}}},
+    "links": [{"from": "gateway", "to": "x", "bandwidth_mbps": 10}, {"from": "y", "to": "egress"}],
+    "apart": [{"functions": ["x", "y"], "by": "zone"}],
+}
 BIGGER_WEB = town()["chains"]["web"] | {"functions": {"fw": {"resources": {"cpu": 3}}}}
 DEMAND = [
     {"chain": "web", "gateway": "gw1", "count": 3, "guaranteed": 1},
@@ -26,20 +35,42 @@ DEMAND = [
     {"chain": "pair", "gateway": "gw1", "count": 2},
 ]
 
+servers, gateways = st.sampled_from(["e1", "e2", "c1"]), st.sampled_from(["gw1", "gw2"])
+chains = st.sampled_from(["web", "web", "near", "near", "pair", INLINE, THROUGH])
+groups = st.fixed_dictionaries({"name": st.sampled_from("gh")}, optional={"apart_by": st.just("zone")})
+rules = st.fixed_dictionaries(
+    {},
+    optional={
+        "avoid": st.lists(servers, max_size=1),
+        "group": groups,
+        "priority": st.integers(0, 3),
+        "movable": st.booleans(),
+    },
+)
+times = st.fixed_dictionaries({}, optional={"time": st.integers(1, 6)})
+requests = st.fixed_dictionaries(
+    {"id": ids, "chain": chains, "gateway": gateways, "egress": gateways}, optional={"rules": rules}
+)
+elements = st.fixed_dictionaries({"node": nodes}) | st.fixed_dictionaries({"link": links})
+
+
+def zoned(**changes):
+    return town(zones={"e1": "west", "c1": "west", "e2": "east"}, **changes)
+
 
 def dearer():
-    scenario = town(cpu=6, demand=DEMAND)
+    scenario = zoned(cpu=6, demand=DEMAND)
     scenario["network"]["links"][0] |= {"cost": 2, "delay_us": 25, "bandwidth_mbps": 25}
     return scenario
 
 
 scenarios = st.sampled_from(
     [
-        town(cpu=6, demand=DEMAND),
-        town(cpu=3, demand=DEMAND),
-        town(cpu=6, demand=DEMAND, chains={"web": BIGGER_WEB}),
-        town(cpu=6, demand=DEMAND[1:], chains={"web": None}),
-        town(cpu=6, demand=DEMAND, without=["e1"]),
+        zoned(cpu=6, demand=DEMAND),
+        zoned(cpu=3, demand=DEMAND),
+        zoned(cpu=6, demand=DEMAND, chains={"web": BIGGER_WEB}),
+        zoned(cpu=6, demand=DEMAND[1:], chains={"web": None}),
+        zoned(cpu=6, demand=DEMAND, without=["e1"]),
         dearer(),
     ]
 )
@@ -48,29 +79,28 @@ scenarios = st.sampled_from(
 class TwoEngines(RuleBasedStateMachine):
     """One runs throughout. The other is made again from its stored state before every step."""
 
-    @initialize(slots=st.sampled_from(SlotMode), online=st.sampled_from([Online.AUTO, Online.GREEDY, Online.NONE]))
-    def start(self, slots, online):
-        policy = Policy(online=online, slots=slots, online_time_limit=60)
-        self.original, self.restored = (Rig(town(cpu=6, demand=DEMAND), policy) for _ in range(2))
-        self.pending, self.seq, self.told = None, 0, {}
+    @initialize(
+        slots=st.sampled_from(SlotMode),
+        online=st.sampled_from([Online.AUTO, Online.AUTO, Online.GREEDY, Online.NONE]),
+        room_moves=st.sampled_from([0, 2]),
+        default_priority=st.sampled_from([None, 1]),
+        crowd=st.lists(requests, min_size=4, max_size=8),
+    )
+    def start(self, crowd, **settings):
+        policy, scenario = Policy(online_time_limit=600, **settings), zoned(cpu=4, demand=DEMAND)
+        self.original, self.restored = (Rig(scenario, policy) for _ in range(2))
+        self.orchestrator = Orchestrator(scenario, policy.default_priority)
+        self.pending = self.moves = None
         self.replan()
+        self.arrive(crowd, {})
 
-    def both(self, act):
+    def both(self, act, event=None):
         assert self.restored.restart() == []
-        before = self.used()
         decisions = act(self.original)
         assert act(self.restored) == decisions
         assert self.restored.stored == self.original.stored
-        for decision in decisions:
-            self.seq += 1
-            assert decision["seq"] == self.seq
-            if "placement" in decision:
-                self.told[decision["id"]] = decision["placement"]["hosts"]
-            elif decision["type"] in ("released", "lost"):
-                del self.told[decision["id"]]
-        network = self.original.engine.catalog.network
-        capacity = dict(zip(network.rows, network.capacity, strict=True))
-        assert all(amount <= max(capacity[row], before[row]) for row, amount in self.used().items())
+        self.orchestrator.carry_out(event or {}, decisions)
+        return decisions
 
     def used(self):
         engine, used = self.original.engine, Counter()
@@ -80,30 +110,90 @@ class TwoEngines(RuleBasedStateMachine):
         return used
 
     def tell(self, event):
-        self.both(lambda rig: rig.tell(event))
+        return self.both(lambda rig: rig.tell(event), event)
 
-    @rule(
-        arrivals=st.lists(
-            st.tuples(ids, st.sampled_from(["web", "near", "pair", INLINE]), st.sampled_from(["gw1", "gw2"])),
-            min_size=1,
-            max_size=4,
+    def books(self):
+        return {key: value for key, value in self.original.stored.items() if key != b"head"}
+
+    @rule(arrivals=st.lists(requests, min_size=1, max_size=4), time=times)
+    def arrive(self, arrivals, time):
+        for request in arrivals:
+            self.displacing_no_more_than_needed({"type": "arrival", **request, **time})
+
+    def displacing_no_more_than_needed(self, event):
+        before = dict(self.original.stored)
+        victims = [d["id"] for d in self.tell(event) if d["type"] == "preempted"]
+        policy = replace(self.original.policy, online=Online.AUTO)
+        # With any one of them spared, a query finds no room. Held slots would keep what the others free.
+        for spared in victims if self.original.policy.online is not Online.NONE else ():
+            rig = Rig(self.original.values, policy, before)
+            for victim in set(victims) - {spared}:
+                rig.tell(departure(victim))
+            assert not rig.tell(event | {"type": "query"})[0]["fits"]
+
+    @rule(request=requests)
+    def query(self, request):
+        before, advice = self.books(), copy.deepcopy(vars(self.original.engine.shortage))
+        self.tell({"type": "query", **request})
+        assert (self.books(), vars(self.original.engine.shortage)) == (before, advice)
+
+    @rule(request=requests, kept=st.sets(st.sampled_from(["chain", "gateway", "egress", "rules"])), time=times)
+    def update(self, request, kept, time):
+        before = self.books()
+        *others, answer = self.tell({"type": "update", **{k: v for k, v in request.items() if k not in kept}, **time})
+        assert answer["type"] == "updated" or (others, self.books()) == ([], before)
+
+    @rule(request=requests, first=servers, second=servers, time=times)
+    def adopt(self, request, first, second, time):
+        chain = request["chain"]
+        names = (chain if isinstance(chain, dict) else town()["chains"][chain])["functions"]
+        self.tell(
+            {
+                "type": "adopt",
+                **request,
+                "placement": {"hosts": dict(zip(names, (first, second), strict=False))},
+                **time,
+            }
         )
-    )
-    def arrive(self, arrivals):
-        for each in arrivals:
-            self.tell(arrival(*each))
 
-    @rule(chain_id=ids)
-    def depart(self, chain_id):
-        self.tell(departure(chain_id))
+    @rule(chain_id=ids, time=times)
+    def depart(self, chain_id, time):
+        self.tell(departure(chain_id, **time))
 
-    @rule(kind=st.sampled_from(["node_down", "node_up"]), node=nodes)
-    def node(self, kind, node):
-        self.tell({"type": kind, "node": node})
+    @rule(element=elements, state=st.sampled_from(["down", "up"]), time=times)
+    def fail_or_mend(self, element, state, time):
+        self.tell({"type": f"{next(iter(element))}_{state}", **element, **time})
 
-    @rule(kind=st.sampled_from(["link_down", "link_up"]), link=links)
-    def link(self, kind, link):
-        self.tell({"type": kind, "link": link})
+    @rule(node=servers)
+    def fail_as_foretold_and_mend(self, node):
+        foretold = {f.element: f.lost for f in risk.assess(risk.copy_of(self.original.engine), 600).failures}
+        decisions = self.tell({"type": "node_down", "node": node})
+        assert sum(d["type"] in ("lost", "preempted") for d in decisions) == foretold.get(node, 0)
+        self.tell({"type": "node_up", "node": node})
+
+    @rule(kind=st.sampled_from(["drain", "undrain"]), element=elements, time=times)
+    def drain(self, kind, element, time):
+        self.tell({"type": kind, **element, **time})
+
+    @precondition(lambda self: self.moves is None)
+    @rule(most=st.sampled_from([1, 9]), at_once=st.booleans())
+    def start_a_rebalance(self, most, at_once):
+        self.tell({"type": "rebalance", "max_moves": most})
+        self.moves = most, self.original.new_moves()
+        if at_once:
+            assert self.take_the_moves_however_stale() == len(self.taken)
+
+    @precondition(lambda self: self.moves is not None)
+    @rule()
+    def take_the_moves(self):
+        self.take_the_moves_however_stale()
+
+    def take_the_moves_however_stale(self):
+        (most, self.taken), self.moves = self.moves, None
+        *moved, end = self.both(lambda rig: rig.take_moves(self.taken))
+        assert len(moved) == end["moves"] <= most
+        assert end["cost_after"] < end["cost_before"] if moved else end["cost_after"] == end["cost_before"]
+        return len(moved)
 
     @rule(live=st.lists(ids), ago=st.sampled_from([0, 100, -1]))
     def sync(self, live, ago):
@@ -119,6 +209,7 @@ class TwoEngines(RuleBasedStateMachine):
 
     @rule(scenario=scenarios)
     def reload(self, scenario):
+        self.orchestrator.reload(scenario)
         self.both(lambda rig: rig.reload(scenario))
 
     @rule()
@@ -128,13 +219,13 @@ class TwoEngines(RuleBasedStateMachine):
 
     @precondition(lambda self: self.pending)
     @rule()
-    def adopt_the_plan_however_stale(self):
-        self.both(lambda rig: rig.adopt(self.pending))
+    def take_the_plan_however_stale(self):
+        self.both(lambda rig: rig.take_plan(self.pending))
 
     @rule()
     def replan(self):
         self.start_a_replan()
-        self.adopt_the_plan_however_stale()
+        self.take_the_plan_however_stale()
 
     @invariant()
     def the_ledger_is_the_live_chains_and_held_slots(self):
@@ -152,9 +243,11 @@ class TwoEngines(RuleBasedStateMachine):
     def the_orchestrator_knows_where_every_chain_is_and_all_of_it_works(self):
         engine = self.original.engine
         live = {i: chain.placement for i, chain in engine.books.live.items()}
-        assert {i: p.hosts for i, p in live.items()} == {i: tuple(hosts.values()) for i, hosts in self.told.items()}
+        told = {i: tuple(chain.placement["hosts"].values()) for i, chain in self.orchestrator.live.items()}
+        assert {i: placement.hosts for i, placement in live.items()} == told
         assert all(placement.is_intact(engine.catalog.network) for placement in live.values())
 
 
 TestTwoEngines = TwoEngines.TestCase
-TestTwoEngines.settings = settings(max_examples=120, stateful_step_count=40)
+# Shrinking a failure here takes many minutes.
+TestTwoEngines.settings = settings(max_examples=80, stateful_step_count=30, phases=[Phase.generate])

@@ -1,7 +1,8 @@
 """Runs the stories: these events, those decisions.
 
 A story is on `town`, changed as its `town` says, with its `policy`, and starts with a fresh plan. Each step does one
-thing and lists all that must come of it, by the fields that matter. A `detail` need only hold the words given.
+thing and lists all that must come of it, by the fields that matter. A `detail` or a `summary` need only
+hold the words given. `with` adds fields to the event of an `arrive`, `adopt`, `ask`, `update` or `depart`.
 """
 
 from pathlib import Path
@@ -15,15 +16,39 @@ from tests.support.scenarios import arrival, departure, town
 
 FILES = sorted(Path(__file__).with_name("stories").glob("*.yaml"))
 STORIES = {f"{file.stem}: {title}": story for file in FILES for title, story in YAML(typ="safe").load(file).items()}
+
+
+def adoption(chain_id, host, chain="web", gateway="gw1"):
+    return arrival(chain_id, chain, gateway, type="adopt", placement={"hosts": {"fw": host}})
+
+
+def keep_moves(rig, _):
+    rig.moves = rig.new_moves()
+    return []
+
+
+EVENTS = {
+    "arrive": arrival,
+    "adopt": adoption,
+    "ask": lambda *words: arrival(*words, type="query"),
+    "update": lambda chain_id: {"type": "update", "id": chain_id},
+    "depart": departure,
+}
 ACTIONS = {
-    "arrive": lambda rig, what: rig.tell(arrival(*what.split())),
-    "depart": lambda rig, chain_id: rig.tell(departure(chain_id)),
     "fill": lambda rig, ids: [d for i in ids.split() for d in rig.tell(arrival(i)) if d["type"] != "placed"],
     "send": Rig.tell,
     "reload": lambda rig, changes: rig.reload(town(**changes)),
-    "replan": lambda rig, _: rig.replan(),
+    "replan": lambda rig, when: rig.take_plan(rig.new_plan(), is_scheduled=when == "scheduled"),
+    "find moves": keep_moves,
+    "take moves": lambda rig, _: rig.take_moves(rig.moves),
     "wait": Rig.wait,
 }
+
+
+def act(rig, action, step):
+    if action in EVENTS:
+        return rig.tell(EVENTS[action](*step[action].split()) | step.get("with", {}))
+    return ACTIONS[action](rig, step[action])
 
 
 @pytest.mark.parametrize("restarts", [False, True], ids=["running", "restarting"])
@@ -33,14 +58,15 @@ def test_story(title, restarts):
     rig = Rig(town(**story.get("town", {})), overridden(**story.get("policy", {})).policy)
     rig.replan()
     for step in story["steps"]:
-        (action,) = step.keys() - {"then"}
-        answers, wanted = ACTIONS[action](rig, step[action]), step.get("then", [])
+        (action,) = step.keys() - {"then", "with"}
+        answers, wanted = act(rig, action, step), step.get("then", [])
         wanted = wanted if isinstance(wanted, list) else [wanted]
         assert len(answers) == len(wanted), (step, answers)
         for answer, fields in zip(answers, wanted, strict=True):
             answer |= answer.get("placement", {})
-            assert fields.get("detail", "") in answer.get("detail", ""), step
-            assert {key: answer.get(key) for key in fields} | {"detail": ""} == fields | {"detail": ""}, step
+            for key, value in fields.items():
+                is_prose = key in ("detail", "summary")
+                assert value in answer[key] if is_prose else value == answer.get(key), (step, answer)
         # Rejections are remembered only once they have led to advice.
         if restarts and (action == "wait" or not any("wait" in step for step in story["steps"])):
             assert rig.restart() == []

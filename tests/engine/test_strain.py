@@ -15,7 +15,7 @@ def test_a_stale_plans_ordinary_slot_does_not_take_a_guaranteed_ones_room():
     rig.reload(town(demand=[promised, {"chain": "web", "gateway": "gw1", "count": 1}]))
     plan = rig.new_plan()
     rig.tell(arrival("meanwhile", {"functions": {"f": {"resources": {"cpu": 2}, "only": ["e1"]}}}))
-    rig.adopt(plan)
+    rig.take_plan(plan)
     assert rig.tell(arrival("ordinary"))[0]["placement"]["hosts"] == {"fw": "e2"}
     assert rig.tell(arrival("promised", "near"))[0]["source"] == "plan"
 

@@ -26,34 +26,36 @@ class Audit:
     def domain(self, server, by):
         return self.nodes[server].get("labels", {}).get(by, (server,))
 
-    def footprint(self, placement, chain=None):
+    def footprint(self, placement, chain=None, limits=True):
+        """An adopted chain need keep no `limits`."""
+        kept = []
         chain, hosts = chain or self.scenario["chains"][placement["chain"]], placement["hosts"]
         takes, costs, delays = Counter(), [], []
         assert hosts.keys() == chain["functions"].keys()
         for name, function in chain["functions"].items():
             server, delay = self.nodes[hosts[name]], function.get("delay_us")
             assert server["role"] in ("edge", "core")
-            assert server["id"] in function.get("only", self.nodes)
-            assert function.get("requires", {}).items() <= server.get("labels", {}).items()
+            kept.append(server["id"] in function.get("only", self.nodes))
+            kept.append(function.get("requires", {}).items() <= server.get("labels", {}).items())
             delays.append(_exact(delay.get(server["role"]) if isinstance(delay, dict) else delay))
-            assert _within(delays[-1], function)
+            kept.append(_within(delays[-1], function))
             costs.append(_exact(server.get("cost", 1 if server["role"] == "edge" else 0)))
             takes.update({(server["id"], what): _exact(a) for what, a in function.get("resources", {}).items()})
         for rule in ("apart", "together"):
             for group in chain.get(rule, ()):
                 names, by = (group["functions"], group.get("by")) if isinstance(group, dict) else (group, None)
-                assert len({self.domain(hosts[f], by) for f in names}) == (len(names) if rule == "apart" else 1)
+                kept.append(len({self.domain(hosts[f], by) for f in names}) == (len(names) if rule == "apart" else 1))
         for link, route in zip(chain.get("links", ()), placement["routes"], strict=True):
             assert (route["from"], route["to"]) == (link["from"], link["to"])
             ends = [hosts.get(link[end]) or placement[link[end]] for end in ("from", "to")]
             assert [route["path"][0], route["path"][-1]] == ends
             hops = [tuple(sorted(hop)) for hop in pairwise(route["path"])]
             delays.append(sum(_exact(self.links[hop].get("delay_us")) for hop in hops))
-            assert _within(delays[-1], link)
+            kept.append(_within(delays[-1], link))
             for hop in hops:
                 costs.append(_exact(self.links[hop].get("cost", 1)))
                 takes[hop, "bandwidth_mbps"] += _exact(link.get("bandwidth_mbps"))
-        assert _within(sum(delays), chain)
+        assert not limits or (all(kept) and _within(sum(delays), chain)), placement
         assert (_exact(placement["cost"]), _exact(placement["delay_us"])) == (sum(costs), sum(delays))
         return +takes
 

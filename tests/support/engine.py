@@ -6,8 +6,7 @@ from sfcd import api
 from sfcd.engine import jobs
 from sfcd.engine.engine import Engine
 from sfcd.formats.messages.events import read_event
-from sfcd.formats.messages.published import write_decision
-from sfcd.formats.messages.results import advisory_document
+from sfcd.formats.messages.published import advice_document, write_decision
 from sfcd.formats.state import read_state, write_state
 from sfcd.repair.methods import Options
 from sfcd.solve.planners import PlanMethod
@@ -16,6 +15,7 @@ from sfcd.solve.planners import PlanMethod
 class Rig:
     def __init__(self, scenario, policy, stored=None, now=1000.0):
         self.scenario, self.policy, self.stored, self.now = api.load(scenario), policy, dict(stored or {}), now
+        self.values = scenario
         self.restart()
 
     def _commit(self, decisions=()):
@@ -31,18 +31,24 @@ class Rig:
         return self._commit(self.engine.handle(read_event(json.dumps(event).encode()), self.now))
 
     def reload(self, scenario):
-        self.scenario = api.load(scenario)
+        self.scenario, self.values = api.load(scenario), scenario
         return self._commit(self.engine.reload(self.scenario))
 
     def new_plan(self):
         return jobs.replan(self.engine.snapshot(self.now), PlanMethod.COLUMNS, 30)
 
-    def adopt(self, plan):
-        self.engine.take_plan(plan)
+    def take_plan(self, plan, is_scheduled=False):
+        self.engine.take_plan(plan, is_scheduled)
         return self._commit()
 
     def replan(self):
-        return self.adopt(self.new_plan())
+        return self.take_plan(self.new_plan())
+
+    def new_moves(self):
+        return jobs.rebalance(self.engine.snapshot(self.now), self.engine.rebalances[0][1], 60)
+
+    def take_moves(self, moves):
+        return self._commit(self.engine.take_moves(moves))
 
     def wait(self, seconds):
         """Returns the advisories that the daemon would publish meanwhile."""
@@ -56,4 +62,4 @@ class Rig:
                     self.engine.settle_advice(question, jobs.advise(question.snapshot, Options(), 30), self.now)
                 )
         self._commit()
-        return [advisory_document(advisory) for advisory in published if advisory]
+        return [advice_document(advisory, self.now) for advisory in published if advisory]

@@ -46,12 +46,12 @@ _TOWN = {
 }
 
 
-def town(cpu=None, without=(), **parts):
+def town(cpu=None, without=(), zones=None, **parts):
     """Two gateways, each beside an edge server, and a core server far from both. Each server has 4 cpu.
 
     gw1 - r1 - e1        `cpu` resizes servers by id, or all of them. `without` removes nodes.
           |  > c1
-    gw2 - r2 - e2
+    gw2 - r2 - e2        `zones` gives servers that label, by id.
     """
     scenario = copy.deepcopy(_TOWN)
     scenario |= parts | {"chains": {k: v for k, v in (scenario["chains"] | parts.get("chains", {})).items() if v}}
@@ -59,6 +59,8 @@ def town(cpu=None, without=(), **parts):
     network["nodes"] = [node for node in network["nodes"] if node["id"] not in without]
     network["links"] = [link for link in network["links"] if not {link["a"], link["b"]} & set(without)]
     for node in network["nodes"]:
+        if node["id"] in (zones or ()):
+            node["labels"] = node.get("labels", {}) | {"zone": zones[node["id"]]}
         if cpu is not None and "resources" in node:
             node["resources"]["cpu"] = cpu.get(node["id"], 4) if isinstance(cpu, dict) else cpu
     return scenario

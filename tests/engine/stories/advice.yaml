@@ -66,3 +66,12 @@ chains of an earlier definition are not counted twice:
         demand: [{chain: near, gateway: gw1, count: 2}]
         chains: {near: {functions: {fw: {resources: {cpu: 2}}}, links: [{from: gateway, to: fw, max_delay_us: 21}]}}
     - {wait: 30}
+
+a run of rejections that prove nothing leads to advice too:
+  town: {demand: [], cpu: {e1: 1, e2: 1, c1: 0}}
+  policy: {online_time_limit: 1.0e-9, learn: false}
+  steps:
+    - {arrive: a pair, then: {reason: search_limit}}
+    - {arrive: b pair, then: {reason: search_limit}}
+    - {arrive: c pair, then: {reason: search_limit}}
+    - {wait: 5, then: {cost: 4, summary: Then 3 chains fit}}
