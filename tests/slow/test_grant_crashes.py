@@ -1,0 +1,73 @@
+"""The adapter killed before and after each thing that it writes or sends, in each kind of operation."""
+
+import sys
+from itertools import count
+
+import pytest
+
+from tests.support.grant import Adapter, booked, campus, cpu_in_use, request, write_packages, zones_in
+
+#: Runs sfcd, which dies at the step that the file `fuse` counts down to.
+DYING = """
+import os, pathlib
+from sfcd.cli import main
+from sfcd.grant.channel import Channel
+from sfcd.grant.journal import Journal
+
+fuse, write, tell = pathlib.Path("fuse"), Journal.write, Channel.tell
+
+def step():
+    if fuse.exists():
+        if not (left := int(fuse.read_text())):
+            fuse.unlink()
+            os.kill(os.getpid(), 9)
+        fuse.write_text(str(left - 1))
+
+def writing(*arguments):
+    step(), write(*arguments), step()
+
+async def telling(*arguments):
+    step(), await tell(*arguments), step()
+
+Journal.write, Channel.tell = writing, telling
+main()
+"""
+
+
+@pytest.mark.parametrize(
+    ("operation", "add", "remove", "cpu_before", "cpu_after"),
+    [
+        ("INSTANTIATE", ["controller", "filter", "filter"], [], 0, 10),
+        ("SCALE", ["filter"], [], 10, 14),
+        ("SCALE", [], ["filter"], 10, 6),
+        ("TERMINATE", [], ["controller", "filter", "filter"], 10, 0),
+    ],
+)
+def test_a_crash_at_any_step_leaks_nothing_and_books_nothing_twice(
+    site, tmp_path, operation, add, remove, cpu_before, cpu_after
+):
+    daemon, packages = site.serve(campus()), write_packages(tmp_path / "packages")
+
+    def start():
+        return Adapter(site, packages, [sys.executable, "-c", DYING]).settled()
+
+    adapter, left_behind = start(), []
+    for step in count():
+        if cpu_before:
+            assert adapter.grant(request("fw", "INSTANTIATE", ["controller", "filter", "filter"])).status == 201
+        before = booked(daemon).get("fw", {})
+        (tmp_path / "fuse").write_text(str(step))
+        if adapter.grant(asked := request("fw", operation, add, remove)).status:
+            break
+        assert adapter.process.wait(30) == -9
+        adapter = start()
+        left_behind.append(sum(cpu_in_use(daemon).values()))
+        zones = zones_in(adapter.grant(asked))
+        after = booked(daemon).get("fw", {})
+        assert sum(cpu_in_use(daemon).values()) == cpu_after
+        assert zones == [host.replace("s", "z") for name, host in after.items() if name not in before]
+        assert all(before[name] == after[name] for name in before.keys() & after.keys())
+        assert (adapter.grant(request("fw", "TERMINATE")).status, booked(daemon)) == (201, {})
+    # The last step is the grant's own write. Until then, the operation leaves no trace.
+    assert len(left_behind) >= 4
+    assert left_behind == [cpu_before] * (len(left_behind) - 1) + [cpu_after]
