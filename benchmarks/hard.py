@@ -41,7 +41,7 @@ def vectors(servers, waste=0.1, seed=0):
 
 
 def snug(count, slack=0.02, seed=0):
-    """Chains that all differ in size, on a metro network cut down to what their cheapest placement takes."""
+    """Chains that all differ in size, on a metro network cut down to what one placement of them takes."""
     rng, network, chains, demand = random.Random(seed), networks.metro(10**5, 10**5), {}, []
     for i in range(count):
         chain = networks.CHAINS[rng.choice(list(networks.CHAINS))]
@@ -52,7 +52,9 @@ def snug(count, slack=0.02, seed=0):
         chains[f"c{i}"] = chain | {"functions": functions}
         demand.append({"chain": f"c{i}", "gateway": rng.choice(networks.gateways_of(network)), "count": 1})
     values, load = {"name": "snug", "network": network, "chains": chains, "demand": demand}, Counter()
-    for placement in api.plan(api.load(values))["placements"]:
+    # It is the cheapest at other costs, so that the scenario's own lead away from it.
+    costs = [node | {"cost": rng.randint(0, 2)} if "resources" in node else node for node in network["nodes"]]
+    for placement in api.plan(api.load(values | {"network": network | {"nodes": costs}}))["placements"]:
         for name, host in placement["hosts"].items():
             load.update({(host, r): a for r, a in chains[placement["chain"]]["functions"][name]["resources"].items()})
     for node in network["nodes"]:

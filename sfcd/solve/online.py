@@ -14,6 +14,7 @@ from sfcd.solve.baselines import ilp
 from sfcd.solve.baselines.sequential import nearest_fit
 from sfcd.solve.chain.dense import construct, is_dense
 from sfcd.solve.chain.diagnose import obstacle, why_not
+from sfcd.solve.chain.necessary import plain_shortage
 from sfcd.solve.chain.pricing import SPREAD_FEE, Pricing
 from sfcd.solve.chain.request import Request
 from sfcd.solve.chain.search import DEFAULT_STEPS, search
@@ -26,8 +27,12 @@ ExactSolver: TypeAlias = Callable[[Problem, Deadline], Outcome | None]
 _DENSE_STEPS = 1500
 #: On a dense chain of more functions, the search takes five times as long as the start and seldom improves it.
 _MOST_IMPROVED = 5
+#: Where the start fails on such a chain, the search succeeds at once or hardly ever.
+_LARGE_DENSE_STEPS = 300
 #: The share of the time limit that OR-Tools gets for a dense chain. It settles one early or not at all.
 _DENSE_SHARE = 0.4
+#: A larger program than this for its time settles nothing, and only holds up the events behind it.
+_DENSE_VARIABLES_A_SECOND = 4000
 #: The share of the time limit that is kept for saying why.
 _TO_EXPLAIN = 0.15
 
@@ -109,12 +114,15 @@ class Corrector:
         start = construct(candidates, substrate, residual, deadline) if dense and not former else None
         if start and len(start.hosts) > _MOST_IMPROVED:
             return compacted(substrate, request, free, start, deadline)
+        if dense and not start and plain_shortage(candidates, substrate, residual):
+            return True
+        is_large = len(chain_class.chain.functions) > _MOST_IMPROVED and not former
         found = search(
             candidates,
             request.pricing(substrate),
             residual,
             below=start.cost + SPREAD_FEE * (request.spread(substrate.network, start) - 1) if start else math.inf,
-            steps=_DENSE_STEPS if dense else DEFAULT_STEPS,
+            steps=DEFAULT_STEPS if not dense else _LARGE_DENSE_STEPS if is_large else _DENSE_STEPS,
             deadline=deadline,
         )
         if placement := found.best or start:
@@ -125,7 +133,10 @@ class Corrector:
             return placement
         if obstacle(substrate, chain_class, deadline, request.barred):
             return True
-        return self._solve(request, free, deadline.share(_DENSE_SHARE) if dense else deadline)
+        if not dense:
+            return self._solve(request, free, deadline)
+        deadline, size = deadline.share(_DENSE_SHARE), ilp.variables(Problem(substrate, {chain_class: 1}, free))
+        return size <= _DENSE_VARIABLES_A_SECOND * max(deadline.remaining, 0.5) and self._solve(request, free, deadline)
 
     def _solve(self, request: Request, free: Sequence[int], deadline: Deadline) -> Placement | bool:
         substrate, wanted = self.substrate, {request.narrowed(self.substrate.network): 1}

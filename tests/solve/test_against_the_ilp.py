@@ -1,24 +1,29 @@
 """On small random scenarios, the paper's ILP is the oracle."""
 
 import math
+import random
 from dataclasses import replace
 
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from benchmarks import hard
 from sfcd import api
 from sfcd.model.outcome import Reason, Rejection
-from sfcd.model.units import UNLIMITED, milli
+from sfcd.model.placement import reverified
+from sfcd.model.units import SCALE, UNLIMITED, milli
 from sfcd.offline.solving import problem_of
 from sfcd.solve.backends.deadline import NEVER, Deadline
 from sfcd.solve.baselines import ilp
+from sfcd.solve.chain.nearest import near_fit
+from sfcd.solve.chain.necessary import plain_shortage
 from sfcd.solve.chain.pricing import Pricing
 from sfcd.solve.chain.request import Request
 from sfcd.solve.chain.search import search
 from sfcd.solve.online import Corrector
-from sfcd.solve.problem import Problem
+from sfcd.solve.problem import Offer, Problem
 from tests.support.audit import audit_plan
-from tests.support.scenarios import random_scenario
+from tests.support.scenarios import random_scenario, with_domains
 
 seeds = st.integers(0, 10**6)
 
@@ -60,6 +65,36 @@ def test_the_planner_places_as_many_and_its_bound_is_true(seed):
     assert sum(placement["count"] for placement in plan["placements"]) == placed
     assert milli(plan["bound"] or 0) <= cost <= milli(plan["cost"])
     assert plan["status"] != "optimal" or milli(plan["cost"]) == cost
+
+
+@settings(max_examples=60)
+@given(seeds, st.sampled_from(["columns", "seqbiased"]))
+def test_on_tight_packings_no_capacity_is_said_only_where_no_more_fit(seed, method):
+    rng = random.Random(seed)
+    values = hard.bins(rng.randint(2, 4), rng.randint(1, 2), (2, 6), 10, waste=0.1, seed=seed)
+    values["network"]["nodes"][0]["resources"]["cpu"] -= rng.randint(0, 2)
+    most, _ = optimum(problem_of(scenario := api.load(values)))
+    audit_plan(values, plan := api.plan(scenario, method=method))
+    placed, reasons = sum(p["count"] for p in plan["placements"]), {row["reason"] for row in plan["unplaced"]}
+    assert placed == most or reasons == {"search_limit"}
+    assert method != "columns" or (placed == most and reasons <= {"no_capacity"})
+
+
+@settings(max_examples=150)
+@given(seeds)
+def test_a_shortage_is_called_plain_or_nearest_only_where_it_is(seed):
+    scenario = api.load(with_domains(random_scenario(seed), seed))
+    chain_class, network = scenario.demand[0].chain_class, scenario.network
+    problem = replace(problem_of(scenario), wanted={chain_class: 1}, free=[free // 2 for free in network.capacity])
+    market = {row: Offer(SCALE) for row in range(len(network.rows))}
+    elastic = replace(problem, costed=False, market=market)
+    placed, least = optimum(elastic)
+    if placed:
+        substrate, candidates = problem.substrate, problem.substrate.candidates(chain_class)
+        assert least or not plain_shortage(candidates, substrate, problem.residual)
+        placement, is_proven = near_fit(candidates, substrate, problem.residual, 2000, NEVER)
+        assert reverified(network, placement) == placement
+        assert not is_proven or elastic.score({placement: 1}).value == least
 
 
 @settings(max_examples=40)

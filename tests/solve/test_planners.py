@@ -1,7 +1,16 @@
+import itertools
+from collections import Counter
+from dataclasses import replace
+from types import SimpleNamespace
+
 import pytest
 
-from benchmarks import networks
+from benchmarks import hard, networks
 from sfcd import api
+from sfcd.model.ledger import Ledger
+from sfcd.offline.solving import problem_of
+from sfcd.solve.backends import deadline
+from sfcd.solve.baselines.sequential import nearest_fit, seqbiased
 from sfcd.solve.planners import PlanMethod
 from tests.support.audit import audit_plan
 from tests.support.scenarios import town
@@ -59,3 +68,41 @@ def test_amounts_are_exact_to_a_thousandth():
 def test_a_method_with_variables_for_every_chain_refuses_millions(method):
     scenario = api.load(town(demand=[{"chain": "web", "gateway": "gw1", "count": 10**7}]))
     assert "use columns" in api.plan(scenario, method=method)["unplaced"][0]["detail"]
+
+
+@pytest.mark.parametrize("values", [hard.bins(40), hard.vectors(20)], ids=["one resource", "three"])
+def test_what_only_just_fits_is_placed_whole_and_needs_no_repair(values):
+    scenario = api.load(values)
+    assert api.plan(scenario, method="seqbiased")["unplaced"]
+    audit_plan(values, plan := api.plan(scenario))
+    assert (plan["status"], plan["unplaced"]) == ("optimal", [])
+    assert api.repair(scenario)["status"] == "not_needed"
+
+
+@pytest.mark.parametrize("ticks", [10, 60, 100, 150, 300, 600])
+def test_at_any_limit_it_places_no_fewer_than_seqbiased_and_claims_no_shortage(monkeypatch, ticks):
+    """The clock moves on at each look, so the work stops at the same point on any machine."""
+    monkeypatch.setattr(deadline, "time", SimpleNamespace(monotonic=itertools.count(0, 0.1).__next__))
+    scenario = api.load(values := hard.vectors(20))
+    baseline, plan = (api.plan(scenario, method=method, time_limit=ticks / 10) for method in ("seqbiased", "columns"))
+    audit_plan(values, plan)
+    assert placed(plan) >= placed(baseline) > 0
+    assert {row["reason"] for row in plan["unplaced"] + baseline["unplaced"]} == {"search_limit"}
+
+
+def test_seqbiased_places_a_batch_as_it_would_one_chain_at_a_time():
+    values = networks.scenario("m", networks.metro(40, 100), 200, ["gw0a", "gw3b"])
+    problem = problem_of(api.load(values))
+    for chain_class, count in problem.wanted.items():
+        alone, ledger, singly = replace(problem, wanted={chain_class: count}), Ledger(problem.free), Counter()
+        while singly.total() < count and (placement := nearest_fit(problem.substrate, chain_class, ledger.free)):
+            ledger.take(problem.usage(placement))
+            singly[placement] += 1
+        assert seqbiased(alone, deadline.NEVER).counts == singly
+
+
+def test_the_shortage_named_is_that_of_functions_spread_out():
+    crowd = {"functions": {f"f{i}": {"resources": {"cpu": 3}} for i in range(4)}}
+    (row,) = api.plan(api.load(town(chains={"crowd": crowd}, demand=[{"chain": "crowd", "count": 1}])))["unplaced"]
+    assert row["reason"] == "no_capacity"
+    assert "the best fit found is short of 2 cpu on" in row["detail"]

@@ -3,7 +3,7 @@
 Functions are taken by their bandwidth to those already placed. Each goes to the server that is nearest,
 over links with room, to its placed neighbours, with a charge for draining a server or the links around it. Its
 links are routed at once, over weights that rise with load. A start that fails is made again from
-another first server.
+another first server, on only those servers whose links could carry each function's traffic.
 """
 
 import math
@@ -16,6 +16,7 @@ from sfcd.model.placement import InvalidPlacement, Placement, verified
 from sfcd.model.units import UNLIMITED
 from sfcd.solve.backends.deadline import Deadline
 from sfcd.solve.chain.candidates import Candidates, Tie, ties_of
+from sfcd.solve.chain.necessary import plain_shortage, possible_sites
 from sfcd.solve.chain.paths import Floats
 from sfcd.solve.chain.residual import Residual
 from sfcd.solve.chain.substrate import Substrate
@@ -34,21 +35,31 @@ def is_dense(chain: Chain) -> bool:
 
 def construct(candidates: Candidates, substrate: Substrate, residual: Residual, deadline: Deadline) -> Placement | None:
     """A placement that fits, or None, which proves nothing."""
-    for start in range(0 if candidates.is_void else _STARTS):
+    if candidates.is_void:
+        return None
+    barred = candidates.barred + residual.bars(len(substrate.network.servers))[candidates.sites]
+    if placement := _Attempt(candidates, substrate, residual, barred, deadline).run(0):
+        return placement
+    if plain_shortage(candidates, substrate, residual):
+        return None
+    barred = np.where(possible_sites(candidates, substrate, residual), 0, math.inf)
+    for start in range(_STARTS):
         if deadline.passed:
             break
-        if placement := _Attempt(candidates, substrate, residual, deadline).run(start):
+        if placement := _Attempt(candidates, substrate, residual, barred, deadline).run(start):
             return placement
     return None
 
 
 class _Attempt:
-    def __init__(self, candidates: Candidates, substrate: Substrate, residual: Residual, deadline: Deadline) -> None:
+    def __init__(
+        self, candidates: Candidates, substrate: Substrate, residual: Residual, barred: Floats, deadline: Deadline
+    ) -> None:
         self.candidates, self.substrate, self.deadline = candidates, substrate, deadline
         self.network, self.chain = candidates.network, candidates.chain_class.chain
         self.spare = residual.array[candidates.rows]
         self.free: list[float] = residual.array[: len(self.network.links)].tolist()
-        self.barred = candidates.barred + residual.bars(len(self.network.servers))[candidates.sites]
+        self.barred = barred
         self.sites: dict[int, int] = {}
         self.paths: dict[int, list[int]] = {}
         self.hops = substrate.atlas(UNLIMITED, True)

@@ -18,12 +18,16 @@ from sfcd.model.placement import Placement
 from sfcd.model.units import UNLIMITED, plain
 from sfcd.solve.backends.deadline import Deadline, OutOfTime
 from sfcd.solve.chain.candidates import processing_delays
+from sfcd.solve.chain.dense import is_dense
+from sfcd.solve.chain.nearest import near_fit
+from sfcd.solve.chain.necessary import can_part, plain_shortage
 from sfcd.solve.chain.pricing import Pricing
 from sfcd.solve.chain.residual import Residual
 from sfcd.solve.chain.search import search
 from sfcd.solve.chain.substrate import Substrate
 
 _STEPS = 2000
+_DENSE_STEPS = 500
 _SHORTAGES_NAMED = 3
 
 FULL = Rejection(Reason.NO_CAPACITY, "no placement within its limits fits in the capacity that is free")
@@ -43,19 +47,16 @@ def why_not(
             return rejection
         candidates = substrate.candidates(chain_class, deadline)
         if not candidates.is_void:
-            shortfalls = np.maximum(candidates.needs[:, None, :] - np.array(free, float)[candidates.rows], 0)
-            fees = np.zeros((len(candidates.needs), len(network.servers)))
-            shares = (shortfalls / np.maximum(candidates.needs, 1)[:, None, :]).sum(axis=2)
-            fees[:, candidates.sites] = shares * 100 * substrate.mean_hop_cost
-            pricing, boundless = Pricing(substrate, function_fees=fees), substrate.boundless
-            residual = Residual(boundless.free, len(network.links), barred) if barred else boundless
-            found = search(candidates, pricing, residual, steps=_STEPS, deadline=deadline)
-            if found.best:
-                return Rejection(
-                    Reason.NO_CAPACITY, _shortage(network, found.best.usage(network), free) + _while(chain)
-                )
-            if found.floor < math.inf:
+            residual, dense = Residual(free, len(network.links), barred), is_dense(chain)
+            fit = near_fit(candidates, substrate, residual, _DENSE_STEPS if dense else _STEPS, deadline)
+            if fit.placement and dense and (shortage := plain_shortage(candidates, substrate, residual)):
+                return Rejection(Reason.NO_CAPACITY, shortage)
+            if fit.placement:
+                shortage = _shortage(network, fit.placement.usage(network), free, fit.is_proven)
+                return Rejection(Reason.NO_CAPACITY, shortage + _while(chain))
+            if not fit.is_proven:
                 return FULL
+            pricing, boundless = Pricing(substrate), substrate.boundless
             if barred and search(candidates, pricing, boundless, steps=_STEPS, deadline=deadline).least < math.inf:
                 return RULED_OUT
         return _too_slow(substrate, chain_class, deadline)
@@ -100,7 +101,7 @@ def _broken_rule(network: Network, chain: Chain, allowed: NDArray[np.bool_]) -> 
         return [np.unique(domains[allowed[f]]).tolist() for f in group.functions]
 
     for group in chain.apart:
-        if not _can_part(options(group)):
+        if not can_part(options(group)):
             few = f"too few values of {group.by} have a server that" if group.by else "too few servers"
             return Rejection(Reason.NO_ELIGIBLE_SERVER, f"{chain.rule_name(group, 'apart')}, and {few} may run them")
     for group in chain.together:
@@ -154,22 +155,6 @@ def _no_host(network: Network, function: Function) -> Rejection:
     return Rejection(Reason.NO_ELIGIBLE_SERVER, detail)
 
 
-def _can_part(options: list[list[int]]) -> bool:
-    """Whether each function can have a domain to itself: a matching, by augmenting paths."""
-    owners: dict[int, int] = {}
-
-    def seat(f: int, tried: set[int]) -> bool:
-        for server in options[f]:
-            if server not in tried:
-                tried.add(server)
-                if server not in owners or seat(owners[server], tried):
-                    owners[server] = f
-                    return True
-        return False
-
-    return all(seat(f, set()) for f in range(len(options)) if len(options[f]) < len(options))
-
-
 def _limits_from(terminal: int, chain: Chain) -> dict[int, int]:
     """How far from the terminal each function that is tied to it can be."""
     limits, changed = {terminal: 0}, True
@@ -216,11 +201,12 @@ def _too_slow(substrate: Substrate, chain_class: ChainClass, deadline: Deadline)
     )
 
 
-def _shortage(network: Network, usage: Sequence[tuple[int, int]], free: Sequence[int]) -> str:
+def _shortage(network: Network, usage: Sequence[tuple[int, int]], free: Sequence[int], is_least: bool) -> str:
     short = [(row, amount - free[row]) for row, amount in usage if amount > free[row]]
     named = [
         f"{plain(amount)} {network.rows[row]}" + ("" if network.is_expandable(row) else " (not expandable)")
         for row, amount in short[:_SHORTAGES_NAMED]
     ]
     named += [f"{len(short) - len(named)} more"] if len(short) > len(named) else []
-    return f"nothing within its limits has room; the nearest fit is short of {', '.join(named)}"
+    fit = "the nearest fit" if is_least else "the best fit found"
+    return f"nothing within its limits has room; {fit} is short of {', '.join(named)}"

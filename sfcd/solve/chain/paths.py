@@ -21,6 +21,12 @@ _Label: TypeAlias = tuple[float, int, int, int, int, Any]
 _BLOCKS_KEPT = 256
 
 
+def padded(rows: Sequence[Sequence[int]], filler: int, least: int = 1) -> NDArray[np.intp]:
+    """Rows of any lengths as an array, at least so wide."""
+    width = max(least, max(map(len, rows), default=0))
+    return np.array([[*row, *[filler] * (width - len(row))] for row in rows], np.intp).reshape(-1, width)
+
+
 class Path(NamedTuple):
     weight: float
     delay: int

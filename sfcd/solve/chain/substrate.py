@@ -5,13 +5,14 @@ from collections.abc import Callable
 from functools import cached_property, lru_cache
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sfcd.model.chain import ChainClass
 from sfcd.model.network import Network
 from sfcd.model.units import SCALE, UNLIMITED
 from sfcd.solve.backends.deadline import NEVER, Deadline
 from sfcd.solve.chain.candidates import Candidates
-from sfcd.solve.chain.paths import Atlas
+from sfcd.solve.chain.paths import Atlas, padded
 from sfcd.solve.chain.residual import Residual
 
 # Arrivals can bring endless new chains and limits, so every cache here is bounded.
@@ -39,6 +40,13 @@ class Substrate:
     def fastest(self) -> Atlas:
         """Links weigh their delay."""
         return Atlas(self.network, [float(link.delay) for link in self.network.links], UNLIMITED)
+
+    @cached_property
+    def server_links(self) -> NDArray[np.intp]:
+        """By server, the links that work. The number after the last link's fills the gaps."""
+        network = self.network
+        links = [[link for _, link in network.neighbours[network.node_index[server.id]]] for server in network.servers]
+        return padded(links, len(network.links))
 
     @cached_property
     def boundless(self) -> Residual:

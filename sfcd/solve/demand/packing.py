@@ -19,7 +19,7 @@ from sfcd.solve.backends.deadline import Deadline, OutOfTime
 from sfcd.solve.chain.pricing import Pricing
 from sfcd.solve.chain.residual import Residual
 from sfcd.solve.chain.search import search
-from sfcd.solve.demand.shifts import shift_costs, shifted
+from sfcd.solve.chain.shifts import shift_costs, shifted
 from sfcd.solve.problem import Counts, Problem
 
 #: Beyond this many chains, placed or left out, only a sample takes part.

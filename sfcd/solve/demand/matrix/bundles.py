@@ -41,7 +41,7 @@ class Bundles:
 
         # Bundles hold flows of like size, and about as much traffic each.
         order = np.argsort(-loads, kind="stable")
-        shares = np.cumsum(loads[order] + loads.mean() / 4)
+        shares = np.cumsum(loads[order] + loads.mean() / 4 + 1)
         self._bundle = np.empty(len(loads), np.intp)
         _, self._bundle[order] = np.unique(np.floor(shares / shares[-1] * _BUNDLES), return_inverse=True)
         self._members = np.split(order, np.flatnonzero(np.diff(self._bundle[order])) + 1)

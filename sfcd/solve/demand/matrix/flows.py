@@ -5,7 +5,7 @@ across the mesh. All flows between the same two nodes of the mesh share their cr
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from heapq import heappop, heappush
 from typing import NamedTuple, TypeAlias
 
@@ -18,7 +18,7 @@ from sfcd.model.placement import Placement
 from sfcd.model.units import UNLIMITED
 from sfcd.solve.backends.deadline import Deadline
 from sfcd.solve.chain.candidates import pinned_servers
-from sfcd.solve.chain.paths import Floats
+from sfcd.solve.chain.paths import Floats, padded
 from sfcd.solve.problem import Problem
 
 Indexes: TypeAlias = NDArray[np.intp]
@@ -126,11 +126,11 @@ class Flows:
                     self._options[pair][way.links] = len(self.crossings)
                     self.crossings.append(way)
         #: By flow, the crossings to choose from. Some are 0, as are those that would be too slow.
-        self.options = _padded([[0, *options.values()] for options in self._options], 0, 2)[self._pair]
+        self.options = padded([[0, *options.values()] for options in self._options], 0, 2)[self._pair]
         self.options[np.array([way.delay for way in self.crossings])[self.options] > self._horizons[:, None]] = 0
         self.costs = np.array([way.cost for way in self.crossings], float) * self.problem.costed
         #: By crossing, its links. The row after the network's last fills the gaps.
-        self.hops = _padded([way.links for way in self.crossings], len(self.network.rows), 1)
+        self.hops = padded([way.links for way in self.crossings], len(self.network.rows))
         return len(self.crossings) > known
 
     def _efficient(self, source: str, tolls: list[float], horizon: float | None) -> Iterator[Way]:
@@ -184,8 +184,3 @@ def _peeled(network: Network) -> tuple[dict[str, list[Way]], dict[str, dict[str,
             link = network.links[k]
             ways.append(Way(way.cost + link.cost, way.delay + link.delay, (*way.nodes, node), (*way.links, k)))
     return climbs, mesh
-
-
-def _padded(rows: Sequence[Sequence[int]], filler: int, least: int) -> Indexes:
-    width = max(least, max(map(len, rows), default=0))
-    return np.array([[*row, *[filler] * (width - len(row))] for row in rows], np.intp).reshape(-1, width)
