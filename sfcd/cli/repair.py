@@ -1,11 +1,12 @@
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
 from sfcd.cli import common
 from sfcd.config.settings import load_settings
 from sfcd.formats import text
+from sfcd.formats.errors import BadInput
 from sfcd.formats.messages.results import advisory_document, summary
 from sfcd.formats.scenario import writer
 from sfcd.formats.scenario.purchase import enlarged
@@ -20,6 +21,9 @@ def command(
     method: Annotated[RepairMethod | None, typer.Option(help="Default: elastic.")] = None,
     time_limit: Annotated[float | None, typer.Option(metavar="S", help="In seconds. Default: 60.")] = None,
     apply: Annotated[Path | None, typer.Option(metavar="OUT", help="Write the enlarged scenario, as one file.")] = None,
+    survive: Annotated[
+        Literal["servers"] | None, typer.Option(help="Buy so that no one server's failure loses a chain.")
+    ] = None,
     processes: Annotated[int, typer.Option(min=1, max=1024, help="shuffle-filter's i. Never more run than cores.")] = 8,
     shuffles: Annotated[int, typer.Option(min=1, max=1024, help="shuffle-filter's j.")] = 8,
     seed: common.Seed = None,
@@ -30,17 +34,20 @@ def command(
     """Say what capacity to add so that the demand fits.
 
     It first finds any valid repair, and then cheaper ones until the time limit.
-    Exits 3 if some demand is left out whatever is added.
+    Exits 3 if some demand is left out whatever is added, or with --survive, is lost in some failure.
 
     \b
     Example:
       sfcd repair scenario.yaml --apply bigger.yaml
+      sfcd repair scenario.yaml --survive servers
     """
+    if survive and method not in (None, RepairMethod.ELASTIC):
+        raise BadInput(f"--survive works with the elastic method only, not with {method}")
     settings = load_settings(config, {"repair_method": method, "repair_time_limit": time_limit, "seed": seed})
     given = common.load(scenario, settings)
     common.warn_of_typos(given)
     with common.working(f"Repairing, for up to {settings.repair_time_limit:g} s"):
-        advisory = solving.repair(given, settings, processes, shuffles)
+        advisory = solving.repair(given, settings, processes, shuffles, survive=bool(survive))
     if as_json:
         common.emit_document(advisory_document(advisory))
     else:
@@ -50,5 +57,5 @@ def command(
         writer.save(enlarged(given, {row: amount for row, amount, _ in advisory.additions}, advisory.placements), apply)
     if html:
         text.write(html, page.of_repair(given, advisory))
-    if advisory.unrepairable:
+    if advisory.unrepairable or any(case.unrepairable for case in advisory.contingencies or ()):
         raise typer.Exit(common.Exit.LEFT_OUT)

@@ -4,6 +4,7 @@ from sfcd.config.settings import Settings
 from sfcd.model.outcome import Advisory, Plan
 from sfcd.model.scenario import Scenario
 from sfcd.repair import methods
+from sfcd.repair.survival import rounds
 from sfcd.solve import planners
 from sfcd.solve.backends.deadline import Deadline
 from sfcd.solve.chain.substrate import Substrate
@@ -19,7 +20,12 @@ def plan(scenario: Scenario, settings: Settings) -> Plan:
     return planners.plan(problem_of(scenario), settings.plan_method, deadline, settings.seed, scenario.placements)
 
 
-def repair(scenario: Scenario, settings: Settings, processes: int = 8, shuffles: int = 8) -> Advisory:
-    deadline = Deadline(settings.repair_time_limit)
+def repair(
+    scenario: Scenario, settings: Settings, processes: int = 8, shuffles: int = 8, survive: bool = False
+) -> Advisory:
+    """To `survive` any one server's failure, the method is always the elastic one."""
+    deadline, problem, market = Deadline(settings.repair_time_limit), problem_of(scenario), methods.market_of(scenario)
+    if survive:
+        return rounds.survive(problem, market, settings.seed, deadline, scenario.placements)
     options = methods.Options(settings.repair_method, settings.seed, processes, shuffles)
-    return methods.repair(problem_of(scenario), methods.market_of(scenario), options, deadline, scenario.placements)
+    return methods.repair(problem, market, options, deadline, scenario.placements)

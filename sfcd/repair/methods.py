@@ -88,7 +88,7 @@ def repair(
     bought |= {row: market[row].amount(load[row] + debt) for row, debt in debts.items() if row in bought}
     return Advisory(
         options.method,
-        tuple(Addition(rows[r], more, more * market[r].price) for r, more in sorted(bought.items())),
+        additions_of(problem, bought),
         counts,
         left_out(problem, outcome._replace(counts=counts), deadline.moved(_FIRST_REPAIR_GRACE + GRACE / 2)),
         outcome.bound,
@@ -96,6 +96,11 @@ def repair(
         tuple(tuple(rows[row] for row in members(conflict)) for conflict in conflicts),
         deadline.elapsed,
     )
+
+
+def additions_of(problem: Problem, bought: Mapping[int, int]) -> tuple[Addition, ...]:
+    rows, market = problem.substrate.network.rows, problem.market
+    return tuple(Addition(rows[row], more, more * market[row].price) for row, more in sorted(bought.items()))
 
 
 def _at_least_cost(problem: Problem, counts: Counts, deadline: Deadline) -> Counts:

@@ -72,7 +72,7 @@ def test_what_fits_needs_nothing(method):
     assert repaired(town(), method).status == "not_needed"
 
 
-@pytest.mark.parametrize("limit", [0.001, 0.1, 3])
+@pytest.mark.parametrize("limit", [0.001, 0.1, 1.5])
 @pytest.mark.parametrize("method", RepairMethod)
 def test_at_any_time_limit_the_repair_is_valid_and_its_purchase_is_enough(method, limit):
     values = networks.scenario("abilene", networks.backbone("sndlib/abilene", 8, 32, 60), 30)

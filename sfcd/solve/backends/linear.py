@@ -49,8 +49,11 @@ class LinearProgram:
     def set_cost(self, variable: Variable, cost: float) -> None:
         self._objective.SetCoefficient(variable, cost)
 
-    def solve(self, deadline: Deadline = NEVER) -> bool:
-        """Whether it was solved. If not, the values and duals stay those of the last solve."""
+    def solve(self, deadline: Deadline = NEVER, dual: bool = False) -> bool:
+        """Whether it was solved. If not, the values and duals stay those of the last solve.
+
+        The `dual` simplex is the quicker where only bounds have changed since.
+        """
         from ortools.linear_solver.linear_solver_pb2 import MPSolutionResponse
 
         solver = self._solver
@@ -58,7 +61,7 @@ class LinearProgram:
         for presolve in ("false", "true"):
             if deadline.passed:
                 break
-            solver.SetSolverSpecificParametersAsString(f"use_preprocessing:{presolve}")
+            solver.SetSolverSpecificParametersAsString(f"use_preprocessing:{presolve} use_dual_simplex:{dual}")
             if deadline.remaining < math.inf:
                 solver.SetTimeLimit(math.ceil(deadline.remaining * 1000) + 1)
             if solver.Solve() == solver.OPTIMAL:

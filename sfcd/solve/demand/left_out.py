@@ -1,6 +1,7 @@
 """Why a solution leaves chains out. The reason is `no_capacity` only where it is proven that no more fit."""
 
 import math
+from collections.abc import Mapping
 from contextlib import suppress
 
 from sfcd.model.chain import ChainClass
@@ -38,6 +39,10 @@ def left_out(problem: Problem, outcome: Outcome, deadline: Deadline) -> tuple[Le
             rejection = rejection._replace(detail=f"{short}; {rejection.detail}")
         rows.append(LeftOut(chain_class, count, rejection))
     return tuple(rows)
+
+
+def unreached(chains: Mapping[ChainClass, int]) -> tuple[LeftOut, ...]:
+    return tuple(LeftOut(chain_class, count, _OUT_OF_TIME) for chain_class, count in chains.items())
 
 
 def _rejection(
