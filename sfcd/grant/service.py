@@ -3,7 +3,7 @@
 import asyncio
 import ipaddress
 import ssl
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Awaitable
 from contextlib import AsyncExitStack, asynccontextmanager, closing
 from pathlib import Path
 
@@ -30,6 +30,7 @@ log = structlog.get_logger()
 
 #: On a stop, how long the requests in hand have to finish. The rest are undone.
 _FINISH_SECONDS = 2.0
+_CLOSE_SECONDS = 5.0
 _RETRY_SECONDS = 5.0
 
 
@@ -69,24 +70,22 @@ async def serve(file: ScenarioFile, folder: Path, settings: Settings, stop: asyn
 
 
 async def _follow(vnfm: Vnfm, grants: Grants, url: str, client: Client | None, metrics: Metrics, pause: float) -> None:
-    """Each half goes on while the other fails."""
+    """A manager that refuses the subscription is polled all the same."""
+
+    async def succeeds(work: Awaitable[None]) -> bool:
+        try:
+            await work
+        except (Problem, JournalError) as error:
+            log.error("cannot follow the VNF manager; retrying", error=str(error))
+            return False
+        return True
+
     is_subscribed = False
     while True:
-        try:
-            try:
-                if not is_subscribed:
-                    await vnfm.subscribe(url + NOTIFICATIONS, client, url + TOKEN)
-                    log.info("subscribed", callback=url + NOTIFICATIONS)
-                    is_subscribed = True
-            finally:
-                await grants.poll()
-        except (Problem, JournalError) as error:
-            metrics.vnfm_up.set(0)
-            log.error("cannot follow the VNF manager; retrying", error=str(error))
-            await asyncio.sleep(min(pause, _RETRY_SECONDS))
-        else:
-            metrics.vnfm_up.set(1)
-            await asyncio.sleep(pause)
+        is_subscribed = is_subscribed or await succeeds(vnfm.subscribe(url + NOTIFICATIONS, client, url + TOKEN))
+        is_up = await succeeds(grants.poll()) and is_subscribed
+        metrics.vnfm_up.set(is_up)
+        await asyncio.sleep(pause if is_up else min(pause, _RETRY_SECONDS))
 
 
 @asynccontextmanager
@@ -97,7 +96,7 @@ async def _tasks() -> AsyncIterator[list[asyncio.Task[object]]]:
     finally:
         for task in tasks:
             task.cancel()
-        await asyncio.wait(tasks, timeout=_RETRY_SECONDS)
+        await asyncio.wait(tasks, timeout=_CLOSE_SECONDS)
 
 
 @asynccontextmanager

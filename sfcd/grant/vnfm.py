@@ -47,6 +47,7 @@ class Vnfm:
             kind = {"authType": ["OAUTH2_CLIENT_CREDENTIALS"]}
             subscription["authentication"] = kind | {"paramsOauth2ClientCredentials": login}
         await self._call("POST", "subscriptions", body=subscription)
+        log.info("subscribed", callback=callback)
 
     async def progress(self, vnf_id: str, operation_id: str) -> Progress:
         record = await self._call("GET", "vnf_lcm_op_occs", operation_id)

@@ -1,10 +1,13 @@
-"""The adapter killed before and after each thing that it writes or sends, in each kind of operation."""
+"""The adapter killed before and after each thing that it writes or sends, and its broker away."""
 
+import signal
 import sys
 from itertools import count
 
 import pytest
 
+from tests.services.kafka import Broker
+from tests.support.daemon import eventually
 from tests.support.grant import Adapter, booked, campus, cpu_in_use, request, write_packages, zones_in
 
 #: Runs sfcd, which dies at the step that the file `fuse` counts down to.
@@ -71,3 +74,25 @@ def test_a_crash_at_any_step_leaks_nothing_and_books_nothing_twice(
     # The last step is the grant's own write. Until then, the operation leaves no trace.
     assert len(left_behind) >= 4
     assert left_behind == [cpu_before] * (len(left_behind) - 1) + [cpu_after]
+
+
+@pytest.mark.parametrize("fault", ["killed", "frozen"])
+def test_grants_that_a_broker_held_up_are_undone_when_it_is_back(site_on, tmp_path, fault):
+    (tmp_path / "kafka").mkdir()
+    with Broker(tmp_path / "kafka") as broker:
+        site = site_on(f"kafka://{broker.address}")
+        daemon = site.serve(campus())
+        adapter = Adapter(site, write_packages(tmp_path / "packages"), grant_timeout=5).settled()
+        first = request("fw", "INSTANTIATE", ["controller", "filter"])
+        eventually(lambda: adapter.grant(first).status == 201)
+        before = booked(daemon)
+        broker.kill() if fault == "killed" else broker.signal(signal.SIGSTOP)
+        scale = request("fw", "SCALE", ["filter"])
+        for asked in (scale, request("new", "INSTANTIATE"), request("fw", "TERMINATE")):
+            assert adapter.grant(asked).status == 503
+        broker.start() if fault == "killed" else broker.signal(signal.SIGCONT)
+        eventually(lambda: adapter.grant(request("nobody", "TERMINATE")).status == 201, 180)
+        eventually(lambda: not adapter.metric("sfcd_grant_unsettled_vnfs"), 180)
+        assert booked(daemon) == before
+        assert zones_in(adapter.grant(scale)) == ["z3"]
+        adapter.stop()
