@@ -21,7 +21,7 @@ def bus_for(settings: Settings, network: str) -> Bus:
     place = place.removeprefix("//")
     # Each is imported only if it is used: aiokafka is slow to load.
     if scheme == "sqlite":
-        from sfcd.bus.sqlite import SqliteBus
+        from sfcd.bus.sqlite.bus import SqliteBus
 
         return SqliteBus(Path(place).expanduser(), topics, settings.sqlite_retention_hours * 3600)
 

@@ -1,0 +1,162 @@
+"""Every topic and the state, as tables of one file."""
+
+import asyncio
+import sqlite3
+import time
+from collections.abc import AsyncIterator, Mapping, Sequence
+from contextlib import asynccontextmanager, suppress
+from pathlib import Path
+
+from sfcd.bus.interface import BusRefusal, Message, NoSuchTopic, Observer, Record, Sender, Term, Topics
+from sfcd.bus.sqlite.database import Database, lock_file, takes
+
+_PAGE_RECORDS = 5000
+_PAGE_BYTES = 8 << 20
+_LONGEST_NAP = 0.02
+
+
+def _append(db: sqlite3.Connection, topic: str, messages: Sequence[Message]) -> None:
+    now = time.time()
+    rows = ((topic, now, key, value) for key, value in messages)
+    db.executemany("INSERT INTO records (topic, time, key, value) VALUES (?, ?, ?, ?)", rows)
+
+
+def _page(db: sqlite3.Connection, topic: str, start: int) -> list[Record]:
+    query = "SELECT time, id, value FROM records WHERE topic = ? AND id >= ? ORDER BY id LIMIT ?"
+    cursor, records, size = db.execute(query, (topic, start, _PAGE_RECORDS)), [], 0
+    for moment, offset, value in cursor:
+        records.append(Record(moment, 0, offset, value or b""))
+        if (size := size + len(value or b"")) > _PAGE_BYTES:
+            break
+    cursor.close()
+    return records
+
+
+class SqliteBus:
+    def __init__(self, path: Path, topics: Topics, retention_seconds: float) -> None:
+        self.topics, self._path, self._retention = topics, path, retention_seconds
+        self._sent_at, self._has_sent = 0.0, asyncio.Event()
+
+    @asynccontextmanager
+    async def lead(self, observer: Observer) -> AsyncIterator[Term]:
+        with lock_file(self._path, f".{self.topics.state}") as lock:
+            if not takes(lock):
+                raise BusRefusal(
+                    f"another sfcd is already serving this network on {self._path}; stop it, or use Kafka for a standby"
+                )
+            async with self._opened() as database:
+                yield _Term(database, self.topics, self._retention)
+
+    @asynccontextmanager
+    async def sender(self) -> AsyncIterator[Sender]:
+        self._path.parent.mkdir(parents=True, exist_ok=True)
+        async with self._opened() as database:
+
+            async def send(messages: Sequence[Message]) -> None:
+                await database.write(_append, self.topics.events, messages)
+                self._sent_at = time.monotonic()
+                self._has_sent.set()
+
+            yield send
+
+    async def read(self, topic: str, follow: bool = False, from_end: bool = False) -> AsyncIterator[list[bytes]]:
+        follow |= from_end
+        if from_end and not self._path.exists():
+            from_end = False
+            yield []
+        while not self._path.exists():
+            if not follow:
+                raise NoSuchTopic(f"there is no file {self._path}")
+            await asyncio.sleep(0.2)
+        async with self._opened() as database:
+            last = await database.run(lambda db: db.execute("SELECT max(id) FROM records").fetchone()[0] or 0)
+            start = last + 1 if from_end else 0
+            if from_end:
+                yield []
+            while follow or start <= last:
+                if records := await database.run(_page, topic, start):
+                    start = records[-1].offset + 1
+                    yield [record.value for record in records]
+                elif follow:
+                    await self._nap()
+                else:
+                    return
+
+    async def _nap(self) -> None:
+        """Short just after this process has sent, since an answer is then on its way."""
+        with suppress(TimeoutError):
+            async with asyncio.timeout(min(max((time.monotonic() - self._sent_at) / 8, 0.001), _LONGEST_NAP)):
+                await self._has_sent.wait()
+        self._has_sent.clear()
+
+    @asynccontextmanager
+    async def _opened(self) -> AsyncIterator[Database]:
+        database = Database(self._path)
+        try:
+            yield database
+        finally:
+            await database.close()
+
+
+class _Term:
+    def __init__(self, database: Database, topics: Topics, retention_seconds: float) -> None:
+        self._database, self._topics, self._retention = database, topics, retention_seconds
+        self._next = self.lag = 0
+        self._tidied_at = 0.0
+
+    async def restore(self) -> dict[bytes, bytes]:
+        def read(db: sqlite3.Connection) -> dict[bytes, bytes]:
+            query = "SELECT next FROM positions WHERE state = ? AND events = ?"
+            (self._next,) = db.execute(query, (self._topics.state, self._topics.events)).fetchone() or (0,)
+            return dict(db.execute("SELECT key, value FROM state WHERE topic = ?", (self._topics.state,)))
+
+        return await self._database.run(read)
+
+    async def poll(self, seconds: float) -> list[Record]:
+        start = time.monotonic()
+        if start - self._tidied_at > 1:
+            self._tidied_at = start
+            await self._tidy()
+        while not (records := await self._database.run(_page, self._topics.events, self._next)):
+            self.lag, waited = 0, time.monotonic() - start
+            if waited >= seconds:
+                break
+            await asyncio.sleep(min(max(waited / 4, 0.001), _LONGEST_NAP))
+        return records
+
+    async def commit(self, outbox: Mapping[str, Sequence[Message]], answered: Sequence[Record] = ()) -> None:
+        state = self._topics.state
+        position = answered[-1].offset + 1 if answered else self._next
+
+        def write(db: sqlite3.Connection) -> None:
+            for topic, messages in outbox.items():
+                if topic != state:
+                    _append(db, topic, messages)
+            changes = dict(outbox.get(state, ())).items()
+            db.executemany("REPLACE INTO state VALUES (?, ?, ?)", ((state, k, v) for k, v in changes if v))
+            db.executemany("DELETE FROM state WHERE topic = ? AND key = ?", ((state, k) for k, v in changes if not v))
+            db.execute("REPLACE INTO positions VALUES (?, ?, ?)", (state, self._topics.events, position))
+
+        await self._database.write(write)
+        self._next = position
+
+    async def _tidy(self) -> None:
+        """Measures the lag and drops old records. An event that is not yet answered stays, whatever its age."""
+        events, decisions, advisories, dead_letters, _ = self._topics
+        cutoff = time.time() - self._retention
+        limits = dict.fromkeys((decisions, advisories, dead_letters), 2**62) | {events: self._next}
+        oldest = "SELECT id, time FROM records WHERE topic = ? AND id < ? ORDER BY id LIMIT ?"
+        expired = f"SELECT id FROM ({oldest}) WHERE time < ?"
+
+        def look(db: sqlite3.Connection) -> list[str]:
+            waiting = "SELECT count(*) FROM records WHERE topic = ? AND id >= ?"
+            (self.lag,) = db.execute(waiting, (events, self._next)).fetchone()
+            return [topic for topic in limits if db.execute(expired, (topic, limits[topic], 1, cutoff)).fetchall()]
+
+        def drop(db: sqlite3.Connection, topic: str) -> None:
+            db.execute(
+                f"DELETE FROM records WHERE id IN ({expired})", (topic, limits[topic], 10 * _PAGE_RECORDS, cutoff)
+            )
+
+        for topic in await self._database.run(look):
+            await self._database.write(drop, topic)
