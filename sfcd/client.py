@@ -3,9 +3,11 @@
 from collections.abc import AsyncIterable, AsyncIterator
 from enum import StrEnum
 
+from sfcd.bus.interface import BusError
 from sfcd.config.connect import bus_for
 from sfcd.config.settings import Settings
 from sfcd.formats.messages.events import id_of
+from sfcd.model.names import counted
 
 
 class Output(StrEnum):
@@ -15,11 +17,17 @@ class Output(StrEnum):
 
 
 async def send(settings: Settings, network: str, batches: AsyncIterable[list[bytes]]) -> int:
-    sent = 0
-    async with bus_for(settings, network).sender() as put:
-        async for lines in batches:
-            await put([(key.encode() if (key := id_of(line)) else None, line) for line in lines])
-            sent += len(lines)
+    """If the bus fails, the error says how far it had got."""
+    sent = in_doubt = 0
+    try:
+        async with bus_for(settings, network).sender() as put:
+            async for lines in batches:
+                in_doubt = len(lines)
+                await put([(key.encode() if (key := id_of(line)) else None, line) for line in lines])
+                sent, in_doubt = sent + len(lines), 0
+    except BusError as error:
+        doubt = f", and perhaps some of the next {in_doubt:,}" if in_doubt else ""
+        raise type(error)(f"{error}; sent {counted(sent, 'event')}{doubt}") from error
     return sent
 
 
