@@ -11,8 +11,8 @@ run: .venv/.run  ## Install, and watch the daemon serve an example network.
 test: .venv/.dev  ## Install, and run the tests. ARGS goes to pytest.
 	$(BIN)/pytest $(ARGS)
 
-test-slow: .venv/.dev  ## The suites that take minutes each. Status 5 is pytest's for no tests.
-	$(BIN)/pytest tests/slow $(ARGS) || test $$? = 5
+test-slow: .venv/.dev  ## The suites that take minutes each.
+	$(BIN)/pytest tests/slow $(ARGS)
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

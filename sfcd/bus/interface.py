@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple, Protocol, TypeAlias
 #: A key and a value. On the state topic, a value of None deletes the key.
 Message: TypeAlias = tuple[bytes | None, bytes | None]
 Sender: TypeAlias = Callable[[Sequence[Message]], Awaitable[None]]
-Alarm: TypeAlias = Literal["events_recreated", "events_expired", "state_not_compacted"]
+Alarm: TypeAlias = Literal["events_recreated", "events_expired", "state_not_compacted", "topic_not_replicated"]
 
 
 class Topics(NamedTuple):
@@ -30,6 +30,10 @@ class BusError(RuntimeError):
     """The bus failed, or the lead was lost. A commit that raised this may have landed or not."""
 
 
+class Unsettled(BusError):
+    """A server is away, or the servers disagree. That usually passes in seconds."""
+
+
 class BusRefusal(BusError):
     """Trying again will not help."""
 
@@ -48,6 +52,9 @@ class Observer(Protocol):
 
     def progressing(self) -> None:
         """A restore is getting on."""
+
+    def warn(self, detail: str) -> None:
+        """Something that is worth a line in the log."""
 
     def alarm(self, kind: Alarm, detail: str) -> None:
         """Something that an operator must know, though work goes on."""

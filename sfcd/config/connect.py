@@ -26,8 +26,11 @@ def bus_for(settings: Settings, network: str) -> Bus:
         return SqliteBus(Path(place).expanduser(), topics, settings.sqlite_retention_hours * 3600)
 
     from sfcd.bus.kafka.bus import KafkaBus
-    from sfcd.bus.kafka.clients import Cluster
+    from sfcd.bus.kafka.cluster import Cluster
+    from sfcd.bus.kafka.oauth import Issuer
 
+    url, extensions = settings.kafka_oauth_token_url, settings.kafka_oauth_extensions
+    pairs = {key: value for key, _, value in (pair.partition("=") for pair in (extensions or "").split(",") if pair)}
     cluster = Cluster(
         place.rstrip("/"),
         tls=bool(settings.kafka_tls or settings.kafka_ca_file or settings.kafka_cert_file),
@@ -38,6 +41,7 @@ def bus_for(settings: Settings, network: str) -> Bus:
         sasl_mechanism=settings.kafka_sasl_mechanism,
         username=settings.kafka_username,
         password=_secret(settings.kafka_password, settings.kafka_password_file),
+        issuer=Issuer(url, settings.kafka_oauth_scope, settings.kafka_oauth_ca_file, pairs) if url else None,
         replication=settings.kafka_replication,
         session_timeout=settings.kafka_session_timeout,
         timeout=settings.kafka_timeout,

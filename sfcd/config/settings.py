@@ -29,7 +29,7 @@ from sfcd.solve.planners import PlanMethod
 
 DEFAULT_FILE = Path("sfcd.yaml")
 #: Their values may hold a secret, so no message repeats them.
-_UNSPOKEN = (*UNSPOKEN, "bus", "kafka_password", "kafka_key_password")
+_UNSPOKEN = (*UNSPOKEN, "bus", "kafka_password", "kafka_key_password", "kafka_oauth_token_url")
 
 
 def _bus(url: str) -> str:
@@ -47,6 +47,18 @@ def _address(address: str) -> str:
     if address != OFF and not is_address(address):
         raise ValueError("must be HOST:PORT, or off")
     return address
+
+
+def _token_url(url: str) -> str:
+    if not re.fullmatch(rf"https?://{HOST}(:\d{{1,5}})?([/?][^\s#]*)?", url):
+        raise ValueError("must be https://HOST[:PORT]/PATH, and hold no credentials")
+    return url
+
+
+def _extensions(pairs: str) -> str:
+    if not all(re.fullmatch(r"[A-Za-z]+=[ -~]+", pair.strip()) for pair in pairs.split(",")):
+        raise ValueError("must be KEY=VALUE[,KEY=VALUE...], with keys of letters only")
+    return ",".join(pair.strip() for pair in pairs.split(","))
 
 
 def _cron(cron: str) -> str:
@@ -74,6 +86,7 @@ def _topic(name: str) -> str:
 _Topic = Annotated[str, AfterValidator(_topic)]
 #: YAML 1.1, which Helm and Ansible speak, turns a bare `off` into false, and a template then spells that out.
 _Off = BeforeValidator(lambda value: OFF if value is False or str(value).lower() in ("false", OFF) else value)
+_Mechanism = Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512", "OAUTHBEARER"]
 _Lower = BeforeValidator(lambda value: value.lower() if isinstance(value, str) else value)
 _Upper = BeforeValidator(lambda value: value.upper() if isinstance(value, str) else value)
 
@@ -139,15 +152,27 @@ class Settings(GrantSettings, BaseSettings):
     kafka_key_file: FilePath | None = setting(None, "Its key, unless the certificate's file holds it.")
     kafka_key_password: Annotated[SecretStr, Words] | None = setting(None, "The key's password.")
     kafka_key_password_file: FilePath | None = setting(None, "A file that holds it.")
-    kafka_sasl_mechanism: Annotated[Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"], _Upper] | None = setting(
-        None, "PLAIN, SCRAM-SHA-256 or SCRAM-SHA-512."
+    kafka_sasl_mechanism: Annotated[_Mechanism, _Upper] | None = setting(
+        None, "PLAIN, SCRAM-SHA-256, SCRAM-SHA-512 or OAUTHBEARER."
     )
-    kafka_username: Annotated[str, Words] | None = setting(None, "For SASL.")
-    kafka_password: Annotated[SecretStr, Words] | None = setting(None, "For SASL.")
+    kafka_username: Annotated[str, Words] | None = setting(None, "For SASL. With OAUTHBEARER, the client's id.")
+    kafka_password: Annotated[SecretStr, Words] | None = setting(
+        None, "For SASL. With OAUTHBEARER, the client's secret."
+    )
     kafka_password_file: FilePath | None = setting(None, "A file that holds it, read at each connection.")
-    kafka_replication: int | None = setting(None, "For topics that sfcd creates. Up to 3 by default.", ge=1, le=99)
+    kafka_oauth_token_url: Annotated[str, AfterValidator(_token_url)] | None = setting(
+        None, "Where OAUTHBEARER gets its tokens."
+    )
+    kafka_oauth_scope: Annotated[str, Words] | None = setting(None, "The scope to ask for there.")
+    kafka_oauth_ca_file: FilePath | None = setting(None, "The authorities to trust there, in place of the system's.")
+    kafka_oauth_extensions: Annotated[str, AfterValidator(_extensions)] | None = setting(
+        None, "For the broker, as KEY=VALUE[,...]."
+    )
+    kafka_replication: int | None = setting(None, "For topics that sfcd creates. By default the broker's.", ge=1, le=99)
     kafka_session_timeout: Seconds = setting(6, "Seconds of a leader's silence before a standby takes over.")
-    kafka_timeout: Seconds = setting(10, "Seconds that a call to Kafka may take.")
+    kafka_timeout: Seconds = setting(
+        10, "Seconds that a call to Kafka may take. One broker gets half of them to answer."
+    )
 
     @model_validator(mode="after")
     def _agree(self) -> Self:
@@ -155,6 +180,8 @@ class Settings(GrantSettings, BaseSettings):
         sasl = (self.kafka_sasl_mechanism, self.kafka_username, password)
         if any(sasl) and not all(sasl):
             raise ValueError("SASL needs kafka_sasl_mechanism, kafka_username, and kafka_password or its file")
+        if (self.kafka_sasl_mechanism == "OAUTHBEARER") != bool(self.kafka_oauth_token_url):
+            raise ValueError("kafka_sasl_mechanism OAUTHBEARER and kafka_oauth_token_url go together")
         if self.kafka_key_file and not self.kafka_cert_file:
             raise ValueError("kafka_key_file needs kafka_cert_file")
         if len(set(self.topic_names("{network}"))) < 5:

@@ -62,6 +62,7 @@ class Status:
         self.is_scenario_refused = False
         #: The latest words of each kind of alarm.
         self.alarms: dict[Alarm, str] = {}
+        self._warnings: set[str] = set()
         self.faults = Counter[Trouble | Alarm]()
         self.replans = self.postdated = 0
         self.assessment: Assessment | None = None
@@ -104,6 +105,11 @@ class Status:
 
     def progressing(self) -> None:
         self._progressed_at = time.monotonic()
+
+    def warn(self, detail: str) -> None:
+        if detail not in self._warnings:
+            self._warnings.add(detail)
+            log.warning("bus warning", detail=detail)
 
     def alarm(self, kind: Alarm, detail: str) -> None:
         self.alarms[kind] = detail

@@ -9,7 +9,7 @@ from aiokafka.protocol.admin import CreateAclsRequest
 
 from tests.services.kafka import PASSWORD
 from tests.support.bus import administrator
-from tests.support.daemon import sfcd
+from tests.support.daemon import refusal, scram
 from tests.support.scenarios import arrival, town
 
 OPERATING = Path(__file__).parents[2] / "docs" / "operating.md"
@@ -20,17 +20,6 @@ def site(site_on, own_broker):
     site = site_on(f"kafka://{own_broker.address}")
     site.write(town())
     return site
-
-
-def scram(broker, **changes):
-    settings = {"bus": f"kafka://{broker.sasl_address}", "kafka_ca_file": broker.ca_file, "kafka_username": "sfcd"}
-    return settings | {"kafka_sasl_mechanism": "SCRAM-SHA-512", "kafka_password": PASSWORD} | changes
-
-
-def refusal(site, settings, *command):
-    env = {f"SFCD_{key.upper()}": str(value) for key, value in settings.items()} | {"SFCD_LOG_LEVEL": "error"}
-    (line,) = sfcd(*command or ("serve", site.path, "--http", "off"), env=env, expect=1).stderr.splitlines()
-    return line
 
 
 @pytest.mark.parametrize("way", ["scram", "plain-from-a-file", "mutual-tls"])

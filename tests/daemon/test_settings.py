@@ -25,6 +25,24 @@ def test_what_yaml_1_1_makes_of_off_is_off(monkeypatch, word):
     assert {filed.schedule, filed.http, api.Settings().schedule, api.Settings().http} == {"off"}
 
 
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        ({"kafka_oauth_token_url": None}, "go together"),
+        ({"kafka_sasl_mechanism": "PLAIN"}, "go together"),
+        ({"kafka_oauth_token_url": "https://me:hunter2@issuer/token"}, "hold no credentials"),
+        ({"kafka_oauth_extensions": "logicalCluster"}, "KEY=VALUE"),
+    ],
+)
+def test_oauth_settings_must_be_whole(changes, words):
+    whole = {"kafka_sasl_mechanism": "oauthbearer", "kafka_username": "me", "kafka_password": "hunter2"}
+    whole["kafka_oauth_token_url"] = "https://issuer/token/?p=1"
+    assert api.load_settings(flags=whole)
+    with pytest.raises(api.BadInput, match=words) as refusal:
+        api.load_settings(flags=whole | changes)
+    assert "hunter2" not in str(refusal.value)
+
+
 def test_the_sample_file_shows_the_true_defaults():
     lines = [line.removeprefix("# ") for line in sample_file().splitlines()[2:]]
     Path("all.yaml").write_text("\n".join(lines))

@@ -1,66 +1,19 @@
 """Crashes, failover and outages. Each ends with the same audit."""
 
 import asyncio
-import json
 import os
 import random
 import signal
 import sys
-import threading
 import time
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
-from itertools import islice
 
 import pytest
 
-from sfcd import api
 from tests.services.kafka import free_ports
-from tests.support.audit import audit_decisions
 from tests.support.bus import Listener, bus_of, create_topic
 from tests.support.daemon import eventually, sfcd
-from tests.support.scenarios import arrival, busy_town, departure, town
-
-
-@contextmanager
-def under_load(site):
-    """Sends traffic throughout, then lets every chain leave, and audits all that was answered."""
-    sent, is_over = [], threading.Event()
-
-    def flow():
-        for event in api.traffic(api.load(busy_town()), 10**9):
-            if is_over.is_set():
-                return
-            sent.append(event)
-            yield event
-
-    async def feed():
-        events = flow()
-        async with bus_of(site, kafka_timeout=120).sender() as send:
-            while batch := list(islice(events, 20)):
-                await send([(event["id"].encode(), json.dumps(event).encode()) for event in batch])
-                await asyncio.sleep(0.02)
-
-    with ThreadPoolExecutor(1) as pool:
-        feeding = pool.submit(asyncio.run, feed())
-        try:
-            yield
-        finally:
-            is_over.set()
-        feeding.result()
-    left = {e["id"] for e in sent if e["type"] == "arrival"} - {e["id"] for e in sent if e["type"] == "departure"}
-    site.send(leaving := list(map(departure, left)))
-    assert audit_decisions(busy_town(), sent + leaving, site.await_messages(len(sent) + len(leaving))) == set()
-
-
-def is_answering(daemon):
-    before = daemon.metric("sfcd_decisions_total")
-    return eventually(lambda: daemon.metric("sfcd_decisions_total") > before)
-
-
-def assert_empty(daemon):
-    eventually(lambda: daemon.api("status")["live_chains"] == 0)
-    assert {row["used"] for row in daemon.api("use")["capacities"]} == {0}
+from tests.support.load import assert_empty, is_answering, under_load
+from tests.support.scenarios import arrival, busy_town, town
 
 
 def test_twenty_kills_under_load(site):
@@ -187,13 +140,13 @@ def with_a_bug(statement):
 import time
 from sfcd.cli import main
 from sfcd.engine.engine import Engine
-sound = Engine._arrive
+sound = Engine.handle
 def buggy(self, event, *times):
-    decision = sound(self, event, *times)
-    if event.id == "bad":
+    decisions = sound(self, event, *times)
+    if decisions[-1].type == "placed" and event.id == "bad":
         {statement}
-    return decision
-Engine._arrive = buggy
+    return decisions
+Engine.handle = buggy
 main()"""
     return [sys.executable, "-c", code]
 
@@ -224,8 +177,8 @@ def test_state_of_a_newer_format_is_refused_by_name(site):
     async def store():
         async with bus_of(site).lead(Listener()) as term:
             await term.restore()
-            await term.commit({site.topic("state"): [(b"head", b'{"format": 2}')]})
+            await term.commit({site.topic("state"): [(b"head", b'{"format": 99}')]})
 
     asyncio.run(store())
     site.write(town())
-    assert "has format 2" in sfcd("serve", site.path, "--bus", site.bus, "--http", "off", expect=1).stderr
+    assert "has format 99" in sfcd("serve", site.path, "--bus", site.bus, "--http", "off", expect=1).stderr

@@ -48,13 +48,77 @@ def _pem(certificate):
     return pkcs8 + b"".join(blob.bytes() for blob in certificate.cert_chain_pems)
 
 
-class Broker:
+class Node:
+    """One Kafka process, which is both broker and controller."""
+
+    def __init__(self, folder, properties, *formatting):
+        fetch_jars()
+        self.folder, self._process, self._config = folder, None, folder / "server.properties"
+        properties = {
+            "process.roles": "broker,controller",
+            "controller.listener.names": "CONTROL",
+            "inter.broker.listener.name": "PLAIN",
+            "log.dirs": folder / "data",
+            "group.initial.rebalance.delay.ms": 0,
+            "group.min.session.timeout.ms": 500,
+            "offsets.topic.num.partitions": 1,
+            "transaction.state.log.num.partitions": 1,
+            "log.cleaner.backoff.ms": 500,
+            "log.cleaner.dedupe.buffer.size": 16 << 20,
+        } | properties
+        self._config.write_text("".join(f"{key}={value}\n" for key, value in properties.items()))
+        command = ["kafka.tools.StorageTool", "format", "-t", "c2ZjZC10ZXN0LWJyb2tlcg", "-c", self._config, *formatting]
+        subprocess.run(self._java(*command), check=True, capture_output=True, timeout=120)
+
+    def _java(self, *arguments):
+        options = ["-Xmx768m", "-XX:+UseSerialGC", "-XX:TieredStopAtLevel=1"]
+        return ["java", *options, "-cp", f"{JARS}/*:{self.folder}", *arguments]
+
+    def launch(self):
+        with (self.folder / "broker.log").open("w") as output:
+            self._process = subprocess.Popen(self._java("kafka.Kafka", self._config), stdout=output, stderr=output)
+
+    def await_start(self):
+        log, end = self.folder / "broker.log", time.monotonic() + 180
+        while "Kafka Server started" not in log.read_text():
+            if self._process.poll() is not None or time.monotonic() > end:
+                self.kill()
+                raise RuntimeError(f"Kafka did not start:\n{log.read_text()[-3000:]}")
+            time.sleep(0.1)
+
+    def start(self):
+        self.launch()
+        self.await_start()
+
+    @property
+    def is_running(self):
+        return self._process is not None and self._process.poll() is None
+
+    def signal(self, number):
+        self._process.send_signal(number)
+
+    def stop(self):
+        self._process.terminate()
+        self._process.wait(120)
+
+    def kill(self):
+        if self._process:
+            self._process.kill()
+            self._process.wait()
+
+    def __enter__(self):
+        self.start()
+        return self
+
+    def __exit__(self, *_):
+        self.kill()
+
+
+class Broker(Node):
     """Listens in plain text, with SASL over TLS, and with mutual TLS. The user `limited` has only what ACLs grant."""
 
-    def __init__(self, folder):
-        fetch_jars()
-        self.folder, self._process = folder, None
-        self._ports = plain, sasl, mutual, controller = free_ports(4)
+    def __init__(self, folder, changes=None):
+        plain, sasl, mutual, controller = free_ports(4)
         self.address, self.sasl_address, self.mutual_address = (f"127.0.0.1:{port}" for port in (plain, sasl, mutual))
         authority = trustme.CA()
         self.ca_file, self.client_file = folder / "ca.pem", folder / "client.pem"
@@ -64,26 +128,16 @@ class Broker:
         listeners = f"PLAIN://{self.address},SASL://{self.sasl_address},MUTUAL://{self.mutual_address}"
         login = "org.apache.kafka.common.security.{}LoginModule required{};"
         properties = {
-            "process.roles": "broker,controller",
             "node.id": 1,
             "controller.quorum.voters": f"1@127.0.0.1:{controller}",
-            "controller.listener.names": "CONTROL",
-            "inter.broker.listener.name": "PLAIN",
             "listeners": f"{listeners},CONTROL://127.0.0.1:{controller}",
             "advertised.listeners": listeners,
             "listener.security.protocol.map": "PLAIN:PLAINTEXT,CONTROL:PLAINTEXT,SASL:SASL_SSL,MUTUAL:SSL",
-            "log.dirs": folder / "data",
-            "group.initial.rebalance.delay.ms": 0,
-            "group.min.session.timeout.ms": 500,
             "broker.session.timeout.ms": 3000,
             "broker.heartbeat.interval.ms": 500,
             "offsets.topic.replication.factor": 1,
-            "offsets.topic.num.partitions": 1,
             "transaction.state.log.replication.factor": 1,
             "transaction.state.log.min.isr": 1,
-            "transaction.state.log.num.partitions": 1,
-            "log.cleaner.backoff.ms": 500,
-            "log.cleaner.dedupe.buffer.size": 16 << 20,
             "ssl.keystore.type": "PEM",
             "ssl.keystore.location": folder / "broker.pem",
             "ssl.truststore.type": "PEM",
@@ -96,39 +150,8 @@ class Broker:
             "authorizer.class.name": "org.apache.kafka.metadata.authorizer.StandardAuthorizer",
             "super.users": "User:ANONYMOUS;User:sfcd;User:client",
         }
-        self._config = folder / "server.properties"
-        self._config.write_text("".join(f"{key}={value}\n" for key, value in properties.items()))
         users = [f"--add-scram=SCRAM-SHA-512=[name={name},password={PASSWORD}]" for name in ("sfcd", "limited")]
-        formatting = ["kafka.tools.StorageTool", "format", "-t", "c2ZjZC10ZXN0LWJyb2tlcg", "-c", self._config, *users]
-        subprocess.run(self._java(*formatting), check=True, capture_output=True, timeout=120)
-
-    def _java(self, *arguments):
-        return ["java", "-Xmx768m", "-XX:+UseSerialGC", "-XX:TieredStopAtLevel=1", "-cp", f"{JARS}/*", *arguments]
-
-    def start(self):
-        log = self.folder / "broker.log"
-        with log.open("w") as output:
-            self._process = subprocess.Popen(self._java("kafka.Kafka", self._config), stdout=output, stderr=output)
-        end = time.monotonic() + 120
-        while "Kafka Server started" not in log.read_text():
-            if self._process.poll() is not None or time.monotonic() > end:
-                self.kill()
-                raise RuntimeError(f"Kafka did not start:\n{log.read_text()[-3000:]}")
-            time.sleep(0.1)
-
-    def signal(self, number):
-        self._process.send_signal(number)
-
-    def kill(self):
-        self._process.kill()
-        self._process.wait()
-
-    def __enter__(self):
-        self.start()
-        return self
-
-    def __exit__(self, *_):
-        self.kill()
+        super().__init__(folder, properties | (changes or {}), *users)
 
 
 if __name__ == "__main__":

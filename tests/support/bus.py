@@ -4,6 +4,7 @@ import asyncio
 from contextlib import asynccontextmanager
 
 from aiokafka.admin import AIOKafkaAdminClient, NewTopic
+from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
 
 from sfcd.config.connect import bus_for
 from sfcd.config.settings import overridden
@@ -11,13 +12,16 @@ from sfcd.config.settings import overridden
 
 class Listener:
     def __init__(self):
-        self.alarms, self.stands_by = [], asyncio.Event()
+        self.alarms, self.warnings, self.stands_by = [], [], asyncio.Event()
 
     def standing_by(self):
         self.stands_by.set()
 
     def progressing(self):
         pass
+
+    def warn(self, detail):
+        self.warnings.append(detail)
 
     def alarm(self, kind, _detail):
         self.alarms.append(kind)
@@ -54,10 +58,21 @@ async def administrator(address):
         await admin.close()
 
 
-async def create_topic(address, name, partitions=1, **configs):
-    configs = {key.replace("_", "."): str(value) for key, value in configs.items()}
+def _dotted(configs):
+    return {key.replace("_", "."): str(value) for key, value in configs.items()}
+
+
+async def configure(address, name, **configs):
+    """Every other setting of the topic goes back to its default."""
+    async with administrator(address) as admin:
+        await admin.alter_configs([ConfigResource(ConfigResourceType.TOPIC, name, _dotted(configs))])
+
+
+async def create_topic(address, name, partitions=1, replicas=None, **configs):
+    """`replicas` lists each partition's nodes, with its leader first."""
+    shape = (-1, -1, dict(enumerate(replicas))) if replicas else (partitions, 1)
     async with administrator(address) as admin, asyncio.timeout(60):
-        while (await admin.create_topics([NewTopic(name, partitions, 1, topic_configs=configs)])).topic_errors[0][1]:
+        while (await admin.create_topics([NewTopic(name, *shape, topic_configs=_dotted(configs))])).topic_errors[0][1]:
             # The broker may have made it for a client that asked.
             await admin.delete_topics([name])
         while name not in await admin.list_topics():

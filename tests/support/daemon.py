@@ -13,6 +13,7 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from sfcd import api
 from sfcd.config.settings import overridden
+from tests.services.kafka import PASSWORD
 
 SFCD = [sys.executable, "-m", "sfcd"]
 _DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
@@ -25,6 +26,17 @@ def sfcd(*arguments, stdin=b"", expect=0, env=None):
     assert "Traceback" not in done.stderr, done.stderr
     assert done.returncode == expect, done.stderr
     return done
+
+
+def scram(broker, **changes):
+    settings = {"bus": f"kafka://{broker.sasl_address}", "kafka_ca_file": broker.ca_file, "kafka_username": "sfcd"}
+    return settings | {"kafka_sasl_mechanism": "SCRAM-SHA-512", "kafka_password": PASSWORD} | changes
+
+
+def refusal(site, settings, *command):
+    env = {f"SFCD_{key.upper()}": str(value) for key, value in settings.items()} | {"SFCD_LOG_LEVEL": "error"}
+    (line,) = sfcd(*command or ("serve", site.path, "--http", "off"), env=env, expect=1).stderr.splitlines()
+    return line
 
 
 def eventually(look, seconds=60, pause=0.05):
@@ -122,7 +134,7 @@ class Site:
     def __init__(self, folder, name, bus):
         self.folder, self.name, self.bus, self.path = folder, name, bus, folder / f"{name}.json"
         self.settings = {"bus": bus, "http": "127.0.0.1:0", "plan_time_limit": 3}
-        self._daemons = []
+        self.daemons = []
 
     def topic(self, kind):
         return f"sfcd.{self.name}.{kind}"
@@ -133,9 +145,9 @@ class Site:
         draft.replace(self.path)
 
     def launch(self, command=SFCD, **settings):
-        log = self.folder / f"{self.name}-{len(self._daemons)}.log"
-        self._daemons.append(Daemon(self.path, log, self.settings | settings, command))
-        return self._daemons[-1]
+        log = self.folder / f"{self.name}-{len(self.daemons)}.log"
+        self.daemons.append(Daemon(self.path, log, self.settings | settings, command))
+        return self.daemons[-1]
 
     def serve(self, scenario=None, **settings):
         if scenario:
@@ -160,8 +172,8 @@ class Site:
         return self.await_messages(before + (answers or len(events)))[before:]
 
     def close(self):
-        for daemon in self._daemons:
+        for daemon in self.daemons:
             daemon.kill()
 
     def logs(self):
-        return "\n".join(daemon.text[-3000:] for daemon in self._daemons)
+        return "\n".join(daemon.text[-3000:] for daemon in self.daemons)

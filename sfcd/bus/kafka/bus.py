@@ -3,18 +3,22 @@
 import asyncio
 import time
 from collections.abc import AsyncIterator, Sequence
-from contextlib import aclosing, asynccontextmanager
+from contextlib import aclosing, asynccontextmanager, suppress
+from functools import partial
 from typing import Any
 
-from aiokafka import TopicPartition
+from aiokafka import errors
 
-from sfcd.bus.interface import Message, NoSuchTopic, Observer, Sender, Term, Topics
-from sfcd.bus.kafka.clients import Cluster
+from sfcd.bus.interface import BusError, BusRefusal, Message, NoSuchTopic, Observer, Sender, Term, Topics
+from sfcd.bus.kafka import clients
+from sfcd.bus.kafka.brokers import Brokers
+from sfcd.bus.kafka.cluster import Cluster
+from sfcd.bus.kafka.cursor import Cursor
 from sfcd.bus.kafka.election import Candidacy, candidacy
-from sfcd.bus.kafka.term import BULK, KafkaTerm, all_of, to_the_end
-from sfcd.bus.kafka.topics import LARGEST_EVENT, compaction_fault, ensure, partitions_of
+from sfcd.bus.kafka.term import KafkaTerm, all_of
+from sfcd.bus.kafka.topics import LARGEST_EVENT, ensure, inspect, look_up
 
-#: The timeout of a request that the group's coordinator holds until every member has rejoined.
+#: Beyond the session timeout, for which the group's coordinator waits until every member has rejoined.
 _ELECTION_SECONDS = 30
 
 
@@ -24,69 +28,91 @@ class KafkaBus:
 
     @asynccontextmanager
     async def lead(self, observer: Observer) -> AsyncIterator[Term]:
-        cluster, topics = self._cluster, self.topics
-        async with cluster.admin() as admin:
-            await ensure(cluster, admin, topics, topics)
-            if fault := await compaction_fault(cluster, admin, topics.state):
-                observer.alarm("state_not_compacted", fault)
-        async with candidacy(cluster, f"{topics.state}.leader", topics.state) as candidate:
-            await self._wait_to_lead(candidate, observer)
-            async with aclosing(KafkaTerm(cluster, topics, candidate, observer)) as term:
-                yield term
+        topics = self.topics
+        async with Brokers(self._cluster) as brokers:
+            await ensure(brokers, topics, topics, observer.warn)
+            await inspect(brokers, topics, observer)
+            async with candidacy(brokers, f"{topics.state}.leader", topics.state) as candidate:
+                await self._wait_to_lead(brokers, candidate, observer)
+                async with aclosing(KafkaTerm(brokers, topics, candidate, observer)) as term:
+                    yield term
 
-    async def _wait_to_lead(self, candidate: Candidacy, observer: Observer) -> None:
+    async def _wait_to_lead(self, brokers: Brokers, candidate: Candidacy, observer: Observer) -> None:
         cluster, asked_at = self._cluster, 0.0
         async with cluster.within("joining the election", cluster.session_timeout + _ELECTION_SECONDS):
             while not candidate.is_settled:
                 await candidate.check_in()
                 observer.progressing()
                 await asyncio.sleep(0.02)
-        if candidate.leading_since:
-            return
-        async with cluster.admin() as admin:
-            while not candidate.leading_since:
-                if time.monotonic() - asked_at > 1:
-                    async with cluster.within("standing by"):
-                        await admin.describe_cluster()
-                    asked_at = time.monotonic()
-                    observer.standing_by()
-                await candidate.check_in()
-                await asyncio.sleep(0.05)
+        while not candidate.leading_since:
+            if time.monotonic() - asked_at > 1:
+                await brokers.insist("standing by", partial(brokers.describe, self.topics.state))
+                asked_at = time.monotonic()
+                observer.standing_by()
+            await candidate.check_in()
+            await asyncio.sleep(0.05)
 
     @asynccontextmanager
     async def sender(self) -> AsyncIterator[Sender]:
-        cluster, topic = self._cluster, self.topics.events
-        async with cluster.admin() as admin:
-            await ensure(cluster, admin, self.topics, [topic])
-        async with cluster.producer(max_request_size=LARGEST_EVENT, max_batch_size=256 << 10) as producer:
+        topic, sizes = self.topics.events, {"max_request_size": LARGEST_EVENT, "max_batch_size": 256 << 10}
+        async with Brokers(self._cluster) as brokers:
+            await ensure(brokers, self.topics, [topic], _unheard)
+            async with clients.producer(brokers, brokers.failover_seconds, **sizes) as producer:
 
-            async def send(messages: Sequence[Message]) -> None:
-                async with cluster.within("sending events"):
-                    await all_of([await producer.send(topic, value, key) for key, value in messages])
+                async def send(messages: Sequence[Message]) -> None:
+                    async with self._cluster.within("sending events", brokers.failover_seconds):
+                        await all_of([await _queue(producer, topic, message) for message in messages])
 
-            yield send
+                yield send
 
     async def read(self, topic: str, follow: bool = False, from_end: bool = False) -> AsyncIterator[list[bytes]]:
-        cluster, follow = self._cluster, follow or from_end
-        async with cluster.admin() as admin:
-            while not (numbers := await partitions_of(cluster, admin, topic)):
+        follow |= from_end
+        async with Brokers(self._cluster) as brokers:
+            while not await look_up(brokers, topic):
                 if not follow:
                     raise NoSuchTopic(f"there is no topic {topic}")
                 if from_end:
                     from_end = False
                     yield []
                 await asyncio.sleep(0.5)
-        async with cluster.consumer(**BULK | {"auto_offset_reset": "latest" if from_end else "earliest"}) as consumer:
-            async for records in to_the_end(cluster, consumer, [TopicPartition(topic, n) for n in numbers]):
-                if not from_end:
-                    yield _values(records)
-            if from_end:
-                yield []
-            while follow:
-                async with cluster.within(f"reading {topic}"):
-                    runs = await consumer.getmany(timeout_ms=1000)
-                yield _values([record for run in runs.values() for record in run])
+            async with clients.consumer(brokers, **clients.BULK) as reader:
+                cursor = Cursor(brokers, topic, reader, _unheard, brokers.failover_seconds)
+                await cursor.align()
+                if from_end:
+                    cursor.move_to_the_end()
+                    yield []
+                while follow:
+                    yield await _next_values(cursor)
+                while not cursor.is_at_the_end:
+                    async with self._cluster.within(f"reading {topic}", brokers.failover_seconds):
+                        before, values = cursor.offsets, []
+                        while cursor.offsets == before and not cursor.is_at_the_end:
+                            values = await _values(cursor, 0.02)
+                    yield values
 
 
-def _values(records: list[Any]) -> list[bytes]:
-    return [record.value for record in records if record.value is not None]
+async def _queue(producer: Any, topic: str, message: Message) -> Any:
+    """aiokafka waits for room only as long as for one request, and the loss of a broker takes longer."""
+    while True:
+        with suppress(errors.KafkaTimeoutError):
+            return await producer.send(topic, message[1], message[0])
+
+
+async def _values(cursor: Cursor, seconds: float) -> list[bytes]:
+    cursor.move_past(records := await cursor.poll(seconds))
+    return [record.value for record in records if record.value]
+
+
+async def _next_values(cursor: Cursor) -> list[bytes]:
+    """A follower outlasts an outage, however long."""
+    try:
+        return await _values(cursor, 1)
+    except BusRefusal:
+        raise
+    except BusError:
+        await asyncio.sleep(1)
+        return []
+
+
+def _unheard(*_: object) -> None:
+    """Warnings and alarms are for the daemon's operator."""

@@ -13,7 +13,9 @@ from aiokafka import ConsumerRebalanceListener
 from aiokafka.coordinator.protocol import ConsumerProtocolMemberAssignment, ConsumerProtocolMemberMetadata
 
 from sfcd.bus.interface import BusError
-from sfcd.bus.kafka.clients import Cluster
+from sfcd.bus.kafka import clients
+from sfcd.bus.kafka.brokers import Brokers
+from sfcd.bus.kafka.cluster import Cluster
 
 
 class _Incumbency:
@@ -69,15 +71,18 @@ class Candidacy:
 
 
 @asynccontextmanager
-async def candidacy(cluster: Cluster, group: str, state_topic: str) -> AsyncIterator[Candidacy]:
+async def candidacy(brokers: Brokers, group: str, state_topic: str) -> AsyncIterator[Candidacy]:
     """Leaving the group on the way out lets a standby take over at once."""
+    cluster = brokers.cluster
     assignor, session_ms = _Incumbency(state_topic), int(cluster.session_timeout * 1000)
-    async with cluster.consumer(
+    async with clients.consumer(
+        brokers,
         group_id=group,
         partition_assignment_strategy=[assignor],
         session_timeout_ms=session_ms,
         heartbeat_interval_ms=min(session_ms // 4, 500),
-        request_timeout_ms=session_ms + 30_000,
+        # The coordinator holds a request to join until every member has rejoined, or timed out.
+        request_timeout_ms=session_ms + int(cluster.request_timeout * 1000),
         auto_offset_reset="latest",
     ) as consumer:
 

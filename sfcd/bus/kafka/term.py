@@ -2,7 +2,8 @@
 
 import asyncio
 import time
-from collections.abc import AsyncIterator, Iterable, Mapping, Sequence
+import uuid
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import AsyncExitStack
 from typing import Any
 
@@ -10,37 +11,19 @@ from aiokafka import TopicPartition
 from aiokafka.partitioner import DefaultPartitioner
 
 from sfcd.bus.interface import BusError, Message, Observer, Record, Topics
-from sfcd.bus.kafka.clients import Cluster
+from sfcd.bus.kafka import clients
+from sfcd.bus.kafka.brokers import Brokers
 from sfcd.bus.kafka.election import Candidacy
 from sfcd.bus.kafka.intake import Intake
-from sfcd.bus.kafka.topics import partitions_of
 
 _POSITION = b"position"
 _BATCH_BYTES = 512 << 10
-#: For reading a topic to its end: large fetches, and no long wait for the last one.
-BULK = {"auto_offset_reset": "earliest", "max_partition_fetch_bytes": 4 << 20, "fetch_max_wait_ms": 100}
-
-
-async def to_the_end(cluster: Cluster, consumer: Any, partitions: list[Any]) -> AsyncIterator[list[Any]]:
-    """Goes by position, since the last offsets may be transaction markers, which are never delivered."""
-    doing = f"reading {partitions[0].topic}"
-    async with cluster.within(doing):
-        consumer.assign(partitions)
-        ends = await consumer.end_offsets(partitions)
-        reached = {tp: await consumer.position(tp) for tp in partitions}
-    while any(reached[tp] < ends[tp] for tp in partitions):
-        before, records = reached, list[Any]()
-        async with cluster.within(doing):
-            while reached == before:
-                records += (record for run in (await consumer.getmany(timeout_ms=20)).values() for record in run)
-                reached = {tp: await consumer.position(tp) for tp in partitions}
-        yield records
 
 
 class KafkaTerm:
-    def __init__(self, cluster: Cluster, topics: Topics, candidacy: Candidacy, observer: Observer) -> None:
-        self._cluster, self._topics, self._candidacy, self._observer = cluster, topics, candidacy, observer
-        self._since = candidacy.leading_since
+    def __init__(self, brokers: Brokers, topics: Topics, candidacy: Candidacy, observer: Observer) -> None:
+        self._brokers, self._topics, self._candidacy, self._observer = brokers, topics, candidacy, observer
+        self._cluster, self._since = brokers.cluster, candidacy.leading_since
         self._clients = AsyncExitStack()
         self._committing = asyncio.Lock()
         self._is_spoilt = False
@@ -57,27 +40,44 @@ class KafkaTerm:
     async def restore(self) -> dict[bytes, bytes]:
         await self.aclose()
         await self._candidacy.confirm(self._since)
-        cluster, topics, enter = self._cluster, self._topics, self._clients.enter_async_context
+        brokers, topics, enter = self._brokers, self._topics, self._clients.enter_async_context
         # Starting it ends whatever transaction an earlier writer left open, so it must come before the reading.
-        self._producer = await enter(cluster.producer(transactional_id=topics.state, max_batch_size=_BATCH_BYTES))
-        state: dict[bytes, bytes] = {}
-        async with cluster.consumer(**BULK) as consumer:
-            async for records in to_the_end(cluster, consumer, [TopicPartition(topics.state, 0)]):
-                self._observer.progressing()
-                for record in records:
-                    if record.value is None:
-                        state.pop(record.key, None)
-                    else:
-                        state[record.key or b""] = record.value
-        async with cluster.admin() as admin:
-            partitions = await partitions_of(cluster, admin, topics.events)
-        reader = await enter(cluster.consumer(group_id=topics.state, metadata_max_age_ms=2000))
-        inspector = await enter(cluster.consumer(isolation_level="read_uncommitted"))
-        self._intake = Intake(cluster, topics.events, reader, inspector, self._observer)
+        self._producer = await enter(
+            clients.producer(brokers, transactional_id=topics.state, max_batch_size=_BATCH_BYTES)
+        )
+        state = await self._read_state()
+        reader = await enter(clients.consumer(brokers, group_id=topics.state))
+        self._intake = Intake(brokers, topics.events, reader, self._observer)
         self._clients.callback(self._intake.close)
-        await self._intake.resume(state.pop(_POSITION, None), partitions)
+        await self._intake.resume(state.pop(_POSITION, None))
         self._is_spoilt = False
         return state
+
+    async def _read_state(self) -> dict[bytes, bytes]:
+        """Up to a marker that it writes first. A deposed broker would name an earlier end, but cannot show that."""
+        partition, state = TopicPartition(self._topics.state, 0), dict[bytes, bytes]()
+        # A deletion, so that it is no part of the state and compaction clears it away.
+        marker, doing = b"marker/" + uuid.uuid4().hex.encode(), f"reading {partition.topic}"
+        async with self._cluster.within(f"writing to {partition.topic}"):
+            await self._transact({partition.topic: [(marker, None)]})
+        async with clients.consumer(self._brokers, **clients.BULK) as reader:
+            async with self._cluster.within(doing):
+                reader.assign([partition])
+                await reader.seek_to_beginning()
+            while True:
+                async with self._cluster.within(doing):
+                    start, records = await reader.position(partition), []
+                    # By position, since markers and aborted records take offsets and are never delivered.
+                    while await reader.position(partition) == start:
+                        records = (await reader.getmany(timeout_ms=100)).get(partition, [])
+                self._observer.progressing()
+                for record in records:
+                    if record.value is not None:
+                        state[record.key or b""] = record.value
+                    elif record.key == marker:
+                        return state
+                    else:
+                        state.pop(record.key, None)
 
     async def poll(self, seconds: float) -> list[Record]:
         await self._candidacy.confirm(self._since)
@@ -91,13 +91,16 @@ class KafkaTerm:
             if self._is_spoilt:
                 raise BusError("an earlier commit failed")
             self._is_spoilt = True
-            outbox = {**outbox, state: [*outbox.get(state, ()), (_POSITION, self._intake.stored(answered))]}
-            runs = [run for topic, messages in outbox.items() for run in await self._partitioned(topic, messages)]
-            await self._producer.begin_transaction()
-            # aiokafka would commit even after a send has failed, so every one is waited for first.
-            await all_of(self._send(*run) for run in runs)
-            await self._producer.commit_transaction()
+            position = _POSITION, self._intake.stored(answered)
+            await self._transact({**outbox, state: [*outbox.get(state, ()), position]})
             self._is_spoilt = False
+
+    async def _transact(self, outbox: Mapping[str, Sequence[Message]]) -> None:
+        runs = [run for topic, messages in outbox.items() for run in await self._partitioned(topic, messages)]
+        await self._producer.begin_transaction()
+        # aiokafka would commit even after a send has failed, so every one is waited for first.
+        await all_of(self._send(*run) for run in runs)
+        await self._producer.commit_transaction()
 
     async def _partitioned(self, topic: str, messages: Sequence[Message]) -> list[tuple[str, int, Sequence[Message]]]:
         if not messages:
