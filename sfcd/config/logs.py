@@ -6,6 +6,13 @@ import sys
 import structlog
 
 from sfcd.config.settings import Settings
+from sfcd.formats.causes import cause_of
+
+
+def _no_empty_error(_logger: object, _level: str, entry: structlog.typing.EventDict) -> structlog.typing.EventDict:
+    if entry.get("error") == "" and (error := sys.exception()):
+        entry["error"] = cause_of(error)
+    return entry
 
 
 def configure_logs(settings: Settings) -> None:
@@ -13,6 +20,7 @@ def configure_logs(settings: Settings) -> None:
     stamps: list[structlog.typing.Processor] = [
         structlog.contextvars.merge_contextvars,
         structlog.processors.add_log_level,
+        _no_empty_error,
         structlog.processors.TimeStamper("iso" if is_json else "%H:%M:%S", utc=is_json),
     ]
     # Rich's tracebacks would show local variables, passwords among them.
