@@ -47,7 +47,8 @@ class Grants:
         async with self._bookings.turn(vnf_id):
             if (earlier := self._journal.grant(request.grant_id)) is not None:
                 return _repeated(request, earlier)
-            await self._reload()
+            if self._file.changes():
+                await asyncio.to_thread(self._reload)
             await self._catch_up(vnf_id)
             await self._bookings.settle(vnf_id)
             operation, flavour = await self._operation(request)
@@ -126,13 +127,13 @@ class Grants:
             booked = await self._bookings.state(vnf_id, booked)
         return None if operation.is_termination else Vnf(booked, operation)
 
-    async def _reload(self) -> None:
-        if self._file.changes():
-            try:
-                self._network = (await asyncio.to_thread(self._file.load)).network
-                self._zones = Zones(self._network)
-            except BadInput as error:
-                log.error("scenario refused; the old one stays", faults=str(error).splitlines()[:20])
+    def _reload(self) -> None:
+        """It runs to its end even if the grant that began it is cancelled."""
+        try:
+            network = self._file.load().network
+            self._network, self._zones = network, Zones(network)
+        except BadInput as error:
+            log.error("scenario refused; the old one stays", faults=str(error).splitlines()[:20])
 
     # How operations end
 

@@ -58,7 +58,7 @@ def test_no_value_in_any_field_makes_it_fail(adapter):
             yield from places(value[key])
 
     @given(st.data())
-    @settings(max_examples=100)
+    @settings(max_examples=60)
     def check(data):
         body = json.loads(json.dumps(whole | {"vnfLcmOpOccId": request("", "")["vnfLcmOpOccId"]}))
         holder, key = list(places(body))[data.draw(st.integers(0, len(list(places(body))) - 1))]

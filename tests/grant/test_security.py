@@ -25,7 +25,7 @@ def test_only_the_client_gets_in_over_tls_and_its_secret_is_never_shown(sqlite_s
     Path("secret").write_text(f"{SECRET}\n")
     sqlite_site.write(campus())
     settings = {"grant_client_id": "tacker", "grant_client_secret_file": "secret", "grant_cert_file": "server.pem"}
-    adapter = Adapter(sqlite_site, packages, tls=tls, log_level="debug", grant_timeout=2, **settings).settled()
+    adapter = Adapter(sqlite_site, packages, tls=tls, log_level="debug", grant_timeout=1, **settings).settled()
 
     def token(secret, form=b"grant_type=client_credentials"):
         return adapter.post("/oauth2/token", form, headers={"Authorization": Client("tacker", secret).basic})
@@ -39,10 +39,11 @@ def test_only_the_client_gets_in_over_tls_and_its_secret_is_never_shown(sqlite_s
         assert {(answer.status, answer.headers["WWW-Authenticate"]) for answer in refusals} == {(401, "Bearer")}
     headers = {"Authorization": f"Bearer {bearer}"}
     assert call(package, headers=headers, tls=tls).status == 200
-    unknown = adapter.grant(request("fw", "SCALE", additionalParams={"password": SECRET}), headers=headers)
-    assert unknown.status == 403
+    # No daemon runs, and a VNF's own parameters may be secret too.
+    unanswered = adapter.grant(request("fw", "INSTANTIATE", additionalParams={"password": SECRET}), headers=headers)
+    assert (unanswered.status, "did not answer" in unanswered.json["detail"]) == (503, True)
     assert call(package.replace("https", "http"), headers=headers).status == 0
-    shown = unknown.body.decode() + adapter.get("/metrics")[1] + adapter.get("/readyz")[1]
+    shown = unanswered.body.decode() + adapter.get("/metrics")[1] + adapter.get("/readyz")[1]
     adapter.stop()
     assert [secret for secret in ("horse", bearer) if secret in shown + adapter.text] == []
 

@@ -21,12 +21,13 @@ def events_sent(site):
     return len(asyncio.run(everything(bus_of(site), site.topic("events"))))
 
 
-def test_with_no_daemon_it_answers_503_and_leaves_nothing_even_if_it_then_dies(site, packages):
+def test_with_no_daemon_it_answers_503_and_leaves_nothing_even_if_it_then_dies(kafka_site, packages):
+    site = kafka_site
     site.write(campus())
-    adapter = Adapter(site, packages, grant_timeout=2).settled()
+    adapter = Adapter(site, packages, grant_timeout=1).settled()
     answer = adapter.grant(asked := request("fw", "INSTANTIATE"))
     assert (answer.status, answer.headers["Retry-After"]) == (503, "5")
-    assert "did not answer within 2 s" in answer.json["detail"]
+    assert "did not answer within 1 s" in answer.json["detail"]
     eventually(lambda: events_sent(site) == 2)
     adapter.kill()
     daemon = site.launch()
