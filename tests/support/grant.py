@@ -100,7 +100,7 @@ class Adapter(Daemon):
         with self._log.open("w") as output:
             arguments = [*command, "grant", site.path, "--packages", packages]
             self.process = subprocess.Popen(arguments, stderr=output, env=env, cwd=site.folder)
-        site._daemons.append(self)
+        site.daemons.append(self)
 
     def get(self, path):
         status, body, _ = call(self.url + path, tls=self.tls)
