@@ -5,7 +5,7 @@ import re
 import tempfile
 from pathlib import Path
 
-from benchmarks import daemon, paper, solvers
+from benchmarks import daemon, moves, paper, requests, solvers
 from benchmarks.harness import Inputs
 from benchmarks.plots import PLOTS
 from sfcd.solve.backends.worker import calm_the_collector
@@ -15,6 +15,7 @@ BENCHMARKS = {
     run.__name__: run
     for run in (
         *(solvers.planning, solvers.correction, solvers.dense, solvers.week),
+        *(requests.requests, moves.rebalance, moves.room, moves.failures),
         *(daemon.kafka, daemon.restart, daemon.endurance),
         *(paper.offline, paper.online, paper.repair),
     )

@@ -95,10 +95,19 @@ def plan(scenario: Scenario, *, method: str = "columns", time_limit: float = 30,
     return plan_document(solving.plan(scenario, settings))
 
 
-def repair(scenario: Scenario, *, method: str = "elastic", time_limit: float = 60, seed: int = 0) -> AdvisoryDocument:
-    """What to buy so that the demand fits."""
+def repair(
+    scenario: Scenario,
+    *,
+    method: str = "elastic",
+    time_limit: float = 60,
+    seed: int = 0,
+    survive: Literal["servers"] | None = None,
+) -> AdvisoryDocument:
+    """What to buy so that the demand fits. With `survive`, also so that no one server's failure loses a chain."""
+    if survive not in (None, "servers") or (survive and method != "elastic"):
+        raise BadInput('survive takes "servers" or None, and works with the elastic method only')
     settings = overridden(repair_method=method, repair_time_limit=time_limit, seed=seed)
-    return advisory_document(solving.repair(scenario, settings))
+    return advisory_document(solving.repair(scenario, settings, survive=bool(survive)))
 
 
 def apply(scenario: Scenario, advisory: Mapping[str, Any]) -> Scenario:

@@ -1,15 +1,16 @@
 """Moves the chains that a failure, a reload or a drain hit.
 
 They are first tried one by one, the highest priority and then the oldest first, each keeping what hosts it can.
-Where that leaves some without room, it is taken back, and they are placed all together; others may then give way
-to those that are still left. The outcome that loses less stands.
+Where that leaves some without room, it is taken back, and they are placed all together; and then once more, with
+others giving way to those that are still left. The first outcome that loses least stands.
 
 A chain keeps what it has until its own turn, so the decisions are safe to carry out in order.
 """
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import NamedTuple, Self
 
 from sfcd.engine.catalog import is_storable
 from sfcd.engine.core import Core
@@ -47,26 +48,25 @@ def evacuate(core: Core, hit: Sequence[str], outage: Outage) -> list[Decision]:
     }
     deadline = Deadline(policy.evacuation_time_limit or policy.online_time_limit)
     with books.trial() as undo:
-        singly = _Attempt(core, chains, outage, deadline, may_ask_others=False)
-        singly.run({})
+        best = singly = _Attempt(core, chains, outage, deadline, may_ask_others=False).run({})
         crowded = [i for i, why in singly.failed.items() if why.reason in SHORT_OF_ROOM]
         if not crowded or deadline.passed:
             return singly.decisions
         undo()
-        hopeless = singly.failed.keys() - crowded
-        plan = _joint_plan(core, chains, hopeless, singly.taken, outage, deadline.share(0.6))
-        jointly = _Attempt(core, chains, outage, deadline, may_ask_others=True)
-        jointly.run(plan or singly.taken)
-        if jointly.harm < singly.harm:
-            return jointly.decisions
-        undo()
-    for decision in singly.decisions:
+        plan = _joint_plan(core, chains, singly.failed.keys() - crowded, singly.taken, outage, deadline.share(0.6))
+        could_give_way = bool(books.roster.movable or books.roster.ranked.levels)
+        for may_ask_others in [False] * bool(plan) + [True] * could_give_way:
+            if best.harm:
+                attempt = _Attempt(core, chains, outage, deadline, may_ask_others).run(plan or singly.taken)
+                best = min(best, attempt, key=lambda each: each.harm)
+                undo()
+    for decision in best.decisions:
         assert decision.id is not None
         if decision.placement:
-            books.move(decision.id, decision.placement)
+            books.move(decision.id, decision.placement, with_slot="for" in (decision.notes or ()))
         else:
             books.release(decision.id)
-    return singly.decisions
+    return best.decisions
 
 
 def _rank(core: Core, chain: Live) -> float:
@@ -103,7 +103,8 @@ def _joint_plan(
         stays = Party(request, len(ids), present={former: len(ids)}, staying=loss)
         parties.append(stays if outage.leaving else Party(request, len(ids), loss))
     starts = {n: [known[i] for i in ids if i in known] for n, ids in enumerate(cohorts.values())}
-    problem = Reshuffle(core.catalog.substrate, parties, [max(0, amount) for amount in free], known=starts)
+    free = [max(0, amount) for amount in free]
+    problem = Reshuffle(core.catalog.substrate, parties, free, tolerance=_LEAST_LOSS / 2, known=starts)
     if (destinations := core.solvers.jointly(problem, deadline)) is None:
         return None
     return {
@@ -133,7 +134,7 @@ class _Attempt:
     def harm(self) -> list[float]:
         return sorted(self._lost, reverse=True)
 
-    def run(self, plan: Mapping[str, Placement]) -> None:
+    def run(self, plan: Mapping[str, Placement]) -> Self:
         self._planned = {chain_id: plan[chain_id] for chain_id in self._waiting if chain_id in plan}
         self._follow_the_plan()
         # A planned move may be waiting for what an unplanned chain has.
@@ -145,6 +146,7 @@ class _Attempt:
             for chain_id in sorted(left, key=lambda i: _rank(self._core, self._waiting[i])):
                 if chain_id in self._waiting:
                     self._last_chance(chain_id)
+        return self
 
     def _follow_the_plan(self) -> None:
         before = None
@@ -211,7 +213,8 @@ class _Attempt:
 
     def _ask_others(self, chain_id: str, claim: Claim) -> bool:
         core, spared = self._core, self._waiting.keys() | self.failed.keys() & self._core.books.live.keys()
-        way = make_room(core, chain_id, claim, spared, self._deadline)
+        with self._keeping_the_plans_room(chain_id):
+            way = make_room(core, chain_id, claim, spared, self._deadline)
         # A drain loses no chain, and that includes those that it would displace.
         if not way and not self._outage.leaving:
             way = preempt(core, chain_id, claim, spared, self._deadline)
@@ -220,6 +223,16 @@ class _Attempt:
             self.decisions += way.decisions
             self._move(chain_id, way.placement)
         return bool(way)
+
+    @contextmanager
+    def _keeping_the_plans_room(self, asking: str) -> Iterator[None]:
+        books, more = self._core.books, Counter[int]()
+        for chain_id, placement in self._planned.items() if asking not in self._planned else ():
+            own = books.bookings[self._waiting[chain_id].placement].usage
+            more += Counter(dict(placement.usage(self._core.catalog.network))) - Counter(dict(own))
+        books.ledger.take(tuple(more.items()))
+        yield
+        books.ledger.take(tuple(more.items()), -1)
 
     def _move(self, chain_id: str, placement: Placement) -> None:
         self._core.books.move(chain_id, placement)

@@ -107,7 +107,12 @@ class Advisory:
         return sum(addition.cost for addition in self.additions)
 
     @property
+    def losses(self) -> list[Contingency]:
+        """The failures that would still lose chains."""
+        return [case for case in self.contingencies or () if case.unrepairable]
+
+    @property
     def status(self) -> str:
-        if not self.additions and not self.unrepairable:
+        if not self.additions and not self.unrepairable and not self.losses:
             return "not_needed"
         return "optimal" if self.is_fullest and self.bound == self.cost else "feasible"

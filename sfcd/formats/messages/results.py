@@ -221,7 +221,8 @@ def risk_document(risk: Risk) -> RiskDocument:
 
 def summary(advisory: Advisory) -> str:
     if advisory.status == "not_needed":
-        return "Nothing needs to be added: the demand fits."
+        whatever = "" if advisory.contingencies is None else ", whichever server fails"
+        return f"Nothing needs to be added: the demand fits{whatever}."
     sentences = []
     if additions := advisory.additions:
         if len(additions) <= _NAMED_IN_A_SUMMARY:
@@ -241,6 +242,14 @@ def summary(advisory: Advisory) -> str:
     if rows := advisory.unrepairable:
         chains = counted(sum(row.chains for row in rows), "chain")
         sentences.append(f"{chains} still cannot be placed, such as {rows[0].chain_class}: {rows[0].rejection.detail}.")
+    if losses := advisory.losses:
+        node, _, (lost, *_) = losses[0]
+        sentences.append(
+            f"Chains are still lost in {counted(len(losses), 'failure')}, such as {lost.chain_class} "
+            f"if {node} fails: {lost.rejection.detail}."
+        )
+    elif advisory.contingencies is not None:
+        sentences.append("No one server's failure loses a chain that is placed.")
     return " ".join(sentences)
 
 

@@ -56,6 +56,8 @@ class Reshuffle:
     free: Sequence[int]
     #: How many of the chains that may stay need not.
     most_moves: int | None = None
+    #: In hops: a weight that is not worth more time.
+    tolerance: float = 0.99
     #: Worth a column from the start, by party.
     known: Mapping[int, Sequence[Placement]] = field(default_factory=dict)
 
@@ -82,11 +84,13 @@ class _Terms(NamedTuple):
 
 def solve(problem: Reshuffle, deadline: Deadline) -> Destinations:
     model = _Model(problem)
-    dived = None
+    chosen, enough = None, -math.inf
     with suppress(OutOfTime):
         model.converge(_ROUNDS, deadline.share(0.6))
-        dived = model.dive(deadline.share(0.7))
-    chosen = model.choose(dived, deadline) or dived
+        enough = model.value + problem.tolerance
+        chosen = model.dive(deadline.share(0.7))
+    if chosen is None or model.value > enough:
+        chosen = model.choose(chosen, deadline) or chosen
     if chosen is None:
         return None
     destinations = [Counter[Placement]() for _ in problem.parties]
@@ -115,6 +119,10 @@ class _Model:
                 self._add(_Column(i, placement, False), placement.cost / self._hop + party.staying, chains)
             for placement in problem.known.get(i, ()):
                 self._offer(i, placement)
+
+    @property
+    def value(self) -> float:
+        return self._program.objective
 
     def _add(self, column: _Column, weight: float, most: int) -> None:
         program, usage = self._program, column.placement.usage(self._substrate.network) if column.placement else ()
@@ -211,5 +219,5 @@ class _Model:
             )
         if start:
             program.start_from({uses[column]: chains for column, chains in start.items()})
-        values, _ = program.solve(deadline, nodes=_NODES, gap=0.99)
+        values, _ = program.solve(deadline, nodes=_NODES, gap=problem.tolerance)
         return None if values is None else +Counter({column: values[variable] for column, variable in uses.items()})
