@@ -57,7 +57,8 @@ def _arrivals(scenario):
 def _against_the_release(inputs):
     """Seconds of CPU for one replay, now and then: the least of five, taken in turn."""
     archive = subprocess.run(["git", "archive", _BEFORE_RULES, "sfcd"], cwd=ROOT, capture_output=True, check=True)
-    tarfile.open(fileobj=io.BytesIO(archive.stdout)).extractall(inputs.scratch / "then", filter="data")
+    with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
+        files.extractall(inputs.scratch / "then", filter="data")
     api.save(api.load(scenario := _roomy(3000)), path := inputs.scratch / "roomy.json")
     (events := inputs.scratch / "events.jsonl").write_bytes(b"\n".join(_lines(live.traffic(scenario, 100_000))))
 

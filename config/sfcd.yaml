@@ -127,25 +127,37 @@
 ## A file that holds it.
 # kafka_key_password_file: null
 
-## PLAIN, SCRAM-SHA-256 or SCRAM-SHA-512.
+## PLAIN, SCRAM-SHA-256, SCRAM-SHA-512 or OAUTHBEARER.
 # kafka_sasl_mechanism: null
 
-## For SASL.
+## For SASL. With OAUTHBEARER, the client's id.
 # kafka_username: null
 
-## For SASL.
+## For SASL. With OAUTHBEARER, the client's secret.
 # kafka_password: null
 
 ## A file that holds it, read at each connection.
 # kafka_password_file: null
 
-## For topics that sfcd creates. Up to 3 by default.
+## Where OAUTHBEARER gets its tokens.
+# kafka_oauth_token_url: null
+
+## The scope to ask for there.
+# kafka_oauth_scope: null
+
+## The authorities to trust there, in place of the system's.
+# kafka_oauth_ca_file: null
+
+## For the broker, as KEY=VALUE[,...].
+# kafka_oauth_extensions: null
+
+## For topics that sfcd creates. By default the broker's.
 # kafka_replication: null
 
 ## Seconds of a leader's silence before a standby takes over.
 # kafka_session_timeout: 6
 
-## Seconds that a call to Kafka may take.
+## Seconds that a call to Kafka may take. One broker gets half of them to answer.
 # kafka_timeout: 10
 
 ## Where sfcd grant listens. Any address but loopback needs grant_client_id and its secret.

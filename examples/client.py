@@ -1,4 +1,4 @@
-"""An orchestrator's side: requests a chain, waits for its answer, and releases it.
+"""An orchestrator's side: asks whether a chain would fit, requests it, and releases it.
 
 python examples/client.py localhost:9092 starter web north
 """
@@ -6,6 +6,7 @@ python examples/client.py localhost:9092 starter web north
 import asyncio
 import json
 import sys
+import time
 import uuid
 from typing import Any
 
@@ -20,9 +21,10 @@ async def main(brokers: str, network: str, chain: str, gateway: str) -> None:
     )
     events = AIOKafkaProducer(bootstrap_servers=brokers, enable_idempotence=True)
 
-    async def ask(event: dict[str, str], *answers: str) -> dict[str, Any]:
+    async def ask(event: dict[str, Any], *answers: str) -> dict[str, Any]:
         # The key keeps a chain's events on one partition, and so in order.
-        value = json.dumps({**event, "id": chain_id}).encode()
+        # The time lets sfcd see a late retry for what it is, so a retry must repeat it.
+        value = json.dumps({**event, "id": chain_id, "time": time.time()}).encode()
         await events.send_and_wait(f"sfcd.{network}.events", value, key=chain_id.encode())
         while True:
             decision = json.loads((await decisions.getone()).value)
@@ -32,7 +34,10 @@ async def main(brokers: str, network: str, chain: str, gateway: str) -> None:
     async with asyncio.timeout(60), decisions, events:
         # Before asking, or the answer could slip past.
         await decisions.seek_to_end()
-        answer = await ask({"type": "arrival", "chain": chain, "gateway": gateway}, "placed", "rejected")
+        request = {"chain": chain, "gateway": gateway, "rules": {"movable": False}}
+        # A quote holds nothing. It is for choosing between gateways or sizes.
+        print(f"fits: {(await ask({'type': 'query', **request}, 'quoted')).get('fits')}")
+        answer = await ask({"type": "arrival", **request}, "placed", "rejected")
         if answer["type"] != "placed":
             print(f"{answer['type']}: {answer['detail']}")
             return

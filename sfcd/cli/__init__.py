@@ -27,6 +27,7 @@ from sfcd.cli import (
 )
 from sfcd.cli.common import Exit, complain
 from sfcd.daemon.status import CannotListen
+from sfcd.formats.causes import cause_of
 from sfcd.formats.errors import BadInput
 from sfcd.formats.state import UnreadableState
 from sfcd.solve.backends.worker import WorkerFailed, calm_the_collector
@@ -91,7 +92,7 @@ def main() -> None:
             complain(str(fault) if fault.file else f"sfcd: {fault}")
         sys.exit(Exit.BAD_INPUT)
     except (BusError, CannotListen, UnreadableState, WorkerFailed, OSError) as error:
-        complain(f"sfcd: {error}")
+        complain(f"sfcd: {cause_of(error)}")
         # What standard output could not take must not fail again at exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         sys.exit(Exit.FAILED)

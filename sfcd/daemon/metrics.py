@@ -84,6 +84,8 @@ def _of_the_process(status: Status) -> Iterator[Metric]:
     yield _gauge("lag_events", "Events that wait for an answer.", status.lag * status.is_leader)
     yield _gauge("scenario_refused", "1 while the scenario's files are not valid.", status.is_scenario_refused)
     yield _gauge("state_compacted", "0 if Kafka may delete state.", "state_not_compacted" not in status.alarms)
+    is_replicated = "topic_not_replicated" not in status.alarms
+    yield _gauge("topics_replicated", "0 if the loss of one broker can lose state or decisions.", is_replicated)
     yield _labelled("decisions_total", "Decisions committed.", "type source reason", decisions)
     yield _labelled("faults_total", "Failures that the daemon outlived.", "kind", faults)
     yield _labelled("replans_total", "Plans adopted.", "", {(): status.replans})

@@ -41,6 +41,17 @@ def test_check_warns_of_what_is_valid_but_hardly_meant():
     warnings = sfcd("check", saved(scenario)).stderr
     assert "did you mean 'cpu'" in warnings
     assert "did you mean 'memory_gb'" in warnings
+    spread = {"functions": {"a": {}, "b": {}}, "apart": [{"functions": ["a", "b"], "by": "zones"}]}
+    warnings = sfcd("check", saved(town(zones={"e1": "west"}, chains={"spread": spread}))).stderr
+    assert "the label 'zones', which no server has; did you mean 'zone'" in warnings
+
+
+def test_risk_goes_by_the_plan_or_by_the_events():
+    failures = json.loads(sfcd("risk", saved(CROWDED), "--json").stdout)["failures"]
+    assert {"node": "e1", "hit": 2, "lost": 2} in failures[:5]
+    assert failures[-1]["hit"] == 0
+    shown = sfcd("risk", "town.json", "-", stdin=jsonl([arrival("a", "near", "gw2")])).stdout
+    assert ("link e2 - r2" in shown, "e1" in shown, "--survive servers" in shown) == (True, False, True)
 
 
 def test_a_plan_that_leaves_demand_out_exits_3_and_a_repair_mends_it():

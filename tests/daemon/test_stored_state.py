@@ -8,8 +8,10 @@ from contextlib import closing
 import pytest
 from aiokafka import AIOKafkaProducer
 
+from sfcd.engine.policy import Policy
 from sfcd.formats.state import UnreadableState, read_state, write_state
 from tests.support.bus import create_topic
+from tests.support.engine import Rig
 from tests.support.generated import ROOT
 from tests.support.scenarios import arrival, departure
 
@@ -81,3 +83,19 @@ def test_every_record_keeps_its_key():
 def test_state_with_records_missing_is_refused(lost, words):
     with pytest.raises(UnreadableState, match=words):
         read_state({key: value for key, value in format_1().items() if not key.startswith(lost)})
+
+
+def test_format_2_opens_whole_and_keeps_its_keys():
+    """The fixture is the state's records, for the scenario of format 1. Never edit it."""
+    lines = (FIXTURES / "format-2.jsonl").read_text().splitlines()
+    stored = {key.encode(): value.encode() for key, value in map(json.loads, lines)}
+    assert dict(write_state(read_state(stored))).keys() == stored.keys()
+    rig = Rig(json.loads((FIXTURES / "format-1.json").read_text()), Policy(), stored)
+    rules = {"avoid": ["e2"], "group": {"name": "g", "apart_by": "sriov"}, "priority": 2, "movable": False}
+    assert rig.tell(arrival("ruled", rules=rules))[0]["repeat"]
+    through = rig.engine.books.live["through"]
+    assert (through.source, through.placement.chain_class.egress) == ("adopted", "gw2")
+    late = arrival("gone", time=5), departure("ruled", time=5), {"type": "undrain", "node": "c1", "time": 5}
+    assert [rig.tell(event)[0]["reason"] for event in late] == ["stale"] * 3
+    assert rig.tell({"type": "update", "id": "bare", "chain": "pair"})[0]["placement"]["gateway"] == "gw2"
+    assert (rig.engine.catalog.drained, rig.take_moves([])[0]["id"]) == ({"c1"}, "waits")

@@ -137,3 +137,11 @@ tests:
         eval_time: 30m
         exp_samples: []
       - {expr: *SfcdEventsPostdated, eval_time: 7m, exp_samples: *fires}
+  - interval: 1m
+    input_series:
+      - {series: 'sfcd_topics_replicated{job="a"}', values: 1x3 0x3}
+    promql_expr_test:
+      - expr: &SfcdTopicsNotReplicated count by (job) (ALERTS{alertname="SfcdTopicsNotReplicated",alertstate="firing"})
+        eval_time: 2m
+        exp_samples: []
+      - {expr: *SfcdTopicsNotReplicated, eval_time: 5m, exp_samples: *fires}

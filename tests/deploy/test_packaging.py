@@ -54,6 +54,8 @@ def test_compose_mounts_files_that_exist_and_runs_commands_that_parse():
 def test_the_example_client_requests_and_releases_a_chain(kafka_site, kafka):
     daemon = kafka_site.serve(town())
     client = [sys.executable, ROOT / "examples/client.py", kafka, kafka_site.name]
-    assert subprocess.check_output([*client, "web", "gw1"], text=True) == 'placed: {"fw": "e1"}\nreleased\n'
-    assert subprocess.check_output([*client, "wep", "gw1"], text=True).startswith("rejected: the scenario has no")
+    assert subprocess.check_output([*client, "web", "gw1"], text=True) == 'fits: True\nplaced: {"fw": "e1"}\nreleased\n'
+    assert subprocess.check_output([*client, "wep", "gw1"], text=True).startswith(
+        "fits: False\nrejected: the scenario has no"
+    )
     assert daemon.api("status")["live_chains"] == 0

@@ -12,7 +12,7 @@ from tests.support.orchestrator import Orchestrator
 @pytest.fixture(scope="module")
 def churned():
     scenario = live.crowded_backbone()
-    return scenario, live.churned(scenario, events=600)
+    return scenario, live.churned(scenario, events=1500)
 
 
 def answers(churned, *events, **settings):
@@ -38,16 +38,17 @@ def test_a_rebalance_keeps_to_its_budget_and_more_moves_save_more(churned):
     assert many["cost_after"] < few["cost_after"] < few["cost_before"]
 
 
-def test_room_saves_chains_that_a_failure_would_lose_and_the_risk_knows_both(churned):
+def test_room_saves_chains_that_the_worst_failure_would_lose_as_the_risk_foretold(churned):
     scenario, adoptions = churned
-    busiest = Counter(host for event in adoptions for host in event["placement"]["hosts"].values()).most_common(1)[0][0]
-    lost = []
-    for moves in (0, 2):
-        (decisions,) = answers(churned, {"type": "node_down", "node": busiest}, room_moves=moves)
-        lost.append(sum(decision["type"] == "lost" for decision in decisions))
-    assert lost[1] < lost[0]
     settings = api.Settings(replay_time_limit=0.01, evacuation_time_limit=600, plan_time_limit=600)
     failures = api.risk(api.load(scenario), adoptions, settings)["failures"]
     assert len(failures) == len(scenario["network"]["nodes"]) + len(scenario["network"]["links"])
     assert [each["lost"] for each in failures] == sorted((each["lost"] for each in failures), reverse=True)
-    assert next(each["lost"] for each in failures if each.get("node") == busiest) == lost[0]
+    servers = {node["id"] for node in scenario["network"]["nodes"] if "resources" in node}
+    worst = next(each for each in failures if each.get("node") in servers)
+    without, with_room = (
+        Counter(d["type"] for d in answers(churned, {"type": "node_down", "node": worst["node"]}, room_moves=moves)[0])
+        for moves in (0, 2)
+    )
+    assert (without["lost"] + without["moved"], without["lost"]) == (worst["hit"], worst["lost"])
+    assert with_room["lost"] < without["lost"]

@@ -69,7 +69,7 @@ def slots(rig):
     rig.replan()
     counts = Counter()
     for placement, each in rig.engine.books.slots.items():
-        counts[name_of(placement.chain_class)] += each.total
+        counts[tuple(filter(None, name_of(placement.chain_class)))] += each.total
     return counts
 
 
@@ -105,3 +105,18 @@ def test_a_backlog_behind_a_later_event_is_no_rush():
     rig.now = DAY
     steady(rig, 12, "gw1")
     assert slots(rig)["web", "gw1"] == slots_for(5)
+
+
+def test_a_class_with_an_egress_has_its_own_traffic_forecast_and_slots():
+    through = {"functions": {"fw": {}}, "links": [{"from": "gateway", "to": "fw"}, {"from": "fw", "to": "egress"}]}
+    rates = {"arrivals_per_s": 0.01, "mean_lifetime_s": 500}
+    scenario = town(
+        chains={"through": through}, demand=[{"chain": "through", "gateway": "gw1", "egress": "gw2", **rates}]
+    )
+    rig = Rig(scenario | {"demand": []}, Policy())
+    for event in api.traffic(api.load(scenario), 200):
+        rig.now = event["time"]
+        assert rig.tell(event)[0]["type"] in ("placed", "released")
+    assert list(slots(rig)) == [("through", "gw1", "gw2")]
+    rig.tell(departure(next(iter(rig.engine.books.live))))
+    assert rig.tell(arrival("last", "through", egress="gw2"))[0]["source"] == "plan"

@@ -37,3 +37,9 @@ except OSError as error:
     structlog.get_logger().error("failed", error=str(error))"""
     logged = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stderr
     assert '"error": "connection reset error"' in logged
+
+
+def test_no_command_ends_with_an_empty_error():
+    code = "import sfcd.cli as cli\ndef app(**_): raise TimeoutError\ncli.app = app\ncli.main()"
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
+    assert (done.returncode, done.stderr) == (1, f"sfcd: {cause_of(TimeoutError())}\n")

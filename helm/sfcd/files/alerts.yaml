@@ -68,6 +68,11 @@ groups:
         expr: min by (cluster, namespace, job) (sfcd_state_compacted) == 0
         labels: {severity: critical}
         annotations: {summary: Kafka may delete live chains., runbook: "docs/runbook.md#sfcdstatenotcompacted"}
+      - alert: SfcdTopicsNotReplicated
+        expr: min by (cluster, namespace, job) (sfcd_topics_replicated) == 0
+        labels: {severity: warning}
+        annotations:
+          {summary: One broker's loss can lose answers or state., runbook: "docs/runbook.md#sfcdtopicsnotreplicated"}
       - alert: SfcdOverfull
         expr: max by (cluster, namespace, job) (sfcd_overfull_capacities) > 0
         for: 15m
