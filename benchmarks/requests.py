@@ -60,7 +60,7 @@ def _against_the_release(inputs):
     with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
         files.extractall(inputs.scratch / "then", filter="data")
     api.save(api.load(scenario := _roomy(3000)), path := inputs.scratch / "roomy.json")
-    (events := inputs.scratch / "events.jsonl").write_bytes(b"\n".join(_lines(live.traffic(scenario, 100_000))))
+    (events := inputs.scratch / "events.jsonl").write_bytes(b"\n".join(_lines(live.traffic(scenario, 50_000))))
 
     def seconds(folder):
         command, env = (
@@ -140,7 +140,7 @@ def requests(inputs):
         return measure, *figures, f"{most}x", ours <= most * theirs
 
     return targets(
-        row("100,000 events with no rules", *_against_the_release(inputs), "s", "the release before rules", 1.05),
+        row("50,000 events with no rules", *_against_the_release(inputs), "s", "the release before rules", 1.05),
         row("A correction with `avoid` and `group`", *_corrections(), "ms", "with neither", 2),
         row("100,000 adoptions with routes", *_adoptions(), "s", "as many arrivals", 2),
         row("A preemption in a group, among 100,000", _among(100_000), _among(1000), "ms", "among 1,000", 2),

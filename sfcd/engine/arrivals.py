@@ -1,8 +1,10 @@
 """`arrival`, and `query`, which only asks what an arrival would find."""
 
+from typing import TypeAlias
+
 from sfcd.engine.chronology import stale
 from sfcd.engine.core import Core
-from sfcd.engine.events import Arrival, Decision, Moment, Query, Source
+from sfcd.engine.events import Arrival, Decision, Query, Source
 from sfcd.engine.giving_way import make_way, preempt_a_slot
 from sfcd.engine.placing import SHORT_OF_ROOM, claim_of, find, note_strain, time_limit
 from sfcd.engine.state import Live, name_of, unused_ends
@@ -12,37 +14,37 @@ from sfcd.model.placement import Placement
 from sfcd.model.rules import NO_RULES
 
 _REPEAT = {"repeat": True}
+#: With the decisions about the chains that gave way.
+_Found: TypeAlias = tuple[list[Decision], Source, Placement | Rejection]
 
 
-def arrive(core: Core, event: Arrival, moment: Moment) -> list[Decision]:
-    books, shortage, (time, now) = core.books, core.shortage, moment
+def arrive(core: Core, event: Arrival, time: float, now: float) -> list[Decision]:
+    books, shortage = core.books, core.shortage
     if live := books.live.get(event.id):
         return [_answer_again(core, event, live)]
-    chain_class = overtaken(core, event) or core.catalog.class_of(event.chain, event.gateway, event.egress)
+    late = event.id in core.chronology.departures and overtaken(core, event)
+    chain_class = late or core.catalog.class_of(event.chain, event.gateway, event.egress)
     if isinstance(chain_class, Rejection):
         return [Decision("rejected", event.id, rejection=chain_class)]
-    if chain_class.chain.name is not None:
-        core.forecast.arrived(name_of(chain_class), min(time, now))
-    source: Source
-    answer: Placement | Rejection
+    core.forecast.arrived(chain_class, time if time < now else now)
     # Most arrivals have no rules and find a slot, so they are spared the rest.
-    if event.rules is NO_RULES and (slot := books.idle_slot(chain_class)):
-        decisions, source, answer = list[Decision](), "plan", slot
-    else:
-        decisions, source, answer = _find_or_make_a_place(core, event, chain_class)
+    slot = books.idle_slot(chain_class) if event.rules is NO_RULES else None
+    found: _Found = ([], "plan", slot) if slot else _find_or_make_a_place(core, event, chain_class)
+    decisions, source, answer = found
     if isinstance(answer, Rejection):
         if answer.reason in SHORT_OF_ROOM:
             shortage.rejected(event.id, chain_class, time, _lifetime(core, chain_class), now)
             shortage.arrived(chain_class, books.live_by_class, time, now)
         return [Decision("rejected", event.id, rejection=answer)]
-    shortage.forget(event.id)
     books.admit(event.id, answer, source, time, event.time, event.rules, unused_ends(event, chain_class))
-    shortage.arrived(chain_class, books.live_by_class, time, now)
+    if shortage.is_afoot:
+        shortage.forget(event.id)
+        shortage.arrived(chain_class, books.live_by_class, time, now)
     decisions.append(Decision("placed", event.id, source, answer))
     return decisions
 
 
-def quote(core: Core, event: Query, _: Moment) -> list[Decision]:
+def quote(core: Core, event: Query, _time: float, _now: float) -> list[Decision]:
     answer: ChainClass | Placement | Rejection = core.catalog.class_of(event.chain, event.gateway, event.egress)
     if isinstance(answer, ChainClass):
         answer = find(core, claim_of(core, answer, event.rules), time_limit(core))[1]
@@ -53,13 +55,10 @@ def quote(core: Core, event: Query, _: Moment) -> list[Decision]:
 
 def overtaken(core: Core, event: Arrival) -> Rejection | None:
     """For an id that is not live."""
-    departed = core.chronology.departures.get(event.id)
-    return None if departed is None else stale(event.time, departed, "a departure of this id")
+    return stale(event.time, core.chronology.departures.get(event.id), "a departure of this id")
 
 
-def _find_or_make_a_place(
-    core: Core, event: Arrival, chain_class: ChainClass
-) -> tuple[list[Decision], Source, Placement | Rejection]:
+def _find_or_make_a_place(core: Core, event: Arrival, chain_class: ChainClass) -> _Found:
     claim, deadline = claim_of(core, chain_class, event.rules), time_limit(core)
     source, answer = find(core, claim, deadline)
     if source == "online":

@@ -144,20 +144,21 @@ class Books:
         booking = self.bookings.get(placement) or self._booking(placement)
         beyond_plan = self.plans if 0 < booking.slots.total <= booking.seated else 0
         # Chains share one copy of a placement, however many solvers found it.
-        self._enter(chain_id, Live(booking.placement, source, since, beyond_plan, time, rules, ends), booking)
+        self._enter(chain_id, Live._make((booking.placement, source, since, beyond_plan, time, rules, ends)), booking)
         return booking
 
     def release(self, chain_id: str) -> Live:
         chain = self.live.pop(chain_id)
         booking = self.bookings[chain.placement]
         self._count(booking, -1)
-        if not self._is_beyond_the_plan(chain):
+        if not 0 < chain.beyond_plan == self.plans:
             booking.seated -= 1
             if booking.seated < booking.held:
                 self.ledger.hold(booking.usage)
         if chain.rules is not NO_RULES or self.roster.lists_all:
             self.roster.remove(chain_id, chain)
-        self._drop_if_unused(booking)
+        if not booking.users:
+            self._drop_if_unused(booking)
         self._changed_chains.add(chain_id)
         if self._undoing is not None:
             self._undoing.append(partial(self._enter, chain_id, chain))
@@ -270,8 +271,9 @@ class Books:
         booking.users += users
         self.ledger.take(booking.usage, users)
         chain_class = booking.placement.chain_class
-        if count := self.live_by_class.pop(chain_class, 0) + users:
-            self.live_by_class[chain_class] = count
+        self.live_by_class[chain_class] = count = self.live_by_class.get(chain_class, 0) + users
+        if not count:
+            del self.live_by_class[chain_class]
 
     def _is_beyond_the_plan(self, chain: Live) -> bool:
         return 0 < chain.beyond_plan == self.plans

@@ -3,34 +3,24 @@
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
-from functools import lru_cache, partial
+from functools import lru_cache
 
 from sfcd.engine.state import ClassName, Slots, name_of
 from sfcd.model.chain import Chain, ChainClass
 from sfcd.model.names import hint, quoted
-from sfcd.model.network import Element, Network, link_key
+from sfcd.model.network import Element, link_key
 from sfcd.model.outcome import Reason, Rejection
-from sfcd.model.placement import InvalidPlacement, Placement, measured, reverified
+from sfcd.model.placement import Placement, reverified
 from sfcd.model.scenario import Demand, Scenario
 from sfcd.solve.chain.substrate import Substrate
 
 #: With the limit on a chain's size, this keeps a placement's record under Kafka's 1 MiB.
 _MOST_ROUTE_BYTES = 300_000
 _SUBSTRATES_KEPT = 8
-_PLACEMENTS_KEPT = 8192
 
 
 def is_storable(placement: Placement) -> bool:
-    return sum(len(node.encode()) + 3 for path in placement.paths for node in path) <= _MOST_ROUTE_BYTES
-
-
-def storable_measure(
-    network: Network, chain_class: ChainClass, hosts: tuple[str, ...], paths: tuple[tuple[str, ...], ...]
-) -> tuple[Placement, list[str]]:
-    placement, breaches = measured(network, chain_class, hosts, paths)
-    if not is_storable(placement):
-        raise InvalidPlacement("its routes are too long to fit in a message")
-    return placement, breaches
+    return sum(len("".join(path).encode()) + 3 * len(path) for path in placement.paths) <= _MOST_ROUTE_BYTES
 
 
 class Catalog:
@@ -51,8 +41,8 @@ class Catalog:
         #: The part of it that takes new chains, and the drained elements given, by those.
         self.substrate_with: Callable[[frozenset[Element]], Substrate] = lru_cache(_SUBSTRATES_KEPT)(self._substrate)
         self.substrate = self.substrate_with(frozenset())
-        #: A running network has many chains on each placement, and each is adopted by itself.
-        self.measured = lru_cache(_PLACEMENTS_KEPT)(partial(storable_measure, self.network))
+        #: By what an adoption stated: the placement, and the limits that it breaks. Many chains state the same.
+        self.adopted: dict[object, tuple[Placement, list[str]]] = {}
         self._classes: dict[ClassName, ChainClass] = {}
         self.demand: dict[ClassName, Demand] = {}
         for row in scenario.demand:

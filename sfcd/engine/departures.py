@@ -2,12 +2,11 @@
 
 from sfcd.engine.chronology import stale
 from sfcd.engine.core import Core
-from sfcd.engine.events import Decision, Departure, Moment, Sync
-from sfcd.engine.state import name_of
+from sfcd.engine.events import Decision, Departure, Sync
 
 
-def depart(core: Core, event: Departure, moment: Moment) -> list[Decision]:
-    books, (time, now) = core.books, moment
+def depart(core: Core, event: Departure, time: float, now: float) -> list[Decision]:
+    books = core.books
     if event.time is not None:
         core.chronology.departed(event.id, event.time)
     core.shortage.note_peak(books.live_by_class)
@@ -17,15 +16,14 @@ def depart(core: Core, event: Departure, moment: Moment) -> list[Decision]:
     if rejection := stale(event.time, chain.time, "the live chain's latest event"):
         return [Decision("ignored", event.id, rejection=rejection)]
     books.release(event.id)
-    if (chain_class := chain.placement.chain_class).chain.name is not None:
-        core.forecast.departed(name_of(chain_class), min(time, now), time - chain.since)
+    core.forecast.departed(chain.placement.chain_class, time if time < now else now, time - chain.since)
     return [Decision("released", event.id)]
 
 
-def sync(core: Core, event: Sync, moment: Moment) -> list[Decision]:
-    listed, live, time = dict.fromkeys(event.live), core.books.live, event.time
+def sync(core: Core, event: Sync, time: float, now: float) -> list[Decision]:
+    listed, live = dict.fromkeys(event.live), core.books.live
     unlisted = ((chain_id, chain) for chain_id, chain in live.items() if chain_id not in listed)
-    gone = [i for i, chain in unlisted if time is None or (chain.since < time and (chain.time or 0) <= time)]
-    decisions = [depart(core, Departure(chain_id, time), moment)[0] for chain_id in sorted(gone)]
+    gone = [i for i, chain in unlisted if event.time is None or (chain.since < time and (chain.time or 0) <= time)]
+    decisions = [depart(core, Departure(chain_id, event.time), time, now)[0] for chain_id in sorted(gone)]
     notes = {"event": "sync", "released": len(gone), "unknown": [i for i in listed if i not in live]}
     return [*decisions, Decision("applied", event.id, notes=notes)]

@@ -29,7 +29,7 @@ from typing import Any
 from sfcd.engine import adoption, advising, arrivals, departures, jobs, outages, rebalancing, updates
 from sfcd.engine import events as ev
 from sfcd.engine.core import Core, Solvers
-from sfcd.engine.events import Decision, Event, Moment
+from sfcd.engine.events import Decision, Event
 from sfcd.engine.policy import Policy
 from sfcd.engine.state import Head, State
 from sfcd.model.outcome import Advisory
@@ -37,16 +37,17 @@ from sfcd.model.scenario import Scenario
 from sfcd.solve.moves.sequence import Move
 
 
-def _replan(core: Core, event: ev.Replan, _: Moment) -> list[Decision]:
+def _replan(core: Core, event: ev.Replan, _time: float, _now: float) -> list[Decision]:
     core.request_replan()
     return [Decision("applied", event.id, notes={"event": "replan"})]
 
 
-def _refuse(_core: Core, event: ev.Unreadable, _: Moment) -> list[Decision]:
+def _refuse(_core: Core, event: ev.Unreadable, _time: float, _now: float) -> list[Decision]:
     return [Decision("invalid", event.id, notes={"detail": event.detail})]
 
 
-_HANDLERS: dict[type, Callable[[Core, Any, Moment], list[Decision]]] = {
+#: Each takes the event, when it happened, and the driver's clock.
+_HANDLERS: dict[type, Callable[[Core, Any, float, float], list[Decision]]] = {
     ev.Arrival: arrivals.arrive,
     ev.Query: arrivals.quote,
     ev.Adoption: adoption.adopt,
@@ -72,9 +73,9 @@ class Engine(Core):
     def handle(self, event: Event, now: float, received: float | None = None) -> list[Decision]:
         """An event with no time of its own happened when it was `received`, or else `now`."""
         time = event.time if event.time is not None else now if received is None else received
-        decisions = _HANDLERS[type(event)](self, event, Moment(time, now))
-        if ref := getattr(event, "ref", None):
-            decisions[-1].notes = {**(decisions[-1].notes or {}), "ref": ref}
+        decisions = _HANDLERS[type(event)](self, event, time, now)
+        if event.ref:
+            decisions[-1].notes = {**(decisions[-1].notes or {}), "ref": event.ref}
         return self._numbered(decisions)
 
     def reload(self, scenario: Scenario) -> list[Decision]:

@@ -1,9 +1,9 @@
 """What the engine is told, and what it answers."""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import Literal, NamedTuple, TypeAlias
+from typing import Literal, TypeAlias
 
 from sfcd.model.chain import Chain
 from sfcd.model.network import Element
@@ -31,13 +31,9 @@ DecisionType: TypeAlias = Literal[
 ]
 
 
-class Moment(NamedTuple):
-    """In Unix seconds."""
-
-    #: The event's own time, or else when it was received.
-    time: float
-    #: The driver's clock.
-    now: float
+class _Unreferenced:
+    __slots__ = ()
+    ref = None
 
 
 @dataclass(slots=True)
@@ -61,8 +57,8 @@ class Query(Arrival):
 @dataclass(slots=True, kw_only=True)
 class Adoption(Arrival):
     hosts: Mapping[str, str]
-    #: The paths that are stated, by the names of their link's ends.
-    routes: Sequence[tuple[tuple[str, str], tuple[str, ...]]]
+    #: Those that are stated: the names of a link's ends, and its path.
+    routes: tuple[tuple[str, str, tuple[str, ...]], ...]
 
 
 @dataclass(slots=True)
@@ -79,13 +75,13 @@ class Update:
 
 
 @dataclass(slots=True)
-class Departure:
+class Departure(_Unreferenced):
     id: str
     time: float | None = None
 
 
 @dataclass(slots=True)
-class ElementChange:
+class ElementChange(_Unreferenced):
     """A node or a link went down or is to be drained, or that is over."""
 
     id: str | None
@@ -106,20 +102,20 @@ class ElementChange:
 
 
 @dataclass(slots=True)
-class Sync:
+class Sync(_Unreferenced):
     id: str | None
     time: float | None
     live: tuple[str, ...]
 
 
 @dataclass(slots=True)
-class Replan:
+class Replan(_Unreferenced):
     id: str | None = None
     time: float | None = None
 
 
 @dataclass(slots=True)
-class Rebalance:
+class Rebalance(_Unreferenced):
     id: str | None
     time: float | None
     max_moves: int

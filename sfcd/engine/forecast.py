@@ -43,44 +43,53 @@ class Forecast:
         self._start, self.clock = state.head.watched or (math.inf, -math.inf)
         self._hour = int(self.clock // HOUR) if state.head.watched else -1
         self._changed: set[tuple[int, ClassName]] = set()
+        #: This hour's tallies that are among the changed already, which is nearly every event's.
+        self._current: dict[ChainClass, Tally] = {}
 
     @property
     def watched(self) -> tuple[float, float] | None:
         return (self._start, self.clock) if self.clock >= self._start else None
 
-    def arrived(self, name: ClassName, time: float) -> None:
-        self._tally(name, time).arrivals += 1
+    def arrived(self, chain_class: ChainClass, time: float) -> None:
+        self._tally(chain_class, time).arrivals += 1
 
-    def departed(self, name: ClassName, time: float, lifetime: float) -> None:
-        tally = self._tally(name, time)
+    def departed(self, chain_class: ChainClass, time: float, lifetime: float) -> None:
+        tally = self._tally(chain_class, time)
         tally.departures += 1
-        tally.lived += min(max(lifetime, 0.0), self._window)
+        if lifetime > 0:
+            tally.lived += lifetime if lifetime < self._window else self._window
 
-    def _tally(self, name: ClassName, time: float) -> Tally:
+    def _tally(self, chain_class: ChainClass, time: float) -> Tally:
+        if time // HOUR == self._hour and (tally := self._current.get(chain_class)):
+            if time > self.clock:
+                self.clock = time
+            return tally
+        if chain_class.chain.name is None:
+            return Tally()
         if time > self.clock:
             # After a silence as long as the window nothing is known, and the watch starts again.
             if time - self.clock > self._window:
                 self._start = time
             self.clock = time
             if time // HOUR != self._hour:
-                self._hour = int(time // HOUR)
+                self._hour, self._current = int(time // HOUR), {}
                 for hour in [hour for hour in self._hours if hour < self._hour - self._policy.forecast_hours]:
                     self._changed.update((hour, name) for name in self._hours.pop(hour))
         # An event that comes late belongs to its own hour, or a backlog would pass for a rush.
         hour = int(time // HOUR)
         if hour < self._hour - self._policy.forecast_hours:
             return Tally()
-        self._changed.add((hour, name))
-        try:
-            return self._hours[hour][name]
-        except KeyError:
-            return self._hours.setdefault(hour, {}).setdefault(name, Tally())
+        self._changed.add((hour, name := name_of(chain_class)))
+        tally = self._hours.setdefault(hour, {}).setdefault(name, Tally())
+        if hour == self._hour:
+            self._current[chain_class] = tally
+        return tally
 
     def forget_after(self, horizon: float) -> None:
         if self.clock > horizon:
             for hour in list(self._hours):
                 self._changed.update((hour, name) for name in self._hours.pop(hour))
-            self._start, self.clock, self._hour = math.inf, -math.inf, -1
+            self._start, self.clock, self._hour, self._current = math.inf, -math.inf, -1, {}
 
     def mean_lifetime(self, name: ClassName) -> float | None:
         """Of the chains that departed in the latest hour in which any did."""
@@ -147,7 +156,7 @@ class Forecast:
 
     def flush(self, changes: State) -> None:
         changes.tallies = {(hour, name): self._hours.get(hour, {}).get(name) for hour, name in self._changed}
-        self._changed = set()
+        self._changed, self._current = set(), {}
 
 
 def _add(total: Tally, tally: Tally) -> None:

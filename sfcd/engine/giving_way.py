@@ -80,8 +80,7 @@ def preempt_a_slot(core: Core, chain_id: str, claim: Claim) -> Way | None:
     cohorts = [
         cohort
         for booking in books.slots_of(claim.request.chain_class)
-        if claim.request.allows(claim.substrate.network, booking.placement)
-        and not books.ledger.overfull(dict(booking.usage))
+        if claim.request.allows(claim.substrate.network, booking.placement) and not books.ledger.overfull(booking.usage)
         for cohort in books.roster.ranked.by_placement.get(booking.placement, {}).values()
         if priority is not None and cohort.level < priority and len(cohort.members) > staying[cohort]
     ]

@@ -5,14 +5,14 @@ from contextlib import suppress
 from sfcd.engine.chronology import stale
 from sfcd.engine.core import Core
 from sfcd.engine.evacuation import Outage, evacuate
-from sfcd.engine.events import Decision, ElementChange, Moment
+from sfcd.engine.events import Decision, ElementChange
 from sfcd.model.network import describe
 from sfcd.model.outcome import Rejection
 from sfcd.model.placement import InvalidPlacement, Placement, measured
 from sfcd.model.scenario import Scenario
 
 
-def change(core: Core, event: ElementChange, _: Moment) -> list[Decision]:
+def change(core: Core, event: ElementChange, _time: float, _now: float) -> list[Decision]:
     element, catalog, is_a_drain = event.element, core.catalog, event.condition == "drained"
     elements, changes = (catalog.drained, core.changes.drained) if is_a_drain else (catalog.down, core.changes.down)
     if element not in elements and (fault := catalog.lacks(element)):

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 from sfcd.engine.catalog import is_storable
 from sfcd.engine.core import Core
-from sfcd.engine.events import Decision, Moment, Rebalance, moved
+from sfcd.engine.events import Decision, Rebalance, moved
 from sfcd.engine.placing import claim_of, holds
 from sfcd.model.placement import Placement
 from sfcd.model.rules import Rules
@@ -15,7 +15,7 @@ from sfcd.solve.moves.sequence import Arrangement, Move, worthwhile
 _MOST_WAITING = 8
 
 
-def request(core: Core, event: Rebalance, _: Moment) -> list[Decision]:
+def request(core: Core, event: Rebalance, _time: float, _now: float) -> list[Decision]:
     enqueue(core, event.id, event.max_moves)
     return [Decision("applied", event.id, notes={"event": "rebalance"})]
 

@@ -55,6 +55,10 @@ class Shortage:
         self._grew_at = self._asked_at = -math.inf
         self._growing_since = math.inf
 
+    @property
+    def is_afoot(self) -> bool:
+        return bool(self._waiting or self._class_peaks)
+
     def rejected(self, chain_id: str, chain_class: ChainClass, time: float, lifetime: float | None, now: float) -> None:
         self.forget(chain_id)
         self._expire(time)

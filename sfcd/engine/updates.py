@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from sfcd.engine.chronology import stale
 from sfcd.engine.core import Core
-from sfcd.engine.events import Decision, Moment, Update
+from sfcd.engine.events import Decision, Update
 from sfcd.engine.giving_way import Way, make_way
 from sfcd.engine.placing import SHORT_OF_ROOM, Claim, claim_of, correct, holds, note_strain, time_limit
 from sfcd.engine.state import Live, unused_ends
@@ -14,7 +14,7 @@ from sfcd.model.placement import Placement, reverified
 _NOT_LIVE = Rejection(Reason.UNKNOWN_ID, "no live chain has this id; send an arrival, or adopt it if it runs")
 
 
-def update(core: Core, event: Update, _: Moment) -> list[Decision]:
+def update(core: Core, event: Update, _time: float, _now: float) -> list[Decision]:
     if (live := core.books.live.get(event.id)) is None:
         return [Decision("rejected", event.id, rejection=_NOT_LIVE)]
     chain, *ends = live.placement.chain_class

@@ -99,15 +99,16 @@ def _value(fields: Mapping[str, object]) -> bytes:
 
 
 def _live(chain: Live) -> bytes:
-    value = {"format": FORMAT, "placement": _digest(chain.placement), "source": chain.source, "since": chain.since}
-    if chain.beyond_plan:
-        value["beyond_plan"] = chain.beyond_plan
-    if chain.time is not None:
-        value["time"] = chain.time
-    if chain.rules is not NO_RULES:
-        value["rules"] = rules_spec(chain.rules)
-    if chain.ends:
-        value["ends"] = chain.ends
+    placement, source, since, beyond_plan, time, rules, ends = chain
+    value = {"format": FORMAT, "placement": _digest(placement), "source": source, "since": since}
+    if beyond_plan:
+        value["beyond_plan"] = beyond_plan
+    if time is not None:
+        value["time"] = time
+    if rules is not NO_RULES:
+        value["rules"] = rules_spec(rules)
+    if ends:
+        value["ends"] = ends
     return orjson.dumps(value)
 
 

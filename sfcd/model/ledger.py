@@ -1,6 +1,6 @@
 """The account of a network's capacity."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Self
 
 from sfcd.model.network import Network
@@ -41,10 +41,10 @@ class Ledger:
         """Whether it fits beside the live chains, counting held capacity as there to take."""
         return all(self.free[row] + self.held[row] >= amount for row, amount in usage)
 
-    def overfull(self, rows: Iterable[int]) -> dict[int, int]:
-        """Those of the rows on which live chains take more than there is, and by how much."""
+    def overfull(self, usage: Usage) -> dict[int, int]:
+        """Those of its rows on which live chains take more than there is, and by how much."""
         free, held = self.free, self.held
-        return {row: -free[row] - held[row] for row in rows if free[row] + held[row] < 0}
+        return {row: -free[row] - held[row] for row, _ in usage if free[row] < 0 and free[row] + held[row] < 0}
 
     def room_for(self, usage: Usage) -> int:
         """How many such chains fit."""
@@ -53,8 +53,12 @@ class Ledger:
     def take(self, usage: Usage, count: int = 1) -> None:
         """Books chains, or gives them back when `count` is negative."""
         free = self.free
-        for row, amount in usage:
-            free[row] -= amount * count
+        if count == 1:  # a third faster, on the path of every arrival
+            for row, amount in usage:
+                free[row] -= amount
+        else:
+            for row, amount in usage:
+                free[row] -= amount * count
 
     def hold(self, usage: Usage, count: int = 1) -> None:
         """Sets capacity aside, or lets it go when `count` is negative."""

@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterable
 from contextlib import suppress
 from itertools import islice
+from operator import itemgetter
 from typing import Annotated, Any
 
 import orjson
@@ -39,6 +40,7 @@ from sfcd.model.network import link_key
 from sfcd.model.rules import NO_RULES, Rules
 
 _MOST_FAULTS = 5
+_ROUTE = itemgetter("from", "to", "path")
 _ID = re.compile(rb'"id"\s*:\s*("(?:[^"\\]|\\.){1,%d}")' % limits.ID_CHARACTERS)
 
 _validate = TypeAdapter(EventMessage).validator.validate_json
@@ -59,6 +61,8 @@ def read_event(record: bytes) -> Event:
     kind, event_id, time = message["type"], message.get("id"), message.get("time")
     if kind == "departure":
         return Departure(event_id, time)
+    if kind == "arrival" and "rules" not in message and "egress" not in message and isinstance(message["chain"], str):
+        return Arrival(event_id, time, message["chain"], message.get("gateway"))
     if kind in ("arrival", "adopt", "update", "query"):
         return _request(message, len(record))
     if kind == "sync":
@@ -100,7 +104,7 @@ def _request(message: dict[str, Any], record_bytes: int) -> Event:
     if kind == "query":
         return Query(*common, rules or NO_RULES, ref)
     stated = message["placement"]
-    routes = [((route["from"], route["to"]), route["path"]) for route in stated.get("routes") or ()]
+    routes = tuple(map(_ROUTE, stated.get("routes") or ()))
     return Adoption(*common, rules or NO_RULES, ref, hosts=stated["hosts"], routes=routes)
 
 

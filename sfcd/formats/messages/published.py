@@ -71,7 +71,13 @@ class DeadLetter(TypedDict):
 
 
 def rfc_3339(seconds: float) -> str:
-    return datetime.fromtimestamp(seconds, UTC).isoformat(timespec="milliseconds").replace("+00:00", "Z")
+    whole, microseconds = divmod(int(seconds) * 10**6 + round(seconds % 1 * 10**6), 10**6)
+    return f"{_minute(whole // 60)}{whole % 60:02}.{microseconds // 1000:03}Z"
+
+
+@lru_cache(maxsize=16)
+def _minute(number: int) -> str:
+    return f"{datetime.fromtimestamp(number * 60, UTC):%Y-%m-%dT%H:%M:}"
 
 
 def write_decision(decision: Decision, time: str) -> bytes:
