@@ -37,8 +37,7 @@ def test_the_example_runs(page, language, code):
         finally:
             with suppress(ProcessLookupError):
                 os.killpg(process.pid, signal.SIGKILL)
-    if page == "README.md":
-        # It says that the same load then fits.
+    if "The same load then fits" in code:
         answers = [json.loads(line)["type"] for line in Path("decisions.jsonl").read_text().splitlines()]
         assert (len(answers), set(answers)) == (2000, {"placed", "released"})
 

@@ -145,3 +145,13 @@ tests:
         eval_time: 2m
         exp_samples: []
       - {expr: *SfcdTopicsNotReplicated, eval_time: 5m, exp_samples: *fires}
+  - interval: 1m
+    input_series:
+      - {series: 'sfcd_grant_ready{job="a"}', values: 1x10 0x2 1x20}
+      - {series: 'sfcd_grant_vnfm_up{job="a"}', values: 1x12 0x2 1x20}
+      - {series: 'sfcd_grant_unsettled_vnfs{job="a"}', values: 0x14 3x20}
+    promql_expr_test:
+      - expr: &SfcdGrantsImpaired count by (job) (ALERTS{alertname="SfcdGrantsImpaired",alertstate="firing"})
+        eval_time: 14m
+        exp_samples: []
+      - {expr: *SfcdGrantsImpaired, eval_time: 17m, exp_samples: *fires}

@@ -9,6 +9,7 @@ from urllib.parse import urlencode
 
 from ruamel.yaml import YAML
 
+from sfcd.grant.metrics import Metrics
 from tests.services.kafka import free_ports
 from tests.support.daemon import eventually, fetch
 from tests.support.generated import ROOT
@@ -64,7 +65,9 @@ def test_prometheus_scrapes_the_daemon_and_every_panel_has_data(sqlite_site, too
             answers = {target["expr"]: values(target["expr"]) for panel in panels for target in panel["targets"]}
             assert [query for query, answer in answers.items() if not answer] == []
             assert abs(float(values(panels[0]["targets"][0]["expr"])[0]) - 0.4) < 0.01
-            assert all(values(name) for rule in RULES for name in re.findall(r"sfcd_\w+", rule["expr"]))
+            named = {name for rule in RULES for name in re.findall(r"sfcd_\w+", rule["expr"])}
+            of_grants = set(re.findall(r"(?m)^sfcd_\w+", Metrics().exposition().decode()))
+            assert [name for name in named - of_grants if not values(name)] == []
         finally:
             prometheus.kill()
     lint = subprocess.run([tool("promtool"), "check", "metrics"], input=daemon.get("/metrics")[1], text=True)

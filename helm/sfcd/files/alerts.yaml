@@ -87,3 +87,12 @@ groups:
         expr: sum by (cluster, namespace, job) (increase(sfcd_events_postdated_total[15m])) > 0
         labels: {severity: warning}
         annotations: {summary: A producer's clock is ahead., runbook: "docs/runbook.md#sfcdeventspostdated"}
+      - alert: SfcdGrantsImpaired
+        expr: >-
+          max by (cluster, namespace, job)
+          (sfcd_grant_ready == bool 0) + max by (cluster, namespace, job) (sfcd_grant_vnfm_up == bool 0)
+          + max by (cluster, namespace, job) (sfcd_grant_unsettled_vnfs) > 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          {summary: Grants fail or their bookings lag., runbook: "docs/runbook.md#sfcdgrantsimpaired"}
