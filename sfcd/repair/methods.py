@@ -9,13 +9,15 @@ from sfcd.model.scenario import Scenario
 from sfcd.repair import iis
 from sfcd.repair.feasibility import members
 from sfcd.solve.backends.deadline import Deadline
+from sfcd.solve.chain.pricing import Pricing
 from sfcd.solve.demand.left_out import left_out
 from sfcd.solve.demand.optimise import optimise
 from sfcd.solve.demand.rounding import filled
 from sfcd.solve.planners import GRACE, TOLERANCE, solving_time
 from sfcd.solve.problem import Counts, Offer, Outcome, Problem, by_class
 
-_FIRST_REPAIR_GRACE = 0.2
+#: However short the time limit, there is this long to find some place for every chain.
+_SECONDS_FOR_ANY_REPAIR = 1.0
 
 
 class RepairMethod(StrEnum):
@@ -50,7 +52,7 @@ def repair(
     start: Counts | None = None,
     debts: Mapping[int, int] | None = None,
 ) -> Advisory:
-    """What to buy so that as much of the demand fits as ever can. However short the time, the advice is valid.
+    """What to buy so that as much of the demand fits as ever can. However short the time, what it places fits.
 
     `debts` says by how much rows are overdrawn already. A row that takes more must first be made whole.
     """
@@ -62,8 +64,8 @@ def repair(
     if not given.left_out(fitting):
         return Advisory(options.method, (), fitting, bound=0, seconds=deadline.elapsed)
 
-    # The first valid repair may run a little late, so that a small one is whole at any time limit.
-    solution = filled(problem, fitting, deadline.moved(_FIRST_REPAIR_GRACE))
+    late = solving.moved(max(GRACE, _SECONDS_FOR_ANY_REPAIR - deadline.elapsed - solving.remaining))
+    solution = filled(problem, filled(problem, fitting, solving.share(0.5)), late, Pricing(problem.substrate))
     choosing = solving.share(0.93)
     conflicts: list[int] = []
     if options.method is RepairMethod.ELASTIC:
@@ -90,7 +92,7 @@ def repair(
         options.method,
         additions_of(problem, bought),
         counts,
-        left_out(problem, outcome._replace(counts=counts), deadline.moved(_FIRST_REPAIR_GRACE + GRACE / 2)),
+        left_out(problem, outcome._replace(counts=counts), late.moved(GRACE)),
         outcome.bound,
         outcome.is_fullest,
         tuple(tuple(rows[row] for row in members(conflict)) for conflict in conflicts),
@@ -105,6 +107,8 @@ def additions_of(problem: Problem, bought: Mapping[int, int]) -> tuple[Addition,
 
 def _at_least_cost(problem: Problem, counts: Counts, deadline: Deadline) -> Counts:
     """The same chains, placed cheaply in the capacity that was bought for them."""
+    if deadline.passed:
+        return counts
     bought = problem.purchases(counts)
     free = [amount + bought.get(row, 0) for row, amount in enumerate(problem.free)]
     return optimise(Problem(problem.substrate, by_class(counts), free), counts, deadline, 0.01).counts

@@ -1,7 +1,8 @@
 """One class on one network: the order to place its functions in, and where each could ever go."""
 
+import copy
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from typing import NamedTuple
 
 import numpy as np
@@ -78,6 +79,15 @@ def pinned_servers(network: Network, chain: Chain) -> list[int] | None:
     return None if -1 in pins else pins
 
 
+def shape_of(chain_class: ChainClass) -> Hashable:
+    """All of a class but its names and amounts."""
+    chain = chain_class.chain
+    functions = tuple([(f.edge_delay, f.core_delay, f.max_delay, f.requires, f.only) for f in chain.functions])
+    links = tuple([(link.source, link.target, link.max_delay) for link in chain.links])
+    rules = chain.apart, chain.together, chain.max_delay
+    return functions, links, rules, frozenset(chain.resource_names), chain_class.gateway, chain_class.egress
+
+
 class Candidates:
     """Everything about a class that does not depend on load or prices.
 
@@ -89,13 +99,12 @@ class Candidates:
     ) -> None:
         chain = chain_class.chain
         self.network = network
-        self.chain_class = chain_class
+        self._size(chain_class)
         self.stages = stages_of(chain)
         #: Their nodes' indexes, such that EGRESS and GATEWAY index this.
         self.terminals = [network.node_index.get(node or "", -1) for node in (chain_class.egress, chain_class.gateway)]
         #: For each link from terminal to terminal, the node where it ends.
         self.bypasses = {i: self.terminals[k.target] for i, k in enumerate(chain.links) if max(k.source, k.target) < 0}
-        self.bandwidth = sum(link.bandwidth for link in chain.links)
         #: Whether delay can rule anything out beyond what the horizons do.
         self.timed = chain.max_delay < UNLIMITED
 
@@ -120,19 +129,30 @@ class Candidates:
         self.sites = np.flatnonzero(allowed.any(axis=0))
         self.nodes = [network.node_index[network.servers[server].id] for server in self.sites.tolist()]
         self.processing = np.where(allowed, processing, math.inf)[:, self.sites]
-        self.needs = np.zeros((len(chain.functions), len(network.resources)))
-        for f, function in enumerate(chain.functions):
-            for resource, amount in function.resources:
-                self.needs[f, network.resource_index[resource]] = amount
         #: By site and resource.
         self.rows = len(network.links) + self.sites[:, None] * len(network.resources) + np.arange(self.needs.shape[1])
         self.first_rows: list[int] = (len(network.links) + self.sites * len(network.resources)).tolist()
-        self.amounts = [[(network.resource_index[r], amount) for r, amount in f.resources] for f in chain.functions]
         self.barred = np.where(np.isfinite(self.processing), 0.0, math.inf)
         #: By each label that a bond names: the domain of each site.
         self.domains = {by: np.array(network.domains(by))[self.sites] for bonds in chain.bonds for _, by, _ in bonds}
         if self.timed:
             self._bound_delays(atlases, deadline)
+
+    def _size(self, chain_class: ChainClass) -> None:
+        """All that depends on amounts."""
+        chain, index = chain_class.chain, self.network.resource_index
+        self.chain_class, self.bandwidth = chain_class, sum(link.bandwidth for link in chain.links)
+        self.amounts = [[(index[r], amount) for r, amount in f.resources if r in index] for f in chain.functions]
+        self.needs = np.zeros((len(chain.functions), len(index)))
+        for f, amounts in enumerate(self.amounts):
+            for r, amount in amounts:
+                self.needs[f, r] = amount
+
+    def resized(self, chain_class: ChainClass) -> "Candidates":
+        """For a class of the same `shape_of`."""
+        twin = copy.copy(self)
+        twin._size(chain_class)
+        return twin
 
     @property
     def is_void(self) -> bool:

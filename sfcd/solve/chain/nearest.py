@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sfcd.model.network import Network
 from sfcd.model.placement import Placement
 from sfcd.model.scenario import DEFAULT_PRICES
 from sfcd.model.units import SCALE
@@ -33,9 +34,7 @@ def near_fit(
     candidates: Candidates, substrate: Substrate, residual: Residual, steps: int, deadline: Deadline
 ) -> NearFit:
     network = substrate.network
-    prices = np.array([DEFAULT_PRICES.get(resource, SCALE) for resource in network.resources], float)
-    spare = residual.array[len(network.links) :].reshape(len(network.servers), -1)
-    fees = np.maximum(candidates.needs[:, None, :] - spare, 0) @ prices
+    fees = lacking(candidates, residual.free)
     # Cost only breaks ties, and keeps the routes short.
     weight = 1 + len(candidates.horizons) * substrate.link_costs.sum() + len(fees) * substrate.host_costs.max()
     boundless = substrate.boundless
@@ -51,10 +50,21 @@ def near_fit(
     for _ in placement.hosts * 2:
         if _shortfall(substrate, placement, residual.free) <= least or deadline.passed:
             break
-        if (moved := _spread(candidates, substrate, placement, residual, prices)) is None:
+        if (moved := _spread(candidates, substrate, placement, residual)) is None:
             break
         placement = moved
     return NearFit(placement, _shortfall(substrate, placement, residual.free) <= least)
+
+
+def lacking(candidates: Candidates, free: Sequence[int]) -> Floats:
+    """By function and server, the price of what the function would lack there."""
+    network = candidates.network
+    spare = np.array(free[len(network.links) :], float).reshape(len(network.servers), len(network.resources))
+    return np.asarray(np.maximum(candidates.needs[:, None, :] - np.maximum(spare, 0), 0) @ _prices(network))
+
+
+def _prices(network: Network) -> Floats:
+    return np.array([DEFAULT_PRICES.get(resource, SCALE) for resource in network.resources], float)
 
 
 def _shortfall(substrate: Substrate, placement: Placement, free: Sequence[int]) -> int:
@@ -62,11 +72,9 @@ def _shortfall(substrate: Substrate, placement: Placement, free: Sequence[int]) 
     return sum(max(amount - free[row], 0) * DEFAULT_PRICES.get(rows[row].resource, SCALE) for row, amount in usage)
 
 
-def _spread(
-    candidates: Candidates, substrate: Substrate, placement: Placement, residual: Residual, prices: Floats
-) -> Placement | None:
+def _spread(candidates: Candidates, substrate: Substrate, placement: Placement, residual: Residual) -> Placement | None:
     """After the one move of a function that helps the servers most, if the whole then lacks less."""
-    network, needs = substrate.network, candidates.needs
+    network, needs, prices = substrate.network, candidates.needs, _prices(substrate.network)
     hosts = [network.server_index[host] for host in placement.hosts]
     over = -residual.array[len(network.links) :].reshape(len(network.servers), -1)
     np.add.at(over, hosts, needs)

@@ -1,7 +1,7 @@
 """The substrate network, with what solvers remember about it whatever its load."""
 
 from collections import OrderedDict
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from functools import cached_property, lru_cache
 
 import numpy as np
@@ -11,7 +11,7 @@ from sfcd.model.chain import ChainClass
 from sfcd.model.network import Network
 from sfcd.model.units import SCALE, UNLIMITED
 from sfcd.solve.backends.deadline import NEVER, Deadline
-from sfcd.solve.chain.candidates import Candidates
+from sfcd.solve.chain.candidates import Candidates, shape_of
 from sfcd.solve.chain.paths import Atlas, padded
 from sfcd.solve.chain.residual import Residual
 
@@ -19,6 +19,7 @@ from sfcd.solve.chain.residual import Residual
 _ATLASES_KEPT = 64
 _NAMED_CLASSES_KEPT = 8192
 _INLINE_CLASSES_KEPT = 32
+_SHAPES_KEPT = 1024
 
 
 class Substrate:
@@ -34,6 +35,7 @@ class Substrate:
         #: The atlas for a horizon. Links weigh their cost, or nothing where `costed` is false.
         self.atlas: Callable[[int, bool], Atlas] = lru_cache(maxsize=_ATLASES_KEPT)(self._atlas)
         self._named: OrderedDict[ChainClass, Candidates] = OrderedDict()
+        self._shapes: dict[Hashable, Candidates] = {}
         self._inline: OrderedDict[ChainClass, Candidates] = OrderedDict()
 
     @cached_property
@@ -63,7 +65,16 @@ class Substrate:
         kept, most = (self._named, _NAMED_CLASSES_KEPT) if named else (self._inline, _INLINE_CLASSES_KEPT)
         candidates = kept.get(chain_class)
         if candidates is None:
-            candidates = kept[chain_class] = Candidates(self.network, chain_class, self.atlas, deadline)
+            candidates = kept[chain_class] = self._candidates(chain_class, deadline)
             if len(kept) > most:
                 kept.popitem(last=False)
+        return candidates
+
+    def _candidates(self, chain_class: ChainClass, deadline: Deadline) -> Candidates:
+        """Classes that differ only in size share the work."""
+        if twin := self._shapes.get(shape := shape_of(chain_class)):
+            return twin.resized(chain_class)
+        candidates = Candidates(self.network, chain_class, self.atlas, deadline)
+        if chain_class.chain.name is not None and len(self._shapes) < _SHAPES_KEPT:
+            self._shapes[shape] = candidates
         return candidates

@@ -58,7 +58,7 @@ def least_sum(values: Iterable[tuple[float, int]], chains: int) -> float:
 
 
 def at_least_seqbiased(problem: Problem, start: Counts, deadline: Deadline) -> Counts:
-    """It comes before all else, so that no time limit lets SeqBiased place more."""
+    """It comes early, so that no time limit lets SeqBiased place more."""
     if not problem.left_out(start):
         return start
     return min(start, seqbiased(problem.counting(), deadline).counts, key=problem.score)
@@ -77,7 +77,7 @@ def topped_up(problem: Problem, counts: Counts, fewest: int, rng: random.Random,
     if (most := problem.score(counts).excess - fewest) > 0 and is_coarse(problem):
         counts = packed(problem, counts, most, _PATIENCE, rng, deadline)
     if (most := problem.score(counts).excess - fewest) > 0:
-        counts = squeezed_in(problem, counts, most, rng, deadline.share(0.5))
+        counts = squeezed_in(problem, counts, most, rng, deadline.share(0.2))
     return counts
 
 

@@ -9,7 +9,7 @@ from dataclasses import replace
 
 from sfcd.solve.backends.deadline import Deadline
 from sfcd.solve.backends.linear import has_time_to_load
-from sfcd.solve.demand.greedy import Survey, at_least_seqbiased, greedy, is_coarse, least_sum, survey
+from sfcd.solve.demand.greedy import Survey, at_least_seqbiased, greedy, is_coarse, least_sum, survey, topped_up
 from sfcd.solve.demand.matrix.core import route
 from sfcd.solve.demand.matrix.flows import is_a_matrix
 from sfcd.solve.demand.optimiser import Optimiser
@@ -33,18 +33,23 @@ def optimise(
 
     With `all_or_nothing`, the work also stops once it is proven that some chain must stay out.
     """
-    start = at_least_seqbiased(problem, start, deadline)
+    if deadline.passed:
+        return Outcome(start, 0, is_fullest=not problem.left_out(start))
     if len(problem.wanted) > _MANY_CLASSES and is_a_matrix(problem):
         return route(problem, start, deadline, tolerance, seed, all_or_nothing)
-    rng, alone = random.Random(seed), survey(problem, deadline.share(0.6))
+    rng, start = random.Random(seed), at_least_seqbiased(problem, start, deadline)
+    if _is_nearly_packed(problem, start, 0.12) and sum(problem.wanted.values()) < 3 * len(problem.wanted):
+        # Where chains all differ, this is quicker than to look at each class alone.
+        start = topped_up(problem, start, 0, rng, deadline.share(0.8))
+    alone = survey(problem, deadline.share(0.6))
     if all_or_nothing and len(alone.problem.wanted) < len(problem.wanted):
         return Outcome(start)
     problem, best = alone.problem, greedy(alone, start, rng, deadline)
     if problem.left_out(best) and has_time_to_load(deadline):
-        if fewest_left_out(alone, best, deadline.share(0.15), enough=1):
+        if fewest_left_out(alone, best, deadline.share(0.4 if all_or_nothing else 0.2), enough=1):
             if all_or_nothing:
                 return Outcome(best)
-        elif is_coarse(problem):
+        elif _is_nearly_packed(problem, best, 0.03):
             best = _packed_patiently(problem, best, rng, deadline.share(0.5))
     outcome = Outcome(best, _floor(alone, best), not problem.left_out(best))
     if (outcome.is_fullest and outcome.bound == problem.score(best).value) or not has_time_to_load(deadline):
@@ -58,6 +63,10 @@ def fewest_left_out(alone: Survey, known: Counts, deadline: Deadline, enough: in
     count = Optimiser(alone.problem.counting(), alone.cheapest, known)
     count.relaxation.converge(deadline, enough)
     return count.bound
+
+
+def _is_nearly_packed(problem: Problem, counts: Counts, share: float) -> bool:
+    return 0 < problem.score(counts).excess <= 2 + share * sum(counts.values()) and is_coarse(problem)
 
 
 def _floor(alone: Survey, counts: Counts) -> int:

@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Iterable
+from contextlib import suppress
 
 from sfcd.model.chain import ChainClass
 from sfcd.model.ledger import Ledger
@@ -11,6 +12,7 @@ from sfcd.solve.backends.deadline import Deadline, OutOfTime
 from sfcd.solve.backends.linear import Constraint
 from sfcd.solve.backends.mip import Program
 from sfcd.solve.chain.dense import construct
+from sfcd.solve.chain.nearest import lacking
 from sfcd.solve.chain.pricing import Pricing
 from sfcd.solve.chain.residual import Residual
 from sfcd.solve.chain.search import search
@@ -18,33 +20,40 @@ from sfcd.solve.demand.relaxation import Relaxation
 from sfcd.solve.problem import Counts, Problem
 
 _FILL_STEPS = 3000
+_BATCHES = 4
 
 
 def filled(problem: Problem, counts: Counts, deadline: Deadline, pricing: Pricing | None = None) -> Counter[Placement]:
-    """These placements, and as many more as a search finds room for, cheapest first."""
+    """These placements, and as many more as a search finds room for, cheapest first.
+
+    With no `pricing`, a chain that must buy goes where its functions lack least.
+    """
+    counts = Counter(counts)
+    if deadline.passed:
+        return counts
     rest, substrate = problem.after(counts), problem.substrate
+    ledger, unbought, is_buying = Ledger(rest.limits), Ledger(rest.free), bool(problem.market) and not pricing
     pricing = pricing or Pricing(substrate)
-    counts, ledger = Counter(counts), Ledger(rest.limits)
-    try:
+    with suppress(OutOfTime):
         for chain_class, count in rest.wanted.items():
+            batch = 1 + count // _BATCHES if is_buying else count
             while count:
                 deadline.check()
-                candidates, residual = (
-                    substrate.candidates(chain_class, deadline),
-                    Residual(ledger.free, len(substrate.network.links)),
-                )
+                candidates = substrate.candidates(chain_class, deadline)
+                residual = Residual(ledger.free, len(substrate.network.links))
+                if is_buying:
+                    pricing.function_fees = lacking(candidates, unbought.free)
                 found = search(candidates, pricing, residual, steps=_FILL_STEPS, deadline=deadline)
                 placement = found.best or (
                     found.floor < math.inf and construct(candidates, substrate, residual, deadline)
                 )
                 if not placement:
                     break
-                taken = min(count, ledger.room_for(problem.usage(placement)))
-                ledger.take(problem.usage(placement), taken)
+                taken = min(count, batch, ledger.room_for(usage := problem.usage(placement)))
+                ledger.take(usage, taken)
+                unbought.take(usage, taken)
                 counts[placement] += taken
                 count -= taken
-    except OutOfTime:
-        pass
     return counts
 
 

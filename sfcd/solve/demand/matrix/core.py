@@ -8,6 +8,7 @@ from sfcd.model.placement import Placement
 from sfcd.solve.backends.deadline import Deadline, OutOfTime
 from sfcd.solve.backends.linear import has_time_to_load
 from sfcd.solve.demand.eviction import squeezed_in
+from sfcd.solve.demand.greedy import at_least_seqbiased
 from sfcd.solve.demand.matrix.bundles import Bundles
 from sfcd.solve.demand.matrix.flows import Flows
 from sfcd.solve.demand.relaxation import Relaxation
@@ -28,9 +29,9 @@ def route(
     """As `optimise`, for a problem that `is_a_matrix`."""
     rng, started = random.Random(seed), deadline.elapsed
     try:
-        flows = Flows(problem, deadline.share(0.3))
+        flows = Flows(problem, deadline.share(0.6))
     except OutOfTime:
-        return Outcome(start, 0)
+        return Outcome(at_least_seqbiased(problem, start, deadline), 0)
     if not flows.classes:
         return Outcome({}, 0, is_fullest=True)
     # A pass over all the placements can't be cut short. It takes about as long as listing the flows did.
@@ -39,12 +40,14 @@ def route(
         bundles.converge(relaxing)
     fewest = bundles.fewest_left_out + sum(problem.wanted.values()) - round(flows.counts.sum())
     counts, failures = problem.fitting(bundles.rounded()), 0
-    score, deadline = problem.score(counts), deadline.moved(-a_pass)
+    deadline = deadline.moved(-a_pass)
+    counts = _topped_up(problem, counts, fewest, rng, deadline)
+    if (score := problem.score(counts)).excess > fewest:
+        start = at_least_seqbiased(problem, start, deadline)
     while has_time_to_load(deadline) and failures < _FAILURES and not (all_or_nothing and fewest):
         if score.excess <= fewest and score.value * (1 - tolerance / _STRICTNESS) <= bundles.bound(counts.total()):
             break
-        if score.excess > fewest:
-            counts = Counter(squeezed_in(problem, counts, score.excess - fewest, rng, deadline.share(0.3)))
+        counts = _topped_up(problem, counts, fewest, rng, deadline)
         # SCIP always has a solution to give, and HiGHS more often the best.
         nodes = None if failures % 2 else _NODES
         counts = _with_a_new_core(bundles, counts, nodes, rng, deadline.share(0.7, _SECONDS_A_CORE))
@@ -52,6 +55,13 @@ def route(
         failures = 0 if score < before else failures + 1
     score, best = min((score, counts), (problem.score(start), start), key=lambda entry: entry[0])
     return Outcome(best, min(bundles.bound(sum(best.values())), score.value), score.excess <= fewest, fewest)
+
+
+def _topped_up(
+    problem: Problem, counts: Counter[Placement], fewest: int, rng: random.Random, deadline: Deadline
+) -> Counter[Placement]:
+    most = sum(problem.wanted.values()) - counts.total() - fewest
+    return Counter(squeezed_in(problem, counts, most, rng, deadline.share(0.3))) if most > 0 else counts
 
 
 def _with_a_new_core(
