@@ -12,7 +12,7 @@ from aiokafka.admin.config_resource import ConfigResource, ConfigResourceType
 
 from sfcd.bus.interface import BusError
 from tests.services.issuer import SECRET, issuing
-from tests.services.kafka import JARS, POM, Broker, Unavailable, fetch_jars
+from tests.services.kafka import JARS, PASSWORD, POM, Broker, Unavailable, fetch_jars
 from tests.support.bus import Listener, administrator, bus_of, everything
 from tests.support.daemon import SFCD, eventually, refusal, scram, sfcd
 from tests.support.load import is_answering, under_load
@@ -119,6 +119,15 @@ def test_wrong_oauth_settings_give_one_line(site, broker, issuer, change, words)
     line = refusal(site, oauth(broker, issuer, **change))
     assert words in line
     assert "wrong-secret" not in line
+
+
+def test_a_running_daemon_reads_its_password_file_again(site, broker, tmp_path):
+    (file := tmp_path / "password").write_text(PASSWORD)
+    daemon = site.serve(**scram(broker, kafka_password="", kafka_password_file=file))
+    file.write_text("half rotated")
+    eventually(lambda: "authentication failed" in daemon.text)
+    file.write_text(PASSWORD)
+    assert site.ask(arrival("a"))[0]["type"] == "placed"
 
 
 def test_a_url_that_issues_no_tokens_gives_one_line(site, broker, issuer):

@@ -8,6 +8,7 @@ That keeps sfcd moving, and no more. A step that could answer an event again nee
 """
 
 import asyncio
+import time
 from collections import Counter
 from collections.abc import Awaitable, Callable
 from typing import Any, NamedTuple, Self, TypeVar
@@ -26,6 +27,7 @@ T = TypeVar("T")
 FIRST, END = -2, -1
 _ROLL_CALL_SECONDS = 1.0
 _RETRY_SECONDS = 0.1
+_REREAD_SECONDS = 5.0
 #: Kafka takes about one `timeout` to depose a broker, and longer if that was the active controller too.
 _FAILOVER_TIMEOUTS = 3
 
@@ -45,7 +47,8 @@ class Topic(NamedTuple):
 
 class Brokers:
     def __init__(self, cluster: Cluster) -> None:
-        self.cluster, self.options = cluster, cluster.connection_options()
+        self.cluster, self._tokens = cluster, cluster.tokens()
+        self._options, self._options_read_at = cluster.connection_options(), time.monotonic()
         self._seeds = {Address(host, port) for host, port, _ in collect_hosts(cluster.brokers)}
         self._lines: dict[Address, Line] = {}
         self._roll_calls: dict[Address, asyncio.Task[None]] = {}
@@ -73,6 +76,12 @@ class Brokers:
     def failover_seconds(self) -> float:
         """For a caller that cannot simply start again, and so must outlast the loss of a broker."""
         return self.cluster.timeout * (_FAILOVER_TIMEOUTS if self.has_several else 1)
+
+    def options(self) -> dict[str, Any]:
+        """For a new connection. Secrets rotate, but certificates are too slow to load for each attempt."""
+        if time.monotonic() - self._options_read_at > _REREAD_SECONDS:
+            self._options, self._options_read_at = self.cluster.connection_options(), time.monotonic()
+        return self._options | {"sasl_oauth_token_provider": self._tokens}
 
     async def insist(self, doing: str, attempt: Callable[[], Awaitable[T]], seconds: float = 0) -> T:
         """Tries again while things are unsettled, until the deadline."""

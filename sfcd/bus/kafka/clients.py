@@ -53,7 +53,7 @@ async def refresh(reader: Any) -> None:
 @asynccontextmanager
 async def _started(brokers: Brokers, kind: Any, options: dict[str, Any], seconds: float = 0) -> AsyncIterator[Any]:
     addresses = ",".join(map(str, brokers.usable.values())) or brokers.cluster.brokers
-    client = kind(bootstrap_servers=addresses, retry_backoff_ms=50, **brokers.options | options)
+    client = kind(bootstrap_servers=addresses, retry_backoff_ms=50, **brokers.options() | options)
     steering = _Steering(client.client if kind is AIOKafkaProducer else client._client, brokers)
     try:
         async with brokers.cluster.within("connecting", seconds):

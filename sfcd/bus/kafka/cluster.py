@@ -5,6 +5,7 @@ import ssl
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +20,7 @@ _DENIALS = (
     errors.ClusterAuthorizationFailedError,
     errors.TransactionalIdAuthorizationFailed,
 )
-#: Secrets are given as they are, or as the path of a file. A file is read whenever sfcd connects afresh.
+#: Secrets are given as they are, or as the path of a file. A file is read again for new connections.
 Secret = str | Path | None
 
 
@@ -44,11 +45,13 @@ class Cluster:
         """One request to one broker. It leaves a call the time to try another."""
         return self.timeout / 2
 
+    def tokens(self) -> Tokens | None:
+        secret = partial(_revealed, self.password)
+        return self.issuer and Tokens(self.issuer, self.username or "", secret, self.request_timeout)
+
     def connection_options(self) -> dict[str, Any]:
         protocols = ("SASL_PLAINTEXT", "SASL_SSL") if self.sasl_mechanism else ("PLAINTEXT", "SSL")
         try:
-            password = _revealed(self.password)
-            tokens = self.issuer and Tokens(self.issuer, self.username or "", password or "", self.request_timeout)
             return {
                 "client_id": "sfcd",
                 "request_timeout_ms": int(self.request_timeout * 1000),
@@ -56,8 +59,7 @@ class Cluster:
                 "ssl_context": self._tls_context() if self.tls else None,
                 "sasl_mechanism": self.sasl_mechanism or "PLAIN",
                 "sasl_plain_username": self.username,
-                "sasl_plain_password": password,
-                "sasl_oauth_token_provider": tokens,
+                "sasl_plain_password": _revealed(self.password),
             }
         except (OSError, ValueError) as error:
             cause = error if isinstance(error, OSError) else "a secret's file is not UTF-8"

@@ -1,6 +1,7 @@
 """A bare connection to one broker, made again whenever it is needed."""
 
 import asyncio
+from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, NamedTuple
 
@@ -33,7 +34,7 @@ class _Connection(AIOKafkaConnection):  # type: ignore[misc]
 
 
 class Line:
-    def __init__(self, cluster: Cluster, address: Address, options: dict[str, Any]) -> None:
+    def __init__(self, cluster: Cluster, address: Address, options: Callable[[], dict[str, Any]]) -> None:
         self._cluster, self._address, self._options = cluster, address, options
         self._connection: Any = None
         self._turn = asyncio.Lock()
@@ -59,7 +60,7 @@ class Line:
                     return await self._connection.send(request)
             if self._is_closed:
                 raise Unsettled(f"Kafka at {self._address} has left the cluster")
-            self._connection = _Connection(*self._address, **self._options)
+            self._connection = _Connection(*self._address, **self._options())
             await self._connection.connect()
             return await self._connection.send(request)
         except BaseException:

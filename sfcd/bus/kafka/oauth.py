@@ -4,7 +4,7 @@ import asyncio
 import ssl
 import time
 from base64 import b64encode
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import NamedTuple
 from urllib.parse import quote_plus
@@ -29,10 +29,8 @@ class Issuer(NamedTuple):
 
 
 class Tokens(AbstractTokenProvider):  # type: ignore[misc]
-    def __init__(self, issuer: Issuer, client: str, secret: str, timeout: float) -> None:
-        self._issuer, self._timeout = issuer, timeout
-        self._tls = ssl.create_default_context(cafile=issuer.ca_file)
-        self._login = "Basic " + b64encode(f"{quote_plus(client)}:{quote_plus(secret)}".encode()).decode()
+    def __init__(self, issuer: Issuer, client: str, secret: Callable[[], str | None], timeout: float) -> None:
+        self._issuer, self._client, self._secret, self._timeout = issuer, client, secret, timeout
         self._token, self._fresh_until = "", 0.0
         self._fetching = asyncio.Lock()
 
@@ -56,11 +54,16 @@ class Tokens(AbstractTokenProvider):  # type: ignore[misc]
 
         url, scope = self._issuer.url, self._issuer.scope
         form = {"grant_type": "client_credentials"} | ({"scope": scope} if scope else {})
-        headers = {"Authorization": self._login, "Accept": "application/json"}
+        try:
+            tls = ssl.create_default_context(cafile=self._issuer.ca_file)
+            login = b64encode(f"{quote_plus(self._client)}:{quote_plus(self._secret() or '')}".encode()).decode()
+        except OSError as error:
+            raise AccessDenied(f"the secret or authorities for {url} cannot be loaded: {error}") from None
+        headers = {"Authorization": f"Basic {login}", "Accept": "application/json"}
         try:
             async with (
                 aiohttp.ClientSession(timeout=aiohttp.ClientTimeout(self._timeout)) as session,
-                session.post(url, data=form, headers=headers, ssl=self._tls, allow_redirects=False) as response,
+                session.post(url, data=form, headers=headers, ssl=tls, allow_redirects=False) as response,
             ):
                 status, body = response.status, await response.read()
         except aiohttp.ClientConnectorCertificateError:
