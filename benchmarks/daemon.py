@@ -17,9 +17,11 @@ from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
 from benchmarks import networks
 from benchmarks.harness import measured, memory, percentile, targets
 from sfcd import api
+from tests.services.cluster import NODES, Cluster
 from tests.services.kafka import Broker
 from tests.support.bus import create_topic
 from tests.support.daemon import Site, eventually
+from tests.support.mix import Mix
 
 BARE = Path(__file__).with_name("bare.py")
 _EVENTS = 200_000
@@ -141,7 +143,7 @@ def kafka(inputs):
             lambda: (p99(broker, pace), p99(broker, pace, replans=True), p99(broker, pace, True))
         )
     return targets(
-        ("Events a second", f"{ours:,.0f} ({ours / bare:.2f}x)", f"bare loop: {bare:,.0f}", "0.5x", ours >= bare / 2),
+        ("Events a second", f"{ours:,.0f} ({ours / bare:.2f}x)", f"bare loop: {bare:,.0f}", "0.7x", ours >= 0.7 * bare),
         (
             f"p99 latency at {pace:,.0f} a second",
             f"{calm:.0f} ms ({calm / floor:.2f}x)",
@@ -186,11 +188,29 @@ def restart(inputs):
             ours <= 3 * bare,
         ),
         ("... memory, with its solver", f"{peak:.0f} MB", "", "500 MB", peak < 500),
-        ("Takeover after kill -9, worst of 3", f"{takeover:.1f} s", "", "15 s", takeover < 15),
+        ("Takeover after kill -9, worst of 3", f"{takeover:.1f} s", "", "10 s", takeover < 10),
     )
 
 
+def outage(inputs):
+    """Each node in turn, so that the active controller and the coordinators are among them."""
+    ways, rows = {"kill": "is killed", "freeze": "freezes", "cut_off": "is cut off"}, []
+    with (
+        Cluster(inputs.scratch) as cluster,
+        closing(Site(inputs.scratch, "outage", f"kafka://{cluster.address}")) as site,
+        Mix(site, cluster, seed=0).running(api.Settings().kafka_timeout) as mix,
+    ):
+        for way, words in ways.items():
+            for node in NODES:
+                mix.lose(way, node)
+                cluster.heal()
+            worst = max(seconds for *_, seconds in mix.survived[-len(NODES) :])
+            rows.append((f"Answers again after a broker {words}, worst of 3", f"{worst} s", "", "30 s", worst < 30))
+    return targets(*rows)
+
+
 def endurance(inputs):
+    """Each event has its own time. The memory of departures is full once 100,000 chains have left."""
     values, step = _roomy(1000), 20_000
     events, marks = api.traffic(api.load(values), 10**6), {}
     with _broker(inputs) as broker, _site(inputs, broker, 1000) as site:
@@ -199,6 +219,14 @@ def endurance(inputs):
             site.send(islice(events, step))
             eventually(lambda sent=sent: daemon.metric("sfcd_decisions_total") == sent, pause=0.2)
             marks[sent] = memory(daemon.process.pid)
-    early, late = marks[100_000], marks[10**6]
-    row = "Memory after a million events", f"{late:.0f} MB ({late / early:.2f}x)", f"after 100,000: {early:.0f} MB"
-    return targets((*row, "flat (1.1x)", late <= 1.1 * early))
+        assert not daemon.metric("sfcd_events_postdated_total")
+    late = marks[10**6]
+
+    def row(measure, count):
+        early = marks[count]
+        figures = f"{late:.0f} MB ({late / early:.2f}x)", f"after {count:,}: {early:.0f} MB"
+        return measure, *figures, "flat (1.1x)", late <= 1.1 * early
+
+    return targets(
+        row("Memory after a million events", 100_000), row("... from when departures have filled theirs", 220_000)
+    )

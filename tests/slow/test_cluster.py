@@ -205,4 +205,10 @@ def test_a_topic_that_one_broker_could_take_with_it_is_reported(cluster_site, cl
 
 
 def test_a_seeded_mix_of_faults_under_traffic(cluster_site, cluster):
-    Mix(cluster_site, cluster, MIX_SEED).run(MIX_ROUNDS)
+    with Mix(cluster_site, cluster, MIX_SEED).running() as mix:
+        try:
+            for _ in range(MIX_ROUNDS):
+                mix.round()
+        finally:
+            for kind, detail, seconds in mix.survived:
+                print(f"survived: {kind:24} {detail:9} {seconds:5} s")

@@ -24,29 +24,33 @@ class Mix:
     def __init__(self, site, cluster, seed):
         self._site, self._cluster, self._rng = site, cluster, random.Random(seed)
         self._followed = site.folder / "followed.jsonl"
+        #: Each fault's kind, its detail, and the seconds from its start until answers had caught up.
+        self.survived = []
 
-    def run(self, rounds):
-        """A round has each kind once. It prints each fault, and how long answers took to catch up with it."""
+    @contextmanager
+    def running(self, kafka_timeout=20):
+        """Traffic flows within it, and is audited afterwards. The timeout is the sender's."""
         site, address = self._site, self._cluster.address
         asyncio.run(create_topic(address, site.topic("events"), replicas=[[1, 2, 3], [2, 3, 1], [3, 1, 2]]))
         asyncio.run(create_topic(address, site.topic("state"), replicas=[NODES], cleanup_policy="compact", **_EAGER))
         self._daemons = [site.serve(busy_town()), site.launch().reaches("standby")]
         with self._follower():
-            with under_load(site, pause=0.5, kafka_timeout=20) as self._sent:
-                for _ in range(rounds):
-                    self._round()
+            with under_load(site, pause=0.5, kafka_timeout=kafka_timeout) as self._sent:
+                yield self
             committed = self._by_kcat("decisions")
             eventually(lambda: self._answered() >= len(committed))
         assert self._followed.read_bytes().splitlines() == committed
         assert list(map(json.loads, committed)) == site.read()
         assert not [line for daemon in site.daemons for line in daemon.logged("events ")]
 
-    def _round(self):
+    def round(self):
+        """Each kind once."""
         rng = self._rng
         faults = [self._roll, self._trim, self._compact, self._blink]
         nodes = rng.sample(NODES, 3)
         faults += (
-            partial(self._lose, way, node) for way, node in zip(("kill", "freeze", "cut_off"), nodes, strict=True)
+            partial(self._lose_and_more, way, node)
+            for way, node in zip(("kill", "freeze", "cut_off"), nodes, strict=True)
         )
         faults += (partial(self._hit, way, role) for way in ("kill", "freeze") for role in ("leader", "standby"))
         for fault in rng.sample(faults, len(faults)):
@@ -61,13 +65,17 @@ class Mix:
         yield
         enough = len(self._sent) + 1
         eventually(lambda: self._answered() >= enough, 150, 0.2)
-        print(f"survived: {kind:24} {detail:8} {time.monotonic() - start:5.1f} s", flush=True)
+        self.survived.append((kind, detail, round(time.monotonic() - start, 1)))
 
-    def _lose(self, way, node):
-        """For good, as far as sfcd can tell. Half the time its leader must then restore without that node."""
+    def lose(self, way, node):
+        """For good, as far as sfcd can tell."""
         with self._survived(f"{way} a node", f"node {node}"):
             getattr(self._cluster, way)(node)
             self._cluster.await_deposal(node)
+
+    def _lose_and_more(self, way, node):
+        """Half the time, a leader must then restore without that node."""
+        self.lose(way, node)
         if self._rng.random() < 0.5:
             self._hit(self._rng.choice(["kill", "freeze"]), "leader", "meanwhile")
 
