@@ -57,5 +57,5 @@ def command(
         writer.save(enlarged(given, {row: amount for row, amount, _ in advisory.additions}, advisory.placements), apply)
     if html:
         text.write(html, page.of_repair(given, advisory))
-    if advisory.unrepairable or any(case.unrepairable for case in advisory.contingencies or ()):
+    if advisory.unrepairable or advisory.losses:
         raise typer.Exit(common.Exit.LEFT_OUT)

@@ -1,13 +1,14 @@
+import json
+from pathlib import Path
+
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from benchmarks import networks
 from sfcd import api
-from sfcd.config.settings import overridden
-from sfcd.formats.messages.results import advisory_document
-from sfcd.offline import solving
 from tests.support.audit import audit_advisory
+from tests.support.daemon import sfcd
 from tests.support.scenarios import random_scenario, town, with_domains
 
 
@@ -17,9 +18,7 @@ def touches(placement, node):
 
 def survived(values, time_limit=60):
     """The advisory, once each failure is audited as an advisory of its own, and how many chains they lose."""
-    advisory = advisory_document(
-        solving.repair(api.load(values), overridden(repair_time_limit=time_limit), survive=True)
-    )
+    advisory = api.repair(api.load(values), time_limit=time_limit, survive="servers")
     audit_advisory(values, advisory)
     cases = advisory["contingencies"]
     assert [case["node"] for case in cases] == [server.id for server in api.load(values).network.servers]
@@ -70,3 +69,13 @@ def test_a_failure_also_hits_the_chains_that_cross_the_server():
 
 def test_with_no_time_each_server_still_has_a_true_case():
     survived(networks.scenario("m", networks.metro(), 100), time_limit=0.001)
+
+
+def test_the_command_applies_what_survives_and_exits_3_on_a_loss():
+    Path("full.json").write_text(json.dumps(town(demand=[{"chain": "web", "gateway": "gw1", "count": 6}])))
+    assert "The worst failures" in sfcd("repair", "full.json", "--survive", "servers", "--apply", "bigger.json").stdout
+    assert api.repair(api.load("bigger.json"), survive="servers")["status"] == "not_needed"
+    sfcd("repair", "full.json", "--survive", "servers", "--method", "cost-based", expect=2)
+    Path("tied.json").write_text(json.dumps(town(demand=[{"chain": "near", "gateway": "gw1", "count": 1}])))
+    advisory = json.loads(sfcd("repair", "tied.json", "--survive", "servers", "--json", expect=3).stdout)
+    assert (advisory["status"], "if e1 fails" in advisory["summary"]) == ("feasible", True)

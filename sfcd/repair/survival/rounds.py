@@ -23,7 +23,10 @@ _FIRST_PRICING_ROUNDS, _LATER_PRICING_ROUNDS = 30, 2
 def survive(given: Problem, market: Mapping[int, Offer], seed: int, deadline: Deadline, start: Counts) -> Advisory:
     """What to buy so that the demand fits, and still does when any one server fails and only the chains hit move."""
     solving = solving_time(given, deadline)
-    first = repair(given, market, Options(RepairMethod.ELASTIC, seed), solving.share(0.1), start)
+    first = repair(given, market, options := Options(RepairMethod.ELASTIC, seed), solving.share(0.1), start)
+    if not first.is_fullest and solving.remaining > 1:
+        # To place the demand comes before protecting it.
+        first = repair(given, market, options, solving.share(0.6), first.placements)
     problem = Problem(given.substrate, by_class(first.placements), given.free, costed=False, market=market)
     best = Survival(problem, outages(given.substrate), first.placements)
     _cover_all(best, {}, solving.moved(GRACE), None)

@@ -45,11 +45,12 @@ def optimise(
     if all_or_nothing and len(alone.problem.wanted) < len(problem.wanted):
         return Outcome(start)
     problem, best = alone.problem, greedy(alone, start, rng, deadline)
-    if problem.left_out(best) and has_time_to_load(deadline):
-        if fewest_left_out(alone, best, deadline.share(0.4 if all_or_nothing else 0.2), enough=1):
-            if all_or_nothing:
-                return Outcome(best)
-        elif _is_nearly_packed(problem, best, 0.03):
+    is_close = _is_nearly_packed(problem, best, 0.03)
+    if (is_close or (all_or_nothing and problem.left_out(best))) and has_time_to_load(deadline):
+        is_short = fewest_left_out(alone, best, deadline.share(0.4 if all_or_nothing else 0.2), enough=1)
+        if is_short and all_or_nothing:
+            return Outcome(best)
+        if is_close and not is_short:
             best = _packed_patiently(problem, best, rng, deadline.share(0.5))
     outcome = Outcome(best, _floor(alone, best), not problem.left_out(best))
     if (outcome.is_fullest and outcome.bound == problem.score(best).value) or not has_time_to_load(deadline):

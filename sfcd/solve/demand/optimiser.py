@@ -17,6 +17,7 @@ from sfcd.solve.demand.rounding import choose, dive, filled, near_best
 from sfcd.solve.problem import Counts, Problem, whole_bound
 
 _MIXED_COLUMNS = 600
+_FEW_CHAINS = 80
 _SECONDS_TO_BRANCH = 4
 _PROOF_COLUMNS = 4000
 #: The literal program is the last resort for a proof, up to this many variables.
@@ -93,8 +94,8 @@ class Optimiser:
         self._choose(50, deadline.share(0.1 if self.problem.market else 0.4))
 
     def branch(self, deadline: Deadline) -> None:
-        """The same program solved to its end, which is all or nothing."""
-        if not self.problem.market:
+        """The same program solved to its end, which is all or nothing. Neighbourhoods do as well on few chains."""
+        if not self.problem.market and sum(self.problem.wanted.values()) > _FEW_CHAINS:
             self._choose(None, deadline.share(0.5, _SECONDS_TO_BRANCH))
 
     def _choose(self, nodes: int | None, deadline: Deadline) -> None:
