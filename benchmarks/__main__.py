@@ -1,33 +1,24 @@
 """Runs the benchmarks, or the named ones, and prints their tables."""
 
 import argparse
-import re
 import tempfile
 from pathlib import Path
 
-from benchmarks import daemon, moves, paper, requests, solvers
+from benchmarks import daemon, grant, moves, paper, planner, requests, solvers
 from benchmarks.harness import Inputs
-from benchmarks.plots import PLOTS
+from benchmarks.pages import publish
 from sfcd.solve.backends.worker import calm_the_collector
 
-DOCS = Path(__file__).parents[1] / "docs"
 BENCHMARKS = {
     run.__name__: run
     for run in (
         *(solvers.planning, solvers.correction, solvers.dense, solvers.week),
+        *(planner.packing, planner.matrices, planner.classes, planner.overload, planner.survival, planner.limits),
         *(requests.requests, moves.rebalance, moves.room, moves.failures),
-        *(daemon.kafka, daemon.restart, daemon.endurance),
+        *(daemon.kafka, daemon.restart, daemon.endurance, grant.grant),
         *(paper.offline, paper.online, paper.repair),
     )
 }
-
-
-def publish(name, table):
-    page = DOCS / "benchmarks.md"
-    marked = rf"(?s)(?<=<!-- {name} -->\n).*?(?=<!-- end -->)"
-    page.write_text(re.sub(marked, lambda _: f"\n{table.markdown()}\n", page.read_text(), count=1))
-    if name in PLOTS:
-        PLOTS[name](table, DOCS / "img" / f"{name}.png")
 
 
 def main():

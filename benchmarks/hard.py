@@ -5,6 +5,7 @@ from collections import Counter
 from itertools import pairwise
 
 import networkx as nx
+import topohub
 
 from benchmarks import networks
 from sfcd import api
@@ -71,31 +72,48 @@ def access_network(hubs, leaves, seed=0):
     return nx.relabel_nodes(graph, "n{}".format)
 
 
-def traffic_matrix(graph, demands, spread=2.5, slack=0.02, seed=0):
-    """One chain a demand, pinned at both ends, with log-normal bandwidths.
-
-    Links that have an alternative are cut to the peak load of a balanced routing, so all fits and shortest paths don't.
-    """
+def traffic_matrix(graph, demands, spread=2.5, seed=0):
+    """Flows between random pairs, with log-normal bandwidths."""
     rng, names = random.Random(seed), sorted(graph)
     pairs = rng.sample([(a, b) for a in names for b in names if a != b], demands)
-    widths = [round(min(rng.lognormvariate(0, spread), 700), 3) + 0.001 for _ in pairs]
-    bridges = {frozenset(edge) for edge in nx.bridges(graph)}
-    core = nx.Graph(edge for edge in graph.edges if frozenset(edge) not in bridges)
-    hub = {node: nx.multi_source_dijkstra(graph, set(core), node)[1][0] for node in names}
-    load, scale = Counter(), sum(widths) / core.number_of_edges() / 6
-    for width, (a, b) in sorted(zip(widths, pairs, strict=True), reverse=True):
-        path = nx.bidirectional_dijkstra(core, hub[a], hub[b], lambda u, v, _: 2 ** (load[frozenset((u, v))] / scale))
-        load.update(dict.fromkeys(map(frozenset, pairwise(path[1])), width))
-    cut, ample = round(max(load.values()) * (1 + slack), 3), round(sum(widths) + 1)
-    links = [{"a": a, "b": b, "bandwidth_mbps": cut if core.has_edge(a, b) else ample} for a, b in graph.edges]
+    return _pinned(graph, {pair: min(rng.lognormvariate(0, spread), 700) for pair in pairs})
+
+
+def sndlib_matrix(name, unit=1):
+    """One of SNDlib's networks with its own traffic, of which `unit` is one Mbps."""
+    data = topohub.get(f"sndlib/{name}", use_names=True)
+    graph = nx.Graph((edge["source"], edge["target"]) for edge in data["edges"])
+    demands = data["graph"]["demands"]
+    return _pinned(graph, {(a, b): width / unit for a in demands for b, width in demands[a].items() if width})
+
+
+def hubs_of(graph):
+    """The network's mesh, and each node's way to it."""
+    mesh = nx.k_core(graph, 2)
+    return mesh, {node: path[::-1] for node, path in nx.multi_source_dijkstra_path(graph, set(mesh)).items()}
+
+
+def _pinned(graph, flows, slack=0.02):
+    """One chain a flow. The mesh is cut to the peak load of a balanced routing: all fits, and shortest paths don't."""
+    flows, (mesh, ways) = {pair: max(round(width, 3), 0.001) for pair, width in flows.items()}, hubs_of(graph)
+    load, scale = Counter(), sum(flows.values()) / mesh.number_of_edges() / 6
+
+    def weight(a, b, _):
+        return 2 ** (load[frozenset((a, b))] / scale)
+
+    for (a, b), width in sorted(flows.items(), key=lambda flow: -flow[1]):
+        _, path = nx.bidirectional_dijkstra(mesh, ways[a][-1], ways[b][-1], weight)
+        load.update(dict.fromkeys(map(frozenset, pairwise(path)), width))
+    cut, ample = round(max(load.values()) * (1 + slack), 3), round(sum(flows.values()) + 1)
+    links = [{"a": a, "b": b, "bandwidth_mbps": cut if mesh.has_edge(a, b) else ample} for a, b in graph.edges]
     chains = {
         f"d{i}": {
             "functions": {"s": {"only": [a]}, "t": {"only": [b]}},
-            "links": [{"from": "s", "to": "t", "bandwidth_mbps": round(width, 3)}],
+            "links": [{"from": "s", "to": "t", "bandwidth_mbps": width}],
         }
-        for i, (width, (a, b)) in enumerate(zip(widths, pairs, strict=True))
+        for i, ((a, b), width) in enumerate(flows.items())
     }
-    network = {"nodes": [{"id": name, "role": "core"} for name in names], "links": links}
+    network = {"nodes": [{"id": name, "role": "core"} for name in sorted(graph)], "links": links}
     return {
         "name": "matrix",
         "network": network,

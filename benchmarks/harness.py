@@ -8,7 +8,7 @@ import time
 from pathlib import Path
 from typing import NamedTuple
 
-from benchmarks import networks, workloads
+from benchmarks import hard, networks, workloads
 from sfcd import api
 
 _SCENARIOS = {
@@ -17,10 +17,23 @@ _SCENARIOS = {
     "region-3000": lambda: networks.scenario("region", networks.metro(56, 384, cities=10), 3000),
     "metro-online": workloads.table_three,
     "wx100": networks.waxman,
+    "pack-120": lambda: hard.bins(48),
+    "pack-1000": lambda: hard.bins(400),
+    "pack-3d-250": lambda: hard.vectors(62),
+    "pack-3d-500": lambda: hard.vectors(125),
+    "metro-300-snug": lambda: hard.snug(300),
+    "metro-300-tight": lambda: networks.scenario("metro", networks.metro(52, 250), 300),
+    "metro-300-over": lambda: networks.scenario("metro", networks.metro(36, 200), 300),
+    "germany50-120": lambda: networks.scenario("germany50", networks.backbone("sndlib/germany50", 20, 64, 400), 120),
+    "snd-brain": lambda: hard.sndlib_matrix("brain", 10**5),
+    "snd-germany50": lambda: hard.sndlib_matrix("germany50"),
+    "matrix-14000": lambda: hard.traffic_matrix(hard.access_network(16, 490), 14_311),
+    "matrix-140000": lambda: hard.traffic_matrix(hard.access_network(16, 490), 143_110),
 }
 _EVENTS = {
     "metro-online": lambda scenario: api.traffic(scenario, 10_000),
     "wx100": lambda _: networks.dense_requests(1000),
+    "wx100-busy": lambda _: networks.dense_requests(1000, rate=0.28),
 }
 
 
@@ -48,7 +61,8 @@ class Inputs:
     def path(self, name):
         if (self._given / f"{name}.json").exists():
             return self._given / f"{name}.json"
-        api.save(api.load(_SCENARIOS[name]()), path := self.scratch / f"{name}.json")
+        if not (path := self.scratch / f"{name}.json").exists():
+            api.save(api.load(_SCENARIOS[name]()), path)
         return path
 
     def scenario(self, name):
@@ -57,7 +71,7 @@ class Inputs:
     def events(self, name):
         if (path := self._given / f"{name}.events.jsonl").exists():
             return path.read_bytes().splitlines()
-        return [json.dumps(event).encode() for event in _EVENTS[name](self.scenario(name))]
+        return [json.dumps(event).encode() for event in _EVENTS[name](self.scenario(name.removesuffix("-busy")))]
 
 
 class Run(NamedTuple):
