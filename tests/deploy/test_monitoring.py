@@ -9,10 +9,10 @@ from urllib.parse import urlencode
 
 from ruamel.yaml import YAML
 
-from sfcd.grant.metrics import Metrics
 from tests.services.kafka import free_ports
 from tests.support.daemon import eventually, fetch
 from tests.support.generated import ROOT
+from tests.support.grant import Adapter, request, write_packages
 from tests.support.scenarios import arrival, town
 
 FILES = ROOT / "helm/sfcd/files"
@@ -39,9 +39,11 @@ def test_no_alert_mixes_namespaces():
     assert all(labels.startswith("cluster, namespace, job") for labels in groupings)
 
 
-def test_prometheus_scrapes_the_daemon_and_every_panel_has_data(sqlite_site, tool, tmp_path):
+def test_prometheus_scrapes_both_processes_and_every_panel_has_data(sqlite_site, tool, tmp_path):
     daemon, address = sqlite_site.serve(town(), advice_interval=0.1), f"127.0.0.1:{free_ports(1)[0]}"
-    config = (ROOT / "config/prometheus.yaml").read_text().replace("sfcd:9464", daemon.url.removeprefix("http://"))
+    adapter = Adapter(sqlite_site, write_packages(tmp_path / "packages")).settled()
+    targets = ", ".join(json.dumps(each.url.removeprefix("http://")) for each in (daemon, adapter))
+    config = (ROOT / "config/prometheus.yaml").read_text().replace('"sfcd:9464"', targets)
     Path("prometheus.yaml").write_text(config.replace("scrape_interval: 5s", "scrape_interval: 300ms"))
     shutil.copy(FILES / "alerts.yaml", tmp_path)
 
@@ -51,6 +53,7 @@ def test_prometheus_scrapes_the_daemon_and_every_panel_has_data(sqlite_site, too
         assert status != 400, body
         return status == 200 and [s["value"][1] for s in json.loads(body)["data"]["result"] if s["value"][1] != "NaN"]
 
+    panels = [panel for panel in json.loads((FILES / "dashboard.json").read_text())["panels"] if "targets" in panel]
     command = [tool("prometheus"), "--config.file=prometheus.yaml", f"--web.listen-address={address}"]
     with subprocess.Popen([*command, "--storage.tsdb.path=data", "--log.level=error"]) as prometheus:
         try:
@@ -59,16 +62,15 @@ def test_prometheus_scrapes_the_daemon_and_every_panel_has_data(sqlite_site, too
             eventually(lambda: values("sfcd_advice_open") == ["1"])
             assert daemon.api("risk")["failures"][0]["lost"]
             eventually(lambda: values("sfcd_risk_chains_lost"))
-            panels = [
-                panel for panel in json.loads((FILES / "dashboard.json").read_text())["panels"] if "targets" in panel
-            ]
-            answers = {target["expr"]: values(target["expr"]) for panel in panels for target in panel["targets"]}
-            assert [query for query, answer in answers.items() if not answer] == []
             assert abs(float(values(panels[0]["targets"][0]["expr"])[0]) - 0.4) < 0.01
+            assert adapter.grant(request("vnf", "INSTANTIATE", ["filter"])).status == 403
+            queries = [target["expr"] for panel in panels for target in panel["targets"]]
+            eventually(lambda: all(values(query) for query in queries if "sfcd_grant" in query))
+            assert [query for query in queries if not values(query)] == []
             named = {name for rule in RULES for name in re.findall(r"sfcd_\w+", rule["expr"])}
-            of_grants = set(re.findall(r"(?m)^sfcd_\w+", Metrics().exposition().decode()))
-            assert [name for name in named - of_grants if not values(name)] == []
+            assert [name for name in named if not values(name)] == []
         finally:
             prometheus.kill()
-    lint = subprocess.run([tool("promtool"), "check", "metrics"], input=daemon.get("/metrics")[1], text=True)
-    assert lint.returncode == 0
+    for process in (daemon, adapter):
+        lint = subprocess.run([tool("promtool"), "check", "metrics"], input=process.get("/metrics")[1], text=True)
+        assert lint.returncode == 0
