@@ -15,7 +15,7 @@ BENCHMARKS = {
         *(solvers.planning, solvers.correction, solvers.dense, solvers.week),
         *(planner.packing, planner.matrices, planner.classes, planner.overload, planner.survival, planner.limits),
         *(requests.requests, moves.rebalance, moves.room, moves.failures),
-        *(daemon.kafka, daemon.restart, daemon.endurance, grant.grant),
+        *(daemon.kafka, daemon.restart, daemon.outage, daemon.endurance, grant.grant),
         *(paper.offline, paper.online, paper.repair),
     )
 }
