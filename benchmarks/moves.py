@@ -78,10 +78,11 @@ def rebalance(inputs):
     return targets(*rows, ("p99 latency during a rebalance", *figures, "2x", busy <= 2 * calm))
 
 
-def room(_inputs):
+def room(inputs):
     rows = []
-    for name, make in _NETWORKS.items():
-        events, runs = live.traffic(scenario := make(), 10_000), []
+    scenarios = {name: json.loads(inputs.path(name).read_text()) for name in ("metro-300-tight", "germany50-120")}
+    for name, scenario in (scenarios | {f"nearly full {name}": make() for name, make in _NETWORKS.items()}).items():
+        events, runs = live.traffic(scenario, 10_000), []
         for moves in (2, 0):
             start, settings = time.perf_counter(), api.Settings(room_moves=moves)
             counts = Counter(decision["type"] for decision in api.replay(api.load(scenario), events, settings))
