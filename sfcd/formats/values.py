@@ -138,6 +138,17 @@ def _without_nulls(value: object) -> object:
     return {key: item for key, item in value.items() if item is not None} if isinstance(value, dict) else value
 
 
+def sparse(shape: type) -> BeforeValidator:
+    """As `SPARSE`, but a key that the shape lacks stays, and so is refused."""
+
+    def without_nulls(value: object) -> object:
+        if not isinstance(value, dict):
+            return value
+        return {key: item for key, item in value.items() if item is not None or key not in shape.__annotations__}
+
+    return BeforeValidator(without_nulls)
+
+
 def _by(check: Callable[[Any], Any], **schema: object) -> tuple[PlainValidator, WithJsonSchema]:
     return PlainValidator(check), WithJsonSchema(schema)
 

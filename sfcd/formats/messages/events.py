@@ -33,7 +33,7 @@ from sfcd.formats import limits
 from sfcd.formats.complaints import Complaint, Subject, complaints
 from sfcd.formats.messages.spec import TYPES, EventMessage, GroupRule, RulesSpec, rules_from
 from sfcd.formats.scenario.chains import read_chain
-from sfcd.formats.values import SPARSE, spelling
+from sfcd.formats.values import sparse, spelling
 from sfcd.model.chain import Chain
 from sfcd.model.names import hint, quoted
 from sfcd.model.network import link_key
@@ -44,7 +44,7 @@ _ROUTE = itemgetter("from", "to", "path")
 _ID = re.compile(rb'"id"\s*:\s*("(?:[^"\\]|\\.){1,%d}")' % limits.ID_CHARACTERS)
 
 _validate = TypeAdapter(EventMessage).validator.validate_json
-_RULES: TypeAdapter[RulesSpec] = TypeAdapter(Annotated[RulesSpec, SPARSE])
+_RULES: TypeAdapter[RulesSpec] = TypeAdapter(Annotated[RulesSpec, sparse(RulesSpec)])
 
 
 class _Fault(ValueError):

@@ -7,7 +7,7 @@ from typing_extensions import TypedDict
 
 from sfcd.formats import limits
 from sfcd.formats.scenario.spec import ChainSpec
-from sfcd.formats.values import SPARSE, Count, Name, Priority, Time
+from sfcd.formats.values import Count, Name, Priority, Time, sparse
 from sfcd.model.rules import NO_RULES, Membership, Rules
 
 Id = Annotated[str, StringConstraints(min_length=1, max_length=limits.ID_CHARACTERS)]
@@ -42,7 +42,7 @@ class RulesSpec(TypedDict, total=False):
     """They stay with the chain through moves and restarts."""
 
     avoid: Annotated[list[Name], Field(max_length=limits.AVOIDED, description="Servers that host none of it.")]
-    group: Annotated[GroupRule, SPARSE]
+    group: Annotated[GroupRule, sparse(GroupRule)]
     priority: Annotated[Priority, Field(description="It may displace chains of a lower one.")]
     movable: Annotated[StrictBool, Field(description="If false, it moves only for a failure or a drain.")]
 
