@@ -51,6 +51,10 @@ class Replay:
         self.decisions.update(tally(decided))
         return written
 
+    def catch_up(self) -> None:
+        if self.engine.needs_replan:
+            self._replan(self._now or 0)
+
     def _keep_time(self, event: Event) -> None:
         if (stated := event.time) is None:
             return

@@ -29,4 +29,6 @@ def _replayed(scenario: Scenario, batches: Iterable[Iterable[bytes]], settings: 
     replay = Replay(scenario, settings)
     for lines in batches:
         replay.answer(lines)
+    # The next event would find the plan that the last one asked for, and its slots may hold capacity.
+    replay.catch_up()
     return replay.engine

@@ -7,6 +7,9 @@ import pytest
 from benchmarks import live
 from sfcd import api
 from tests.support.orchestrator import Orchestrator
+from tests.support.scenarios import arrival, town
+
+GUARANTEED = {"chain": "near", "gateway": "gw2", "count": 1, "guaranteed": 1}
 
 
 @pytest.fixture(scope="module")
@@ -52,3 +55,12 @@ def test_room_saves_chains_that_the_worst_failure_would_lose_as_the_risk_foretol
     )
     assert (without["lost"] + without["moved"], without["lost"]) == (worst["hit"], worst["lost"])
     assert with_room["lost"] < without["lost"]
+
+
+def test_the_risk_counts_the_plan_that_the_last_event_asked_for():
+    scenario = api.load(town(cpu={"e1": 2, "e2": 2, "c1": 0}, demand=[GUARANTEED]))
+    adopted = arrival("a", type="adopt", placement={"hosts": {"fw": "e1"}})
+    events = [{"type": "node_down", "node": "e2"}, adopted, {"type": "node_up", "node": "e2"}]
+    foretold = next(each for each in api.risk(scenario, events)["failures"] if each.get("node") == "e1")
+    decisions = api.replay(scenario, [*events, {"type": "node_down", "node": "e1"}])
+    assert foretold["lost"] == sum(decision["type"] == "lost" for decision in decisions) == 1
