@@ -6,7 +6,7 @@ user, so it can come at any moment, with nothing to reconcile.
 """
 
 from collections import Counter
-from collections.abc import Callable, Container, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Container, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
@@ -121,15 +121,6 @@ class Books:
                 if row in spare:
                     spare[row] -= amount * (other.slots.guaranteed - other.seated)
         return min(spare.values()) < 0
-
-    def free_for(self, chain: Live, closed: Iterable[int] = ()) -> list[int]:
-        """What a live chain may use: all that it has, even of an overfull row, and what is free unless `closed`."""
-        free = list(self.ledger.free)
-        for row in closed:
-            free[row] = min(free[row], 0)
-        for row, amount in self.bookings[chain.placement].usage:
-            free[row] = max(free[row], 0) + amount
-        return free
 
     def admit(
         self,

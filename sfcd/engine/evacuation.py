@@ -2,7 +2,8 @@
 
 They are first tried one by one, the highest priority and then the oldest first, each keeping what hosts it can.
 Where that leaves some without room, it is taken back, and they are placed all together; and then once more, with
-others giving way to those that are still left. The first outcome that loses least stands.
+others giving way to those that are still left. That may seat a chain where a higher one could have displaced its way
+in, so last they go one by one again, with others giving way. The outcome that loses least, then moves least, stands.
 
 A chain keeps what it has until its own turn, so the decisions are safe to carry out in order.
 """
@@ -54,11 +55,15 @@ def evacuate(core: Core, hit: Sequence[str], outage: Outage) -> list[Decision]:
             return singly.decisions
         undo()
         plan = _joint_plan(core, chains, singly.failed.keys() - crowded, singly.taken, outage, deadline.share(0.6))
-        could_give_way = bool(books.roster.movable or books.roster.ranked.levels)
-        for may_ask_others in [False] * bool(plan) + [True] * could_give_way:
-            if best.harm:
-                attempt = _Attempt(core, chains, outage, deadline, may_ask_others).run(plan or singly.taken)
-                best = min(best, attempt, key=lambda each: each.harm)
+        start, has_priorities = plan or singly.taken, bool(books.roster.ranked.levels)
+        for is_worth_it, may_ask_others, planned in (
+            (plan, False, start),
+            (books.roster.movable or has_priorities, True, start),
+            (start and has_priorities, True, {}),
+        ):
+            if is_worth_it and best.harm:
+                attempt = _Attempt(core, chains, outage, deadline, may_ask_others).run(planned)
+                best = min(best, attempt, key=lambda each: (each.harm, len(each.decisions)))
                 undo()
     for decision in best.decisions:
         assert decision.id is not None
@@ -165,7 +170,7 @@ class _Attempt:
             answer = self._answers[key] = self._search(claim)
         if isinstance(answer, Placement):
             self._move(chain_id, answer)
-        elif answer.reason in SHORT_OF_ROOM and self._may_ask_others and self._ask_others(chain_id, claim):
+        elif self._ask_others(chain_id, claim, answer):
             del self._answers[key]
         if not self._deadline.passed:
             self._follow_the_plan()
@@ -174,11 +179,10 @@ class _Attempt:
         chain, claim, books = self._waiting[chain_id], self._claim(chain_id), self._core.books
         answer = self._answers[key := (chain.placement, chain.rules)]
         if isinstance(answer, Rejection):
-            # Each loss frees room for the next. Searching again after 1, 2, 4... keeps thousands of them quick.
+            # Each loss frees room, or a group's domain. Searching again after 1, 2, 4... keeps thousands of them quick.
             self._refusals[key] += 1
-            is_due = (
-                self._refusals[key].bit_count() == 1 and answer.reason in SHORT_OF_ROOM and not self._deadline.passed
-            )
+            may_change = answer.reason in SHORT_OF_ROOM or chain.rules.group is not None
+            is_due = may_change and self._refusals[key].bit_count() == 1 and not self._deadline.passed
         else:
             is_due = not holds(claim, answer)
         if is_due:
@@ -187,6 +191,8 @@ class _Attempt:
             answer = books.idle_slot(chain.placement.chain_class, claim.request) or answer
         if isinstance(answer, Placement):
             self._move(chain_id, answer)
+        elif is_due and self._ask_others(chain_id, claim, answer):
+            del self._refusals[key]
         else:
             self._planned.pop(chain_id, None)
             self._lost.append(_rank(self._core, self._waiting.pop(chain_id)))
@@ -211,7 +217,9 @@ class _Attempt:
                 return quick
         return correct(self._core, claim, self._deadline.share(0.3, self._core.policy.online_time_limit))
 
-    def _ask_others(self, chain_id: str, claim: Claim) -> bool:
+    def _ask_others(self, chain_id: str, claim: Claim, why: Rejection) -> bool:
+        if not self._may_ask_others or why.reason not in SHORT_OF_ROOM:
+            return False
         core, spared = self._core, self._waiting.keys() | self.failed.keys() & self._core.books.live.keys()
         with self._keeping_the_plans_room(chain_id):
             way = make_room(core, chain_id, claim, spared, self._deadline)

@@ -10,7 +10,7 @@ from sfcd.engine.core import Core
 from sfcd.engine.events import Decision, moved
 from sfcd.engine.placing import Claim, checked, claim_of
 from sfcd.engine.state import Live
-from sfcd.model.placement import Placement, Usage
+from sfcd.model.placement import Placement
 from sfcd.solve.backends.deadline import Deadline
 from sfcd.solve.chain.request import Request
 from sfcd.solve.moves.cohorts import Cohort, Cohorts
@@ -42,9 +42,8 @@ def make_room(core: Core, chain_id: str, claim: Claim, spared: Set[str], deadlin
     def request_of(cohort: Cohort) -> Request:
         return roster.request(cohort.placement.chain_class, cohort.rules, cohort.placement, cohort.rules)
 
-    own, free = _usage(core, chain_id), books.ledger.free
     maker = RoomMaker(substrate, roster.movable, request_of, _in(core, roster.movable, spared), deadline)
-    room = maker.room_for(claim.request, claim.rules.group, plus(free, own), free, core.policy.room_moves)
+    room = maker.room_for(claim.seeker, claim.rules.group, books.ledger.free, core.policy.room_moves)
     if not room or not all(map(is_storable, [room.placement, *(after for _, after in room.ejections)])):
         return None
     decisions, spared = [], set(spared)
@@ -54,7 +53,7 @@ def make_room(core: Core, chain_id: str, claim: Claim, spared: Set[str], deadlin
         books.move(other, after, with_slot=True)
         spared.add(other)
         decisions.append(moved(other, after, "room", chain_id))
-    checked(claim._replace(free=plus(free, own)), room.placement)
+    checked(claim.within(books.ledger.free), room.placement)
     return Way(decisions, room.placement)
 
 
@@ -64,13 +63,13 @@ def preempt(core: Core, chain_id: str, claim: Claim, spared: Set[str], deadline:
         return None
     # A slot that is held on capacity in use is no debt that the victims should pay.
     free = [min(max(free, 0), free + held) for free, held in zip(ledger.free, ledger.held, strict=True)]
-    free, staying = plus(free, _usage(core, chain_id)), _guaranteed(core) | _in(core, ranked, spared)
-    found = Displacer(core.catalog.substrate, ranked, free, staying, deadline).displace(claim.request, priority)
+    staying = _guaranteed(core) | _in(core, ranked, spared)
+    found = Displacer(claim.seeker, ranked, free, staying, deadline).displace(priority)
     if not found or not is_storable(found.placement):
         return None
     for cohort, chains in found.victims.items():
         free = plus(free, cohort.usage, chains)
-    checked(claim._replace(free=free), found.placement)
+    checked(claim.within(free), found.placement)
     return _displace(core, chain_id, found, spared)
 
 
@@ -93,11 +92,6 @@ def _displace(core: Core, chain_id: str, found: Displacement, spared: Container[
     ranks = sorted((c.level, i) for c, chains in found.victims.items() for i in islice(_newest(c, spared), chains))
     decisions = [Decision("preempted", victim, notes={"for": chain_id}) for _, victim in ranks]
     return Way(decisions, found.placement, [core.books.release(victim) for _, victim in ranks])
-
-
-def _usage(core: Core, chain_id: str) -> Usage:
-    live = core.books.live.get(chain_id)
-    return core.books.bookings[live.placement].usage if live else ()
 
 
 def _in(core: Core, cohorts: Cohorts, ids: Iterable[str]) -> Counter[Cohort]:

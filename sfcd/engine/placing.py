@@ -17,7 +17,7 @@ from sfcd.solve.backends.deadline import Deadline
 from sfcd.solve.chain.diagnose import RULED_OUT
 from sfcd.solve.chain.request import Request
 from sfcd.solve.chain.substrate import Substrate
-from sfcd.solve.moves.shortfall import shortfall
+from sfcd.solve.moves.shortfall import Seeker, shortfall
 from sfcd.solve.online import Corrector, Online, compacted
 
 #: What more room might cure.
@@ -33,11 +33,22 @@ _MOST_NAMED = 4
 class Claim(NamedTuple):
     """A chain that wants a place, with all that it may use."""
 
-    request: Request
+    seeker: Seeker
     rules: Rules
-    substrate: Substrate
     #: By row. It counts what the chain has already.
     free: Sequence[int]
+
+    @property
+    def request(self) -> Request:
+        return self.seeker.request
+
+    @property
+    def substrate(self) -> Substrate:
+        return self.seeker.substrate
+
+    def within(self, free: Sequence[int]) -> "Claim":
+        """The same claim, if this much were free beside what the chain has."""
+        return self._replace(free=self.seeker.usable(free))
 
 
 def claim_of(
@@ -46,10 +57,11 @@ def claim_of(
     """A `live` chain keeps what hosts it can. It may stay on what is drained, unless it is `leaving` that."""
     catalog, books = core.catalog, core.books
     if live is None:
-        return Claim(books.roster.request(chain_class, rules), rules, catalog.substrate, books.ledger.free)
+        return Claim(Seeker(books.roster.request(chain_class, rules), catalog.substrate), rules, books.ledger.free)
     kept = (catalog.drained & live.placement.elements()) - {leaving} if catalog.drained else frozenset()
     request = books.roster.request(chain_class, rules, live.placement, live.rules)
-    return Claim(request, rules, catalog.substrate_with(kept), books.free_for(live, catalog.rows_of(kept)))
+    seeker = Seeker(request, catalog.substrate_with(kept), books.bookings[live.placement].usage, catalog.rows_of(kept))
+    return Claim(seeker, rules, seeker.usable(books.ledger.free))
 
 
 def time_limit(core: Core) -> Deadline:

@@ -51,7 +51,8 @@ def _make(core: Core, moves: Sequence[Move]) -> Iterator[tuple[str, Move]]:
     for move in moves:
         if ids := chains.get((move.before, move.rules)):
             claim = claim_of(core, move.before.chain_class, move.rules, books.live[ids[-1]])
-            if holds(claim._replace(substrate=core.catalog.substrate), move.after) and is_storable(move.after):
+            claim = claim._replace(seeker=claim.seeker._replace(substrate=core.catalog.substrate))
+            if holds(claim, move.after) and is_storable(move.after):
                 books.move(chain_id := ids.pop(), move.after, with_slot=True)
                 chains.setdefault((move.after, move.rules), []).append(chain_id)
                 yield chain_id, move

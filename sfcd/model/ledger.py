@@ -41,6 +41,10 @@ class Ledger:
         """Whether it fits beside the live chains, counting held capacity as there to take."""
         return all(self.free[row] + self.held[row] >= amount for row, amount in usage)
 
+    def owes(self, usage: Usage) -> bool:
+        """Whether more is taken and held of any of its rows than there is."""
+        return any(self.free[row] < 0 for row, _ in usage)
+
     def overfull(self, usage: Usage) -> dict[int, int]:
         """Those of its rows on which live chains take more than there is, and by how much."""
         free, held = self.free, self.held

@@ -28,6 +28,7 @@ THROUGH = {
     "links": [{"from": "gateway", "to": "x", "bandwidth_mbps": 10}, {"from": "y", "to": "egress"}],
     "apart": [{"functions": ["x", "y"], "by": "zone"}],
 }
+EXOTIC = town()["chains"]["web"] | {"functions": {"fw": {"resources": {"cpu": 1, "gpu": 1}}}}
 BIGGER_WEB = town()["chains"]["web"] | {"functions": {"fw": {"resources": {"cpu": 3}}}}
 DEMAND = [
     {"chain": "web", "gateway": "gw1", "count": 3, "guaranteed": 1},
@@ -36,7 +37,7 @@ DEMAND = [
 ]
 
 servers, gateways = st.sampled_from(["e1", "e2", "c1"]), st.sampled_from(["gw1", "gw2"])
-chains = st.sampled_from(["web", "web", "near", "near", "pair", INLINE, THROUGH])
+chains = st.sampled_from([*["web", "near"] * 4, "pair", "pair", INLINE, INLINE, THROUGH, THROUGH, EXOTIC])
 groups = st.fixed_dictionaries({"name": st.sampled_from("gh")}, optional={"apart_by": st.just("zone")})
 rules = st.fixed_dictionaries(
     {},

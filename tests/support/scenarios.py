@@ -46,11 +46,11 @@ _TOWN = {
 }
 
 
-def town(cpu=None, without=(), zones=None, **parts):
+def town(cpu=None, without=(), zones=None, memory=None, **parts):
     """Two gateways, each beside an edge server, and a core server far from both. Each server has 4 cpu.
 
     gw1 - r1 - e1        `cpu` resizes servers by id, or all of them. `without` removes nodes.
-          |  > c1
+          |  > c1          `memory` gives each server that much.
     gw2 - r2 - e2        `zones` gives servers that label, by id.
     """
     scenario = copy.deepcopy(_TOWN)
@@ -61,6 +61,8 @@ def town(cpu=None, without=(), zones=None, **parts):
     for node in network["nodes"]:
         if node["id"] in (zones or ()):
             node["labels"] = node.get("labels", {}) | {"zone": zones[node["id"]]}
+        if memory is not None and "resources" in node:
+            node["resources"]["memory_gb"] = memory
         if cpu is not None and "resources" in node:
             node["resources"]["cpu"] = cpu.get(node["id"], 4) if isinstance(cpu, dict) else cpu
     return scenario

@@ -16,7 +16,7 @@ from sfcd.solve.backends.deadline import Deadline, OutOfTime
 from sfcd.solve.chain.request import Request
 from sfcd.solve.chain.substrate import Substrate
 from sfcd.solve.moves.cohorts import Cohort, Cohorts
-from sfcd.solve.moves.shortfall import fit, near_fits, plus, shortfall
+from sfcd.solve.moves.shortfall import Seeker, plus, shortfall, unmet
 
 _TARGETS = 6
 _EJECTED = 6
@@ -49,14 +49,11 @@ class RoomMaker:
         self._substrate, self._movable, self._request_of, self._deadline = substrate, movable, request_of, deadline
         self._spared, self._searches = Counter(spared), 0
 
-    def room_for(
-        self, request: Request, group: Membership | None, own: Sequence[int], free: Sequence[int], most: int
-    ) -> Room | None:
-        """The chain may use `own`, which is what is `free` and what it has already."""
+    def room_for(self, seeker: Seeker, group: Membership | None, free: Sequence[int], most: int) -> Room | None:
         try:
             for moves in range(1, min(most, _MOST_MOVES) + 1):
                 self._searches = _SEARCHES * moves
-                if room := self._place(request, own, free, moves, _names(group)):
+                if room := self._place(seeker, free, free, moves, _names(group)):
                     return room
         except OutOfTime:
             pass
@@ -65,23 +62,22 @@ class RoomMaker:
     def clear(
         self, usage: Usage, group: Membership | None, own: Sequence[int], free: Sequence[int], moves: int
     ) -> list[Ejection] | None:
-        """The same, for one placement. Raises OutOfTime."""
+        """The same, for one placement of a chain that may use `own`. Raises OutOfTime."""
         self._searches = _SEARCHES
         return self._relieve(usage, own, free, moves, _names(group))
 
     def _place(
-        self, request: Request, own: Sequence[int], free: Sequence[int], moves: int, groups: frozenset[str]
+        self, seeker: Seeker, own: Sequence[int], free: Sequence[int], moves: int, groups: frozenset[str]
     ) -> Room | None:
         within = self._movable.freed(own, self._movable.levels)
         # Servers first: to weigh the links that are short takes new paths, which is ten times the work.
         links = len(self._substrate.network.links)
         relaxed = [*own[:links], *within[links:]], [*within[:links], *own[links:]], within
-        targets = (near_fits(self._substrate, request, own, each, self._deadline) for each in relaxed)
+        targets = (seeker.near_fits(own, each, self._deadline) for each in relaxed)
         for target in islice(chain.from_iterable(targets), _TARGETS):
             if not self._may_search():
                 break
-            usage = target.usage(self._substrate.network)
-            ejections = self._relieve(usage, own, free, moves, groups)
+            ejections = self._relieve(seeker.needs(target), own, free, moves, groups)
             if ejections is not None:
                 return Room(ejections, target)
         return None
@@ -95,15 +91,15 @@ class RoomMaker:
         # An ejected chain must fit now, and leave alone what the chain will need.
         spare = list(map(min, free, plus(own, usage, -1)))
         for cohort in self._in_the_way(short, moves, groups):
-            request, theirs = self._request_of(cohort), plus(spare, cohort.usage)
+            ejected, theirs = Seeker(self._request_of(cohort), self._substrate), plus(spare, cohort.usage)
             involved = groups | _names(cohort.rules.group)
             if not self._may_search():
                 break
             self._spared[cohort] += 1
-            after = fit(self._substrate, request, theirs, self._deadline)
+            after = ejected.fit(theirs, self._deadline)
             room = Room([], after) if after else None
-            if not room and moves > 1 and _left(short, cohort) == 0:
-                room = self._place(request, theirs, free, moves - 1, involved)
+            if not room and moves > 1 and not unmet(short, cohort.usage):
+                room = self._place(ejected, theirs, free, moves - 1, involved)
             self._spared[cohort] -= 1
             if room:
                 first = [*room.ejections, Ejection(cohort, room.placement)]
@@ -135,10 +131,12 @@ class RoomMaker:
             for cohort in (self._movable.by_row.get(max(short), ()) if moves else ())
             if len(cohort.members) > self._spared[cohort]
             and groups.isdisjoint(_names(cohort.rules.group))
-            and (moves > 1 or not _left(short, cohort))
+            and (moves > 1 or not unmet(short, cohort.usage))
         ]
         row = max(short)
-        return iter(nsmallest(_EJECTED, cohorts, key=lambda c: (_left(short, c), dict(c.usage)[row], c.members[0])))
+        return iter(
+            nsmallest(_EJECTED, cohorts, key=lambda c: (unmet(short, c.usage), dict(c.usage)[row], c.members[0]))
+        )
 
     def _may_search(self) -> bool:
         self._searches -= 1
@@ -147,9 +145,3 @@ class RoomMaker:
 
 def _names(group: Membership | None) -> frozenset[str]:
     return frozenset([group.name] if group else [])
-
-
-def _left(short: dict[int, int], cohort: Cohort) -> float:
-    """The shares of the shortfall that would remain without one of the cohort."""
-    usage = dict(cohort.usage)
-    return sum(max(0, 1 - usage.get(row, 0) / amount) for row, amount in short.items())

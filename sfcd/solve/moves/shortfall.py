@@ -1,7 +1,8 @@
 """Places that a chain could have if others gave way, and the sums that go with them."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,6 +17,45 @@ from sfcd.solve.chain.substrate import Substrate
 _STEPS = 1500
 #: A server or link that is short weighs this many hops, and as much again for the share that it lacks.
 _SHORT = 50
+
+
+class Seeker(NamedTuple):
+    """A chain that wants a place. A live one may keep all that it `has`, even of a row that is overfull or `closed`."""
+
+    request: Request
+    substrate: Substrate
+    has: Usage = ()
+    closed: Sequence[int] = ()
+
+    def usable(self, free: Sequence[int]) -> Sequence[int]:
+        if not self.has and not self.closed:
+            return free
+        free = list(free)
+        for row in self.closed:
+            free[row] = min(free[row], 0)
+        for row, amount in self.has:
+            free[row] = max(free[row], 0) + amount
+        return free
+
+    def needs(self, placement: Placement) -> Usage:
+        """Beyond what it has."""
+        has, usage = dict(self.has), placement.usage(self.substrate.network)
+        return tuple((row, amount - has.get(row, 0)) for row, amount in usage if amount > has.get(row, 0))
+
+    def fit(self, free: Sequence[int], deadline: Deadline) -> Placement | None:
+        return fit(self.substrate, self.request, self.usable(free), deadline)
+
+    def near_fits(self, free: Sequence[int], within: Sequence[int], deadline: Deadline) -> Iterator[Placement]:
+        """Placements that fit `within`, by how little they lack of what is `free`. Each lacks it somewhere new."""
+        substrate, request, free, within = self.substrate, self.request, self.usable(free), list(self.usable(within))
+        pricing = _by_shortfall(substrate, request, free, within, deadline)
+        while pricing and (placement := fit(substrate, request, within, deadline, pricing)):
+            yield placement
+            usage = dict(placement.usage(substrate.network))
+            if not (short := shortfall(tuple(usage.items()), free)):
+                return
+            worst = max(short, key=lambda row: short[row] / usage[row])
+            within[worst] = usage[worst] - 1
 
 
 def plus(free: Sequence[int], usage: Usage, chains: int = 1) -> list[int]:
@@ -41,18 +81,10 @@ def fit(
     return construct(candidates, substrate, residual, deadline)
 
 
-def near_fits(
-    substrate: Substrate, request: Request, free: Sequence[int], within: Sequence[int], deadline: Deadline
-) -> Iterator[Placement]:
-    """Placements that fit `within`, by how little they lack of what is `free`. Each lacks it somewhere new."""
-    pricing, within = _by_shortfall(substrate, request, free, within, deadline), list(within)
-    while pricing and (placement := fit(substrate, request, within, deadline, pricing)):
-        yield placement
-        usage = dict(placement.usage(substrate.network))
-        if not (short := shortfall(tuple(usage.items()), free)):
-            return
-        worst = max(short, key=lambda row: short[row] / usage[row])
-        within[worst] = usage[worst] - 1
+def unmet(short: Mapping[int, int], usage: Usage) -> float:
+    """The shares of a shortfall that would remain if this much came free."""
+    freed = dict(usage)
+    return sum(max(0, 1 - freed.get(row, 0) / amount) for row, amount in short.items() if amount > 0)
 
 
 def _by_shortfall(

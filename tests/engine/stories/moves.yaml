@@ -150,3 +150,14 @@ and where they would not:
     - {arrive: b near, then: {type: placed}}
     - {arrive: c near, then: {reason: no_capacity}}
     - {wait: 5, then: {cost: 2, moves_instead: null}}
+
+room is made for a chain that keeps what it has on a drained and overfull server:
+  policy: {room_moves: 1}
+  town:
+    cpu: {e1: 1, e2: 2}
+    chains: {split: {functions: {fw: {resources: {cpu: 2}, only: [e1]}, more: {resources: {cpu: 2}, only: [e2]}}}}
+  steps:
+    - {adopt: a e1 near, then: {type: placed}}
+    - {adopt: b e2, then: {type: placed}}
+    - {send: {type: drain, node: e1}, then: {remaining: [a]}}
+    - {update: a, with: {chain: split}, then: [{id: b, cause: room, hosts: {fw: c1}}, {type: updated}]}

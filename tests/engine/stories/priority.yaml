@@ -83,3 +83,64 @@ a chain that a failure hit displaces a lower one that it spared:
     - {send: {type: drain, node: e1}, then: {remaining: [top]}}
     - send: {type: node_down, node: e1}
       then: [{type: preempted, id: low, for: top}, {type: moved, id: top, cause: failure}, {type: applied}]
+
+after a failure a lower chain does not take the room that a higher one could displace its way into:
+  town: {cpu: {e1: 6, e2: 4, c1: 0}, chains: &sized {
+    one: {functions: {fw: {resources: {cpu: 1}}}},
+    three: {functions: {fw: {resources: {cpu: 3}}}},
+    four: {functions: {fw: {resources: {cpu: 4}}}}}}
+  steps:
+    - {adopt: low e2, with: *low, then: {type: placed}}
+    - {adopt: top e1 four, with: *top, then: {type: placed}}
+    - {adopt: plain e1, then: {type: placed}}
+    - send: {type: node_down, node: e1}
+      then: [{type: preempted, id: low}, {type: moved, id: top}, {type: lost, id: plain}, {type: applied}]
+
+nor is it moved, only to be displaced:
+  town: {cpu: {e1: 6, e2: 4, c1: 0}, chains: *sized}
+  steps:
+    - {adopt: low e2, with: *low, then: {type: placed}}
+    - {adopt: top e1 four, with: *top, then: {type: placed}}
+    - {adopt: mid e1, with: {rules: {priority: 2}}, then: {type: placed}}
+    - send: {type: node_down, node: e1}
+      then: [{type: preempted, id: low}, {type: moved, id: top}, {type: lost, id: mid}, {type: applied}]
+
+what a lost chain frees and what a displaced one frees add up:
+  town: {cpu: {e1: 4, e2: 3, c1: 0}, chains: *sized}
+  steps:
+    - {adopt: top e1 three, with: *top, then: {type: placed}}
+    - {adopt: span e1 pair, with: {<<: *low, placement: {hosts: {a: e1, b: e2}}}, then: {type: placed}}
+    - {adopt: low e2, with: *low, then: {type: placed}}
+    - send: {type: node_down, node: e1}
+      then: [{type: lost, id: span}, {type: preempted, id: low}, {type: moved, id: top}, {type: applied}]
+
+one that frees both of two resources goes before two that free one each:
+  town:
+    without: [e2, c1]
+    memory: 6
+    chains:
+      hot: {functions: {fw: {resources: {cpu: 2.5, memory_gb: 0.5}}}}
+      wide: {functions: {fw: {resources: {cpu: 0.5, memory_gb: 4.5}}}}
+      both: {functions: {fw: {resources: {cpu: 1, memory_gb: 1}}}}
+  steps:
+    - {adopt: both e1 both, with: *low, then: {type: placed}}
+    - {adopt: hot e1 hot, with: *low, then: {type: placed}}
+    - {adopt: wide e1 wide, with: *low, then: {type: placed}}
+    - {arrive: x both, with: *top, then: [{type: preempted, id: both}, {type: placed}]}
+
+a chain that displaces others keeps what it has on a drained or overfull server, at nobody's cost:
+  town:
+    cpu: {e1: 2, e2: 2, c1: 0}
+    chains: &split
+      split: {functions: {fw: {resources: {cpu: 2}, only: [e1]}, more: {resources: {cpu: 2}, only: [e2]}}}
+      wider: {functions: {fw: {resources: {cpu: 2}, only: [e1]}, more: {resources: {cpu: 2}, only: [e2]}, last: {resources: {cpu: 1}, only: [e1]}}}
+  steps:
+    - {adopt: a e1 near, with: *top, then: {type: placed}}
+    - {adopt: beside e1 near, with: *low, then: {warnings: [cpu on e1 is overfull by 2]}}
+    - {adopt: low e2, with: *low, then: {type: placed}}
+    - {update: a, with: {chain: split}, then: [{type: preempted, id: low}, {type: updated}]}
+    - {update: a, with: {chain: near}, then: {type: updated}}
+    - {adopt: low e2, with: *low, then: {type: placed}}
+    - {send: {type: drain, node: e1}, then: {remaining: [a, beside]}}
+    - {update: a, with: {chain: wider}, then: {type: rejected}}
+    - {update: a, with: {chain: split}, then: [{type: preempted, id: low}, {type: updated}]}

@@ -72,6 +72,9 @@ a slip in the rules is refused by name:
   steps:
     - {arrive: a, with: {rules: {prioirty: 1}}, then: {type: invalid, detail: "did you mean 'priority'?"}}
     - {arrive: a, with: {rules: {group: {name: g, apartby: zone}}}, then: {detail: "did you mean 'apart_by'?"}}
+    - {arrive: a, with: {rules: {prioirty: null}}, then: {type: invalid}}
+    - {arrive: a, with: {rules: {group: {name: g, apartby: null}}}, then: {type: invalid}}
+    - {ask: a, with: {rules: {priority: null, group: {name: g, apart_by: null}}}, then: {fits: true}}
     - {arrive: a, with: {rules: {avoid: e1}, ref: r}, then: {type: invalid, detail: must be a list, ref: r}}
     - {arrive: a, with: {rules: {movable: "no"}}, then: {type: invalid, detail: true or false}}
 
@@ -88,3 +91,14 @@ a reason names the rule of the chain that stood in the way:
     - {arrive: a joined, then: {reason: no_eligible_server, detail: "a, b must be together"}}
     - {arrive: a heavy, then: {reason: no_capacity, detail: "a, b must be together"}}
     - {arrive: a torn, then: {reason: no_eligible_server, detail: all of its rules}}
+
+a chain of a group takes the server that another of the group leaves, in one failure:
+  town:
+    chains:
+      stuck: {functions: {fw: {only: [e2]}}, links: [{from: gateway, to: fw, max_delay_us: 100}]}
+      edgy: {functions: {fw: {only: [e1, e2]}}, links: [{from: gateway, to: fw}]}
+  steps:
+    - {adopt: a e1 edgy gw2, with: {rules: {group: {name: dns}, priority: 1}}, then: {type: placed}}
+    - {adopt: b e2 stuck gw1, with: *dns, then: {type: placed}}
+    - send: {type: node_down, node: r1}
+      then: [{type: lost, id: b}, {type: moved, id: a, hosts: {fw: e2}}, {type: applied}]

@@ -69,3 +69,27 @@ queries lead to no advice:
     - {ask: q2 near, then: {fits: false}}
     - {ask: q3 near, then: {fits: false}}
     - {wait: 30}
+
+a resource that no server has is refused:
+  policy: {room_moves: 2, default_priority: 1}
+  steps:
+    - {fill: a b}
+    - update: a
+      with: {chain: {functions: {fw: {resources: {gpu: 1}}}, links: [{from: gateway, to: fw}]}, rules: {priority: 2}}
+      then: {type: rejected, reason: no_capacity, detail: gpu}
+
+a chain that left its slot in place can come back to it:
+  policy: {slots: reserve}
+  town: &slot {cpu: {e1: 2}, chains: {small: {functions: {fw: {resources: {cpu: 1}}}}}}
+  steps:
+    - {arrive: a, then: {source: plan, hosts: {fw: e1}}}
+    - {update: a, with: {chain: small}, then: {hosts: {fw: e1}}}
+    - {update: a, with: {chain: web}, then: {hosts: {fw: e1}}}
+
+a guarantee finds another place when an update takes its capacity along:
+  town: {<<: *slot, demand: [{chain: web, gateway: gw1, count: 1, guaranteed: 1}]}
+  steps:
+    - {arrive: a, then: {source: plan, hosts: {fw: e1}}}
+    - {update: a, with: {chain: small}, then: {hosts: {fw: e1}}}
+    - {wait: 1}
+    - {arrive: b, then: {source: plan, hosts: {fw: e2}}}
