@@ -108,6 +108,91 @@ def test_osms_older_model_and_what_stands_in_for_missing_figures():
     assert "assumed 3 Mbps" in notes
 
 
+def test_what_is_well_formed_is_not_reported_as_unknown():
+    for source in (SOL001, SOL006, OSM, FIREWALL):
+        assert not re.search("not known|does not have|bound to no|no targets", imported(source)[3])
+
+
+@pytest.mark.parametrize(
+    ("text", "old", "new", "words"),
+    [
+        (SOL001, "back: {type: t.SmallVm", "back: {type: t.SmalVm", r"not known \(1 node\): back of type 't.SmalVm'"),
+        (SOL001, "nfv.AffinityRule", "nfv.AfinityRule", r"not known \(1 policy\): near of type"),
+        (SOL001, "nfv.NsAntiAffinityRule", "acme.Spread", "not known.*: spread of type"),
+        (
+            SOL001.replace("node_types:", "node_types:\n  t.Own: {derived_from: Root}", 1),
+            "tosca.nodes.nfv.PNF",
+            "t.Own",
+            "not known.*radio",
+        ),
+        (SOL001, "{virtual_binding: back}]", "{virtual_binding: bak}]", "does not have.*'bak' in back_out"),
+        (SOL001, "{virtual_binding: back}]", "{virtual_bindng: back}]", "not known.*'virtual_bindng' in back_out"),
+        (SOL001, "{virtual_binding: back}]", "{virtual_binding: logs}]", "bound to no VDU.*back_out"),
+        (SOL001, "{virtual_storage: logs}", "{virtual_storge: logs}", "not known.*'virtual_storge' in front"),
+        (SOL001, "{virtual_link: inner}", "{virtual_link: iner}", "does not have.*'iner' in front_in"),
+        (SOL001, "{virtual_link: inner}", "{virtual_link: logs}", "no virtual link.*logs"),
+        (SOL001, "Vdu.VirtualBlockStorage", "Vdu.Disk", "not known for a volume.*logs"),
+        (SOL001, "{service: cache_in}", "{service: cash_in}", "does not have.*'cash_in' in cache"),
+        (SOL001, "inside: [back_out,", "inside: [bak_out,", "does not have.*'bak_out' in substitution_mappings"),
+        (SOL001, "targets: [both]", "target: [both]", "no targets.*near"),
+        (SOL001, "targets: [back]", "targets: [bak]", "does not have.*'bak' in the level low"),
+        (SOL001, "targets: [lan]", "targets: [lam]", "does not have.*'lam' in the level busy"),
+        (SOL001, "default_level: calm", "default_level: clam", "does not have.*'clam' in the default level"),
+        (SOL006, "eth1, int-virtual-link-desc: sync", "eth1, int-virtual-link-desc: snc", "does not have.*'snc'"),
+        (SOL006, "mgmt, int-virtual-link-desc: sync", "mgmt, int-virtual-link-desc: snc", "does not have.*'snc'"),
+        (SOL006, "vdu-profile: [{id: tap}]", "vdu-profile: [{id: tap}, {id: tip}]", "does not have.*'tip'"),
+        (OSM, "member-vdu-ref: worker", "member-vdu-ref: wroker", "does not have.*'wroker' in a rule"),
+        (OSM, "{id-ref: b}", "{id-ref: c}", "does not have.*'c' in inner"),
+    ],
+    ids=lambda value: str(value)[-30:],
+)
+def test_an_unknown_type_or_a_misspelt_name_is_reported(text, old, new, words):
+    assert re.search(words, imported(text.replace(old, new))[3])
+
+
+def test_a_template_with_no_known_vdu_is_reported():
+    shutil.copytree(FIREWALL, "f")
+    for path in Path("f/Definitions").iterdir():
+        path.write_text(path.read_text().replace("Vdu.Compute", "VDU.Tacker"))
+    with pytest.raises(api.BadInput, match=r"filter of type 'tosca.nodes.nfv.VDU.Tacker'"):
+        api.import_chain("f")
+
+
+PDU = "\n          pdu-type: router"
+
+
+@pytest.mark.parametrize(
+    ("text", "flags", "left"),
+    [
+        (OSM.replace("id: balancer", "id: balancer" + PDU), {}, ["vm@1", "worker-1@2", "worker-2@2"]),
+        (OSM.replace("id: vm,", "id: vm, pdu-type: router,"), {}, ["balancer@2", "worker-1@2", "worker-2@2"]),
+        (SOL006.replace("id: store", "id: store" + PDU, 1), {"descriptor": "probe", "flavour": "stored"}, ["tap"]),
+    ],
+    ids=["in a VNF", "a whole VNF", "sol006"],
+)
+def test_a_physical_unit_is_no_function(text, flags, left):
+    sizes, _, _, notes = imported(text, **flags)
+    assert (list(sizes), "left out physical units (1 VDU)" in notes, "does not have" in notes) == (left, True, False)
+
+
+def test_a_vnf_of_physical_units_alone_is_refused_with_the_cause():
+    with pytest.raises(api.BadInput, match="left out physical units"):
+        imported("vnfd: {id: box, vdu: [{id: r, pdu-type: router}]}")
+
+
+def test_an_interfaces_bandwidth_counts_where_its_link_states_none():
+    text = OSM.replace("root-bandwidth: 8000000, ", "")
+    for point, bps in (("data", "20000000"), ("a", "6000000"), ("mgmt", "0")):
+        tie = f"al-connection-point-ref: {point}"
+        text = text.replace(tie, f"{tie}, virtual-interface: {{bandwidth: '{bps}'}}")
+    _, links, _, notes = imported(text)
+    assert (links["vm@1", "balancer@2"], links["balancer@2", "worker-1@2"]) == ((20,), (6,))
+    assert "bits a second" in notes
+    assert imported(text, descriptor="proxy")[1]["gateway", "balancer"] == (20,)
+    nic = "virtual-network-interface-requirement: [{name: e, virtual-interface: {bandwidth: 30000000}}]"
+    assert imported(SOL006.replace("bitrate-requirement: 25", nic), descriptor="probe")[1]["gateway", "tap"] == (30,)
+
+
 def test_the_command_writes_chains_that_plan_on_an_imported_network():
     done = sfcd("import-chain", str(FIREWALL), "--level", "large", "-o", "chains.yaml")
     assert "wrote chains.yaml: the chain firewall, 4 functions, 6 links" in done.stderr

@@ -54,6 +54,7 @@ def imported(data):
 CLUTTER = {
     "Files/chart/templates/pod.yaml": b"{{ if .Values }}: [",
     "Files/images/disk.tar": b"no tarball",
+    "Files/images/app.tar": tarred({"layer.tar": header("bin/sh", type=tarfile.SYMTYPE, linkname="/bin/busybox")}),
     "__MACOSX/Definitions/._firewall_top.yaml": b"\0\5 tosca_definitions_version",
 }
 
@@ -81,6 +82,31 @@ def test_a_folder_may_hold_packages_and_links_but_none_is_followed_out_of_it():
     Path("all/other.yaml").symlink_to(Path(shutil.copy(ROOT / "tests/fixtures/descriptors/osm.yaml", ".")).resolve())
     chains, notes = api.import_chain("all")
     assert (list(chains), notes[0]) == (["firewall"], "left out what leads outside the folder (1 link): other.yaml")
+
+
+SERVICE = {
+    "nsd": b"nsd: {id: s, vnfd-id: [a, b]}",
+    **{name: f"vnfd: {{id: {name}, vdu: [{{id: vm}}]}}".encode() for name in "ab"},
+}
+
+
+@pytest.mark.parametrize("packed", ["b", "nsd"])
+@pytest.mark.parametrize("source", ["all", "all.zip"])
+def test_packages_are_read_beside_loose_descriptors(packed, source):
+    files = {f"{name}.yaml": data for name, data in SERVICE.items()}
+    files["more.tar.gz"] = gzip.compress(tarred({"d.yaml": files.pop(f"{packed}.yaml")}))
+    Path("all.zip").write_bytes(zipped(files | {"disk.tar": b"no tarball"}))
+    shutil.unpack_archive("all.zip", "all")
+    chains, notes = api.import_chain(source)
+    assert list(chains["s"]["functions"]) == ["vm@a", "vm@b"]
+    assert f"left out an archive: {source}/disk.tar: cannot be read" in notes[0]
+
+
+def test_a_missing_descriptor_is_refused_with_the_archives_that_were_left_out():
+    with pytest.raises(api.BadInput, match=r"(?s)needs the descriptor 'b'.*b\.zip: .* leaves the archive"):
+        imported(
+            zipped({"s.yaml": SERVICE["nsd"], "a.yaml": SERVICE["a"], "b.zip": zipped({"../b.yaml": SERVICE["b"]})})
+        )
 
 
 @pytest.mark.parametrize(

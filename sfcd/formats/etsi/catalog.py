@@ -67,11 +67,12 @@ class _Reader:
         for path in (path for document in self._tosca for path in tosca.imports(document)):
             if posixpath.basename(path) not in names and not _STANDARD_TYPES.search(path):
                 self._notes.about("file", "went without imports that were not given", quoted(path))
-        return [*sol001.descriptors(self._tosca), *self._yang]
+        return [*sol001.descriptors(self._tosca, self._notes), *self._yang]
 
     def read(self, path: Path) -> None:
         if path.is_dir() or is_archive(data := _head(path)):
-            self._read_package(path)
+            with Package(path) as package:
+                self._read_package(package)
             return
         # A loose file brings what it imports from its own folder or below.
         due = self._read_file(data, path)
@@ -82,26 +83,42 @@ class _Reader:
                 if not _STANDARD_TYPES.search(name) and os.path.isfile(other := path.parent / name):  # noqa: PTH113
                     due += self._read_file(_head(other), other)
 
-    def _read_package(self, path: Path, content: bytes | None = None, depth: int = 0) -> None:
-        with Package(path, content) as package:
-            self._notes.about("link", "left out what leads outside the folder", *package.left_out)
-            has_vnf = False
-            for name in package.sizes:
-                if name.lower().endswith(_DOCUMENTS) and not _STANDARD_TYPES.search(posixpath.basename(name)):
-                    data = package.read(name, limits.DESCRIPTOR_BYTES + 1)
-                    # Dropping zeros and marks finds the words in UTF-16 too.
-                    if _IS_DESCRIPTOR.search(data.translate(_NEWLINES, b"\0\xef\xbb\xbf\xfe\xff")):
-                        known = len(self._yang)
-                        documents = self._read_file(data, path / name)
-                        has_vnf |= any(not descriptor.is_service for descriptor in self._yang[known:])
-                        has_vnf |= any(map(sol001.has_vdus, documents))
-            # The archives in a VNF's own package are its images and charts.
-            for name in package.sizes if depth < 2 and not has_vnf else ():
-                if name.lower().endswith(_ARCHIVES):
-                    self._inner_packages += 1
-                    if self._inner_packages > limits.INNER_PACKAGES:
-                        raise BadInput(Fault(f"holds over the limit of {limits.INNER_PACKAGES} packages", str(path)))
-                    self._read_package(path / name, None if path.is_dir() else _inner(package, name), depth + 1)
+    def _read_package(self, package: Package, depth: int = 0, has_vnf: bool = False) -> None:
+        """`has_vnf` is whether a package that holds this one has a VNF's descriptor."""
+        self._notes.about("link", "left out what leads outside the folder", *package.left_out)
+        for name in package.sizes:
+            if name.lower().endswith(_DOCUMENTS) and not _STANDARD_TYPES.search(posixpath.basename(name)):
+                data = package.read(name, limits.DESCRIPTOR_BYTES + 1)
+                # Dropping zeros and marks finds the words in UTF-16 too.
+                if _IS_DESCRIPTOR.search(data.translate(_NEWLINES, b"\0\xef\xbb\xbf\xfe\xff")):
+                    known = len(self._yang)
+                    documents = self._read_file(data, package.path / name)
+                    has_vnf |= any(not descriptor.is_service for descriptor in self._yang[known:])
+                    has_vnf |= any(map(sol001.has_vdus, documents))
+        for name in (name for name in package.sizes if name.lower().endswith(_ARCHIVES)):
+            if depth == 2:
+                self._notes.about("archive", "left out what is over two packages deep", str(package.path / name))
+            elif inner := self._open_inner(package, name, may_be_image=has_vnf):
+                with inner:
+                    self._read_package(inner, depth + 1, has_vnf)
+
+    def _open_inner(self, package: Package, name: str, may_be_image: bool) -> Package | None:
+        """Beside a VNF's descriptor, an archive may be its image or chart, which must not get the VNF refused."""
+        is_on_disk, path = package.path.is_dir(), package.path / name
+        try:
+            if package.sizes[name] > limits.FILE_BYTES and (may_be_image or not is_on_disk):
+                most = f"{limits.FILE_BYTES // limits.MIB} MiB"
+                message = f"is over the limit of {most} for a package in another; give it by itself"
+                raise BadInput(Fault(message, str(path)))
+            self._inner_packages += 1
+            if self._inner_packages > limits.INNER_PACKAGES:
+                raise BadInput(Fault(f"holds over the limit of {limits.INNER_PACKAGES} packages", str(package.path)))
+            return Package(path, None if is_on_disk else package.read(name))
+        except BadInput as error:
+            if not may_be_image:
+                raise
+            self._notes.say(f"left out an archive: {error}")
+            return None
 
     def _read_file(self, data: bytes, path: Path) -> list[Field]:
         """Returns its TOSCA documents."""
@@ -134,13 +151,6 @@ def _head(path: Path) -> bytes:
             return file.read(limits.DESCRIPTOR_BYTES + 1)
     except OSError as error:
         raise BadInput(Fault(f"cannot be read: {error.strerror}", str(path))) from None
-
-
-def _inner(package: Package, name: str) -> bytes:
-    if package.sizes[name] > limits.FILE_BYTES:
-        message = f"is over the limit of {limits.FILE_BYTES // limits.MIB} MiB for a package in another; unpack that"
-        raise BadInput(Fault(message, str(package.path / name)))
-    return package.read(name)
 
 
 def _trees(source: str, file: str) -> list[tree.Tree]:

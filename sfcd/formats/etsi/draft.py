@@ -18,6 +18,8 @@ class Instance(NamedTuple):
     functions: list[str]
     #: The functions behind each access point, and under "" those that traffic reaches where none is named.
     behind: Mapping[str, list[str]]
+    #: Of the access points that state a bit rate.
+    mbps: Mapping[str, float]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,7 +47,7 @@ class Draft:
             amounts = ",".join(f"{resource}={size.get(resource, 0):g}" for resource in missing)
             self.notes.about("VDU", f"assumed {amounts} where no size is given; set it with --size", vdu)
         self._functions[name] = {"resources": {**size, **resources}}
-        return Instance([name], {"": [name]})
+        return Instance([name], {"": [name]}, {})
 
     def add_link(self, a: str, b: str, mbps: float, max_delay_us: float | None) -> None:
         """Links from one function to another add up."""

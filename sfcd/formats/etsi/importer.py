@@ -11,6 +11,7 @@ from sfcd.formats.errors import BadInput, Fault
 from sfcd.formats.etsi.catalog import read_descriptors
 from sfcd.formats.etsi.draft import Assumptions, Draft, Instance
 from sfcd.formats.etsi.model import Constituent, Descriptor, Flavour
+from sfcd.formats.etsi.references import note_strangers
 from sfcd.formats.etsi.wiring import Wiring
 from sfcd.formats.notes import Notes
 from sfcd.formats.scenario.chains import read_chain
@@ -38,8 +39,10 @@ class ImportedChain(NamedTuple):
 def import_chain(paths: Iterable[Path], options: ChainOptions) -> ImportedChain:
     notes = Notes()
     descriptors = read_descriptors(paths, notes)
+    # What could not be read may be why a descriptor is missing.
+    unread = list(notes)
     top = _top(descriptors, options.descriptor, notes)
-    deployment = _Deployment(descriptors, Draft(options, notes))
+    deployment = _Deployment(descriptors, Draft(options, notes), unread)
     deployment.add(top, Constituent(()), _Asked(options.flavour, options.level), ())
     for kind, asked in (("flavour", options.flavour), ("level", options.level)):
         if asked and asked not in (known := deployment.offered[kind]):
@@ -47,7 +50,7 @@ def import_chain(paths: Iterable[Path], options: ChainOptions) -> ImportedChain:
             raise BadInput(Fault(f"{quoted(top.name or top.id)} has no {kind} {quoted(asked)}{advice}", top.file))
     name = options.name or re.sub(r"[^\w.]+", "-", top.name or top.id).strip("-")[:100] or "imported"
     if not (spec := deployment.draft.spec())["functions"]:
-        raise BadInput(Fault(f"{quoted(name)} has no VDU instance at this flavour and level", top.file))
+        raise BadInput(Fault(f"{quoted(name)} has no VDU instance at this flavour and level", top.file), *notes)
     if isinstance(chain := read_chain(name, spec, most_complaints=5), list):
         raise BadInput(*(Fault(complaint.message, top.file) for complaint in chain))
     return ImportedChain(name, chain, list(notes))
@@ -96,7 +99,8 @@ class _Asked(NamedTuple):
 
 
 class _Deployment:
-    def __init__(self, descriptors: list[Descriptor], draft: Draft) -> None:
+    def __init__(self, descriptors: list[Descriptor], draft: Draft, unread: list[str]) -> None:
+        self._unread = unread
         self.draft, self._notes, self._descriptors = draft, draft.notes, descriptors
         #: The names that could have been asked for.
         self.offered: dict[str, set[str]] = {"flavour": set(), "level": set()}
@@ -117,6 +121,7 @@ class _Deployment:
         level = level or self._default("level", descriptor, flavour.levels, flavour.level())
         for note in flavour.notes:
             self._notes.say(note)
+        note_strangers(flavour, self._notes)
         if level and (unlisted := [vdu for vdu in flavour.vdus if vdu not in flavour.levels[level].counts]):
             self._notes.about("VDU", "assumed the least number of instances, which the level does not give", *unlisted)
         asked = _Asked(None if asked.flavour == name else asked.flavour, None if asked.level == level else asked.level)
@@ -166,5 +171,6 @@ class _Deployment:
         name = next(iter(member.references), "")
         advice = hint(name, [descriptor.id for descriptor in others])
         raise BadInput(
-            Fault(f"needs the descriptor {quoted(name)}, which is in none of the paths given{advice}", service.file)
+            Fault(f"needs the descriptor {quoted(name)}, which is in none of the paths given{advice}", service.file),
+            *self._unread,
         )

@@ -87,6 +87,8 @@ ForwardingPath: TypeAlias = tuple[tuple[Port, ...], ...]
 class Flavour:
     vdus: Mapping[str, Vdu] = field(default_factory=dict)
     constituents: Mapping[str, Constituent] = field(default_factory=dict)
+    #: Members that run on no server.
+    physical: tuple[str, ...] = ()
     links: Mapping[str, VirtualLink]
     #: One may be here under several names.
     access: Mapping[str, AccessPoint]

@@ -1,17 +1,20 @@
 """OSM's own model, from before it took up SOL006 in release 9. It has no flavours and no levels."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 from sfcd.formats.etsi import model
 from sfcd.formats.etsi.model import AccessPoint, Constituent, Descriptor, Flavour, Port, Rule, Vdu, VirtualLink
+from sfcd.formats.etsi.osm_additions import interface_mbps, physical_units
+from sfcd.formats.etsi.references import note_stranger
 from sfcd.formats.fields import Field
 from sfcd.formats.notes import Notes
 
 
 def is_legacy(given: Field) -> bool:
     marks = ("constituent-vnfd", "vld", "connection-point", "mgmt-interface")
-    return not given["df"] and (any(given[mark] for mark in marks) or any(vdu["vm-flavor"] for vdu in given["vdu"]))
+    has_old_vdu = any(vdu["vm-flavor"] or vdu["interface"] for vdu in given["vdu"])
+    return not given["df"] and (has_old_vdu or any(given[mark] for mark in marks))
 
 
 def descriptor(given: Field, is_service: bool) -> Descriptor:
@@ -29,33 +32,67 @@ def descriptor(given: Field, is_service: bool) -> Descriptor:
 def _vnf(vnfd: Field) -> Flavour:
     notes, units, charts = Notes(), vnfd["vdu"].by("id"), vnfd["kdu"].by("name")
     notes.about("KDU", "took a Helm chart or Juju bundle for one function", *charts)
-    # By connection point, and by the link that a connection point names.
-    inner: dict[str, list[Port]] = defaultdict(list)
-    outer: dict[str, list[Port]] = defaultdict(list)
-    linked: dict[str, list[Port]] = defaultdict(list)
-    management = {vnfd["mgmt-interface"]["cp"].text}
+    physical = physical_units(units, notes)
+    return Flavour(
+        vdus={name: _vdu(vdu) for name, vdu in units.items() if name not in physical} | dict.fromkeys(charts, Vdu({})),
+        physical=physical,
+        links=_vnf_links(vnfd, units, notes),
+        access=_vnf_access(vnfd, units, notes),
+        rules=tuple(_rules(vnfd, "member-vdus", "member-vdu-ref")),
+        notes=tuple(notes),
+    )
+
+
+def _interfaces(vdu: Field) -> list[Field]:
+    return [*vdu["interface"], *vdu["internal-interface"], *vdu["external-interface"]]
+
+
+def _vnf_links(vnfd: Field, units: Mapping[str, Field], notes: Notes) -> dict[str, VirtualLink]:
+    """A link may list its connection points, or they may name it."""
+    described = vnfd["internal-vld"].by("id")
+    owners: dict[str, list[Port]] = defaultdict(list)
+    linked: dict[str, list[str]] = defaultdict(list)
+    rates: dict[str, float] = {}
     for name, vdu in units.items():
         for point in vdu["internal-connection-point"]:
-            inner[point["id"].text].append(Port(name))
-            linked[point["internal-vld-ref"].text].append(Port(name))
-        for interface in [*vdu["interface"], *vdu["external-interface"]]:
-            inner[interface["internal-connection-point-ref"].text].append(Port(name))
-            exposed = (interface["external-connection-point-ref"] or interface["vnfd-connection-point-ref"]).text
-            outer[exposed].append(Port(name))
-            if interface["mgmt-interface"].is_true or interface["virtual-interface"]["type"].text == "OM-MGMT":
-                management.add(exposed)
-    for net in vnfd["k8s-cluster"]["nets"]:
-        outer[net["external-connection-point-ref"].text] += map(Port, charts)
+            owners[point["id"].text].append(Port(name))
+            linked[link_id := point["internal-vld-ref"].text].append(point["id"].text)
+            if link_id and link_id not in described:
+                note_stranger(notes, link_id, name)
+        for interface in _interfaces(vdu):
+            reference = interface["internal-connection-point-ref"] or interface["vdu-internal-connection-point-ref"]
+            if reference.text:
+                owners[reference.text].append(Port(name))
+                rates[reference.text] = interface_mbps([interface], name, notes) or 0
     links = {}
-    for name, link in vnfd["internal-vld"].by("id").items():
-        points = [
-            *(point["id-ref"] for point in link["internal-connection-point"]),
-            *link["internal-connection-point-ref"],
-        ]
-        ports = [port for point in points if point.text for port in inner[point.text]]
-        links[name] = _link(link, ports + linked[name], notes)
+    for name, link in described.items():
+        listed = [point["id-ref"] for point in link["internal-connection-point"]]
+        listed += link["internal-connection-point-ref"]
+        points = [*(point.text for point in listed if point.text), *linked[name]]
+        for stranger in (point for point in points if point not in owners):
+            note_stranger(notes, stranger, name)
+        mbps = max(filter(None, map(rates.get, points)), default=None)
+        links[name] = _link(link, [port for point in points for port in owners.get(point, ())], notes, mbps)
+    return links
+
+
+def _vnf_access(vnfd: Field, units: Mapping[str, Field], notes: Notes) -> dict[str, AccessPoint]:
+    owners: dict[str, list[Port]] = defaultdict(list)
+    rates: dict[str, float] = {}
+    management = {vnfd["mgmt-interface"]["cp"].text}
+    for name, vdu in units.items():
+        for interface in _interfaces(vdu):
+            if exposed := (interface["external-connection-point-ref"] or interface["vnfd-connection-point-ref"]).text:
+                owners[exposed].append(Port(name))
+                rates[exposed] = max(rates.get(exposed, 0), interface_mbps([interface], name, notes) or 0)
+                if interface["mgmt-interface"].is_true or interface["virtual-interface"]["type"].text == "OM-MGMT":
+                    management.add(exposed)
+    for net in vnfd["k8s-cluster"]["nets"]:
+        owners[net["external-connection-point-ref"].text] += map(Port, vnfd["kdu"].by("name"))
     access = {
-        name: AccessPoint(name, tuple(ports), is_management=name in management) for name, ports in outer.items() if name
+        name: AccessPoint(name, tuple(ports), mbps=rates.get(name) or None, is_management=name in management)
+        for name, ports in owners.items()
+        if name
     }
     for point in vnfd["connection-point"]:
         name = (point["name"] or point["id"]).text
@@ -63,13 +100,7 @@ def _vnf(vnfd: Field) -> Flavour:
             access[name] = AccessPoint(name, link=point["internal-vld-ref"].text, is_management=name in management)
         elif point["id"].text in access:
             access[name] = access[point["id"].text]
-    return Flavour(
-        vdus={name: _vdu(vdu) for name, vdu in units.items()} | {name: Vdu({}) for name in charts},
-        links=links,
-        access=access,
-        rules=tuple(_rules(vnfd, "member-vdus", "member-vdu-ref")),
-        notes=tuple(notes),
-    )
+    return access
 
 
 def _vdu(vdu: Field) -> Vdu:
@@ -110,10 +141,10 @@ def _port(given: Field, key: str = "vnfd-connection-point-ref") -> Port:
     return Port(given["member-vnf-index-ref"].name, (given[key] or given["vnfd-connection-point-ref"]).text)
 
 
-def _link(link: Field, ports: list[Port], notes: Notes) -> VirtualLink:
+def _link(link: Field, ports: list[Port], notes: Notes, port_mbps: float | None = None) -> VirtualLink:
     if bitrate := model.bitrate(*(link[f"{part}-bandwidth"].amount({"": 1e-6}) or None for part in ("root", "leaf"))):
         notes.about("virtual link", "assumed that a bandwidth is in bits a second", link["id"].text)
-    return VirtualLink(tuple(ports), bitrate)
+    return VirtualLink(tuple(ports), bitrate or model.bitrate(None, port_mbps))
 
 
 def _rules(given: Field, listing: str, key: str) -> Iterator[Rule]:

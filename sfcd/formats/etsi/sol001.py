@@ -12,16 +12,19 @@ from sfcd.formats.errors import BadInput, Fault
 from sfcd.formats.etsi import tosca
 from sfcd.formats.etsi.model import Descriptor, Flavour
 from sfcd.formats.etsi.sol001_flavours import VDUS, service_flavour, vnf_flavour
+from sfcd.formats.etsi.sol001_unread import note_unread
 from sfcd.formats.etsi.tosca import Entity, Template
 from sfcd.formats.fields import Field
+from sfcd.formats.notes import Notes
 from sfcd.model.names import quoted
 
 
-def descriptors(documents: Sequence[Field]) -> list[Descriptor]:
+def descriptors(documents: Sequence[Field], notes: Notes) -> list[Descriptor]:
     templates = tosca.templates(documents)
     tops = [node for template in templates if len(template.nodes) == 1 for node in template.of("VNF", "NS").values()]
     found: dict[str, Descriptor] = {}
     for template in templates:
+        flavour: Flavour | None
         if template.of(*VDUS):
             own = next(iter(template.of("VNF").values()), None)
             flavour = vnf_flavour(template)
@@ -29,8 +32,9 @@ def descriptors(documents: Sequence[Field]) -> list[Descriptor]:
             own = _own_node(template)
             flavour = service_flavour(template, own)
         else:
-            continue
-        if not flavour.vdus and not flavour.constituents:
+            flavour = None
+        if not flavour or not (flavour.vdus or flavour.constituents):
+            note_unread(template, notes, set())
             continue
         itself = [entity for entity in (template.substitute, own) if entity and entity.types]
         same_type = [top for top in tops if itself and _type(top) == _type(itself[0])]

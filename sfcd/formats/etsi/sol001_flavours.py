@@ -6,6 +6,8 @@ from dataclasses import replace
 
 from sfcd.formats.etsi import model
 from sfcd.formats.etsi.model import AccessPoint, Bitrate, Constituent, Flavour, Level, Port, Rule, Vdu, VirtualLink
+from sfcd.formats.etsi.references import note_stranger
+from sfcd.formats.etsi.sol001_unread import note_unread
 from sfcd.formats.etsi.tosca import Entity, Template
 from sfcd.formats.fields import Field
 from sfcd.formats.notes import Notes
@@ -27,6 +29,8 @@ def vnf_flavour(template: Template) -> Flavour:
         behind = [point, *(template.node(target, point) for target in point.required("target", "trunk_binding"))]
         bound = (vdu for node in behind for vdu in node.required("virtual_binding", "target"))
         own = tuple(Port(vdu) for vdu in dict.fromkeys(bound) if vdu in vdus)
+        if not own and not point.is_a("VnfExtCp"):
+            notes.about("connection point", "left out what is bound to no VDU", name)
         mbps = point.get("bitrate_requirement").amount(_MBPS_IN)
         link = next(iter(point.required("virtual_link", "internal_virtual_link")), "")
         if link in template.nodes and not point.is_a("VnfExtCp"):
@@ -38,6 +42,7 @@ def vnf_flavour(template: Template) -> Flavour:
         name: _link(node, ports[name], model.bitrate(None, max(rates[name], default=None)))
         for name, node in template.of("VnfVirtualLink").items()
     }
+    notes.about("node", "left out ties to what is no virtual link", *(name for name in ports if name not in links))
     levels = _levels(template, "InstantiationLevels", "VduInstantiationLevels", "VirtualLinkInstantiationLevels")
     return _flavour(template, Flavour(vdus=vdus, links=links, access=access), levels, notes)
 
@@ -60,18 +65,21 @@ def service_flavour(template: Template, own: Entity | None) -> Flavour:
     }
     flavour = Flavour(
         constituents={name: _constituent(node) for name, node in members.items()},
+        physical=tuple(template.of("PNF")),
         links={name: _link(node, ports[name], None) for name, node in template.of("NsVirtualLink").items()},
         access=access,
         paths=tuple(tuple(_stops(path, template, ports)) for path in template.of("NFP").values()),
     )
-    mappings = ("VnfToInstantiationLevelMapping", "NsToInstantiationLevelMapping", "VnfToLevelMapping")
-    link_mappings = ("VirtualLinkToInstantiationLevelMapping", "VirtualLinkToLevelMapping")
-    return _flavour(template, flavour, _levels(template, "NsInstantiationLevels", *mappings, *link_mappings), notes)
+    mappings = (
+        f"{kind}To{word}LevelMapping" for kind in ("Vnf", "Ns", "VirtualLink") for word in ("Instantiation", "")
+    )
+    return _flavour(template, flavour, _levels(template, "NsInstantiationLevels", *mappings), notes)
 
 
 def _flavour(template: Template, parts: Flavour, levels: dict[str, Level], notes: Notes) -> Flavour:
     """Adds what VNFs and services state alike."""
     members, access = {*parts.vdus, *parts.constituents}, dict(parts.access)
+    note_unread(template, notes, members)
     for name, mapping in template.substitute.field["requirements"].pairs():
         node, point, *_ = [*(step.text for step in mapping["mapping"] or mapping), "", ""]
         if node in parts.access:
@@ -79,6 +87,8 @@ def _flavour(template: Template, parts: Flavour, levels: dict[str, Level], notes
         elif node in template.nodes:
             owners = [node] if node in members else template.nodes[node].required("virtual_binding")
             access[name] = AccessPoint(name, tuple(Port(owner, point) for owner in owners))
+        elif node:
+            note_stranger(notes, node, "substitution_mappings")
     policies = template.policies("InstantiationLevels", "NsInstantiationLevels")
     return replace(
         parts,

@@ -7,6 +7,8 @@ from dataclasses import replace
 from sfcd.formats import limits
 from sfcd.formats.etsi import model
 from sfcd.formats.etsi.model import AccessPoint, Bitrate, Constituent, Descriptor, Flavour, Level, Port, Rule, Vdu
+from sfcd.formats.etsi.osm_additions import interface_mbps, physical_units
+from sfcd.formats.etsi.references import note_stranger
 from sfcd.formats.fields import MISSING, Field
 from sfcd.formats.notes import Notes
 
@@ -30,22 +32,27 @@ def descriptor(given: Field, is_service: bool) -> Descriptor:
 
 def _vnf_flavour(vnfd: Field, df: Field) -> Flavour:
     notes, profiles, units = Notes(), df["vdu-profile"].by("id"), vnfd["vdu"].by("id")
+    for stranger in (name for name in profiles if name not in units):
+        note_stranger(notes, stranger, "vdu-profile")
     # OSM deploys a VDU that no flavour has a profile for.
     profiled = {profile["id"].text for other in vnfd["df"] for profile in other["vdu-profile"]}
     units = {name: vdu for name, vdu in units.items() if name in profiles or name not in profiled}
+    physical = physical_units(units, notes)
     parts = {
         kind: vnfd[kind].by("id") for kind in ("virtual-compute-desc", "virtual-storage-desc", "os-container-desc")
     }
     vdus = {
         name: Vdu(_resources(vdu, parts, notes), profiles.get(name, MISSING)["min-number-of-instances"].count(1))
         for name, vdu in units.items()
+        if name not in physical
     }
-    charts = vnfd["kdu"].by("name")
+    charts, external = vnfd["kdu"].by("name"), vnfd["ext-cpd"].by("id")
     notes.about("KDU", "took a Helm chart or Juju bundle for one function", *charts)
     return Flavour(
         vdus=vdus | {name: Vdu({}) for name in charts},
-        links=_vnf_links(vnfd, df, units),
-        access={name: _external_point(name, point, vnfd, units) for name, point in vnfd["ext-cpd"].by("id").items()},
+        physical=physical,
+        links=_vnf_links(vnfd, df, units, notes),
+        access={name: _external_point(name, point, vnfd, units, notes) for name, point in external.items()},
         rules=tuple(_rules(df, profiles)),
         levels={
             name: Level(_counts(level["vdu-level"], "vdu-id"), _bitrates(level["virtual-link-bit-rate-level"], "id"))
@@ -56,7 +63,7 @@ def _vnf_flavour(vnfd: Field, df: Field) -> Flavour:
     )
 
 
-def _vnf_links(vnfd: Field, df: Field, units: Mapping[str, Field]) -> dict[str, model.VirtualLink]:
+def _vnf_links(vnfd: Field, df: Field, units: Mapping[str, Field], notes: Notes) -> dict[str, model.VirtualLink]:
     points: dict[str, list[tuple[str, Field]]] = defaultdict(list)
     for name, vdu in units.items():
         for point in vdu["int-cpd"]:
@@ -64,12 +71,20 @@ def _vnf_links(vnfd: Field, df: Field, units: Mapping[str, Field]) -> dict[str, 
     profiles, links = df["virtual-link-profile"].by("id"), {}
     for name, link in vnfd["int-virtual-link-desc"].by("id").items():
         ports = [Port(vdu) for vdu, _ in points[name]]
-        mbps = max(filter(None, (point["bitrate-requirement"].amount() for _, point in points[name])), default=None)
+        mbps = max(filter(None, (_point_mbps(point, vdu, notes) for vdu, point in points[name])), default=None)
         links[name] = _link(link, profiles.get(name, MISSING), ports, mbps)
+    for stranger in (name for name in points if name and name not in links):
+        note_stranger(notes, stranger, points[stranger][0][0])
     return links
 
 
-def _external_point(name: str, point: Field, vnfd: Field, units: Mapping[str, Field]) -> AccessPoint:
+def _point_mbps(point: Field, vdu: str, notes: Notes) -> float | None:
+    if point["bitrate-requirement"]:
+        return point["bitrate-requirement"].amount()
+    return interface_mbps(point["virtual-network-interface-requirement"], vdu, notes)
+
+
+def _external_point(name: str, point: Field, vnfd: Field, units: Mapping[str, Field], notes: Notes) -> AccessPoint:
     vdu, cpd = point["int-cpd"]["vdu-id"].text, point["int-cpd"]["cpd"].text
     owners = [kdu["name"].text for kdu in vnfd["kdu"]] if point["k8s-cluster-net"] else [vdu] if vdu else []
     inner = next((inner for inner in units.get(vdu, MISSING)["int-cpd"] if inner["id"].text == cpd), MISSING)
@@ -77,7 +92,7 @@ def _external_point(name: str, point: Field, vnfd: Field, units: Mapping[str, Fi
         name,
         tuple(map(Port, owners)),
         point["int-virtual-link-desc"].text,
-        inner["bitrate-requirement"].amount(),
+        _point_mbps(inner, vdu, notes),
         is_management=name == vnfd["mgmt-cp"].text,
     )
 

@@ -96,13 +96,13 @@ class Template:
         self.substitute = self._entity(mappings, mappings["node_type"].text)
         self.nodes = {name: self._entity(node, node["type"].text) for name, node in topology["node_templates"].pairs()}
         self.groups = {name: self._entity(group, group["type"].text) for name, group in topology["groups"].pairs()}
-        self._policies = [self._entity(policy, policy["type"].text) for _, policy in topology["policies"].pairs()]
+        self.named_policies = [(name, self._entity(p, p["type"].text)) for name, p in topology["policies"].pairs()]
 
     def of(self, *kinds: str) -> dict[str, Entity]:
         return {name: node for name, node in self.nodes.items() if node.is_a(*kinds)}
 
     def policies(self, *kinds: str) -> list[Entity]:
-        return [policy for policy in self._policies if policy.is_a(*kinds)]
+        return [policy for _, policy in self.named_policies if policy.is_a(*kinds)]
 
     def node(self, name: str, user: Entity) -> Entity:
         if name not in self.nodes:

@@ -44,11 +44,14 @@ class Wiring:
             self._add_rule(rule)
         functions = [f for instances in self._instances.values() for instance in instances for f in instance.functions]
         behind = {name: self._reached(point) for name, point in self._flavour.access.items()}
-        return Instance(functions, behind | {"": self._reached(entries[0]) if entries else functions[:1]})
+        rates = {name: point.mbps for name, point in self._flavour.access.items() if point.mbps}
+        return Instance(functions, behind | {"": self._reached(entries[0]) if entries else functions[:1]}, rates)
 
     def _behind(self, ports: Iterable[Port]) -> list[str]:
         found = []
         for member, point in dict.fromkeys(ports):
+            if member in self._flavour.physical:
+                continue
             if member not in self._flavour.vdus and member not in self._flavour.constituents:
                 self._notes.about("name", "left out ties to what is no VDU or VNF of the flavour", quoted(member))
             for instance in self._instances.get(member, ()):
@@ -61,12 +64,18 @@ class Wiring:
     def _reached(self, point: AccessPoint) -> list[str]:
         return self._behind(point.ports) or self._ends.get(point.link, [])
 
+    def _port_mbps(self, ports: Iterable[Port]) -> float | None:
+        """The most that the constituents' own connection points ask for."""
+        rates = (instance.mbps.get(point) for member, point in ports for instance in self._instances.get(member, ()))
+        return max(filter(None, rates), default=None)
+
     def _carry(self, link: str, pairs: Sequence[tuple[str, str]]) -> None:
         """Each of several branches gets the link's leaf rate, or else a share of its root rate."""
         if not pairs:
             return
         stated = self._flavour.links.get(link)
-        root, leaf = self._bitrates.get(link) or (stated and stated.bitrate) or Bitrate()
+        of_its_ports = Bitrate(leaf=self._port_mbps(stated.ports if stated else ()))
+        root, leaf = self._bitrates.get(link) or (stated and stated.bitrate) or of_its_ports
         if leaf is not None and (root is None or len(pairs) > 1):
             mbps = leaf
         elif root is not None:
@@ -90,10 +99,9 @@ class Wiring:
         if not entries:
             self._notes.say("nothing leads in from outside, so the chain needs no gateway")
         for point in entries:
+            mbps = self._port_mbps(point.ports) if point.mbps is None else point.mbps
             for function in self._behind(point.ports):
-                self._draft.add_link(
-                    "gateway", function, self._unstated(point.id) if point.mbps is None else point.mbps, None
-                )
+                self._draft.add_link("gateway", function, self._unstated(point.id) if mbps is None else mbps, None)
         for link in dict.fromkeys(point.link for point in entries if not self._behind(point.ports)):
             self._carry(link, [("gateway", self._ends[link][0])])
 
