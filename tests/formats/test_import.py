@@ -1,6 +1,7 @@
 import json
 from contextlib import suppress
 from pathlib import Path
+from xml.sax.saxutils import escape
 
 import pytest
 from hypothesis import given, settings
@@ -203,6 +204,14 @@ def test_roles_and_sizes_follow_the_file_unless_a_flag_says_otherwise():
         ("Fast Ethernet|100M|100base-TX", 100, True),
         ("1-20 Gbps|1/10 GbE|1 Gbps to 10 Gbps|<1 Gbps|n x 1G|1.000 Mbit/s|1 GB/s", 1000, False),
         ("E1", 2.048, False),
+        ("2 488 Mbps|2\u202f488 Mbit/s|2'488M|2 488 000 kbps|2 488,0 Mbps|2 x 1 244 Mbps", 2488, True),
+        ("Trunk 2 488 Mbps", 2488, False),
+        ("2 100 Mbps|Port 1 100M", 100, False),
+        ("two 10G|Dual 10GbE|two x 10G|quad 5G|half of 40G|half of a 40G link|a pair of 10G", 20_000, False),
+        ("zwei 10G|10G shared|10G (planned)|10G?|10G+|a third of 10G|\xbd 10G|10G, 10G|2 10G", 10_000, False),
+        ("10G fibre|Leased line (10 Gbps)|10G SFP+|Gi0/1: 10G|10G full duplex", 10_000, True),
+        ("STM-0|OC-1", 51.84, True),
+        ("STM-5", 777.6, False),
     ],
 )
 def test_speed_labels(labels, mbps, is_sure):
@@ -212,8 +221,102 @@ def test_speed_labels(labels, mbps, is_sure):
 
 
 def test_what_is_no_speed_is_not_read_as_one():
-    labels = ["Gi0/1", "GigabitEthernet0/1", "ge-0/0/1", "e1-1", "100m", "12 km", "1.2.3 Gbps", "10 Gbyte/s", "Red"]
+    labels = ["Gi0/1", "GigabitEthernet0/1", "ge-0/0/1", "e1-1", "100m", "12 km", "1.2.3 Gbps", "10 Gbyte/s", "OC-0"]
+    labels += ["Red", "-10G"]
     assert [label for label in labels if read_speed(label)] == []
+
+
+def drawing(nodes, *labels):
+    """yEd's GraphML, with one link between the first two nodes."""
+
+    def drawn(kind, texts):
+        return "<data>" + "".join(f"<{kind}Label>{escape(text)}</{kind}Label>" for text in texts) + "</data>"
+
+    shapes = "".join(f'<node id="{i}">{drawn("Node", [text])}</node>' for i, text in enumerate(nodes))
+    return f'<graphml><graph>{shapes}<edge source="0" target="1">{drawn("Edge", labels)}</edge></graph></graphml>'
+
+
+def pair(edge):
+    return f'graph [ node [ id 0 label "a" ] node [ id 1 label "b" ] edge [ source 0 target 1 {edge} ] ]'
+
+
+@pytest.mark.parametrize(
+    ("text", "mbps", "words"),
+    [
+        (drawing("ab", "10G", "1G"), 1000, "labels that differ"),
+        (drawing("ab", "10G", "2x"), 10_000, "says more (1 link): a - b '2x'"),
+        (drawing("ab", "10G", "eth1", "10 Gbps"), 10_000, ""),
+        (drawing("ab", "<html><font size=3>4x<b>10</b>&nbsp;Gbps</font></html>"), 40_000, ""),
+        (pair('label "10G" LabelGraphics [ text "10G" ] LabelGraphics [ text "1G" ]'), 1000, "labels that differ"),
+        (pair('LinkLabel "2x OC-3" LinkType "OC-3"'), 311.04, "labels that differ"),
+        (pair('bw "1G" LinkLabel "Red" label "10G"'), 1000, "over a label that differs (1 link): a - b '10G'"),
+        (pair('LinkSpeed "4x10" LinkSpeedUnits "G"'), 40_000, ""),
+        (pair('LinkSpeed "1-2" LinkSpeedUnits "Gbit/s"'), 1000, "lower end"),
+        (pair('LinkSpeed "10 Gbps"'), 10_000, ""),
+        (pair('LinkSpeed "4x10"'), 40, "a speed with no unit is in Mbps"),
+        (pair('LinkSpeed "155"'), 155, "a speed with no unit is in Mbps"),
+        (pair('LinkSpeed "10" LinkLabel "10 Gbps"'), 10_000, "a label over a LinkSpeed with no unit"),
+        (pair('bandwidth_gbps "4x10"'), 40_000, ""),
+        (pair('LinkSpeed "10" LinkSpeedUnits "furlongs"'), 7, "could not read the linkspeed (1 link): a - b '10 furl"),
+        (pair('LinkSpeedRaw "fast"'), 7, "could not read the linkspeedraw"),
+    ],
+    ids=lambda value: str(value)[-60:],
+)
+def test_a_links_speed_is_read_or_else_reported(text, mbps, words):
+    scenario, notes = imported(text, bandwidth=7)
+    said = "\n".join(note for note in notes if "a - b" in note and "--delay" not in note)
+    assert scenario.network.links[0].bandwidth / 1000 == mbps
+    assert words in said if words else not said
+
+
+def test_a_label_in_html_gives_its_text():
+    labels = ["<html><b>R&amp;D</b><br>west</html>", "<HTML><style>p {color: red}</style><p>sw<i>1</i>", "a<b>"]
+    assert list(roles(imported(drawing(labels))[0])) == ["R&D west", "sw1", "a<b>"]
+    assert list(roles(imported(pair("").replace('"a"', '"<html><u>a</u></html>"'))[0])) == ["a", "b"]
+
+
+def test_coordinates_are_degrees_only_if_all_can_be():
+    text = "NODES (\n a ( 10 20 )\n b ( 80 60 )\n c ( 243 574 )\n)\nLINKS (\n L1 ( a b )\n L2 ( b c )\n)"
+    scenario, notes = imported(text, delay=9)
+    assert [link.delay for link in scenario.network.links] == [9000, 9000]
+    assert "took all coordinates for a drawing's, since some are no degrees (1 node): c" in notes
+    assert scenario.network.node("c").pos == (243, 574)
+    assert "took coordinates for degrees" in "\n".join(imported(text.replace("243 574", "24 57"))[1])
+
+
+def test_lengths_that_were_worked_out_from_a_drawing_are_left_out():
+    scenario, notes = api.import_topology("sndlib/ta2", delay=9)
+    assert {link.delay for link in scenario.network.links} == {9000}
+    assert "left out the stated lengths" in "\n".join(notes)
+    nodes = [{"id": "a", "pos": [0, 0]}, {"id": "b", "pos": [300, 400]}]
+    scenario, _ = imported(json.dumps({"nodes": nodes, "links": [{"source": "a", "target": "b", "dist": 500}]}))
+    assert scenario.network.links[0].delay == 2_500_000
+
+
+LAB = """\
+topology:
+  defaults: {kind: linux, labels: {site: hq, zone: any}}
+  kinds: {linux: {memory: 2147483648, labels: {zone: racks, gpu: 1}}}
+  groups: {big: {labels: {zone: hall, cpu: 64}}}
+  nodes: {hub: {kind: bridge}, a: {}, b: {group: big, cpu: 0}, c: {group: big, labels: {site: lab}}, gate: {}}
+  links: [{endpoints: [hub, a]}, {endpoints: [hub, b]}, {endpoints: [hub, c]}, {endpoints: [hub, gate]}]
+"""
+
+
+def test_a_labs_node_inherits_labels_and_its_bare_memory_is_in_bytes():
+    scenario, notes = imported(LAB, gateways="gate")
+    a, b, c = map(scenario.network.node, "abc")
+    assert ["{site} {zone}".format_map(node.labels) for node in (a, b, c)] == ["hq racks", "hq hall", "lab hall"]
+    assert (b.resources["cpu"], b.resources["memory_gb"], b.resources["gpu"]) == (64_000, 2000, 1000)
+    assert "no unit for bytes" in "\n".join(notes)
+
+
+@pytest.mark.parametrize("kind", ["bridge", "ovs-bridge"])
+def test_a_bridge_is_a_server_only_if_it_is_named_as_one(kind):
+    lab = LAB.replace("bridge", kind)
+    for text, flags in ((lab, {}), (lab, {"core": "2"}), (lab.replace("site: hq", "role: edge"), {"gateways": "gate"})):
+        assert roles(imported(text, **flags)[0])["hub"] == "router"
+    assert roles(imported(lab, edge="hub")[0])["hub"] == "edge"
 
 
 @given(

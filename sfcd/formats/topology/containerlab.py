@@ -3,16 +3,19 @@
 from pathlib import Path
 
 from sfcd.formats.fields import MISSING, Field
+from sfcd.formats.notes import Notes
 from sfcd.formats.topology.graph import Attributes, Graph, lowered, tidy
 
 #: Ends that are on the lab's host, and no nodes.
 _OUTSIDE = ("host", "mgmt-net", "macvlan")
+_BRIDGES = ("bridge", "ovs-bridge")
 
 
 def read(document: Field, path: Path) -> Graph:
     topology = document["topology"]
     nodes = topology["nodes"].entries
-    graph = Graph(document["name"].text or path.stem, [_node(name, node, topology) for name, node in nodes.items()], [])
+    graph = Graph(document["name"].text or path.stem, [], [])
+    graph.nodes.extend(_node(name, node, topology, graph.notes) for name, node in nodes.items())
     for fault in document.tree.faults:
         graph.notes.say(f"{fault}; took the last")
     for link in topology["links"]:
@@ -27,12 +30,22 @@ def read(document: Field, path: Path) -> Graph:
     return graph
 
 
-def _node(name: str, node: Field, topology: Field) -> Attributes:
+def _node(name: str, node: Field, topology: Field, notes: Notes) -> Attributes:
     """A node inherits from its group, that from its kind, and that from the defaults."""
     group, defaults = topology["groups"].entries.get(node["group"].text, MISSING), topology["defaults"]
-    kind = topology["kinds"].entries.get((node["kind"] or group["kind"] or defaults["kind"]).text, MISSING)
-    sizes = {key: (node[key] or group[key] or kind[key] or defaults[key]).value for key in ("cpu", "memory")}
-    return _stated(node["labels"]) | sizes | {"id": name, "label": name}
+    kind = (node["kind"] or group["kind"] or defaults["kind"]).text
+    own = {"id": name, "label": name}
+    if kind in _BRIDGES:
+        # It is no container, so what the others inherit is not meant for it.
+        return _stated(node["labels"]) | own | {"is_bridge": True}
+    holders = (defaults, topology["kinds"].entries.get(kind, MISSING), group, node)
+    given = {key: holder[key] for holder in holders for key in ("cpu", "memory") if holder[key]}
+    # A limit of 0 is no limit.
+    sizes = {key: size.value for key, size in given.items() if size.text not in ("0", "0.0")}
+    if "memory" in sizes and given["memory"].text[-1:].isdigit():
+        sizes["memory"] = f"{given['memory'].text} B"
+        notes.about("node", "took a memory with no unit for bytes, as containerlab does", tidy(name))
+    return _stated(*(holder["labels"] for holder in holders)) | sizes | own
 
 
 def _stated(*holders: Field) -> Attributes:

@@ -42,7 +42,7 @@ def read(content: str, path: Path) -> Graph:
         raise BadInput(Fault(fault, str(path)))
 
     def entries(kind: str) -> list[Attributes]:
-        found = [dict(block) for key, block in graph if key == kind and isinstance(block, list)]
+        found = [_attributes(block) for key, block in graph if key == kind and isinstance(block, list)]
         return [dict(e["graphics"]) | e if isinstance(e.get("graphics"), list) else e for e in found]
 
     nodes, edges = entries("node"), entries("edge")
@@ -51,3 +51,9 @@ def read(content: str, path: Path) -> Graph:
         node |= {"is_group": node.get("isgroup") == "1", "parent": node.get("gid")}
     # yEd calls every drawing directed.
     return Graph(path.stem, nodes, edges, ("directed", "1") in graph and not is_drawing)
+
+
+def _attributes(block: list[tuple[str, Any]]) -> Attributes:
+    """yEd gives each of an edge's labels a block."""
+    drawn = (dict(value) for key, value in block if key == "labelgraphics" and isinstance(value, list))
+    return dict(block) | {"captions": [label.get("text") for label in drawn]}

@@ -139,6 +139,8 @@ def _roles(network: Any, found: Topology, options: ImportOptions) -> dict[str, s
         for name in reversed(ranked) if role == "gateway" else ranked:
             # Unless a count is asked for, a gateway keeps a neighbour that can serve it, and lone nodes get no role.
             is_useful = network.degree[name] and not (role == "gateway" and any(n in chosen for n in network[name]))
+            if role != "gateway" and found.nodes[name].get("is_bridge"):
+                continue
             if name not in roles and len(chosen) < wanted and (is_useful or (choice and network.degree[name])):
                 chosen[name] = None
         if choice and len(chosen) < wanted:

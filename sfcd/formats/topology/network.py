@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 
 from sfcd.formats.errors import BadInput
 from sfcd.formats.notes import Notes
-from sfcd.formats.topology.graph import Attributes, Graph, tidy
+from sfcd.formats.topology.graph import Attributes, Graph, shown, tidy
 from sfcd.formats.topology.stated import Statement
 from sfcd.formats.values import spelling
 from sfcd.model.names import counted, hint, quoted
@@ -53,7 +53,7 @@ def topology_from(graph: Graph, bandwidth: float | None, delay: float | None, us
 
 
 def _label(node: Attributes) -> str:
-    label = tidy(node.get("label") or node.get("name"))
+    label = shown(node.get("label") or node.get("name"))
     return "" if label in ("None", "?") else label
 
 
@@ -108,12 +108,10 @@ def _coordinate(attributes: Attributes, *keys: str) -> float | None:
     return None
 
 
-def _kilometres(a: tuple[float, float], b: tuple[float, float]) -> float | None:
-    if not all(abs(lon) <= 180 and abs(lat) <= 90 for lon, lat in (a, b)):
-        return None
+def _kilometres(a: tuple[float, float], b: tuple[float, float]) -> float:
     lon_a, lat_a, lon_b, lat_b = map(math.radians, (*a, *b))
     sine = math.sin((lat_b - lat_a) / 2) ** 2 + math.cos(lat_a) * math.cos(lat_b) * math.sin((lon_b - lon_a) / 2) ** 2
-    return 2 * _EARTH_KM * math.asin(min(1.0, math.sqrt(sine)))
+    return 2 * _EARTH_KM * math.asin(min(1.0, math.sqrt(abs(sine))))
 
 
 def _speeds(edges: dict[Ends, list[Attributes]], notes: Notes, usual: float | None) -> dict[Ends, float]:
@@ -137,21 +135,42 @@ def _speeds(edges: dict[Ends, list[Attributes]], notes: Notes, usual: float | No
     return speeds
 
 
+def _lengths(edges: dict[Ends, list[Attributes]], found: Topology) -> tuple[dict[Ends, float], dict[Ends, float]]:
+    """In km: those that are stated, and those between the places of a link's ends."""
+    stated = {}
+    for ends, group in edges.items():
+        given = (Statement(edge, "link", " - ".join(ends), found.notes).kilometres() for edge in group)
+        if known := [km for km in given if km is not None]:
+            stated[ends] = max(known)
+    places = found.places
+    arcs = {(a, b): _kilometres(places[a], places[b]) for a, b in edges if a in places and b in places}
+    if not (outside := [name for name, (lon, lat) in places.items() if abs(lon) > 180 or abs(lat) > 90]):
+        return stated, arcs
+    found.notes.about("node", "took all coordinates for a drawing's, since some are no degrees", *outside)
+    # TopoHub works out lengths even from SNDlib's drawings.
+    if stated and all(ends in arcs and math.isclose(km, arcs[ends], rel_tol=0.01) for ends, km in stated.items()):
+        found.notes.say("left out the stated lengths, which are the drawing's coordinates read as degrees")
+        return {}, {}
+    return stated, {}
+
+
 def _delays(
     edges: dict[Ends, list[Attributes]], found: Topology, usual: float | None, us_per_km: float
 ) -> dict[Ends, float]:
     delays: dict[Ends, float] = {}
-    by_distance = 0
-    for (a, b), group in edges.items():
+    lengths, arcs = _lengths(edges, found)
+    by_distance = by_place = 0
+    for ends, group in edges.items():
         # Parallel links become one, so traffic may take the slowest of them.
-        statements = [Statement(edge, "link", f"{a} - {b}", found.notes) for edge in group]
-        stated = [us for statement in statements if (us := statement.delay_us()) is not None]
-        lengths = [km for statement in statements if (km := statement.kilometres()) is not None]
-        if not lengths and a in found.places and b in found.places:
-            lengths = [km] if (km := _kilometres(found.places[a], found.places[b])) is not None else []
-        if stated or lengths:
-            delays[a, b] = max(stated) if stated else max(lengths) * us_per_km
-            by_distance += not stated
+        given = (Statement(edge, "link", " - ".join(ends), found.notes).delay_us() for edge in group)
+        if stated := [us for us in given if us is not None]:
+            delays[ends] = max(stated)
+        elif (km := lengths.get(ends, arcs.get(ends))) is not None:
+            delays[ends] = km * us_per_km
+            by_distance += 1
+            by_place += ends not in lengths
+    if by_place:
+        found.notes.say(f"took coordinates for degrees, to find the length of {counted(by_place, 'link')}")
     if usual is None:
         usual = round(statistics.median(delays.values()), 1) if delays else _USUAL_DELAY
     lacking = (" - ".join(ends) for ends in edges if ends not in delays)

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from sfcd.formats import limits
 from sfcd.formats.notes import Notes
 from sfcd.formats.numbers import GB_IN, quantity
-from sfcd.formats.topology.graph import Attributes, lowered, tidy
-from sfcd.formats.topology.speeds import MBPS_IN, read_speed
+from sfcd.formats.topology.graph import Attributes, lowered, shown, tidy
+from sfcd.formats.topology.speeds import MBPS_IN, read_speed, says_more
 from sfcd.model.names import quoted
 
 
@@ -26,6 +26,8 @@ class _Measure:
 _BPS = {f"{prefix}bps": factor for prefix, factor in MBPS_IN.items()}
 _US_IN = {"ns": 1e-3, "us": 1.0, "\xb5s": 1.0, "\u03bcs": 1.0, "ms": 1e3, "msec": 1e3, "s": 1e6}
 _SPEED = _Measure("speed", ("bandwidth", "capacity", "bw", "speed", "linkfwdcap", "linkbkwdcap"), _BPS, "Mbps")
+_ZOO_RAW = _Measure("speed", ("linkspeedraw",), {"": _BPS["bps"]})
+_ZOO = _Measure("speed", ("linkspeed",), _BPS, "Mbps")
 _DELAY = _Measure("delay", ("delay", "linkdelay", "latency"), _US_IN, "ms")
 _LENGTH = _Measure("length", ("dist", "distance", "length"), {"km": 1.0, "m": 1e-3, "mi": 1.609344})
 _RESOURCES = {
@@ -34,6 +36,7 @@ _RESOURCES = {
     "storage_gb": _Measure("storage", ("storage", "disk", "rom"), GB_IN, "GB"),
     "gpu": _Measure("gpu", ("gpu", "gpus"), {}),
 }
+_FIGURES = re.compile(r"\d[\d\s.,x\xd7*/\u2013-]*")
 
 
 class Statement:
@@ -55,30 +58,49 @@ class Statement:
         return next(self._amounts(_LENGTH), None)
 
     def mbps(self) -> float | None:
-        """A stated capacity wins over a label."""
-        captions = [
-            *map(self._attributes.get, ("linklabel", "label", "linktype")),
-            *_listed(self._attributes.get("captions")),
-        ]
-        labels = [label for caption in captions if (label := tidy(caption))]
+        """A stated capacity wins over a label, and that over a LinkSpeed with no unit."""
+        drawn = list(filter(None, map(shown, _listed(self._attributes.get("captions")))))
+        keyed = (shown(self._attributes.get(key)) for key in ("linklabel", "label", "linktype"))
+        named = [label for label in keyed if label and label not in drawn]
+        speeds = {label: speed.mbps for label in (*named, *drawn) if (speed := read_speed(label))}
         if (mbps := self._capacity()) is not None:
-            if any(abs(speed.mbps - mbps) > mbps / 20 for speed in filter(None, map(read_speed, labels[:1]))):
-                self._note("took the stated capacity over a label that differs", labels[0])
+            if label := next((label for label, speed in speeds.items() if _differs(speed, mbps)), ""):
+                self._note("took the stated capacity over a label that differs", label)
             return mbps
-        for label in labels:
-            if (mbps := self._labelled(label)) is not None:
-                return mbps
-        if label := next((label for label in labels if re.search(r"\d", label)), ""):
-            self._note("could not read a speed in the label", label)
-        return None
+        if not speeds:
+            if label := next((label for label in (*named, *drawn) if re.search(r"\d", label)), ""):
+                self._note("could not read a speed in the label", label)
+            return (next(self._amounts(_ZOO), None) or None) if self._has_bare_linkspeed() else None
+        if self._has_bare_linkspeed():
+            self._note("took a label over a LinkSpeed with no unit")
+        # The keys have an order, and a drawing's labels have none.
+        taken = next((label for label in named if label in speeds), min(speeds, key=speeds.__getitem__))
+        if any(_differs(speed, speeds[taken]) for speed in speeds.values()):
+            self._note("took this speed among labels that differ", taken)
+        for label in (label for label in drawn if label not in speeds and says_more(label)):
+            self._note("took the speed in one label, though another says more", label)
+        return self._labelled(taken)
+
+    def _has_bare_linkspeed(self) -> bool:
+        text, unit = (tidy(self._attributes.get(key)) for key in ("linkspeed", "linkspeedunits"))
+        return bool(text) and not unit and not text[-1].isalpha()
+
+    def _zoo_speed(self) -> float | None:
+        """The Topology Zoo's, whose 0 is no speed."""
+        if raw := next(self._amounts(_ZOO_RAW), None):
+            return raw
+        text, unit = (tidy(self._attributes.get(key)) for key in ("linkspeed", "linkspeedunits"))
+        if not text or self._has_bare_linkspeed():
+            return None
+        if not text[-1].isalpha():
+            text += f" {unit}bps" if len(unit) == 1 else f" {unit}"
+        if (mbps := _quantity(text, _BPS)) is None and (mbps := self._labelled(text)) is None:
+            self._note("could not read the linkspeed", text)
+        return mbps or None
 
     def _capacity(self) -> float | None:
-        zoo = [f"{tidy(self._attributes.get('linkspeedraw'))} bps"]
-        if prefix := tidy(self._attributes.get("linkspeedunits"))[:1]:
-            zoo.append(f"{tidy(self._attributes.get('linkspeed'))} {prefix}bps")
-        for text in zoo:
-            if mbps := _quantity(text, _BPS):
-                return mbps
+        if mbps := self._zoo_speed():
+            return mbps
         amounts = self._amounts(_SPEED)
         if "linkfwdcap" in self._attributes and "linkbkwdcap" in self._attributes:
             both = list(amounts)
@@ -99,12 +121,14 @@ class Statement:
             if (given := self._attributes.get(key)) is None or given == "":
                 continue
             text = tidy(given)
-            bare = measure.units.get(unit or measure.usual.lower(), 1.0)
-            amount = _quantity(text, {"": bare} if measure is _SPEED else {**measure.units, "": bare})
-            if amount is not None and measure.usual and not unit and not text[-1].isalpha():
+            bare = unit or measure.usual.lower()
+            is_speed, is_bare = measure.units is _BPS, not text[-1:].isalpha()
+            amount = _quantity(text, ({} if is_speed else dict(measure.units)) | {"": measure.units.get(bare, 1.0)})
+            if amount is None and is_speed:
+                is_bare = bool(_FIGURES.fullmatch(text))
+                amount = self._labelled(f"{text} {bare}" if is_bare else text)
+            if amount is not None and measure.usual and not unit and is_bare:
                 self._note(f"assumed that a {measure.noun} with no unit is in {measure.usual}")
-            if amount is None and measure is _SPEED:
-                amount = self._labelled(text) if not text.startswith("-") else None
             if amount is None:
                 self._note(f"could not read the {key}", text)
             else:
@@ -112,6 +136,11 @@ class Statement:
 
     def _note(self, sentence: str, text: str | None = None) -> None:
         self._notes.about(self._noun, sentence, self._name if text is None else f"{self._name} {quoted(text)}")
+
+
+def _differs(mbps: float, other: float) -> bool:
+    """By more than rounding does."""
+    return abs(mbps - other) > other / 20
 
 
 def _listed(value: object) -> list[object]:
