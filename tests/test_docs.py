@@ -27,7 +27,7 @@ def blocks(mark):
 
 
 @pytest.mark.parametrize(("page", "language", "code"), blocks("tested"), ids=lambda value: value[:14])
-def test_the_example_runs(page, language, code):
+def test_the_example_runs(page, language, code, capfd):
     command = {"sh": ["bash", "-e", "-o", "pipefail", "-c"], "python": [sys.executable, "-c"]}[language]
     env = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
     Path("examples").symlink_to(ROOT / "examples")
@@ -37,6 +37,10 @@ def test_the_example_runs(page, language, code):
         finally:
             with suppress(ProcessLookupError):
                 os.killpg(process.pid, signal.SIGKILL)
+    if "/grant/v1/grants" in code and page == "README.md":
+        ((*_, shown),) = blocks("output")
+        for sample, line in zip(shown.splitlines(), capfd.readouterr().out.splitlines(), strict=True):
+            assert re.fullmatch(".*".join(map(re.escape, sample.split("..."))), line)
     if "The same load then fits" in code:
         answers = [json.loads(line)["type"] for line in Path("decisions.jsonl").read_text().splitlines()]
         assert (len(answers), set(answers)) == (2000, {"placed", "released"})
