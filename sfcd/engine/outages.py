@@ -2,9 +2,10 @@
 
 from contextlib import suppress
 
+from sfcd.engine.attempt import Outage
 from sfcd.engine.chronology import stale
 from sfcd.engine.core import Core
-from sfcd.engine.evacuation import Outage, evacuate
+from sfcd.engine.evacuation import evacuate
 from sfcd.engine.events import Decision, ElementChange
 from sfcd.model.network import describe
 from sfcd.model.outcome import Rejection

@@ -3,8 +3,9 @@
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
+from sfcd.engine.attempt import Outage
 from sfcd.engine.core import Core, Solvers
-from sfcd.engine.evacuation import Outage, evacuate
+from sfcd.engine.evacuation import evacuate
 from sfcd.engine.policy import Policy
 from sfcd.engine.state import Head, State
 from sfcd.model.network import Element, link_key

@@ -1,15 +1,20 @@
 """Moves on a network that is nearly full, with an orchestrator that checks each one."""
 
+import random
 from collections import Counter
+from dataclasses import replace
 
 import pytest
 
 from benchmarks import live
 from sfcd import api
+from sfcd.engine.policy import Policy
+from tests.support.engine import Rig
 from tests.support.orchestrator import Orchestrator
 from tests.support.scenarios import arrival, town
 
 GUARANTEED = {"chain": "near", "gateway": "gw2", "count": 1, "guaranteed": 1}
+SERVERS = ["e1", "e2", "c1"]
 
 
 @pytest.fixture(scope="module")
@@ -64,3 +69,23 @@ def test_the_risk_counts_the_plan_that_the_last_event_asked_for():
     foretold = next(each for each in api.risk(scenario, events)["failures"] if each.get("node") == "e1")
     decisions = api.replay(scenario, [*events, {"type": "node_down", "node": "e1"}])
     assert foretold["lost"] == sum(decision["type"] == "lost" for decision in decisions) == 1
+
+
+@pytest.mark.parametrize("room_moves", [0, 2])
+def test_no_chain_is_lost_that_an_arrival_right_after_the_failure_would_place(room_moves):
+    losses = 0
+    for seed in range(60):
+        rng, requests = random.Random(seed), {}
+        rig = Rig(town(cpu=6, demand=[]), Policy(room_moves=room_moves, online_time_limit=600))
+        for number in range(12):
+            functions = {name: {"resources": {"cpu": rng.randint(1, 3)}} for name in "ab"[: rng.randint(1, 2)]}
+            chain = {"functions": functions, "apart": [list(functions)] * (len(functions) - 1)}
+            rules = rng.choice([{}, *({"priority": priority} for priority in (1, 2, 3))])
+            requests[f"c{number}"] = arrival(f"c{number}", chain, rules=rules | {"avoid": rng.sample(SERVERS, 1)})
+            rig.tell(requests[f"c{number}"])
+        decisions = rig.tell({"type": "node_down", "node": rng.choice(SERVERS)})
+        for lost in (decision["id"] for decision in decisions if decision["type"] == "lost"):
+            again = Rig(rig.values, replace(rig.policy, room_moves=0), rig.stored).tell(requests[lost])
+            assert again[-1]["type"] == "rejected", (seed, lost, decisions, again)
+            losses += 1
+    assert losses > 50
