@@ -8,10 +8,13 @@ cure for all of these:
 - a crash or a lost connection, after which every VNF is in doubt;
 - an operation that ended, either way;
 - a chain that the daemon moved, lost, preempted or released, while its VMs are where they were.
+
+Some doubts mean that the booking may be short of what runs, so that the daemon takes room for free that is not. No
+room is granted while any VNF is short, nor on an answer during whose wait one fell short.
 """
 
 import asyncio
-from collections.abc import AsyncIterator, Collection, Iterable
+from collections.abc import AsyncIterator, Collection, Iterable, Iterator
 from contextlib import asynccontextmanager, suppress
 from dataclasses import replace
 from typing import Any
@@ -22,11 +25,12 @@ import structlog
 from sfcd.bus.interface import BusError
 from sfcd.grant.chains import Group, event_fields
 from sfcd.grant.channel import Channel, Decision
-from sfcd.grant.deployment import Deployment, Operation, Vnf
+from sfcd.grant.deployment import Deployment, Vnf
 from sfcd.grant.journal import Journal
 from sfcd.grant.metrics import Metrics
 from sfcd.grant.packages import Packages
-from sfcd.grant.sol003 import Problem
+from sfcd.grant.sol003 import Problem, Refusal
+from sfcd.model.names import quoted
 
 log = structlog.get_logger()
 
@@ -36,11 +40,8 @@ _LONGEST_PAUSE = 60.0
 _UNDO_SECONDS = 1.0
 
 
-class Refusal(Problem):
-    """The daemon said no, and changed nothing."""
-
-    def __init__(self, decision: Decision) -> None:
-        super().__init__(422 if decision["type"] == "invalid" else 403, decision["detail"], decision.get("reason"))
+class Outdated(Exception):
+    """The daemon's idea of what is free cannot be trusted, and nothing has changed. Try again after `restore`."""
 
 
 class Bookings:
@@ -51,6 +52,9 @@ class Bookings:
         self._metrics, self._timeout = metrics, timeout
         self._turns = WeakValueDictionary[str, asyncio.Lock]()
         self._doubted: set[str] = set()
+        self._short: set[str] = set()
+        #: For each VNF that awaits room: those that have fallen short meanwhile, and whom each was preempted for.
+        self._fallen: dict[str, dict[str, str | None]] = {}
         self._menders: dict[str, asyncio.Task[None]] = {}
         self._mending = asyncio.Semaphore(_MOST_AT_ONCE)
         #: The VNFs that are booked only in part, each with its servers that are down.
@@ -75,6 +79,11 @@ class Bookings:
     def down(self, vnf_id: str) -> Collection[str]:
         return self._partial.get(vnf_id, ())
 
+    def off_the_books(self) -> Iterator[tuple[str, Deployment]]:
+        """Each VNF that is booked in part, with just its VMs on servers that are down."""
+        for vnf_id in self._partial:
+            yield vnf_id, self._journal.vnf(vnf_id).booked.without([vm.name for vm in self._running(vnf_id).vms])
+
     # Changes that a grant asks for
 
     async def ping(self, vnf_id: str) -> None:
@@ -89,28 +98,45 @@ class Bookings:
             self._journal.write(vnf_id, Vnf())
         try:
             yield
-        except Refusal:
+        except (Refusal, Outdated):
             if is_unknown:
                 self._journal.write(vnf_id, None)
             raise
         except BaseException:
-            self.doubt([vnf_id])
+            self.doubt([vnf_id], is_short=bool(self._journal.vnf(vnf_id).booked.vms))
             # At once, so that nothing is left behind even if this process ends before the daemon is back.
             with suppress(BusError, TimeoutError):
                 async with asyncio.timeout(_UNDO_SECONDS):
                     await self._channel.tell(self._update(vnf_id, self._running(vnf_id)))
             raise
 
-    async def reserve(self, vnf_id: str, operation: Operation, groups: Iterable[Group]) -> Operation:
-        """Books the room that an operation needs, with the running VMs where they are."""
-        wanted = operation.meanwhile
-        wanted = wanted.without(wanted.stranded(self.down(vnf_id)).difference(operation.new))
+    async def reserve(self, vnf_id: str, wanted: Deployment, groups: Iterable[Group]) -> dict[str, str]:
+        """Books room that is truly free, and returns each VM's server."""
+        if self._short:
+            raise Outdated
         fields = event_fields(wanted, self._packages.flavour(wanted), groups)
         kind = "update" if self._running(vnf_id).vms else "arrival"
-        answer = await self._channel.ask({"type": kind, "id": vnf_id, **fields})
-        if "placement" not in answer:
-            raise Refusal(answer)
-        return replace(operation, target=operation.target.placed(answer["placement"]["hosts"]))
+        fallen = self._fallen[vnf_id] = {}
+        try:
+            answer = await self._channel.ask({"type": kind, "id": vnf_id, **fields})
+            hosts: dict[str, str] = answer["placement"]["hosts"] if "placement" in answer else {}
+            # A server that a new scenario brought back may first be heard of here.
+            revived = [other for other, down in self._partial.items() if any(host in down for host in hosts.values())]
+            self.doubt(revived, is_short=True)
+        finally:
+            del self._fallen[vnf_id]
+        if fallen:
+            if hosts:
+                self.doubt([vnf_id])
+                await self.settle(vnf_id)
+            if set(fallen.values()) != {vnf_id}:
+                raise Outdated
+            # Their priority is lower, so none of them waits for this VNF's turn.
+            await self.restore(fallen)
+            raise Refusal(403, f"it would displace the VNF {quoted(min(fallen))}, whose VMs still run", "no_capacity")
+        if not hosts:
+            raise Refusal(422 if answer["type"] == "invalid" else 403, answer["detail"], answer.get("reason"))
+        return hosts
 
     async def state(self, vnf_id: str, deployment: Deployment) -> Deployment:
         """Books a deployment whether it fits or not, but for its VMs on servers that are down."""
@@ -120,7 +146,8 @@ class Bookings:
                 down |= unusable
             elif event["type"] != "update":
                 if not has_links:
-                    raise Problem(503, f"the daemon did not take a correction: {answer.get('detail', answer['type'])}")
+                    why = answer.get("detail", answer["type"])
+                    raise Problem(503, f"the daemon did not take a correction of {quoted(vnf_id)}: {why}")
                 # The VMs take their room even where no route joins them.
                 has_links = False
             event = self._adoption(vnf_id, deployment, down, has_links)
@@ -150,27 +177,38 @@ class Bookings:
 
     # Doubt, and its cure
 
-    def doubt(self, vnf_ids: Iterable[str]) -> None:
+    def doubt(self, vnf_ids: Iterable[str], is_short: bool = False, preempted_for: str | None = None) -> None:
         for vnf_id in vnf_ids:
             self._doubted.add(vnf_id)
+            if is_short:
+                self._short.add(vnf_id)
+                for fallen in self._fallen.values():
+                    fallen[vnf_id] = preempted_for
             if vnf_id not in self._menders:
                 self._menders[vnf_id] = asyncio.create_task(self._mend(vnf_id))
 
     def doubt_all(self) -> None:
-        self.doubt(self._journal.vnfs)
+        self.doubt(self._journal.vnfs, is_short=True)
 
     def overhear(self, decision: Decision) -> None:
         kind, vnf_id = decision["type"], decision.get("id", "")
         if kind == "applied" and decision.get("event") in ("node_up", "link_up"):
-            self.doubt(self._partial)
+            # One that is being settled may be about to leave out what has just come up.
+            self.doubt({*self._partial, *self._menders}, is_short=True)
         elif kind in ("moved", "lost", "preempted", "released") and vnf_id in self._journal.vnfs:
-            booked = self._journal.vnf(vnf_id).booked
-            if kind == "moved" and booked.vms and booked.placed(decision["placement"]["hosts"]) == booked:
+            hosts = {vm.name: vm.hosts[0] for vm in self._running(vnf_id).vms}
+            if kind == "moved" and decision["placement"]["hosts"] == hosts:
                 return
-            if booked.vms:
+            if self._journal.vnf(vnf_id).booked.vms:
                 log.warning(f"the daemon {kind} a VNF that is still where it was; booking it again", vnf=vnf_id)
                 self._metrics.displaced.labels(kind).inc()
-            self.doubt([vnf_id])
+            self.doubt([vnf_id], is_short=True, preempted_for=decision.get("for"))
+
+    async def restore(self, vnf_ids: Iterable[str] | None = None) -> None:
+        """Settles these VNFs, or else all that are short. It takes their turns."""
+        for vnf_id in list(self._short if vnf_ids is None else vnf_ids):
+            async with self.turn(vnf_id):
+                await self.settle(vnf_id)
 
     async def settle(self, vnf_id: str) -> None:
         """Call it in the VNF's turn."""
@@ -186,6 +224,7 @@ class Bookings:
             except BaseException:
                 self._doubted.add(vnf_id)
                 raise
+        self._short.discard(vnf_id)
 
     async def _mend(self, vnf_id: str) -> None:
         pause = 0.1

@@ -13,6 +13,8 @@ class Group(NamedTuple):
     #: None is the server itself.
     label: str | None
     names: tuple[str, ...]
+    #: The servers of its members that are no part of the chain.
+    beside: tuple[str, ...] = ()
 
 
 def package_groups(deployment: Deployment, flavour: Flavour) -> list[Group]:
@@ -36,7 +38,7 @@ def event_fields(deployment: Deployment, flavour: Flavour | None, groups: Iterab
     if flavour and deployment.gateway and not any(link["from"] == "gateway" for link in links):
         links.append({"from": "gateway", "to": deployment.vms[0].name})
     chain: dict[str, Any] = {"functions": functions, "links": links}
-    for is_apart, label, names in dict.fromkeys(groups):
+    for is_apart, label, names in dict.fromkeys(group[:3] for group in groups):
         if len(members := [name for name in names if name in functions]) > 1:
             group = {"functions": members, "by": label} if label else members
             chain.setdefault("apart" if is_apart else "together", []).append(group)

@@ -2,9 +2,9 @@
 
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import count
 from typing import Any, NamedTuple
 
-from sfcd.grant.sol003 import AffectedVm, Progress
 from sfcd.model.network import Network
 
 
@@ -53,6 +53,19 @@ class Deployment:
         """As much of it as the daemon's booking depends on."""
         return self.gateway, self.rules, [(vm.name, vm.hosts, vm.resources) for vm in self.vms]
 
+    @property
+    def unplaced(self) -> set[str]:
+        return {vm.name for vm in self.vms if len(vm.hosts) != 1}
+
+    def free_name(self, vdu: str) -> str:
+        taken = {vm.name for vm in self.vms}
+        return next(name for i in count(1) if (name := f"{vdu}-{i}") not in taken)
+
+    def is_within(self, other: "Deployment") -> bool:
+        """Whether the other's booking holds the room of all its VMs."""
+        room = {vm.name: (vm.hosts, vm.resources) for vm in other.vms}
+        return all(room.get(vm.name) == (vm.hosts, vm.resources) for vm in self.vms)
+
     def without(self, names: Collection[str]) -> "Deployment":
         return replace(self, vms=tuple(vm for vm in self.vms if vm.name not in names))
 
@@ -82,6 +95,8 @@ def identify(sightings: Sequence[Sighting], vms: Sequence[Vm], zones: Zones) -> 
         lambda seen, vm: any(known and known in seen.ids for known in (vm.resource_id, vm.definition_id)),
         lambda seen, vm: (seen.vdu, seen.zone) == (vm.vdu, zones.of(vm)),
         lambda seen, vm: seen.vdu == vm.vdu,
+        # With no VDU to go by, it is the newest that has no other id.
+        lambda seen, vm: not seen.vdu and not vm.resource_id,
     ]
     found: dict[int, Vm] = {}
     left = list(reversed(vms))
@@ -104,8 +119,10 @@ class Operation:
     target: Deployment
     #: The VMs that it adds or makes anew.
     new: tuple[str, ...] = ()
+    #: A temporary VM is both new and leaving.
     leaving: tuple[str, ...] = ()
     is_termination: bool = False
+    is_instantiation: bool = False
 
     @property
     def meanwhile(self) -> Deployment:
@@ -120,30 +137,6 @@ class Operation:
     @property
     def after(self) -> Deployment:
         return Deployment() if self.is_termination else self.target.without(self.leaving)
-
-    def completed(self, progress: Progress, zones: Zones) -> Deployment:
-        """As `after`, but for what the VNF manager says that it really did."""
-        deployment = self.after
-        if self.leaving and not self.new and len(removed := progress.changed("REMOVED")) == len(self.leaving):
-            gone = identify([self._sighting(vm, zones) for vm in removed], self.target.vms, zones)
-            if all(gone):
-                deployment = self.target.without([vm.name for vm in gone if vm])
-        added = progress.changed("ADDED")
-        sightings = [self._sighting(vm, zones) for vm in added]
-        new = [vm for vm in deployment.vms if vm.name in self.new]
-        for told, seen, vm in zip(added, sightings, identify(sightings, new, zones), strict=True):
-            if vm:
-                elsewhere = zones.servers(seen.zone) if seen.zone and seen.zone != zones.of(vm) else ()
-                vm = replace(vm, resource_id=told.resource_id, hosts=elsewhere or vm.hosts)
-                deployment = deployment.changed([vm])
-        return deployment
-
-    def _sighting(self, told: AffectedVm, zones: Zones) -> Sighting:
-        zone = told.zone
-        if not zone and told.scaling_group:
-            # Tacker gives a scaling group one zone for good, the first VM's, and does not report it.
-            zone = next((zones.of(vm) for vm in self.target.vms if vm.vdu == told.vdu_id), None)
-        return Sighting(told.vdu_id, [told.resource_id], zone)
 
 
 @dataclass(frozen=True)

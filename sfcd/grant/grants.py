@@ -7,6 +7,7 @@
 """
 
 import asyncio
+from dataclasses import replace
 from typing import Any
 
 import structlog
@@ -14,13 +15,15 @@ import structlog
 from sfcd.formats.errors import BadInput
 from sfcd.formats.etsi.model import Flavour
 from sfcd.formats.scenario.reader import ScenarioFile
-from sfcd.grant.bookings import Bookings, Refusal
-from sfcd.grant.chains import package_groups
-from sfcd.grant.change import groups_of, operation_of, termination
+from sfcd.grant.bookings import Bookings, Outdated
+from sfcd.grant.chains import Group
+from sfcd.grant.change import operation_of, termination
+from sfcd.grant.constraints import apart_from, confined, rules_of
 from sfcd.grant.deployment import Deployment, Operation, Vnf, Zones
 from sfcd.grant.journal import Journal
+from sfcd.grant.outcome import completed
 from sfcd.grant.packages import Packages
-from sfcd.grant.sol003 import GrantRequest, Notification, Problem, Progress, write_grant
+from sfcd.grant.sol003 import GrantRequest, Notification, Problem, Progress, Refusal, write_grant
 from sfcd.grant.vnfm import DELETED, Vnfm
 from sfcd.model.names import quoted
 from sfcd.model.network import Network
@@ -43,27 +46,58 @@ class Grants:
 
     async def grant(self, request: GrantRequest, href: str) -> dict[str, Any]:
         """Raises a Problem. It may be cancelled at any point."""
+        while True:
+            try:
+                async with self._bookings.turn(request.vnf_instance_id):
+                    return await self._attempt(request, href)
+            except Outdated:
+                # Out of turn, or two grants could wait for each other.
+                await self._bookings.restore()
+
+    async def _attempt(self, request: GrantRequest, href: str) -> dict[str, Any]:
         vnf_id = request.vnf_instance_id
-        async with self._bookings.turn(vnf_id):
-            if (earlier := self._journal.grant(request.grant_id)) is not None:
-                return _repeated(request, earlier)
-            if self._file.changes():
-                await asyncio.to_thread(self._reload)
-            await self._catch_up(vnf_id)
-            await self._bookings.settle(vnf_id)
-            operation, flavour = await self._operation(request)
-            is_growth = self._needs_room(vnf_id, operation)
-            if not is_growth:
-                # A departure that waited for the daemon would free what, after a 503, goes on running.
-                await self._bookings.ping(vnf_id)
-            async with self._bookings.changing(vnf_id):
-                if flavour and is_growth:
-                    operation = await self._reserve(request, operation, flavour)
-                vnf = await self._booked(vnf_id, operation)
-                new = (vm for vm in operation.target.vms if vm.name in operation.new)
-                grant = write_grant(request, {vm.definition_id or "": self._zones.of(vm) for vm in new}, href)
-                self._journal.write(vnf_id, vnf, {request.grant_id: grant})
+        if (earlier := self._journal.grant(request.grant_id)) is not None:
+            return _repeated(request, earlier)
+        if self._file.changes():
+            await asyncio.to_thread(self._reload)
+        await self._catch_up(vnf_id)
+        await self._bookings.settle(vnf_id)
+        try:
+            return await self._book(request, href)
+        except Problem as problem:
+            bare = request.model_copy(update={"additional_params": None})
+            if not (request.additional_params and await self._may_do_with(bare, problem)):
+                raise
+            grant = await self._book(bare, href)
+            log.warning("granted without its additionalParams", vnf=vnf_id, detail=problem.detail)
             return grant
+
+    async def _may_do_with(self, bare: GrantRequest, problem: Problem) -> bool:
+        """A VNF must be able to shrink and heal, whatever parameters come with that."""
+        if problem.status == 503 or bare.operation.startswith(("INSTANTIATE", "CHANGE")):
+            return False
+        operation, _ = await self._operation(bare)
+        if {vm.name for vm in operation.after.vms} - {vm.name for vm in operation.before.vms}:
+            return False
+        # Sound rules do hold for a VM that needs a new place.
+        is_unsound = problem.status != 403 or problem.reason == "unknown_gateway"
+        return is_unsound or not self._needs_room(bare.vnf_instance_id, operation)
+
+    async def _book(self, request: GrantRequest, href: str) -> dict[str, Any]:
+        vnf_id = request.vnf_instance_id
+        operation, flavour = await self._operation(request)
+        is_growth = self._needs_room(vnf_id, operation)
+        if not is_growth:
+            # A departure that waited for the daemon would free what, after a 503, goes on running.
+            await self._bookings.ping(vnf_id)
+        async with self._bookings.changing(vnf_id):
+            if flavour and is_growth:
+                operation = await self._reserve(request, operation, flavour)
+            vnf = await self._booked(vnf_id, operation)
+            new = (vm for vm in operation.target.vms if vm.name in operation.new)
+            grant = write_grant(request, {vm.definition_id or "": self._zones.of(vm) for vm in new}, href)
+            self._journal.write(vnf_id, vnf, {request.grant_id: grant})
+        return grant
 
     def granted(self, grant_id: str) -> dict[str, Any]:
         if not (grant := self._journal.grant(grant_id)):
@@ -75,18 +109,15 @@ class Grants:
 
     async def _operation(self, request: GrantRequest) -> tuple[Operation, Flavour | None]:
         vnf_id = request.vnf_instance_id
-        before = self._journal.vnf(vnf_id).booked
+        vnf = self._journal.vnf(vnf_id)
         if request.operation == "TERMINATE":
-            return termination(request, before), None
-        if request.operation == "INSTANTIATE":
-            # Only an instance with no VMs is instantiated. Any that are booked are from an attempt that failed unheard.
-            before = Deployment()
-        elif not before.vnfd:
+            return termination(request, vnf.booked), None
+        if request.operation != "INSTANTIATE" and not vnf.booked.vnfd:
             raise Problem(403, f"sfcd granted no VNF instance {quoted(vnf_id)}, so it cannot tell where its VMs run")
         if not (package := await self._packages.find(vnfd := request.dst_vnfd_id or request.vnfd_id)):
             raise Problem(422, self._packages.why_not(vnfd))
-        operation = operation_of(request, before, package.descriptor, self._network, self._bookings.down(vnf_id))
-        if request.operation == "INSTANTIATE" and not operation.new:
+        operation = operation_of(request, vnf, package.descriptor, self._network, self._bookings.down(vnf_id))
+        if request.operation == "INSTANTIATE" and not operation.after.vms:
             raise Problem(422, "the VNF has no VM at this flavour and level")
         return operation, package.descriptor.flavours[operation.target.flavour]
 
@@ -96,27 +127,25 @@ class Grants:
 
     async def _reserve(self, request: GrantRequest, operation: Operation, flavour: Flavour) -> Operation:
         """With every rule that bears on a new VM, or else without those that are only best effort."""
-        asked = [
-            (constraint.fallback_best_effort, group)
-            for constraint in request.placement_constraints
-            for group in groups_of(request, constraint, operation, flavour)
-        ]
-        has_fallback = any(is_optional for is_optional, _ in asked)
-        # A manager that passes the package's rules on as best effort has the last word on them.
-        asked += [(has_fallback, group) for group in package_groups(operation.target, flavour)]
-        unplaced = {vm.name for vm in operation.target.vms if len(vm.hosts) != 1}
-        asked = [(is_optional, group) for is_optional, group in asked if unplaced.intersection(group.names)]
+        vnf_id = request.vnf_instance_id
+        binding, optional = rules_of(request, operation, flavour, self._journal.vnfs)
+        unseen = (vms for other, vms in self._bookings.off_the_books() if other != vnf_id)
+        binding += apart_from(operation.target, unseen)
         try:
-            operation = await self._bookings.reserve(request.vnf_instance_id, operation, (group for _, group in asked))
+            hosts = await self._hosts(vnf_id, operation, [*binding, *optional])
         except Refusal:
-            if not has_fallback:
+            if not optional:
                 raise
-            binding = (group for is_optional, group in asked if not is_optional)
-            operation = await self._bookings.reserve(request.vnf_instance_id, operation, binding)
-        for vm in operation.target.vms:
-            if vm.name in unplaced and vm.hosts[0] not in self._zones:
-                raise Problem(503, f"the daemon chose {quoted(vm.hosts[0])}, which sfcd grant's own scenario lacks")
-        return operation
+            hosts = await self._hosts(vnf_id, operation, binding)
+        for name in operation.target.unplaced.intersection(hosts):
+            if hosts[name] not in self._zones:
+                raise Problem(503, f"the daemon chose {quoted(hosts[name])}, which sfcd grant's own scenario lacks")
+        return replace(operation, target=operation.target.placed(hosts))
+
+    async def _hosts(self, vnf_id: str, operation: Operation, groups: list[Group]) -> dict[str, str]:
+        absent = operation.target.stranded(self._bookings.down(vnf_id)).difference(operation.new)
+        wanted = confined(operation.meanwhile, absent, groups, self._network)
+        return await self._bookings.reserve(vnf_id, wanted, groups)
 
     async def _booked(self, vnf_id: str, operation: Operation) -> Vnf | None:
         if self._vnfm:
@@ -161,7 +190,7 @@ class Grants:
         if progress is DELETED and vnf_id in self._journal.vnfs:
             booked = Deployment()
         elif vnf.operation and state == "COMPLETED":
-            booked = vnf.operation.completed(progress, self._zones)
+            booked = completed(vnf.operation, progress, self._zones, self._packages.flavour(vnf.operation.target))
         elif vnf.operation and state == "ROLLED_BACK":
             booked, revoked = vnf.operation.before, {vnf.operation.grant_id: {}}
         else:
@@ -169,7 +198,7 @@ class Grants:
         self._journal.write(vnf_id, Vnf(booked), revoked)
         log.info("operation ended", vnf=vnf_id, state=state, vms=len(booked.vms))
         if booked.claim != vnf.booked.claim or not booked.vnfd:
-            self._bookings.doubt([vnf_id])
+            self._bookings.doubt([vnf_id], is_short=not booked.is_within(vnf.booked))
 
 
 def _repeated(request: GrantRequest, earlier: dict[str, Any]) -> dict[str, Any]:

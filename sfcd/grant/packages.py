@@ -39,6 +39,7 @@ class Packages:
         self._read: dict[Path, tuple[object, list[Descriptor]]] = {}
         self._by_id: dict[str, list[VnfPackage]] = {}
         self._aliases: dict[str, list[VnfPackage]] = {}
+        self._passed_over: set[Path] = set()
         self._scan()
 
     async def find(self, vnfd_id: str) -> VnfPackage | None:
@@ -62,7 +63,7 @@ class Packages:
 
     @property
     def _has_faults(self) -> bool:
-        return any(not descriptors for _, descriptors in self._read.values())
+        return bool(self._passed_over) or any(not descriptors for _, descriptors in self._read.values())
 
     def _only(self, vnfd_id: str) -> VnfPackage | None:
         """A package may be there both zipped and unpacked."""
@@ -70,11 +71,14 @@ class Packages:
         return found[-1] if found and all(other.descriptor == found[-1].descriptor for other in found) else None
 
     def _scan(self) -> None:
-        paths = [
-            path for path in sorted(self._folder.glob("[!.]*")) if path.is_dir() or path.suffix.lower() in _ARCHIVES
-        ]
+        entries = sorted(self._folder.glob("[!.]*"))
+        paths = [path for path in entries if path.is_dir() or path.suffix.lower() in _ARCHIVES]
+        passed_over = set(entries).difference(paths)
         if (self._folder / _META).exists() or (not paths and any(self._folder.glob("*.y*ml"))):
-            paths = [self._folder]
+            paths, passed_over = [self._folder], set()
+        for path in sorted(passed_over - self._passed_over):
+            log.warning("passed over a file that is no package; give a descriptor a folder of its own", file=str(path))
+        self._passed_over = passed_over
         read, by_id = {}, dict[str, list[VnfPackage]]()
         for path in paths:
             stamp, known = _stamp(path), self._read.get(path)

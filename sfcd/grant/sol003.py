@@ -27,6 +27,7 @@ from sfcd.model.names import quoted
 _MOST_RESOURCES = 4096
 _MOST_CONSTRAINTS = 256
 _MOST_FAULTS = 5
+_NEW = ("addResources", "tempResources")
 
 M = TypeVar("M", bound=BaseModel)
 Id = Annotated[str, StringConstraints(min_length=1, max_length=limits.ID_CHARACTERS)]
@@ -55,6 +56,10 @@ class Problem(Exception):
     def document(self) -> dict[str, Any]:
         document = {"status": self.status, "title": HTTPStatus(self.status).phrase, "detail": self.detail}
         return document | ({"reason": self.reason} if self.reason else {})
+
+
+class Refusal(Problem):
+    """There is no such room, and nothing has changed."""
 
 
 class _Message(BaseModel):
@@ -108,6 +113,10 @@ class Parameters(_Message):
         return given.get("sfcd", given) if isinstance(given, dict) else given
 
 
+class _Given(_Message):
+    additional_params: Parameters = Parameters()
+
+
 _Resources = Annotated[list[Resource], Field(max_length=_MOST_RESOURCES, fail_fast=True)]
 
 
@@ -124,14 +133,16 @@ class GrantRequest(_Message):
     remove_resources: _Resources = []
     update_resources: _Resources = []
     placement_constraints: Annotated[list[Constraint], Field(max_length=_MOST_CONSTRAINTS)] = []
-    additional_params: Parameters = Parameters()
+    #: Checked only where it is needed.
+    additional_params: Any = None
     instance_link: str | None = _at("_links/vnfInstance/href")
     operation_link: str | None = _at("_links/vnfLcmOpOcc/href")
 
     @model_validator(mode="after")
     def _ids_agree(self) -> Self:
-        if len({resource.id for resource in self.add_resources}) < len(self.add_resources):
-            raise ValueError("two of addResources have one id")
+        ids = [resource.id for resource in (*self.add_resources, *self.temp_resources)]
+        if len(set(ids)) < len(ids):
+            raise ValueError("two of addResources and tempResources have one id")
         if self.operation == "TERMINATE" and self.add_resources:
             raise ValueError("a termination has no addResources")
         return self
@@ -150,6 +161,16 @@ class GrantRequest(_Message):
             "removeResources": self.remove_resources,
             "updateResources": self.update_resources,
         }
+
+    def parameters(self) -> Parameters:
+        try:
+            given = _Given.model_validate({"additionalParams": self.additional_params}).additional_params
+            orjson.dumps(given.rules)
+        except ValidationError as error:
+            raise Problem(400, "; ".join(_faults(error))) from None
+        except orjson.JSONEncodeError:
+            raise Problem(400, "the rules in additionalParams hold a number that is too large") from None
+        return given
 
     def is_answered_by(self, grant: Mapping[str, Any]) -> bool:
         return all(
@@ -212,7 +233,7 @@ def write_grant(request: GrantRequest, zones: Mapping[str, str], href: str) -> d
         "vnfInstanceId": request.vnf_instance_id,
         "vnfLcmOpOccId": request.vnf_lcm_op_occ_id,
         "zones": [{"id": zone, "zoneId": zone} for zone in dict.fromkeys(zones.values())],
-        **{key: [granted(r, key == "addResources") for r in asked] for key, asked in request.resources.items()},
+        **{key: [granted(r, key in _NEW) for r in asked] for key, asked in request.resources.items()},
         "_links": {name: {"href": link} for name, link in links.items() if link},
     }
 

@@ -19,6 +19,8 @@ DELETED = Progress.model_validate({"operationState": "DELETED"})
 
 _SECONDS = 5
 _LARGEST_ANSWER = 16 << 20
+#: In any other state, or with no record, an operation may outlast its instance.
+_LIVE_OR_ENDED = ("STARTING", "PROCESSING", "ROLLING_BACK", "COMPLETED", "ROLLED_BACK")
 _FILTER = {"notificationTypes": ["VnfLcmOperationOccurrenceNotification", "VnfIdentifierDeletionNotification"]}
 
 
@@ -31,6 +33,7 @@ class Vnfm:
             connector=aiohttp.TCPConnector(ssl=tls), timeout=aiohttp.ClientTimeout(_SECONDS)
         )
         self._headers = {"Version": "2.0.0", "Accept": "application/json"}
+        self._has_answered = False
 
     async def close(self) -> None:
         await self._session.close()
@@ -55,11 +58,13 @@ class Vnfm:
             progress = read(Progress, record or b"{}")
         except Problem as problem:
             log.error("an operation's record cannot be read", vnf=vnf_id, error=problem.detail)
-            return Progress()
-        # A failed operation leaves its VMs until someone clears up, and deletes the instance.
-        if progress.operation_state == "FAILED" and await self._call("GET", "vnf_instances", vnf_id) is None:
-            return DELETED
-        return progress
+            progress = Progress()
+        if progress.operation_state in _LIVE_OR_ENDED or await self._call("GET", "vnf_instances", vnf_id) is not None:
+            return progress
+        # A wrong address answers 404 to everything.
+        if not self._has_answered:
+            raise _unavailable(f"has answered only 404 at {self._url}; check vnfm_url")
+        return DELETED
 
     async def _call(self, method: str, kind: str, one: str | None = None, body: object = None) -> bytes | None:
         """None where `one` is not there."""
@@ -73,6 +78,7 @@ class Vnfm:
         # 303 says that just such a subscription is there.
         if status >= 300 and (method, status) != ("POST", 303):
             raise _unavailable(f"answered {status} to {method} {url}")
+        self._has_answered = True
         return answer
 
     async def _log_in(self, client: Client, url: str) -> None:

@@ -6,17 +6,19 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from tests.support.daemon import eventually
-from tests.support.grant import EXAMPLE, FIREWALL, LOOSE, booked, call, cpu_in_use, request, resources, zones_in
-
-
-def constraint(kind, scope, new, running=(), **fields):
-    references = [{"idType": "GRANT", "resourceId": resource["id"]} for resource in new]
-    references += [{"idType": "RES_MGMT", "resourceId": vim_id} for vim_id in running]
-    return [{"affinityOrAntiAffinity": kind, "scope": scope, "resource": references, **fields}]
-
-
-def added(vdu, zone, vim_id):
-    return {"vduId": vdu, "changeType": "ADDED", "zoneId": zone, "computeResource": {"resourceId": vim_id}}
+from tests.support.grant import (
+    EXAMPLE,
+    FIREWALL,
+    LOOSE,
+    added,
+    booked,
+    call,
+    constraint,
+    cpu_in_use,
+    request,
+    resources,
+    zones_in,
+)
 
 
 def test_a_life_from_instantiation_to_termination(adapter, daemon, shared_site):
@@ -211,14 +213,14 @@ def test_vms_that_no_route_reaches_keep_their_room(adapter, daemon, shared_site)
 
 
 def test_a_vnf_that_the_daemon_drops_is_booked_again_since_it_still_runs(adapter, daemon, shared_site):
-    low = {"rules": {"priority": 1}}
+    low, earlier = {"rules": {"priority": 1}}, adapter.metric("sfcd_grant_displaced_total", type="preempted")
     adapter.grant(request("fw", "INSTANTIATE", ["filter"] * 2, vnfd=LOOSE, additionalParams=low))
     assert shared_site.ask({"type": "sync", "live": []})[0]["type"] == "released"
     eventually(lambda: cpu_in_use(daemon) == {"s1": 8})
     chain = {"functions": {"f": {"resources": {"cpu": 1}, "only": ["s1"]}}}
     assert shared_site.ask({"type": "arrival", "id": "vip", "chain": chain, "rules": {"priority": 9}})[0]["id"] == "fw"
     eventually(lambda: cpu_in_use(daemon) == {"s1": 9})
-    assert adapter.metric("sfcd_grant_displaced_total", type="preempted") == 1
+    assert adapter.metric("sfcd_grant_displaced_total", type="preempted") == earlier + 1
 
 
 def test_a_drain_does_not_move_a_vm_in_the_books_and_stops_no_heal(adapter, daemon, shared_site):

@@ -128,3 +128,37 @@ def test_a_damaged_package_spoils_no_other_and_two_that_differ_are_not_guessed_b
         shutil.rmtree(packages / name)
     (packages / "damaged.zip").unlink()
     assert adapter.grant(request("fw", "INSTANTIATE")).status == 201
+
+
+@pytest.mark.parametrize(
+    ("given", "status"),
+    [
+        ("words", 400),
+        ({"gateway": ["192.0.2.1"]}, 400),
+        ({"rules": ["allow all"]}, 400),
+        ({"rules": {"priority": 2**70}}, 400),
+        ({"rules": {"aviod": []}}, 422),
+        ({"gateway": "192.0.2.1"}, 403),
+        ({"rules": {"avoid": ["s1", "s2"]}}, 403),
+    ],
+    ids=str,
+)
+def test_bad_parameters_stop_a_vnf_from_growing_but_not_from_healing_or_shrinking(adapter, daemon, given, status):
+    adapter.grant(request("fw", "INSTANTIATE", ["controller", "filter"]))
+    before = booked(daemon)
+    for growth in ({"add": ["filter"]}, {"instantiationLevelId": "large"}):
+        assert adapter.grant(request("fw", "SCALE", additionalParams=given, **growth)).status == status
+    assert adapter.grant(request("fw", "HEAL", ["filter"], ["filter"], additionalParams=given)).status == 201
+    assert booked(daemon) == before
+    assert adapter.grant(request("fw", "SCALE", remove=["filter"], additionalParams=given)).status == 201
+    assert list(booked(daemon)["fw"]) == ["controller-1"]
+    assert adapter.grant(request("fw", "TERMINATE", additionalParams=given)).status == 201
+    assert booked(daemon) == {}
+
+
+def test_a_loose_descriptor_beside_the_packages_is_logged_once(adapter, packages):
+    (loose := packages / "vnfd.yaml").write_text("tosca_definitions_version: tosca_simple_yaml_1_2")
+    answers = [adapter.grant(request("fw", "INSTANTIATE", vnfd="loose")) for _ in range(2)]
+    loose.unlink()
+    assert [entry["file"] for entry in adapter.logged("no package")] == [str(loose)]
+    assert "log names" in answers[0].json["detail"]

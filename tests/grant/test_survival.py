@@ -1,6 +1,5 @@
 """The adapter killed, and the daemon away. tests/slow kills it at every step."""
 
-import asyncio
 import json
 import signal
 import sqlite3
@@ -12,13 +11,8 @@ from pathlib import Path
 import pytest
 
 from sfcd.grant.journal import Journal, JournalError
-from tests.support.bus import bus_of, everything
 from tests.support.daemon import eventually
-from tests.support.grant import Adapter, booked, campus, cpu_in_use, request, zones_in
-
-
-def events_sent(site):
-    return len(asyncio.run(everything(bus_of(site), site.topic("events"))))
+from tests.support.grant import Adapter, booked, campus, cpu_in_use, events_sent, freeze, request, zones_in
 
 
 def test_with_no_daemon_it_answers_503_and_leaves_nothing_even_if_it_then_dies(kafka_site, packages):
@@ -53,7 +47,7 @@ def test_what_was_never_granted_is_undone_and_what_was_is_remembered(sqlite_site
         Journal(Path(adapter.logged("starting")[0]["journal"]))
 
     # A client gives up, and the adapter dies with a scale and an instantiation on the bus.
-    daemon.process.send_signal(signal.SIGSTOP)
+    freeze(site, daemon)
     with ThreadPoolExecutor() as pool:
         with closing(HTTPConnection(adapter.url.removeprefix("http://"))) as hasty:
             hasty.request("POST", "/grant/v1/grants", json.dumps(request("hasty", "INSTANTIATE")))

@@ -1,15 +1,20 @@
 """A real `sfcd grant`, and a VNF manager's side of it."""
 
+import asyncio
 import json
 import os
+import signal
+import sqlite3
 import subprocess
 import urllib.error
 import urllib.request
 import uuid
 import zipfile
+from contextlib import closing
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from tests.support.bus import bus_of, everything
 from tests.support.daemon import SFCD, Daemon, eventually
 
 EXAMPLE = Path(__file__).parents[2] / "examples/packages/firewall"
@@ -50,6 +55,32 @@ def resources(*vdus, running=()):
 def request(vnf, operation, add=(), remove=(), vnfd=FIREWALL, **fields):
     body = {"vnfInstanceId": vnf, "vnfLcmOpOccId": str(uuid.uuid4()), "vnfdId": vnfd, "operation": operation}
     return body | {"addResources": resources(*add), "removeResources": resources(*remove), **fields}
+
+
+def constraint(kind, scope, new, running=(), **fields):
+    references = [{"idType": "GRANT", "resourceId": resource["id"]} for resource in new]
+    references += [{"idType": "RES_MGMT", "resourceId": vim_id} for vim_id in running]
+    return [{"affinityOrAntiAffinity": kind, "scope": scope, "resource": references, **fields}]
+
+
+def added(vdu, zone, vim_id):
+    return {"vduId": vdu, "changeType": "ADDED", "zoneId": zone, "computeResource": {"resourceId": vim_id}}
+
+
+def removed(vdu, zone, vim_id):
+    return added(vdu, zone, vim_id) | {"changeType": "REMOVED"}
+
+
+def events_sent(site):
+    return len(asyncio.run(everything(bus_of(site), site.topic("events"))))
+
+
+def freeze(site, daemon):
+    """At a moment when it does not hold its SQLite bus, so that others can still send."""
+    with closing(sqlite3.connect(site.bus.removeprefix("sqlite:"), timeout=60)) as db:
+        db.execute("BEGIN IMMEDIATE")
+        daemon.process.send_signal(signal.SIGSTOP)
+        os.waitpid(daemon.process.pid, os.WUNTRACED)
 
 
 def zones_in(answer):
