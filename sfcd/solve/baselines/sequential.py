@@ -58,6 +58,8 @@ def _in_turn(
     problem: Problem, place: Callable[[ChainClass, Ledger, int], tuple[Placement | None, int]], deadline: Deadline
 ) -> Outcome:
     """One chain at a time, the largest first. `place` says how many of those that are left go to one place."""
+    if deadline.passed:
+        return Outcome({})
     ledger = Ledger(problem.free)
     counts: Counter[Placement] = Counter()
     for chain_class, left in sorted(problem.wanted.items(), key=lambda entry: -_size(entry[0])):

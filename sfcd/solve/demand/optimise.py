@@ -33,11 +33,11 @@ def optimise(
 
     With `all_or_nothing`, the work also stops once it is proven that some chain must stay out.
     """
-    if deadline.passed:
-        return Outcome(start, 0, is_fullest=not problem.left_out(start))
-    if len(problem.wanted) > _MANY_CLASSES and is_a_matrix(problem):
+    if len(problem.wanted) > _MANY_CLASSES and not deadline.passed and is_a_matrix(problem):
         return route(problem, start, deadline, tolerance, seed, all_or_nothing)
     rng, start = random.Random(seed), at_least_seqbiased(problem, start, deadline)
+    if deadline.passed:
+        return Outcome(start, 0, is_fullest=not problem.left_out(start))
     if _is_nearly_packed(problem, start, 0.12) and sum(problem.wanted.values()) < 3 * len(problem.wanted):
         # Where chains all differ, this is quicker than to look at each class alone.
         start = topped_up(problem, start, 0, rng, deadline.share(0.8))
