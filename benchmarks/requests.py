@@ -59,7 +59,9 @@ def _against_the_release(inputs):
     archive = subprocess.run(["git", "archive", _BEFORE_RULES, "sfcd"], cwd=ROOT, capture_output=True, check=True)
     with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
         files.extractall(inputs.scratch / "then", filter="data")
-    api.save(api.load(scenario := _roomy(3000)), path := inputs.scratch / "roomy.json")
+    # Both start from one plan. Another that is as cheap can need a tenth more corrections, or fewer.
+    plan = api.plan(api.load(scenario := _roomy(3000)))
+    api.save(api.load(scenario | {"placements": plan["placements"]}), path := inputs.scratch / "roomy.json")
     (events := inputs.scratch / "events.jsonl").write_bytes(b"\n".join(_lines(live.traffic(scenario, 50_000))))
 
     def seconds(folder):
