@@ -4,6 +4,7 @@ import json
 import time
 from collections import Counter
 from dataclasses import replace
+from itertools import product
 
 from benchmarks.harness import measured, placed, targets
 from sfcd import api
@@ -16,9 +17,9 @@ from sfcd.solve.backends.deadline import NEVER
 from sfcd.solve.planners import PlanMethod
 
 
-def _whole(inputs, name, seconds, *flags):
+def _whole(inputs, name, seconds, *flags, command="plan"):
     """In a process of its own, so that loading the solver counts."""
-    run = measured("-m", "sfcd", "plan", inputs.path(name), "--json", "--time-limit", seconds, *flags)
+    run = measured("-m", "sfcd", command, inputs.path(name), "--json", "--time-limit", seconds, *flags)
     return json.loads(run.output), run
 
 
@@ -120,10 +121,11 @@ def survival(inputs):
 
 def limits(inputs):
     """Each row is the worst overrun of a method, over inputs that keep it busy and limits of 1 and 3 s."""
-    scenarios = [inputs.scenario(name) for name in ("metro-300-over", "region-3000", "snd-brain")]
-    rows = []
-    for solve, methods in ((api.plan, PlanMethod), (api.repair, RepairMethod)):
+    rows, runs = [], list(product(("metro-300-over", "region-3000", "snd-brain"), (1, 3)))
+    for command, methods in (("plan", PlanMethod), ("repair", RepairMethod)):
         for method in methods:
-            late = max(solve(s, method=method, time_limit=t)["seconds"] - t for s in scenarios for t in (1, 3))
-            rows.append((f"{solve.__name__} `{method}`", f"{late:+.2f} s", "", "+0.3 s", late <= 0.3))
+            late = max(
+                _whole(inputs, name, t, "--method", method, command=command)[0]["seconds"] - t for name, t in runs
+            )
+            rows.append((f"{command} `{method}`", f"{late:+.2f} s", "", "+0.3 s", late <= 0.3))
     return targets(*rows)

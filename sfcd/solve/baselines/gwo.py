@@ -7,6 +7,8 @@ Where its picks leave a chain no place, the nearest servers are tried.
 """
 
 from collections import Counter
+from collections.abc import Callable
+from functools import cache, partial
 
 import numpy as np
 
@@ -31,7 +33,7 @@ def pack_size(problem: Problem) -> int:
 
 def gwo(problem: Problem, deadline: Deadline, seed: int = 0) -> Outcome:
     rng = np.random.default_rng(seed)
-    options = {chain_class: _options(problem, chain_class) for chain_class in problem.wanted}
+    options = cache(partial(_options, problem))
     pack = rng.random((_WOLVES, pack_size(problem) // _WOLVES))
     #: Alpha, beta and delta.
     leaders: list[tuple[Score, Counter[Placement], Floats]] = []
@@ -60,7 +62,7 @@ def _options(problem: Problem, chain_class: ChainClass) -> list[list[int]]:
 
 
 def _decode(
-    problem: Problem, options: dict[ChainClass, list[list[int]]], wolf: Floats, deadline: Deadline
+    problem: Problem, options: Callable[[ChainClass], list[list[int]]], wolf: Floats, deadline: Deadline
 ) -> Counter[Placement]:
     ledger, numbers = Ledger(problem.free), iter((wolf**_NEARNESS).tolist())
     counts: Counter[Placement] = Counter()
@@ -68,10 +70,10 @@ def _decode(
         for _ in range(count):
             if deadline.passed:
                 return counts
-            picks = [(servers, int(next(numbers) * 0.999999 * len(servers))) for servers in options[chain_class]]
+            picks = [(servers, int(next(numbers) * 0.999999 * len(servers))) for servers in options(chain_class)]
             choices = [servers[pick::-1] + servers[pick + 1 :] for servers, pick in picks]
             attempts = (
-                first_fit(problem.substrate, chain_class, ledger.free, c) for c in (choices, options[chain_class])
+                first_fit(problem.substrate, chain_class, ledger.free, c) for c in (choices, options(chain_class))
             )
             if placement := next(filter(None, attempts), None):
                 ledger.take(problem.usage(placement))
