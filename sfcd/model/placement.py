@@ -135,9 +135,11 @@ def verified(
 def reverified(network: Network, placement: Placement) -> Placement | None:
     """The placement as it would stand on this network, or None where it breaks a rule there."""
     try:
-        return verified(network, placement.chain_class, placement.hosts, placement.paths)
+        afresh = verified(network, placement.chain_class, placement.hosts, placement.paths)
     except InvalidPlacement:
         return None
+    # The same object is quicker to compare, and to find in a table.
+    return placement if (afresh.cost, afresh.delay) == (placement.cost, placement.delay) else afresh
 
 
 def former_hosts(chain: Chain, former: Placement | None) -> list[str | None]:

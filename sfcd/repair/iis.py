@@ -19,6 +19,9 @@ from sfcd.solve.backends.worker import Worker, WorkerFailed
 from sfcd.solve.demand.optimise import optimise
 from sfcd.solve.problem import Counts, Problem
 
+#: For each class. Handing a problem to another process takes a part of this, and cannot be cut short.
+_SECONDS_TO_SHARE = 500e-6
+
 
 class Conflict(NamedTuple):
     #: Proven infeasible.
@@ -69,8 +72,8 @@ def shuffle_filter(
     problem: Problem, solution: Counts, deadline: Deadline, seed: int = 0, processes: int = 8, shuffles: int = 8
 ) -> Repair:
     """Every cycle filters `processes` times `shuffles` orders, on no more processes than there are cores."""
-    rng = random.Random(seed)
-    with _filters(problem, solution, min(processes, usable_cores()), deadline) as run:
+    rng, is_worth_sharing = random.Random(seed), deadline.remaining > _SECONDS_TO_SHARE * len(problem.wanted)
+    with _filters(problem, solution, min(processes, usable_cores()) if is_worth_sharing else 1, deadline) as run:
 
         def find(oracle: Oracle, rows: list[int], deadline: Deadline) -> list[Conflict]:
             return run(oracle, [rng.sample(rows, len(rows)) for _ in range(processes * shuffles)], deadline)

@@ -56,7 +56,7 @@ def repair(
 
     `debts` says by how much rows are overdrawn already. A row that takes more must first be made whole.
     """
-    problem = Problem(given.substrate, given.wanted, given.free, costed=False, market=market)
+    problem = replace(given, costed=False, market=market)
     solving = solving_time(given, deadline)
     fitting: Counts = given.salvaged(start or {})
     if given.left_out(fitting):
