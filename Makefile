@@ -2,6 +2,8 @@ PYTHON ?= $(shell for p in python3 python3.13 python3.12 python3.11; do \
 	$$p -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null && echo $$p && break; done)
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+# The tests start sfcd hundreds of times, and each start would compile it anew.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: run test test-slow lint bench generated pins
 
@@ -9,7 +11,7 @@ run: .venv/.run  ## Install, and watch the daemon serve an example network.
 	$(BIN)/sfcd demo
 
 test: .venv/.dev  ## Install, and run the tests. ARGS goes to pytest.
-	$(BIN)/pytest $(ARGS)
+	$(BIN)/pytest -n 2 --dist loadfile $(ARGS)
 
 test-slow: .venv/.dev  ## The suites that take minutes each.
 	$(BIN)/pytest tests/slow $(ARGS)

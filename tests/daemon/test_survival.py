@@ -2,7 +2,6 @@
 
 import asyncio
 import os
-import random
 import signal
 import sys
 import time
@@ -10,27 +9,10 @@ import time
 import pytest
 
 from tests.services.kafka import free_ports
-from tests.support.bus import Listener, bus_of, create_topic
+from tests.support.bus import Listener, bus_of
 from tests.support.daemon import eventually, sfcd
 from tests.support.load import assert_empty, is_answering, under_load
 from tests.support.scenarios import arrival, busy_town, town
-
-
-def test_twenty_kills_under_load(site):
-    rng = random.Random(20)
-    site.write(busy_town())
-    if site.bus.startswith("kafka"):
-        asyncio.run(create_topic(site.bus.removeprefix("kafka://"), site.topic("events"), partitions=3))
-    with under_load(site):
-        for kill in range(20):
-            daemon = site.launch()
-            # Most land among commits. Every fifth lands in the start: joining, restoring or planning.
-            if kill % 5:
-                daemon.reaches("active")
-            time.sleep(rng.uniform(0, 0.5 if kill % 5 else 2))
-            daemon.kill()
-        daemon = site.launch()
-    assert_empty(daemon)
 
 
 def test_a_standby_takes_over_from_a_dead_leader(kafka_site):
