@@ -144,4 +144,5 @@ class Mix:
 
     def _by_kcat(self, kind, *options):
         command = ["kcat", "-C", "-e", "-q", "-b", self._cluster.address, "-t", self._site.topic(kind), *options]
-        return subprocess.check_output(command, timeout=120).splitlines()
+        # kcat ends at the first empty fetch. Under traffic, one that waits its default 500 ms may never be empty.
+        return subprocess.check_output([*command, "-X", "fetch.wait.max.ms=10"], timeout=120).splitlines()
