@@ -9,8 +9,8 @@ from benchmarks.harness import Table, placed
 from sfcd import api
 from sfcd.config.settings import overridden
 from sfcd.offline.replay import Replay
-from sfcd.repair.methods import RepairMethod
-from sfcd.solve.planners import PlanMethod
+from sfcd.planning.planners import PlanMethod
+from sfcd.planning.repair import RepairMethod
 
 _SECONDS = 20
 

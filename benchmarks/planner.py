@@ -11,10 +11,10 @@ from sfcd import api
 from sfcd.config.settings import overridden
 from sfcd.model.outcome import MONEY_SCALE
 from sfcd.offline import solving
-from sfcd.repair.methods import RepairMethod, market_of
-from sfcd.repair.survival.cases import Survival, outages
+from sfcd.planning.planners import PlanMethod
+from sfcd.planning.repair import RepairMethod, market_of
+from sfcd.planning.survival.cases import Survival, outages
 from sfcd.solve.backends.deadline import NEVER
-from sfcd.solve.planners import PlanMethod
 
 
 def _whole(inputs, name, seconds, *flags, command="plan"):

@@ -8,9 +8,9 @@ from sfcd.formats import text
 from sfcd.formats.messages.results import plan_document
 from sfcd.model.outcome import Reason
 from sfcd.offline import solving
+from sfcd.planning.planners import PlanMethod
 from sfcd.report import page, sheets
 from sfcd.report.terminal import show
-from sfcd.solve.planners import PlanMethod
 from sfcd.solve.problem import by_class
 
 

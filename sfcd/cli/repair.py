@@ -11,7 +11,7 @@ from sfcd.formats.messages.results import advisory_document, summary
 from sfcd.formats.scenario import writer
 from sfcd.formats.scenario.purchase import enlarged
 from sfcd.offline import solving
-from sfcd.repair.methods import RepairMethod
+from sfcd.planning.repair import RepairMethod
 from sfcd.report import page, sheets
 from sfcd.report.terminal import show
 

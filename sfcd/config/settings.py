@@ -23,9 +23,9 @@ from sfcd.formats import tree
 from sfcd.formats.errors import BadInput, Fault
 from sfcd.formats.values import Priority
 from sfcd.model.names import hint, quoted
-from sfcd.repair.methods import RepairMethod
+from sfcd.planning.planners import PlanMethod
+from sfcd.planning.repair import RepairMethod
 from sfcd.solve.online import Online
-from sfcd.solve.planners import PlanMethod
 
 DEFAULT_FILE = Path("sfcd.yaml")
 #: Their values may hold a secret, so no message repeats them.

@@ -17,7 +17,7 @@ from sfcd.engine import jobs
 from sfcd.engine.engine import Engine
 from sfcd.formats.messages.results import summary
 from sfcd.model.units import plain
-from sfcd.repair.methods import Options
+from sfcd.planning.repair import Options
 from sfcd.solve.backends.worker import Worker, WorkerFailed
 
 T = TypeVar("T")

@@ -30,7 +30,7 @@ from sfcd.formats.scenario.reader import ScenarioFile
 from sfcd.formats.state import read_state
 from sfcd.solve.backends.deadline import Deadline
 from sfcd.solve.backends.worker import Worker, WorkerFailed
-from sfcd.solve.baselines import ilp
+from sfcd.solve.exact import ilp
 from sfcd.solve.moves import joint
 from sfcd.solve.problem import Outcome, Problem
 

@@ -19,7 +19,7 @@ from sfcd.model.outcome import Reason, Rejection
 from sfcd.model.placement import Placement
 from sfcd.model.rules import Rules
 from sfcd.solve.backends.deadline import Deadline
-from sfcd.solve.baselines.sequential import nearest_fit
+from sfcd.solve.chain.first_fit import nearest_fit
 
 _OUT_OF_TIME = Rejection(
     Reason.SEARCH_LIMIT, "time ran out before it could be moved; request it again, or raise evacuation_time_limit"

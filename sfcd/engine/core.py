@@ -11,7 +11,7 @@ from sfcd.engine.policy import Policy
 from sfcd.engine.shortage import Shortage
 from sfcd.engine.state import State
 from sfcd.model.scenario import Scenario
-from sfcd.solve.baselines import ilp
+from sfcd.solve.exact import ilp
 from sfcd.solve.moves import joint
 from sfcd.solve.online import ExactSolver
 

@@ -12,12 +12,12 @@ from sfcd.model.ledger import Ledger
 from sfcd.model.outcome import Advisory, Plan
 from sfcd.model.placement import Placement
 from sfcd.model.scenario import Scenario
-from sfcd.repair.methods import Options, market_of, repair
+from sfcd.planning.planners import PlanMethod, plan
+from sfcd.planning.repair import Options, market_of, repair
 from sfcd.solve.backends.deadline import Deadline
 from sfcd.solve.chain.substrate import Substrate
 from sfcd.solve.moves import rebalance as rebalancer
 from sfcd.solve.moves.sequence import Arrangement, Census, Move
-from sfcd.solve.planners import PlanMethod, plan
 from sfcd.solve.problem import Counts, Problem, by_class
 
 

@@ -3,9 +3,9 @@
 from sfcd.config.settings import Settings
 from sfcd.model.outcome import Advisory, Plan
 from sfcd.model.scenario import Scenario
-from sfcd.repair import methods
-from sfcd.repair.survival import rounds
-from sfcd.solve import planners
+from sfcd.planning import planners
+from sfcd.planning import repair as repairing
+from sfcd.planning.survival import rounds
 from sfcd.solve.backends.deadline import Deadline
 from sfcd.solve.chain.substrate import Substrate
 from sfcd.solve.problem import Problem
@@ -24,8 +24,12 @@ def repair(
     scenario: Scenario, settings: Settings, processes: int = 8, shuffles: int = 8, survive: bool = False
 ) -> Advisory:
     """To `survive` any one server's failure, the method is always the elastic one."""
-    deadline, problem, market = Deadline(settings.repair_time_limit), problem_of(scenario), methods.market_of(scenario)
+    deadline, problem, market = (
+        Deadline(settings.repair_time_limit),
+        problem_of(scenario),
+        repairing.market_of(scenario),
+    )
     if survive:
         return rounds.survive(problem, market, settings.seed, deadline, scenario.placements)
-    options = methods.Options(settings.repair_method, settings.seed, processes, shuffles)
-    return methods.repair(problem, market, options, deadline, scenario.placements)
+    options = repairing.Options(settings.repair_method, settings.seed, processes, shuffles)
+    return repairing.repair(problem, market, options, deadline, scenario.placements)

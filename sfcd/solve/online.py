@@ -10,15 +10,15 @@ from typing import TypeAlias
 from sfcd.model.outcome import Reason, Rejection
 from sfcd.model.placement import Placement
 from sfcd.solve.backends.deadline import Deadline, OutOfTime
-from sfcd.solve.baselines import ilp
-from sfcd.solve.baselines.sequential import nearest_fit
 from sfcd.solve.chain.dense import construct, is_dense
 from sfcd.solve.chain.diagnose import obstacle, why_not
+from sfcd.solve.chain.first_fit import nearest_fit
 from sfcd.solve.chain.necessary import plain_shortage
 from sfcd.solve.chain.pricing import SPREAD_FEE, Pricing
 from sfcd.solve.chain.request import Request
 from sfcd.solve.chain.search import DEFAULT_STEPS, search
 from sfcd.solve.chain.substrate import Substrate
+from sfcd.solve.exact import ilp
 from sfcd.solve.problem import Outcome, Problem
 
 #: Solves eq. 11, as `ilp.solve_all` does. The daemon's runs in a process that can be killed.

@@ -14,12 +14,12 @@ from sfcd.model.placement import reverified
 from sfcd.model.units import SCALE, UNLIMITED, milli
 from sfcd.offline.solving import problem_of
 from sfcd.solve.backends.deadline import NEVER, Deadline
-from sfcd.solve.baselines import ilp
 from sfcd.solve.chain.nearest import near_fit
 from sfcd.solve.chain.necessary import plain_shortage
 from sfcd.solve.chain.pricing import Pricing
 from sfcd.solve.chain.request import Request
 from sfcd.solve.chain.search import search
+from sfcd.solve.exact import ilp
 from sfcd.solve.online import Corrector
 from sfcd.solve.problem import Offer, Problem
 from tests.support.audit import audit_plan

@@ -11,9 +11,9 @@ from sfcd.model.placement import reverified
 from sfcd.model.units import UNLIMITED, milli
 from sfcd.offline.solving import problem_of
 from sfcd.solve.backends.deadline import NEVER, Deadline
-from sfcd.solve.baselines import ilp
 from sfcd.solve.chain.dense import construct
 from sfcd.solve.chain.request import Request
+from sfcd.solve.exact import ilp
 from sfcd.solve.online import Corrector, Online
 from tests.support.audit import audit_advisory, audit_plan
 from tests.support.scenarios import random_scenario, with_domains

@@ -9,11 +9,11 @@ from hypothesis import strategies as st
 from benchmarks import hard
 from sfcd import api
 from sfcd.offline.solving import problem_of
-from sfcd.repair.methods import market_of
+from sfcd.planning.repair import market_of
 from sfcd.solve.backends.deadline import NEVER
-from sfcd.solve.baselines import ilp
 from sfcd.solve.demand.matrix.core import route
 from sfcd.solve.demand.matrix.flows import is_a_matrix
+from sfcd.solve.exact import ilp
 from tests.support.audit import audit_plan
 from tests.support.scenarios import random_scenario
 

@@ -9,9 +9,10 @@ from benchmarks import hard, networks
 from sfcd import api
 from sfcd.model.ledger import Ledger
 from sfcd.offline.solving import problem_of
+from sfcd.planning.planners import PlanMethod
 from sfcd.solve.backends import deadline
-from sfcd.solve.baselines.sequential import nearest_fit, seqbiased
-from sfcd.solve.planners import PlanMethod
+from sfcd.solve.chain.first_fit import nearest_fit
+from sfcd.solve.demand.sequential import seqbiased
 from tests.support.audit import audit_plan
 from tests.support.scenarios import town
 

@@ -8,8 +8,8 @@ from sfcd.engine.engine import Engine
 from sfcd.formats.messages.events import read_event
 from sfcd.formats.messages.published import advice_document, write_decision
 from sfcd.formats.state import read_state, write_state
-from sfcd.repair.methods import Options
-from sfcd.solve.planners import PlanMethod
+from sfcd.planning.planners import PlanMethod
+from sfcd.planning.repair import Options
 
 
 class Rig:

@@ -10,12 +10,12 @@ from typing import NamedTuple
 from sfcd.model.chain import ChainClass
 from sfcd.model.placement import Placement
 from sfcd.solve.backends.deadline import Deadline, OutOfTime
-from sfcd.solve.baselines.sequential import seqbiased
 from sfcd.solve.chain.pricing import Pricing
 from sfcd.solve.chain.search import search
 from sfcd.solve.demand.eviction import squeezed_in
 from sfcd.solve.demand.packing import packed
 from sfcd.solve.demand.rounding import filled
+from sfcd.solve.demand.sequential import seqbiased
 from sfcd.solve.problem import Counts, Problem
 
 #: Where a server holds more functions than this, the relaxation rounds well.

@@ -8,12 +8,12 @@ from dataclasses import replace
 
 from sfcd.model.placement import Placement
 from sfcd.solve.backends.deadline import Deadline
-from sfcd.solve.baselines import ilp
 from sfcd.solve.demand.anneal import anneal
 from sfcd.solve.demand.greedy import topped_up
 from sfcd.solve.demand.neighbourhood import related, reworked
 from sfcd.solve.demand.relaxation import Relaxation
 from sfcd.solve.demand.rounding import choose, dive, filled, near_best
+from sfcd.solve.exact import ilp
 from sfcd.solve.problem import Counts, Problem, whole_bound
 
 _MIXED_COLUMNS = 600

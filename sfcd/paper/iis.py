@@ -12,7 +12,7 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from typing import NamedTuple, TypeAlias
 
-from sfcd.repair.feasibility import Knowledge, Oracle, Rows, Verdict, members, rows_of
+from sfcd.paper.feasibility import Knowledge, Oracle, Rows, Verdict, members, rows_of
 from sfcd.solve.backends.cores import usable_cores
 from sfcd.solve.backends.deadline import Deadline
 from sfcd.solve.backends.worker import Worker, WorkerFailed

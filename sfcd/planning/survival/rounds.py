@@ -6,13 +6,13 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from sfcd.model.outcome import Advisory, Contingency
-from sfcd.repair.methods import Options, RepairMethod, additions_of, repair
-from sfcd.repair.survival.cases import Survival, outages
-from sfcd.repair.survival.joint import Joint
+from sfcd.planning.planners import GRACE, solving_time
+from sfcd.planning.repair import Options, RepairMethod, additions_of, repair
+from sfcd.planning.survival.cases import Survival, outages
+from sfcd.planning.survival.joint import Joint
 from sfcd.solve.backends.deadline import Deadline
 from sfcd.solve.backends.linear import has_time_to_load
 from sfcd.solve.demand.left_out import left_out, unreached
-from sfcd.solve.planners import GRACE, solving_time
 from sfcd.solve.problem import Counts, Offer, Problem, by_class
 
 #: The room to spare that each round asks for, in functions. Each gives another plan.

@@ -5,15 +5,16 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 
 from sfcd.model.outcome import LeftOut, Plan, Reason, Rejection
+from sfcd.paper.gwo import gwo, pack_size
+from sfcd.paper.seqsort import seqsort
 from sfcd.solve.backends.deadline import Deadline
 from sfcd.solve.backends.linear import has_time_to_load
 from sfcd.solve.backends.worker import Worker, WorkerOverran
-from sfcd.solve.baselines import ilp
-from sfcd.solve.baselines.gwo import gwo, pack_size
-from sfcd.solve.baselines.sequential import seqbiased, seqsort
 from sfcd.solve.demand.greedy import survey
 from sfcd.solve.demand.left_out import left_out
 from sfcd.solve.demand.optimise import fewest_left_out, optimise
+from sfcd.solve.demand.sequential import seqbiased
+from sfcd.solve.exact import ilp
 from sfcd.solve.problem import Counts, Outcome, Problem
 
 #: The column planner stops at a proven gap this small.

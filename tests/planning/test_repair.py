@@ -10,9 +10,9 @@ from sfcd.config.settings import overridden
 from sfcd.formats.messages.results import advisory_document
 from sfcd.model.units import UNLIMITED
 from sfcd.offline import solving
-from sfcd.repair.methods import RepairMethod, market_of
+from sfcd.planning.repair import RepairMethod, market_of
 from sfcd.solve.backends.deadline import NEVER
-from sfcd.solve.baselines import ilp
+from sfcd.solve.exact import ilp
 from sfcd.solve.problem import Problem, by_class
 from tests.support.audit import audit_advisory
 from tests.support.scenarios import random_scenario, town

@@ -6,14 +6,14 @@ from enum import StrEnum
 
 from sfcd.model.outcome import Addition, Advisory
 from sfcd.model.scenario import Scenario
-from sfcd.repair import iis
-from sfcd.repair.feasibility import members
+from sfcd.paper import iis
+from sfcd.paper.feasibility import members
+from sfcd.planning.planners import GRACE, TOLERANCE, solving_time
 from sfcd.solve.backends.deadline import Deadline
 from sfcd.solve.chain.pricing import Pricing
 from sfcd.solve.demand.left_out import left_out
 from sfcd.solve.demand.optimise import optimise
 from sfcd.solve.demand.rounding import filled
-from sfcd.solve.planners import GRACE, TOLERANCE, solving_time
 from sfcd.solve.problem import Counts, Offer, Outcome, Problem, by_class
 
 #: However short the time limit, there is this long to find some place for every chain.

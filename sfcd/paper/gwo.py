@@ -16,8 +16,8 @@ from sfcd.model.chain import ChainClass
 from sfcd.model.ledger import Ledger
 from sfcd.model.placement import Placement
 from sfcd.solve.backends.deadline import Deadline
-from sfcd.solve.baselines.sequential import first_fit
 from sfcd.solve.chain.candidates import processing_delays
+from sfcd.solve.chain.first_fit import first_fit
 from sfcd.solve.chain.paths import Floats
 from sfcd.solve.problem import Outcome, Problem, Score
 

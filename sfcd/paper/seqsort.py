@@ -1,0 +1,17 @@
+"""SeqSort, the paper's Algorithm 1: the largest chain first, each by an integer program of its own."""
+
+from sfcd.model.chain import ChainClass
+from sfcd.model.ledger import Ledger
+from sfcd.model.placement import Placement
+from sfcd.solve.backends.deadline import Deadline
+from sfcd.solve.demand.sequential import in_turn
+from sfcd.solve.exact import ilp
+from sfcd.solve.problem import Outcome, Problem
+
+
+def seqsort(problem: Problem, deadline: Deadline) -> Outcome:
+    def place(chain_class: ChainClass, ledger: Ledger, _: int) -> tuple[Placement | None, int]:
+        outcome = ilp.solve_all(Problem(problem.substrate, {chain_class: 1}, ledger.free), deadline)
+        return next(iter(outcome.counts), None) if outcome else None, 1
+
+    return in_turn(problem, place, deadline)

@@ -1,1 +1,0 @@
-"""What capacity to add when the demand does not fit."""

@@ -1,1 +1,0 @@
-"""The paper's methods: its ILP, SeqSort, SeqBiased and GWO."""

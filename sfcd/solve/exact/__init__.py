@@ -1,0 +1,1 @@
+"""The integer linear program, which every other solver is measured against."""
