@@ -26,7 +26,6 @@ from sfcd.cli import (
     traffic,
 )
 from sfcd.cli.common import Exit, complain
-from sfcd.daemon.status import CannotListen
 from sfcd.formats.causes import cause_of
 from sfcd.formats.errors import BadInput
 from sfcd.formats.state import UnreadableState
@@ -91,7 +90,7 @@ def main() -> None:
         for fault in error.faults:
             complain(str(fault) if fault.file else f"sfcd: {fault}")
         sys.exit(Exit.BAD_INPUT)
-    except (BusError, CannotListen, UnreadableState, WorkerFailed, OSError) as error:
+    except (BusError, UnreadableState, WorkerFailed, OSError) as error:
         complain(f"sfcd: {cause_of(error)}")
         # What standard output could not take must not fail again at exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -17,10 +17,6 @@ log = structlog.get_logger()
 Trouble: TypeAlias = Literal["bus", "solver", "replan", "advice", "rebalance", "risk", "reload", "event"]
 
 
-class CannotListen(RuntimeError):
-    """The HTTP address is taken or not ours."""
-
-
 class Phase(StrEnum):
     CONNECTING = "connecting"
     STANDBY = "standby"

@@ -8,6 +8,7 @@ from typing import Any
 
 import orjson
 from aiohttp import web
+from aiohttp.typedefs import Handler
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4
 
 from sfcd.bus.interface import BusError
@@ -15,13 +16,14 @@ from sfcd.config.schedule import OFF
 from sfcd.daemon.assessor import Assessor
 from sfcd.daemon.driver import Driver
 from sfcd.daemon.metrics import exposition
-from sfcd.daemon.status import CannotListen, Status
+from sfcd.daemon.status import Status
 from sfcd.engine.engine import Engine
 from sfcd.formats.messages.published import rfc_3339
 from sfcd.formats.messages.results import risk_document
 from sfcd.model.scenario import Scenario
 from sfcd.report import documents, page
 from sfcd.report.view import View
+from sfcd.server.listener import is_overloaded, listening
 from sfcd.version import __version__
 
 #: A scrape must not wait on a commit that is stuck.
@@ -29,6 +31,7 @@ _PATIENCE = 3.0
 #: For a fresh assessment of risk. After that, the last one is shown.
 _PAGE_PATIENCE, _RISK_PATIENCE = 1.5, 15.0
 _PAGE, _LARGEST_PAGE = 100, 1000
+_ALWAYS_ANSWERED = ("/healthz", "/readyz", "/metrics")
 _VIEWS: dict[str, Callable[[View], object]] = {
     "plan": documents.plan,
     "use": documents.use,
@@ -45,6 +48,13 @@ def _error(kind: Any, message: str) -> web.HTTPException:
     return kind(text=orjson.dumps({"error": message}).decode(), content_type="application/json")  # type: ignore[no-any-return]
 
 
+@web.middleware
+async def _shed_load(request: web.Request, handler: Handler) -> web.StreamResponse:
+    if request.path not in _ALWAYS_ANSWERED and is_overloaded(request):
+        raise _error(web.HTTPServiceUnavailable, "too many requests are in hand; ask again shortly")
+    return await handler(request)
+
+
 class Site:
     def __init__(
         self,
@@ -55,6 +65,8 @@ class Site:
     ) -> None:
         self._status, self._driver, self._assessor, self._scenario = status, driver, assessor, scenario
         self.url: str | None = None
+        # Pages are drawn one at a time, since the bus looks up its brokers' names on the same pool of threads.
+        self._drawing = asyncio.Lock()
 
     @asynccontextmanager
     async def listening(self, address: str) -> AsyncIterator[None]:
@@ -73,22 +85,10 @@ class Site:
             "/api/v1/chains/{id:.+}": self._chain,
             "/api/v1/{view:" + "|".join(_VIEWS) + "}": self._part,
         }
-        app = web.Application()
+        app = web.Application(middlewares=[_shed_load])
         app.add_routes([web.get(path, handler) for path, handler in routes.items()])
-        runner = web.AppRunner(app, access_log=None, shutdown_timeout=0.5)
-        await runner.setup()
-        host, _, port = address.rpartition(":")
-        try:
-            try:
-                await web.TCPSite(runner, host.strip("[]") or None, int(port)).start()
-            except OSError as error:
-                raise CannotListen(
-                    f"cannot listen on {address}: {error.strerror}; choose another with --http"
-                ) from None
-            self.url = f"http://{host or 'localhost'}:{runner.addresses[0][1]}"
+        async with listening(app, address) as self.url:
             yield
-        finally:
-            await runner.cleanup()
 
     async def _health(self, _: web.Request) -> web.Response:
         if self._status.is_stuck:
@@ -110,7 +110,9 @@ class Site:
         status, view = self._status, await self._view()
         risk = status.assessment.risk if status.assessment else None
         notices = [*([] if view else [f"{status.phase}: {status.detail}"]), *status.alarms.values()]
-        html = await asyncio.to_thread(page.of_daemon, self._scenario(), view, status.decisions.copy(), notices, risk)
+        decisions = status.decisions.copy()
+        async with self._drawing:
+            html = await asyncio.to_thread(page.of_daemon, self._scenario(), view, decisions, notices, risk)
         return web.Response(text=html, content_type="text/html", headers={"X-Content-Type-Options": "nosniff"})
 
     async def _index(self, _: web.Request) -> web.Response:

@@ -8,7 +8,6 @@ from contextlib import AsyncExitStack, asynccontextmanager, closing
 from pathlib import Path
 
 import structlog
-from aiohttp import web
 from pydantic import SecretStr
 
 from sfcd.config.connect import bus_for
@@ -25,6 +24,8 @@ from sfcd.grant.packages import Packages
 from sfcd.grant.sol003 import Problem
 from sfcd.grant.vnfm import Vnfm
 from sfcd.grant.web import NOTIFICATIONS, TOKEN, Site
+from sfcd.server.limits import Limits
+from sfcd.server.listener import listening
 
 log = structlog.get_logger()
 
@@ -56,7 +57,9 @@ async def serve(file: ScenarioFile, folder: Path, settings: Settings, stop: asyn
         tasks = await stack.enter_async_context(_tasks())
         tasks += map(asyncio.create_task, (channel.run(bookings.doubt_all, bookings.overhear), bookings.run()))
         site = Site(grants, packages, channel, Tokens(client), metrics, settings.grant_timeout, settings.grant_url)
-        url = await stack.enter_async_context(_listening(site.application(), settings.grant_http, tls))
+        # The site answers a late body with 408, so the server waits a little longer than it does.
+        limits = Limits(body_seconds=settings.grant_timeout + 1, finish_seconds=_FINISH_SECONDS)
+        url = await stack.enter_async_context(listening(site.application(), settings.grant_http, tls, limits))
         log.info("starting", bus=settings.bus, http=url, journal=str(path), vnfs=len(journal.vnfs))
         if vnfm:
             following = _follow(vnfm, grants, settings.grant_url or url, client, metrics, settings.vnfm_poll_interval)
@@ -97,22 +100,6 @@ async def _tasks() -> AsyncIterator[list[asyncio.Task[object]]]:
         for task in tasks:
             task.cancel()
         await asyncio.wait(tasks, timeout=_CLOSE_SECONDS)
-
-
-@asynccontextmanager
-async def _listening(app: web.Application, address: str, tls: ssl.SSLContext | None) -> AsyncIterator[str]:
-    # A grant that its client no longer waits for is cancelled, and so undone.
-    runner = web.AppRunner(app, access_log=None, shutdown_timeout=_FINISH_SECONDS, handler_cancellation=True)
-    await runner.setup()
-    host, _, port = address.rpartition(":")
-    try:
-        try:
-            await web.TCPSite(runner, host.strip("[]") or None, int(port), ssl_context=tls).start()
-        except OSError as error:
-            raise OSError(f"cannot listen on {address}: {error.strerror}; choose another with --http") from None
-        yield f"{'https' if tls else 'http'}://{host or 'localhost'}:{runner.addresses[0][1]}"
-    finally:
-        await runner.cleanup()
 
 
 def _check_address(settings: Settings, client: Client | None) -> None:

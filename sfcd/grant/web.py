@@ -21,6 +21,7 @@ from sfcd.grant.metrics import Metrics
 from sfcd.grant.oauth import TOKEN_SECONDS, Tokens
 from sfcd.grant.packages import Packages, VnfPackage, as_csar
 from sfcd.grant.sol003 import GrantRequest, Notification, Problem, read
+from sfcd.server.listener import is_overloaded
 
 log = structlog.get_logger()
 
@@ -29,7 +30,6 @@ _PACKAGES = "/vnfpkgm/v2/onboarded_vnf_packages"
 _OPEN = ("/healthz", "/readyz", "/metrics", TOKEN, "/token")
 _VERSIONS = {"grant": "1.4.0", "vnfpkgm": "2.1.0"}
 _LARGEST_BODY = limits.MIB
-_MOST_REQUESTS = 256
 
 _Handler = Callable[[web.Request], Awaitable[web.StreamResponse]]
 
@@ -51,7 +51,6 @@ class Site:
     ) -> None:
         self._grants, self._packages, self._channel = grants, packages, channel
         self._tokens, self._metrics, self._timeout, self._url = tokens, metrics, timeout, url
-        self._in_hand = 0
 
     def application(self) -> web.Application:
         app = web.Application(client_max_size=_LARGEST_BODY, middlewares=[self._answer])
@@ -74,7 +73,6 @@ class Site:
 
     @web.middleware
     async def _answer(self, request: web.Request, handler: _Handler) -> web.StreamResponse:
-        self._in_hand += 1
         try:
             if request.path not in _OPEN:
                 self._admit(request)
@@ -85,8 +83,6 @@ class Site:
             headers = {"Content-Type": "application/problem+json"}
             headers |= {401: {"WWW-Authenticate": "Bearer"}, 503: {"Retry-After": "5"}}.get(problem.status, {})
             response = web.Response(body=orjson.dumps(problem.document()), status=problem.status, headers=headers)
-        finally:
-            self._in_hand -= 1
         if not response.prepared and (version := _VERSIONS.get(request.path.split("/")[1])):
             response.headers["Version"] = version
         return response
@@ -97,8 +93,11 @@ class Site:
         # With no credentials, any page in a browser on this machine could post.
         if "Origin" in request.headers and not self._tokens.client:
             raise Problem(403, "requests from web pages are not taken")
-        if self._in_hand > _MOST_REQUESTS:
-            raise Problem(503, f"over the limit of {_MOST_REQUESTS} requests are in hand")
+        self._check_load(request)
+
+    def _check_load(self, request: web.Request) -> None:
+        if is_overloaded(request):
+            raise Problem(503, "too many requests are in hand")
 
     def _explained(self, error: Exception) -> Problem:
         match error:
@@ -131,6 +130,8 @@ class Site:
 
     async def _grant(self, request: web.Request) -> web.Response:
         asked, started = read(GrantRequest, await self._body(request)), time.perf_counter()
+        # A request counts as load only once its body has come.
+        self._check_load(request)
         href = self._href(request, f"{GRANTS}/{asked.grant_id}")
         about = {"vnf": asked.vnf_instance_id, "operation": asked.operation}
         try:
