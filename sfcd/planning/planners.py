@@ -15,15 +15,8 @@ from sfcd.solve.demand.left_out import left_out
 from sfcd.solve.demand.optimise import fewest_left_out, optimise
 from sfcd.solve.demand.sequential import seqbiased
 from sfcd.solve.exact import ilp
+from sfcd.solve.limits import PLAN
 from sfcd.solve.problem import Counts, Outcome, Problem
-
-#: The column planner stops at a proven gap this small.
-TOLERANCE = 2e-4
-#: However short the time limit, a result gets this many seconds more to say why it leaves chains out.
-GRACE = 0.1
-#: For each class.
-_SECONDS_TO_VERIFY = 50e-6
-_SECONDS_TO_PROVE = 0.5
 
 
 class PlanMethod(StrEnum):
@@ -53,7 +46,7 @@ def _literal(job: _Job) -> Outcome:
 
 
 _PLANNERS: dict[PlanMethod, Callable[[_Job], Outcome]] = {
-    PlanMethod.COLUMNS: lambda job: optimise(job.problem, job.start, job.deadline, TOLERANCE, job.seed),
+    PlanMethod.COLUMNS: lambda job: optimise(job.problem, job.start, job.deadline, PLAN.gap, job.seed),
     PlanMethod.ILP: _literal,
     PlanMethod.SEQSORT: lambda job: seqsort(job.problem, job.deadline),
     PlanMethod.SEQBIASED: lambda job: seqbiased(job.problem, job.deadline),
@@ -75,14 +68,14 @@ def plan(problem: Problem, method: PlanMethod, deadline: Deadline, seed: int = 0
     if counts != outcome.counts:
         raise AssertionError(f"the {method} planner made a plan that fails verification")
     if method is not PlanMethod.COLUMNS and not outcome.is_fullest:
-        outcome = outcome._replace(is_fullest=_is_fullest(problem, counts, job.deadline.share(1, _SECONDS_TO_PROVE)))
-    unplaced = left_out(problem, outcome, deadline.moved(GRACE))
+        outcome = outcome._replace(is_fullest=_is_fullest(problem, counts, job.deadline.share(1, PLAN.proof_seconds)))
+    unplaced = left_out(problem, outcome, deadline.moved(PLAN.grace_seconds))
     return Plan(method, counts, unplaced, outcome.bound, outcome.is_fullest or not unplaced, deadline.elapsed)
 
 
 def solving_time(problem: Problem, deadline: Deadline) -> Deadline:
     """What is left once time is set aside to verify the result and to explain it."""
-    return deadline.moved(-min(_SECONDS_TO_VERIFY * len(problem.wanted), deadline.remaining / 2)).share(0.96)
+    return deadline.moved(-min(PLAN.verify_seconds_per_class * len(problem.wanted), deadline.remaining / 2)).share(0.96)
 
 
 def _is_fullest(problem: Problem, counts: Counts, deadline: Deadline) -> bool:

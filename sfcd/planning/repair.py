@@ -8,12 +8,13 @@ from sfcd.model.outcome import Addition, Advisory
 from sfcd.model.scenario import Scenario
 from sfcd.paper import iis
 from sfcd.paper.feasibility import members
-from sfcd.planning.planners import GRACE, TOLERANCE, solving_time
+from sfcd.planning.planners import solving_time
 from sfcd.solve.backends.deadline import Deadline
 from sfcd.solve.chain.pricing import Pricing
 from sfcd.solve.demand.left_out import left_out
 from sfcd.solve.demand.optimise import optimise
 from sfcd.solve.demand.rounding import filled
+from sfcd.solve.limits import PLAN
 from sfcd.solve.problem import Counts, Offer, Outcome, Problem, by_class
 
 #: However short the time limit, there is this long to find some place for every chain.
@@ -60,11 +61,11 @@ def repair(
     solving = solving_time(given, deadline)
     fitting: Counts = given.salvaged(start or {})
     if given.left_out(fitting):
-        fitting = optimise(given, fitting, solving.share(0.7), TOLERANCE, options.seed, all_or_nothing=True).counts
+        fitting = optimise(given, fitting, solving.share(0.7), PLAN.gap, options.seed, all_or_nothing=True).counts
     if not given.left_out(fitting):
         return Advisory(options.method, (), fitting, bound=0, seconds=deadline.elapsed)
 
-    late = solving.moved(max(GRACE, _SECONDS_FOR_ANY_REPAIR - deadline.elapsed - solving.remaining))
+    late = solving.moved(max(PLAN.grace_seconds, _SECONDS_FOR_ANY_REPAIR - deadline.elapsed - solving.remaining))
     solution = filled(problem, filled(problem, fitting, solving.share(0.5)), late, Pricing(problem.substrate))
     choosing = solving.share(0.93)
     conflicts: list[int] = []
@@ -92,7 +93,7 @@ def repair(
         options.method,
         additions_of(problem, bought),
         counts,
-        left_out(problem, outcome._replace(counts=counts), late.moved(GRACE)),
+        left_out(problem, outcome._replace(counts=counts), late.moved(PLAN.grace_seconds)),
         outcome.bound,
         outcome.is_fullest,
         tuple(tuple(rows[row] for row in members(conflict)) for conflict in conflicts),

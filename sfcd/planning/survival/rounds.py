@@ -6,13 +6,14 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from sfcd.model.outcome import Advisory, Contingency
-from sfcd.planning.planners import GRACE, solving_time
+from sfcd.planning.planners import solving_time
 from sfcd.planning.repair import Options, RepairMethod, additions_of, repair
 from sfcd.planning.survival.cases import Survival, outages
 from sfcd.planning.survival.joint import Joint
 from sfcd.solve.backends.deadline import Deadline
 from sfcd.solve.backends.linear import has_time_to_load
 from sfcd.solve.demand.left_out import left_out, unreached
+from sfcd.solve.limits import PLAN
 from sfcd.solve.problem import Counts, Offer, Problem, by_class
 
 #: The room to spare that each round asks for, in functions. Each gives another plan.
@@ -29,12 +30,12 @@ def survive(given: Problem, market: Mapping[int, Offer], seed: int, deadline: De
         first = repair(given, market, options, solving.share(0.6), first.placements)
     problem = Problem(given.substrate, by_class(first.placements), given.free, costed=False, market=market)
     best = Survival(problem, outages(given.substrate), first.placements)
-    _cover_all(best, {}, solving.moved(GRACE), None)
+    _cover_all(best, {}, solving.moved(PLAN.grace_seconds), None)
     if has_time_to_load(solving) and best.score > (0, first.bound or 0):
         best = _improved(best, first.bound or 0, seed, solving)
     if problem.salvaged(best.plan) != best.plan:
         raise AssertionError("the plan that survives failures fails verification")
-    explaining, servers = deadline.moved(GRACE), given.substrate.network.servers
+    explaining, servers = deadline.moved(PLAN.grace_seconds), given.substrate.network.servers
     return replace(
         first,
         additions=additions_of(problem, best.purchases()),
