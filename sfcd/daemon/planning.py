@@ -13,7 +13,7 @@ from sfcd.config.settings import Settings
 from sfcd.daemon.batch import Batch
 from sfcd.daemon.driver import Driver
 from sfcd.daemon.status import Status, Trouble
-from sfcd.engine import jobs
+from sfcd.engine import jobs, rebalancing
 from sfcd.engine.engine import Engine
 from sfcd.formats.messages.results import summary
 from sfcd.model.units import plain
@@ -99,14 +99,11 @@ class Planning:
         )
 
     async def _rebalance(self) -> None:
-        def look(engine: Engine) -> tuple[jobs.Snapshot, int] | None:
-            return (engine.snapshot(time.time()), engine.rebalances[0][1]) if engine.rebalances else None
-
-        if (asked := await self._driver.consult(look)) is None:
+        if (job := await self._driver.consult(rebalancing.next_job)) is None:
             return
         seconds, moves = self._settings.rebalance_time_limit, []
         try:
-            moves = await solved(self._worker, seconds, jobs.rebalance, *asked, seconds)
+            moves = await solved(self._worker, seconds, rebalancing.find_moves, job, seconds)
         except WorkerFailed as error:
             self._status.trouble(
                 "rebalance", "rebalance failed", error=str(error), retry_in=self._back_off("rebalance")

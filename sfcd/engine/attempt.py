@@ -12,7 +12,7 @@ from sfcd.engine.catalog import is_storable
 from sfcd.engine.core import Core
 from sfcd.engine.events import Cause, Decision, moved
 from sfcd.engine.giving_way import make_room, preempt
-from sfcd.engine.placing import SHORT_OF_ROOM, Claim, claim_of, correct, holds
+from sfcd.engine.placing import SHORT_OF_ROOM, Claim, claim_of, correct, holds, is_kept_out_by_others
 from sfcd.engine.state import Live
 from sfcd.model.network import Element
 from sfcd.model.outcome import Reason, Rejection
@@ -140,7 +140,7 @@ class Attempt:
         return correct(self._core, claim, self._deadline.share(0.3, self._core.policy.online_time_limit))
 
     def _ask_others(self, chain_id: str, claim: Claim, why: Rejection) -> bool:
-        if not self._may_ask_others or why.reason not in SHORT_OF_ROOM:
+        if not self._may_ask_others or not is_kept_out_by_others(claim.rules, why):
             return False
         core, spared = self._core, self._waiting.keys() | self.failed.keys() & self._core.books.live.keys()
         with self._keeping_the_plans_room(chain_id):

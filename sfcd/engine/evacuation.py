@@ -12,7 +12,7 @@ from functools import partial
 from sfcd.engine.attempt import Attempt, Outage, rank
 from sfcd.engine.core import Core
 from sfcd.engine.events import Decision
-from sfcd.engine.placing import SHORT_OF_ROOM
+from sfcd.engine.placing import SHORT_OF_ROOM, is_kept_out_by_others
 from sfcd.engine.state import Live
 from sfcd.model.placement import Placement
 from sfcd.model.rules import Rules
@@ -29,7 +29,7 @@ def evacuate(core: Core, hit: Sequence[str], outage: Outage) -> list[Decision]:
     deadline = Deadline(policy.evacuation_time_limit or policy.online_time_limit)
     with books.trial() as undo:
         best = Attempt(core, chains, outage, deadline).run({})
-        if deadline.passed or all(why.reason not in SHORT_OF_ROOM for why in best.failed.values()):
+        if deadline.passed or not any(is_kept_out_by_others(chains[i].rules, why) for i, why in best.failed.items()):
             return best.decisions
         undo()
         for attempt in _other_attempts(core, chains, outage, deadline, best):

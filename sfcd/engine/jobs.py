@@ -1,4 +1,4 @@
-"""The slow work, done on a copy of the state so that it can run in another process: plans, advice, moves."""
+"""The slow work, done on a copy of the state so that it can run in another process: plans and advice."""
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -17,7 +17,7 @@ from sfcd.planning.repair import Options, market_of, repair
 from sfcd.solve.backends.deadline import Deadline
 from sfcd.solve.chain.substrate import Substrate
 from sfcd.solve.moves import rebalance as rebalancer
-from sfcd.solve.moves.sequence import Arrangement, Census, Move
+from sfcd.solve.moves.sequence import Arrangement, Census
 from sfcd.solve.problem import Counts, Problem, by_class
 
 
@@ -155,8 +155,3 @@ def advise(snapshot: Snapshot, options: Options, seconds: float) -> Advisory:
         moves = rebalancer.moves_to_admit(arrangement, by_class(advisory.placements), deadline)
         advisory = replace(advisory, moves_instead=moves or None)
     return replace(advisory, placements=snapshot.live + Counter(advisory.placements))
-
-
-def rebalance(snapshot: Snapshot, most_moves: int, seconds: float) -> list[Move]:
-    start = Arrangement(Substrate(snapshot.scenario.network), snapshot.census, snapshot.free)
-    return rebalancer.rebalance(start, most_moves, Deadline(seconds))

@@ -64,6 +64,11 @@ def claim_of(
     return Claim(seeker, rules, seeker.usable(books.ledger.free))
 
 
+def is_kept_out_by_others(rules: Rules, why: Rejection) -> bool:
+    """Returns whether a chain that was refused for this reason might have a place if other chains gave way."""
+    return why.reason in SHORT_OF_ROOM or (why.reason is Reason.NO_ELIGIBLE_SERVER and rules.group is not None)
+
+
 def time_limit(core: Core) -> Deadline:
     strain = min(max(core.strain, 1), _MOST_STRAIN) if core.policy.online is Online.AUTO else 1
     return Deadline(core.policy.online_time_limit / strain)

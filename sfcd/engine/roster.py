@@ -18,18 +18,25 @@ class Roster:
         self._network, self._policy = network, policy
         self.lists_all = bool(policy.room_moves) or policy.default_priority is not None
         self.groups, self.ranked = Groups(), Cohorts()
+        #: The ids of each group's live chains, by the group's name.
+        self.members: dict[str, set[str]] = {}
         #: None where no chain moves to make room.
         self.movable = Cohorts() if policy.room_moves else None
 
     def add(self, chain_id: str, chain: Live, usage: Usage) -> None:
         if chain.rules.group:
             self.groups.count(chain.rules.group, chain.placement.hosts, 1)
+            self.members.setdefault(chain.rules.group.name, set()).add(chain_id)
         for cohorts, rules in self._listings(chain).items():
             cohorts.add((chain.since, chain_id), chain.placement, rules, usage)
 
     def remove(self, chain_id: str, chain: Live) -> None:
         if chain.rules.group:
             self.groups.count(chain.rules.group, chain.placement.hosts, -1)
+            members = self.members[chain.rules.group.name]
+            members.remove(chain_id)
+            if not members:
+                del self.members[chain.rules.group.name]
         for cohorts, rules in self._listings(chain).items():
             cohorts.remove((chain.since, chain_id), chain.placement, rules)
 

@@ -94,6 +94,15 @@ class Advice(NamedTuple):
     short: frozenset[ChainClass]
 
 
+class PendingRebalance(NamedTuple):
+    """A request for a rebalance that waits for its moves."""
+
+    id: str | None
+    max_moves: int
+    min_saving: int = 0
+    ref: str | None = None
+
+
 class Head(NamedTuple):
     seq: int = 0
     #: The revision of the scenario.
@@ -104,8 +113,8 @@ class Head(NamedTuple):
     plan: PlanSummary | None = None
     #: The times of the first and the latest event in an unbroken watch of the traffic.
     watched: tuple[float, float] | None = None
-    #: The id and the most moves of each rebalance that waits.
-    rebalances: tuple[tuple[str | None, int], ...] = ()
+    #: The oldest comes first.
+    rebalances: tuple[PendingRebalance, ...] = ()
 
 
 @dataclass

@@ -18,7 +18,7 @@ format 1 is read as it is.
 
 import hashlib
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from functools import lru_cache
 from typing import Any, TypeAlias, get_args
@@ -26,7 +26,7 @@ from typing import Any, TypeAlias, get_args
 import orjson
 
 from sfcd.engine.events import Source
-from sfcd.engine.state import Advice, ClassName, Head, Live, PlanSummary, Slots, State, Tally, Target
+from sfcd.engine.state import Advice, ClassName, Head, Live, PendingRebalance, PlanSummary, Slots, State, Tally, Target
 from sfcd.formats.messages.published import within_a_record
 from sfcd.formats.messages.spec import rules_from, rules_spec
 from sfcd.formats.scenario.chains import chain_from, chain_spec
@@ -50,7 +50,7 @@ class UnreadableState(RuntimeError):
 
 def write_state(changes: State) -> Records:
     head = changes.head._asdict() | {"plan": changes.head.plan and changes.head.plan._asdict()}
-    records: Records = [(b"head", _value(head))]
+    records: Records = [(b"head", _value(head | _rebalances(changes.head.rebalances)))]
     for placement, slots in changes.placements.items():
         value = None if slots is None else _value(_placement(placement) | {"slots": slots._asdict()})
         records.append((b"placement/" + _digest(placement).encode(), value))
@@ -96,6 +96,20 @@ def read_state(records: Mapping[bytes, bytes]) -> State | None:
 
 def _value(fields: Mapping[str, object]) -> bytes:
     return orjson.dumps({"format": FORMAT, **fields})
+
+
+def _rebalances(pending: Sequence[PendingRebalance]) -> dict[str, object]:
+    """The options have a field of their own, so that a release which does not know them can still take over."""
+    fields: dict[str, object] = {"rebalances": [(each.id, each.max_moves) for each in pending]}
+    if any(each.min_saving or each.ref is not None for each in pending):
+        fields["rebalance_options"] = [{"min_saving": each.min_saving, "ref": each.ref} for each in pending]
+    return fields
+
+
+def _read_rebalances(head: dict[str, Any]) -> tuple[PendingRebalance, ...]:
+    requests = head.get("rebalances", ())
+    options = head.get("rebalance_options", [{}] * len(requests))
+    return tuple(PendingRebalance(*request, **more) for request, more in zip(requests, options, strict=True))
 
 
 def _live(chain: Live) -> bytes:
@@ -207,7 +221,7 @@ class _Reader:
         elif kind == "head":
             plan, watched = value["plan"] and PlanSummary(**value["plan"]), value["watched"] and tuple(value["watched"])
             counters = value["seq"], value["revision"], value["replan_requests"], value["plans"]
-            state.head = Head(*counters, plan, watched, tuple(map(tuple, value.get("rebalances", ()))))
+            state.head = Head(*counters, plan, watched, _read_rebalances(value))
         else:
             raise KeyError(kind)
 

@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Iterable
 
 from sfcd.config.settings import Settings
-from sfcd.engine import jobs
+from sfcd.engine import jobs, rebalancing
 from sfcd.engine.engine import Engine
 from sfcd.engine.events import Decision, Event, tally
 from sfcd.formats.messages.events import read_event
@@ -40,7 +40,7 @@ class Replay:
             moment = time.time() if self._now is None else now
             decisions += engine.handle(event, now, moment)
             if engine.rebalances:
-                decisions += self._rebalance(now)
+                decisions += self._rebalance()
             stamp = rfc_3339(moment)
             written += [write_decision(decision, stamp) for decision in decisions]
             decided += decisions
@@ -78,8 +78,9 @@ class Replay:
         self.replans += 1
         if self._now is not None:
             self._due = settings.replans.after(now)
-        return self._rebalance(now) if engine.rebalances else []
+        return self._rebalance()
 
-    def _rebalance(self, now: float) -> list[Decision]:
-        engine, (_, most_moves) = self.engine, self.engine.rebalances[0]
-        return engine.take_moves(jobs.rebalance(engine.snapshot(now), most_moves, self._settings.rebalance_time_limit))
+    def _rebalance(self) -> list[Decision]:
+        if (job := rebalancing.next_job(self.engine)) is None:
+            return []
+        return self.engine.take_moves(rebalancing.find_moves(job, self._settings.rebalance_time_limit))

@@ -3,7 +3,7 @@
 import json
 
 from sfcd import api
-from sfcd.engine import jobs
+from sfcd.engine import jobs, rebalancing
 from sfcd.engine.engine import Engine
 from sfcd.formats.messages.events import read_event
 from sfcd.formats.messages.published import advice_document, write_decision
@@ -45,7 +45,7 @@ class Rig:
         return self.take_plan(self.new_plan())
 
     def new_moves(self):
-        return jobs.rebalance(self.engine.snapshot(self.now), self.engine.rebalances[0][1], 60)
+        return rebalancing.find_moves(rebalancing.next_job(self.engine), 60)
 
     def take_moves(self, moves):
         return self._commit(self.engine.take_moves(moves))
