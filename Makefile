@@ -2,16 +2,23 @@ PYTHON ?= $(shell for p in python3 python3.13 python3.12 python3.11; do \
 	$$p -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null && echo $$p && break; done)
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+PYTEST := $(BIN)/pytest -n 2 --dist loadfile
 # The tests start sfcd hundreds of times, and each start would compile it anew.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run test test-slow lint bench generated pins
+.PHONY: run test test-integration test-full test-slow lint bench generated pins
 
 run: .venv/.run  ## Install, and watch the daemon serve an example network.
 	$(BIN)/sfcd demo
 
-test: .venv/.dev  ## Install, and run the tests. ARGS goes to pytest.
-	$(BIN)/pytest -n 2 --dist loadfile $(ARGS)
+test: .venv/.dev  ## Install, and run the quick tests. ARGS goes to pytest.
+	$(PYTEST) -m 'not integration and not long' --hypothesis-profile quick $(ARGS)
+
+test-integration: .venv/.dev  ## The tests that need Kafka, a browser, Helm, Prometheus or a wheel.
+	$(PYTEST) -m integration $(ARGS)
+
+test-full: .venv/.dev  ## Both of those and the long tests, with all of Hypothesis's examples.
+	$(PYTEST) $(ARGS)
 
 test-slow: .venv/.dev  ## The suites that take minutes each.
 	$(BIN)/pytest tests/slow $(ARGS)

@@ -1,5 +1,7 @@
 import os
 import shutil
+import subprocess
+import sys
 import uuid
 from pathlib import Path
 
@@ -8,16 +10,27 @@ from hypothesis import HealthCheck, settings
 
 from tests.services.kafka import Broker, Unavailable
 from tests.support.daemon import Site
+from tests.support.examples import QUICK
 
 ROOT = Path(__file__).parents[1]
 EXTERNAL_KAFKA = os.environ.get("SFCD_TEST_KAFKA", "").removeprefix("kafka://")
 # They run only where they are named, as `make test-slow` does.
 collect_ignore = ["slow"]
+#: A test that uses one of these, itself or through another fixture, is an integration test.
+INTEGRATION_FIXTURES = {"kafka", "own_broker", "tool", "wheel"}
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
 )
+settings.register_profile(QUICK, settings.get_profile("seeded"))
 settings.load_profile("seeded")
+
+
+def pytest_itemcollected(item):
+    # `site` asks for Kafka only once it runs, so there its parameter tells.
+    parameters = item.callspec.params if hasattr(item, "callspec") else {}
+    if INTEGRATION_FIXTURES.intersection(item.fixturenames) or parameters.get("site") == "kafka":
+        item.add_marker(pytest.mark.integration)
 
 
 @pytest.hookimpl(wrapper=True)
@@ -46,6 +59,14 @@ def tool():
         return found or pytest.skip(f"{names[0]} is not installed; .ci/run shows how to get it")
 
     return find
+
+
+@pytest.fixture
+def wheel(tmp_path):
+    command = [sys.executable, "-m", "build", "--wheel", "--no-isolation", "--outdir", tmp_path, ROOT]
+    subprocess.run(command, check=True, capture_output=True)
+    (built,) = tmp_path.glob("*.whl")
+    return built
 
 
 @pytest.fixture(scope="session")

@@ -26,6 +26,7 @@ def blocks(mark):
     return [(page.name, *found) for page in PAGES for found in re.findall(pattern, page.read_text())]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("page", "language", "code"), blocks("tested"), ids=lambda value: value[:14])
 def test_the_example_runs(page, language, code, capfd):
     command = {"sh": ["bash", "-e", "-o", "pipefail", "-c"], "python": [sys.executable, "-c"]}[language]

@@ -14,13 +14,7 @@ from tests.support.generated import ROOT
 from tests.support.scenarios import town
 
 
-def test_the_wheel_alone_runs_the_demo_outside_the_checkout(tmp_path):
-    subprocess.run(
-        [sys.executable, "-m", "build", "--wheel", "--no-isolation", "--outdir", ".", ROOT],
-        check=True,
-        capture_output=True,
-    )
-    (wheel,) = tmp_path.glob("*.whl")
+def test_the_wheel_alone_runs_the_demo_outside_the_checkout(wheel, tmp_path):
     zipfile.ZipFile(wheel).extractall("site")
     code = "import sfcd.cli, sfcd.report.page as p; assert '/site/' in p.__file__; p._template(); sfcd.cli.main()"
     env = os.environ | {"PYTHONPATH": str(tmp_path / "site"), "SFCD_BUS": "not for the demo"}

@@ -40,12 +40,14 @@ def answers(churned, *events, **settings):
     return found[len(adoptions) :]
 
 
+@pytest.mark.long
 def test_a_rebalance_keeps_to_its_budget_and_more_moves_save_more(churned):
     few, many = (answers(churned, {"type": "rebalance", "max_moves": most})[0][-1] for most in (5, 1000))
     assert 0 < few["moves"] <= 5 < many["moves"]
     assert many["cost_after"] < few["cost_after"] < few["cost_before"]
 
 
+@pytest.mark.long
 def test_room_saves_chains_that_the_worst_failure_would_lose_as_the_risk_foretold(churned):
     scenario, adoptions = churned
     settings = api.Settings(replay_time_limit=0.01, evacuation_time_limit=600, plan_time_limit=600)

@@ -12,6 +12,7 @@ from sfcd.engine import risk
 from sfcd.engine.policy import Policy, SlotMode
 from sfcd.solve.online import Online
 from tests.support.engine import Rig
+from tests.support.examples import examples
 from tests.support.orchestrator import Orchestrator
 from tests.support.scenarios import arrival, departure, town
 
@@ -251,4 +252,4 @@ class TwoEngines(RuleBasedStateMachine):
 
 TestTwoEngines = TwoEngines.TestCase
 # Shrinking a failure here takes many minutes.
-TestTwoEngines.settings = settings(max_examples=80, stateful_step_count=30, phases=[Phase.generate])
+TestTwoEngines.settings = settings(max_examples=examples(80), stateful_step_count=30, phases=[Phase.generate])

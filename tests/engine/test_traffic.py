@@ -27,6 +27,7 @@ def share(outcome, among):
     return counts[outcome] / counts.total()
 
 
+@pytest.mark.long
 def test_slots_alone_block_as_erlang_b_says_and_correction_blocks_less():
     scenario = workloads.table_three()
     events = list(api.traffic(api.load(scenario), 10_000, seed=1))
@@ -45,6 +46,7 @@ def test_dense_inline_requests_are_accepted():
     assert share("rejected", outcomes(networks.waxman(), events)) <= 0.02
 
 
+@pytest.mark.long
 def test_the_nightly_plan_follows_traffic_that_shifts_and_doubles():
     scenario, events = workloads.shifting_week(lifetime=7200, days=5)
     late = [i for i, event in enumerate(events) if event["time"] >= events[0]["time"] + 3 * DAY]

@@ -10,6 +10,7 @@ from ruamel.yaml import YAML
 
 from sfcd import api
 from sfcd.formats.topology.speeds import read_speed
+from tests.support.examples import examples
 from tests.support.generated import ROOT
 from tests.support.mangle import mangled
 
@@ -334,7 +335,7 @@ def test_any_product_is_read_with_either_decimal_mark(times, tenths, mark, sign,
 DOCUMENTS = [NODE_LINK, *(YAML(typ="safe").load(FIXTURES[name]) for name in ("lab.clab.yml", "netbox.cyjs"))]
 
 
-@settings(max_examples=200)
+@settings(max_examples=examples(200))
 @given(st.data())
 def test_a_mangled_topology_gives_a_scenario_or_a_refusal(data):
     if data.draw(st.booleans()):

@@ -13,6 +13,7 @@ from sfcd import api
 from sfcd.formats.etsi.catalog import read_vnfd
 from sfcd.formats.etsi.importer import vnf_chain
 from tests.support.daemon import sfcd
+from tests.support.examples import examples
 from tests.support.generated import ROOT
 from tests.support.mangle import mangled
 
@@ -265,7 +266,7 @@ def test_what_is_wrong_is_refused_in_words(text, flags, words):
         imported(text, **flags)
 
 
-@settings(max_examples=120)
+@settings(max_examples=examples(120))
 @given(st.data())
 def test_a_mangled_descriptor_gives_a_chain_or_a_refusal(data):
     documents = mangled(data, data.draw(st.sampled_from(DOCUMENTS)))
@@ -276,7 +277,7 @@ def test_a_mangled_descriptor_gives_a_chain_or_a_refusal(data):
         assert chain["functions"]
 
 
-@settings(max_examples=40)
+@settings(max_examples=examples(40))
 @given(st.lists(st.tuples(st.integers(1, 5), st.integers(1, 64), st.integers(1, 512)), min_size=1, max_size=6))
 def test_sizes_and_counts_add_up_and_one_link_joins_them_all(vdus):
     units = [

@@ -14,6 +14,7 @@ from sfcd.formats.messages.published import write_advisory, write_dead_letter, w
 from sfcd.formats.scenario.writer import scenario_spec
 from sfcd.formats.schemas import asyncapi, json_schema
 from tests.support.engine import Rig
+from tests.support.examples import examples
 from tests.support.mangle import mangled
 from tests.support.scenarios import arrival, departure, town
 
@@ -92,7 +93,7 @@ def test_what_cannot_be_read_says_why(event, chain_id, words):
     assert words in answer.detail
 
 
-@settings(max_examples=500)
+@settings(max_examples=examples(500))
 @given(st.data())
 def test_any_value_anywhere_in_an_event_gets_one_answer(data):
     event = mangled(data, data.draw(st.sampled_from(EVENTS)))

@@ -15,6 +15,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from sfcd import api
+from tests.support.examples import examples
 from tests.support.generated import ROOT
 
 FIREWALL = ROOT / "examples/packages/firewall"
@@ -171,7 +172,7 @@ for name in sys.argv[1:]:
         assert words in refusal
 
 
-@settings(max_examples=60)
+@settings(max_examples=examples(60))
 @given(st.sampled_from([zipped, tarred]), st.floats(0, 1, exclude_max=True), st.binary(min_size=1, max_size=4))
 def test_a_damaged_archive_gives_a_chain_or_a_refusal(pack, where, noise):
     data = bytearray(pack(FILES))

@@ -10,6 +10,7 @@ from sfcd import api
 from sfcd.formats import limits
 from sfcd.formats.scenario.writer import scenario_spec
 from sfcd.model.erlang import slots_for
+from tests.support.examples import examples
 from tests.support.mangle import mangled
 from tests.support.scenarios import random_scenario, town
 
@@ -123,7 +124,7 @@ def test_aliases_nesting_and_size_have_limits():
         api.load("s.yaml")
 
 
-@settings(max_examples=40)
+@settings(max_examples=examples(40))
 @given(st.integers(0, 10**6), st.sampled_from(["out.yaml", "out.json"]))
 def test_what_is_written_reads_back_the_same(seed, name):
     api.save(scenario := api.load(random_scenario(seed)), name)
@@ -137,7 +138,7 @@ def test_what_is_written_reads_back_the_same(seed, name):
     )
 
 
-@settings(max_examples=400)
+@settings(max_examples=examples(400))
 @given(st.data())
 def test_any_value_anywhere_is_read_or_refused_in_words(data):
     try:

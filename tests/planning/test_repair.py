@@ -15,6 +15,7 @@ from sfcd.solve.backends.deadline import NEVER
 from sfcd.solve.exact import ilp
 from sfcd.solve.problem import Problem, by_class
 from tests.support.audit import audit_advisory
+from tests.support.examples import examples
 from tests.support.scenarios import random_scenario, town
 
 seeds = st.integers(0, 10**6)
@@ -27,7 +28,7 @@ def repaired(values, method):
     return advisory
 
 
-@settings(max_examples=120)
+@settings(max_examples=examples(120))
 @given(seeds)
 def test_elastic_equals_the_literal_elastic_ilp_and_nothing_is_cheaper(seed):
     scenario = api.load(values := random_scenario(seed, most_chains=4))
@@ -38,7 +39,7 @@ def test_elastic_equals_the_literal_elastic_ilp_and_nothing_is_cheaper(seed):
     assert all(other.placed == elastic.placed and other.cost >= elastic.cost for other in others)
 
 
-@settings(max_examples=80)
+@settings(max_examples=examples(80))
 @given(seeds, st.sampled_from(["cost-based", "shuffle-filter"]))
 def test_each_conflict_is_infeasible_and_feasible_without_any_one_member(seed, method):
     scenario = api.load(values := random_scenario(seed, most_chains=5))

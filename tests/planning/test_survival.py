@@ -9,6 +9,7 @@ from benchmarks import networks
 from sfcd import api
 from tests.support.audit import audit_advisory
 from tests.support.daemon import sfcd
+from tests.support.examples import examples
 from tests.support.scenarios import random_scenario, town, with_domains
 
 
@@ -33,7 +34,7 @@ def survived(values, time_limit=60):
     return advisory, sum(row["count"] for case in cases for row in case["unrepairable"])
 
 
-@settings(max_examples=25)
+@settings(max_examples=examples(25))
 @given(st.integers(0, 10**6))
 def test_every_case_holds_and_no_fewer_are_placed_than_by_a_plain_repair(seed):
     advisory, _ = survived(values := with_domains(random_scenario(seed), seed))

@@ -23,6 +23,7 @@ from sfcd.solve.exact import ilp
 from sfcd.solve.online import Corrector
 from sfcd.solve.problem import Offer, Problem
 from tests.support.audit import audit_plan
+from tests.support.examples import examples
 from tests.support.scenarios import random_scenario, with_domains
 
 seeds = st.integers(0, 10**6)
@@ -34,7 +35,7 @@ def optimum(problem):
     return sum(outcome.counts.values()), problem.score(outcome.counts).value
 
 
-@settings(max_examples=300)
+@settings(max_examples=examples(300))
 @given(seeds)
 def test_one_chain_is_placed_at_the_ilps_cost_or_refused_for_the_right_reason(seed):
     scenario = api.load(random_scenario(seed))
@@ -56,7 +57,7 @@ def test_one_chain_is_placed_at_the_ilps_cost_or_refused_for_the_right_reason(se
         assert (placed, answer.cost) == (1, cost)
 
 
-@settings(max_examples=250)
+@settings(max_examples=examples(250))
 @given(seeds)
 def test_the_planner_places_as_many_and_its_bound_is_true(seed):
     scenario = api.load(values := random_scenario(seed, most_chains=6))
@@ -67,7 +68,7 @@ def test_the_planner_places_as_many_and_its_bound_is_true(seed):
     assert plan["status"] != "optimal" or milli(plan["cost"]) == cost
 
 
-@settings(max_examples=60)
+@settings(max_examples=examples(60))
 @given(seeds, st.sampled_from(["columns", "seqbiased"]))
 def test_on_tight_packings_no_capacity_is_said_only_where_no_more_fit(seed, method):
     rng = random.Random(seed)
@@ -80,7 +81,7 @@ def test_on_tight_packings_no_capacity_is_said_only_where_no_more_fit(seed, meth
     assert method != "columns" or (placed == most and reasons <= {"no_capacity"})
 
 
-@settings(max_examples=150)
+@settings(max_examples=examples(150))
 @given(seeds)
 def test_a_shortage_is_called_plain_or_nearest_only_where_it_is(seed):
     scenario = api.load(with_domains(random_scenario(seed), seed))
@@ -97,7 +98,7 @@ def test_a_shortage_is_called_plain_or_nearest_only_where_it_is(seed):
         assert not is_proven or elastic.score({placement: 1}).value == least
 
 
-@settings(max_examples=40)
+@settings(max_examples=examples(40))
 @given(seeds, st.sampled_from(["seqsort", "seqbiased", "gwo"]))
 def test_a_heuristic_is_valid_repeatable_and_claims_nothing(seed, method):
     scenario = api.load(values := random_scenario(seed))

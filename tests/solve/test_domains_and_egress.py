@@ -16,12 +16,13 @@ from sfcd.solve.chain.request import Request
 from sfcd.solve.exact import ilp
 from sfcd.solve.online import Corrector, Online
 from tests.support.audit import audit_advisory, audit_plan
+from tests.support.examples import examples
 from tests.support.scenarios import random_scenario, with_domains
 
 seeds = st.integers(0, 10**6)
 
 
-@settings(max_examples=200)
+@settings(max_examples=examples(200))
 @given(seeds, st.frozensets(st.integers(0, 1)), st.booleans())
 def test_one_chain_keeps_its_rules_at_the_ilps_cost_by_every_method(seed, barred, is_in_a_group):
     scenario = api.load(with_domains(random_scenario(seed), seed))
@@ -48,7 +49,7 @@ def test_one_chain_keeps_its_rules_at_the_ilps_cost_by_every_method(seed, barred
         assert (answers[0].reason is Reason.NO_CAPACITY) == bool(boundless)
 
 
-@settings(max_examples=60)
+@settings(max_examples=examples(60))
 @given(seeds, st.sampled_from(["seqsort", "seqbiased", "gwo"]))
 def test_the_planners_keep_the_rules_and_columns_matches_the_ilp(seed, baseline):
     scenario = api.load(values := with_domains(random_scenario(seed), seed))
@@ -59,7 +60,7 @@ def test_the_planners_keep_the_rules_and_columns_matches_the_ilp(seed, baseline)
     assert milli(plan["bound"] or 0) <= problem.score(best).value <= milli(plan["cost"])
 
 
-@settings(max_examples=30)
+@settings(max_examples=examples(30))
 @given(seeds, st.sampled_from(["elastic", "elastic", "cost-based"]))
 def test_repairs_keep_the_rules(seed, method):
     values = with_domains(random_scenario(seed, most_chains=6), seed)

@@ -17,10 +17,11 @@ from sfcd.solve.demand.packing import packed
 from sfcd.solve.demand.rounding import filled
 from sfcd.solve.demand.sequential import seqbiased
 from sfcd.solve.online import Corrector
+from tests.support.examples import examples
 from tests.support.scenarios import random_scenario, with_domains
 
 
-@settings(max_examples=150)
+@settings(max_examples=examples(150))
 @given(st.integers(0, 10**6))
 def test_they_keep_every_rule_and_lose_no_chain(seed):
     problem = problem_of(api.load(with_domains(random_scenario(seed, most_chains=10), seed)))

@@ -15,6 +15,7 @@ from sfcd.solve.demand.matrix.core import route
 from sfcd.solve.demand.matrix.flows import is_a_matrix
 from sfcd.solve.exact import ilp
 from tests.support.audit import audit_plan
+from tests.support.examples import examples
 from tests.support.scenarios import random_scenario
 
 
@@ -37,7 +38,7 @@ def small_matrix(seed):
     return values | {"chains": chains, "demand": demand}
 
 
-@settings(max_examples=100)
+@settings(max_examples=examples(100))
 @given(st.integers(0, 10**6), st.booleans())
 def test_its_plans_hold_and_its_proofs_are_true(seed, is_a_repair):
     problem = problem_of(scenario := api.load(small_matrix(seed)))
