@@ -79,6 +79,27 @@ class Level:
     bitrates: Mapping[str, Bitrate | None] = field(default_factory=dict)
 
 
+@dataclass(frozen=True)
+class Aspect:
+    """One way in which a VNF scales, in steps from level 0."""
+
+    max_level: int
+    #: The instances that each step adds, by VDU. The last one stands for all later steps too.
+    steps: tuple[Mapping[str, int], ...]
+
+    def added(self, vdu: str, level: int) -> int:
+        """How many more instances the VDU has at this level than at level 0."""
+        counts = [step.get(vdu, 0) for step in self.steps] or [0]
+        return sum(counts[:level]) + counts[-1] * max(level - len(counts), 0)
+
+
+@dataclass(frozen=True)
+class Scaling:
+    aspects: Mapping[str, Aspect] = field(default_factory=dict)
+    #: Each VDU's instances at level 0. One that is left out has its minimum.
+    initial_counts: Mapping[str, int] = field(default_factory=dict)
+
+
 #: The stops of a forwarding path. Traffic is shared among the ports of one stop.
 ForwardingPath: TypeAlias = tuple[tuple[Port, ...], ...]
 
@@ -96,6 +117,7 @@ class Flavour:
     paths: tuple[ForwardingPath, ...] = ()
     levels: Mapping[str, Level] = field(default_factory=dict)
     default_level: str = ""
+    scaling: Scaling = field(default_factory=Scaling, compare=False)
     #: What was assumed in reading it.
     notes: tuple[str, ...] = ()
 

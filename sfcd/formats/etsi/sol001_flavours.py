@@ -7,6 +7,7 @@ from dataclasses import replace
 from sfcd.formats.etsi import model
 from sfcd.formats.etsi.model import AccessPoint, Bitrate, Constituent, Flavour, Level, Port, Rule, Vdu, VirtualLink
 from sfcd.formats.etsi.references import note_stranger
+from sfcd.formats.etsi.scaling import sol001_scaling
 from sfcd.formats.etsi.sol001_unread import note_unread
 from sfcd.formats.etsi.tosca import Entity, Template
 from sfcd.formats.fields import Field
@@ -44,7 +45,8 @@ def vnf_flavour(template: Template) -> Flavour:
     }
     notes.about("node", "left out ties to what is no virtual link", *(name for name in ports if name not in links))
     levels = _levels(template, "InstantiationLevels", "VduInstantiationLevels", "VirtualLinkInstantiationLevels")
-    return _flavour(template, Flavour(vdus=vdus, links=links, access=access), levels, notes)
+    parts = Flavour(vdus=vdus, links=links, access=access, scaling=sol001_scaling(template))
+    return _flavour(template, parts, levels, notes)
 
 
 def service_flavour(template: Template, own: Entity | None) -> Flavour:

@@ -9,6 +9,7 @@ from sfcd.formats.etsi import model
 from sfcd.formats.etsi.model import AccessPoint, Bitrate, Constituent, Descriptor, Flavour, Level, Port, Rule, Vdu
 from sfcd.formats.etsi.osm_additions import interface_mbps, physical_units
 from sfcd.formats.etsi.references import note_stranger
+from sfcd.formats.etsi.scaling import sol006_scaling
 from sfcd.formats.fields import MISSING, Field
 from sfcd.formats.notes import Notes
 
@@ -59,6 +60,7 @@ def _vnf_flavour(vnfd: Field, df: Field) -> Flavour:
             for name, level in df["instantiation-level"].by("id").items()
         },
         default_level=df["default-instantiation-level"].text,
+        scaling=sol006_scaling(df),
         notes=tuple(notes),
     )
 
