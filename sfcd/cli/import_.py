@@ -29,7 +29,7 @@ def command(
 ) -> None:
     """Make a scenario from a topology file.
 
-    It reads GML, GraphML (yEd's too), node-link JSON, containerlab, Cytoscape (NetBox's too) and SNDlib's text.
+    It reads GML, GraphML (yEd's too), node-link JSON, containerlab, Cytoscape, NetBox's exports and SNDlib's files.
 
     NODES is a count, or ids and patterns between commas. Every value that is assumed is reported.
 

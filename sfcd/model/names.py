@@ -1,14 +1,18 @@
-"""Users' names in messages."""
+"""Users' names in messages, and the names that are made from their titles."""
 
+import re
 from collections.abc import Collection
 from difflib import get_close_matches
 from itertools import islice
-from unicodedata import normalize
+from unicodedata import category, normalize
 
 _LONGEST_QUOTE = 60
 _MOST_LISTED = 8
 #: Bounds the time that a hint can take.
 _MOST_COMPARED = 2000
+_LONGEST_SLUG = 100
+#: The zero-width non-joiner and joiner, which Persian and the Indic scripts spell with.
+_JOINERS = "\u200c\u200d"
 
 
 def quoted(name: object) -> str:
@@ -30,3 +34,26 @@ def hint(name: str, known: Collection[str]) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 'es' if noun.endswith('s') else 's'}"
+
+
+def slug(title: str) -> str:
+    """Returns a title's words, in any script, with hyphens between them. Accents are composed (Unicode NFC)."""
+    words = [""]
+    for character in normalize("NFC", title[: 10 * _LONGEST_SLUG]):
+        belongs_to_letter = _is_mark(character) or character in _JOINERS
+        if character.isalnum() or character in "_." or (belongs_to_letter and words[-1]):
+            words[-1] += character
+        else:
+            words.append("")
+    return "-".join(filter(None, words))[:_LONGEST_SLUG]
+
+
+def ascii_slug(title: str) -> str:
+    """Returns a title's words as a topic's name can hold them: in lower-case ASCII, with accents taken off."""
+    decomposed = normalize("NFD", title[: 10 * _LONGEST_SLUG].lower())
+    letters = "".join(character for character in decomposed if not _is_mark(character))
+    return re.sub(r"[^a-z0-9_]+", "-", letters).strip("-")[:_LONGEST_SLUG]
+
+
+def _is_mark(character: str) -> bool:
+    return category(character).startswith("M")

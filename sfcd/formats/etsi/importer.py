@@ -16,7 +16,7 @@ from sfcd.formats.etsi.wiring import Wiring
 from sfcd.formats.notes import Notes
 from sfcd.formats.scenario.chains import read_chain
 from sfcd.model.chain import Chain
-from sfcd.model.names import hint, quoted
+from sfcd.model.names import hint, quoted, slug
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,7 +48,7 @@ def import_chain(paths: Iterable[Path], options: ChainOptions) -> ImportedChain:
         if asked and asked not in (known := deployment.offered[kind]):
             advice = hint(asked, known) if known else "; it has none"
             raise BadInput(Fault(f"{quoted(top.name or top.id)} has no {kind} {quoted(asked)}{advice}", top.file))
-    name = options.name or re.sub(r"[^\w.]+", "-", top.name or top.id).strip("-")[:100] or "imported"
+    name = options.name or slug(top.name or top.id) or "imported"
     if not (spec := deployment.draft.spec())["functions"]:
         raise BadInput(Fault(f"{quoted(name)} has no VDU instance at this flavour and level", top.file), *notes)
     if isinstance(chain := read_chain(name, spec, most_complaints=5), list):

@@ -43,7 +43,7 @@ def read(content: str, path: Path) -> Graph:
 
     def entries(kind: str) -> list[Attributes]:
         found = [_attributes(block) for key, block in graph if key == kind and isinstance(block, list)]
-        return [dict(e["graphics"]) | e if isinstance(e.get("graphics"), list) else e for e in found]
+        return [e["graphics"] | e if isinstance(e.get("graphics"), dict) else e for e in found]
 
     nodes, edges = entries("node"), entries("edge")
     is_drawing = any("labelgraphics" in entry or "isgroup" in entry for entry in (*nodes, *edges))
@@ -56,4 +56,9 @@ def read(content: str, path: Path) -> Graph:
 def _attributes(block: list[tuple[str, Any]]) -> Attributes:
     """yEd gives each of an edge's labels a block."""
     drawn = (dict(value) for key, value in block if key == "labelgraphics" and isinstance(value, list))
-    return dict(block) | {"captions": [label.get("text") for label in drawn]}
+    return _nested(block) | {"captions": [label.get("text") for label in drawn]}
+
+
+def _nested(block: list[tuple[str, Any]]) -> Attributes:
+    """Returns a block as a mapping, and so each block inside it."""
+    return {key: _nested(value) if isinstance(value, list) else value for key, value in block}

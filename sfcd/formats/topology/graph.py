@@ -26,6 +26,8 @@ class Graph:
     #: Each has a `source` and a `target`.
     edges: list[Attributes]
     is_directed: bool = False
+    #: Whether the file says that its coordinates are not degrees.
+    is_drawing: bool = False
     notes: Notes = field(default_factory=Notes)
 
 

@@ -4,17 +4,16 @@ from collections.abc import Iterator
 from pathlib import Path
 from xml.etree.ElementTree import Element
 
-from sfcd.formats import limits, markup
+from sfcd.formats import limits
 from sfcd.formats.errors import BadInput, Fault
 from sfcd.formats.topology.graph import Attributes, Graph, lowered
 
 _LABELS = ("NodeLabel", "EdgeLabel", "Label", "Label.Text")
 
 
-def read(content: str, path: Path) -> Graph:
-    root = markup.parse(content, str(path))
+def read(root: Element, path: Path) -> Graph:
     if (top := root.find("{*}graph")) is None:
-        raise BadInput(Fault("is XML, but not GraphML: it has no graph element", str(path)))
+        raise BadInput(Fault("is XML, but not GraphML or SNDlib's: it has no graph or networkStructure", str(path)))
     keys = root.findall("{*}key")
     names = {key.get("id"): key.get("attr.name") or key.get("id") or "" for key in keys}
 

@@ -1,6 +1,5 @@
 """Makes a scenario of a topology, by giving its nodes roles and sizes, and adding a chain to try it with."""
 
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
@@ -14,7 +13,7 @@ from sfcd.formats.topology.graph import Attributes, tidy
 from sfcd.formats.topology.network import Topology, topology_from
 from sfcd.formats.topology.reader import read_graph
 from sfcd.formats.topology.stated import Statement
-from sfcd.model.names import counted, hint, quoted
+from sfcd.model.names import ascii_slug, counted, hint, quoted
 from sfcd.model.network import Role
 from sfcd.model.scenario import Scenario
 
@@ -69,7 +68,7 @@ def import_topology(source: str, options: ImportOptions) -> Imported:
     nodes = [_node(name, roles[name], found, options) for name in found.nodes]
     links = [{"a": a, "b": b, "bandwidth_mbps": mbps, "delay_us": us} for (a, b), (mbps, us) in found.links.items()]
     value: dict[str, Any] = {
-        "name": options.name or re.sub(r"[^a-z0-9_]+", "-", graph.name.lower()).strip("-")[:100] or "imported",
+        "name": options.name or ascii_slug(graph.name) or "imported",
         "network": {"nodes": nodes, "links": links},
     }
     if options.demand and (gateways := [name for name in found.nodes if roles[name] == "gateway"]):

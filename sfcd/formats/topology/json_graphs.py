@@ -1,15 +1,10 @@
-"""Node-link JSON, and Cytoscape's, which is also what NetBox's exporter writes."""
+"""Node-link JSON, and Cytoscape's."""
 
-import re
-from collections import defaultdict
 from typing import Any
 
 from sfcd.formats.errors import BadInput, Fault
-from sfcd.formats.topology.graph import Attributes, Graph, lowered, tidy
+from sfcd.formats.topology.graph import Attributes, Graph, lowered
 from sfcd.formats.values import spelling
-
-#: NetBox's roles are free text.
-_ROLE_WORDS = {"edge": re.compile("server|compute|hypervisor"), "gateway": re.compile("gateway|border|router")}
 
 
 def node_link(value: Any, name: str, file: str) -> Graph:
@@ -41,8 +36,6 @@ def cytoscape(value: dict[str, Any], name: str, file: str) -> Graph:
         [e for e in elements if "source" not in e or "target" not in e],
         [e for e in elements if "source" in e and "target" in e],
     )
-    if any(isinstance(node.get("device"), dict) for node in nodes):
-        return _netbox(nodes, edges, name)
     parents = {spelling(node.get("parent")) for node in nodes}
     for node in nodes:
         node["is_group"] = "id" in node and spelling(node["id"]) in parents
@@ -51,34 +44,3 @@ def cytoscape(value: dict[str, Any], name: str, file: str) -> Graph:
 
 def _has_data(item: Any) -> bool:
     return isinstance(item, dict) and isinstance(item.get("data"), dict)
-
-
-def _netbox(nodes: list[Attributes], edges: list[Attributes], name: str) -> Graph:
-    """A cable is three edges: from a device to its interface, on to another interface, and to that one's device."""
-    graph = Graph(name, [], [])
-    interfaces = {
-        spelling(node.get("id")): node["interface"] for node in nodes if isinstance(node.get("interface"), dict)
-    }
-    for node in nodes:
-        if spelling(node.get("id")) not in interfaces:
-            device = lowered(node["device"]) if isinstance(node.get("device"), dict) else node
-            roles = (role for role, words in _ROLE_WORDS.items() if words.search(tidy(device.get("role")).lower()))
-            own = {"id": node.get("id"), "role": None, "likely_role": next(roles, None)}
-            graph.nodes.append(device | own)
-    owners: dict[str | None, list[str | None]] = defaultdict(list)
-    cables = []
-    for edge in edges:
-        a, b = spelling(edge["source"]), spelling(edge["target"])
-        if (a in interfaces) == (b in interfaces):
-            cables.append((a, b, edge))
-        else:
-            owners[a if a in interfaces else b].append(b if a in interfaces else a)
-    for a, b, edge in cables:
-        ends = [owners[end] if end in interfaces else [end] for end in (a, b)]
-        if not all(ends):
-            graph.notes.about("cable", "dropped, since an interface has no device", f"{tidy(a)} - {tidy(b)}")
-            continue
-        kbps = [speed for end in (a, b) if isinstance(speed := interfaces.get(end, {}).get("speed"), float)]
-        speed = {"speed_kbps": min(kbps)} if kbps else {}
-        graph.edges.append(edge | speed | {"source": ends[0][0], "target": ends[1][0]})
-    return graph

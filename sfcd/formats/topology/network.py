@@ -27,11 +27,12 @@ class Topology:
     places: dict[str, tuple[float, float]] = field(default_factory=dict)
     #: Bandwidth in Mbps and delay in microseconds.
     links: dict[Ends, tuple[float, float]] = field(default_factory=dict)
+    is_drawing: bool = False
 
 
 def topology_from(graph: Graph, bandwidth: float | None, delay: float | None, us_per_km: float) -> Topology:
     """`bandwidth` and `delay` are for the links that have none."""
-    found = Topology(graph.notes)
+    found = Topology(graph.notes, is_drawing=graph.is_drawing)
     if not (ids := _name_nodes(_without_groups(graph), found)):
         raise BadInput("the topology has no nodes")
     edges: dict[Ends, list[Attributes]] = {}
@@ -142,6 +143,9 @@ def _lengths(edges: dict[Ends, list[Attributes]], found: Topology) -> tuple[dict
         given = (Statement(edge, "link", " - ".join(ends), found.notes).kilometres() for edge in group)
         if known := [km for km in given if km is not None]:
             stated[ends] = max(known)
+    if found.is_drawing:
+        found.notes.say("took no distance from the coordinates, which the file says are a drawing's")
+        return stated, {}
     places = found.places
     arcs = {(a, b): _kilometres(places[a], places[b]) for a, b in edges if a in places and b in places}
     if not (outside := [name for name, (lon, lat) in places.items() if abs(lon) > 180 or abs(lat) > 90]):
