@@ -35,6 +35,8 @@ class Cohorts:
         self.loads: dict[float, Counter[int]] = {}
         #: The keys of `loads`, in ascending order.
         self.levels: list[float] = []
+        #: How many chains have each priority. A chain may take nothing, and still be in its group's way.
+        self._chains = Counter[float]()
 
     def add(self, member: tuple[float, str], placement: Placement, rules: Rules, usage: Usage) -> None:
         alike = self.by_placement.setdefault(placement, {})
@@ -65,8 +67,9 @@ class Cohorts:
         for row, amount in cohort.usage:
             if left := load.pop(row, 0) + amount * chains:
                 load[row] = left
-        if not load:
-            del self.loads[level], self.levels[bisect_left(self.levels, level)]
+        self._chains[level] += chains
+        if not self._chains[level]:
+            del self._chains[level], self.loads[level], self.levels[bisect_left(self.levels, level)]
 
     def freed(self, free: Sequence[int], levels: Iterable[float]) -> list[int]:
         """What would be free without the chains of these priorities."""
