@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 
 from sfcd.bus.interface import Message, Record, Topics
 from sfcd.engine.engine import Engine
-from sfcd.engine.events import Decision, Unreadable
-from sfcd.formats.messages.events import id_of, read_event
+from sfcd.engine.events import Decision
+from sfcd.formats.messages.events import read_event, unreadable
 from sfcd.formats.messages.published import rfc_3339, write_advisory, write_dead_letter, write_decision
 from sfcd.formats.state import write_state
 from sfcd.model.outcome import Advisory
@@ -46,7 +46,7 @@ class Batch:
             try:
                 if poisoned and record in poisoned:
                     detail = "sfcd failed on this event and changed nothing; its log has the cause"
-                    decisions = handle(Unreadable(id_of(record.value), detail), now)
+                    decisions = handle(unreadable(record.value, detail), now)
                 else:
                     # A producer may stamp the record too, by the same wrong clock.
                     event, received = read_event(record.value), record.time if 0 < record.time < now else now

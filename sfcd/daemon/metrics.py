@@ -126,6 +126,7 @@ def _of_the_load(view: View) -> Iterator[Metric]:
     yield _gauge("elements_down", "Nodes and links that are down.", len(network.down))
     yield _gauge("elements_drained", "Nodes and links that are drained.", len(view.drained))
     yield _gauge("overfull_capacities", "Those of which live chains take more than there is.", len(view.overfull))
+    yield _gauge("chains_in_breach", "Live chains that break a rule or use what is overfull.", len(view.in_breach))
     yield _gauge("live_cost", "The cost of the live chains.", plain(view.cost))
 
 

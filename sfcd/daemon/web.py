@@ -132,6 +132,7 @@ class Site:
                 "lag": status.lag if view else None,
                 "seq": view and view.seq,
                 "live_chains": view and view.users.total(),
+                "chains_in_breach": view and len(view.in_breach),
                 "down": view and sorted(view.network.down, key=str),
                 "drained": view and sorted(view.drained, key=str),
             }
@@ -158,16 +159,16 @@ class Site:
         def look(engine: Engine) -> object:
             live = engine.books.live
             ids = heapq.nsmallest(int(limit) + 1, (chain_id for chain_id in live if chain_id > after))
-            chains = [documents.live_chain(chain_id, live[chain_id]) for chain_id in ids[: int(limit)]]
+            chains = [documents.live_chain(engine, chain_id) for chain_id in ids[: int(limit)]]
             return {"total": len(live), "chains": chains, "next": ids[-2] if len(ids) > int(limit) else None}
 
         return _json(await self._consult(look))
 
     async def _chain(self, request: web.Request) -> web.Response:
         chain_id = request.match_info["id"]
-        if (chain := await self._consult(lambda engine: engine.books.live.get(chain_id))) is None:
+        if (chain := await self._consult(lambda engine: documents.live_chain(engine, chain_id))) is None:
             raise _error(web.HTTPNotFound, "no live chain has this id")
-        return _json(documents.live_chain(chain_id, chain))
+        return _json(chain)
 
     async def _view(self) -> View | None:
         if (driver := self._driver()) is None:

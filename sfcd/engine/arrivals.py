@@ -1,20 +1,20 @@
-"""`arrival`, and `query`, which only asks what an arrival would find."""
+"""Handles `arrival`, and `query`, which only asks what an arrival would find."""
 
 from typing import TypeAlias
 
+from sfcd.engine.breaches import warnings_of
 from sfcd.engine.chronology import stale
 from sfcd.engine.core import Core
 from sfcd.engine.events import Arrival, Decision, Query, Source
 from sfcd.engine.giving_way import make_way, preempt_a_slot
-from sfcd.engine.placing import SHORT_OF_ROOM, claim_of, find, note_strain, time_limit
+from sfcd.engine.placing import SHORT_OF_ROOM, claim_of, find, is_kept_out_by_others, note_strain, time_limit
 from sfcd.engine.state import Live, name_of, unused_ends
 from sfcd.model.chain import ChainClass
 from sfcd.model.outcome import Reason, Rejection
 from sfcd.model.placement import Placement
 from sfcd.model.rules import NO_RULES
 
-_REPEAT = {"repeat": True}
-#: With the decisions about the chains that gave way.
+#: The decisions about the chains that gave way, where the place came from, and the place or why there is none.
 _Found: TypeAlias = tuple[list[Decision], Source, Placement | Rejection]
 
 
@@ -22,69 +22,92 @@ def arrive(core: Core, event: Arrival, time: float, now: float) -> list[Decision
     books, shortage = core.books, core.shortage
     if live := books.live.get(event.id):
         return [_answer_again(core, event, live)]
-    late = event.id in core.chronology.departures and overtaken(core, event)
-    chain_class = late or core.catalog.class_of(event.chain, event.gateway, event.egress)
+    if event.id in core.chronology.departures and (late := overtaken(core, event)):
+        return [Decision("rejected", event.id, rejection=late)]
+    chain_class = core.catalog.class_of(event.chain, event.gateway, event.egress)
     if isinstance(chain_class, Rejection):
         return [Decision("rejected", event.id, rejection=chain_class)]
     core.forecast.arrived(chain_class, time if time < now else now)
+
     # Most arrivals have no rules and find a slot, so they are spared the rest.
-    slot = books.idle_slot(chain_class) if event.rules is NO_RULES else None
+    has_rules = event.rules is not NO_RULES
+    slot = None if has_rules else books.idle_slot(chain_class)
     found: _Found = ([], "plan", slot) if slot else _find_or_make_a_place(core, event, chain_class)
-    decisions, source, answer = found
-    if isinstance(answer, Rejection):
-        if answer.reason in SHORT_OF_ROOM:
-            shortage.rejected(event.id, chain_class, time, _lifetime(core, chain_class), now)
+    decisions, source, place = found
+
+    if isinstance(place, Rejection):
+        if place.reason in SHORT_OF_ROOM:
+            shortage.rejected(event.id, chain_class, time, _mean_lifetime(core, chain_class), now)
             shortage.arrived(chain_class, books.live_by_class, time, now)
-        return [Decision("rejected", event.id, rejection=answer)]
-    books.admit(event.id, answer, source, time, event.time, event.rules, unused_ends(event, chain_class))
-    if shortage.is_afoot:
-        shortage.forget(event.id)
-        shortage.arrived(chain_class, books.live_by_class, time, now)
-    decisions.append(Decision("placed", event.id, source, answer))
+        answer = Decision("rejected", event.id, rejection=place)
+    else:
+        books.admit(event.id, place, source, time, event.time, event.rules, unused_ends(event, chain_class))
+        if shortage.is_afoot:
+            shortage.forget(event.id)
+            shortage.arrived(chain_class, books.live_by_class, time, now)
+        answer = Decision("placed", event.id, source, place)
+
+    if has_rules or chain_class.chain.name not in core.unknown_names.sound_chains:
+        answer.warn(core.unknown_names.warnings(chain_class.chain, event.rules))
+    decisions.append(answer)
     return decisions
 
 
 def quote(core: Core, event: Query, _time: float, _now: float) -> list[Decision]:
-    answer: ChainClass | Placement | Rejection = core.catalog.class_of(event.chain, event.gateway, event.egress)
-    if isinstance(answer, ChainClass):
-        answer = find(core, claim_of(core, answer, event.rules), time_limit(core))[1]
-    if isinstance(answer, Rejection):
-        return [Decision("quoted", event.id, rejection=answer, notes={"fits": False})]
-    return [Decision("quoted", event.id, placement=answer, notes={"fits": True})]
+    chain_class = core.catalog.class_of(event.chain, event.gateway, event.egress)
+    if isinstance(chain_class, Rejection):
+        return [Decision("quoted", event.id, rejection=chain_class, notes={"fits": False})]
+    _, place = find(core, claim_of(core, chain_class, event.rules), time_limit(core))
+    if isinstance(place, Rejection):
+        answer = Decision("quoted", event.id, rejection=place, notes={"fits": False})
+    else:
+        answer = Decision("quoted", event.id, placement=place, notes={"fits": True})
+    answer.warn(core.unknown_names.warnings(chain_class.chain, event.rules))
+    return [answer]
 
 
 def overtaken(core: Core, event: Arrival) -> Rejection | None:
-    """For an id that is not live."""
+    """Returns a rejection if this id, which is not live, has a departure that is later than the event."""
     return stale(event.time, core.chronology.departures.get(event.id), "a departure of this id")
 
 
 def _find_or_make_a_place(core: Core, event: Arrival, chain_class: ChainClass) -> _Found:
-    claim, deadline = claim_of(core, chain_class, event.rules), time_limit(core)
-    source, answer = find(core, claim, deadline)
+    claim = claim_of(core, chain_class, event.rules)
+    source, place = find(core, claim, time_limit(core))
     if source == "online":
-        note_strain(core, answer)
-    if isinstance(answer, Rejection):
-        if answer.reason in SHORT_OF_ROOM and (way := make_way(core, event.id, claim, time_limit(core))):
-            return way.decisions, "online", way.placement
-        if answer.reason is Reason.NO_SLOT and (way := preempt_a_slot(core, event.id, claim)):
+        note_strain(core, place)
+    if isinstance(place, Placement):
+        return [], source, place
+    if place.reason is Reason.NO_SLOT:
+        if way := preempt_a_slot(core, event.id, claim):
             return way.decisions, "plan", way.placement
-    return [], source, answer
+    elif is_kept_out_by_others(event.rules, place) and (way := make_way(core, event.id, claim, time_limit(core))):
+        return way.decisions, "online", way.placement
+    return [], source, place
 
 
-def _lifetime(core: Core, chain_class: ChainClass) -> float | None:
-    row = core.catalog.demand.get(name := name_of(chain_class))
-    return core.forecast.mean_lifetime(name) or (row.mean_lifetime_s if row else None)
+def _mean_lifetime(core: Core, chain_class: ChainClass) -> float | None:
+    """Returns what was observed, or else what the scenario states."""
+    name = name_of(chain_class)
+    demand = core.catalog.demand.get(name)
+    return core.forecast.mean_lifetime(name) or (demand.mean_lifetime_s if demand else None)
 
 
 def _answer_again(core: Core, event: Arrival, live: Live) -> Decision:
-    chain, gateway, egress = chain_class = live.placement.chain_class
-    is_alike = (
-        event.chain in (chain.name, chain) and gateway in (None, event.gateway) and egress in (None, event.egress)
+    """Answers an arrival whose id is live. A retry gets the chain's present place, and what is amiss with it."""
+    chain_class = live.placement.chain_class
+    is_same_class = (
+        event.chain in (chain_class.chain.name, chain_class.chain)
+        and chain_class.gateway in (None, event.gateway)
+        and chain_class.egress in (None, event.egress)
     )
-    if not is_alike or event.rules != live.rules:
-        other = ", with other rules; send an update" if is_alike else "; send its departure first"
-        detail = f"this id is live as {chain_class}{other}, or use another id"
+    if not is_same_class or event.rules != live.rules:
+        advice = ", with other rules; send an update" if is_same_class else "; send its departure first"
+        detail = f"this id is live as {chain_class}{advice}, or use another id"
         return Decision("rejected", event.id, rejection=Rejection(Reason.ID_IN_USE, detail))
-    if (time := live.latest(event.time)) != live.time:
+    time = live.latest(event.time)
+    if time != live.time:
         core.books.rewrite(event.id, live._replace(time=time))
-    return Decision("placed", event.id, live.source, live.placement, notes=_REPEAT)
+    answer = Decision("placed", event.id, live.source, live.placement, notes={"repeat": True})
+    answer.warn(warnings_of(core, live))
+    return answer

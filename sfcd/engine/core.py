@@ -10,6 +10,7 @@ from sfcd.engine.forecast import Forecast
 from sfcd.engine.policy import Policy
 from sfcd.engine.shortage import Shortage
 from sfcd.engine.state import State
+from sfcd.engine.unknown_names import UnknownNames
 from sfcd.model.scenario import Scenario
 from sfcd.solve.exact import ilp
 from sfcd.solve.moves import joint
@@ -33,6 +34,9 @@ class Core:
         self.books = Books(self.catalog.network, policy, live, slots, head.plans)
         self.forecast, self.shortage = Forecast(policy, state), Shortage(policy, state)
         self.chronology = Chronology(state)
+        self.unknown_names = UnknownNames(scenario)
+        #: Only these chains and their groups can break a limit or a rule. None means that any chain can.
+        self.possible_breaches: set[str] | None = None if live else set()
         self.plan, self.replan_requests = head.plan, head.replan_requests
         self.targets = {name: target for name, target in state.targets.items() if target}
         #: Those that wait for their moves, the oldest first.
@@ -54,3 +58,5 @@ class Core:
         catalog = self.catalog
         self.catalog = Catalog(scenario, catalog.down, catalog.drained, self.books.bookings, resources)
         self.books = self.books.carried_to(self.catalog.network)
+        self.unknown_names = UnknownNames(scenario)
+        self.possible_breaches = None

@@ -1,8 +1,9 @@
-"""`departure`, and `sync`, which stands for the departures that never came."""
+"""Handles `departure`, and `sync`, which stands for the departures that never came."""
 
 from sfcd.engine.chronology import stale
 from sfcd.engine.core import Core
 from sfcd.engine.events import Decision, Departure, Sync
+from sfcd.engine.state import Live
 
 
 def depart(core: Core, event: Departure, time: float, now: float) -> list[Decision]:
@@ -10,7 +11,8 @@ def depart(core: Core, event: Departure, time: float, now: float) -> list[Decisi
     if event.time is not None:
         core.chronology.departed(event.id, event.time)
     core.shortage.note_peak(books.live_by_class)
-    if (chain := books.live.get(event.id)) is None:
+    chain = books.live.get(event.id)
+    if chain is None:
         core.shortage.departed(event.id)
         return [Decision("ignored", event.id)]
     if rejection := stale(event.time, chain.time, "the live chain's latest event"):
@@ -21,9 +23,17 @@ def depart(core: Core, event: Departure, time: float, now: float) -> list[Decisi
 
 
 def sync(core: Core, event: Sync, time: float, now: float) -> list[Decision]:
-    listed, live = dict.fromkeys(event.live), core.books.live
-    unlisted = ((chain_id, chain) for chain_id, chain in live.items() if chain_id not in listed)
-    gone = [i for i, chain in unlisted if event.time is None or (chain.since < time and (chain.time or 0) <= time)]
-    decisions = [depart(core, Departure(chain_id, event.time), time, now)[0] for chain_id in sorted(gone)]
-    notes = {"event": "sync", "released": len(gone), "unknown": [i for i in listed if i not in live]}
+    live = core.books.live
+    listed = dict.fromkeys(event.live)
+    gone = [chain_id for chain_id, chain in live.items() if chain_id not in listed and _is_older(chain, event)]
+    decisions = []
+    for chain_id in sorted(gone):
+        decisions += depart(core, Departure(chain_id, event.time), time, now)
+    unknown = [chain_id for chain_id in listed if chain_id not in live]
+    notes = {"event": "sync", "released": len(gone), "unknown": unknown}
     return [*decisions, Decision("applied", event.id, notes=notes)]
+
+
+def _is_older(chain: Live, event: Sync) -> bool:
+    """Returns whether the sender could have known of the chain when it made its list."""
+    return event.time is None or (chain.since < event.time and (chain.time or 0) <= event.time)

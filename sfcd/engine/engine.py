@@ -13,8 +13,8 @@ Its rules:
 6. An engine made from the flushed changes decides as this one would have.
 
 Its theory of operation: an arrival takes an idle slot of its class if the slot's capacity is there now,
-and otherwise goes to online correction. If that finds nothing, other chains may move, and then those of
-lower priority give way. Each family of events has a file, and all of them work on one `Core`.
+and otherwise goes to online correction. If that finds nothing, other chains may move, and those of lower
+priority may be displaced. Each family of events has a file, and all of them work on one `Core`.
 
 Slow work never happens here. The driver takes a `Snapshot`, solves it elsewhere while events flow, and
 hands the result back. A plan or a list of moves is only a list of suggestions, each checked against the
@@ -74,8 +74,10 @@ class Engine(Core):
         """An event with no time of its own happened when it was `received`, or else `now`."""
         time = event.time if event.time is not None else now if received is None else received
         decisions = _HANDLERS[type(event)](self, event, time, now)
-        if event.ref:
-            decisions[-1].notes = {**(decisions[-1].notes or {}), "ref": event.ref}
+        if event.ref is not None:
+            decisions[-1].note("ref", event.ref)
+        if event.warnings:
+            decisions[-1].warn(event.warnings)
         return self._numbered(decisions)
 
     def reload(self, scenario: Scenario) -> list[Decision]:

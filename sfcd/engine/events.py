@@ -1,9 +1,9 @@
 """What the engine is told, and what it answers."""
 
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Literal, TypeAlias
+from typing import Literal, TypeAlias, cast
 
 from sfcd.model.chain import Chain
 from sfcd.model.network import Element
@@ -30,23 +30,29 @@ DecisionType: TypeAlias = Literal[
     "rebalanced",
 ]
 
+MOST_WARNINGS = 100
 
-class _Unreferenced:
+
+class _WithoutRules:
+    """Only an event that may carry `rules` can be read with warnings."""
+
     __slots__ = ()
-    ref = None
+    warnings: tuple[str, ...] = ()
 
 
 @dataclass(slots=True)
 class Arrival:
     id: str
-    #: In Unix seconds, on the sender's clock. None, here and below, where the event does not say.
+    #: Every event's time is in Unix seconds on the sender's clock, or None where the event does not say.
     time: float | None
     chain: str | Chain
     gateway: str | None = None
     egress: str | None = None
     rules: Rules = NO_RULES
-    #: Comes back in the answer.
+    #: The sender's own mark, which comes back in the answer.
     ref: str | None = None
+    #: What was passed over when the event was read. These come back in the answer too.
+    warnings: tuple[str, ...] = ()
 
 
 @dataclass(slots=True)
@@ -57,7 +63,7 @@ class Query(Arrival):
 @dataclass(slots=True, kw_only=True)
 class Adoption(Arrival):
     hosts: Mapping[str, str]
-    #: Those that are stated: the names of a link's ends, and its path.
+    #: Each route that the event states has the names of its link's ends, and its path.
     routes: tuple[tuple[str, str, tuple[str, ...]], ...]
 
 
@@ -72,16 +78,18 @@ class Update:
     egress: str | None
     rules: Rules | None
     ref: str | None = None
+    warnings: tuple[str, ...] = ()
 
 
 @dataclass(slots=True)
-class Departure(_Unreferenced):
+class Departure(_WithoutRules):
     id: str
     time: float | None = None
+    ref: str | None = None
 
 
 @dataclass(slots=True)
-class ElementChange(_Unreferenced):
+class ElementChange(_WithoutRules):
     """A node or a link went down or is to be drained, or that is over."""
 
     id: str | None
@@ -89,6 +97,7 @@ class ElementChange(_Unreferenced):
     element: Element
     condition: Condition
     begins: bool
+    ref: str | None = None
 
     @property
     def kind(self) -> str:
@@ -102,27 +111,31 @@ class ElementChange(_Unreferenced):
 
 
 @dataclass(slots=True)
-class Sync(_Unreferenced):
+class Sync(_WithoutRules):
     id: str | None
     time: float | None
     live: tuple[str, ...]
+    ref: str | None = None
 
 
 @dataclass(slots=True)
-class Replan(_Unreferenced):
+class Replan(_WithoutRules):
     id: str | None = None
     time: float | None = None
+    ref: str | None = None
 
 
 @dataclass(slots=True)
-class Rebalance(_Unreferenced):
+class Rebalance(_WithoutRules):
     id: str | None
     time: float | None
     max_moves: int
+    min_saving: int = 0
+    ref: str | None = None
 
 
 @dataclass(slots=True)
-class Unreadable:
+class Unreadable(_WithoutRules):
     id: str | None
     detail: str
     ref: str | None = None
@@ -143,6 +156,15 @@ class Decision:
     notes: Mapping[str, object] | None = None
     seq: int = 0
 
+    def note(self, field: str, value: object) -> None:
+        self.notes = {**(self.notes or {}), field: value}
+
+    def warn(self, warnings: Sequence[str]) -> None:
+        """Adds to the decision's warnings. A decision with none has no such field."""
+        if warnings:
+            earlier = cast(Sequence[str], (self.notes or {}).get("warnings", ()))
+            self.note("warnings", [*earlier, *warnings][:MOST_WARNINGS])
+
 
 def moved(chain_id: str, placement: Placement, cause: Cause, beneficiary: str | None = None) -> Decision:
     notes = {"cause": cause, "for": beneficiary} if beneficiary else {"cause": cause}
@@ -150,7 +172,7 @@ def moved(chain_id: str, placement: Placement, cause: Cause, beneficiary: str | 
 
 
 def tally(decisions: Iterable[Decision]) -> Counter[tuple[str, str, str]]:
-    """By type, source and reason. A repeat took nothing from the plan, so it has a source of its own."""
+    """Counts by type, source and reason. A repeat took nothing from the plan, so it has a source of its own."""
     return Counter(
         (
             d.type,

@@ -1,4 +1,4 @@
-"""A place for one chain in the room that there is, under its rules. Nothing here changes the books."""
+"""Finds a place for one chain in the room that is free, under its rules. Nothing here changes the books."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -20,7 +20,7 @@ from sfcd.solve.chain.substrate import Substrate
 from sfcd.solve.moves.shortfall import Seeker, shortfall
 from sfcd.solve.online import Corrector, Online, compacted
 
-#: What more room might cure.
+#: More room might cure a rejection for one of these reasons.
 SHORT_OF_ROOM = (Reason.NO_CAPACITY, Reason.SEARCH_LIMIT)
 _TOO_LONG = Rejection(Reason.SEARCH_LIMIT, "its routes are too long to fit in a message; use fewer links")
 #: Under overload, corrections that give up would stall the events behind them. So the time limit is divided
@@ -35,7 +35,7 @@ class Claim(NamedTuple):
 
     seeker: Seeker
     rules: Rules
-    #: By row. It counts what the chain has already.
+    #: The amount of each row that the chain may use, including what it has already.
     free: Sequence[int]
 
     @property
@@ -47,8 +47,11 @@ class Claim(NamedTuple):
         return self.seeker.substrate
 
     def within(self, free: Sequence[int]) -> "Claim":
-        """The same claim, if this much were free beside what the chain has."""
+        """Returns the same claim, as if this much were free beside what the chain has."""
         return self._replace(free=self.seeker.usable(free))
+
+    def with_request(self, request: Request) -> "Claim":
+        return self._replace(seeker=self.seeker._replace(request=request))
 
 
 def claim_of(
@@ -75,21 +78,31 @@ def time_limit(core: Core) -> Deadline:
 
 
 def note_strain(core: Core, answer: Placement | Rejection) -> None:
-    core.strain = core.strain * _STRAIN_KEPT + (isinstance(answer, Rejection) and answer.reason is Reason.SEARCH_LIMIT)
+    gave_up = isinstance(answer, Rejection) and answer.reason is Reason.SEARCH_LIMIT
+    core.strain = core.strain * _STRAIN_KEPT + gave_up
 
 
 def find(core: Core, claim: Claim, deadline: Deadline) -> tuple[Source, Placement | Rejection]:
-    """For a chain that is not live: an idle slot, or else online correction."""
-    request, books, is_off = claim.request, core.books, core.policy.online is Online.NONE
-    if slot := books.idle_slot(request.chain_class, None if claim.rules is NO_RULES else request):
-        placement = slot if is_off else compacted(claim.substrate, request, claim.free, slot, deadline)
-        return ("plan", slot) if placement is slot else ("online", checked(claim, placement))
-    if is_off:
-        chain_class = request.chain_class
-        why = "every slot for {} is taken" if books.slots_of(chain_class) else "the plan has no slot for {}"
-        why = why.format(chain_class) + (f" or ruled out by {_barring(core, claim)}" if request.barred else "")
-        return "online", Rejection(Reason.NO_SLOT, f"{why}, and online correction is off")
-    return "online", correct(core, claim, deadline)
+    """Finds an idle slot for a chain that is not live, or else turns to online correction."""
+    request = claim.request
+    slot = core.books.idle_slot(request.chain_class, None if claim.rules is NO_RULES else request)
+    if core.policy.online is Online.NONE:
+        return ("plan", slot) if slot else ("online", _no_slot(core, claim))
+    if slot is None:
+        return "online", correct(core, claim, deadline)
+    placement = compacted(claim.substrate, request, claim.free, slot, deadline)
+    return ("plan", slot) if placement is slot else ("online", checked(claim, placement))
+
+
+def _no_slot(core: Core, claim: Claim) -> Rejection:
+    chain_class = claim.request.chain_class
+    if core.books.slots_of(chain_class):
+        why = f"every slot for {chain_class} is taken"
+    else:
+        why = f"the plan has no slot for {chain_class}"
+    if claim.request.barred:
+        why += f" or ruled out by {_barring(core, claim)}"
+    return Rejection(Reason.NO_SLOT, f"{why}, and online correction is off")
 
 
 def correct(core: Core, claim: Claim, deadline: Deadline) -> Placement | Rejection:
@@ -106,7 +119,7 @@ def correct(core: Core, claim: Claim, deadline: Deadline) -> Placement | Rejecti
 
 
 def holds(claim: Claim, placement: Placement) -> bool:
-    """Whether the chain could take this placement now."""
+    """Returns whether the chain could take this placement now."""
     network = claim.substrate.network
     return (
         not shortfall(placement.usage(network), claim.free)
@@ -116,16 +129,20 @@ def holds(claim: Claim, placement: Placement) -> bool:
 
 
 def checked(claim: Claim, placement: Placement) -> Placement | Rejection:
+    """Raises AssertionError unless a solver's placement holds. Returns a rejection if it is too large to store."""
     if not holds(claim, placement):
         raise AssertionError(f"a solver made a placement for {placement.chain_class} that fails verification")
     return placement if is_storable(placement) else _TOO_LONG
 
 
 def _barring(core: Core, claim: Claim) -> str:
-    """The rules that keep the chain off some server."""
-    index, (avoid, group, _, _) = core.catalog.network.server_index, claim.rules
-    avoided = sorted(server for server in avoid if server in index)
-    rules = [f"avoid ({', '.join(avoided[:_MOST_NAMED])}{', ...' * (len(avoided) > _MOST_NAMED)})"] if avoided else []
+    """Names the rules that keep the chain off some server."""
+    servers, group = core.catalog.network.server_index, claim.rules.group
+    avoided = sorted(server for server in claim.rules.avoid if server in servers)
+    rules = []
+    if avoided:
+        named = avoided if len(avoided) <= _MOST_NAMED else [*avoided[:_MOST_NAMED], "..."]
+        rules.append(f"avoid ({', '.join(named)})")
     if group and len(claim.request.barred) > len(avoided):
         rules.append(f"group {quoted(group.name)}, whose chains share no {group.apart_by or 'server'}")
     return " and ".join(rules)

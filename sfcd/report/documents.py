@@ -3,7 +3,10 @@
 from collections import Counter
 from typing import Any
 
-from sfcd.engine.state import ClassName, Live, Target, name_of
+from sfcd.engine.breaches import warnings_of
+from sfcd.engine.core import Core
+from sfcd.engine.events import MOST_WARNINGS
+from sfcd.engine.state import ClassName, Target, name_of
 from sfcd.formats.messages.published import advice_document, rfc_3339
 from sfcd.formats.messages.results import capacity_document, class_document, counted_placements, placement_document
 from sfcd.formats.messages.spec import rules_spec
@@ -46,7 +49,7 @@ def use(view: View) -> dict[str, Any]:
 
 
 def advisories(view: View) -> dict[str, Any]:
-    """The one that stands, if any. The topic has the history."""
+    """Returns the advisory that stands, if any. The topic has the history."""
     return {"advisories": [advice_document(view.advice.advisory, view.advice.time)] if view.advice else []}
 
 
@@ -76,7 +79,19 @@ def classes(view: View) -> list[dict[str, Any]]:
     ]
 
 
-def live_chain(chain_id: str, chain: Live) -> dict[str, Any]:
-    placement = placement_document(chain.placement)
-    rules = {"rules": spec} if (spec := rules_spec(chain.rules)) else {}
-    return {"id": chain_id, "since": rfc_3339(chain.since), "source": chain.source, "placement": placement, **rules}
+def live_chain(core: Core, chain_id: str) -> dict[str, Any] | None:
+    """Returns None where no live chain has the id. It reads the engine, so it must run on the engine's thread."""
+    chain = core.books.live.get(chain_id)
+    if chain is None:
+        return None
+    document: dict[str, Any] = {
+        "id": chain_id,
+        "since": rfc_3339(chain.since),
+        "source": chain.source,
+        "placement": placement_document(chain.placement),
+    }
+    if rules := rules_spec(chain.rules):
+        document["rules"] = rules
+    if warnings := warnings_of(core, chain):
+        document["warnings"] = warnings[:MOST_WARNINGS]
+    return document

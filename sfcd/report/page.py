@@ -72,6 +72,10 @@ def of_daemon(
     if overfull := view.overfull:
         more = f" and {len(overfull) - _MOST_NAMED:,} more" * (len(overfull) > _MOST_NAMED)
         notices = [*notices, f"Overfull, and taking nothing new: {', '.join(map(str, overfull[:_MOST_NAMED]))}{more}."]
+    if view.in_breach:
+        named = ", ".join(heapq.nsmallest(_MOST_NAMED, view.in_breach))
+        more = f" and {len(view.in_breach) - _MOST_NAMED:,} more" * (len(view.in_breach) > _MOST_NAMED)
+        notices = [*notices, f"In breach of a limit, a rule or a capacity: {named}{more}. A rebalance may mend that."]
     network, additions = view.network.with_down(view.network.down, view.drained), advisory.additions if advisory else ()
     losses = {failure.element: failure.lost for failure in risk.failures if failure.lost} if risk else {}
     return _page(scenario.name, facts, notices, network, view.used, view.users, additions, tables, losses)

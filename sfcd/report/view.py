@@ -1,9 +1,10 @@
 """A still copy of an engine, which can be read on any thread."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping, Sequence, Set
 from dataclasses import dataclass
 
+from sfcd.engine.breaches import in_breach
 from sfcd.engine.engine import Engine
 from sfcd.engine.forecast import Estimate
 from sfcd.engine.state import Advice, ClassName, PlanSummary, Slots, Target
@@ -29,6 +30,8 @@ class View:
     advice: Advice | None
     seq: int
     drained: frozenset[Element]
+    #: The ids of the live chains that break a limit or a rule, or that use what is overfull.
+    in_breach: Set[str]
 
     @property
     def cost(self) -> int:
@@ -58,4 +61,5 @@ def view_of(engine: Engine) -> View:
         engine.shortage.advice,
         engine.seq,
         catalog.drained,
+        in_breach(engine),
     )

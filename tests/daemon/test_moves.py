@@ -59,6 +59,16 @@ def test_a_scheduled_replan_ends_with_the_nightly_moves(sqlite_site):
     assert [(each["cause"], each["placement"]["hosts"]) for each in moved] == [("rebalance", {"fw": "e1"})]
 
 
+def test_a_chain_in_breach_shows_in_the_api_the_metrics_and_the_page(sqlite_site):
+    daemon = sqlite_site.serve(town())
+    *_, adopted = sqlite_site.ask(arrival("sound"), adoption("slow", "c1") | {"chain": "near"})
+    assert adopted["warnings"] == ["the route from gateway to fw is over its delay limit"]
+    assert [chain.get("warnings") for chain in daemon.api("chains")["chains"]] == [adopted["warnings"], None]
+    assert daemon.api("chains/slow")["warnings"] == adopted["warnings"]
+    assert (daemon.metric("sfcd_chains_in_breach"), daemon.api("status")["chains_in_breach"]) == (1, 1)
+    assert "In breach of a limit, a rule or a capacity: slow." in daemon.get("/")[1]
+
+
 def test_risk_drains_and_overfull_rows_show_in_the_api_the_metrics_and_the_page(sqlite_site):
     daemon = sqlite_site.serve(town())
     stuck = arrival("stuck", "near", rules={"priority": 1})

@@ -11,6 +11,7 @@ import pytest
 from ruamel.yaml import YAML
 
 from sfcd.config.settings import overridden
+from sfcd.engine.breaches import in_breach
 from tests.support.engine import Rig
 from tests.support.scenarios import arrival, departure, town
 
@@ -24,6 +25,11 @@ def adoption(chain_id, host, chain="web", gateway="gw1"):
 
 def keep_moves(rig, _):
     rig.moves = rig.new_moves()
+    return []
+
+
+def check_breaches(rig, ids):
+    assert sorted(in_breach(rig.engine)) == ids
     return []
 
 
@@ -41,6 +47,7 @@ ACTIONS = {
     "replan": lambda rig, when: rig.take_plan(rig.new_plan(), is_scheduled=when == "scheduled"),
     "find moves": keep_moves,
     "take moves": lambda rig, _: rig.take_moves(rig.moves),
+    "in breach": check_breaches,
     "wait": Rig.wait,
 }
 

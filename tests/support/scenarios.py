@@ -46,18 +46,22 @@ _TOWN = {
 }
 
 
-def town(cpu=None, without=(), zones=None, memory=None, **parts):
+def town(cpu=None, without=(), zones=None, memory=None, delays=None, **parts):
     """Two gateways, each beside an edge server, and a core server far from both. Each server has 4 cpu.
 
     gw1 - r1 - e1        `cpu` resizes servers by id, or all of them. `without` removes nodes.
           |  > c1          `memory` gives each server that much.
     gw2 - r2 - e2        `zones` gives servers that label, by id.
+                         `delays` gives every link of a node that delay, by id.
     """
     scenario = copy.deepcopy(_TOWN)
     scenario |= parts | {"chains": {k: v for k, v in (scenario["chains"] | parts.get("chains", {})).items() if v}}
     network = scenario["network"]
     network["nodes"] = [node for node in network["nodes"] if node["id"] not in without]
     network["links"] = [link for link in network["links"] if not {link["a"], link["b"]} & set(without)]
+    for link in network["links"]:
+        for node in {link["a"], link["b"]} & set(delays or ()):
+            link["delay_us"] = delays[node]
     for node in network["nodes"]:
         if node["id"] in (zones or ()):
             node["labels"] = node.get("labels", {}) | {"zone": zones[node["id"]]}

@@ -10,10 +10,7 @@ from operator import itemgetter
 from typing import Annotated, Any
 
 import orjson
-from pydantic import (
-    TypeAdapter,
-    ValidationError,
-)
+from pydantic import TypeAdapter, ValidationError
 
 from sfcd.engine.events import (
     Adoption,
@@ -38,74 +35,132 @@ from sfcd.model.chain import Chain
 from sfcd.model.names import hint, quoted
 from sfcd.model.network import link_key
 from sfcd.model.rules import NO_RULES, Rules
+from sfcd.model.units import milli
 
 _MOST_FAULTS = 5
 _ROUTE = itemgetter("from", "to", "path")
-_ID = re.compile(rb'"id"\s*:\s*("(?:[^"\\]|\\.){1,%d}")' % limits.ID_CHARACTERS)
+_NO_DRY_RUN = "'dry_run' is not supported, so nothing was done; to see what an event would do, use 'preview'"
+_ID_OR_REF = re.compile(rb'"(id|ref)"\s*:\s*("(?:[^"\\]|\\.){1,%d}")' % limits.ID_CHARACTERS)
 
 _validate = TypeAdapter(EventMessage).validator.validate_json
 _RULES: TypeAdapter[RulesSpec] = TypeAdapter(Annotated[RulesSpec, sparse(RulesSpec)])
 
 
 class _Fault(ValueError):
-    """In a part of an event that is read by itself."""
+    """An event's inline chain or its rules cannot be read."""
 
 
 def read_event(record: bytes) -> Event:
     if len(record) > limits.EVENT_BYTES:
-        return Unreadable(id_of(record), f"the event is over the limit of {limits.EVENT_BYTES // limits.MIB} MiB")
+        return unreadable(record, f"the event is over the limit of {limits.EVENT_BYTES // limits.MIB} MiB")
     try:
         message = _validate(record.removeprefix(codecs.BOM_UTF8))
     except ValidationError as error:
-        return Unreadable(id_of(record), _why(error))
+        return unreadable(record, _why(error))
     kind, event_id, time = message["type"], message.get("id"), message.get("time")
+    ref = _ref(message["ref"]) if "ref" in message else None
+    if "dry_run" in message and _is_true(message["dry_run"]):
+        return Unreadable(event_id, _NO_DRY_RUN, ref)
     if kind == "departure":
-        return Departure(event_id, time)
+        return Departure(event_id, time, ref)
     if kind == "arrival" and "rules" not in message and "egress" not in message and isinstance(message["chain"], str):
-        return Arrival(event_id, time, message["chain"], message.get("gateway"))
+        return Arrival(event_id, time, message["chain"], message.get("gateway"), None, NO_RULES, ref)
     if kind in ("arrival", "adopt", "update", "query"):
-        return _request(message, len(record))
+        return _request(message, ref, len(record))
     if kind == "sync":
-        return Sync(event_id, time, tuple(message["live"]))
+        return Sync(event_id, time, tuple(message["live"]), ref)
     if kind == "replan":
-        return Replan(event_id, time)
+        return Replan(event_id, time, ref)
     if kind == "rebalance":
-        return Rebalance(event_id, time, message["max_moves"])
+        return Rebalance(event_id, time, message["max_moves"], milli(message.get("min_saving") or 0), ref)
+    return _element_change(message, ref)
+
+
+def unreadable(record: bytes, detail: str) -> Unreadable:
+    """Returns the event that stands for a record, with its `id` and `ref` as far as they can be made out."""
+    fields = _salvaged_fields(record)
+    return Unreadable(_id_in(fields), detail, _ref(fields.get("ref")))
+
+
+def id_of(record: bytes) -> str | None:
+    """Returns a record's id, as far as it can be made out."""
+    return _id_in(_salvaged_fields(record))
+
+
+def _id_in(fields: dict[str, Any]) -> str | None:
+    found = fields.get("id")
+    if type(found) is int:
+        found = str(found)
+    return found if isinstance(found, str) and 0 < len(found) <= limits.ID_CHARACTERS else None
+
+
+def _salvaged_fields(record: bytes) -> dict[str, Any]:
+    if len(record) <= limits.EVENT_BYTES:
+        with suppress(ValueError):
+            message = orjson.loads(record)
+            return message if isinstance(message, dict) else {}
+    fields: dict[str, Any] = {}
+    for match in _ID_OR_REF.finditer(record, 0, 64 * limits.KIB):
+        with suppress(ValueError):
+            fields.setdefault(match[1].decode(), orjson.loads(match[2]))
+    return fields
+
+
+def _ref(value: object) -> str | None:
+    return value[: limits.ID_CHARACTERS] if isinstance(value, str) else None
+
+
+def _is_true(value: object) -> bool:
+    """A template may well spell true as text or as 1, and its sender means the same."""
+    return str(value).lower() in ("true", "1")
+
+
+def _element_change(message: dict[str, Any], ref: str | None) -> Event:
+    kind, event_id = message["type"], message.get("id")
     node, link = message.get("node"), message.get("link")
     if (node is None) == (link is None):
-        return Unreadable(event_id, f"the {kind} event needs either 'node' or 'link'")
-    condition: Condition = "drained" if kind.endswith("drain") else "down"
-    return ElementChange(
-        event_id, time, node or link_key(*link), condition, kind in ("node_down", "link_down", "drain")
-    )
+        return Unreadable(event_id, f"the {kind} event needs either 'node' or 'link'", ref)
+    element = node or link_key(*message["link"])
+    condition: Condition = "drained" if kind in ("drain", "undrain") else "down"
+    begins = kind in ("node_down", "link_down", "drain")
+    return ElementChange(event_id, message.get("time"), element, condition, begins, ref)
 
 
-def _request(message: dict[str, Any], record_bytes: int) -> Event:
-    kind, rules, egress, ref = message["type"], None, None, None
-    chain: Any = message.get("chain")
+def _request(message: dict[str, Any], ref: str | None, record_bytes: int) -> Event:
+    """Reads an arrival, an update, a query or an adoption."""
     event_id: Any = message.get("id")
-    if "egress" in message:
-        egress = (spelling(message["egress"]) or "")[: limits.NAME_CHARACTERS + 1] or None
-    has_rules = isinstance(message.get("rules"), dict)
-    if (has_rules or kind != "arrival") and isinstance(message.get("ref"), str):
-        ref = message["ref"][: limits.ID_CHARACTERS]
+    chain: Any = message.get("chain")
+    stated_rules = message.get("rules")
     try:
         if isinstance(chain, dict):
             chain = _inline(chain, record_bytes)
-        if has_rules:
-            rules = _rules(message["rules"])
+        rules = _rules(stated_rules) if isinstance(stated_rules, dict) else None
     except _Fault as fault:
         return Unreadable(event_id, str(fault), ref)
+    warnings = (_rules_ignored(stated_rules),) if rules is None and stated_rules is not None else ()
+    egress = _egress(message["egress"]) if "egress" in message else None
     common = event_id, message.get("time"), chain, message.get("gateway"), egress
+
+    kind = message["type"]
     if kind == "arrival":
-        return Arrival(*common, rules or NO_RULES, ref)
+        return Arrival(*common, rules or NO_RULES, ref, warnings)
     if kind == "update":
-        return Update(*common, rules, ref)
+        return Update(*common, rules, ref, warnings)
     if kind == "query":
-        return Query(*common, rules or NO_RULES, ref)
-    stated = message["placement"]
-    routes = tuple(map(_ROUTE, stated.get("routes") or ()))
-    return Adoption(*common, rules or NO_RULES, ref, hosts=stated["hosts"], routes=routes)
+        return Query(*common, rules or NO_RULES, ref, warnings)
+    placement = message["placement"]
+    routes = tuple(map(_ROUTE, placement.get("routes") or ()))
+    return Adoption(*common, rules or NO_RULES, ref, warnings, hosts=placement["hosts"], routes=routes)
+
+
+def _egress(value: object) -> str | None:
+    """A name that is too long is cut one character past the limit, so that it matches no gateway."""
+    return (spelling(value) or "")[: limits.NAME_CHARACTERS + 1] or None
+
+
+def _rules_ignored(value: object) -> str:
+    text = value if isinstance(value, str) else ""
+    return f"'rules' is not an object, so it was ignored{hint(text, RulesSpec.__annotations__)}"
 
 
 def _rules(given: dict[str, Any]) -> Rules:
@@ -116,22 +171,6 @@ def _rules(given: dict[str, Any]) -> Rules:
     if len(orjson.dumps(rules)) > limits.CHAIN_BYTES:
         raise _Fault(f"'rules' is over the limit of {limits.CHAIN_BYTES // limits.KIB} KiB")
     return rules_from(rules)
-
-
-def id_of(record: bytes) -> str | None:
-    """As far as it can be made out."""
-    found = None
-    try:
-        if len(record) > limits.EVENT_BYTES:
-            raise ValueError
-        message = orjson.loads(record)
-        found = message.get("id") if isinstance(message, dict) else None
-    except ValueError:
-        if match := _ID.search(record, 0, 64 * limits.KIB):
-            with suppress(ValueError):
-                found = orjson.loads(match[1])
-    found = str(found) if type(found) is int else found
-    return found if isinstance(found, str) and 0 < len(found) <= limits.ID_CHARACTERS else None
 
 
 def _inline(given: dict[str, Any], record_bytes: int) -> Chain:

@@ -34,7 +34,7 @@ class DecisionMessage(_ForWhom):
     placement: NotRequired[Annotated[PlacementDocument, Field(description="In placed, updated, moved and quoted.")]]
     repeat: NotRequired[Annotated[bool, Field(description="In placed: the chain was live already.")]]
     warnings: NotRequired[
-        Annotated[list[str], Field(description="In placed: what an adopted chain overfills or breaks.")]
+        Annotated[list[str], Field(description="What the chain overfills or breaks, and what was passed over.")]
     ]
     fits: NotRequired[Annotated[bool, Field(description="In quoted.")]]
     cause: NotRequired[Annotated[Cause, Field(description="In moved.")]]

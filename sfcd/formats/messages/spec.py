@@ -25,7 +25,7 @@ _Chain = Annotated[Any, PlainValidator(_named_or_inline, json_schema_input_type=
 
 
 def _loosely(shape: Any, meaning: str) -> tuple[object, ...]:
-    """For a field that the first release ignored. A value of another kind is still ignored."""
+    """Describes a field that an earlier release ignored. A value of another kind is still no fault."""
     return PlainValidator(lambda value: value, json_schema_input_type=shape), Field(description=meaning)
 
 
@@ -44,15 +44,21 @@ class RulesSpec(TypedDict, total=False):
     avoid: Annotated[list[Name], Field(max_length=limits.AVOIDED, description="Servers that host none of it.")]
     group: Annotated[GroupRule, sparse(GroupRule)]
     priority: Annotated[Priority, Field(description="It may displace chains of a lower one.")]
-    movable: Annotated[StrictBool, Field(description="If false, it moves only for a failure or a drain.")]
+    movable: Annotated[
+        StrictBool, Field(description="If false, it leaves only hosts that fail, drain or are ruled out.")
+    ]
 
 
-class _Request(TypedDict, total=False):
+class _Event(TypedDict, total=False):
     time: Time | None
+    ref: Annotated[Any, *_loosely(str, "Comes back in the answer.")]
+    dry_run: Annotated[Any, *_loosely(Literal[False] | None, "If true, the event is `invalid` and nothing is done.")]
+
+
+class _Request(_Event, total=False):
     gateway: Name | None
     egress: Annotated[Any, *_loosely(str | None, "The second gateway, for a chain that has links to `egress`.")]
-    rules: Annotated[Any, *_loosely(RulesSpec | None, "Read only where it is an object.")]
-    ref: Annotated[Any, *_loosely(str, "Comes back in the answer. In an arrival it is read only beside `rules`.")]
+    rules: Annotated[Any, *_loosely(RulesSpec | None, "Anything but an object is ignored, with a warning.")]
 
 
 class ArrivalEvent(_Request):
@@ -96,17 +102,15 @@ class AdoptEvent(_Request):
     placement: StatedPlacement
 
 
-class DepartureEvent(TypedDict):
+class DepartureEvent(_Event):
     """Frees a chain. Answered `released`, or `ignored` where the id is not live or the event is stale."""
 
     type: Literal["departure"]
     id: Id
-    time: NotRequired[Time | None]
 
 
-class _Notice(TypedDict, total=False):
+class _Notice(_Event, total=False):
     id: Annotated[Id | None, Field(description="Comes back in the answer.")]
-    time: Time | None
 
 
 class NodeEvent(_Notice):
@@ -175,9 +179,14 @@ def rules_from(spec: RulesSpec) -> Rules:
 
 
 def rules_spec(rules: Rules) -> dict[str, Any]:
-    """The inverse of `rules_from`."""
-    group = rules.group and {key: value for key, value in rules.group._asdict().items() if value}
-    spec = {"avoid": sorted(rules.avoid) or None, "group": group, "priority": rules.priority}
-    return {key: value for key, value in spec.items() if value is not None} | (
-        {} if rules.movable else {"movable": False}
-    )
+    """Returns the rules as an event would state them. It is the inverse of `rules_from`."""
+    spec: dict[str, Any] = {}
+    if rules.avoid:
+        spec["avoid"] = sorted(rules.avoid)
+    if rules.group:
+        spec["group"] = {key: value for key, value in rules.group._asdict().items() if value}
+    if rules.priority is not None:
+        spec["priority"] = rules.priority
+    if not rules.movable:
+        spec["movable"] = False
+    return spec

@@ -1,110 +1,242 @@
-"""Which chains of lower priority to displace for one that does not fit: the lowest, and no more than it needs."""
+"""Chooses which chains of lower priority to displace for one that has no place.
+
+A chain may be in the way by the capacity that it takes, or as a rival: a member of the same group, which bars its
+domains. The victims are of the lowest priority that will do, and no more than are needed.
+"""
 
 from bisect import bisect_left
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from itertools import groupby, islice
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 from sfcd.model.placement import Placement
 from sfcd.solve.backends.deadline import Deadline, OutOfTime
 from sfcd.solve.moves.cohorts import Cohort, Cohorts
 from sfcd.solve.moves.shortfall import Seeker, plus, shortfall, unmet
 
+#: How many placements are compared for one choice of rivals. Each costs a search.
 _TARGETS = 12
+#: How many times a placement is sought that spares one more rival.
+_RIVALS_TRIED = 16
+
+#: How many chains of each priority are displaced, the highest priority first. Lower is better, so one chain of a
+#: higher priority outweighs any number below it.
+Harm: TypeAlias = list[tuple[float, int]]
+
+
+class Rival(NamedTuple):
+    """A live chain of the same group that may be displaced."""
+
+    id: str
+    cohort: Cohort
+    #: The servers, by index, that it keeps the chain off.
+    barred: frozenset[int]
+    #: Its turn to be displaced. The lowest priority comes first, and within that the newest.
+    turn: int
 
 
 class Displacement(NamedTuple):
-    victims: Counter[Cohort]
     placement: Placement
+    #: How many chains of each cohort go for their capacity alone.
+    victims: Counter[Cohort]
+    rivals: Sequence[Rival] = ()
 
     @property
-    def harm(self) -> tuple[list[tuple[float, int]], int]:
-        """Lower is better: one chain of a higher priority outweighs any number below it."""
+    def displaced(self) -> Counter[Cohort]:
+        """The victims and the rivals together."""
+        return self.victims + Counter(rival.cohort for rival in self.rivals)
+
+    @property
+    def harm(self) -> Harm:
         by_level = Counter[float]()
-        for cohort, chains in self.victims.items():
+        for cohort, chains in self.displaced.items():
             by_level[cohort.level] += chains
-        return sorted(by_level.items(), reverse=True), self.placement.cost
+        return sorted(by_level.items(), reverse=True)
+
+    def rank(self) -> tuple[Harm, int, int]:
+        """Orders displacements, the best first."""
+        last_turn = max((rival.turn for rival in self.rivals), default=0)
+        return self.harm, last_turn, self.placement.cost
+
+    def freed(self, free: Sequence[int]) -> Sequence[int]:
+        """Returns what would be free once the displaced chains are gone."""
+        for cohort, chains in self.displaced.items():
+            free = plus(free, cohort.usage, chains)
+        return free
 
 
 class Displacer:
     def __init__(
-        self, seeker: Seeker, ranked: Cohorts, free: Sequence[int], spared: Mapping[Cohort, int], deadline: Deadline
+        self,
+        seeker: Seeker,
+        priority: float,
+        ranked: Cohorts,
+        free: Sequence[int],
+        spared: Mapping[Cohort, int],
+        rivals: Sequence[Rival],
     ) -> None:
-        """`spared` says how many of a cohort must stay."""
-        self._seeker, self._ranked, self._free, self._spared = seeker, ranked, free, spared
-        self._deadline = deadline
+        """`spared` says how many of a cohort must stay. The seeker is not barred from the servers of the `rivals`."""
+        self.seeker, self.free = seeker, free
+        self._ranked, self._spared, self._rivals = ranked, spared, rivals
+        #: The priorities that may give way, in ascending order.
+        self.levels = ranked.levels[: bisect_left(ranked.levels, priority)]
 
-    def displace(self, priority: float) -> Displacement | None:
-        best = None
+    def displace(self, deadline: Deadline) -> Displacement | None:
+        """Returns the least harmful displacement that it finds in time."""
+        found: list[Displacement] = []
         with suppress(OutOfTime):
-            if levels := self._fewest_levels(bisect_left(self._ranked.levels, priority)):
-                for target in islice(
-                    self._seeker.near_fits(self._free, self._without(levels), self._deadline), _TARGETS
-                ):
-                    found = self._victims(target, self._ranked.levels[levels - 1])
-                    best = min(best or found, found, key=lambda each: each.harm)
-            while best and (milder := self._milder(best)):
-                best = milder
-        return best
+            if levels := self._fewest_levels(deadline):
+                for target in self.targets(self.free_without(levels), levels[-1], deadline):
+                    short = shortfall(self.seeker.needs(target), self.free)
+                    if displacement := self.clear(target, short, {}, deadline):
+                        found.append(displacement)
+            while found and (milder := self._milder(min(found, key=Displacement.rank), deadline)):
+                found = [milder]
+        return min(found, key=Displacement.rank, default=None)
 
-    def _fewest_levels(self, most: int) -> int:
-        """How many of the lowest priorities must give way, or 0 if all below it would not do."""
-
-        def are_enough(levels: int) -> bool:
-            return self._seeker.fit(self._without(levels), self._deadline) is not None
-
-        # By doubling, so that the higher ones are not summed for nothing.
-        too_few, enough = 0, min(1, most)
-        while enough > too_few and not are_enough(enough):
-            too_few, enough = enough, min(2 * enough, most)
-        return bisect_left(range(enough), True, too_few + 1, key=are_enough) if enough > too_few else 0
-
-    def _without(self, levels: int) -> list[int]:
-        lowest = self._ranked.levels[:levels]
-        free = self._ranked.freed(self._free, lowest)
+    def free_without(self, levels: Sequence[float]) -> list[int]:
+        """Returns what would be free if all that may go of these, the lowest priorities, were gone."""
+        free = self._ranked.freed(self.free, levels)
         for cohort, chains in self._spared.items():
-            for row, amount in cohort.usage if cohort.level <= lowest[-1] else ():
-                free[row] -= amount * chains
+            if cohort.level <= levels[-1]:
+                for row, amount in cohort.usage:
+                    free[row] -= amount * chains
         return free
 
-    def _victims(self, target: Placement, highest: float) -> Displacement:
-        """From the highest priority down, each gives only what all those below it cannot."""
-        short, victims = shortfall(self._seeker.needs(target), self._free), Counter[Cohort]()
-        lower = {cohort for row in short for cohort in self._ranked.by_row[row] if cohort.level <= highest}
-        left = +Counter({cohort: len(cohort.members) - self._spared.get(cohort, 0) for cohort in lower})
-        owed = dict(short)
-        for cohort, chains in left.items():
-            _relieve(owed, cohort, chains)
-        newest_first = sorted(left, key=lambda c: (c.level, c.members[-1]), reverse=True)
-        for peers in (list(level) for _, level in groupby(newest_first, lambda c: c.level)):
-            for cohort in peers:
-                _relieve(owed, cohort, -left[cohort])
-            while max(owed.values()) > 0:
-                self._deadline.check()
-                cohort = min(filter(left.get, peers), key=lambda c: (unmet(owed, c.usage), unmet(short, c.usage)))
-                wanted = (owed[row] // amount for row, amount in cohort.usage if owed.get(row, 0) > 0)
-                chains = max(1, min(left[cohort], *wanted))
-                victims[cohort], left[cohort] = victims[cohort] + chains, left[cohort] - chains
-                _relieve(owed, cohort, chains)
-                _relieve(short, cohort, chains)
-        # Later victims may have made earlier ones needless.
-        for cohort in sorted(victims, key=lambda c: (-c.level, c.members[-1])):
-            needless = min(victims[cohort], *(-short[row] // amount for row, amount in cohort.usage if row in short))
-            victims[cohort] -= needless
-            _relieve(short, cohort, -needless)
-        return Displacement(+victims, target)
+    def may_displace(self, cohort: Cohort) -> bool:
+        return cohort.level <= self.levels[-1] and len(cohort.members) > self._spared.get(cohort, 0)
 
-    def _milder(self, found: Displacement) -> Displacement | None:
-        """Another placement, which needs only some of the same victims."""
-        free = self._free
-        for cohort, chains in found.victims.items():
-            free = plus(free, cohort.usage, chains)
-        for cohort in sorted(found.victims, key=lambda c: (-c.level, c.members[-1])):
-            if placement := self._seeker.fit(plus(free, cohort.usage, -1), self._deadline):
-                return Displacement(found.victims - Counter([cohort]), placement)
+    def rivals_of(self, placement: Placement) -> list[Rival]:
+        """Returns the rivals that share a domain with the placement, in their turn."""
+        index = self.seeker.substrate.network.server_index
+        servers = {index[host] for host in placement.hosts}
+        return [rival for rival in self._rivals if not rival.barred.isdisjoint(servers)]
+
+    def targets(self, within: Sequence[int], highest: float, deadline: Deadline) -> Iterator[Placement]:
+        """Yields placements worth comparing. They fit `within`, and meet no rival above the `highest` priority."""
+
+        def near_fits(going: Sequence[Rival]) -> Iterator[Placement]:
+            free = self.free
+            for rival in going:
+                free = plus(free, rival.cohort.usage)
+            return islice(self._seeker_without(going).near_fits(free, within, deadline), _TARGETS)
+
+        going = [rival for rival in self._rivals if rival.cohort.level <= highest]
+        yield from near_fits(going[:1])
+        if not going:
+            return
+        yield from near_fits([])
+        # A search does not see what a rival is worth. So the dearest rival in the way is spared, again and again.
+        targets, indispensable = list(near_fits(going)), set[str]()
+        yield from targets
+        for _ in range(_RIVALS_TRIED if targets else 0):
+            in_the_way = [rival for rival in self.rivals_of(targets[0]) if rival.id not in indispensable]
+            if not in_the_way:
+                return
+            fewer = [rival for rival in going if rival is not in_the_way[-1]]
+            if others := list(near_fits(fewer)):
+                going, targets = fewer, others
+                yield from targets
+            else:
+                indispensable.add(in_the_way[-1].id)
+
+    def clear(
+        self, target: Placement, short: Mapping[int, int], moving: Mapping[str, Cohort], deadline: Deadline
+    ) -> Displacement | None:
+        """Returns who must go to make up the shortfall and to clear the target's domains, or None if none would do.
+
+        The chains that are `moving`, given by id with their cohorts, leave by themselves and are no victims.
+        Raises OutOfTime.
+        """
+        rivals = [rival for rival in self.rivals_of(target) if rival.id not in moving]
+        short = dict(short)
+        for rival in rivals:
+            _relieve(short, rival.cohort, 1)
+        short = {row: amount for row, amount in short.items() if amount > 0}
+
+        cohorts = {cohort for row in short for cohort in self._ranked.by_row.get(row, ()) if self.may_displace(cohort)}
+        available = Counter({cohort: len(cohort.members) - self._spared.get(cohort, 0) for cohort in cohorts})
+        available -= Counter([*moving.values(), *(rival.cohort for rival in rivals)])
+        victims = _choose_victims(short, available, deadline)
+        return None if victims is None else Displacement(target, victims, rivals)
+
+    def _seeker_without(self, going: Iterable[Rival]) -> Seeker:
+        """Returns the seeker, barred by every rival but these."""
+        ids = {rival.id for rival in going}
+        staying = [rival.barred for rival in self._rivals if rival.id not in ids]
+        return self.seeker.kept_off(frozenset[int]().union(*staying))
+
+    def _fewest_levels(self, deadline: Deadline) -> Sequence[float]:
+        """Returns the lowest priorities that must give way, or none if all of them would not do."""
+
+        def are_enough(count: int) -> bool:
+            levels = self.levels[:count]
+            seeker = self._seeker_without(rival for rival in self._rivals if rival.cohort.level <= levels[-1])
+            return seeker.fit(self.free_without(levels), deadline) is not None
+
+        # The count doubles, so that the loads of the higher priorities are not summed for nothing.
+        too_few, enough = 0, min(1, len(self.levels))
+        while enough > too_few and not are_enough(enough):
+            too_few, enough = enough, min(2 * enough, len(self.levels))
+        if enough == too_few:
+            return []
+        return self.levels[: bisect_left(range(enough), True, too_few + 1, key=are_enough)]
+
+    def _milder(self, found: Displacement, deadline: Deadline) -> Displacement | None:
+        """Returns another placement that spares one of the same chains, if there is one."""
+        options = [
+            (cohort, found._replace(victims=found.victims - Counter([cohort])))
+            for cohort in sorted(found.victims, key=_dearest_first)
+        ]
+        for rival in reversed(found.rivals):
+            options.append((rival.cohort, found._replace(rivals=[each for each in found.rivals if each is not rival])))
+        freed = found.freed(self.free)
+        for spared, option in sorted(options, key=lambda option: -option[0].level):
+            if placement := self._seeker_without(option.rivals).fit(plus(freed, spared.usage, -1), deadline):
+                return option._replace(placement=placement)
         return None
+
+
+def _choose_victims(short: dict[int, int], available: Counter[Cohort], deadline: Deadline) -> Counter[Cohort] | None:
+    """From the highest priority down, each gives only what all those below it cannot. It uses up both arguments."""
+    # This is what would still be short if every chain that is not yet decided on were displaced.
+    owed = dict(short)
+    for cohort, chains in available.items():
+        _relieve(owed, cohort, chains)
+    if any(amount > 0 for amount in owed.values()):
+        return None
+
+    victims = Counter[Cohort]()
+    newest_first = sorted(available, key=lambda cohort: (cohort.level, cohort.members[-1]), reverse=True)
+    for _, level in groupby(newest_first, lambda cohort: cohort.level):
+        peers = list(level)
+        for cohort in peers:
+            _relieve(owed, cohort, -available[cohort])
+        while max(owed.values()) > 0:
+            deadline.check()
+            left = [cohort for cohort in peers if available[cohort]]
+            cohort = min(left, key=lambda each: (unmet(owed, each.usage), unmet(short, each.usage)))
+            wanted = [owed[row] // amount for row, amount in cohort.usage if owed.get(row, 0) > 0]
+            chains = max(1, min([available[cohort], *wanted]))
+            victims[cohort] += chains
+            available[cohort] -= chains
+            _relieve(owed, cohort, chains)
+            _relieve(short, cohort, chains)
+
+    # Later victims may have made earlier ones needless.
+    for cohort in sorted(victims, key=_dearest_first):
+        surplus = [-short[row] // amount for row, amount in cohort.usage if row in short]
+        needless = min([victims[cohort], *surplus])
+        victims[cohort] -= needless
+        _relieve(short, cohort, -needless)
+    return +victims
+
+
+def _dearest_first(cohort: Cohort) -> tuple[float, tuple[float, str]]:
+    """Orders by the highest priority, and then by the oldest."""
+    return -cohort.level, cohort.members[-1]
 
 
 def _relieve(short: dict[int, int], cohort: Cohort, chains: int) -> None:

@@ -22,7 +22,7 @@ _TARGETS = 6
 _EJECTED = 6
 #: For each number of moves. Work is counted in searches, so that the same state gives the same answer.
 _SEARCHES = 60
-_MOST_MOVES = 8
+MOST_MOVES = 8
 
 
 class Ejection(NamedTuple):
@@ -51,7 +51,7 @@ class RoomMaker:
 
     def room_for(self, seeker: Seeker, group: Membership | None, free: Sequence[int], most: int) -> Room | None:
         try:
-            for moves in range(1, min(most, _MOST_MOVES) + 1):
+            for moves in range(1, min(most, MOST_MOVES) + 1):
                 self._searches = _SEARCHES * moves
                 if room := self._place(seeker, free, free, moves, _names(group)):
                     return room

@@ -1,6 +1,6 @@
 """Places that a chain could have if others gave way, and the sums that go with them."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -37,8 +37,17 @@ class Seeker(NamedTuple):
             free[row] = max(free[row], 0) + amount
         return free
 
+    def kept_off(self, servers: frozenset[int]) -> "Seeker":
+        """Returns the same chain with these servers barred as well."""
+        return self._replace(request=self.request._replace(barred=self.request.barred | servers))
+
+    def confined_to(self, hosts: Iterable[str]) -> "Seeker":
+        """Returns the same chain with every other server barred."""
+        index = self.substrate.network.server_index
+        return self.kept_off(frozenset(index.values()) - {index[host] for host in hosts})
+
     def needs(self, placement: Placement) -> Usage:
-        """Beyond what it has."""
+        """Returns what the placement takes beyond what the chain has."""
         has, usage = dict(self.has), placement.usage(self.substrate.network)
         return tuple((row, amount - has.get(row, 0)) for row, amount in usage if amount > has.get(row, 0))
 

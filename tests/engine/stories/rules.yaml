@@ -65,7 +65,7 @@ what the first release ignored is still ignored:
   steps:
     - arrive: a
       with: {priority: high, group: [1], rules: strict, egress: {any: thing}, placement: 7, ref: theirs}
-      then: {type: placed, source: plan, egress: null, ref: null}
+      then: {type: placed, source: plan, egress: null, ref: theirs}
     - {arrive: a, with: {egress: gw2}, then: {repeat: true}}
 
 a slip in the rules is refused by name:

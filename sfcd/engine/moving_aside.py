@@ -1,0 +1,208 @@
+"""Spares chains that would be displaced, by moving them or their neighbours instead.
+
+This is for a chain that moves alone cannot make room for. For each placement that it might take, moves are added one
+at a time, each being the one that leaves the least to displace. A chain that moves may itself take the room of one
+that is displaced. Nothing here changes the books.
+"""
+
+import math
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence, Set
+from contextlib import suppress
+from heapq import nsmallest
+from itertools import islice
+from typing import NamedTuple
+
+from sfcd.engine.catalog import is_storable
+from sfcd.engine.core import Core
+from sfcd.engine.placing import Claim
+from sfcd.model.placement import Placement, Usage
+from sfcd.model.rules import Groups
+from sfcd.solve.backends.deadline import Deadline, OutOfTime
+from sfcd.solve.moves.cohorts import Cohort, Cohorts
+from sfcd.solve.moves.displacement import Displacement, Displacer, Harm
+from sfcd.solve.moves.room import MOST_MOVES
+from sfcd.solve.moves.shortfall import Seeker, plus, unmet
+
+_TARGETS = 6
+#: For each move, so many chains are tried of those that free the most, and so many of those that rank highest.
+_CANDIDATES = 6
+#: Work is counted in searches, so that the same state gives the same answer.
+_SEARCHES_A_MOVE = 80
+_UNACHIEVABLE: Harm = [(math.inf, 0)]
+
+
+class Relocation(NamedTuple):
+    id: str
+    after: Placement
+    #: How much more of each row the chain takes afterwards. It is negative where the chain takes less.
+    change: Mapping[int, int]
+
+
+class Clearance(NamedTuple):
+    """The displaced chains go first, then the moves are made in order, and then the placement fits."""
+
+    displacement: Displacement
+    moves: Sequence[Relocation] = ()
+
+    def rank(self) -> tuple[Harm, int]:
+        return self.displacement.harm, len(self.moves)
+
+
+class MovePlanner:
+    def __init__(
+        self, core: Core, claim: Claim, displacer: Displacer, movable: Cohorts, spared: Set[str], deadline: Deadline
+    ) -> None:
+        """The chains that are `spared` neither move nor are displaced."""
+        self._core, self._claim, self._displacer = core, claim, displacer
+        self._movable, self._spared, self._deadline = movable, spared, deadline
+        self._most_moves = min(core.policy.room_moves, MOST_MOVES)
+        self._searches = _SEARCHES_A_MOVE * self._most_moves
+        self._free_after_displacing = displacer.free_without(displacer.levels)
+
+    def improve(self, without_moves: Displacement | None) -> Clearance | None:
+        """Returns the least harmful clearance that it finds in time, which may be the one with no moves."""
+        found = [Clearance(without_moves)] if without_moves else []
+        with suppress(OutOfTime):
+            for target in self._targets(without_moves):
+                found.extend(self._clearances(target))
+        return min(found, key=Clearance.rank, default=None)
+
+    def _targets(self, without_moves: Displacement | None) -> Iterator[Placement]:
+        displacer = self._displacer
+        if without_moves:
+            yield without_moves.placement
+            if without_moves.harm == [(displacer.levels[0], 1)] and not without_moves.rivals:
+                # Only moves alone could do better, and those were tried before.
+                return
+        within = self._movable.freed(self._free_after_displacing, self._movable.levels)
+        seen = {without_moves.placement} if without_moves else set()
+        for target in displacer.targets(within, displacer.levels[-1], self._deadline):
+            if len(seen) == _TARGETS or self._searches <= 0:
+                return
+            if target not in seen:
+                seen.add(target)
+                yield target
+
+    def _clearances(self, target: Placement) -> Iterator[Clearance]:
+        """Yields the ways to clear the target with one move, with two, and so on."""
+        moves: list[Relocation] = []
+        while len(moves) < self._most_moves:
+            options = [
+                [*moves, move]
+                for chain_id in self._in_the_way(target, moves)
+                if (move := self._relocation(chain_id, target, moves))
+            ]
+            if not options:
+                return
+            moves = min(options, key=lambda option: self._left_to_do(target, option))
+            if displacement := self._displacement(target, moves):
+                yield self._without_needless_moves(Clearance(displacement, moves))
+
+    def _without_needless_moves(self, clearance: Clearance) -> Clearance:
+        target = clearance.displacement.placement
+        for move in list(clearance.moves):
+            others = [each for each in clearance.moves if each is not move]
+            displacement = self._displacement(target, others)
+            if displacement and displacement.harm <= clearance.displacement.harm:
+                clearance = Clearance(displacement, others)
+        return clearance
+
+    def _shortfall(self, target: Placement, moves: Sequence[Relocation]) -> dict[int, int]:
+        """Returns what must come free beforehand, so that each move fits in its turn and the target fits last."""
+        taken, short = Counter[int](), dict[int, int]()
+        for change in [*(move.change for move in moves), dict(self._displacer.seeker.needs(target))]:
+            taken.update(change)
+            for row, amount in change.items():
+                lacking = taken[row] - self._displacer.free[row]
+                if amount > 0 and lacking > short.get(row, 0):
+                    short[row] = lacking
+        return short
+
+    def _displacement(self, target: Placement, moves: Sequence[Relocation]) -> Displacement | None:
+        books = self._core.books
+        cohorts = {move.id: books.roster.cohort_of(books.live[move.id], books.roster.ranked) for move in moves}
+        moving = {chain_id: cohort for chain_id, cohort in cohorts.items() if cohort}
+        return self._displacer.clear(target, self._shortfall(target, moves), moving, self._deadline)
+
+    def _left_to_do(self, target: Placement, moves: Sequence[Relocation]) -> tuple[Harm, float]:
+        """Ranks lists of moves. Where they do the same harm, the one that leaves less short may lead further."""
+        self._deadline.check()
+        displacement, at_first = self._displacement(target, moves), self._shortfall(target, [])
+        shares = [amount / at_first.get(row, amount) for row, amount in self._shortfall(target, moves).items()]
+        return displacement.harm if displacement else _UNACHIEVABLE, sum(shares)
+
+    def _in_the_way(self, target: Placement, moves: Sequence[Relocation]) -> list[str]:
+        """Returns the movable chains that are worth trying next, beginning with those that would be displaced."""
+        live, staying = self._core.books.live, {*self._spared, *(move.id for move in moves)}
+
+        def may_move(chain_id: str) -> bool:
+            return chain_id not in staying and live[chain_id].rules.movable
+
+        def members(cohort: Cohort) -> Iterator[str]:
+            return (chain_id for _, chain_id in reversed(cohort.members) if may_move(chain_id))
+
+        ids = [rival.id for rival in self._displacer.rivals_of(target) if may_move(rival.id)]
+        if displacement := self._displacement(target, moves):
+            for cohort in displacement.victims:
+                ids += islice(members(cohort), _CANDIDATES)
+
+        short = self._shortfall(target, moves)
+        highest = {
+            cohort: chain_id
+            for cohort in {cohort for row in short for cohort in self._movable.by_row.get(row, ())}
+            if (chain_id := max(members(cohort), key=self._priority, default=None))
+        }
+        most_freeing = {chain_id: (unmet(short, cohort.usage), chain_id) for cohort, chain_id in highest.items()}
+        ids += nsmallest(_CANDIDATES, most_freeing, key=most_freeing.__getitem__)
+        ids += nsmallest(_CANDIDATES, most_freeing, key=lambda i: (-self._priority(i), most_freeing[i]))
+        return list(dict.fromkeys(ids))
+
+    def _priority(self, chain_id: str) -> float:
+        """A chain with no priority cannot be displaced, so it ranks above all."""
+        priority = self._core.policy.priority_of(self._core.books.live[chain_id].rules)
+        return math.inf if priority is None else priority
+
+    def _relocation(self, chain_id: str, target: Placement, moves: Sequence[Relocation]) -> Relocation | None:
+        """Returns another place for a chain, beside the target and the moves before it."""
+        if self._searches <= 0:
+            return None
+        self._searches -= 1
+        books = self._core.books
+        usage = books.bookings[books.live[chain_id].placement].usage
+        seeker = self._seeker(chain_id, target, moves)
+        room = plus(plus(self._displacer.free, usage), self._displacer.seeker.needs(target), -1)
+        for move in moves:
+            room = plus(room, tuple(move.change.items()), -1)
+
+        after = seeker.fit(room, self._deadline)
+        if after is None and self._priority(chain_id) > self._displacer.levels[0]:
+            after = self._place_by_displacing(seeker, usage, room)
+        if after is None or after == books.live[chain_id].placement or not is_storable(after):
+            return None
+        change = Counter(dict(after.usage(self._core.catalog.network)))
+        change.subtract(dict(usage))
+        return Relocation(chain_id, after, change)
+
+    def _place_by_displacing(self, seeker: Seeker, usage: Usage, room: Sequence[int]) -> Placement | None:
+        """Returns a place that a chain could move to if chains of lower priority were displaced there."""
+        rows = zip(room, self._free_after_displacing, self._displacer.free, strict=True)
+        within = [amount + after_displacing - free for amount, after_displacing, free in rows]
+        # The move is of no use unless the chain gives up the row on which it is most in the way.
+        if shares := {row: room[row] / amount for row, amount in usage if room[row] < amount}:
+            tightest = min(shares, key=shares.__getitem__)
+            within[tightest] = room[tightest]
+        return next(seeker.near_fits(room, within, self._deadline), None)
+
+    def _seeker(self, chain_id: str, target: Placement, moves: Sequence[Relocation]) -> Seeker:
+        """A chain that moves keeps clear of where its group is now, and of where its group is about to be."""
+        live, network = self._core.books.live, self._core.catalog.network
+        chain = live[chain_id]
+        coming = Groups()
+        for rules, placement in [(self._claim.rules, target), *((live[move.id].rules, move.after) for move in moves)]:
+            if rules.group:
+                coming.count(rules.group, placement.hosts, 1)
+        request = self._core.books.roster.request(
+            chain.placement.chain_class, chain.rules, chain.placement, chain.rules
+        )
+        return Seeker(request, self._core.catalog.substrate).kept_off(coming.barred(network, chain.rules))
