@@ -15,6 +15,7 @@ from benchmarks.harness import targets
 from sfcd import api
 from sfcd.bus.interface import Record, Topics
 from sfcd.daemon.batch import Batch
+from sfcd.daemon.timekeeper import Timekeeper
 from sfcd.formats.messages.events import read_event
 from sfcd.offline.replay import Replay
 
@@ -105,9 +106,10 @@ def _corrections():
 def _batched(engine, lines):
     """All that the daemon does but to commit. Returns the seconds and the decisions."""
     records, decisions = [Record(0, 0, n, line) for n, line in enumerate(lines)], []
+    timekeeper = Timekeeper(engine, 300)
     start = time.process_time()
     while len(decisions) < len(records):
-        (batch := Batch(engine)).answer(records[len(decisions) : len(decisions) + 5000], 300)
+        (batch := Batch(engine, timekeeper)).answer(records[len(decisions) : len(decisions) + 5000])
         decisions += batch.outbox(Topics(*"edals"))["d"]
     return time.process_time() - start, decisions
 

@@ -5,6 +5,7 @@ from collections.abc import Container, Sequence
 from dataclasses import dataclass, field
 
 from sfcd.bus.interface import Message, Record, Topics
+from sfcd.daemon.timekeeper import Timekeeper
 from sfcd.engine.engine import Engine
 from sfcd.engine.events import Decision
 from sfcd.formats.messages.events import read_event, unreadable
@@ -27,7 +28,8 @@ class PoisonEvent(RuntimeError):
 @dataclass
 class Batch:
     engine: Engine
-    now: float = field(default_factory=time.time)
+    timekeeper: Timekeeper
+    now: float = field(init=False)
     answered: Sequence[Record] = ()
     decisions: list[Decision] = field(default_factory=list)
     advisory: Advisory | None = None
@@ -37,7 +39,10 @@ class Batch:
     postdated: int = 0
     _dead_letters: list[Message] = field(default_factory=list)
 
-    def answer(self, records: Sequence[Record], max_clock_skew: float, poisoned: Container[Record] = ()) -> None:
+    def __post_init__(self) -> None:
+        self.now = self.timekeeper.now()
+
+    def answer(self, records: Sequence[Record], poisoned: Container[Record] = ()) -> None:
         """As many of the records as there is time for."""
         handle, now, clock = self.engine.handle, self.now, time.perf_counter
         before = clock()
@@ -50,7 +55,7 @@ class Batch:
                 else:
                     # A producer may stamp the record too, by the same wrong clock.
                     event, received = read_event(record.value), record.time if 0 < record.time < now else now
-                    if event.time is not None and event.time > received + max_clock_skew:
+                    if event.time is not None and not self.timekeeper.accepts(event.time, received, now):
                         event.time, self.postdated = None, self.postdated + 1
                     decisions = handle(event, now, received)
             except Exception as error:

@@ -9,6 +9,7 @@ from typing import TypeVar
 from sfcd.bus.interface import BusError, Message, Term, Topics
 from sfcd.daemon.batch import Batch
 from sfcd.daemon.status import Status
+from sfcd.daemon.timekeeper import Timekeeper
 from sfcd.engine.engine import Engine
 from sfcd.engine.events import tally
 from sfcd.report.view import View, view_of
@@ -25,9 +26,12 @@ class Spoilt(BusError):
 
 
 class Driver:
-    def __init__(self, engine: Engine, thread: Executor, term: Term, topics: Topics, status: Status) -> None:
+    def __init__(
+        self, engine: Engine, thread: Executor, term: Term, topics: Topics, status: Status, max_clock_skew: float
+    ) -> None:
         """The engine runs on `thread`, since the group's heartbeats and the probes share the event loop."""
         self._engine, self._thread, self._term, self._topics, self._status = engine, thread, term, topics, status
+        self._timekeeper = Timekeeper(engine, max_clock_skew)
         self.turn = asyncio.Lock()
         self._is_spoilt = False
         self.last_view: View | None = None
@@ -38,9 +42,13 @@ class Driver:
         async with self.turn:
             return await self._run(lambda: look(self._engine))
 
+    async def consult_with_time(self, look: Callable[[Engine, float], T]) -> T:
+        """`look` also gets the time, which the engine has caught up with."""
+        return await self.consult(lambda engine: look(engine, self._timekeeper.now()))
+
     async def change(self, work: Callable[[Batch], object]) -> Batch:
         def prepare() -> Batch:
-            work(batch := Batch(self._engine))
+            work(batch := Batch(self._engine, self._timekeeper))
             outbox.update(batch.outbox(self._topics))
             return batch
 

@@ -1,7 +1,6 @@
 """The daemon's slow work, replans, rebalances and advice, done in another process while events flow."""
 
 import asyncio
-import math
 import time
 from collections import Counter, defaultdict
 from collections.abc import Callable
@@ -13,6 +12,7 @@ from sfcd.config.settings import Settings
 from sfcd.daemon.batch import Batch
 from sfcd.daemon.driver import Driver
 from sfcd.daemon.status import Status, Trouble
+from sfcd.daemon.timetable import Timetable
 from sfcd.engine import jobs, rebalancing
 from sfcd.engine.engine import Engine
 from sfcd.formats.messages.results import summary
@@ -43,7 +43,7 @@ async def solved(worker: Worker, seconds: float, job: Callable[..., T], *args: A
 class Planning:
     def __init__(self, driver: Driver, worker: Worker, settings: Settings, status: Status) -> None:
         self._driver, self._worker, self._settings, self._status = driver, worker, settings, status
-        self._scheduled: tuple[float, float] = (math.nan, math.inf)
+        self._timetable = Timetable(settings.replans)
         self._failures = Counter[Trouble]()
         self._retry_at = defaultdict[Trouble, float](float)
 
@@ -62,15 +62,15 @@ class Planning:
             await asyncio.sleep(_TICK)
 
     def _is_replan_due(self, engine: Engine) -> bool:
-        if engine.plan and engine.plan.time != self._scheduled[0]:
-            # Counted from the last plan, so a run that was missed while no process led is due at once.
-            self._scheduled = engine.plan.time, self._settings.replans.after(engine.plan.time)
-            self._status.next_replan = self._scheduled[1]
-        return engine.needs_replan or time.time() >= self._scheduled[1]
+        if engine.plan is None:
+            return True
+        is_due = self._timetable.is_due(engine.plan.time)
+        self._status.next_replan = self._timetable.next_run
+        return is_due or engine.needs_replan
 
     async def _replan(self, seconds: float) -> None:
         settings = self._settings
-        snapshot = await self._driver.consult(lambda engine: engine.snapshot(time.time()))
+        snapshot = await self._driver.consult_with_time(Engine.snapshot)
         try:
             plan = await solved(
                 self._worker, seconds, jobs.replan, snapshot, settings.plan_method, seconds, settings.seed
@@ -82,7 +82,7 @@ class Planning:
             return
 
         def take(batch: Batch) -> None:
-            batch.engine.take_plan(plan, is_scheduled=snapshot.time >= self._scheduled[1])
+            batch.engine.take_plan(plan, is_scheduled=self._timetable.is_scheduled(snapshot.time))
             if seconds < settings.plan_time_limit and plan.summary.seconds > 0.8 * seconds:
                 batch.engine.request_replan()
 
@@ -116,7 +116,7 @@ class Planning:
         log.info("rebalanced", **batch.decisions[-1].notes or {})
 
     async def _advise(self) -> None:
-        question = await self._driver.consult(lambda engine: engine.question(time.time()))
+        question = await self._driver.consult_with_time(Engine.question)
         if question is None:
             return
         seconds, options = self._settings.advice_time_limit, Options(self._settings.repair_method, self._settings.seed)

@@ -28,6 +28,7 @@ from sfcd.engine.core import Solvers
 from sfcd.engine.engine import Engine
 from sfcd.formats.scenario.reader import ScenarioFile
 from sfcd.formats.state import read_state
+from sfcd.oserrors import is_shortage
 from sfcd.solve.backends.deadline import Deadline
 from sfcd.solve.backends.worker import Worker, WorkerFailed
 from sfcd.solve.exact import ilp
@@ -91,15 +92,22 @@ class Service:
             try:
                 async with self._bus.lead(status) as term:
                     await self._lead(term)
-            except BusError as error:
-                # Credentials that once worked may be halfway through a rotation.
-                if isinstance(error, BusRefusal) and not (isinstance(error, AccessDenied) and status.has_connected):
+            except (BusError, OSError) as error:
+                if not self._may_pass(error):
                     raise
                 failures = 1 if time.monotonic() - started > 60 else min(failures + 1, 10)
                 delay = min(0.2 * 2**failures, _LONGEST_BACKOFF) * random.uniform(0.5, 1)
                 status.enter(Phase.CONNECTING, str(error))
                 status.trouble("bus", "bus unavailable; retrying", error=str(error), retry_in=round(delay, 1))
                 await asyncio.sleep(delay)
+
+    def _may_pass(self, error: BusError | OSError) -> bool:
+        if isinstance(error, OSError):
+            return is_shortage(error)
+        if isinstance(error, AccessDenied):
+            # Credentials that once worked may be halfway through a rotation.
+            return self.status.has_connected
+        return not isinstance(error, BusRefusal)
 
     async def _lead(self, term: Term) -> None:
         poisoned: list[Record] = []
@@ -128,10 +136,7 @@ class Service:
         def rebuild() -> Engine:
             state = read_state(records)
             records.clear()
-            engine = Engine(scenario, self._settings.policy, state, Solvers(self._solve_exactly, self._solve_jointly))
-            # The first release believed any date, and a host's clock can be set back.
-            engine.forget_after(time.time() + self._settings.max_clock_skew)
-            return engine
+            return Engine(scenario, self._settings.policy, state, Solvers(self._solve_exactly, self._solve_jointly))
 
         engine = await asyncio.wrap_future(self._thread.submit(rebuild))
         log.info(
@@ -141,10 +146,13 @@ class Service:
             seconds=round(time.monotonic() - started, 3),
         )
         needs_plan = engine.plan is None or engine.revision != scenario.revision
-        self.driver = driver = Driver(engine, self._thread, term, self._bus.topics, status)
+        skew = self._settings.max_clock_skew
+        self.driver = driver = Driver(engine, self._thread, term, self._bus.topics, status, skew)
         await driver.change(partial(Batch.reload, scenario=scenario))
         planning = Planning(driver, worker, self._settings, status)
-        self._solver.start()
+        # If it cannot start now, it starts when an arrival first needs it.
+        with suppress(OSError):
+            self._solver.start()
         if needs_plan:
             status.enter(Phase.PLANNING, "making the first plan for this scenario")
             await planning.first_plan()
@@ -160,10 +168,7 @@ class Service:
                 await driver.change(partial(Batch.reload, scenario=scenario))
             if done < len(waiting):
                 records = waiting[done : done + _BATCH_RECORDS]
-                skew = self._settings.max_clock_skew
-                batch = await driver.change(
-                    partial(Batch.answer, records=records, max_clock_skew=skew, poisoned=poisoned)
-                )
+                batch = await driver.change(partial(Batch.answer, records=records, poisoned=poisoned))
                 done += len(batch.answered)
             else:
                 waiting, done = await term.poll(_POLL_SECONDS), 0

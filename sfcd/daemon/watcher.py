@@ -1,6 +1,8 @@
 """Keeps the scenario current with its files."""
 
 import asyncio
+import math
+import time
 from contextlib import suppress
 
 import structlog
@@ -13,12 +15,17 @@ from sfcd.model.scenario import Scenario
 log = structlog.get_logger()
 
 _LOOK_EVERY = 0.5
+_FIRST_RETRY_SECONDS = 2.0
+_LONGEST_RETRY_SECONDS = 300.0
 
 
 class Watcher:
     def __init__(self, file: ScenarioFile, scenario: Scenario, status: Status) -> None:
         self._file, self.scenario, self._status = file, scenario, status
         self._is_asked = asyncio.Event()
+        #: Why the scenario was last refused, and when to try it again.
+        self._faults: list[str] = []
+        self._retry_at, self._retry_in = math.inf, _FIRST_RETRY_SECONDS
 
     def ask(self) -> None:
         self._is_asked.set()
@@ -33,6 +40,10 @@ class Watcher:
             # Half a file can be a valid scenario with servers missing. So a change must first stand still.
             if self._is_asked.is_set() or (seen and seen == before):
                 self._is_asked.clear()
+                self._faults, self._retry_in = [], _FIRST_RETRY_SECONDS
+                await self._reload()
+            elif not seen and time.monotonic() >= self._retry_at:
+                # The files may be sound, and the system only short of file handles or memory when they were read.
                 await self._reload()
 
     async def _reload(self) -> None:
@@ -41,10 +52,17 @@ class Watcher:
             if scenario.name != self.scenario.name:
                 raise BadInput(f"the name changed to {scenario.name}, which means other topics; that takes a restart")
         except Exception as error:
-            self._status.is_scenario_refused = True
-            faults = str(error).splitlines()[:20] if isinstance(error, BadInput) else [repr(error)]
-            self._status.trouble("reload", "scenario refused; the old one stays", faults=faults)
+            self._refuse(str(error).splitlines()[:20] if isinstance(error, BadInput) else [repr(error)])
             return
+        self._retry_at = math.inf
         self._status.is_scenario_refused = False
         log.info("scenario reloaded", revision=scenario.revision, changed=scenario.revision != self.scenario.revision)
         self.scenario = scenario
+
+    def _refuse(self, faults: list[str]) -> None:
+        self._status.is_scenario_refused = True
+        if faults != self._faults:
+            self._status.trouble("reload", "scenario refused; the old one stays", faults=faults)
+        self._faults = faults
+        self._retry_at = time.monotonic() + self._retry_in
+        self._retry_in = min(2 * self._retry_in, _LONGEST_RETRY_SECONDS)

@@ -4,7 +4,6 @@ A live chain keeps its own time. Here are those of the latest departures, and of
 node and link.
 """
 
-import math
 from collections import Counter, deque
 from datetime import UTC, datetime
 
@@ -38,6 +37,7 @@ class Chronology:
         self._pages = deque(sorted(state.departures))
         self._count = self._pages[0] if self._pages else 0
         self._unstored: list[tuple[str, float]] = []
+        self._outdated_pages: list[int] = []
         for page in self._pages:
             for chain_id, time in state.departures[page] or ():
                 self.departed(chain_id, time)
@@ -63,15 +63,24 @@ class Chronology:
         self._changed_reports.add((condition, element))
 
     def forget_after(self, horizon: float) -> None:
-        self.departures.update({i: -math.inf for i, time in self.departures.items() if time > horizon})
-        self.reports = {key: time for key, time in self.reports.items() if time <= horizon}
+        """Makes each time past the horizon the earliest there is. That is stored, so no restart brings it back."""
+        for (condition, element), time in self.reports.items():
+            if time > horizon:
+                self.reported(condition, element, 0.0)
+        if postdated := [chain_id for chain_id, time in self.departures.items() if time > horizon]:
+            self.departures.update(dict.fromkeys(postdated, 0.0))
+            self._outdated_pages += self._pages
+            self._pages.clear()
+            self._unstored = [(chain_id, self.departures[chain_id]) for chain_id in self._order]
 
     def flush(self, changes: State) -> None:
+        changes.departures.update(dict.fromkeys(self._outdated_pages))
+        self._outdated_pages = []
         unstored, pages, self._unstored = self._unstored, self._pages, []
         for start in range(0, len(unstored), _PAGE):
             pages.append(self._count - len(unstored) + start)
             changes.departures[pages[-1]] = unstored[start : start + _PAGE]
         while len(pages) > 1 and pages[1] <= self._count - DEPARTURES_KEPT:
             changes.departures[pages.popleft()] = None
-        changes.reports = {key: self.reports[key] for key in self._changed_reports if key in self.reports}
+        changes.reports = {key: self.reports[key] for key in self._changed_reports}
         self._changed_reports = set()

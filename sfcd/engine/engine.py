@@ -31,6 +31,7 @@ from sfcd.engine import events as ev
 from sfcd.engine.core import Core, Solvers
 from sfcd.engine.events import Decision, Event
 from sfcd.engine.policy import Policy
+from sfcd.engine.shortage import Shortage
 from sfcd.engine.state import Head, State
 from sfcd.model.outcome import Advisory
 from sfcd.model.scenario import Scenario
@@ -86,13 +87,24 @@ class Engine(Core):
         self.revision = scenario.revision
         return self._numbered(outages.reload(self, scenario))
 
-    def forget_after(self, horizon: float) -> None:
-        """Takes every time past the horizon for a clock's mistake, which must not outrank the events to come."""
+    def resume_at(self, now: float) -> None:
+        """Call it after the clock was set, and at a start, when it may have been."""
+        self.forecast.resume_at(now)
+        # The waits for advice were timed by the old clock. They start again, as they do after a restart.
+        self.shortage = Shortage(self.policy, State(advice={"open": self.shortage.advice}))
+
+    def forget_after(self, horizon: float, arrived_at: float = 0.0) -> None:
+        """Takes every time past the horizon for a clock's mistake, which must not outrank the events to come.
+
+        A chain whose arrival had such a time is taken to have come at `arrived_at`.
+        """
         for chain_id, chain in list(self.books.live.items()):
             if chain.since > horizon or (chain.time or 0) > horizon:
-                self.books.rewrite(chain_id, chain._replace(since=chain.since * (chain.since <= horizon), time=None))
+                since = chain.since if chain.since <= horizon else arrived_at
+                self.books.rewrite(chain_id, chain._replace(since=since, time=None))
         self.chronology.forget_after(horizon)
-        self.forecast.forget_after(horizon)
+        if self.forecast.clock > horizon:
+            self.forecast.resume_at(horizon)
 
     def flush(self) -> State:
         """What has changed since the last call."""

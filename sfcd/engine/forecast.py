@@ -3,6 +3,9 @@
 Arrivals, rejected ones too, and lifetimes are tallied by the hour over a sliding window. A class gets
 the slots that Erlang B asks for its busiest hour. Only named chains at real gateways are tallied, so
 the space is bounded by the scenario.
+
+An hour that has left the window is kept until its room is needed. So a clock that is wrong for a while hides the
+history, and does not erase it.
 """
 
 import math
@@ -42,6 +45,8 @@ class Forecast:
                 self._hours.setdefault(hour, {})[name] = tally
         self._start, self.clock = state.head.watched or (math.inf, -math.inf)
         self._hour = int(self.clock // HOUR) if state.head.watched else -1
+        #: When the earlier watches began. One of them goes on if the clock comes back to it.
+        self._earlier_starts: set[float] = set()
         self._changed: set[tuple[int, ClassName]] = set()
         #: This hour's tallies that are among the changed already, which is nearly every event's.
         self._current: dict[ChainClass, Tally] = {}
@@ -55,6 +60,8 @@ class Forecast:
 
     def departed(self, chain_class: ChainClass, time: float, lifetime: float) -> None:
         tally = self._tally(chain_class, time)
+        if self._is_misdated(time - lifetime):
+            return
         tally.departures += 1
         if lifetime > 0:
             tally.lived += lifetime if lifetime < self._window else self._window
@@ -69,31 +76,64 @@ class Forecast:
         if time > self.clock:
             # After a silence as long as the window nothing is known, and the watch starts again.
             if time - self.clock > self._window:
-                self._start = time
+                self._start_watch(time)
             self.clock = time
             if time // HOUR != self._hour:
                 self._hour, self._current = int(time // HOUR), {}
-                for hour in [hour for hour in self._hours if hour < self._hour - self._policy.forecast_hours]:
-                    self._changed.update((hour, name) for name in self._hours.pop(hour))
         # An event that comes late belongs to its own hour, or a backlog would pass for a rush.
         hour = int(time // HOUR)
-        if hour < self._hour - self._policy.forecast_hours:
+        if not self._is_in_window(hour):
             return Tally()
         self._changed.add((hour, name := name_of(chain_class)))
-        tally = self._hours.setdefault(hour, {}).setdefault(name, Tally())
+        if hour not in self._hours:
+            self._open(hour)
+        tally = self._hours[hour].setdefault(name, Tally())
         if hour == self._hour:
             self._current[chain_class] = tally
         return tally
 
-    def forget_after(self, horizon: float) -> None:
-        if self.clock > horizon:
-            for hour in list(self._hours):
-                self._changed.update((hour, name) for name in self._hours.pop(hour))
-            self._start, self.clock, self._hour, self._current = math.inf, -math.inf, -1, {}
+    def _is_in_window(self, hour: int) -> bool:
+        return self._hour - self._policy.forecast_hours <= hour <= self._hour
+
+    def _hours_in_window(self) -> list[int]:
+        oldest = self._hour - self._policy.forecast_hours
+        return [hour for hour in sorted(self._hours) if oldest <= hour <= self._hour]
+
+    def _open(self, hour: int) -> None:
+        """Adds an hour of the window. No more hours are kept than a full window has."""
+        self._hours[hour] = {}
+        outside = sorted(other for other in self._hours if not self._is_in_window(other))
+        surplus = max(len(self._hours) - self._policy.forecast_hours - 1, 0)
+        for other in outside[:surplus]:
+            self._changed.update((other, name) for name in self._hours.pop(other))
+
+    def _is_misdated(self, since: float) -> bool:
+        """Whether a chain's arrival is so far outside the watch that only a wrong clock explains its age."""
+        return not self._start - self._window <= since <= self.clock + HOUR
+
+    def _start_watch(self, start: float) -> None:
+        self._earlier_starts.add(self._start)
+        self._start = start
+
+    def resume_at(self, now: float) -> None:
+        """Goes on from the latest hour with traffic that is not in the future, after the clock was set."""
+        latest = max((hour for hour in self._hours if hour * HOUR <= now), default=None)
+        if latest == self._hour:
+            return
+        self._current = {}
+        if latest is None:
+            self._start_watch(math.inf)
+            self._hour, self.clock = -1, -math.inf
+            return
+        self._hour = latest
+        self.clock = min(now, math.nextafter((latest + 1) * HOUR, 0))
+        earliest = self._hours_in_window()[0] * HOUR
+        starts = (start for start in (self._start, *self._earlier_starts) if earliest <= start <= self.clock)
+        self._start_watch(max(starts, default=earliest))
 
     def mean_lifetime(self, name: ClassName) -> float | None:
         """Of the chains that departed in the latest hour in which any did."""
-        for hour in sorted(self._hours, reverse=True):
+        for hour in reversed(self._hours_in_window()):
             if (tally := self._hours[hour].get(name)) and tally.departures:
                 return tally.lived / tally.departures
         return None
@@ -101,9 +141,10 @@ class Forecast:
     def estimates(self, live: Iterable[Live]) -> dict[ClassName, Estimate]:
         totals: dict[ClassName, Tally] = {}
         busiest: dict[ClassName, float] = {}
-        first = min(self._hours, default=self._hour)
+        hours = self._hours_in_window()
+        first = min(hours, default=self._hour)
         start = first * HOUR if (first + 1) * HOUR <= self._start else self._start
-        for hour in sorted(self._hours):
+        for hour in hours:
             seconds = max(min(self.clock, (hour + 1) * HOUR) - max(start, hour * HOUR), _SHORTEST_SAMPLE)
             for name, tally in self._hours[hour].items():
                 _add(totals.setdefault(name, Tally()), tally)
@@ -111,6 +152,8 @@ class Forecast:
         # Chains that have not left yet count for the time that they have lived, or long lives would be missed.
         ages: dict[ClassName, list[float]] = {}
         for chain in live:
+            if self._is_misdated(chain.since):
+                continue
             age = min(max(self.clock - chain.since, 0.0), self._window)
             ages.setdefault(name_of(chain.placement.chain_class), []).append(age)
         by_type: dict[str, Tally] = {}

@@ -31,7 +31,7 @@ class Issuer(NamedTuple):
 class Tokens(AbstractTokenProvider):  # type: ignore[misc]
     def __init__(self, issuer: Issuer, client: str, secret: Callable[[], str | None], timeout: float) -> None:
         self._issuer, self._client, self._secret, self._timeout = issuer, client, secret, timeout
-        self._token, self._fresh_until = "", 0.0
+        self._token, self._fetched_at, self._fresh_until = "", 0.0, 0.0
         self._fetching = asyncio.Lock()
 
     def extensions(self) -> Mapping[str, str]:
@@ -39,13 +39,15 @@ class Tokens(AbstractTokenProvider):  # type: ignore[misc]
 
     async def token(self) -> str:
         async with self._fetching:
-            if (now := time.time()) >= self._fresh_until:
+            now = time.time()
+            # A clock that was set back must not keep a token fresh.
+            if not self._fetched_at <= now < self._fresh_until:
                 try:
                     self._token, seconds = await self._fetch()
                 except BusError as error:
                     # aiokafka's background tasks die of any other kind.
                     raise errors.KafkaError from error
-                self._fresh_until = now + seconds * _FRESH_SHARE
+                self._fetched_at, self._fresh_until = now, now + seconds * _FRESH_SHARE
             return self._token
 
     async def _fetch(self) -> tuple[str, float]:

@@ -24,6 +24,8 @@ _STATE: dict[str, list[object]] = {
     "min.cleanable.dirty.ratio": [0.3],
     "delete.retention.ms": [3_600_000],
 }
+# Kafka deletes by a record's date, so the dates of these are not left to sfcd's clock.
+_OUTPUT: dict[str, list[object]] = {"message.timestamp.type": ["LogAppendTime"]}
 _REFUSALS = (errors.PolicyViolationError, errors.InvalidConfigurationError, errors.InvalidRequestError)
 
 
@@ -36,7 +38,7 @@ async def ensure(brokers: Brokers, topics: Topics, wanted: Iterable[str], warn: 
     for name in wanted:
         if not await look_up(brokers, name):
             needs = _COMPACTED if name == topics.state else {}
-            wishes = {topics.events: _EVENTS, topics.state: _STATE}.get(name, {})
+            wishes = {topics.events: _EVENTS, topics.state: _STATE}.get(name, _OUTPUT)
             await _create(brokers, name, needs, wishes, warn)
 
 

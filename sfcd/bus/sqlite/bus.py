@@ -9,14 +9,14 @@ from pathlib import Path
 
 from sfcd.bus.interface import BusRefusal, Message, NoSuchTopic, Observer, Record, Sender, Term, Topics
 from sfcd.bus.sqlite.database import Database, lock_file, takes
+from sfcd.bus.sqlite.retention import Retention
 
 _PAGE_RECORDS = 5000
 _PAGE_BYTES = 8 << 20
 _LONGEST_NAP = 0.02
 
 
-def _append(db: sqlite3.Connection, topic: str, messages: Sequence[Message]) -> None:
-    now = time.time()
+def _append(db: sqlite3.Connection, topic: str, messages: Sequence[Message], now: float) -> None:
     rows = ((topic, now, key, value) for key, value in messages)
     db.executemany("INSERT INTO records (topic, time, key, value) VALUES (?, ?, ?, ?)", rows)
 
@@ -53,7 +53,7 @@ class SqliteBus:
         async with self._opened() as database:
 
             async def send(messages: Sequence[Message]) -> None:
-                await database.write(_append, self.topics.events, messages)
+                await database.write(_append, self.topics.events, messages, time.time())
                 self._sent_at = time.monotonic()
                 self._has_sent.set()
 
@@ -100,7 +100,8 @@ class SqliteBus:
 
 class _Term:
     def __init__(self, database: Database, topics: Topics, retention_seconds: float) -> None:
-        self._database, self._topics, self._retention = database, topics, retention_seconds
+        self._database, self._topics = database, topics
+        self._retention = Retention(topics.state, retention_seconds)
         self._next = self.lag = 0
         self._tidied_at = 0.0
 
@@ -108,6 +109,7 @@ class _Term:
         def read(db: sqlite3.Connection) -> dict[bytes, bytes]:
             query = "SELECT next FROM positions WHERE state = ? AND events = ?"
             (self._next,) = db.execute(query, (self._topics.state, self._topics.events)).fetchone() or (0,)
+            self._retention.load(db, self._topics.decisions)
             return dict(db.execute("SELECT key, value FROM state WHERE topic = ?", (self._topics.state,)))
 
         return await self._database.run(read)
@@ -129,9 +131,10 @@ class _Term:
         position = answered[-1].offset + 1 if answered else self._next
 
         def write(db: sqlite3.Connection) -> None:
+            self._retention.read_the_clock()
             for topic, messages in outbox.items():
                 if topic != state:
-                    _append(db, topic, messages)
+                    _append(db, topic, messages, self._retention.latest_time)
             changes = dict(outbox.get(state, ())).items()
             db.executemany("REPLACE INTO state VALUES (?, ?, ?)", ((state, k, v) for k, v in changes if v))
             db.executemany("DELETE FROM state WHERE topic = ? AND key = ?", ((state, k) for k, v in changes if not v))
@@ -143,20 +146,19 @@ class _Term:
     async def _tidy(self) -> None:
         """Measures the lag and drops old records. An event that is not yet answered stays, whatever its age."""
         events, decisions, advisories, dead_letters, _ = self._topics
-        cutoff = time.time() - self._retention
         limits = dict.fromkeys((decisions, advisories, dead_letters), 2**62) | {events: self._next}
-        oldest = "SELECT id, time FROM records WHERE topic = ? AND id < ? ORDER BY id LIMIT ?"
-        expired = f"SELECT id FROM ({oldest}) WHERE time < ?"
+        retention = self._retention
 
-        def look(db: sqlite3.Connection) -> list[str]:
+        def look(db: sqlite3.Connection) -> dict[str, int]:
             waiting = "SELECT count(*) FROM records WHERE topic = ? AND id >= ?"
             (self.lag,) = db.execute(waiting, (events, self._next)).fetchone()
-            return [topic for topic in limits if db.execute(expired, (topic, limits[topic], 1, cutoff)).fetchall()]
+            retention.read_the_clock()
+            return {topic: last for topic in limits if (last := retention.last_expired(db, topic, limits[topic]))}
 
-        def drop(db: sqlite3.Connection, topic: str) -> None:
-            db.execute(
-                f"DELETE FROM records WHERE id IN ({expired})", (topic, limits[topic], 10 * _PAGE_RECORDS, cutoff)
-            )
+        def drop(db: sqlite3.Connection, expired: dict[str, int]) -> None:
+            db.executemany("DELETE FROM records WHERE topic = ? AND id <= ?", expired.items())
+            retention.save(db)
 
-        for topic in await self._database.run(look):
-            await self._database.write(drop, topic)
+        expired = await self._database.run(look)
+        if expired or retention.needs_saving:
+            await self._database.write(drop, expired)

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import IO, Any, TypeVar
 
 from sfcd.bus.interface import BusError, BusRefusal
+from sfcd.oserrors import is_shortage
 
 T = TypeVar("T")
 
@@ -39,10 +40,7 @@ class Database:
         try:
             return await asyncio.wrap_future(self._thread.submit(lambda: work(self._connected(), *args)))
         except sqlite3.Error as error:
-            is_final = getattr(error, "sqlite_errorname", "").startswith(
-                ("SQLITE_NOTADB", "SQLITE_CORRUPT", "SQLITE_CANTOPEN", "SQLITE_READONLY")
-            )
-            raise (BusRefusal if is_final else BusError)(f"{self._path}: {error}") from error
+            raise (BusRefusal if self._is_final(error) else BusError)(f"{self._path}: {error}") from error
 
     async def write(self, work: Callable[..., None], *args: Any) -> None:
         """In one transaction."""
@@ -56,6 +54,13 @@ class Database:
     async def close(self) -> None:
         await asyncio.wrap_future(self._thread.submit(lambda: self._connection.close() if self._connection else None))
         self._thread.shutdown(wait=False)
+
+    def _is_final(self, error: sqlite3.Error) -> bool:
+        name = getattr(error, "sqlite_errorname", "")
+        if name.startswith(("SQLITE_CANTOPEN", "SQLITE_READONLY")):
+            # SQLite says the same when it is only short of file handles, or of room for a new file.
+            return not _may_write(self._path)
+        return name.startswith(("SQLITE_NOTADB", "SQLITE_CORRUPT"))
 
     def _connected(self) -> sqlite3.Connection:
         if self._connection is None:
@@ -80,6 +85,15 @@ class Database:
         if tables and version > FORMAT:
             raise BusRefusal(f"{self._path} has format {version}, and this sfcd reads up to format {FORMAT}; upgrade")
         return not tables
+
+
+def _may_write(path: Path) -> bool:
+    """Whether the permissions allow the database, and the files that SQLite keeps beside it. It opens nothing."""
+    path = path.resolve()
+    files = [path, Path(f"{path}-wal"), Path(f"{path}-shm")]
+    return os.access(path.parent, os.W_OK | os.X_OK) and all(
+        file.is_file() and os.access(file, os.R_OK | os.W_OK) for file in files if file.exists()
+    )
 
 
 def _use_the_log(db: sqlite3.Connection) -> None:
@@ -117,7 +131,7 @@ def lock_file(path: Path, suffix: str) -> IO[bytes]:
         path.parent.mkdir(parents=True, exist_ok=True)
         return os.fdopen(os.open(f"{path.resolve()}{suffix}.lock", os.O_RDONLY | os.O_CREAT, 0o666), "rb")
     except OSError as error:
-        raise BusRefusal(f"{path} cannot be locked: {error.strerror}") from None
+        raise (BusError if is_shortage(error) else BusRefusal)(f"{path} cannot be locked: {error.strerror}") from None
 
 
 def takes(lock: IO[bytes]) -> bool:
