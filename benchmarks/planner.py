@@ -13,7 +13,7 @@ from sfcd.model.outcome import MONEY_SCALE
 from sfcd.offline import solving
 from sfcd.planning.planners import PlanMethod
 from sfcd.planning.repair import RepairMethod, market_of
-from sfcd.planning.survival.cases import Survival, outages
+from sfcd.planning.survival.cases import ProtectedPlan, outages
 from sfcd.solve.backends.deadline import NEVER
 
 
@@ -102,7 +102,7 @@ def survival(inputs):
         scenario, settings = inputs.scenario(name), overridden(repair_time_limit=60)
         problem = replace(solving.problem_of(scenario), costed=False, market=market_of(scenario))
         plan = solving.repair(scenario, overridden(repair_time_limit=10)).placements
-        in_turn = Survival(problem, outages(problem.substrate), plan)
+        in_turn = ProtectedPlan(problem, outages(problem.substrate), plan)
         for server in in_turn.hit:
             in_turn.cover(server, in_turn.purchases(), NEVER, seed=0)
         advisory = solving.repair(scenario, settings, survive=True)

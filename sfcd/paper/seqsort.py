@@ -10,8 +10,11 @@ from sfcd.solve.problem import Outcome, Problem
 
 
 def seqsort(problem: Problem, deadline: Deadline) -> Outcome:
+    """Returns SeqSort's plan. It proves nothing."""
+
     def place(chain_class: ChainClass, ledger: Ledger, _: int) -> tuple[Placement | None, int]:
         outcome = ilp.solve_all(Problem(problem.substrate, {chain_class: 1}, ledger.free), deadline)
-        return next(iter(outcome.counts), None) if outcome else None, 1
+        placement = next(iter(outcome.counts), None) if outcome else None
+        return placement, 1
 
     return in_turn(problem, place, deadline)

@@ -1,7 +1,5 @@
 """Every planner, behind one call and chosen by name."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, field
 from enum import StrEnum
 
 from sfcd.model.outcome import LeftOut, Plan, Reason, Rejection
@@ -10,9 +8,9 @@ from sfcd.paper.seqsort import seqsort
 from sfcd.solve.backends.deadline import Deadline
 from sfcd.solve.backends.linear import has_time_to_load
 from sfcd.solve.backends.worker import Worker, WorkerOverran
-from sfcd.solve.demand.greedy import survey
 from sfcd.solve.demand.left_out import left_out
-from sfcd.solve.demand.optimise import fewest_left_out, optimise
+from sfcd.solve.demand.planner import fewest_left_out, optimise
+from sfcd.solve.demand.presolve import presolve
 from sfcd.solve.demand.sequential import seqbiased
 from sfcd.solve.exact import ilp
 from sfcd.solve.limits import PLAN
@@ -27,61 +25,73 @@ class PlanMethod(StrEnum):
     GWO = "gwo"
 
 
-@dataclass(frozen=True)
-class _Job:
-    problem: Problem
-    deadline: Deadline
-    seed: int = 0
-    start: Counts = field(default_factory=dict)
-
-
-def _literal(job: _Job) -> Outcome:
-    """In a process of its own: on a large model, a solver's presolve can run far past its time limit."""
-    seconds = job.deadline.remaining
-    with Worker() as worker:
-        try:
-            return worker.call(seconds + 0.1, ilp.solve, job.problem, job.deadline.share(0.9), "sat")
-        except WorkerOverran:
-            return Outcome({})
-
-
-_PLANNERS: dict[PlanMethod, Callable[[_Job], Outcome]] = {
-    PlanMethod.COLUMNS: lambda job: optimise(job.problem, job.start, job.deadline, PLAN.gap, job.seed),
-    PlanMethod.ILP: _literal,
-    PlanMethod.SEQSORT: lambda job: seqsort(job.problem, job.deadline),
-    PlanMethod.SEQBIASED: lambda job: seqbiased(job.problem, job.deadline),
-    PlanMethod.GWO: lambda job: gwo(job.problem, job.deadline, job.seed),
-}
-#: For the methods that have variables for every single chain.
+#: How many variables a method needs, for those that have some for every single chain.
 _VARIABLES = {PlanMethod.ILP: ilp.variables, PlanMethod.GWO: pack_size}
 
 
 def plan(problem: Problem, method: PlanMethod, deadline: Deadline, seed: int = 0, start: Counts | None = None) -> Plan:
-    """`start` is any earlier plan. The column planner keeps what still holds of it, unless it finds better."""
-    if (size := _VARIABLES[method](problem) if method in _VARIABLES else 0) > ilp.MOST_VARIABLES:
-        detail = f"{method} would need {size:,} variables, over the limit of {ilp.MOST_VARIABLES:,}; use columns"
-        rejection = Rejection(Reason.SEARCH_LIMIT, detail)
-        return Plan(method, {}, tuple(LeftOut(c, count, rejection) for c, count in problem.wanted.items()))
-    job = _Job(problem, solving_time(problem, deadline), seed, problem.salvaged(start or {}))
-    outcome = _PLANNERS[method](job)
+    """Returns a verified plan, with a reason for each chain that it leaves out.
+
+    `start` is any earlier plan. The method `columns` keeps what still holds of it, unless it finds better.
+    """
+    if refusal := _too_large(problem, method):
+        unplaced = (LeftOut(chain_class, count, refusal) for chain_class, count in problem.wanted.items())
+        return Plan(method, {}, tuple(unplaced))
+    solving = solving_time(problem, deadline)
+    outcome = _solve(problem, method, solving, seed, start or {})
     counts = problem.salvaged(outcome.counts)
     if counts != outcome.counts:
         raise AssertionError(f"the {method} planner made a plan that fails verification")
     if method is not PlanMethod.COLUMNS and not outcome.is_fullest:
-        outcome = outcome._replace(is_fullest=_is_fullest(problem, counts, job.deadline.share(1, PLAN.proof_seconds)))
-    unplaced = left_out(problem, outcome, deadline.moved(PLAN.grace_seconds))
-    return Plan(method, counts, unplaced, outcome.bound, outcome.is_fullest or not unplaced, deadline.elapsed)
+        outcome = outcome._replace(is_fullest=_is_fullest(problem, counts, solving.share(1, PLAN.proof_seconds)))
+    explained = left_out(problem, outcome, deadline.moved(PLAN.grace_seconds))
+    return Plan(method, counts, explained, outcome.bound, outcome.is_fullest or not explained, deadline.elapsed)
 
 
 def solving_time(problem: Problem, deadline: Deadline) -> Deadline:
-    """What is left once time is set aside to verify the result and to explain it."""
-    return deadline.moved(-min(PLAN.verify_seconds_per_class * len(problem.wanted), deadline.remaining / 2)).share(0.96)
+    """Returns the deadline for solving, once time is set aside to verify the result and to explain it."""
+    verifying = min(PLAN.verify_seconds_per_class * len(problem.wanted), deadline.remaining / 2)
+    return deadline.moved(-verifying).share(PLAN.solving_time_share)
+
+
+def _too_large(problem: Problem, method: PlanMethod) -> Rejection | None:
+    size = _VARIABLES[method](problem) if method in _VARIABLES else 0
+    if size <= ilp.MOST_VARIABLES:
+        return None
+    detail = f"{method} would need {size:,} variables, over the limit of {ilp.MOST_VARIABLES:,}; use columns"
+    return Rejection(Reason.SEARCH_LIMIT, detail)
+
+
+def _solve(problem: Problem, method: PlanMethod, deadline: Deadline, seed: int, start: Counts) -> Outcome:
+    match method:
+        case PlanMethod.COLUMNS:
+            return optimise(problem, problem.salvaged(start), deadline, PLAN.gap, seed)
+        case PlanMethod.ILP:
+            return _literal_ilp(problem, deadline)
+        case PlanMethod.SEQSORT:
+            return seqsort(problem, deadline)
+        case PlanMethod.SEQBIASED:
+            return seqbiased(problem, deadline)
+        case PlanMethod.GWO:
+            return gwo(problem, deadline, seed)
+
+
+def _literal_ilp(problem: Problem, deadline: Deadline) -> Outcome:
+    """Solves in a process of its own, since on a large model a solver's presolve can run far past its time limit."""
+    seconds = deadline.remaining + PLAN.grace_seconds
+    with Worker() as worker:
+        try:
+            return worker.call(seconds, ilp.solve, problem, deadline.share(PLAN.ilp_time_share), "sat")
+        except WorkerOverran:
+            return Outcome({})
 
 
 def _is_fullest(problem: Problem, counts: Counts, deadline: Deadline) -> bool:
-    """A quick proof that no more fit, for the methods that bring none."""
+    """Returns whether a quick look proves that no more chains fit. It is for the methods that bring no proof."""
     if not problem.left_out(counts):
         return True
-    alone = survey(problem, deadline)
-    left = alone.problem.left_out(counts).total()
-    return not left or (has_time_to_load(deadline) and fewest_left_out(alone, counts, deadline, left) >= left)
+    presolved = presolve(problem, deadline)
+    missing = presolved.problem.left_out(counts).total()
+    if not missing:
+        return True
+    return has_time_to_load(deadline) and fewest_left_out(presolved, counts, deadline, enough=missing) >= missing

@@ -7,18 +7,15 @@ from enum import StrEnum
 from sfcd.model.outcome import Addition, Advisory
 from sfcd.model.scenario import Scenario
 from sfcd.paper import iis
-from sfcd.paper.feasibility import members
+from sfcd.paper.feasibility import RowSet, members
 from sfcd.planning.planners import solving_time
 from sfcd.solve.backends.deadline import Deadline
 from sfcd.solve.chain.pricing import Pricing
+from sfcd.solve.demand.greedy import filled
 from sfcd.solve.demand.left_out import left_out
-from sfcd.solve.demand.optimise import optimise
-from sfcd.solve.demand.rounding import filled
-from sfcd.solve.limits import PLAN
+from sfcd.solve.demand.planner import optimise
+from sfcd.solve.limits import PLAN, REPAIR
 from sfcd.solve.problem import Counts, Offer, Outcome, Problem, by_class
-
-#: However short the time limit, there is this long to find some place for every chain.
-_SECONDS_FOR_ANY_REPAIR = 1.0
 
 
 class RepairMethod(StrEnum):
@@ -29,14 +26,17 @@ class RepairMethod(StrEnum):
 
 @dataclass(frozen=True)
 class Options:
+    """The method of a repair, and its parameters."""
+
     method: RepairMethod = RepairMethod.ELASTIC
     seed: int = 0
-    #: ShuffleFilter's i and j.
+    #: The paper's i and j, for ShuffleFilter.
     processes: int = 8
     shuffles: int = 8
 
 
 def market_of(scenario: Scenario) -> dict[int, Offer]:
+    """Returns the rows that the scenario allows to be enlarged, each with its terms."""
     network = scenario.network
     return {
         row: Offer(scenario.price(resource), scenario.steps.get(resource, 1))
@@ -53,47 +53,30 @@ def repair(
     start: Counts | None = None,
     debts: Mapping[int, int] | None = None,
 ) -> Advisory:
-    """What to buy so that as much of the demand fits as ever can. However short the time, what it places fits.
+    """Returns what to buy so that as much of the demand fits as ever can. However short the time, what it places fits.
 
-    `debts` says by how much rows are overdrawn already. A row that takes more must first be made whole.
+    `debts` says by how much rows are overdrawn already. A purchase on such a row must cover that too.
     """
-    problem = replace(given, costed=False, market=market)
     solving = solving_time(given, deadline)
-    fitting: Counts = given.salvaged(start or {})
-    if given.left_out(fitting):
-        fitting = optimise(given, fitting, solving.share(0.7), PLAN.gap, options.seed, all_or_nothing=True).counts
-    if not given.left_out(fitting):
-        return Advisory(options.method, (), fitting, bound=0, seconds=deadline.elapsed)
+    counts = _without_buying(given, start or {}, solving.share(REPAIR.no_purchase_time_share), options.seed)
+    if not given.left_out(counts):
+        return Advisory(options.method, (), counts, bound=0, seconds=deadline.elapsed)
 
-    late = solving.moved(max(PLAN.grace_seconds, _SECONDS_FOR_ANY_REPAIR - deadline.elapsed - solving.remaining))
-    solution = filled(problem, filled(problem, fitting, solving.share(0.5)), late, Pricing(problem.substrate))
-    choosing = solving.share(0.93)
-    conflicts: list[int] = []
-    if options.method is RepairMethod.ELASTIC:
-        outcome = optimise(problem, solution, choosing, seed=options.seed)
-    else:
-        outcome = Outcome(solution, is_fullest=True)
-        if problem.left_out(solution):
-            outcome = optimise(problem.counting(), solution, choosing.share(0.3), seed=options.seed)
-        repairable = replace(problem, wanted=by_class(outcome.counts))
-        if options.method is RepairMethod.COST_BASED:
-            counts, conflicts = iis.cost_based(repairable, outcome.counts, choosing, options.seed)
-        else:
-            spread = options.seed, options.processes, options.shuffles
-            counts, conflicts = iis.shuffle_filter(repairable, outcome.counts, choosing, *spread)
-        outcome = Outcome(counts, None, outcome.is_fullest)
-
-    counts = _at_least_cost(problem, outcome.counts, solving.share(1, at_most=3))
+    problem = replace(given, costed=False, market=market)
+    time_limit = deadline.elapsed + solving.remaining
+    overtime = solving.moved(max(PLAN.grace_seconds, REPAIR.least_seconds - time_limit))
+    counts = _any_repair(problem, counts, solving, overtime)
+    outcome, conflicts = _cheapest_repair(problem, counts, options, solving.share(REPAIR.method_time_share))
+    counts = _at_least_cost(problem, outcome.counts, solving.share(1, REPAIR.placing_seconds))
     if counts != problem.salvaged(counts):
         raise AssertionError(f"the {options.method} repair made placements that fail verification")
-    rows, debts = problem.substrate.network.rows, debts or {}
-    load, bought = problem.load(counts), problem.purchases(counts)
-    bought |= {row: market[row].amount(load[row] + debt) for row, debt in debts.items() if row in bought}
+
+    rows = problem.substrate.network.rows
     return Advisory(
         options.method,
-        additions_of(problem, bought),
+        additions_of(problem, _purchases(problem, counts, debts or {})),
         counts,
-        left_out(problem, outcome._replace(counts=counts), late.moved(PLAN.grace_seconds)),
+        left_out(problem, outcome._replace(counts=counts), overtime.moved(PLAN.grace_seconds)),
         outcome.bound,
         outcome.is_fullest,
         tuple(tuple(rows[row] for row in members(conflict)) for conflict in conflicts),
@@ -102,14 +85,57 @@ def repair(
 
 
 def additions_of(problem: Problem, bought: Mapping[int, int]) -> tuple[Addition, ...]:
+    """Returns purchases as an advisory lists them: in the order of their rows, each with its price."""
     rows, market = problem.substrate.network.rows, problem.market
-    return tuple(Addition(rows[row], more, more * market[row].price) for row, more in sorted(bought.items()))
+    return tuple(Addition(rows[row], amount, amount * market[row].price) for row, amount in sorted(bought.items()))
+
+
+def _without_buying(given: Problem, start: Counts, deadline: Deadline, seed: int) -> Counts:
+    """Returns a plan of the whole demand if one is found, and otherwise of a part of it."""
+    counts = given.salvaged(start)
+    if not given.left_out(counts):
+        return counts
+    return optimise(given, counts, deadline, PLAN.gap, seed, all_or_nothing=True).counts
+
+
+def _any_repair(problem: Problem, counts: Counts, deadline: Deadline, overtime: Deadline) -> Counts:
+    """Places the other chains where they lack least. If time runs short, the rest go wherever is cheapest."""
+    counts = filled(problem, counts, deadline.share(REPAIR.greedy_time_share))
+    return filled(problem, counts, overtime, Pricing(problem.substrate))
+
+
+def _cheapest_repair(
+    problem: Problem, start: Counts, options: Options, deadline: Deadline
+) -> tuple[Outcome, list[RowSet]]:
+    """Returns the chosen method's solution, and the irreducible infeasible sets that it found."""
+    if options.method is RepairMethod.ELASTIC:
+        return optimise(problem, start, deadline, seed=options.seed), []
+    # The other methods take for granted that every chain fits once enough is bought, so they get only those that do.
+    fullest = Outcome(start, is_fullest=True)
+    if problem.left_out(start):
+        fullest = optimise(problem.counting(), start, deadline.share(REPAIR.counting_time_share), seed=options.seed)
+    repairable = replace(problem, wanted=by_class(fullest.counts))
+    if options.method is RepairMethod.COST_BASED:
+        found = iis.cost_based(repairable, fullest.counts, deadline, options.seed)
+    else:
+        found = iis.shuffle_filter(
+            repairable, fullest.counts, deadline, options.seed, options.processes, options.shuffles
+        )
+    return Outcome(found.counts, None, fullest.is_fullest), found.conflicts
 
 
 def _at_least_cost(problem: Problem, counts: Counts, deadline: Deadline) -> Counts:
-    """The same chains, placed cheaply in the capacity that was bought for them."""
+    """Returns the same chains, placed cheaply in the capacity that was bought for them."""
     if deadline.passed:
         return counts
     bought = problem.purchases(counts)
     free = [amount + bought.get(row, 0) for row, amount in enumerate(problem.free)]
-    return optimise(Problem(problem.substrate, by_class(counts), free), counts, deadline, 0.01).counts
+    return optimise(Problem(problem.substrate, by_class(counts), free), counts, deadline, REPAIR.placing_gap).counts
+
+
+def _purchases(problem: Problem, counts: Counts, debts: Mapping[int, int]) -> dict[int, int]:
+    """Returns by row what to buy. An overdrawn row has nothing free, so its purchase covers its load and its debt."""
+    load, bought = problem.load(counts), problem.purchases(counts)
+    for row in bought.keys() & debts.keys():
+        bought[row] = problem.market[row].amount(load[row] + debts[row])
+    return bought

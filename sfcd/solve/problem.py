@@ -1,7 +1,7 @@
 """The class model: how many chains of each class use each whole placement.
 
-Plans and repairs are both this problem. A plan pays for its placements. A repair pays for the
-capacity that it buys.
+Plans and repairs are both this problem. A plan pays for its placements, and a repair for the capacity that it buys.
+What a solution pays is its value.
 """
 
 import math
@@ -18,30 +18,34 @@ from sfcd.model.units import UNLIMITED
 from sfcd.solve.chain.residual import Residual
 from sfcd.solve.chain.substrate import Substrate
 
+#: By placement, how many chains use it.
 Counts: TypeAlias = Mapping[Placement, int]
 
 
 class Offer(NamedTuple):
-    """The terms on which a row can be enlarged."""
+    """The terms on which a row's capacity can be enlarged."""
 
-    #: For each thousandth.
+    #: The price of each thousandth.
     price: int
-    #: It is sold in multiples of this.
+    #: Capacity is sold in multiples of this.
     step: int = 1
 
-    def amount(self, short: int) -> int:
-        return -(-short // self.step) * self.step
+    def amount(self, shortfall: int) -> int:
+        """Returns the least that can be bought to cover a shortfall."""
+        return -(-shortfall // self.step) * self.step
 
 
 class Score(NamedTuple):
-    """Lower is better, and a chain placed beats any saving."""
+    """How good a solution is. Lower is better, and a chain placed beats any saving."""
 
-    #: Chains left out beyond the allowance.
+    #: How many chains are left out beyond the allowance.
     excess: int
     value: int
 
 
 class Outcome(NamedTuple):
+    """The placements that a solver found, and what it proved about them."""
+
     counts: Counts
     #: No solution that places as many chains is worth less.
     bound: int | None = None
@@ -52,6 +56,7 @@ class Outcome(NamedTuple):
 
 
 def by_class(counts: Counts) -> Counter[ChainClass]:
+    """Returns how many chains of each class are placed."""
     classes: Counter[ChainClass] = Counter()
     for placement, count in counts.items():
         classes[placement.chain_class] += count
@@ -59,31 +64,43 @@ def by_class(counts: Counts) -> Counter[ChainClass]:
 
 
 def whole_bound(bound: float, grain: int) -> int:
-    """Rounded up to a value that a solution could have, with a margin for floating point."""
+    """Returns the bound rounded up to a multiple of `grain`, unless it is over one by only floating point's error."""
     grains = max(bound, 0.0) / grain
-    return math.ceil(grains - min(0.5, 1e-4 + 1e-9 * grains)) * grain
+    error = min(0.5, 1e-4 + 1e-9 * grains)
+    return math.ceil(grains - error) * grain
 
 
 @dataclass(frozen=True)
 class Problem:
+    """Chains to place, the capacity that is free for them, and what a solution pays for."""
+
     substrate: Substrate
+    #: By class, how many chains to place.
     wanted: Mapping[ChainClass, int]
-    #: By row, never negative. A row that is UNLIMITED is no constraint.
+    #: The capacity by row, never negative. A row that is UNLIMITED is no constraint.
     free: Sequence[int]
     #: Whether placements cost what eq. 1 says, or nothing.
     costed: bool = True
+    #: The rows of which more can be bought.
     market: Mapping[int, Offer] = field(default_factory=dict)
     #: How many chains may stay out at no charge.
     allowance: int = 0
+    #: A cache, which problems that are derived from this one share.
     _usages: dict[Placement, Usage] = field(default_factory=dict, repr=False)
 
     @cached_property
+    def chains(self) -> int:
+        """How many chains are wanted in all."""
+        return sum(self.wanted.values())
+
+    @cached_property
     def limits(self) -> list[int]:
-        """What can be had of each row at any price."""
+        """By row, what can be had at any price."""
         return [UNLIMITED if row in self.market else free for row, free in enumerate(self.free)]
 
     @cached_property
     def residual(self) -> Residual:
+        """The limits, in the form that a search reads."""
         return Residual(self.limits, len(self.substrate.network.links))
 
     @cached_property
@@ -92,12 +109,12 @@ class Problem:
         network = self.substrate.network
         parts = network.costs() if self.costed else []
         for row, offer in self.market.items():
-            if network.rows[row].resource in self.grains:
+            if network.rows[row].resource in self._load_grains:
                 parts.append(offer.price * self.purchase_grain(row))
         return math.gcd(*parts) or 1
 
     @cached_property
-    def grains(self) -> dict[str, int]:
+    def _load_grains(self) -> dict[str, int]:
         """By resource, what every load on it is a multiple of."""
         grains: dict[str, int] = {}
         for chain in {chain_class.chain for chain_class in self.wanted}:
@@ -106,17 +123,24 @@ class Problem:
         return grains
 
     def purchase_grain(self, row: int) -> int:
-        """What every useful purchase on the row is a multiple of."""
+        """Returns what every useful purchase on the row is a multiple of."""
         step = self.market[row].step
-        loads = self.grains.get(self.substrate.network.rows[row].resource, 0)
-        return step if step > 1 else math.gcd(loads, self.free[row]) or 1
+        if step > 1:
+            return step
+        load_grain = self._load_grains.get(self.substrate.network.rows[row].resource, 0)
+        return math.gcd(load_grain, self.free[row]) or 1
 
     @property
     def is_a_count(self) -> bool:
-        """Whether nothing has a price, so that only the number left out matters."""
+        """Whether nothing has a price, so that only the number of chains left out matters."""
         return not self.costed and not self.market
 
+    def cost(self, placement: Placement) -> int:
+        """Returns what one chain adds to the value, apart from any purchase."""
+        return placement.cost if self.costed else 0
+
     def usage(self, placement: Placement) -> Usage:
+        """Returns what one chain takes of the rows that have a limit."""
         usage = self._usages.get(placement)
         if usage is None:
             taken = placement.usage(self.substrate.network)
@@ -124,11 +148,14 @@ class Problem:
         return usage
 
     def admits(self, placement: Placement) -> bool:
-        """Whether one such chain is wanted and could fit."""
+        """Returns whether one such chain is wanted and could fit."""
+        if placement.chain_class not in self.wanted:
+            return False
         limits = self.limits
-        return placement.chain_class in self.wanted and all(limits[row] >= a for row, a in self.usage(placement))
+        return all(limits[row] >= amount for row, amount in self.usage(placement))
 
     def load(self, counts: Counts) -> Counter[int]:
+        """Returns by row what these chains take."""
         load: Counter[int] = Counter()
         for placement, count in counts.items():
             for row, amount in self.usage(placement):
@@ -136,43 +163,55 @@ class Problem:
         return load
 
     def purchases(self, counts: Counts) -> dict[int, int]:
-        """What must be bought, by row."""
-        short = {row: load - self.free[row] for row, load in self.load(counts).items() if load > self.free[row]}
-        return {row: self.market[row].amount(amount) for row, amount in short.items()}
+        """Returns by row what must be bought for these chains."""
+        shortfalls = {row: load - self.free[row] for row, load in self.load(counts).items()}
+        return {row: self.market[row].amount(shortfall) for row, shortfall in shortfalls.items() if shortfall > 0}
+
+    def price(self, purchases: Mapping[int, int]) -> int:
+        """Returns what these amounts, by row, cost on the market."""
+        return sum(self.market[row].price * amount for row, amount in purchases.items())
 
     def left_out(self, counts: Counts) -> Counter[ChainClass]:
+        """Returns by class how many of the wanted chains are not placed."""
         return Counter(self.wanted) - by_class(counts)
 
     def score(self, counts: Counts) -> Score:
-        value = sum(placement.cost * count for placement, count in counts.items()) * self.costed
+        """Returns how good a solution is."""
+        value = sum(placement.cost * count for placement, count in counts.items()) if self.costed else 0
         if self.market:
-            value += sum(self.market[row].price * amount for row, amount in self.purchases(counts).items())
-        return Score(max(0, sum(self.wanted.values()) - sum(counts.values()) - self.allowance), value)
+            value += self.price(self.purchases(counts))
+        left_out = self.chains - sum(counts.values())
+        return Score(max(0, left_out - self.allowance), value)
 
     def fitting(self, offered: Iterable[tuple[Placement, int]]) -> Counter[Placement]:
-        """As many of these as are wanted and fit, in the order given. It is exact where a solver's floats are not."""
-        ledger, left = Ledger(self.limits), dict(self.wanted)
+        """Returns as many of these as are wanted and fit, in the order given. Unlike a solver's floats, it is exact."""
+        ledger, waiting = Ledger(self.limits), dict(self.wanted)
         taken: Counter[Placement] = Counter()
         for placement, count in offered:
-            count = min(count, left.get(placement.chain_class, 0))
-            if count > 0 and (count := min(count, ledger.room_for(self.usage(placement)))):
-                ledger.take(self.usage(placement), count)
-                left[placement.chain_class] -= count
+            count = min(count, waiting.get(placement.chain_class, 0))
+            if count <= 0:
+                continue
+            usage = self.usage(placement)
+            count = min(count, ledger.room_for(usage))
+            if count:
+                ledger.take(usage, count)
+                waiting[placement.chain_class] -= count
                 taken[placement] += count
         return taken
 
     def salvaged(self, counts: Counts) -> Counter[Placement]:
-        """What still holds here of placements that were made elsewhere."""
+        """Returns those of the placements that are wanted, keep every rule and fit here, wherever they were made."""
+        network = self.substrate.network
         wanted = ((placement, count) for placement, count in counts.items() if placement.chain_class in self.wanted)
-        checked = ((reverified(self.substrate.network, placement), count) for placement, count in wanted)
+        checked = ((reverified(network, placement), count) for placement, count in wanted)
         return self.fitting((placement, count) for placement, count in checked if placement)
 
     def counting(self) -> "Problem":
-        """The question of how many chains fit, whatever is spent."""
+        """Returns the problem of how many chains fit, whatever is spent."""
         return Problem(self.substrate, self.wanted, self.limits, costed=False)
 
     def after(self, counts: Counts) -> "Problem":
-        """What remains to be decided once these stand, and what they need is bought."""
+        """Returns what remains to be decided once these chains stand, and what they need is bought."""
         free = list(self.free)
         for row, amount in self.purchases(counts).items():
             free[row] += amount

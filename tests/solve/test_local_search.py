@@ -13,8 +13,8 @@ from sfcd.offline.solving import problem_of
 from sfcd.solve.backends.deadline import NEVER
 from sfcd.solve.chain.request import Request
 from sfcd.solve.demand.eviction import squeezed_in
+from sfcd.solve.demand.greedy import filled
 from sfcd.solve.demand.packing import packed
-from sfcd.solve.demand.rounding import filled
 from sfcd.solve.demand.sequential import seqbiased
 from sfcd.solve.online import Corrector
 from tests.support.examples import examples

@@ -11,8 +11,8 @@ from sfcd import api
 from sfcd.offline.solving import problem_of
 from sfcd.planning.repair import market_of
 from sfcd.solve.backends.deadline import NEVER
-from sfcd.solve.demand.matrix.core import route
 from sfcd.solve.demand.matrix.flows import is_a_matrix
+from sfcd.solve.demand.matrix.planner import route_matrix
 from sfcd.solve.exact import ilp
 from tests.support.audit import audit_plan
 from tests.support.examples import examples
@@ -45,7 +45,7 @@ def test_its_plans_hold_and_its_proofs_are_true(seed, is_a_repair):
     if is_a_repair:
         problem = replace(problem, costed=False, market=market_of(scenario))
     assert is_a_matrix(problem)
-    best, outcome = problem.score(ilp.solve(problem, NEVER).counts), route(problem, {}, NEVER, 0, seed)
+    best, outcome = problem.score(ilp.solve(problem, NEVER).counts), route_matrix(problem, {}, NEVER, 0, seed)
     score = problem.score(outcome.counts)
     assert problem.salvaged(outcome.counts) == outcome.counts
     assert outcome.fewest_left_out <= best.excess <= score.excess

@@ -1,4 +1,4 @@
-"""A plan with a case for each server's failure: new places for just the chains that it hits."""
+"""A plan with a case for each server's failure: new places for just the chains that the failure hits."""
 
 from collections import Counter
 from collections.abc import Callable, Mapping
@@ -6,54 +6,64 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 from typing import NamedTuple
 
+from sfcd.model.network import Network
 from sfcd.model.placement import Placement
 from sfcd.solve.backends.deadline import Deadline
 from sfcd.solve.chain.substrate import Substrate
-from sfcd.solve.demand.optimise import optimise
-from sfcd.solve.demand.rounding import filled
+from sfcd.solve.demand.greedy import filled
+from sfcd.solve.demand.planner import optimise
+from sfcd.solve.limits import SURVIVAL
 from sfcd.solve.problem import Counts, Outcome, Problem, Score, by_class
-
-#: Networks with a server down are remembered up to this many nodes in all.
-_NODES_KEPT = 25_000
-_SECONDS_A_CASE = 0.6
 
 
 def outages(substrate: Substrate) -> Callable[[str], Substrate]:
-    """The substrate with one server down."""
+    """Returns a function that gives the substrate with one server down, and remembers the latest."""
     network = substrate.network
 
-    @lru_cache(maxsize=1 + _NODES_KEPT // (len(network.nodes) or 1))
+    @lru_cache(maxsize=1 + SURVIVAL.nodes_kept // (len(network.nodes) or 1))
     def without(server: str) -> Substrate:
         return Substrate(network.with_down({*network.down, server}))
 
     return without
 
 
+def servers_under(network: Network, placement: Placement) -> list[str]:
+    """Returns the servers that the placement runs on or is routed through, sorted."""
+    nodes = (element for element in placement.elements() if isinstance(element, str))
+    return sorted(node for node in nodes if node in network.server_index)
+
+
 class Case(NamedTuple):
+    """What is done when one server fails."""
+
+    #: The new places of the chains that are hit.
     outcome: Outcome
+    #: How many of them have none.
     lost: int
-    #: What must be bought for it, by row.
+    #: By row, what must be bought for the network to hold all the chains then.
     needs: Mapping[int, int]
 
 
 @dataclass
-class Survival:
-    """Purchases are shared: each row needs the most that the plan or any one case does."""
+class ProtectedPlan:
+    """A plan and its cases. They share purchases, so each row needs the most that the plan or any one case does."""
 
-    #: With its market.
+    #: It has a market.
     problem: Problem
+    #: Returns the substrate with one server down.
     without: Callable[[str], Substrate]
     plan: Counts
+    #: By server. One that has no case yet loses every chain that it hits.
     cases: dict[str, Case] = field(default_factory=dict)
 
     @cached_property
     def hit(self) -> dict[str, Counter[Placement]]:
-        """By server, those that hit most chains first."""
-        hit = {server.id: Counter[Placement]() for server in self.problem.substrate.network.servers}
+        """By server, the chains that its failure hits. The servers that hit most come first."""
+        network = self.problem.substrate.network
+        hit = {server.id: Counter[Placement]() for server in network.servers}
         for placement, count in self.plan.items():
-            for element in placement.elements():
-                if isinstance(element, str) and element in hit:
-                    hit[element][placement] = count
+            for server in servers_under(network, placement):
+                hit[server][placement] = count
         return dict(sorted(hit.items(), key=lambda entry: -entry[1].total()))
 
     @cached_property
@@ -61,6 +71,7 @@ class Survival:
         return self.problem.load(self.plan)
 
     def purchases(self, but: str | None = None) -> Counter[int]:
+        """Returns by row what must be bought for the plan and its cases, leaving out the case of the server `but`."""
         bought = Counter(self.problem.purchases(self.plan))
         for server, case in self.cases.items():
             if server != but:
@@ -69,12 +80,14 @@ class Survival:
 
     @property
     def score(self) -> Score:
-        """Its excess is the chains lost, summed over the cases."""
-        lost = sum(self.cases[s].lost if s in self.cases else hit.total() for s, hit in self.hit.items())
-        return Score(lost, sum(self.problem.market[row].price * amount for row, amount in self.purchases().items()))
+        """The chains that are lost, summed over the cases, and the price of the purchases."""
+        lost = 0
+        for server, chains in self.hit.items():
+            lost += self.cases[server].lost if server in self.cases else chains.total()
+        return Score(lost, self.problem.price(self.purchases()))
 
-    def aftermath(self, server: str, bought: Mapping[int, int]) -> Problem:
-        """The chains that the failure hits, and the room beside all others."""
+    def after_failure(self, server: str, bought: Mapping[int, int]) -> Problem:
+        """Returns the problem of placing the chains that the failure hits beside all others, once `bought` is added."""
         problem, hit = self.problem, self.hit[server]
         free = [amount + bought.get(row, 0) - self._load[row] for row, amount in enumerate(problem.free)]
         for row, amount in problem.load(hit).items():
@@ -86,18 +99,24 @@ class Survival:
         if not self.hit[server]:
             self.cases[server] = Case(Outcome({}, is_fullest=True), 0, {})
             return
-        part = self.aftermath(server, bought)
-        unaided = replace(part, market={})
+        problem = self.after_failure(server, bought)
         known = self.cases[server].outcome.counts if server in self.cases else {}
-        counts: Counts = filled(unaided, unaided.fitting(known.items()), deadline)
-        if seed is not None and part.left_out(counts):
-            counts = optimise(
-                unaided, counts, deadline.share(0.4, _SECONDS_A_CASE), 0, seed, all_or_nothing=True
-            ).counts
-        outcome = Outcome(min(filled(part, counts, deadline), known, key=part.score))
-        if seed is not None and any(part.score(outcome.counts)):
-            outcome = optimise(part, outcome.counts, deadline.share(1, _SECONDS_A_CASE), seed=seed)
-        if part.salvaged(outcome.counts) != outcome.counts:
+        outcome = _solve_case(problem, known, deadline, seed)
+        if problem.salvaged(outcome.counts) != outcome.counts:
             raise AssertionError(f"the case for {server} fails verification")
-        needs = self.problem.purchases(Counter(self.plan) - self.hit[server] + Counter(outcome.counts))
-        self.cases[server] = Case(outcome, part.left_out(outcome.counts).total(), needs)
+        running = Counter(self.plan) - self.hit[server] + Counter(outcome.counts)
+        lost = problem.left_out(outcome.counts).total()
+        self.cases[server] = Case(outcome, lost, self.problem.purchases(running))
+
+
+def _solve_case(problem: Problem, known: Counts, deadline: Deadline, seed: int | None) -> Outcome:
+    """Places what it can with no purchase, and then the rest. The result is no worse than `known`."""
+    buying_nothing = replace(problem, market={})
+    counts: Counts = filled(buying_nothing, buying_nothing.fitting(known.items()), deadline)
+    if seed is not None and problem.left_out(counts):
+        trying = deadline.share(SURVIVAL.no_purchase_time_share, SURVIVAL.case_seconds)
+        counts = optimise(buying_nothing, counts, trying, seed=seed, all_or_nothing=True).counts
+    counts = min(filled(problem, counts, deadline), known, key=problem.score)
+    if seed is None or problem.score(counts) == Score(0, 0):
+        return Outcome(counts)
+    return optimise(problem, counts, deadline.share(1, SURVIVAL.case_seconds), seed=seed)

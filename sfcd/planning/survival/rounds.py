@@ -1,4 +1,4 @@
-"""Tries one plan after another, makes every case for each, and keeps the cheapest to protect."""
+"""Tries one plan after another, makes every failure case for each, and keeps the plan that is cheapest to protect."""
 
 import itertools
 from collections import Counter
@@ -8,85 +8,99 @@ from dataclasses import replace
 from sfcd.model.outcome import Advisory, Contingency
 from sfcd.planning.planners import solving_time
 from sfcd.planning.repair import Options, RepairMethod, additions_of, repair
-from sfcd.planning.survival.cases import Survival, outages
-from sfcd.planning.survival.joint import Joint
+from sfcd.planning.survival.cases import ProtectedPlan, outages
+from sfcd.planning.survival.relaxation import SurvivalRelaxation
 from sfcd.solve.backends.deadline import Deadline
 from sfcd.solve.backends.linear import has_time_to_load
-from sfcd.solve.demand.left_out import left_out, unreached
-from sfcd.solve.limits import PLAN
-from sfcd.solve.problem import Counts, Offer, Problem, by_class
-
-#: The room to spare that each round asks for, in functions. Each gives another plan.
-_MARGINS = (1, 2, 0.5, 1.5, 0, 3, 0.75, 0.25)
-_FIRST_PRICING_ROUNDS, _LATER_PRICING_ROUNDS = 30, 2
+from sfcd.solve.demand.left_out import left_out, out_of_time
+from sfcd.solve.limits import PLAN, SURVIVAL
+from sfcd.solve.problem import Counts, Offer, Problem, Score, by_class
 
 
 def survive(given: Problem, market: Mapping[int, Offer], seed: int, deadline: Deadline, start: Counts) -> Advisory:
-    """What to buy so that the demand fits, and still does when any one server fails and only the chains hit move."""
+    """Returns what to buy so that the demand fits, even when any one server fails and only its chains move."""
     solving = solving_time(given, deadline)
-    first = repair(given, market, options := Options(RepairMethod.ELASTIC, seed), solving.share(0.1), start)
-    if not first.is_fullest and solving.remaining > 1:
-        # To place the demand comes before protecting it.
-        first = repair(given, market, options, solving.share(0.6), first.placements)
-    problem = Problem(given.substrate, by_class(first.placements), given.free, costed=False, market=market)
-    best = Survival(problem, outages(given.substrate), first.placements)
+    unprotected = _first_repair(given, market, seed, solving, start)
+    problem = Problem(given.substrate, by_class(unprotected.placements), given.free, costed=False, market=market)
+    best = ProtectedPlan(problem, outages(given.substrate), unprotected.placements)
     _cover_all(best, {}, solving.moved(PLAN.grace_seconds), None)
-    if has_time_to_load(solving) and best.score > (0, first.bound or 0):
-        best = _improved(best, first.bound or 0, seed, solving)
+
+    # Nothing beats losing no chain at the price that the demand needs anyway.
+    ideal = Score(0, unprotected.bound or 0)
+    if has_time_to_load(solving) and best.score > ideal:
+        best = _improved(best, ideal, seed, solving)
     if problem.salvaged(best.plan) != best.plan:
         raise AssertionError("the plan that survives failures fails verification")
-    explaining, servers = deadline.moved(PLAN.grace_seconds), given.substrate.network.servers
+
+    explaining = deadline.moved(PLAN.grace_seconds)
     return replace(
-        first,
+        unprotected,
         additions=additions_of(problem, best.purchases()),
         placements=best.plan,
-        contingencies=tuple(_contingency(best, server.id, explaining) for server in servers),
-        is_fullest=first.is_fullest and not best.score.excess,
+        contingencies=tuple(_contingency(best, server.id, explaining) for server in given.substrate.network.servers),
+        is_fullest=unprotected.is_fullest and not best.score.excess,
         seconds=deadline.elapsed,
     )
 
 
-def _improved(best: Survival, bound: int, seed: int, deadline: Deadline) -> Survival:
-    problem, joint = best.problem, Joint(best.problem, best.without)
-    joint.add(best.plan, {server: case.outcome.counts for server, case in best.cases.items()}, deadline)
-    _trim(best, deadline.share(0.1), seed)
-    failures, rounds = 0, _FIRST_PRICING_ROUNDS
-    for margin in itertools.cycle(_MARGINS):
-        if deadline.passed or failures == len(_MARGINS) or best.score <= (0, bound):
+def _first_repair(
+    given: Problem, market: Mapping[int, Offer], seed: int, deadline: Deadline, start: Counts
+) -> Advisory:
+    """Returns a repair with no failure. It is quick unless chains are left out, since placing them comes first."""
+    options = Options(RepairMethod.ELASTIC, seed)
+    advisory = repair(given, market, options, deadline.share(SURVIVAL.first_repair_time_share), start)
+    if advisory.is_fullest or deadline.remaining <= SURVIVAL.second_repair_least_seconds:
+        return advisory
+    return repair(given, market, options, deadline.share(SURVIVAL.second_repair_time_share), advisory.placements)
+
+
+def _improved(best: ProtectedPlan, ideal: Score, seed: int, deadline: Deadline) -> ProtectedPlan:
+    """Rounds the relaxation with one margin after another, until none of them gives a better plan."""
+    problem = best.problem
+    relaxation = SurvivalRelaxation(problem, best.without)
+    relaxation.add(best.plan, {server: case.outcome.counts for server, case in best.cases.items()}, deadline)
+    _cover_dearest_again(best, deadline.share(SURVIVAL.first_cases_time_share), seed)
+    failures, rounds = 0, SURVIVAL.first_rounds
+    for margin in itertools.cycle(SURVIVAL.margins):
+        if deadline.passed or failures == len(SURVIVAL.margins) or best.score <= ideal:
             break
-        joint.converge(margin, rounds, deadline.share(0.4))
-        trial = Survival(problem, best.without, joint.dive(deadline.share(0.5)))
-        failures, rounds = failures + 1, _LATER_PRICING_ROUNDS
-        if not problem.left_out(trial.plan):
-            _cover_all(trial, joint.purchases(), deadline, seed)
-            _trim(trial, deadline, seed)
-            if trial.score < best.score:
-                best, failures = trial, 0
+        relaxation.solve(margin, rounds, deadline.share(SURVIVAL.relaxation_time_share))
+        trial = ProtectedPlan(problem, best.without, relaxation.rounded(deadline.share(SURVIVAL.dive_time_share)))
+        failures, rounds = failures + 1, SURVIVAL.later_rounds
+        if problem.left_out(trial.plan):
+            continue
+        _cover_all(trial, relaxation.purchases(), deadline, seed)
+        _cover_dearest_again(trial, deadline, seed)
+        if trial.score < best.score:
+            best, failures = trial, 0
     return best
 
 
-def _cover_all(survival: Survival, foreseen: Mapping[int, int], deadline: Deadline, seed: int | None) -> None:
-    """Each case in turn may use what is foreseen, and what was bought for those before it."""
-    for server in survival.hit:
-        if not deadline.passed:
-            survival.cover(server, survival.purchases() | Counter(foreseen), deadline, seed)
+def _cover_all(protected: ProtectedPlan, foreseen: Mapping[int, int], deadline: Deadline, seed: int | None) -> None:
+    """Makes each case in turn. It may use the purchases that are foreseen, and those of the cases before it."""
+    for server in protected.hit:
+        if deadline.passed:
+            return
+        protected.cover(server, protected.purchases() | Counter(foreseen), deadline, seed)
 
 
-def _trim(survival: Survival, deadline: Deadline, seed: int) -> None:
-    """Makes each case again that loses chains or needs more than the others do."""
-    for server in survival.hit:
-        if not deadline.passed:
-            others, case = survival.purchases(but=server), survival.cases.get(server)
-            if case is None or case.lost or Counter(case.needs) - others:
-                survival.cover(server, others, deadline, seed)
+def _cover_dearest_again(protected: ProtectedPlan, deadline: Deadline, seed: int) -> None:
+    """Makes each case again that is missing, loses chains, or needs more than all the others do."""
+    for server in protected.hit:
+        if deadline.passed:
+            return
+        case, bought_for_others = protected.cases.get(server), protected.purchases(but=server)
+        if case is None or case.lost or Counter(case.needs) - bought_for_others:
+            protected.cover(server, bought_for_others, deadline, seed)
 
 
-def _contingency(survival: Survival, server: str, deadline: Deadline) -> Contingency:
-    case = survival.cases.get(server)
+def _contingency(protected: ProtectedPlan, server: str, deadline: Deadline) -> Contingency:
+    """Returns the server's case as it is reported, with a reason for each chain that it loses."""
+    case = protected.cases.get(server)
     if case and not case.lost:
         return Contingency(server, case.outcome.counts)
     if case and not deadline.passed:
-        part = survival.aftermath(server, survival.purchases())
-        return Contingency(server, case.outcome.counts, left_out(part, case.outcome, deadline))
+        problem = protected.after_failure(server, protected.purchases())
+        return Contingency(server, case.outcome.counts, left_out(problem, case.outcome, deadline))
     saved = case.outcome.counts if case else {}
-    return Contingency(server, saved, unreached(by_class(survival.hit[server]) - by_class(saved)))
+    return Contingency(server, saved, out_of_time(by_class(protected.hit[server]) - by_class(saved)))

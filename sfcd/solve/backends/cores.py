@@ -6,18 +6,18 @@ from collections.abc import Iterator
 
 
 def usable_cores(root: str = "") -> int:
-    """The cores that this process may run on, held to its container's CPU limit. `root` stands for `/`."""
+    """Returns how many cores this process may run on, within its container's CPU limit. `root` stands for `/`."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     return max(1, math.floor(min([cores, *_quotas(root)])))
 
 
 def _quotas(root: str) -> Iterator[float]:
-    """In cores, for the process's control groups and all above them. A container may see just the top one."""
+    """Yields in cores the limits of the process's control groups and their parents. A container may see just one."""
     for line in _read(f"{root}/proc/self/cgroup").splitlines():
         _, controllers, path = line.split(":", 2)
         if controllers and "cpu" not in controllers.split(","):
             continue
-        # Version 2 names no controllers.
+        # Version 2 of control groups names no controllers.
         files = ("cpu.cfs_quota_us", "cpu.cfs_period_us") if controllers else ("cpu.max",)
         steps = path.split("/")
         for depth in range(len(steps)):

@@ -10,18 +10,21 @@ from sfcd.solve.backends.deadline import NEVER, Deadline
 Variable: TypeAlias = Any
 Constraint: TypeAlias = Any
 
+#: About how long importing OR-Tools takes.
 _SECONDS_TO_LOAD = 0.25
 
 
 def has_time_to_load(deadline: Deadline) -> bool:
-    """Whether there is time left once OR-Tools is loaded, which cannot be cut short."""
-    return deadline.remaining > (0 if "ortools.linear_solver.pywraplp" in sys.modules else _SECONDS_TO_LOAD)
+    """Returns whether there is time left once OR-Tools is loaded, which cannot be cut short."""
+    is_loaded = "ortools.linear_solver.pywraplp" in sys.modules
+    return deadline.remaining > (0 if is_loaded else _SECONDS_TO_LOAD)
 
 
 class LinearProgram:
     """A minimisation over non-negative variables."""
 
     def __init__(self) -> None:
+        # OR-Tools loads slowly, and most commands never need it.
         from ortools.linear_solver import pywraplp
 
         self._solver = pywraplp.Solver.CreateSolver("GLOP")
@@ -32,6 +35,7 @@ class LinearProgram:
         self.objective = math.inf
 
     def variable(self, cost: float, terms: Iterable[tuple[Constraint, float]] = (), most: float = math.inf) -> Variable:
+        """Returns a new variable, with these coefficients in existing rows."""
         variable = self._solver.NumVar(0, most, "")
         self.set_cost(variable, cost)
         for row, coefficient in terms:
@@ -41,18 +45,32 @@ class LinearProgram:
     def row(
         self, least: float = -math.inf, most: float = math.inf, terms: Iterable[tuple[Variable, float]] = ()
     ) -> Constraint:
+        """Returns a new constraint, with these coefficients of existing variables."""
         row = self._solver.Constraint(least, most)
         for variable, coefficient in terms:
             row.SetCoefficient(variable, coefficient)
         return row
 
     def set_cost(self, variable: Variable, cost: float) -> None:
+        """Replaces the variable's coefficient in the objective."""
         self._objective.SetCoefficient(variable, cost)
 
-    def solve(self, deadline: Deadline = NEVER, dual: bool = False) -> bool:
-        """Whether it was solved. If not, the values and duals stay those of the last solve.
+    def set_coefficient(self, row: Constraint, variable: Variable, coefficient: float) -> None:
+        """Replaces the variable's coefficient in a row."""
+        row.SetCoefficient(variable, coefficient)
 
-        The `dual` simplex is the quicker where only bounds have changed since.
+    def set_least(self, variable: Variable, least: float) -> None:
+        """Replaces the variable's lower bound."""
+        variable.SetLb(least)
+
+    def set_most(self, variable: Variable, most: float) -> None:
+        """Replaces the variable's upper bound."""
+        variable.SetUb(most)
+
+    def solve(self, deadline: Deadline = NEVER, dual: bool = False) -> bool:
+        """Returns whether an optimum was found. If not, the values and duals stay those of the last solve.
+
+        The `dual` simplex is the quicker where only bounds have changed since the last solve.
         """
         from ortools.linear_solver.linear_solver_pb2 import MPSolutionResponse
 
@@ -73,9 +91,11 @@ class LinearProgram:
         return False
 
     def value(self, variable: Variable) -> float:
+        """Returns the variable's value at the last solve, or 0 if it is newer."""
         index = variable.index()
         return self._values[index] if index < len(self._values) else 0.0
 
     def dual(self, row: Constraint) -> float:
+        """Returns the row's dual value at the last solve, or 0 if it is newer."""
         index = row.index()
         return self._duals[index] if index < len(self._duals) else 0.0

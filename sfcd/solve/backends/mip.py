@@ -10,10 +10,12 @@ Terms: TypeAlias = Sequence[tuple[int, float]]
 Backend: TypeAlias = Literal["scip", "sat", "highs"]
 
 
-class Solution(NamedTuple):
-    #: By variable. None where no solution was found.
+class Result(NamedTuple):
+    """What a solver found and proved."""
+
+    #: The value of each variable. It is None where no solution was found.
     values: list[int] | None
-    #: No solution is worth less. Infinite where it is proven that there is none.
+    #: No solution is worth less. It is infinite where it is proven that there is none.
     bound: float
 
 
@@ -29,6 +31,7 @@ class Program:
         self._is_contradicted = False
 
     def variable(self, most: float = 1, cost: float = 0) -> int:
+        """Returns the index of a new variable."""
         model = self._model
         variable: int = model.add_var()
         model.set_var_lower_bound(variable, 0)
@@ -39,7 +42,7 @@ class Program:
         return variable
 
     def require(self, terms: Terms, least: float = -math.inf, most: float = math.inf) -> None:
-        """Each variable may appear once."""
+        """Keeps a sum between two limits. Each variable may appear once in it."""
         if not terms:
             self._is_contradicted |= not least <= 0 <= most
             return
@@ -51,7 +54,7 @@ class Program:
             model.add_term_to_constraint(row, variable, coefficient)
 
     def limit(self, terms: Sequence[tuple[int, int]], most: int) -> None:
-        """A limit on a sum of whole amounts, in lowest terms: tighter, and kinder to floating point."""
+        """Limits a sum of whole amounts. The row is put in lowest terms, which is tighter and suits floating point."""
         divisor = math.gcd(*(amount for _, amount in terms)) or 1
         self.require([(variable, amount // divisor) for variable, amount in terms if amount], most=most // divisor)
 
@@ -62,33 +65,37 @@ class Program:
             self._model.set_var_objective_coefficient(variable, cost)
 
     def start_from(self, values: Mapping[int, int]) -> None:
-        """Variables left out are zero."""
+        """Gives the solver a solution to start from. Variables that are not in it are zero."""
         self._model.clear_hints()
         for variable in range(self._model.num_variables()):
             self._model.add_hint(variable, values.get(variable, 0))
 
     def solve(
         self, deadline: Deadline, backend: Backend = "scip", nodes: int | None = None, gap: float = 0.0
-    ) -> Solution:
-        """`nodes` bounds SCIP's work in a way that repeats from run to run. `gap` is absolute."""
+    ) -> Result:
+        """Returns the best solution found and a bound. The solver stops once they differ by no more than `gap`.
+
+        `nodes` limits SCIP's work in a way that repeats from run to run.
+        """
         if self._is_contradicted:
-            return Solution(None, math.inf)
+            return Result(None, math.inf)
         if not self._model.num_variables():
-            return Solution([], 0.0)
+            return Result([], 0.0)
         if deadline.remaining < 0.001:
-            return Solution(None, -math.inf)
+            return Result(None, -math.inf)
         if backend == "highs":
-            self._model.clear_hints()  # OR-Tools crashes when it passes them on
+            # OR-Tools crashes when it passes hints on to HiGHS.
+            self._model.clear_hints()
         solver = self._library.ModelSolverHelper(backend)
         if deadline.remaining < math.inf:
             solver.set_time_limit_in_seconds(max(deadline.remaining, 0.001))
         solver.set_solver_specific_parameters(_parameters(backend, nodes, gap))
         solver.solve(self._model)
         if solver.status() == self._library.SolveStatus.INFEASIBLE:
-            return Solution(None, math.inf)
+            return Result(None, math.inf)
         if not solver.has_solution():
-            return Solution(None, -math.inf)
-        return Solution([round(value) for value in solver.variable_values().tolist()], solver.best_objective_bound())
+            return Result(None, -math.inf)
+        return Result([round(value) for value in solver.variable_values().tolist()], solver.best_objective_bound())
 
 
 def _parameters(backend: Backend, nodes: int | None, gap: float) -> str:
@@ -99,6 +106,7 @@ def _parameters(backend: Backend, nodes: int | None, gap: float) -> str:
         return f"output_flag=false\nthreads=1\nmip_rel_gap=0\nmip_abs_gap={gap}"
     settings = {"limits/gap": 0, "limits/absgap": gap, "numerics/feastol": 1e-8, "misc/catchctrlc": "FALSE"}
     if nodes is not None:
+        # A short search is for solutions, so it spends little on cuts, probing and strong branching.
         settings |= {
             "limits/totalnodes": nodes,
             "separating/maxroundsroot": 5,

@@ -1,1 +1,1 @@
-"""A whole demand, by class: the relaxation, its cuts, rounding and local search."""
+"""Places a whole demand, by class. `planner.py` lists the stages, and the other modules each do one of them."""

@@ -1,162 +1,193 @@
 """Cuts that stop the linear relaxation from splitting functions and links to fill a capacity exactly.
 
-A bin is a server or a link, and its items are functions or chain links, told apart by size alone. For
-a small bin every way to fill it can be listed, with what each costs in added capacity. A cut says
+As in bin packing, a bin is a server or a link, and its items are functions or chains' links, told apart by size alone.
+A cut holds for every way to fill one bin with whole items, and says
 
     sum of (fee of a size * items of that size)  -  money spent on the bin  <=  limit
 
-and is true of every filling. A small linear program over the fillings finds the cut that the relaxation
-breaks most (a Fenchel cut).
+`fenchel.py` finds the fees and the limit. This module keeps the cuts in the master, and turns their duals into fees
+that the search for columns can charge.
 """
 
-from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
-from itertools import compress, pairwise
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import pairwise
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from sfcd.model.network import BANDWIDTH
 from sfcd.model.placement import Placement
-from sfcd.model.units import UNLIMITED
+from sfcd.model.units import SCALE
 from sfcd.solve.backends.deadline import Deadline
-from sfcd.solve.backends.linear import LinearProgram
+from sfcd.solve.backends.linear import Constraint
 from sfcd.solve.chain.paths import Floats
 from sfcd.solve.chain.pricing import Size
+from sfcd.solve.demand.fenchel import Dimension, Fillings, list_fillings
+from sfcd.solve.limits import CUTS
+from sfcd.solve.master import ROUNDING_ERROR, Master
 from sfcd.solve.problem import Problem
 
 #: A server by its id, or a link by its row.
 Bin: TypeAlias = str | int
-#: For each of a bin's resources: its name, what is free, and its price, or None where it is not for sale.
-_Shape: TypeAlias = tuple[tuple[str, int, int | None], ...]
 
-_MOST_FILLINGS = 40_000
-_MOST_SIZES = 24
-_MOST_ITEMS = 8
-#: A size of which a bin holds more is dust. It pays no fee, which leaves a cut true.
-_MOST_OF_A_SIZE = 200
-_LEAST_BREACH = 0.02
-#: Makes a cut charge for sizes that are not in the bin today, so that it cannot be dodged by a swap.
-_FORESIGHT = 0.002
+#: A cut with a smaller dual does not bind.
+_LEAST_DUAL = 1e-9
 
 
 class Cut(NamedTuple):
-    """In grains of the problem's value."""
+    """One cut. Its fees and its limit are in grains of the problem's value."""
 
     bin: Bin
     fees: Mapping[Size, float]
     limit: float
-    #: The rows whose purchases count as money spent.
+    #: The rows whose purchases count as money spent on the bin.
     rows: tuple[int, ...]
+    constraint: Constraint
 
 
-def items(problem: Problem, placement: Placement) -> Counter[tuple[Bin, Size]]:
-    chain, link_index = placement.chain_class.chain, problem.substrate.network.link_index
-    found: Counter[tuple[Bin, Size]] = Counter(
-        (host, function.resources) for function, host in zip(chain.functions, placement.hosts, strict=True)
-    )
-    for link, path in zip(chain.links, placement.paths, strict=True):
-        size = ((BANDWIDTH, link.bandwidth),)
-        found.update((link_index[hop], size) for hop in pairwise(path))
-    return found
+@dataclass
+class Fees:
+    """What the cuts add to a search's prices."""
+
+    #: By a function's size, the fee on each server.
+    on_hosts: dict[Size, Floats] = field(default_factory=dict)
+    #: By the bandwidth of a chain's link, the fee on each link's row.
+    on_links: dict[int, dict[int, float]] = field(default_factory=dict)
+    #: What the cuts' limits are worth at their duals.
+    worth: float = 0.0
+    #: By row, the share of its market price that the cuts leave. The bound holds only if no purchase earns more than
+    #: it costs, so the row's own price must stay within that share.
+    price_left: dict[int, float] = field(default_factory=dict)
 
 
-class Separator:
-    def __init__(self, problem: Problem) -> None:
-        self._problem = problem
-        chains = {chain_class.chain: None for chain_class in problem.wanted}
-        self._function_sizes = sorted({f.resources for chain in chains for f in chain.functions if f.resources})
-        widths = {link.bandwidth for chain in chains for link in chain.links if link.bandwidth}
-        self._link_sizes: list[Size] = [((BANDWIDTH, width),) for width in sorted(widths)]
-        self._hulls: dict[tuple[bool, _Shape], _Hull | None] = {}
+class CutPool:
+    """The cuts of one master."""
 
-    def cuts(self, shares: Mapping[Placement, float], spent: Mapping[int, float], deadline: Deadline) -> Iterator[Cut]:
-        """Cuts that these fractional placements break, given the grains `spent` on each row."""
-        problem, network = self._problem, self._problem.substrate.network
-        contents: dict[Bin, dict[Size, float]] = {}
-        for placement, share in shares.items():
-            for (holder, size), count in items(problem, placement).items():
-                content = contents.setdefault(holder, {})
-                content[size] = content.get(size, 0.0) + count * share
-        for holder, content in contents.items():
-            if deadline.passed:
-                return
-            if all(abs(count - round(count)) < 1e-6 for count in content.values()):
+    def __init__(self, problem: Problem, master: Master[Placement]) -> None:
+        self._problem, self._master = problem, master
+        self._cuts: list[Cut] = []
+        self._by_bin: dict[Bin, list[Cut]] = {}
+        #: Bins with the same dimensions share their fillings.
+        self._fillings: dict[tuple[Dimension, ...], Fillings | None] = {}
+
+    def binding(self) -> list[Cut]:
+        """Returns the cuts that had a price at the last solve."""
+        return [cut for cut in self._cuts if self._master.program.dual(cut.constraint) < -_LEAST_DUAL]
+
+    def terms(self, placement: Placement) -> list[tuple[Constraint, float]]:
+        """Returns the placement's coefficient in each cut that charges it."""
+        return self._terms(placement, self._by_bin) if self._cuts else []
+
+    def _terms(self, placement: Placement, by_bin: Mapping[Bin, list[Cut]]) -> list[tuple[Constraint, float]]:
+        terms: dict[Constraint, float] = defaultdict(float)
+        for (holder, size), count in self._items(placement).items():
+            for cut in by_bin.get(holder, ()):
+                if size in cut.fees:
+                    terms[cut.constraint] += count * cut.fees[size]
+        return list(terms.items())
+
+    def _items(self, placement: Placement) -> Counter[tuple[Bin, Size]]:
+        """Returns how many items of each size the placement puts in each bin."""
+        chain, network = placement.chain_class.chain, self._problem.substrate.network
+        items: Counter[tuple[Bin, Size]] = Counter()
+        for function, host in zip(chain.functions, placement.hosts, strict=True):
+            items[host, function.resources] += 1
+        for link, path in zip(chain.links, placement.paths, strict=True):
+            for hop in pairwise(path):
+                items[network.link_index[hop], ((BANDWIDTH, link.bandwidth),)] += 1
+        return items
+
+    def fees(self) -> Fees:
+        """Returns the cuts' duals at the last solve as fees."""
+        network, grain = self._problem.substrate.network, self._problem.grain
+        fees = Fees()
+        for cut in self.binding():
+            dual = -self._master.program.dual(cut.constraint)
+            dual = min([dual, *(fees.price_left.get(row, 1.0) for row in cut.rows)])
+            if dual <= _LEAST_DUAL:
                 continue
-            is_link = isinstance(holder, int)
-            rows = [holder] if isinstance(holder, int) else [network.row(holder, name) for name in network.resources]
-            shape = tuple(
-                (network.rows[row].resource, problem.free[row], offer.price if offer else None)
-                for row, offer in ((row, problem.market.get(row)) for row in rows)
-            )
-            if (is_link, shape) not in self._hulls:
-                sizes = self._link_sizes if is_link else self._function_sizes
-                self._hulls[is_link, shape] = _Hull.of(shape, sizes[::-1], problem.grain)
-            if hull := self._hulls[is_link, shape]:
-                fees, limit = hull.deepest_cut(content)
-                charged = sum(fee * content.get(size, 0.0) for size, fee in fees.items())
-                if charged - sum(spent.get(row, 0.0) for row in rows) > limit + _LEAST_BREACH:
-                    yield Cut(holder, fees, limit, tuple(row for row in rows if row in problem.market))
+            for row in cut.rows:
+                fees.price_left[row] = fees.price_left.get(row, 1.0) - dual
+            fees.worth += dual * cut.limit * grain
+            for size, fee in cut.fees.items():
+                if isinstance(cut.bin, int):
+                    ((_, bandwidth),) = size
+                    by_row = fees.on_links.setdefault(bandwidth, {})
+                    by_row[cut.bin] = by_row.get(cut.bin, 0.0) + dual * fee * grain
+                else:
+                    by_server = fees.on_hosts.setdefault(size, np.zeros(len(network.servers)))
+                    by_server[network.server_index[cut.bin]] += dual * fee * grain
+        return fees
 
-
-class _Hull:
-    """The fillings of bins of one shape."""
-
-    def __init__(self, sizes: Sequence[Size], fillings: Floats, costs: Floats, most_fees: list[float]) -> None:
-        self._sizes, self._fillings, self._costs, self._most_fees = sizes, fillings, costs, most_fees
-        self._program = program = LinearProgram()
-        self._fees = [program.variable(0.0, most=most) for most in most_fees]
-        self._limit = program.variable(1.0)
-
-    @staticmethod
-    def of(shape: _Shape, sizes: Sequence[Size], grain: int) -> "_Hull | None":
-        """None where the fillings are too many to list."""
-        if not 0 < len(sizes) <= _MOST_SIZES:
-            return None
-        free = np.array([free if free < UNLIMITED else 0 for _, free, _ in shape], float)
-        for_sale = np.array([price is not None or free == UNLIMITED for _, free, price in shape])
-        prices = np.array([(price or 0) / grain for _, _, price in shape])
-        needs = np.array([[dict(size).get(name, 0) for name, _, _ in shape] for size in sizes], float)
-        # Rounding hardly matters to a bin that takes many of even the largest items.
-        if not free.any() or (free / np.maximum(needs.max(axis=0), 1))[free > 0].min() > _MOST_ITEMS:
-            return None
-        is_coarse = np.where(needs > 0, free / np.maximum(needs, 1), 0).max(axis=1) <= _MOST_OF_A_SIZE
-        sizes, needs = list(compress(sizes, is_coarse)), needs[is_coarse]
-        if not sizes:
-            return None
-        fillings = np.zeros((1, len(sizes)))
-        most_fees = []
-        for s, need in enumerate(needs):
-            # Once all that a size needs is used up, each further item costs its full price. A fee no
-            # higher than that makes the cut true of those endless fillings as well.
-            is_endless = bool(for_sale[need > 0].all())
-            most_fees.append(float(need @ prices) if is_endless else max(1.0, float(need @ prices)))
-            layers = [fillings]
-            while len(layers[-1]):
-                left = free - layers[-1] @ needs
-                grows = (left > 0)[:, need > 0].any(axis=1) if is_endless else (left >= need)[:, ~for_sale].all(axis=1)
-                layers.append(layers[-1][grows] + np.eye(len(sizes))[s])
-                if sum(map(len, layers)) > _MOST_FILLINGS:
-                    return None
-            fillings = np.concatenate(layers)
-        return _Hull(sizes, fillings, np.maximum(fillings @ needs - free, 0) @ prices, most_fees)
-
-    def deepest_cut(self, content: Mapping[Size, float]) -> tuple[dict[Size, float], float]:
-        program = self._program
-        for variable, size in zip(self._fees, self._sizes, strict=True):
-            program.set_cost(variable, -content.get(size, 0.0) - _FORESIGHT)
-        for _ in range(100):
-            if not program.solve():
+    def add_violated(self, deadline: Deadline) -> bool:
+        """Adds a cut for each bin that the last solve filled in a way that whole items cannot. Returns whether any."""
+        added: dict[Bin, list[Cut]] = {}
+        for holder, content in self._split_bins():
+            if deadline.passed:
                 break
-            fees = np.clip([program.value(variable) for variable in self._fees], 0, self._most_fees)
-            fees[fees < 1e-6] = 0
-            gains = self._fillings @ fees - self._costs
-            broken = [i for i in np.argsort(-gains)[:4].tolist() if gains[i] > program.value(self._limit) + 1e-5]
-            if not broken:
-                # The limit comes from the fillings themselves, so the cut is true whatever the solver did.
-                charged = {size: fee for size, fee in zip(self._sizes, fees.tolist(), strict=True) if fee}
-                return charged, float(gains.max()) + 1e-9
-            for i in broken:
-                terms = [*zip(self._fees, self._fillings[i].tolist(), strict=True), (self._limit, -1.0)]
-                program.row(most=float(self._costs[i]), terms=terms)
-        return {}, 0.0
+            if cut := self._add_cut(holder, content):
+                added[holder] = [cut]
+        if added:
+            for placement, variable in self._master.columns.items():
+                for constraint, coefficient in self._terms(placement, added):
+                    self._master.program.set_coefficient(constraint, variable, coefficient)
+        return bool(added)
+
+    def _split_bins(self) -> Iterator[tuple[Bin, dict[Size, float]]]:
+        """Yields the bins that hold a fraction of an item, each with how much it holds of each size."""
+        contents: dict[Bin, dict[Size, float]] = defaultdict(lambda: defaultdict(float))
+        for placement, share in self._master.shares().items():
+            for (holder, size), count in self._items(placement).items():
+                contents[holder][size] += count * share
+        for holder, content in contents.items():
+            if any(abs(count - round(count)) >= ROUNDING_ERROR for count in content.values()):
+                yield holder, content
+
+    def _add_cut(self, holder: Bin, content: Mapping[Size, float]) -> Cut | None:
+        """Adds the cut that the bin's content violates most, with no columns yet. Returns None if there is none."""
+        problem, master, network = self._problem, self._master, self._problem.substrate.network
+        rows = [holder] if isinstance(holder, int) else [network.row(holder, name) for name in network.resources]
+        fillings = self._fillings_of(rows, is_link=isinstance(holder, int))
+        if fillings is None:
+            return None
+        fees, limit = fillings.deepest_cut(content)
+        # These are in grains for each whole unit that is bought.
+        prices = {row: problem.market[row].price * SCALE / problem.grain for row in rows if row in problem.market}
+        spent = sum(price * master.bought(row) for row, price in prices.items())
+        charged = sum(fee * content.get(size, 0.0) for size, fee in fees.items())
+        if charged - spent <= limit + CUTS.least_violation:
+            return None
+
+        for row in prices:
+            master.capacity(row)
+        constraint = master.program.row(most=limit, terms=[(master.purchases[row], -prices[row]) for row in prices])
+        cut = Cut(holder, fees, limit, tuple(prices), constraint)
+        self._cuts.append(cut)
+        self._by_bin.setdefault(holder, []).append(cut)
+        return cut
+
+    def _fillings_of(self, rows: list[int], is_link: bool) -> Fillings | None:
+        problem = self._problem
+        dimensions = []
+        for row in rows:
+            price = problem.market[row].price / problem.grain if row in problem.market else None
+            dimensions.append(Dimension(problem.substrate.network.rows[row].resource, problem.free[row], price))
+        key = tuple(dimensions)
+        if key not in self._fillings:
+            self._fillings[key] = list_fillings(key, self._link_sizes if is_link else self._function_sizes)
+        return self._fillings[key]
+
+    @cached_property
+    def _function_sizes(self) -> list[Size]:
+        """The sizes of all the items that could go in a server, the largest first."""
+        functions = (function for chain_class in self._problem.wanted for function in chain_class.chain.functions)
+        return sorted({function.resources for function in functions if function.resources}, reverse=True)
+
+    @cached_property
+    def _link_sizes(self) -> list[Size]:
+        """The sizes of all the items that could go in a link, the largest first."""
+        links = (link for chain_class in self._problem.wanted for link in chain_class.chain.links)
+        return sorted({((BANDWIDTH, link.bandwidth),) for link in links if link.bandwidth}, reverse=True)

@@ -1,87 +1,94 @@
-"""A first solution and a first bound, with no solver."""
+"""Adds chains to a solution with no solver: one by one where there is room, and then by local search."""
 
 import math
 import random
-from collections.abc import Iterable, Mapping
+from collections import Counter
 from contextlib import suppress
-from dataclasses import replace
-from typing import NamedTuple
 
 from sfcd.model.chain import ChainClass
+from sfcd.model.ledger import Ledger
 from sfcd.model.placement import Placement
 from sfcd.solve.backends.deadline import Deadline, OutOfTime
+from sfcd.solve.chain.dense import construct
+from sfcd.solve.chain.nearest import lacking
 from sfcd.solve.chain.pricing import Pricing
+from sfcd.solve.chain.residual import Residual
 from sfcd.solve.chain.search import search
 from sfcd.solve.demand.eviction import squeezed_in
 from sfcd.solve.demand.packing import packed
-from sfcd.solve.demand.rounding import filled
 from sfcd.solve.demand.sequential import seqbiased
+from sfcd.solve.limits import EVICTION, GREEDY, PACKING
 from sfcd.solve.problem import Counts, Problem
-
-#: Where a server holds more functions than this, the relaxation rounds well.
-_COARSE = 150
-_PATIENCE = 0.5
-
-
-class Survey(NamedTuple):
-    """Each class alone on the network."""
-
-    #: Without the classes of which not even one chain fits.
-    problem: Problem
-    cheapest: list[Placement]
-    #: No placement of the class costs less.
-    floors: Mapping[ChainClass, float]
-
-
-def survey(problem: Problem, deadline: Deadline) -> Survey:
-    wanted, cheapest, floors, pricing = dict(problem.wanted), list[Placement](), {}, Pricing(problem.substrate)
-    with suppress(OutOfTime):
-        for chain_class in problem.wanted:
-            deadline.check()
-            candidates = problem.substrate.candidates(chain_class, deadline)
-            found = search(candidates, pricing, problem.residual, deadline=deadline)
-            if found.least == math.inf:
-                del wanted[chain_class]
-            else:
-                floors[chain_class] = found.least * problem.costed
-                cheapest += filter(None, [found.best])
-    return Survey(replace(problem, wanted=wanted), cheapest, floors)
-
-
-def least_sum(values: Iterable[tuple[float, int]], chains: int) -> float:
-    """The least that so many chains are worth, given each class's value and count."""
-    total = 0.0
-    for value, count in sorted(values):
-        total += value * min(count, chains)
-        chains -= min(count, chains)
-    return total
 
 
 def at_least_seqbiased(problem: Problem, start: Counts, deadline: Deadline) -> Counts:
-    """It comes early, so that no time limit lets SeqBiased place more."""
+    """Returns the better of `start` and SeqBiased's solution. A start that places every chain is kept."""
     if not problem.left_out(start):
         return start
     return min(start, seqbiased(problem.counting(), deadline).counts, key=problem.score)
 
 
-def greedy(alone: Survey, start: Counts, rng: random.Random, deadline: Deadline) -> Counts:
-    """Each chain in turn takes the cheapest place with room, and a short local search fits in the rest."""
-    problem = alone.problem
-    counts = problem.fitting((placement, problem.wanted[placement.chain_class]) for placement in alone.cheapest)
-    best = min(start, filled(problem, counts, deadline.share(0.4)), key=problem.score)
-    return topped_up(problem, best, 0, rng, deadline)
+def filled(problem: Problem, counts: Counts, deadline: Deadline, pricing: Pricing | None = None) -> Counter[Placement]:
+    """Returns these placements and as many more as there is room for, each the cheapest at `pricing`.
 
-
-def topped_up(problem: Problem, counts: Counts, fewest: int, rng: random.Random, deadline: Deadline) -> Counts:
-    """With more chains, by short local searches on servers and on links. `fewest` are known to stay out."""
-    if (most := problem.score(counts).excess - fewest) > 0 and is_coarse(problem):
-        counts = packed(problem, counts, most, _PATIENCE, rng, deadline)
-    if (most := problem.score(counts).excess - fewest) > 0:
-        counts = squeezed_in(problem, counts, most, rng, deadline.share(0.2))
+    With no pricing, a chain goes where it costs least or, if capacity is for sale, where its functions lack least.
+    """
+    counts = Counter(counts)
+    if deadline.passed:
+        return counts
+    rest = problem.after(counts)
+    avoids_buying = bool(problem.market) and pricing is None
+    pricing = pricing or Pricing(problem.substrate)
+    obtainable, owned = Ledger(rest.limits), Ledger(rest.free)
+    with suppress(OutOfTime):
+        for chain_class, waiting in rest.wanted.items():
+            # What a place lacks changes as it fills, so it is judged again after each batch.
+            batch = 1 + waiting // GREEDY.batches if avoids_buying else waiting
+            while waiting:
+                deadline.check()
+                if avoids_buying:
+                    pricing.function_fees = lacking(problem.substrate.candidates(chain_class, deadline), owned.free)
+                placement = _cheapest(chain_class, pricing, obtainable, deadline)
+                if placement is None:
+                    break
+                usage = problem.usage(placement)
+                taken = min(waiting, batch, obtainable.room_for(usage))
+                obtainable.take(usage, taken)
+                owned.take(usage, taken)
+                counts[placement] += taken
+                waiting -= taken
     return counts
 
 
-def is_coarse(problem: Problem) -> bool:
-    """Whether it is a matter of packing: servers hold few functions each, and nothing can be bought."""
-    functions = sum(count for c, count in problem.wanted.items() for f in c.chain.functions if f.resources)
-    return not problem.market and 0 < functions <= _COARSE * len(problem.substrate.network.servers)
+def _cheapest(chain_class: ChainClass, pricing: Pricing, ledger: Ledger, deadline: Deadline) -> Placement | None:
+    substrate = pricing.substrate
+    candidates = substrate.candidates(chain_class, deadline)
+    residual = Residual(ledger.free, len(substrate.network.links))
+    found = search(candidates, pricing, residual, steps=GREEDY.search_steps, deadline=deadline)
+    if found.best or found.floor == math.inf:
+        return found.best
+    return construct(candidates, substrate, residual, deadline)
+
+
+def topped_up(problem: Problem, counts: Counts, fewest_left_out: int, rng: random.Random, deadline: Deadline) -> Counts:
+    """Returns a solution that places no fewer chains, after short local searches on servers and then on links.
+
+    It is known that `fewest_left_out` chains must stay out, so it does not try to place those.
+    """
+    missing = problem.score(counts).excess - fewest_left_out
+    if missing > 0 and is_bin_packing(problem):
+        counts = packed(problem, counts, missing, PACKING.first_patience, rng, deadline)
+        missing = problem.score(counts).excess - fewest_left_out
+    if missing > 0:
+        counts = squeezed_in(problem, counts, missing, rng, deadline.share(EVICTION.time_share))
+    return counts
+
+
+def is_bin_packing(problem: Problem) -> bool:
+    """Returns whether servers hold few functions each, and no capacity can be bought."""
+    if problem.market:
+        return False
+    functions = 0
+    for chain_class, count in problem.wanted.items():
+        functions += count * sum(bool(function.resources) for function in chain_class.chain.functions)
+    return 0 < functions <= PACKING.most_functions_per_server * len(problem.substrate.network.servers)

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping
-from contextlib import suppress
 
 from sfcd.model.chain import ChainClass
 from sfcd.model.names import counted
@@ -18,42 +17,48 @@ _OUT_OF_TIME = Rejection(Reason.SEARCH_LIMIT, "the time limit came before it was
 _PASSED_OVER = Rejection(
     Reason.SEARCH_LIMIT, "there is room for it, but the method stopped without it; allow more time or try another"
 )
-_UNPROVEN = Rejection(
-    Reason.SEARCH_LIMIT,
-    "no room was found beside the chains that are placed, but it is not proven that no more fit; more time may tell",
+_UNPROVEN = (
+    "no room was found beside the chains that are placed, but it is not proven that no more fit; more time may tell"
 )
 
 
 def left_out(problem: Problem, outcome: Outcome, deadline: Deadline) -> tuple[LeftOut, ...]:
-    """The chains that a solution leaves out, each class with its reason."""
+    """Returns the chains that a solution leaves out, each class with its reason."""
     if not problem.left_out(outcome.counts):
         return ()
-    rest, placed, rows = problem.after(outcome.counts), by_class(outcome.counts), []
+    rest, placed = problem.after(outcome.counts), by_class(outcome.counts)
+    explained = []
     for chain_class, count in rest.wanted.items():
-        rejection = FULL if outcome.is_fullest and chain_class in placed else _OUT_OF_TIME
-        with suppress(OutOfTime):
-            deadline.check()
-            rejection = _rejection(problem, rest, chain_class, outcome.is_fullest, deadline)
-        if rejection is _UNPROVEN and outcome.fewest_left_out:
-            short = f"the capacity leaves out at least {counted(outcome.fewest_left_out, 'chain')}"
-            rejection = rejection._replace(detail=f"{short}; {rejection.detail}")
-        rows.append(LeftOut(chain_class, count, rejection))
-    return tuple(rows)
+        try:
+            rejection = _rejection(problem, rest, chain_class, outcome, deadline)
+        except OutOfTime:
+            # If other chains of the class are placed, only capacity can be in the way.
+            rejection = FULL if outcome.is_fullest and chain_class in placed else _OUT_OF_TIME
+        explained.append(LeftOut(chain_class, count, rejection))
+    return tuple(explained)
 
 
-def unreached(chains: Mapping[ChainClass, int]) -> tuple[LeftOut, ...]:
+def out_of_time(chains: Mapping[ChainClass, int]) -> tuple[LeftOut, ...]:
+    """Returns these chains as left out for lack of time."""
     return tuple(LeftOut(chain_class, count, _OUT_OF_TIME) for chain_class, count in chains.items())
 
 
 def _rejection(
-    problem: Problem, rest: Problem, chain_class: ChainClass, is_fullest: bool, deadline: Deadline
+    problem: Problem, rest: Problem, chain_class: ChainClass, outcome: Outcome, deadline: Deadline
 ) -> Rejection:
+    """Returns why a chain of the class is not placed in `rest`, which the solution leaves. Raises OutOfTime."""
+    deadline.check()
     substrate = problem.substrate
     candidates, pricing = substrate.candidates(chain_class, deadline), Pricing(substrate)
-    if is_fullest or search(candidates, pricing, problem.residual, deadline=deadline).least == math.inf:
+    if outcome.is_fullest or search(candidates, pricing, problem.residual, deadline=deadline).least == math.inf:
         return why_not(substrate, chain_class, rest.limits, deadline)
     if search(candidates, pricing, rest.residual, deadline=deadline).best:
         return _PASSED_OVER
     if is_dense(chain_class.chain) and construct(candidates, substrate, rest.residual, deadline):
         return _PASSED_OVER
-    return obstacle(substrate, chain_class, deadline) or _UNPROVEN
+    if rejection := obstacle(substrate, chain_class, deadline):
+        return rejection
+    if outcome.fewest_left_out:
+        shortage = f"the capacity leaves out at least {counted(outcome.fewest_left_out, 'chain')}"
+        return Rejection(Reason.SEARCH_LIMIT, f"{shortage}; {_UNPROVEN}")
+    return Rejection(Reason.SEARCH_LIMIT, _UNPROVEN)

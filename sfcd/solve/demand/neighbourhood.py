@@ -1,61 +1,72 @@
-"""Improves a solution by taking a few related chains out and placing them again, exactly."""
+"""Large neighbourhood search: a few related chains are taken out of a solution, and placed again together."""
 
 import random
 from collections import Counter
-from collections.abc import Iterable
 
 from sfcd.model.placement import Placement
 from sfcd.solve.backends.deadline import Deadline
+from sfcd.solve.demand.integer import choose, near_best
 from sfcd.solve.demand.relaxation import Relaxation
-from sfcd.solve.demand.rounding import choose, near_best
+from sfcd.solve.limits import NEIGHBOURHOOD
 from sfcd.solve.problem import Counts, Problem
 
-_COLUMNS = 400
-_NODES = 30
 
-
-def reworked(whole: Relaxation, counts: Counts, size: int, rng: random.Random, deadline: Deadline) -> Counts:
-    """A solution no worse, in which up to `size` chains have moved."""
+def with_neighbourhood_solved(whole: Relaxation, counts: Counts, rng: random.Random, deadline: Deadline) -> Counts:
+    """Returns a solution that is no worse, in which a few chains may have moved. `whole` gains their columns."""
     problem = whole.problem
-    freed = related(problem, counts, size, rng)
+    freed = related_chains(problem, counts, NEIGHBOURHOOD.chains, rng)
     kept = Counter(counts) - freed
     part = problem.after(kept)
     score = part.score(freed)
     value = score.value + score.excess * whole.penalty
+
     relaxation = Relaxation(part, (*freed, *whole.columns), whole.penalty)
-    relaxation.converge(deadline, enough=value, rounds=6)
+    relaxation.solve(deadline, enough=value, rounds=NEIGHBOURHOOD.pricing_rounds)
     if relaxation.bound >= value:
         return counts
-    columns, _ = near_best(relaxation, value - relaxation.proof.bound, max(4, _COLUMNS // len(part.wanted)), deadline)
-    chosen, _ = choose(relaxation, (*relaxation.shares(), *columns), freed, _NODES, deadline)
+    near = near_best(relaxation, value - relaxation.proof.bound, NEIGHBOURHOOD.columns, deadline)
+    columns = *relaxation.shares(), *near.placements
+    chosen = choose(part, columns, freed, deadline, penalty=whole.penalty, nodes=NEIGHBOURHOOD.nodes).counts
     whole.add(chosen)
     return min(kept + Counter(chosen), counts, key=problem.score)
 
 
-def related(problem: Problem, counts: Counts, size: int, rng: random.Random) -> Counter[Placement]:
-    """Chains that compete with one another: a random walk over shared servers and gateways."""
-    sharing: dict[str, list[Placement]] = {}
+def related_chains(problem: Problem, counts: Counts, most: int, rng: random.Random) -> Counter[Placement]:
+    """Returns up to `most` of the placed chains that compete with one another.
+
+    They are found by a random walk over the servers and gateways that chains share. If some chain is left out, the walk
+    starts at the servers that could host it.
+    """
+    users: dict[str, list[Placement]] = {}
     for placement in counts:
-        for node in _anchors(placement):
-            sharing.setdefault(node, []).append(placement)
-    frontier: list[str] = []
-    if left_out := list(problem.left_out(counts)):
-        candidates = problem.substrate.candidates(rng.choice(left_out))
-        servers = [candidates.network.servers[site].id for site in candidates.sites.tolist()]
-        frontier += [server for server in servers if server in sharing]
-    freed: Counter[Placement] = Counter()
-    everywhere = list(sharing)
-    for _ in range(size * 8 if sharing else 0):
-        node = rng.choice(frontier if frontier and rng.random() < 0.9 else everywhere)
-        placement = rng.choice(sharing[node])
-        if freed[placement] < counts[placement]:
-            freed[placement] += 1
-            frontier += _anchors(placement)
-            if freed.total() >= size:
+        for node in _hosts_and_gateway(placement):
+            users.setdefault(node, []).append(placement)
+    if not users:
+        return Counter()
+    all_nodes = list(users)
+    reached = [server for server in _servers_for_one_left_out(problem, counts, rng) if server in users]
+
+    chosen: Counter[Placement] = Counter()
+    for _ in range(most * NEIGHBOURHOOD.draws_per_chain):
+        stays_near = reached and rng.random() < NEIGHBOURHOOD.chance_to_stay_near
+        node = rng.choice(reached if stays_near else all_nodes)
+        placement = rng.choice(users[node])
+        if chosen[placement] < counts[placement]:
+            chosen[placement] += 1
+            reached += _hosts_and_gateway(placement)
+            if chosen.total() >= most:
                 break
-    return +freed
+    return chosen
 
 
-def _anchors(placement: Placement) -> Iterable[str]:
-    gateway = placement.chain_class.gateway
-    return dict.fromkeys(placement.hosts if gateway is None else (*placement.hosts, gateway))
+def _servers_for_one_left_out(problem: Problem, counts: Counts, rng: random.Random) -> list[str]:
+    left_out = list(problem.left_out(counts))
+    if not left_out:
+        return []
+    servers = problem.substrate.network.servers
+    return [servers[site].id for site in problem.substrate.candidates(rng.choice(left_out)).sites.tolist()]
+
+
+def _hosts_and_gateway(placement: Placement) -> list[str]:
+    nodes = dict.fromkeys((*placement.hosts, placement.chain_class.gateway))
+    return [node for node in nodes if node is not None]

@@ -1,30 +1,31 @@
-"""The class model's linear relaxation, solved by column generation, and the bound that it proves.
+"""The linear relaxation of the class model, solved by column generation, and the bound that it proves.
 
-The bound never rests on the linear solver. Its duals are only prices: at any prices, each chain pays
-at least its class's cheapest placement, and the capacity is worth no more than its price. The
-difference is a true lower bound (the Lagrangian one), however early the work is cut short.
+The bound never rests on the linear solver, whose duals serve only as prices. At any prices, each chain pays at least
+as much as its class's cheapest placement, and all chains together pay no more for capacity than all of it is worth.
+The difference is a true lower bound (the Lagrangian one), however early the work is cut short.
 """
 
 import math
+from collections import Counter
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 
 from sfcd.model.chain import ChainClass
 from sfcd.model.placement import Placement
-from sfcd.model.units import SCALE
 from sfcd.solve.backends.deadline import Deadline, OutOfTime
-from sfcd.solve.backends.linear import Constraint, LinearProgram, Variable
 from sfcd.solve.chain.dense import construct, is_dense
-from sfcd.solve.chain.paths import Floats
-from sfcd.solve.chain.pricing import Pricing, Size
+from sfcd.solve.chain.pricing import Pricing
 from sfcd.solve.chain.search import search
-from sfcd.solve.demand.cuts import Bin, Cut, Separator, items
+from sfcd.solve.demand.cuts import CutPool
+from sfcd.solve.limits import RELAXATION
+from sfcd.solve.master import Master
 from sfcd.solve.problem import Problem, whole_bound
 
-_COLUMNS_A_ROUND = 3
-_PRICING_STEPS = 3000
+#: A new column must gain this many grains. Less is the solver's noise.
+_LEAST_GAIN = 1e-7
 
 
 class Proof(NamedTuple):
@@ -32,179 +33,152 @@ class Proof(NamedTuple):
 
     bound: float
     pricing: Pricing
-    #: The least that a chain of each class pays, placed or not.
+    #: By class, the least that one chain pays at these prices, whether it is placed or left out.
     least: Mapping[ChainClass, float]
 
 
 class Relaxation:
+    """The class model with fractions of chains allowed. Its columns are placements."""
+
     def __init__(self, problem: Problem, columns: Iterable[Placement], penalty: int) -> None:
-        """`penalty` is the charge for each chain left out beyond the allowance."""
+        """`penalty` is the charge for each chain that is left out beyond the problem's allowance."""
         self.problem = problem
         self.penalty = penalty
-        self.columns: dict[Placement, Variable] = {}
-        self.cuts: list[tuple[Cut, Constraint]] = []
+        #: The best so far.
         self.proof = Proof(0.0, Pricing(problem.substrate, problem.costed), dict.fromkeys(problem.wanted, 0.0))
+        #: Every placement that this relaxation, or a dive from it, has had as a column.
+        self.seen: dict[Placement, None] = {}
 
-        self._program = program = LinearProgram()
-        self._allowance = program.row(most=problem.allowance)
-        self._excess = program.variable(penalty / problem.grain, [(self._allowance, -1)])
-        self._demands = {chain_class: program.row(count, count) for chain_class, count in problem.wanted.items()}
+        self._master = master = Master[Placement](problem.free, problem.grain, problem.market)
+        self._allowance = master.program.row(most=problem.allowance)
+        self._excess = master.variable(penalty, [(self._allowance, -1)])
+        self._demands = {chain_class: master.demand(count) for chain_class, count in problem.wanted.items()}
         for demand in self._demands.values():
-            program.variable(0, [(demand, 1), (self._allowance, 1)])
-        self._capacities: dict[int, Constraint] = {}
-        self._purchases: dict[int, Variable] = {}
-        self._cuts_by_bin: dict[Bin, list[tuple[Cut, Constraint]]] = {}
-        self._separator = Separator(problem)
+            # This counts the chains of the class that are left out.
+            master.variable(0, [(demand, 1), (self._allowance, 1)])
+        self.cuts = CutPool(problem, master)
         self.add(placement for placement in columns if problem.admits(placement))
 
     @property
     def bound(self) -> int:
+        """No solution is worth less, penalties included."""
         return whole_bound(self.proof.bound, self.problem.grain)
 
     @property
-    def value(self) -> float:
-        return self._program.objective * self.problem.grain
+    def excess(self) -> float:
+        """How many chains the last solve left out beyond the allowance."""
+        return self._master.program.value(self._excess)
 
     @property
-    def excess(self) -> float:
-        return self._program.value(self._excess)
+    def columns(self) -> list[Placement]:
+        return list(self._master.columns)
 
     def shares(self) -> dict[Placement, float]:
-        values = ((placement, self._program.value(variable)) for placement, variable in self.columns.items())
-        return {placement: share for placement, share in values if share > 1e-7}
+        """Returns the placements that the last solve used, each with its number of chains."""
+        return self._master.shares()
 
-    def binding_cuts(self) -> list[tuple[Cut, Constraint]]:
-        return [(cut, row) for cut, row in self.cuts if self._program.dual(row) < -1e-9]
-
-    def add(self, placements: Iterable[Placement]) -> int:
-        """Returns how many were new."""
-        problem, before = self.problem, len(self.columns)
+    def add(self, placements: Iterable[Placement]) -> bool:
+        """Adds these as columns. Returns whether any was new."""
+        problem, master = self.problem, self._master
+        before = len(master.columns)
         for placement in placements:
-            if placement not in self.columns:
-                terms = [(self._demands[placement.chain_class], 1.0)]
-                terms += [(self._capacity(row), amount / SCALE) for row, amount in problem.usage(placement)]
-                terms += self.charges(placement)
-                self.columns[placement] = self._program.variable(placement.cost * problem.costed / problem.grain, terms)
-        return len(self.columns) - before
+            if placement not in master.columns:
+                terms = [(self._demands[placement.chain_class], 1.0), *self.cuts.terms(placement)]
+                master.add_column(placement, problem.cost(placement), problem.usage(placement), terms)
+                self.seen[placement] = None
+        return len(master.columns) > before
 
-    def _capacity(self, row: int) -> Constraint:
-        if row not in self._capacities:
-            self._capacities[row] = limit = self._program.row(most=self.problem.free[row] / SCALE)
-            if row in self.problem.market:
-                self._purchases[row] = self._program.variable(self._unit_price(row), [(limit, -1)])
-        return self._capacities[row]
+    def solve(self, deadline: Deadline, enough: float = math.inf, rounds: int = RELAXATION.rounds) -> None:
+        """Adds columns until none helps, the bound reaches `enough`, or the rounds or the time run out."""
 
-    def _unit_price(self, row: int) -> float:
-        return self.problem.market[row].price * SCALE / self.problem.grain
+        def price() -> bool:
+            return self.bound < enough and self._price(deadline)
 
-    def charges(self, placement: Placement) -> list[tuple[Constraint, float]]:
-        """Its coefficient in each cut."""
-        charges: dict[Constraint, float] = {}
-        if self.cuts:
-            for (holder, size), count in items(self.problem, placement).items():
-                for cut, row in self._cuts_by_bin.get(holder, ()):
-                    if size in cut.fees:
-                        charges[row] = charges.get(row, 0.0) + count * cut.fees[size]
-        return list(charges.items())
+        with suppress(OutOfTime):
+            if not self._master.columns:
+                for chain_class in self.problem.wanted:
+                    self._price_class(chain_class, self.proof.pricing, math.inf, deadline)
+            self._master.generate_columns(price, rounds, deadline)
 
-    def converge(self, deadline: Deadline, enough: float = math.inf, rounds: int = 400) -> None:
-        """Adds columns until none helps, the bound reaches `enough`, or time is up."""
-        try:
-            if not self.columns:
-                self._price(self.proof.pricing, dict.fromkeys(self.problem.wanted, math.inf), deadline)
-            for _ in range(rounds):
-                if not self._program.solve(deadline) or self.bound >= enough:
-                    return
-                pricing, worth = self._pricing()
-                grain, dual = self.problem.grain, self._program.dual
-                charge = min(self.penalty, max(0.0, -dual(self._allowance) * grain))
-                offers = {chain_class: dual(row) * grain for chain_class, row in self._demands.items()}
-                added, least = self._price(pricing, offers, deadline)
-                least = {chain_class: min(value, charge) for chain_class, value in least.items()}
-                paid = sum(count * least[chain_class] for chain_class, count in self.problem.wanted.items())
-                bound = paid - worth - charge * self.problem.allowance
-                if bound >= self.proof.bound:
-                    self.proof = Proof(bound, pricing, least)
-                if not added:
-                    return
-            self._program.solve(deadline)
-        except OutOfTime:
-            return
+    def _price(self, deadline: Deadline) -> bool:
+        """Prices every class at the duals, and keeps the bound if it is the best. Returns whether a column was new."""
+        problem, master = self.problem, self._master
+        pricing, capacity_worth = self._pricing()
+        leaving_out = min(self.penalty, max(0.0, -master.dual(self._allowance)))
+        before = len(master.columns)
+        least = {}
+        for chain_class, demand in self._demands.items():
+            placing = self._price_class(chain_class, pricing, master.dual(demand), deadline)
+            least[chain_class] = min(placing, leaving_out)
 
-    def _price(
-        self, pricing: Pricing, offers: Mapping[ChainClass, float], deadline: Deadline
-    ) -> tuple[int, dict[ChainClass, float]]:
-        """Adds placements that are worth less than their class's offer. Returns how many, and each class's least."""
-        problem, added, least = self.problem, 0, {}
-        for chain_class, offer in offers.items():
-            deadline.check()
-            candidates = problem.substrate.candidates(chain_class, deadline)
-            below = offer - 1e-7 * problem.grain
-            found = search(
-                candidates,
-                pricing,
-                problem.residual,
-                below=below,
-                most=_COLUMNS_A_ROUND,
-                steps=_PRICING_STEPS,
-                deadline=deadline,
-            )
-            least[chain_class] = max(found.least, 0.0)
-            columns = [placement for _, placement in found.placements]
-            if not columns and found.floor < below and is_dense(chain_class.chain):
-                columns += filter(None, [construct(candidates, problem.substrate, problem.residual, deadline)])
-            added += self.add(columns)
-        return added, least
+        paid = sum(count * least[chain_class] for chain_class, count in problem.wanted.items())
+        bound = paid - capacity_worth - leaving_out * problem.allowance
+        if bound >= self.proof.bound:
+            self.proof = Proof(bound, pricing, least)
+        return len(master.columns) > before
+
+    def _price_class(self, chain_class: ChainClass, pricing: Pricing, dual: float, deadline: Deadline) -> float:
+        """Adds placements that pay less than the class's dual. Returns a lower bound on what any placement pays."""
+        deadline.check()
+        problem = self.problem
+        candidates = problem.substrate.candidates(chain_class, deadline)
+        below = dual - _LEAST_GAIN * problem.grain
+        found = search(
+            candidates,
+            pricing,
+            problem.residual,
+            below=below,
+            most=RELAXATION.columns_per_round,
+            steps=RELAXATION.search_steps,
+            deadline=deadline,
+        )
+        self.add(placement for _, placement in found.placements)
+        gave_up = not found.placements and found.floor < below
+        if gave_up and is_dense(chain_class.chain):
+            constructed = construct(candidates, problem.substrate, problem.residual, deadline)
+            self.add([constructed] if constructed else [])
+        return max(found.least, 0.0)
 
     def _pricing(self) -> tuple[Pricing, float]:
-        """The duals as prices, held to what keeps the bound true, and the worth of all capacity at them."""
-        problem, dual = self.problem, self._program.dual
-        network, grain = problem.substrate.network, problem.grain
-        host_fees: dict[Size, Floats] = {}
-        link_fees: dict[int, dict[int, float]] = {}
-        worth = 0.0
-        #: The share of each row's price that cuts have not claimed.
-        unclaimed: dict[int, float] = {}
-        for cut, row in self.cuts:
-            weight = min([-dual(row), *(unclaimed.get(bought, 1.0) for bought in cut.rows)])
-            if weight <= 1e-9:
-                continue
-            unclaimed.update({bought: unclaimed.get(bought, 1.0) - weight for bought in cut.rows})
-            worth += weight * cut.limit * grain
-            for size, fee in cut.fees.items():
-                if isinstance(cut.bin, int):
-                    fees = link_fees.setdefault(size[0][1], {})
-                    fees[cut.bin] = fees.get(cut.bin, 0.0) + weight * fee * grain
-                else:
-                    by_server = host_fees.setdefault(size, np.zeros(len(network.servers)))
-                    by_server[network.server_index[cut.bin]] += weight * fee * grain
-        prices = np.zeros(len(network.rows))
-        for row, limit in self._capacities.items():
-            price = -dual(limit) * grain / SCALE
-            if price > 1e-12:
-                if row in problem.market:
-                    price = min(price, problem.market[row].price * unclaimed.get(row, 1.0))
-                prices[row] = price
-                worth += price * problem.free[row]
-        return Pricing(problem.substrate, problem.costed, prices, host_fees, link_fees), worth
+        """Returns the duals as a search's prices, and what all the capacity is worth at them."""
+        problem = self.problem
+        prices, fees = self._master.prices(), self.cuts.fees()
+        for row, share in fees.price_left.items():
+            prices[row] = min(prices[row], problem.market[row].price * share)
+        worth = sum(float(prices[row]) * problem.free[row] for row in np.flatnonzero(prices).tolist())
+        return Pricing(problem.substrate, problem.costed, prices, fees.on_hosts, fees.on_links), worth + fees.worth
 
-    def tighten(self, deadline: Deadline, enough: float = math.inf) -> bool:
-        """One round of packing cuts. Returns whether there were any."""
-        before = len(self.cuts)
-        spent = {row: self._program.value(bought) * self._unit_price(row) for row, bought in self._purchases.items()}
-        fresh: dict[Bin, tuple[Cut, Constraint]] = {}
-        for cut in list(self._separator.cuts(self.shares(), spent, deadline)):
-            for row in cut.rows:
-                self._capacity(row)
-            terms = [(self._purchases[row], -self._unit_price(row)) for row in cut.rows]
-            fresh[cut.bin] = entry = cut, self._program.row(most=cut.limit, terms=terms)
-            self.cuts.append(entry)
-            self._cuts_by_bin.setdefault(cut.bin, []).append(entry)
-        for placement, variable in self.columns.items() if fresh else ():
-            for (holder, size), count in items(self.problem, placement).items():
-                if holder in fresh and size in fresh[holder][0].fees:
-                    cut, limit = fresh[holder]
-                    limit.SetCoefficient(variable, limit.GetCoefficient(variable) + count * cut.fees[size])
-        if fresh:
-            self.converge(deadline, enough)
-        return len(self.cuts) > before
+    def fitting(self, offered: Iterable[tuple[Placement, int]]) -> Counter[Placement]:
+        """Returns as many of these as are wanted and fit."""
+        return self.problem.fitting(offered)
+
+    def after_fixing(self, chosen: Counter[Placement], deadline: Deadline) -> "Relaxation | None":
+        """Returns a new relaxation of the chains that remain, roughly solved, or None if there are none or no time.
+
+        It is built afresh, so that it has no column that has ceased to fit, and counts the rest of a step that was
+        bought as free.
+        """
+        rest = self.problem.after(chosen)
+        if not rest.wanted or deadline.passed:
+            return None
+        relaxation = Relaxation(rest, self.columns, self.penalty)
+        relaxation.seen = self.seen
+        relaxation.solve(deadline, rounds=RELAXATION.dive_rounds)
+        return relaxation
+
+
+def penalty_for(problem: Problem, columns: Iterable[Placement]) -> int:
+    """Returns a charge for a chain left out that makes the relaxation place what it can. Any charge bounds truly."""
+    if problem.is_a_count:
+        return problem.grain
+    dearest = max((_full_price(problem, placement) for placement in columns), default=0)
+    if problem.costed:
+        dearest += max(problem.substrate.network.costs(), default=0)
+    return (dearest // problem.grain + 1) * problem.grain * RELAXATION.penalty_factor
+
+
+def _full_price(problem: Problem, placement: Placement) -> int:
+    """Returns what the placement is worth if all that it takes must be bought."""
+    market = problem.market
+    bought = sum(market[row].price * amount for row, amount in problem.usage(placement) if row in market)
+    return problem.cost(placement) + bought

@@ -1,70 +1,64 @@
 """New places for many chains at once.
 
-It is the class model with three additions: a party has rules of its own, its chains may have a column
-that is their present place, and one row bounds how many leave theirs. Columns are generated for the
-relaxation and along a dive, and an integer program chooses among them all. Nothing is proven, and the
-order in which to move is the caller's to find.
+It is the planner's class model with three additions. Each set of chains has rules of its own, their present places may
+be columns, and one row limits how many leave theirs. Columns are generated for the relaxation and along a dive, and an
+integer program chooses among them all. Nothing is proven, and the caller must find an order in which to move.
 """
 
 import math
-from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple, Self, TypeAlias
 
 import numpy as np
 
 from sfcd.model.placement import Placement, Usage, former_hosts
-from sfcd.model.units import SCALE
 from sfcd.solve.backends.deadline import Deadline, OutOfTime
-from sfcd.solve.backends.linear import Constraint, LinearProgram, Variable
 from sfcd.solve.backends.mip import Program
 from sfcd.solve.chain.pricing import Pricing
 from sfcd.solve.chain.request import Request
 from sfcd.solve.chain.search import search
 from sfcd.solve.chain.substrate import Substrate
+from sfcd.solve.limits import REASSIGNMENT
+from sfcd.solve.master import Master, dive
 from sfcd.solve.moves.shortfall import fit
-
-_ROUNDS, _ROUNDS_IN_A_DIVE = 30, 2
-_COLUMNS_A_ROUND = 4
-_STEPS = 1500
-_NODES = 50
-#: In hops: what it weighs that a function leaves its former host.
-_LEAVING = 3
 
 
 class Party(NamedTuple):
-    """Interchangeable chains. Weights are in hops, on top of each placement's cost."""
+    """Chains that are interchangeable. Their weights are in mean hop costs, and add to each placement's cost."""
 
     request: Request
     chains: int
-    #: The weight of each that gets no place. With None, all have one.
+    #: The weight of each chain that gets no place. With None, every chain must have one.
     loss: float | None = None
-    #: Where they are, if they may stay there.
+    #: Where they are now, if they may stay there.
     present: Mapping[Placement, int] = {}
-    #: The weight of each that stays, and of each that does not.
+    #: The weight of each chain that stays, and of each that takes a new place.
     staying: float = 0.0
     moving: float = 0.0
 
 
 @dataclass(frozen=True)
 class Reshuffle:
+    """The problem of placing these chains at the least weight."""
+
     substrate: Substrate
     parties: Sequence[Party]
-    #: By row, never negative, and with what the parties have now.
+    #: The capacity by row, never negative. It includes what these chains take now.
     free: Sequence[int]
-    #: How many of the chains that may stay need not.
+    #: How many chains may leave a present place.
     most_moves: int | None = None
-    #: In hops: a weight that is not worth more time.
+    #: A weight this small is not worth more time.
     tolerance: float = 0.99
-    #: Worth a column from the start, by party.
+    #: By index in `parties`, placements that are worth a column from the start.
     known: Mapping[int, Sequence[Placement]] = field(default_factory=dict)
 
 
-#: By party, where its chains end up. None where no answer was found in time.
+#: For each party in turn, where its chains end up. It is None where no answer was found in time.
 Destinations: TypeAlias = list[Counter[Placement]] | None
-#: The daemon's runs in a process that can be killed.
+#: `solve`, or the daemon's wrapper that runs it in a process that can be killed.
 JointSolver: TypeAlias = Callable[[Reshuffle, Deadline], Destinations]
 
 
@@ -76,148 +70,180 @@ class _Column(NamedTuple):
 
 
 class _Terms(NamedTuple):
+    """What a column weighs and takes for each chain, and how many chains may use it."""
+
     weight: float
-    most: int
     usage: Usage
-    variable: Variable
+    most: int
 
 
 def solve(problem: Reshuffle, deadline: Deadline) -> Destinations:
+    """Returns the places of least weight that it finds. They all fit once every chain has moved."""
     model = _Model(problem)
-    chosen, enough = None, -math.inf
+    chosen, is_good_enough = None, False
     with suppress(OutOfTime):
-        model.converge(_ROUNDS, deadline.share(0.6))
-        enough = model.value + problem.tolerance
-        chosen = model.dive(deadline.share(0.7))
-    if chosen is None or model.value > enough:
+        model.relax(REASSIGNMENT.rounds, deadline.share(REASSIGNMENT.relaxation_time_share))
+        relaxed_weight = model.weight
+        fixed = dive(model, deadline.share(REASSIGNMENT.dive_time_share))
+        if model.is_complete:
+            chosen, is_good_enough = fixed, model.weight <= relaxed_weight + problem.tolerance
+    if not is_good_enough:
         chosen = model.choose(chosen, deadline) or chosen
     if chosen is None:
         return None
     destinations = [Counter[Placement]() for _ in problem.parties]
-    for (party, placement, _), chains in chosen.items():
-        if placement:
-            destinations[party][placement] += chains
+    for column, chains in chosen.items():
+        if column.placement:
+            destinations[column.party][column.placement] += chains
     return destinations
 
 
 class _Model:
+    """The columns, with the relaxation and the integer program over them."""
+
     def __init__(self, problem: Reshuffle) -> None:
         self._problem, self._substrate = problem, problem.substrate
-        self._hop = problem.substrate.mean_hop_cost
-        self._program = program = LinearProgram()
-        self._demands = [program.row(party.chains, party.chains) for party in problem.parties]
-        self._budget = program.row(most=math.inf if problem.most_moves is None else problem.most_moves)
-        self._capacities: dict[int, Constraint] = {}
-        self._columns: dict[_Column, _Terms] = {}
-        #: What a dive has fixed, and what that leaves.
-        self._fixed, self._free = Counter[_Column](), list(problem.free)
+        self._hop_cost = problem.substrate.mean_hop_cost
+        self._master = master = Master[_Column](problem.free, self._hop_cost)
+        self._demands = [master.demand(party.chains) for party in problem.parties]
+        self._moves = master.program.row(most=math.inf if problem.most_moves is None else problem.most_moves)
+        self._terms: dict[_Column, _Terms] = {}
+        self._is_solved = True
+        #: What the dive has fixed, and the capacity and the chains that this leaves.
+        self._fixed = Counter[_Column]()
+        self._free = list(problem.free)
         self._waiting = [party.chains for party in problem.parties]
-        for i, party in enumerate(problem.parties):
+
+        for index, party in enumerate(problem.parties):
             if party.loss is not None:
-                self._add(_Column(i, None, False), party.loss, party.chains)
+                self._add(_Column(index, None, is_a_move=False), party.loss, party.chains)
             for placement, chains in party.present.items():
-                self._add(_Column(i, placement, False), placement.cost / self._hop + party.staying, chains)
-            for placement in problem.known.get(i, ()):
-                self._offer(i, placement)
+                self._add(_Column(index, placement, is_a_move=False), party.staying, chains)
+            for placement in problem.known.get(index, ()):
+                self._add_new_place(index, placement)
 
     @property
-    def value(self) -> float:
-        return self._program.objective
+    def weight(self) -> float:
+        """The relaxation's weight at its last solve."""
+        return self._master.value / self._hop_cost
+
+    @property
+    def is_complete(self) -> bool:
+        """Whether the dive has fixed every chain, within the limit on moves."""
+        return self._is_solved and not any(self._waiting)
 
     def _add(self, column: _Column, weight: float, most: int) -> None:
-        program, usage = self._program, column.placement.usage(self._substrate.network) if column.placement else ()
-        for row, _ in usage:
-            if row not in self._capacities:
-                self._capacities[row] = program.row(most=self._problem.free[row] / SCALE)
-        terms = [(self._demands[column.party], 1.0), (self._budget, float(column.is_a_move))]
-        terms += [(self._capacities[row], amount / SCALE) for row, amount in usage]
-        # A bound that the demand implies would hide from pricing what the column is worth.
-        bound = most if most < self._problem.parties[column.party].chains else math.inf
-        self._columns[column] = _Terms(weight, most, usage, program.variable(weight, terms, bound))
+        """Adds a column that weighs `weight` on top of its placement's cost."""
+        usage: Usage = ()
+        if column.placement:
+            usage = column.placement.usage(self._substrate.network)
+            weight += column.placement.cost / self._hop_cost
+        self._terms[column] = _Terms(weight, usage, most)
+        terms = [(self._demands[column.party], 1.0), (self._moves, float(column.is_a_move))]
+        # An upper bound that the demand already implies would take the dual that pricing needs.
+        upper_bound = most if most < self._problem.parties[column.party].chains else math.inf
+        self._master.add_column(column, weight * self._hop_cost, usage, terms, upper_bound)
 
-    def _offer(self, i: int, placement: Placement) -> bool:
-        party = self._problem.parties[i]
-        if (column := _Column(i, placement, bool(party.present))) in self._columns:
-            return False
-        homes = former_hosts(placement.chain_class.chain, party.request.former)
-        leaving = sum(home not in (None, host) for home, host in zip(homes, placement.hosts, strict=True))
-        self._add(column, placement.cost / self._hop + party.moving + _LEAVING * leaving, party.chains)
-        return True
+    def _add_new_place(self, index: int, placement: Placement) -> None:
+        party = self._problem.parties[index]
+        column = _Column(index, placement, is_a_move=bool(party.present))
+        if column not in self._terms:
+            former = former_hosts(placement.chain_class.chain, party.request.former)
+            migrations = sum(was not in (None, host) for was, host in zip(former, placement.hosts, strict=True))
+            self._add(column, party.moving + REASSIGNMENT.migration_weight * migrations, party.chains)
 
-    def converge(self, rounds: int, deadline: Deadline) -> bool:
-        """Returns whether the relaxation has a solution. Raises OutOfTime."""
-        for _ in range(rounds):
-            if not self._program.solve(deadline):
-                return False
-            prices = np.zeros(len(self._free))
-            for row, limit in self._capacities.items():
-                prices[row] = max(0.0, -self._program.dual(limit)) * self._hop / SCALE
-            pricing = Pricing(self._substrate, prices=prices)
-            if not sum([self._price(i, pricing, deadline) for i, waiting in enumerate(self._waiting) if waiting]):
-                return True
-        return self._program.solve(deadline)
+    def relax(self, rounds: int, deadline: Deadline) -> None:
+        """Generates columns for the chains that are not yet fixed. Raises OutOfTime."""
 
-    def _price(self, i: int, pricing: Pricing, deadline: Deadline) -> int:
+        def price() -> bool:
+            pricing, before = Pricing(self._substrate, prices=self._master.prices()), len(self._terms)
+            for index, waiting in enumerate(self._waiting):
+                if waiting:
+                    self._price(index, pricing, deadline)
+            return len(self._terms) > before
+
+        self._is_solved = self._master.generate_columns(price, rounds, deadline)
+
+    def _price(self, index: int, pricing: Pricing, deadline: Deadline) -> None:
+        """Adds the new places of one party that would lower the relaxation's weight."""
         deadline.check()
-        party, substrate, dual = self._problem.parties[i], self._substrate, self._program.dual
-        worth = (dual(self._demands[i]) + dual(self._budget) * bool(party.present) - party.moving - 0.01) * self._hop
-        if (fees := party.request.pricing(substrate).function_fees) is not None:
-            pricing = replace(pricing, function_fees=np.minimum(fees, _LEAVING * self._hop))
-        candidates = substrate.candidates(party.request.chain_class, deadline)
-        residual = party.request.residual(substrate, self._free)
+        party, substrate = self._problem.parties[index], self._substrate
+        below = self._master.dual(self._demands[index]) - (party.moving + REASSIGNMENT.least_gain) * self._hop_cost
+        if party.present:
+            below += self._master.dual(self._moves)
+        migration_fees = party.request.pricing(substrate).function_fees
+        if migration_fees is not None:
+            # The request's own fees forbid any needless migration. Here one only has a weight.
+            capped = np.minimum(migration_fees, REASSIGNMENT.migration_weight * self._hop_cost)
+            pricing = replace(pricing, function_fees=capped)
         found = search(
-            candidates, pricing, residual, below=worth, most=_COLUMNS_A_ROUND, steps=_STEPS, deadline=deadline
+            substrate.candidates(party.request.chain_class, deadline),
+            pricing,
+            party.request.residual(substrate, self._free),
+            below=below,
+            most=REASSIGNMENT.columns_per_round,
+            steps=REASSIGNMENT.search_steps,
+            deadline=deadline,
         )
-        placements = [placement for _, placement in found.placements]
-        if not placements and found.floor < worth:
-            placements += filter(None, [fit(substrate, party.request, self._free, deadline)])
-        return sum([self._offer(i, placement) for placement in placements])
+        for _, placement in found.placements:
+            self._add_new_place(index, placement)
+        gave_up = not found.placements and found.floor < below
+        if gave_up and (any_place := fit(substrate, party.request, self._free, deadline)):
+            self._add_new_place(index, any_place)
 
-    def dive(self, deadline: Deadline) -> Counter[_Column] | None:
-        """Fixes what the relaxation is surest of, and prices again in what is left. Raises OutOfTime."""
-        while any(self._waiting):
-            shares = {c: self._program.value(terms.variable) - self._fixed[c] for c, terms in self._columns.items()}
-            whole = {column: int(share + 1e-6) for column, share in shares.items() if share > 1 - 1e-6}
-            fitting = (c for c in sorted(shares, key=shares.__getitem__, reverse=True) if self._has_room(c))
-            if not (chosen := whole or dict.fromkeys(filter(None, [next(fitting, None)]), 1)):
-                return None
-            for column, chains in chosen.items():
-                self._fix(column, chains)
-            if not self.converge(_ROUNDS_IN_A_DIVE, deadline):
-                return None
-        return self._fixed
+    def shares(self) -> dict[_Column, float]:
+        """Returns the share beyond what is fixed of every column that could still be used, even where that is 0."""
+        waiting = (column for column in self._terms if self._waiting[column.party])
+        return {column: self._master.share(column) - self._fixed[column] for column in waiting}
 
-    def _has_room(self, column: _Column) -> bool:
-        terms = self._columns[column]
-        is_wanted = self._waiting[column.party] and self._fixed[column] < terms.most
-        return bool(is_wanted) and all(self._free[row] >= amount for row, amount in terms.usage)
+    def fitting(self, offered: Iterable[tuple[_Column, int]]) -> Counter[_Column]:
+        """Returns as many of these as fit beside what is fixed, in the order given."""
+        free, waiting = list(self._free), list(self._waiting)
+        taken = Counter[_Column]()
+        for column, chains in offered:
+            if chains <= 0 or not waiting[column.party]:
+                continue
+            _, usage, most = self._terms[column]
+            room = (free[row] // amount for row, amount in usage)
+            chains = min(chains, waiting[column.party], most - self._fixed[column], *room)
+            if chains > 0:
+                taken[column] = chains
+                waiting[column.party] -= chains
+                for row, amount in usage:
+                    free[row] -= amount * chains
+        return taken
 
-    def _fix(self, column: _Column, chains: int) -> None:
-        terms = self._columns[column]
-        self._fixed[column] += chains
-        self._waiting[column.party] -= chains
-        for row, amount in terms.usage:
-            self._free[row] -= amount * chains
-        terms.variable.SetLb(self._fixed[column])
+    def after_fixing(self, chosen: Counter[_Column], deadline: Deadline) -> Self | None:
+        """Fixes these and prices again in what they leave. Returns None if no solution remains. Raises OutOfTime."""
+        for column, chains in chosen.items():
+            self._fixed[column] += chains
+            self._waiting[column.party] -= chains
+            for row, amount in self._terms[column].usage:
+                self._free[row] -= amount * chains
+            self._master.program.set_least(self._master.columns[column], self._fixed[column])
+        self.relax(REASSIGNMENT.dive_rounds, deadline)
+        return self if self._is_solved else None
 
     def choose(self, start: Counter[_Column] | None, deadline: Deadline) -> Counter[_Column] | None:
+        """Returns the best whole solution that a short search finds over all the columns, or None."""
         problem, program = self._problem, Program()
-        uses = {column: program.variable(terms.most, terms.weight) for column, terms in self._columns.items()}
+        variables = {column: program.variable(terms.most, terms.weight) for column, terms in self._terms.items()}
         by_party: list[list[tuple[int, float]]] = [[] for _ in problem.parties]
-        by_row: dict[int, list[tuple[int, int]]] = {}
-        for column, variable in uses.items():
+        by_row: dict[int, list[tuple[int, int]]] = defaultdict(list)
+        for column, variable in variables.items():
             by_party[column.party].append((variable, 1))
-            for row, amount in self._columns[column].usage:
-                by_row.setdefault(row, []).append((variable, amount))
+            for row, amount in self._terms[column].usage:
+                by_row[row].append((variable, amount))
         for party, terms in zip(problem.parties, by_party, strict=True):
             program.require(terms, party.chains, party.chains)
         for row, loads in by_row.items():
             program.limit(loads, problem.free[row])
         if problem.most_moves is not None:
-            program.require(
-                [(variable, 1) for column, variable in uses.items() if column.is_a_move], 0, problem.most_moves
-            )
+            moves = [(variable, 1) for column, variable in variables.items() if column.is_a_move]
+            program.require(moves, 0, problem.most_moves)
         if start:
-            program.start_from({uses[column]: chains for column, chains in start.items()})
-        values, _ = program.solve(deadline, nodes=_NODES, gap=problem.tolerance)
-        return None if values is None else +Counter({column: values[variable] for column, variable in uses.items()})
+            program.start_from({variables[column]: chains for column, chains in start.items()})
+        values, _ = program.solve(deadline, nodes=REASSIGNMENT.nodes, gap=problem.tolerance)
+        if values is None:
+            return None
+        return Counter({column: values[variable] for column, variable in variables.items() if values[variable]})
