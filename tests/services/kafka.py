@@ -120,6 +120,7 @@ class Broker(Node):
     def __init__(self, folder, changes=None):
         plain, sasl, mutual, controller = free_ports(4)
         self.address, self.sasl_address, self.mutual_address = (f"127.0.0.1:{port}" for port in (plain, sasl, mutual))
+        self.controller_address = f"127.0.0.1:{controller}"
         authority = trustme.CA()
         self.ca_file, self.client_file = folder / "ca.pem", folder / "client.pem"
         authority.cert_pem.write_to_path(self.ca_file)

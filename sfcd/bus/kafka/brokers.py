@@ -8,6 +8,7 @@ That keeps sfcd moving, and no more. A step that could answer an event again nee
 """
 
 import asyncio
+import logging
 import time
 from collections import Counter
 from collections.abc import Awaitable, Callable
@@ -59,8 +60,11 @@ class Brokers:
         #: By node id.
         self.usable: dict[int, Address] = {}
         self.has_several = False
+        self._silencer = logging.NullHandler()
 
     async def __aenter__(self) -> Self:
+        # aiokafka logs each retry, and with no handler Python would print them all. What matters is raised.
+        logging.getLogger("aiokafka").addHandler(self._silencer)
         try:
             await self._meet()
         except BaseException:
@@ -71,6 +75,7 @@ class Brokers:
     async def __aexit__(self, *_: object) -> None:
         self.usable = {}
         self._keep_lines(set())
+        logging.getLogger("aiokafka").removeHandler(self._silencer)
 
     @property
     def failover_seconds(self) -> float:

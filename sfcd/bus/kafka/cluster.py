@@ -13,6 +13,7 @@ from aiokafka import errors
 
 from sfcd.bus.interface import AccessDenied, BusError, Unsettled
 from sfcd.bus.kafka.oauth import Issuer, Tokens
+from sfcd.oserrors import is_shortage
 
 _DENIALS = (
     errors.TopicAuthorizationFailedError,
@@ -63,7 +64,8 @@ class Cluster:
             }
         except (OSError, ValueError) as error:
             cause = error if isinstance(error, OSError) else "a secret's file is not UTF-8"
-            raise AccessDenied(f"the certificates, key or password for Kafka cannot be loaded: {cause}") from None
+            kind = BusError if is_shortage(error) else AccessDenied
+            raise kind(f"the certificates, key or password for Kafka cannot be loaded: {cause}") from None
 
     def _tls_context(self) -> ssl.SSLContext:
         context = ssl.create_default_context(cafile=self.ca_file)

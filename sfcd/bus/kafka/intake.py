@@ -11,6 +11,7 @@ import orjson
 from aiokafka import errors
 
 from sfcd.bus.interface import BusRefusal, Observer, Record
+from sfcd.bus.kafka.apis import MissingApi
 from sfcd.bus.kafka.brokers import Brokers
 from sfcd.bus.kafka.cursor import Cursor, Position
 
@@ -76,7 +77,7 @@ class Intake:
         offsets, now = self._cursor.offsets, time.monotonic()
 
         async def commit() -> None:
-            with suppress(errors.KafkaError):
+            with suppress(errors.KafkaError, MissingApi):
                 await self._reader.commit(offsets)
                 self._reported = offsets
 

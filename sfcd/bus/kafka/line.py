@@ -9,6 +9,7 @@ from aiokafka import errors
 from aiokafka.conn import AIOKafkaConnection, OAuthAuthenticator
 
 from sfcd.bus.interface import Unsettled
+from sfcd.bus.kafka.apis import UNSUPPORTED, missing_api
 from sfcd.bus.kafka.cluster import Cluster
 
 
@@ -44,7 +45,9 @@ class Line:
         try:
             async with asyncio.timeout(self._cluster.request_timeout), self._turn:
                 return await self._send(request)
-        except (OSError, errors.KafkaError, ValueError, EOFError, NotImplementedError) as error:
+        except UNSUPPORTED:
+            raise missing_api(str(self._address), request) from None
+        except (OSError, errors.KafkaError, ValueError, EOFError) as error:
             raise self._cluster.explained(error, str(self._address)) from None
 
     def close(self) -> None:

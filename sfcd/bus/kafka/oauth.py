@@ -14,6 +14,7 @@ from aiokafka import errors
 from aiokafka.abc import AbstractTokenProvider
 
 from sfcd.bus.interface import AccessDenied, BusError, Unsettled
+from sfcd.oserrors import is_shortage
 
 #: How much of its life a token is handed out for, and that life where the issuer names none.
 _FRESH_SHARE = 0.5
@@ -60,7 +61,8 @@ class Tokens(AbstractTokenProvider):  # type: ignore[misc]
             tls = ssl.create_default_context(cafile=self._issuer.ca_file)
             login = b64encode(f"{quote_plus(self._client)}:{quote_plus(self._secret() or '')}".encode()).decode()
         except OSError as error:
-            raise AccessDenied(f"the secret or authorities for {url} cannot be loaded: {error}") from None
+            kind = Unsettled if is_shortage(error) else AccessDenied
+            raise kind(f"the secret or authorities for {url} cannot be loaded: {error}") from None
         headers = {"Authorization": f"Basic {login}", "Accept": "application/json"}
         try:
             async with (

@@ -8,8 +8,9 @@ from aiokafka.admin.config_resource import ConfigResourceType
 from aiokafka.protocol.admin import DescribeConfigsRequest
 
 from sfcd.bus.interface import AccessDenied, BusRefusal, Observer, Topics, Unsettled
+from sfcd.bus.kafka.apis import MissingApi
 from sfcd.bus.kafka.brokers import Brokers, Topic, check
-from sfcd.bus.kafka.wire import CreateTopic, Metadata
+from sfcd.bus.kafka.wire import CreateTopics, Metadata
 
 #: Over the limit on an event, so that it is sfcd which answers one that is too large.
 LARGEST_EVENT = 9 << 20
@@ -71,7 +72,7 @@ async def _create(
 async def _ask_to_create(brokers: Brokers, name: str, settings: dict[str, str], is_trial: bool) -> str | None:
     """The broker's reason, if it will not have the topic like this."""
     cluster, controller = brokers.cluster, (await brokers.ask(Metadata())).controller_id
-    request = CreateTopic(name, cluster.replication, settings, cluster.request_timeout, is_trial)
+    request = CreateTopics(name, cluster.replication, settings, cluster.request_timeout, is_trial)
     ((_, code, message),) = (await brokers.ask(request, controller)).topic_errors
     kind, reason = errors.for_code(code), " ".join((message or f"error {code}").split())
     if kind in (errors.TopicAuthorizationFailedError, errors.ClusterAuthorizationFailedError):
@@ -108,11 +109,14 @@ async def inspect(brokers: Brokers, topics: Topics, observer: Observer) -> None:
 
 
 async def _settings(brokers: Brokers, name: str) -> dict[str, str] | None:
-    """None, where sfcd may not read them."""
+    """None, where sfcd may not read them, or the broker cannot tell."""
 
     async def attempt() -> dict[str, str] | None:
         request = DescribeConfigsRequest([(ConfigResourceType.TOPIC, name, None)])
-        ((code, _, _, _, entries),) = (await brokers.ask(request)).resources
+        try:
+            ((code, _, _, _, entries),) = (await brokers.ask(request)).resources
+        except MissingApi:
+            return None
         if code == errors.TopicAuthorizationFailedError.errno:
             return None
         if code == errors.UnknownTopicOrPartitionError.errno:
@@ -124,7 +128,10 @@ async def _settings(brokers: Brokers, name: str) -> dict[str, str] | None:
 
 def _compaction_fault(name: str, settings: dict[str, str] | None) -> str | None:
     if settings is None:
-        return f"cannot tell whether the state topic {name} is compacted; grant DescribeConfigs on it"
+        return (
+            f"cannot tell whether the state topic {name} is compacted; "
+            "grant DescribeConfigs on it, unless the broker lacks that API"
+        )
     if (policy := settings.get("cleanup.policy", "compact")) != "compact":
         return (
             f"the state topic {name} is not compacted (cleanup.policy={policy}), so Kafka will delete live chains "

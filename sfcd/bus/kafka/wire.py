@@ -80,7 +80,7 @@ class _CreateTopics4(admin.CreateTopicsRequest_v3):  # type: ignore[misc]
     API_VERSION = 4
 
 
-class CreateTopic(Request[admin.CreateTopicsRequest_v3 | _CreateTopics4]):  # type: ignore[misc]
+class CreateTopics(Request[admin.CreateTopicsRequest_v3 | _CreateTopics4]):  # type: ignore[misc]
     """Of one partition. With no number of replicas it gets the broker's default, from Kafka 2.4 on."""
 
     API_KEY = 19
