@@ -1,5 +1,6 @@
 """The command line. Each command is one thin file."""
 
+import logging
 import os
 import sys
 from typing import Annotated
@@ -84,6 +85,8 @@ def _top(
 
 def main() -> None:
     calm_the_collector()
+    # A Kafka client that has closed can still log, and with no handler Python would print that.
+    logging.getLogger("aiokafka").addHandler(logging.NullHandler())
     try:
         app(prog_name="sfcd")
     except BadInput as error:

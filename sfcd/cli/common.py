@@ -21,6 +21,7 @@ from sfcd.formats.scenario.reader import ScenarioFile
 from sfcd.model.names import hint, quoted
 from sfcd.model.network import BANDWIDTH
 from sfcd.model.scenario import Scenario
+from sfcd.report.escaping import escaped, escaped_json, escaped_lines
 from sfcd.solve.online import Online
 
 T = TypeVar("T")
@@ -64,11 +65,25 @@ def console(stderr: bool = False) -> Console:
 
 
 def complain(message: str) -> None:
-    print(message, file=sys.stderr)
+    print(escaped(message), file=sys.stderr)
+
+
+def say(message: str) -> None:
+    print(escaped(message))
 
 
 def emit(lines: Iterable[bytes]) -> None:
-    sys.stdout.buffer.write(b"".join(line + b"\n" for line in lines))
+    """Writes lines of JSON."""
+    _write(escaped_json(b"".join(line + b"\n" for line in lines)))
+
+
+def emit_yaml(document: str) -> None:
+    """Escapes would change its meaning, so only a terminal gets them."""
+    _write((escaped_lines(document) if sys.stdout.isatty() else document).encode())
+
+
+def _write(data: bytes) -> None:
+    sys.stdout.buffer.write(data)
     sys.stdout.buffer.flush()
 
 
@@ -117,7 +132,7 @@ def working(doing: str, is_shown: bool = True) -> Iterator[Progress]:
     with Progress(
         *columns, console=console(True), transient=True, redirect_stdout=False, disable=is_hidden
     ) as progress:
-        progress.add_task(doing)
+        progress.add_task(escaped(doing))
         yield progress
 
 

@@ -30,5 +30,6 @@ def command(
     advisory = view.advice.advisory if view.advice else None
     facts = sheets.decision_facts(decisions) | {"Live chains": f"{view.users.total():,}"}
     tables = [sheets.decisions(decisions), *(sheets.of_advisory(advisory) if advisory else ())]
-    show(console, "\nSummary", facts, tables, f"Advice: {summary(advisory)}" if advisory else "")
+    console.print()
+    show(console, "Summary", facts, tables, f"Advice: {summary(advisory)}" if advisory else "")
     console.print("\nNext: sfcd init mynet")

@@ -59,7 +59,7 @@ def command(
         network = scenario.network
         common.complain(f"wrote {out}: {counted(len(network.nodes), 'node')}, {counted(len(network.links), 'link')}")
     else:
-        common.emit(writer.as_yaml(scenario).encode().splitlines())
+        common.emit_yaml(writer.as_yaml(scenario))
 
 
 def size(given: str | None) -> dict[str, float]:

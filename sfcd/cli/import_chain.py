@@ -43,4 +43,4 @@ def command(
         parts = f"{counted(len(chain.functions), 'function')}, {counted(len(chain.links), 'link')}"
         common.complain(f"wrote {out}: the chain {name}, {parts}")
     else:
-        common.emit(writer.yaml_of(chains).encode().splitlines())
+        common.emit_yaml(writer.yaml_of(chains))

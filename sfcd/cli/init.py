@@ -4,6 +4,7 @@ from typing import Annotated
 
 import typer
 
+from sfcd.cli import common
 from sfcd.config.settings import DEFAULT_FILE, sample_file
 from sfcd.formats import text
 from sfcd.formats.errors import BadInput, Fault
@@ -22,5 +23,5 @@ def command(folder: Annotated[Path, typer.Argument(metavar="DIR", help="It is ma
         raise BadInput(*(Fault("is there already, and was left alone; name another folder", str(p)) for p in taken))
     for path, content in contents.items():
         text.write(path, content)
-        print(f"wrote {path}")
-    print(f"Next: cd {folder} && sfcd plan scenario.yaml")
+        common.say(f"wrote {path}")
+    common.say(f"Next: cd {folder} && sfcd plan scenario.yaml")

@@ -19,6 +19,7 @@ from sfcd.model.placement import Placement
 from sfcd.model.scenario import Scenario
 from sfcd.report import documents, sheets
 from sfcd.report.drawing import WIDTH, ZOOMS, draw
+from sfcd.report.escaping import escaped_lines
 from sfcd.report.sheets import Facts, Sheet
 from sfcd.report.view import View
 from sfcd.version import __version__
@@ -121,7 +122,14 @@ def _asset(name: str) -> str:
     return (files("sfcd.report") / "assets" / name).read_text(encoding="utf-8")
 
 
+def _as_text(value: object) -> object:
+    """The page's own markup is of a subclass of str, and stays as it is."""
+    return escaped_lines(value) if type(value) is str else value
+
+
 @cache
 def _template() -> Template:
-    environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True)
+    environment = Environment(
+        autoescape=True, finalize=_as_text, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
     return environment.from_string(_asset("page.html"))

@@ -1,4 +1,4 @@
-"""Sheets on a terminal. Everything goes through `Text`, so that a user's name is never taken for markup."""
+"""Sheets on a terminal. A user's name is never taken for markup, or for a command to the terminal."""
 
 from collections.abc import Iterable
 
@@ -7,23 +7,28 @@ from rich.console import Console, JustifyMethod
 from rich.table import Table
 from rich.text import Text
 
+from sfcd.report.escaping import escaped
 from sfcd.report.sheets import Facts, Sheet, figure
 
 
+def _text(words: str, style: str = "") -> Text:
+    return Text(escaped(words), style)
+
+
 def show(console: Console, title: str, facts: Facts, sheets: Iterable[Sheet] = (), summary: str = "") -> None:
-    console.print(Text(title, "bold"))
+    console.print(_text(title, "bold"))
     grid = Table.grid(padding=(0, 2))
     for name, value in facts.items():
-        grid.add_row(Text(f"  {name}", "dim"), Text(value))
+        grid.add_row(_text(f"  {name}", "dim"), _text(value))
     console.print(grid)
     if summary:
-        console.print(Text(f"\n{summary}"))
+        console.print("", _text(summary), sep="\n")
     for sheet in sheets:
         if sheet.rows:
             table = Table(box=box.SIMPLE_HEAD, show_edge=False)
             for i, column in enumerate(sheet.columns):
                 side: JustifyMethod = "right" if sheet.is_numeric(i) else "left"
-                table.add_column(column, justify=side, overflow="fold", no_wrap=column == "Reason")
+                table.add_column(_text(column), justify=side, overflow="fold", no_wrap=column == "Reason")
             for row in sheet.rows:
-                table.add_row(*(Text(figure(cell)) for cell in row))
-            console.print(Text(f"\n{sheet.title}", "bold"), table, sep="\n")
+                table.add_row(*(_text(figure(cell)) for cell in row))
+            console.print("", _text(sheet.title, "bold"), table, sep="\n")
