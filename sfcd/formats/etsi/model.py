@@ -143,6 +143,8 @@ class Descriptor:
     provider: str = ""
     software_version: str = ""
     version: str = ""
+    #: The VNF managers that it says it works with.
+    managers: tuple[str, ...] = field(default=(), compare=False)
     #: What else a service may call it.
     aliases: tuple[str, ...] = field(default=(), compare=False)
     file: str = field(default="", compare=False)

@@ -76,6 +76,7 @@ def _descriptor(template: Template, flavour: Flavour, itself: list[Entity], top:
     file, metadata = template.document.tree.file, template.document["metadata"]
     filters = template.substitute.field["substitution_filter"]["properties"].pairs()
     filtered = [test["equal"].text for name, tests in filters if name == "flavour_id" for test in tests]
+    managers = next(filter(None, (entity.get("vnfm_info") for entity in [top, *itself] if entity)), ())
     return Descriptor(
         id=stated("descriptor_id") or metadata["template_name"].text or PurePath(file).stem,
         is_service=not flavour.vdus,
@@ -84,6 +85,7 @@ def _descriptor(template: Template, flavour: Flavour, itself: list[Entity], top:
         provider=stated("provider") or stated("designer"),
         software_version=stated("software_version"),
         version=stated("descriptor_version") or stated("version"),
+        managers=tuple(manager.text for manager in managers),
         aliases=(*filter(None, _values("descriptor_id", itself)), *(_type(entity)[0] for entity in itself)),
         file=file,
     )

@@ -25,6 +25,7 @@ def descriptor(given: Field, is_service: bool) -> Descriptor:
         flavours={name: read(given, df) for name, df in flavours.items()},
         name=(given["product-name"] or given["name"]).text,
         provider=(given["provider"] or given["designer"]).text,
+        managers=tuple(manager.text for manager in given["vnfm-info"]),
         software_version=given["software-version"].text,
         version=given["version"].text,
         file=given.tree.file,
