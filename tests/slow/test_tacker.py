@@ -1,6 +1,8 @@
-"""Real Tacker, a real adapter and a real daemon. After each step, the ledger must equal what reached Heat."""
+"""Real Tacker and Keystone, a real adapter and daemon. After each step, the ledger must equal what reached Heat."""
 
 import json
+import re
+import shutil
 import ssl
 from collections import Counter
 from contextlib import ExitStack, closing
@@ -9,9 +11,9 @@ import pytest
 import trustme
 
 from tests.services.kafka import free_ports
-from tests.services.tacker import Tacker, stubs
+from tests.services.tacker import Tacker, keystone
 from tests.support.daemon import Site, eventually
-from tests.support.grant import FIREWALL, LOOSE, Adapter, booked, campus, cpu_in_use, write_packages
+from tests.support.grant import FIREWALL, LOOSE, Adapter, booked, call, campus, cpu_in_use, write_packages
 
 CPU = {"controller": 2, "filter": 4}
 SECRET = "grant-secret"
@@ -37,37 +39,39 @@ def heat_templates(vnfd):
 
 
 class Rig:
-    def __init__(self, folder, stack, is_subscribed):
+    def __init__(self, folder, stack, is_subscribed, token_filter="auth_token"):
         self.site = stack.enter_context(closing(Site(folder, "campus", f"sqlite:{folder / 'bus.db'}")))
-        self._packages, (port,) = write_packages(folder / "packages", heat_templates), free_ports(1)
+        self.packages, (port,) = write_packages(folder / "packages", heat_templates), free_ports(1)
         self._settings = {"grant_http": f"127.0.0.1:{port}"}
         if is_subscribed:
             authority, tls = trustme.CA(), ssl.create_default_context()
             authority.configure_trust(tls)
             authority.cert_pem.write_to_path(folder / "ca.pem")
             authority.issue_cert("127.0.0.1").private_key_and_cert_chain_pem.write_to_path(folder / "server.pem")
-            self.tacker = Tacker(folder / "tacker", f"https://127.0.0.1:{port}", "tacker", SECRET, folder / "ca.pem")
+            nfvo = f"https://127.0.0.1:{port}"
+            self.tacker = Tacker(folder / "tacker", nfvo, "tacker", SECRET, folder / "ca.pem", token_filter)
             self._settings |= {
                 "tls": tls,
                 "grant_cert_file": folder / "server.pem",
                 "grant_client_id": "tacker",
                 "grant_client_secret": SECRET,
                 "vnfm_url": self.tacker.url,
-                "vnfm_token_url": f"{self.tacker.openstack.url}/v3/OS-OAUTH2/token",
-                "vnfm_client_id": stubs.CLIENT,
-                "vnfm_client_secret": stubs.SECRET,
+                "vnfm_token_url": f"{self.tacker.keystone.url}/OS-OAUTH2/token",
+                "vnfm_client_secret": keystone.SECRET,
                 # So that it is notifications which are tested, until a restart.
                 "vnfm_poll_interval": 3600,
             }
         else:
             self.tacker = Tacker(folder / "tacker", f"http://127.0.0.1:{port}")
         stack.enter_context(closing(self.tacker))
-        self.heat, self.daemon = self.tacker.openstack, self.site.serve(campus())
+        self.heat, self.daemon = self.tacker.heat, self.site.serve(campus())
         self.tacker.ready()
+        if is_subscribed:
+            self._settings["vnfm_client_id"] = self.tacker.keystone.client
         self.start_adapter()
 
-    def start_adapter(self):
-        self.adapter = Adapter(self.site, self._packages, **self._settings).settled()
+    def start_adapter(self, **changes):
+        self.adapter = Adapter(self.site, self.packages, **self._settings | changes).settled()
         eventually(lambda: self.adapter.metric("sfcd_grant_vnfm_up"))
 
     def start(self, vnf, operation, parameters=USER_DATA, **body):
@@ -114,7 +118,8 @@ def rig(_subscribed):
     yield (rig := _subscribed)
     rig.heat.is_failing = False
     print(rig.site.logs(), rig.tacker.log.read_text()[-6000:])
-    assert [words for words in (SECRET, stubs.SECRET, stubs.TOKEN, "Traceback") if words in rig.adapter.text] == []
+    # Every one of Keystone's tokens starts with gAAAA.
+    assert [words for words in (SECRET, keystone.SECRET, "gAAAA", "Traceback") if words in rig.adapter.text] == []
 
 
 def test_instantiate_scale_heal_and_terminate(rig):
@@ -214,6 +219,65 @@ def test_the_books_follow_a_scaling_group_that_ignores_its_grant(rig):
     assert len(rig.zones(vnf)) == 2
     rig.run(vnf, "terminate", parameters={})
     assert rig.zones(vnf) == {}
+
+
+def test_the_stock_pipeline_takes_no_bearer_token_and_sfcd_gets_in_all_the_same(rig):
+    bearer = {"Version": "2.0.0", "Authorization": f"Bearer {rig.tacker.keystone.token}"}
+    assert call(f"{rig.tacker.url}/subscriptions", headers=bearer).status == 401
+    rig.adapter.kill()
+    # Tacker calls itself 127.0.0.1, and the token is from Keystone's own API.
+    alias = rig.tacker.url.replace("127.0.0.1", "localhost")
+    rig.start_adapter(vnfm_url=alias, vnfm_token_url=f"{rig.tacker.keystone.url}/auth/tokens")
+    vnf, rig.heat.is_failing = rig.tacker.create(FIREWALL), True
+    failed, rig.heat.is_failing = rig.run(vnf, "instantiate", "FAILED_TEMP"), False
+    rig.adapter.kill()
+    rig.decide(failed, "rollback", "ROLLED_BACK")
+    rig.start_adapter(vnfm_url=alias, vnfm_token_url=f"{rig.tacker.keystone.url}/auth/tokens")
+    assert (rig.zones(vnf), booked(rig.daemon)) == ({}, {})
+    rig.adapter.kill()
+    rig.start_adapter()
+
+
+def test_a_restart_replaces_its_subscription_on_whatever_page_it_is(rig):
+    def subscriptions():
+        path, found = "subscriptions", []
+        while path:
+            page = rig.tacker.ask("GET", path)
+            found += [subscription["callbackUri"] for subscription in page.json]
+            path = next(iter(re.findall(r"/(subscriptions\?.*)>", page.headers.get("Link", ""))), None)
+        return found
+
+    (ours,) = subscriptions()
+    login = {"clientId": "tacker", "clientPassword": SECRET, "tokenEndpoint": f"{rig.adapter.url}/oauth2/token"}
+    authentication = {"authType": ["OAUTH2_CLIENT_CREDENTIALS"], "paramsOauth2ClientCredentials": login}
+    for _ in range(4):
+        rig.tacker.ask("POST", "subscriptions", {"callbackUri": ours, "authentication": authentication})
+    assert (len(rig.tacker.ask("GET", "subscriptions").json), len(subscriptions())) == (2, 5)
+    rig.adapter.kill()
+    rig.start_adapter()
+    assert subscriptions() == [ours]
+
+
+def test_heat_gets_the_booked_zones_of_vms_that_tacker_does_not_list(rig):
+    for file in shutil.copytree(rig.packages / "firewall", rig.packages / "bare").rglob("*.yaml"):
+        text = file.read_text().replace(FIREWALL, "no-levels")
+        file.write_text(re.sub(r"    - controller_levels:.*(?=    - spread:)", "", text, flags=re.DOTALL))
+    vnf = rig.tacker.create("no-levels")
+    rig.run(vnf, "instantiate", parameters={"rules": {"avoid": ["s1"]}})
+    assert sorted(rig.zones(vnf).values()) == ["z2", "z3"]
+    assert rig.adapter.logged("lists no VM")
+    rig.run(vnf, "terminate", parameters={})
+    assert rig.zones(vnf) == {}
+
+
+def test_it_follows_tacker_behind_keystones_oauth2_filter(tmp_path):
+    with ExitStack() as stack:
+        rig = Rig(tmp_path, stack, is_subscribed=True, token_filter="oauth2_token")
+        vnf = rig.tacker.create(FIREWALL)
+        rig.run(vnf, "instantiate")
+        assert len(rig.zones(vnf)) == 2
+        rig.run(vnf, "terminate")
+        assert (rig.zones(vnf), booked(rig.daemon)) == ({}, {})
 
 
 def test_it_serves_tacker_with_no_settings_at_all(tmp_path):

@@ -1,4 +1,4 @@
-"""A real OpenStack Tacker on loopback. pip installs it once, into .cache.
+"""A real OpenStack Tacker on loopback, behind a real Keystone. pip installs them once, into .cache.
 
 Its database is SQLite, and its message queue is the one that oslo.messaging keeps in memory.
 """
@@ -10,7 +10,7 @@ import sys
 from pathlib import Path
 
 from tests.services.kafka import free_ports
-from tests.services.tacker import stubs
+from tests.services.tacker import keystone, stubs
 from tests.support.daemon import eventually
 from tests.support.grant import call
 
@@ -28,11 +28,14 @@ connection = sqlite:///{folder}/tacker.db
 www_authenticate_uri = {keystone}
 auth_type = v3password
 auth_url = {keystone}
-user_id = tacker
-password = unchecked
-project_id = service
+username = admin
+password = {password}
+project_name = admin
+user_domain_id = default
+project_domain_id = default
 [v2_vnfm]
 endpoint = http://127.0.0.1:{port}
+subscription_page_size = 2
 notification_verify_cert = true
 notification_ca_cert_file = {ca_file}
 [v2_nfvo]
@@ -57,24 +60,32 @@ def install():
 
 
 class Tacker:
-    """`nfvo` is where it asks for grants, as `client` with `secret`."""
+    """`nfvo` is where it asks for grants, as `client` with `secret`.
 
-    def __init__(self, folder, nfvo, client="anyone", secret="anything", ca_file=""):
+    Its pipeline is the api-paste.ini that it ships, unless `token_filter` names another of Keystone's filters.
+    """
+
+    def __init__(self, folder, nfvo, client="anyone", secret="anything", ca_file="", token_filter="auth_token"):
         install()
         folder.mkdir()
-        self.openstack, self.log = stubs.OpenStack(), folder / "tacker.log"
-        (port,), keystone = free_ports(1), f"{self.openstack.url}/v3"
+        self.heat, self.keystone = stubs.Heat(), keystone.Keystone(folder, VENV / "bin/python")
+        (port,), self.log = free_ports(1), folder / "tacker.log"
         self.url, settings = f"http://127.0.0.1:{port}/vnflcm/v2", folder / "tacker.conf"
-        ours = {"folder": folder, "port": port, "keystone": keystone}
+        ours = {"folder": folder, "port": port, "keystone": self.keystone.url, "password": keystone.PASSWORD}
         settings.write_text(_SETTINGS.format(**ours, nfvo=nfvo, client=client, secret=secret, ca_file=ca_file))
-        access = dict.fromkeys(("username", "password", "project", "userDomain", "projectDomain"), "admin")
-        vim = {"vimType": "ETSINFV.OPENSTACK_KEYSTONE.V_3", "interfaceInfo": {"endpoint": keystone}}
+        stock, pipeline = (VENV / "etc/tacker/api-paste.ini").read_text(), folder / "api-paste.ini"
+        pipeline.write_text(stock.replace("keystonemiddleware.auth_token", f"keystonemiddleware.{token_filter}"))
+        access = {"username": "admin", "password": keystone.PASSWORD, "project": "admin"}
+        access |= {"userDomain": "Default", "projectDomain": "Default"}
+        vim = {"vimType": "ETSINFV.OPENSTACK_KEYSTONE.V_3", "interfaceInfo": {"endpoint": self.keystone.url}}
         self.vims = {"vim": vim | {"accessInfo": access}}
         with self.log.open("w") as log:
-            command = [VENV / "bin/python", "-I", "-W", "ignore", HERE / "serve.py", settings, str(port)]
+            command = [VENV / "bin/python", "-I", "-W", "ignore", HERE / "serve.py", settings, pipeline, str(port)]
             self._process = subprocess.Popen(command, stdout=log, stderr=log)
 
     def ready(self):
+        self.keystone.set_up(self.heat.url)
+
         def look():
             assert self._process.poll() is None, self.log.read_text()
             return self._call("GET", "api_versions").status
@@ -85,12 +96,14 @@ class Tacker:
     def close(self):
         self._process.kill()
         self._process.wait()
-        self.openstack.is_open.set()
-        self.openstack.shutdown()
-        self.openstack.server_close()
+        self.keystone.close()
+        self.heat.is_open.set()
+        self.heat.shutdown()
+        self.heat.server_close()
 
     def _call(self, method, path, body=None):
-        headers = {"Version": "2.0.0", "Authorization": f"Bearer {stubs.TOKEN}"}
+        token = self.keystone.token
+        headers = {"Version": "2.0.0", "Authorization": f"Bearer {token}", "X-Auth-Token": token}
         return call(f"{self.url}/{path}", body and json.dumps(body).encode(), method, headers)
 
     def ask(self, method, path, body=None):

@@ -14,15 +14,15 @@ class Server(ThreadingMixIn, WSGIServer):
     daemon_threads = True
 
 
-def main(settings, port):
+def main(settings, pipeline, port):
     # Tacker reads its settings as the modules below are imported.
     config.init(["--config-file", settings])
     log.setup(cfg.CONF, "tacker")
 
-    from keystonemiddleware.oauth2_token import OAuth2Protocol
+    from paste.deploy import loadapp
     from paste.urlmap import URLMap
 
-    from tacker import auth, objects, policy
+    from tacker import objects, policy
     from tacker.common import rpc
     from tacker.db import api as database
     from tacker.sol_refactored import objects as sol_objects
@@ -30,7 +30,6 @@ def main(settings, port):
     objects.register_all()
     sol_objects.register_all()
 
-    from tacker.sol_refactored.api.router import VnflcmAPIRouterV2
     from tacker.sol_refactored.conductor.conductor_rpc_v2 import VnfLcmRpcApiV2
     from tacker.sol_refactored.conductor.conductor_v2 import ConductorV2
     from tacker.sol_refactored.db.sqlalchemy import models
@@ -42,7 +41,7 @@ def main(settings, port):
     target = VnfLcmRpcApiV2.target(server="here")
     rpc.get_server(target, [ConductorV2()], sol_objects.base.TackerObjectSerializer()).start()
     routes = URLMap()
-    routes["/vnflcm/v2"] = OAuth2Protocol(auth.TackerKeystoneContext(VnflcmAPIRouterV2()), {})
+    routes["/vnflcm/v2"] = loadapp(f"config:{pipeline}", name="vnflcm_v2")
     make_server("127.0.0.1", int(port), routes, Server).serve_forever()
 
 

@@ -1,16 +1,13 @@
-"""As much of Keystone and Heat as Tacker calls. Heat starts nothing, and notes each server's zone."""
+"""As much of Heat as Tacker calls. It starts nothing, and notes each server's zone."""
 
 import json
 import threading
 import uuid
-from base64 import b64encode
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, datetime
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from typing import NamedTuple
 
 from ruamel.yaml import YAML
-
-CLIENT, SECRET, TOKEN = "sfcd", "keystone-secret", "keystone-token"
 
 
 class Server(NamedTuple):
@@ -67,7 +64,7 @@ class Stack:
             }
 
 
-class OpenStack(ThreadingHTTPServer):
+class Heat(ThreadingHTTPServer):
     def __init__(self):
         super().__init__(("127.0.0.1", 0), _Handler)
         self.url, self.stacks = f"http://127.0.0.1:{self.server_port}", {}
@@ -82,27 +79,7 @@ class OpenStack(ThreadingHTTPServer):
         stack = self.stacks.get(f"vnf-{instance}")
         return dict(stack.servers) if stack else {}
 
-    def keystone(self, path, headers):
-        if path == ["OS-OAUTH2", "token"]:
-            if headers["Authorization"] != f"Basic {b64encode(f'{CLIENT}:{SECRET}'.encode()).decode()}":
-                return 401, {"error": "invalid_client"}
-            return 200, {"access_token": TOKEN, "token_type": "Bearer", "expires_in": 3600}
-        if not path:
-            links = [{"rel": "self", "href": f"{self.url}/v3"}]
-            return 200, {"version": {"id": "v3.14", "status": "stable", "links": links}}
-        if headers.get("X-Subject-Token", TOKEN) != TOKEN:
-            return 404, {}
-        someone = {"id": "admin", "name": "admin", "domain": {"id": "default", "name": "Default"}}
-        faces = [{"id": face, "interface": face} for face in ("public", "internal")]
-        catalog = [
-            {"id": kind, "type": kind, "endpoints": [face | {"url": self.url + base} for face in faces]}
-            for kind, base in (("identity", "/v3"), ("orchestration", "/heat"))
-        ]
-        expiry = (datetime.now(UTC) + timedelta(hours=1)).isoformat()
-        token = {"methods": ["password"], "user": someone, "project": someone, "roles": [someone]}
-        return 200, {"token": token | {"expires_at": expiry, "catalog": catalog}}
-
-    def heat(self, method, path, fields):
+    def answer(self, method, path, fields):
         """A path is a stack's name, then its id or a nested stack's, then a part of it."""
         outcome = "FAILED" if self.is_failing else "COMPLETE"
         if method != "GET":
@@ -138,17 +115,13 @@ class OpenStack(ThreadingHTTPServer):
 
 class _Handler(BaseHTTPRequestHandler):
     def answer(self):
-        service, *path = self.path.partition("?")[0].strip("/").split("/")
+        _, *path = self.path.partition("?")[0].strip("/").split("/")
         sent = self.rfile.read(int(self.headers.get("Content-Length", 0)))
-        if service == "heat":
-            status, value = self.server.heat(self.command, path[1:], json.loads(sent or "{}"))
-        else:
-            status, value = self.server.keystone(path, self.headers)
+        status, value = self.server.answer(self.command, path, json.loads(sent or "{}"))
         body = b"" if value is None else json.dumps(value).encode()
         self.send_response(status)
         self.send_header("Content-Type", "application/json")
         self.send_header("Content-Length", str(len(body)))
-        self.send_header("X-Subject-Token", TOKEN)
         self.end_headers()
         self.wfile.write(body)
 
