@@ -4,12 +4,12 @@ import re
 from pathlib import Path
 from typing import Annotated, Self
 
-from pydantic import AfterValidator, BaseModel, FilePath, SecretStr, model_validator
+from pydantic import AfterValidator, BaseModel, BeforeValidator, FilePath, SecretStr, model_validator
 
 from sfcd.config.fields import HOST, Seconds, Words, is_address, setting
 
 #: Their values may hold a secret.
-UNSPOKEN = ("grant_url", "grant_client_secret", "vnfm_url", "vnfm_token_url", "vnfm_client_secret")
+UNSPOKEN = ("grant_url", "grant_client_secret", "vnfm_url", "vnfm_other_urls", "vnfm_token_url", "vnfm_client_secret")
 
 
 def _address(address: str) -> str:
@@ -22,6 +22,12 @@ def _url(url: str) -> str:
     if not (match := re.fullmatch(rf"https?://{HOST}(?::(\d+))?(/[^\s?#]*)?", url)) or int(match[2] or 0) > 65535:
         raise ValueError("must be http://HOST[:PORT][/PATH] or the same with https, and hold no credentials")
     return url.rstrip("/")
+
+
+def _urls(urls: object) -> str:
+    """Takes a list, or one text with commas."""
+    listed = urls if isinstance(urls, list) else str(urls).split(",")
+    return ",".join(_url(str(url).strip()) for url in listed)
 
 
 _Url = Annotated[str, AfterValidator(_url)]
@@ -41,11 +47,19 @@ class GrantSettings(BaseModel):
     grant_client_secret_file: FilePath | None = setting(None, "A file that holds it.")
     grant_cert_file: FilePath | None = setting(None, "A certificate in PEM, which turns TLS on.")
     grant_key_file: FilePath | None = setting(None, "Its key, unless the certificate's file holds it.")
+    grant_vim_connection_id: Annotated[str, Words] | None = setting(
+        None, "The vimConnectionId in grants, for zones whose servers have no label vim_connection_id."
+    )
 
     vnfm_url: _Url | None = setting(
         None, "The VNF manager's LCM API, such as http://tacker:9890/vnflcm/v2. sfcd grant subscribes to it."
     )
-    vnfm_token_url: _Url | None = setting(None, "Where to get an OAuth2 token for it.")
+    vnfm_other_urls: Annotated[str, BeforeValidator(_urls)] | None = setting(
+        None, "More LCM APIs to follow, with commas between them. They are sent the same token."
+    )
+    vnfm_token_url: _Url | None = setting(
+        None, "Where to get a token: OAuth2's endpoint, or Keystone's /v3/auth/tokens."
+    )
     vnfm_client_id: Annotated[str, Words] | None = setting(None, "For that token.")
     vnfm_client_secret: Annotated[SecretStr, Words] | None = setting(None, "For that token.")
     vnfm_client_secret_file: FilePath | None = setting(None, "A file that holds it.")
@@ -59,6 +73,8 @@ class GrantSettings(BaseModel):
         login = (self.vnfm_token_url, self.vnfm_client_id, self.vnfm_client_secret or self.vnfm_client_secret_file)
         if any(login) and not (all(login) and self.vnfm_url):
             raise ValueError("a token needs vnfm_url, vnfm_token_url, vnfm_client_id and its secret")
+        if self.vnfm_other_urls and not self.vnfm_url:
+            raise ValueError("vnfm_other_urls needs vnfm_url")
         if self.grant_key_file and not self.grant_cert_file:
             raise ValueError("grant_key_file needs grant_cert_file")
         return self

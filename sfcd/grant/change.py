@@ -1,7 +1,7 @@
 """What a grant request asks for: the operation on a VNF's VMs."""
 
 from collections import Counter
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 
 import structlog
@@ -17,7 +17,9 @@ log = structlog.get_logger()
 
 
 def termination(request: GrantRequest, before: Deployment) -> Operation:
-    return Operation(request.vnf_lcm_op_occ_id, request.grant_id, before, before, is_termination=True)
+    return Operation(
+        request.vnf_lcm_op_occ_id, request.grant_id, before, before, is_termination=True, manager=request.manager
+    )
 
 
 def operation_of(
@@ -26,22 +28,25 @@ def operation_of(
     """A VM that is removed while one of its VDU is added is made anew in its place, as in a heal."""
     is_instantiation = request.operation == "INSTANTIATE"
     before = Deployment() if is_instantiation else vnf.booked
-    target, zones = _settings_of(request, before, descriptor, network), Zones(network)
-    flavour = descriptor.flavours[target.flavour]
-    added, removed = _vms_of(request, before, flavour)
+    target = _settings_of(request, before, descriptor, network)
+    flavour, zones = descriptor.flavours[target.flavour], Zones(network)
     is_resized = (target.vnfd, target.flavour) != (before.vnfd, before.flavour)
 
     def sized(vm: Vm) -> Vm:
         return replace(vm, resources=flavour.vdus[vm.vdu].resources) if is_resized and vm.vdu in flavour.vdus else vm
 
-    leaving, new = _removed(removed, added, before, zones), []
     # What an attempt with no known end has booked is replaced. VMs that are known to run keep their room meanwhile.
     superseded = vnf.booked.vms if is_instantiation and not vnf.operation else ()
     target = replace(target, vms=(*target.vms, *superseded))
-    temporary = [resource for resource in request.temp_resources if resource.is_vm]
+
+    added, removed = _added_and_removed(request, before, flavour)
+    temporary = request.vms(request.temp_resources)
+    leaving = _leaving(removed, added, before, zones)
+    new = []
     for resource in (*added, *temporary):
         vdu = _known("VDU", resource.vdu or "", flavour.vdus)
-        if resource not in temporary and (old := next((vm for vm in leaving if vm.vdu == vdu), None)):
+        old = next((vm for vm in leaving if vm.vdu == vdu), None)
+        if old and resource not in temporary:
             leaving.remove(old)
             # Where its server is down, the VIM takes another in the zone.
             hosts = zones.servers(zones.of(old)) if old.name in before.stranded(down) else ()
@@ -53,11 +58,19 @@ def operation_of(
         if len(target.vms) > limits.FUNCTIONS:
             raise Problem(403, f"the VNF would have over the limit of {limits.FUNCTIONS} VMs")
         new.append(vm.name)
-    updated = _identified([r for r in request.update_resources if r.is_vm], before.without(new).vms, zones)
-    target = target.changed(map(sized, updated))
-    names = (*(vm.name for vm in (*leaving, *superseded)), *new[len(added) :])
-    ids = request.vnf_lcm_op_occ_id, request.grant_id
-    return Operation(*ids, vnf.booked, target, tuple(new), names, is_instantiation=is_instantiation)
+
+    updated = _identified(request.vms(request.update_resources), before.without(new).vms, zones)
+    temporary_names = new[len(added) :]
+    return Operation(
+        id=request.vnf_lcm_op_occ_id,
+        grant_id=request.grant_id,
+        before=vnf.booked,
+        target=target.changed(map(sized, updated)),
+        new=tuple(new),
+        leaving=(*(vm.name for vm in (*leaving, *superseded)), *temporary_names),
+        is_instantiation=is_instantiation,
+        manager=request.manager,
+    )
 
 
 def _settings_of(request: GrantRequest, before: Deployment, descriptor: Descriptor, network: Network) -> Deployment:
@@ -74,21 +87,62 @@ def _settings_of(request: GrantRequest, before: Deployment, descriptor: Descript
     return Deployment(descriptor.id, name, level or before.level, gateway, rules, before.vms)
 
 
-def _vms_of(request: GrantRequest, before: Deployment, flavour: Flavour) -> tuple[list[Resource], list[Resource]]:
-    """Those to add and those to remove. A request may name a level in place of listing them."""
-    added, removed = ([r for r in listed if r.is_vm] for listed in (request.add_resources, request.remove_resources))
-    if added or removed or not (request.instantiation_level_id or request.operation == "INSTANTIATE"):
+def _added_and_removed(
+    request: GrantRequest, before: Deployment, flavour: Flavour
+) -> tuple[list[Resource], list[Resource]]:
+    """A request may name a size in place of listing its VMs."""
+    added, removed = request.vms(request.add_resources), request.vms(request.remove_resources)
+    running = Counter(vm.vdu for vm in before.vms)
+    if _restores_every_vm(request, running):
+        return added, _stand_ins(running)
+    if added or removed:
         return added, removed
-
-    def listed(counts: Counter[str]) -> list[Resource]:
-        vdus = [vdu for vdu, number in counts.items() for _ in range(min(number, limits.FUNCTIONS + 1))]
-        return [Resource.model_validate({"id": f"#{i}", "type": "COMPUTE", "vduId": v}) for i, v in enumerate(vdus)]
-
-    wanted, running = Counter(flavour.counts(request.instantiation_level_id)), Counter(vm.vdu for vm in before.vms)
-    return listed(wanted - running), listed(running - wanted)
+    wanted = _wanted_counts(request, running, flavour)
+    return _stand_ins(wanted - running), _stand_ins(running - wanted)
 
 
-def _removed(removed: Sequence[Resource], added: Sequence[Resource], before: Deployment, zones: Zones) -> list[Vm]:
+def _restores_every_vm(request: GrantRequest, running: Counter[str]) -> bool:
+    """Whether a reversion lists the whole VNF as added from a snapshot, and says nothing of the VMs that run."""
+    if request.vms(request.remove_resources) or request.vms(request.update_resources):
+        return False
+    restored = Counter(vm.vdu or "" for vm in request.vms(request.add_resources) if vm.snapshot_res_def is not None)
+    return bool(restored) and restored >= running
+
+
+def _wanted_counts(request: GrantRequest, running: Counter[str], flavour: Flavour) -> Counter[str]:
+    """Scale levels set the count of the VDUs that they scale, and an instantiation level that of the others."""
+    starts_from_a_level = request.operation == "INSTANTIATE" or (
+        request.operation == "CHANGE_FLAVOUR" and request.target_scale_level_info
+    )
+    counts = dict(running)
+    if request.instantiation_level_id or starts_from_a_level:
+        counts = flavour.counts(request.instantiation_level_id)
+    levels = {info.aspect_id: info.scale_level for info in request.target_scale_level_info}
+    return Counter(counts | _counts_at(levels, flavour))
+
+
+def _counts_at(levels: Mapping[str, int], flavour: Flavour) -> dict[str, int]:
+    """Returns the count of each VDU that these aspects scale."""
+    counts: dict[str, int] = {}
+    for name, level in levels.items():
+        aspect = flavour.scaling.aspects[_known("scaling aspect", name, flavour.scaling.aspects)]
+        if level > aspect.max_level:
+            raise Problem(422, f"the scaling aspect {quoted(name)} has no level over {aspect.max_level}")
+        for vdu_name, vdu in flavour.vdus.items():
+            if any(vdu_name in step for step in aspect.steps):
+                counts.setdefault(vdu_name, flavour.scaling.initial_counts.get(vdu_name, vdu.minimum))
+                counts[vdu_name] += aspect.added(vdu_name, level)
+    return counts
+
+
+def _stand_ins(counts: Counter[str]) -> list[Resource]:
+    """Returns a resource for each VM that a request means but does not list."""
+    # One more than the limit is enough to be refused.
+    vdus = [vdu for vdu, number in counts.items() for _ in range(min(number, limits.FUNCTIONS + 1))]
+    return [Resource.model_validate({"id": f"#{i}", "type": "COMPUTE", "vduId": vdu}) for i, vdu in enumerate(vdus)]
+
+
+def _leaving(removed: Sequence[Resource], added: Sequence[Resource], before: Deployment, zones: Zones) -> list[Vm]:
     # A removal that names no VDU most likely makes way for a VM that is added.
     vdus = {resource.vdu for resource in added}
     found = _identified(removed, sorted(before.vms, key=lambda vm: vm.vdu in vdus), zones)

@@ -5,7 +5,7 @@ import time
 import uuid
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from typing import Any, TypeAlias
+from typing import Any, Protocol, TypeAlias
 
 import orjson
 import structlog
@@ -19,17 +19,27 @@ Decision: TypeAlias = Mapping[str, Any]
 _LONGEST_BACKOFF = 5.0
 #: How long the daemon's silence is taken for absence.
 _ABSENCE_SECONDS = 60
+#: A last time that is further ahead of the clock than this was the clock's mistake.
+_LONGEST_STEP_BACK = 3600
+
+
+class TimeStore(Protocol):
+    """Keeps the time of the last event across restarts."""
+
+    def last_event_time(self) -> float: ...
+
+    def note_event_time(self, moment: float) -> None: ...
 
 
 class Channel:
-    def __init__(self, bus: Bus) -> None:
-        self._bus = bus
+    def __init__(self, bus: Bus, times: TimeStore) -> None:
+        self._bus, self._times = bus, times
         self._send: Sender | None = None
         self._is_connected, self._is_answering = asyncio.Event(), asyncio.Event()
         self._deadline = asyncio.Timeout(None)
         #: By `ref`. A departure has none, and goes by its id.
         self._awaited: dict[tuple[str, object], asyncio.Future[Decision | None]] = {}
-        self._time = 0.0
+        self._time = times.last_event_time()
         self.detail = "connecting to the bus"
 
     @property
@@ -62,6 +72,14 @@ class Channel:
 
     async def ask(self, event: Mapping[str, Any]) -> Decision:
         """Waits for as long as it takes. If it raises or is cancelled, the event may yet be carried out."""
+        decision = await self._ask(event)
+        if decision.get("reason") == "stale":
+            # An event that is still awaited is the latest about its id, so only a clock can have made it look late.
+            log.warning("the daemon knows of a later time than this clock's; asking again with none", id=event["id"])
+            decision = await self._ask({**event, "time": None})
+        return decision
+
+    async def _ask(self, event: Mapping[str, Any]) -> Decision:
         await self._is_connected.wait()
         if event["type"] == "departure":
             key = "id", event["id"]
@@ -83,10 +101,8 @@ class Channel:
     async def tell(self, event: Mapping[str, Any]) -> None:
         if not (self._send and self.is_connected):
             raise BusError(self.detail)
-        # With times that rise, the daemon refuses an event that the bus delivers after a later one.
-        self._time = max(round(time.time(), 3), self._time)
         try:
-            await self._send([(event["id"].encode(), orjson.dumps({**event, "time": self._time}))])
+            await self._send([(event["id"].encode(), orjson.dumps({"time": self._next_time(), **event}))])
         except BusError:
             if self.is_connected and not self._deadline.expired():
                 # A client that has failed may never work again, so this ends the connection.
@@ -98,6 +114,16 @@ class Channel:
         with suppress(TimeoutError):
             async with asyncio.timeout(_ABSENCE_SECONDS):
                 await self._is_answering.wait()
+
+    def _next_time(self) -> float:
+        """With times that never fall, the daemon refuses an event that the bus delivers after a later one."""
+        now = round(time.time(), 3)
+        if not now <= self._time <= now + _LONGEST_STEP_BACK:
+            self._time = now
+            # A full disk must not hold back the event that undoes a booking.
+            with suppress(OSError):
+                self._times.note_event_time(now)
+        return self._time
 
     def _open(self) -> None:
         self.detail = "connected to the bus"

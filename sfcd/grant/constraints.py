@@ -4,6 +4,8 @@ from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import combinations, product
 
+import structlog
+
 from sfcd.formats.etsi.model import Flavour
 from sfcd.formats.etsi.wiring import LABELS
 from sfcd.grant.chains import Group, package_groups
@@ -11,6 +13,8 @@ from sfcd.grant.deployment import Deployment, Operation, Vnf
 from sfcd.grant.sol003 import Constraint, GrantRequest, Problem, Refusal
 from sfcd.model.names import quoted
 from sfcd.model.network import Network
+
+log = structlog.get_logger()
 
 
 def rules_of(
@@ -44,7 +48,8 @@ def _groups_of(
 ) -> Iterator[Group]:
     """A constraint, as groups of the VNF's VMs. Volumes and ports go with their VMs, so they are left out."""
     if (scope := constraint.scope.lower()) not in LABELS:
-        if constraint.fallback_best_effort:
+        # A namespace is no set of servers, so any placement can keep that scope.
+        if constraint.fallback_best_effort or scope == "container_namespace":
             return
         raise Problem(422, f"a placement constraint has the scope {quoted(constraint.scope)}, which sfcd cannot keep")
     # A VM that is made anew may go by the id that it has had so far.
@@ -61,9 +66,14 @@ def _groups_of(
         elif reference.resource_id not in listed:
             raise Problem(422, f"a placement constraint names {quoted(reference.resource_id)}, which the request lacks")
     foreign = [vm for vnf in vnfs.values() for vm in vnf.booked.vms if vm.resource_id in strangers] if strangers else []
-    strangers -= {*(vm.resource_id for vm in foreign), *(r.resource_id for r in resources if not r.is_vm)}
+    strangers -= {*(vm.resource_id for vm in foreign), *(r.resource_id for r in resources if not request.is_vm(r))}
     suspects = _suspects(len(strangers), named, operation, flavour) if strangers else []
-    if len(unknown := strangers - listed) > len(suspects) and not constraint.fallback_best_effort:
+    unknown = strangers - listed
+    if len(unknown) > len(suspects):
+        suspects += _renamed(named, operation, flavour)
+        if len(unknown) <= len(suspects):
+            log.warning("took unknown ids for VMs that were renamed", vnf=request.vnf_instance_id, vms=suspects)
+    if len(unknown) > len(suspects) and not constraint.fallback_best_effort:
         ids = quoted(min(unknown)) + (f" and {len(unknown) - 1} more" if len(unknown) > 1 else "")
         raise Problem(422, f"a placement constraint names {ids}, and sfcd was never told where that runs")
     is_apart = constraint.affinity_or_anti_affinity == "ANTI_AFFINITY"
@@ -75,10 +85,20 @@ def _groups_of(
 def _suspects(number: int, named: dict[str, str], operation: Operation, flavour: Flavour) -> list[str]:
     """The running VMs that unknown ids may stand for. Only notifications tell a VM's id."""
     nameless = [vm for vm in operation.target.without([*operation.new, *named]).vms if not vm.resource_id]
-    vdus = set(named.values())
-    vdus |= {member for rule in flavour.rules if vdus.intersection(rule.members) for member in rule.members}
-    related = [vm for vm in nameless if vm.vdu in vdus]
+    related = [vm for vm in nameless if vm.vdu in _related_vdus(named, flavour)]
     return [vm.name for vm in (related if len(related) >= number else nameless)]
+
+
+def _renamed(named: dict[str, str], operation: Operation, flavour: Flavour) -> list[str]:
+    """The running VMs whose known ids may be out of date. Tacker renames a recreated pod with no notification."""
+    unnamed = operation.target.without([*operation.new, *named]).vms
+    return [vm.name for vm in unnamed if vm.resource_id and vm.vdu in _related_vdus(named, flavour)]
+
+
+def _related_vdus(named: dict[str, str], flavour: Flavour) -> set[str]:
+    """The VDUs of these VMs, and those that share one of the package's rules with them."""
+    vdus = set(named.values())
+    return vdus | {member for rule in flavour.rules if vdus.intersection(rule.members) for member in rule.members}
 
 
 def apart_from(deployment: Deployment, others: Iterable[Deployment]) -> Iterator[Group]:

@@ -13,6 +13,11 @@ class Zones:
 
     def __init__(self, network: Network) -> None:
         self._zones = {server.id: server.labels.get("zone") or server.id for server in network.servers}
+        self._vim_connections = {
+            self._zones[server.id]: connection
+            for server in network.servers
+            if (connection := server.labels.get("vim_connection_id"))
+        }
 
     def __contains__(self, server: str) -> bool:
         return server in self._zones
@@ -22,6 +27,9 @@ class Zones:
 
     def servers(self, zone: str) -> tuple[str, ...]:
         return tuple(server for server, its_zone in self._zones.items() if its_zone == zone)
+
+    def vim_connection(self, zone: str) -> str | None:
+        return self._vim_connections.get(zone)
 
 
 @dataclass(frozen=True)
@@ -123,6 +131,10 @@ class Operation:
     leaving: tuple[str, ...] = ()
     is_termination: bool = False
     is_instantiation: bool = False
+    #: The LCM API that its request linked to.
+    manager: str | None = None
+    #: No manager in the settings knows of it, so it counts as carried out.
+    is_unfollowed: bool = False
 
     @property
     def meanwhile(self) -> Deployment:
@@ -145,3 +157,5 @@ class Vnf:
 
     booked: Deployment = field(default_factory=Deployment)
     operation: Operation | None = None
+    #: The manager in the settings that has shown that it knows the instance.
+    known_to: str | None = None

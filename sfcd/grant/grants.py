@@ -1,32 +1,29 @@
-"""The life of an operation: its grant, and its end.
+"""Answers grant requests.
 
 1. A grant is in the journal before it is sent. What it books and the journal does not come to hold is undone.
 2. Growth is booked at the grant. What an operation frees is freed when the VNF manager says that it has completed,
-   or at the grant where no manager is subscribed to.
+   or at the grant where no manager in the settings will tell.
 3. A running VM stays where it is.
 """
 
-import asyncio
 from dataclasses import replace
 from typing import Any
 
 import structlog
 
-from sfcd.formats.errors import BadInput
 from sfcd.formats.etsi.model import Flavour
-from sfcd.formats.scenario.reader import ScenarioFile
+from sfcd.grant.answer import write_grant
 from sfcd.grant.bookings import Bookings, Outdated
 from sfcd.grant.chains import Group
 from sfcd.grant.change import operation_of, termination
 from sfcd.grant.constraints import apart_from, confined, rules_of
-from sfcd.grant.deployment import Deployment, Operation, Vnf, Zones
+from sfcd.grant.deployment import Operation, Vnf
+from sfcd.grant.endings import Endings
 from sfcd.grant.journal import Journal
-from sfcd.grant.outcome import completed
 from sfcd.grant.packages import Packages
-from sfcd.grant.sol003 import GrantRequest, Notification, Problem, Progress, Refusal, write_grant
-from sfcd.grant.vnfm import DELETED, Vnfm
+from sfcd.grant.scenario import WatchedScenario
+from sfcd.grant.sol003 import GrantRequest, Problem, Refusal
 from sfcd.model.names import quoted
-from sfcd.model.network import Network
 
 log = structlog.get_logger()
 
@@ -34,15 +31,15 @@ log = structlog.get_logger()
 class Grants:
     def __init__(
         self,
-        file: ScenarioFile,
-        network: Network,
+        scenario: WatchedScenario,
         packages: Packages,
         journal: Journal,
         bookings: Bookings,
-        vnfm: Vnfm | None,
+        endings: Endings,
+        default_vim: str | None,
     ) -> None:
-        self._file, self._network, self._zones = file, network, Zones(network)
-        self._packages, self._journal, self._bookings, self._vnfm = packages, journal, bookings, vnfm
+        self._scenario, self._packages, self._default_vim = scenario, packages, default_vim
+        self._journal, self._bookings, self._endings = journal, bookings, endings
 
     async def grant(self, request: GrantRequest, href: str) -> dict[str, Any]:
         """Raises a Problem. It may be cancelled at any point."""
@@ -58,9 +55,8 @@ class Grants:
         vnf_id = request.vnf_instance_id
         if (earlier := self._journal.grant(request.grant_id)) is not None:
             return _repeated(request, earlier)
-        if self._file.changes():
-            await asyncio.to_thread(self._reload)
-        await self._catch_up(vnf_id)
+        await self._scenario.refresh()
+        await self._catch_up(request)
         await self._bookings.settle(vnf_id)
         try:
             return await self._book(request, href)
@@ -71,6 +67,17 @@ class Grants:
             grant = await self._book(bare, href)
             log.warning("granted without its additionalParams", vnf=vnf_id, detail=problem.detail)
             return grant
+
+    async def _catch_up(self, request: GrantRequest) -> None:
+        """A termination is the same however the last operation ended, so it does not wait for the manager."""
+        try:
+            await self._endings.catch_up(request.vnf_instance_id)
+        except Problem as problem:
+            if request.operation != "TERMINATE":
+                raise
+            log.warning(
+                "its VMs stay booked until the manager answers", vnf=request.vnf_instance_id, error=str(problem)
+            )
 
     async def _may_do_with(self, bare: GrantRequest, problem: Problem) -> bool:
         """A VNF must be able to shrink and heal, whatever parameters come with that."""
@@ -94,8 +101,7 @@ class Grants:
             if flavour and is_growth:
                 operation = await self._reserve(request, operation, flavour)
             vnf = await self._booked(vnf_id, operation)
-            new = (vm for vm in operation.target.vms if vm.name in operation.new)
-            grant = write_grant(request, {vm.definition_id or "": self._zones.of(vm) for vm in new}, href)
+            grant = write_grant(request, operation, self._scenario.zones, self._default_vim, href)
             self._journal.write(vnf_id, vnf, {request.grant_id: grant})
         return grant
 
@@ -116,7 +122,7 @@ class Grants:
             raise Problem(403, f"sfcd granted no VNF instance {quoted(vnf_id)}, so it cannot tell where its VMs run")
         if not (package := await self._packages.find(vnfd := request.dst_vnfd_id or request.vnfd_id)):
             raise Problem(422, self._packages.why_not(vnfd))
-        operation = operation_of(request, vnf, package.descriptor, self._network, self._bookings.down(vnf_id))
+        operation = operation_of(request, vnf, package.descriptor, self._scenario.network, self._bookings.down(vnf_id))
         if request.operation == "INSTANTIATE" and not operation.after.vms:
             raise Problem(422, "the VNF has no VM at this flavour and level")
         return operation, package.descriptor.flavours[operation.target.flavour]
@@ -138,67 +144,28 @@ class Grants:
                 raise
             hosts = await self._hosts(vnf_id, operation, binding)
         for name in operation.target.unplaced.intersection(hosts):
-            if hosts[name] not in self._zones:
+            if hosts[name] not in self._scenario.zones:
                 raise Problem(503, f"the daemon chose {quoted(hosts[name])}, which sfcd grant's own scenario lacks")
         return replace(operation, target=operation.target.placed(hosts))
 
     async def _hosts(self, vnf_id: str, operation: Operation, groups: list[Group]) -> dict[str, str]:
         absent = operation.target.stranded(self._bookings.down(vnf_id)).difference(operation.new)
-        wanted = confined(operation.meanwhile, absent, groups, self._network)
+        wanted = confined(operation.meanwhile, absent, groups, self._scenario.network)
         return await self._bookings.reserve(vnf_id, wanted, groups)
 
     async def _booked(self, vnf_id: str, operation: Operation) -> Vnf | None:
-        if self._vnfm:
-            return Vnf(operation.meanwhile, operation)
+        """Returns what the journal is to hold. Where nobody will tell of the end, it is booked now."""
+        vnf = self._journal.vnf(vnf_id)
+        known_to = None if operation.is_instantiation else vnf.known_to
+        if self._endings.is_foreign(vnf, operation):
+            operation = replace(operation, is_unfollowed=True)
+        elif self._endings.has_managers:
+            return Vnf(operation.meanwhile, operation, known_to)
         booked = operation.after
         # Even a VNF that the journal has lost can be terminated.
         if operation.is_termination or booked != operation.meanwhile:
             booked = await self._bookings.state(vnf_id, booked)
-        return None if operation.is_termination else Vnf(booked, operation)
-
-    def _reload(self) -> None:
-        """It runs to its end even if the grant that began it is cancelled."""
-        try:
-            network = self._file.load().network
-            self._network, self._zones = network, Zones(network)
-        except BadInput as error:
-            log.error("scenario refused; the old one stays", faults=str(error).splitlines()[:20])
-
-    # How operations end
-
-    async def notified(self, notification: Notification) -> None:
-        async with self._bookings.turn(vnf_id := notification.vnf_instance_id):
-            operation = self._journal.vnf(vnf_id).operation
-            if notification.notification_type == "VnfIdentifierDeletionNotification":
-                self._end(vnf_id, DELETED)
-            elif operation and operation.id == notification.vnf_lcm_op_occ_id:
-                self._end(vnf_id, notification)
-
-    async def poll(self) -> None:
-        """Notifications are sent once, and get lost."""
-        for vnf_id in [vnf_id for vnf_id, vnf in self._journal.vnfs.items() if vnf.operation]:
-            async with self._bookings.turn(vnf_id):
-                await self._catch_up(vnf_id)
-
-    async def _catch_up(self, vnf_id: str) -> None:
-        if self._vnfm and (operation := self._journal.vnf(vnf_id).operation):
-            self._end(vnf_id, await self._vnfm.progress(vnf_id, operation.id))
-
-    def _end(self, vnf_id: str, progress: Progress) -> None:
-        """In any other state, FAILED too, the VMs of either outcome may be running, so all stay booked."""
-        vnf, state, revoked = self._journal.vnf(vnf_id), progress.operation_state, dict[str, Any]()
-        if progress is DELETED and vnf_id in self._journal.vnfs:
-            booked = Deployment()
-        elif vnf.operation and state == "COMPLETED":
-            booked = completed(vnf.operation, progress, self._zones, self._packages.flavour(vnf.operation.target))
-        elif vnf.operation and state == "ROLLED_BACK":
-            booked, revoked = vnf.operation.before, {vnf.operation.grant_id: {}}
-        else:
-            return
-        self._journal.write(vnf_id, Vnf(booked), revoked)
-        log.info("operation ended", vnf=vnf_id, state=state, vms=len(booked.vms))
-        if booked.claim != vnf.booked.claim or not booked.vnfd:
-            self._bookings.doubt([vnf_id], is_short=not booked.is_within(vnf.booked))
+        return None if operation.is_termination else Vnf(booked, operation, known_to)
 
 
 def _repeated(request: GrantRequest, earlier: dict[str, Any]) -> dict[str, Any]:

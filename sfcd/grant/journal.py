@@ -21,7 +21,11 @@ _TABLES = (
     f"PRAGMA application_id = {_APPLICATION}",
     f"PRAGMA user_version = {FORMAT}",
 )
+#: The first release did not make this table, and passes over it.
+_CLOCK = "CREATE TABLE IF NOT EXISTS clock (id INTEGER PRIMARY KEY, last_event_time REAL)"
 _GRANTS_KEPT_SECONDS = 30 * 86400
+#: Only two at a time, so that a clock which is far ahead for a moment cannot empty the table.
+_EXPIRE = "DELETE FROM grants WHERE id IN (SELECT id FROM grants WHERE time < ? ORDER BY time LIMIT 2)"
 _VNF = TypeAdapter(Vnf)
 
 
@@ -40,6 +44,7 @@ class Journal:
             with db:
                 db.execute("BEGIN EXCLUSIVE")
                 self._prepare()
+                db.execute(_CLOCK)
             db.execute("PRAGMA journal_mode = WAL")
             db.execute("PRAGMA synchronous = FULL")
             self._vnfs = {vnf_id: _VNF.validate_json(record) for vnf_id, record in db.execute("SELECT * FROM vnfs")}
@@ -70,11 +75,25 @@ class Journal:
                 db.execute("DELETE FROM vnfs WHERE id = ?", (vnf_id,))
             for grant_id, grant in (grants or {}).items():
                 db.execute("REPLACE INTO grants VALUES (?, ?, ?)", (grant_id, now := time.time(), orjson.dumps(grant)))
-                db.execute("DELETE FROM grants WHERE time < ?", (now - _GRANTS_KEPT_SECONDS,))
+                db.execute(_EXPIRE, (now - _GRANTS_KEPT_SECONDS,))
         if vnf:
             self._vnfs[vnf_id] = vnf
         else:
             self._vnfs.pop(vnf_id, None)
+
+    def last_event_time(self) -> float:
+        with self._explained():
+            row = self._db.execute("SELECT last_event_time FROM clock").fetchone()
+        return row[0] if row else 0.0
+
+    def note_event_time(self, moment: float) -> None:
+        """This write alone does not wait for the disk, since losing it in a power cut costs only a second try."""
+        with self._explained():
+            self._db.execute("PRAGMA synchronous = NORMAL")
+            try:
+                self._db.execute("REPLACE INTO clock VALUES (1, ?)", (moment,))
+            finally:
+                self._db.execute("PRAGMA synchronous = FULL")
 
     def _prepare(self) -> None:
         application, version, tables = self._db.execute(

@@ -19,9 +19,10 @@ class Metrics:
             "sfcd_grant_displaced", "Decisions that a running VNF could not follow.", ["type"], registry=registry
         )
         self.ready = gauge("ready", "1 while connected to the bus.")
-        self.vnfm_up = gauge("vnfm_up", "0 while the VNF manager in the settings cannot be subscribed to or asked.")
+        self.vnfm_up = gauge("vnfm_up", "0 while a VNF manager in the settings cannot be subscribed to or asked.")
         self.vnfs = gauge("vnfs", "VNF instances that have VMs.")
         self.operations = gauge("open_operations", "Granted operations whose end the VNF manager has yet to tell.")
+        self.unfollowed = gauge("unfollowed_vnfs", "VNFs that no VNF manager in the settings knows.")
         self.unsettled = gauge("unsettled_vnfs", "VNFs whose booking waits to be confirmed or corrected.")
         self.partial = gauge("partial_vnfs", "VNFs booked only in part, since a server or a route is down.")
 

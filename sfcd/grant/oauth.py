@@ -49,7 +49,10 @@ class Tokens:
             return True
         scheme, _, token = authorization.partition(" ")
         expiry = token.partition(".")[0]
-        return scheme.lower() == "bearer" and _same(token, self._token(expiry)) and time.time() < int(expiry)
+        if scheme.lower() != "bearer" or not _same(token, self._token(expiry)):
+            return False
+        # One that was issued while the clock was far ahead must not last until then.
+        return 0 < int(expiry) - time.time() < 2 * TOKEN_SECONDS
 
     def _token(self, expiry: str) -> str:
         return f"{expiry}.{hmac.new(self._key, expiry.encode(errors='replace'), 'sha256').hexdigest()}"

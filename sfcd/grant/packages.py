@@ -1,28 +1,22 @@
 """A folder of VNF packages, each an archive or a folder. It may change while it is served."""
 
 import asyncio
-import io
-import zipfile
-from collections.abc import Generator
 from pathlib import Path
 from typing import NamedTuple
 
 import structlog
 
-from sfcd.formats import limits
 from sfcd.formats.errors import BadInput, Fault
 from sfcd.formats.etsi.catalog import read_descriptors
 from sfcd.formats.etsi.model import Descriptor, Flavour
-from sfcd.formats.etsi.package import Package
 from sfcd.formats.notes import Notes
 from sfcd.grant.deployment import Deployment
 from sfcd.model.names import hint, quoted
 
 log = structlog.get_logger()
 
-_META = "TOSCA-Metadata/TOSCA.meta"
+META = "TOSCA-Metadata/TOSCA.meta"
 _ARCHIVES = (".zip", ".csar", ".tar", ".tgz", ".gz", ".bz2", ".xz")
-_YAML = (".yaml", ".yml")
 
 
 class VnfPackage(NamedTuple):
@@ -45,13 +39,16 @@ class Packages:
     async def find(self, vnfd_id: str) -> VnfPackage | None:
         package = self._only(vnfd_id)
         if package is None or package.stamp != _stamp(package.path):
-            async with self._scanning:
-                await asyncio.to_thread(self._scan)
+            await self._rescan()
         return self._only(vnfd_id)
 
+    async def all(self) -> list[VnfPackage]:
+        await self._rescan()
+        return list(filter(None, map(self._only, self._by_id)))
+
     def why_not(self, vnfd_id: str) -> str:
-        if rivals := self._by_id.get(vnfd_id):
-            names = " and ".join(quoted(rival.path.name) for rival in rivals)
+        if found := self._by_id.get(vnfd_id):
+            names = " and ".join(quoted(package.path.name) for package in found)
             return f"the packages {names} describe {quoted(vnfd_id)} differently; keep one"
         advice = "; sfcd grant's log names those that it could not read" if self._has_faults else ""
         return f"no VNF package has the descriptor {quoted(vnfd_id)}{advice or hint(vnfd_id, self._by_id)}"
@@ -70,11 +67,15 @@ class Packages:
         found = self._by_id.get(vnfd_id) or self._aliases.get(vnfd_id, [])
         return found[-1] if found and all(other.descriptor == found[-1].descriptor for other in found) else None
 
+    async def _rescan(self) -> None:
+        async with self._scanning:
+            await asyncio.to_thread(self._scan)
+
     def _scan(self) -> None:
         entries = sorted(self._folder.glob("[!.]*"))
         paths = [path for path in entries if path.is_dir() or path.suffix.lower() in _ARCHIVES]
         passed_over = set(entries).difference(paths)
-        if (self._folder / _META).exists() or (not paths and any(self._folder.glob("*.y*ml"))):
+        if (self._folder / META).exists() or (not paths and any(self._folder.glob("*.y*ml"))):
             paths, passed_over = [self._folder], set()
         for path in sorted(passed_over - self._passed_over):
             log.warning("passed over a file that is no package; give a descriptor a folder of its own", file=str(path))
@@ -110,41 +111,3 @@ def _descriptors(path: Path) -> list[Descriptor]:
         if sizeless := sorted({name for name, vdu in vdus if not vdu.resources}):
             log.warning("these VDUs have no sizes, and will take no room", vnfd=descriptor.id, vdus=sizeless)
     return descriptors
-
-
-def as_csar(package: VnfPackage, only_descriptors: bool) -> Generator[bytes, None, None]:
-    """A zip, a piece at a time. Whatever its own form, it has the TOSCA-Metadata and Definitions that Tacker needs."""
-    with Package(package.path) as files:
-        meta = min((name for name in files.sizes if f"/{name}".endswith(f"/{_META}")), key=len, default=None)
-        if meta == _META and not only_descriptors and zipfile.is_zipfile(package.path):
-            with package.path.open("rb") as file:
-                yield from iter(lambda: file.read(limits.MIB), b"")
-            return
-        with zipfile.ZipFile(pipe := _Pipe(), "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
-            if not meta:
-                entry = f"Entry-Definitions: Definitions/{Path(package.descriptor.file).name}"
-                archive.writestr(_META, f"TOSCA-Meta-File-Version: 1.0\nCSAR-Version: 1.1\nCreated-By: sfcd\n{entry}\n")
-            for name, size in files.sizes.items():
-                if only_descriptors and not name.endswith((_META, *_YAML)):
-                    continue
-                inside = name.removeprefix((meta or _META).removesuffix(_META))
-                if not meta and "/" not in name and name.endswith(_YAML):
-                    inside = f"Definitions/{name}"
-                with files.open(name) as source, archive.open(inside, "w", force_zip64=size > 2**30) as target:
-                    while piece := source.read(limits.MIB):
-                        target.write(piece)
-                        yield pipe.take()
-        yield pipe.take()
-
-
-class _Pipe(io.BytesIO):
-    """zipfile does not go back in a file that cannot tell its position."""
-
-    def tell(self) -> int:
-        raise OSError
-
-    def take(self) -> bytes:
-        data = self.getvalue()
-        self.seek(0)
-        self.truncate()
-        return data

@@ -16,13 +16,16 @@ from sfcd.formats.errors import BadInput
 from sfcd.formats.scenario.reader import ScenarioFile
 from sfcd.grant.bookings import Bookings
 from sfcd.grant.channel import Channel
+from sfcd.grant.endings import Endings
 from sfcd.grant.grants import Grants
 from sfcd.grant.journal import Journal, JournalError
 from sfcd.grant.metrics import Metrics
 from sfcd.grant.oauth import Client, Tokens
 from sfcd.grant.packages import Packages
+from sfcd.grant.scenario import WatchedScenario
 from sfcd.grant.sol003 import Problem
 from sfcd.grant.vnfm import Vnfm
+from sfcd.grant.vnfm_session import Session
 from sfcd.grant.web import NOTIFICATIONS, TOKEN, Site
 from sfcd.server.limits import Limits
 from sfcd.server.listener import listening
@@ -39,30 +42,30 @@ async def serve(file: ScenarioFile, folder: Path, settings: Settings, stop: asyn
     """Until `stop` is set, or a failure that trying again cannot cure."""
     client = _client(settings.grant_client_id, settings.grant_client_secret, settings.grant_client_secret_file)
     _check_address(settings, client)
-    tls, scenario = _server_tls(settings), file.load()
-    packages, channel, metrics = Packages(folder), Channel(bus_for(settings, scenario.name)), Metrics()
+    tls, scenario = _server_tls(settings), WatchedScenario(file)
+    packages, bus, metrics = Packages(folder), bus_for(settings, scenario.name), Metrics()
     async with AsyncExitStack() as stack:
         stack.enter_context(structlog.contextvars.bound_contextvars(network=scenario.name))
-        if vnfm := _vnfm(settings):
-            stack.push_async_callback(vnfm.close)
-        journal = stack.enter_context(closing(Journal(path := _journal_path(settings, scenario.name))))
+        vnfms = await stack.enter_async_context(_managers(settings))
+        path = _journal_path(settings, scenario.name)
+        journal = stack.enter_context(closing(Journal(path)))
+        channel = Channel(bus, journal)
         bookings = Bookings(journal, channel, packages, metrics, settings.grant_timeout)
-        grants = Grants(file, scenario.network, packages, journal, bookings, vnfm)
-        metrics.ready.set_function(lambda: channel.is_connected)
-        metrics.vnfm_up.set(not vnfm)
-        metrics.vnfs.set_function(lambda: sum(bool(vnf.booked.vms) for vnf in journal.vnfs.values()))
-        metrics.operations.set_function(lambda: sum(bool(vnfm and vnf.operation) for vnf in journal.vnfs.values()))
+        endings = Endings(scenario, packages, journal, bookings, vnfms)
+        grants = Grants(scenario, packages, journal, bookings, endings, settings.grant_vim_connection_id)
+        _measure(metrics, channel, journal, has_managers=bool(vnfms))
 
         # The tasks outlast the site, whose last requests still need the bus.
         tasks = await stack.enter_async_context(_tasks())
         tasks += map(asyncio.create_task, (channel.run(bookings.doubt_all, bookings.overhear), bookings.run()))
-        site = Site(grants, packages, channel, Tokens(client), metrics, settings.grant_timeout, settings.grant_url)
+        tokens = Tokens(client)
+        site = Site(grants, endings, packages, channel, tokens, metrics, settings.grant_timeout, settings.grant_url)
         # The site answers a late body with 408, so the server waits a little longer than it does.
         limits = Limits(body_seconds=settings.grant_timeout + 1, finish_seconds=_FINISH_SECONDS)
         url = await stack.enter_async_context(listening(site.application(), settings.grant_http, tls, limits))
         log.info("starting", bus=settings.bus, http=url, journal=str(path), vnfs=len(journal.vnfs))
-        if vnfm:
-            following = _follow(vnfm, grants, settings.grant_url or url, client, metrics, settings.vnfm_poll_interval)
+        if vnfms:
+            following = _follow(vnfms, endings, settings.grant_url or url, client, metrics, settings.vnfm_poll_interval)
             tasks.append(asyncio.create_task(following))
         else:
             log.warning("vnfm_url is not set, so an operation that is rolled back stays booked")
@@ -72,7 +75,20 @@ async def serve(file: ScenarioFile, folder: Path, settings: Settings, stop: asyn
     log.info("stopped")
 
 
-async def _follow(vnfm: Vnfm, grants: Grants, url: str, client: Client | None, metrics: Metrics, pause: float) -> None:
+def _measure(metrics: Metrics, channel: Channel, journal: Journal, has_managers: bool) -> None:
+    def operations(is_unfollowed: bool) -> int:
+        return sum(vnf.operation.is_unfollowed == is_unfollowed for vnf in journal.vnfs.values() if vnf.operation)
+
+    metrics.ready.set_function(lambda: channel.is_connected)
+    metrics.vnfm_up.set(not has_managers)
+    metrics.vnfs.set_function(lambda: sum(bool(vnf.booked.vms) for vnf in journal.vnfs.values()))
+    metrics.operations.set_function(lambda: operations(is_unfollowed=False) if has_managers else 0)
+    metrics.unfollowed.set_function(lambda: operations(is_unfollowed=True))
+
+
+async def _follow(
+    vnfms: list[Vnfm], endings: Endings, url: str, client: Client | None, metrics: Metrics, pause: float
+) -> None:
     """A manager that refuses the subscription is polled all the same."""
 
     async def succeeds(work: Awaitable[None]) -> bool:
@@ -83,10 +99,12 @@ async def _follow(vnfm: Vnfm, grants: Grants, url: str, client: Client | None, m
             return False
         return True
 
-    is_subscribed = False
+    unsubscribed = list(vnfms)
     while True:
-        is_subscribed = is_subscribed or await succeeds(vnfm.subscribe(url + NOTIFICATIONS, client, url + TOKEN))
-        is_up = await succeeds(grants.poll()) and is_subscribed
+        for vnfm in unsubscribed.copy():
+            if await succeeds(vnfm.subscribe(url + NOTIFICATIONS, client, url + TOKEN)):
+                unsubscribed.remove(vnfm)
+        is_up = await succeeds(endings.poll()) and not unsubscribed
         metrics.vnfm_up.set(is_up)
         await asyncio.sleep(pause if is_up else min(pause, _RETRY_SECONDS))
 
@@ -148,12 +166,19 @@ def _server_tls(settings: Settings) -> ssl.SSLContext | None:
     return context
 
 
-def _vnfm(settings: Settings) -> Vnfm | None:
+@asynccontextmanager
+async def _managers(settings: Settings) -> AsyncIterator[list[Vnfm]]:
     if not settings.vnfm_url:
-        return None
+        yield []
+        return
     try:
         tls = ssl.create_default_context(cafile=settings.vnfm_ca_file)
     except OSError as error:
         raise BadInput(f"vnfm_ca_file cannot be loaded: {error}") from None
     client = _client(settings.vnfm_client_id, settings.vnfm_client_secret, settings.vnfm_client_secret_file)
-    return Vnfm(settings.vnfm_url, client, settings.vnfm_token_url, tls)
+    others = settings.vnfm_other_urls.split(",") if settings.vnfm_other_urls else []
+    session = Session(client, settings.vnfm_token_url, tls)
+    try:
+        yield [Vnfm(url, session) for url in dict.fromkeys([settings.vnfm_url, *others])]
+    finally:
+        await session.close()

@@ -1,8 +1,9 @@
 """The messages of ETSI GS NFV-SOL 003, as far as placement needs them. Other fields are passed over."""
 
 import hashlib
+import re
 import uuid
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from functools import cached_property
 from http import HTTPStatus
 from typing import Annotated, Any, Literal, Self, TypeVar
@@ -27,7 +28,7 @@ from sfcd.model.names import quoted
 _MOST_RESOURCES = 4096
 _MOST_CONSTRAINTS = 256
 _MOST_FAULTS = 5
-_NEW = ("addResources", "tempResources")
+_LONGEST_URL = 2048
 
 M = TypeVar("M", bound=BaseModel)
 Id = Annotated[str, StringConstraints(min_length=1, max_length=limits.ID_CHARACTERS)]
@@ -43,6 +44,7 @@ OperationType = Literal[
     "CHANGE_VNFPKG",
     "CREATE_SNAPSHOT",
     "REVERT_TO_SNAPSHOT",
+    "SELECT_DEPL_MODS",
 ]
 
 
@@ -80,19 +82,29 @@ def _at(*paths: str) -> Any:
 class Resource(_Message):
     id: Id
     type: str
-    #: From version 4 on, the template's id is in a list.
-    vdu: Id | None = _at("vduId", "resourceTemplateId/0", "resourceTemplateId")
+    vdu_id: Id | None = None
+    #: From edition 4 on, it is in a list.
+    template_id: Id | None = _at("resourceTemplateId/0", "resourceTemplateId")
     resource_id: Id | None = _at("resource/resourceId")
+    vim_connection_id: Any = _at("resource/vimConnectionId")
+    snapshot_res_def: Any = None
 
     @property
-    def is_vm(self) -> bool:
-        return self.type in ("COMPUTE", "OSCONTAINER")
+    def vdu(self) -> str | None:
+        """Of a VM, whose template is its VDU."""
+        return self.vdu_id or self.template_id
 
 
 class Reference(_Message):
     #: GRANT for a resource of the request, and RES_MGMT for one that runs.
     id_type: Literal["GRANT", "RES_MGMT"]
     resource_id: Id
+    vim_connection_id: Any = None
+
+
+class ScaleInfo(_Message):
+    aspect_id: Id
+    scale_level: Annotated[int, Field(ge=0)]
 
 
 class Constraint(_Message):
@@ -128,6 +140,7 @@ class GrantRequest(_Message):
     operation: OperationType
     flavour_id: Id | None = None
     instantiation_level_id: Id | None = None
+    target_scale_level_info: Annotated[list[ScaleInfo], Field(max_length=_MOST_CONSTRAINTS)] = []
     add_resources: _Resources = []
     temp_resources: _Resources = []
     remove_resources: _Resources = []
@@ -140,7 +153,7 @@ class GrantRequest(_Message):
 
     @model_validator(mode="after")
     def _ids_agree(self) -> Self:
-        ids = [resource.id for resource in (*self.add_resources, *self.temp_resources)]
+        ids = [resource.id for resource in self.new_resources]
         if len(set(ids)) < len(ids):
             raise ValueError("two of addResources and tempResources have one id")
         if self.operation == "TERMINATE" and self.add_resources:
@@ -161,6 +174,33 @@ class GrantRequest(_Message):
             "removeResources": self.remove_resources,
             "updateResources": self.update_resources,
         }
+
+    @property
+    def new_resources(self) -> list[Resource]:
+        return [*self.add_resources, *self.temp_resources]
+
+    @property
+    def manager(self) -> str | None:
+        """The LCM API that its links lead to."""
+        link = self.instance_link or self.operation_link
+        return re.split("/vnf_instances/|/vnf_lcm_op_occs/", link)[0][:_LONGEST_URL] if link else None
+
+    @property
+    def vim_connections(self) -> set[str]:
+        """Those of the running resources that it names."""
+        named = [resource.vim_connection_id for listed in self.resources.values() for resource in listed]
+        named += [member.vim_connection_id for rule in self.placement_constraints for member in rule.resource]
+        return {connection for connection in named if isinstance(connection, str)}
+
+    def is_snapshot(self, resource: Resource) -> bool:
+        """In a reversion, `snapshotResDef` only says which snapshot a real resource is made from."""
+        return resource.snapshot_res_def is not None and self.operation != "REVERT_TO_SNAPSHOT"
+
+    def is_vm(self, resource: Resource) -> bool:
+        return resource.type in ("COMPUTE", "OSCONTAINER") and not self.is_snapshot(resource)
+
+    def vms(self, resources: Iterable[Resource]) -> list[Resource]:
+        return [resource for resource in resources if self.is_vm(resource)]
 
     def parameters(self) -> Parameters:
         try:
@@ -218,29 +258,3 @@ def _faults(error: ValidationError) -> Iterator[str]:
     for fault in error.errors(include_url=False)[:_MOST_FAULTS]:
         where = quoted(".".join(map(str, fault["loc"]))) if fault["loc"] else "the body"
         yield f"{where}: {fault['msg'].removeprefix('Value error, ')}"
-
-
-def write_grant(request: GrantRequest, zones: Mapping[str, str], href: str) -> dict[str, Any]:
-    """`zones` has each new VM's, by the id of its definition."""
-
-    def granted(resource: Resource, is_new: bool) -> dict[str, str]:
-        zone = _zone_of(resource, zones) if is_new else None
-        return {"resourceDefinitionId": resource.id} | ({"zoneId": zone} if zone else {})
-
-    links = {"self": href, "vnfLcmOpOcc": request.operation_link, "vnfInstance": request.instance_link}
-    return {
-        "id": request.grant_id,
-        "vnfInstanceId": request.vnf_instance_id,
-        "vnfLcmOpOccId": request.vnf_lcm_op_occ_id,
-        "zones": [{"id": zone, "zoneId": zone} for zone in dict.fromkeys(zones.values())],
-        **{key: [granted(r, key in _NEW) for r in asked] for key, asked in request.resources.items()},
-        "_links": {name: {"href": link} for name, link in links.items() if link},
-    }
-
-
-def _zone_of(resource: Resource, zones: Mapping[str, str]) -> str | None:
-    """A volume or a port goes with its VM, whose id Tacker puts at the end of its own."""
-    if resource.is_vm or resource.type == "VL":
-        return zones.get(resource.id)
-    possible = {zone for vm, zone in zones.items() if resource.id.endswith(f"-{vm}")} or set(zones.values())
-    return possible.pop() if len(possible) == 1 else None

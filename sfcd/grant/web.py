@@ -2,9 +2,7 @@
 
 import asyncio
 import time
-from collections.abc import Awaitable, Callable
-from typing import Any
-from urllib.parse import parse_qsl, quote
+from urllib.parse import parse_qsl
 
 import orjson
 import structlog
@@ -14,34 +12,31 @@ from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4
 from sfcd.bus.interface import BusError
 from sfcd.formats import limits
 from sfcd.formats.errors import BadInput
+from sfcd.grant import sol013
 from sfcd.grant.channel import Channel
+from sfcd.grant.endings import Endings
 from sfcd.grant.grants import Grants
 from sfcd.grant.journal import JournalError
 from sfcd.grant.metrics import Metrics
 from sfcd.grant.oauth import TOKEN_SECONDS, Tokens
-from sfcd.grant.packages import Packages, VnfPackage, as_csar
+from sfcd.grant.packages import Packages
 from sfcd.grant.sol003 import GrantRequest, Notification, Problem, read
+from sfcd.grant.sol013 import JSON, Handler, json_response
+from sfcd.grant.vnfpkgm import PackageApi
 from sfcd.server.listener import is_overloaded
 
 log = structlog.get_logger()
 
 GRANTS, NOTIFICATIONS, TOKEN = "/grant/v1/grants", "/notifications", "/oauth2/token"
-_PACKAGES = "/vnfpkgm/v2/onboarded_vnf_packages"
 _OPEN = ("/healthz", "/readyz", "/metrics", TOKEN, "/token")
-_VERSIONS = {"grant": "1.4.0", "vnfpkgm": "2.1.0"}
 _LARGEST_BODY = limits.MIB
-
-_Handler = Callable[[web.Request], Awaitable[web.StreamResponse]]
-
-
-def _json(value: object, status: int = 200, **headers: str) -> web.Response:
-    return web.Response(body=orjson.dumps(value), status=status, content_type="application/json", headers=headers)
 
 
 class Site:
     def __init__(
         self,
         grants: Grants,
+        endings: Endings,
         packages: Packages,
         channel: Channel,
         tokens: Tokens,
@@ -49,7 +44,8 @@ class Site:
         timeout: float,
         url: str | None,
     ) -> None:
-        self._grants, self._packages, self._channel = grants, packages, channel
+        self._grants, self._endings, self._channel = grants, endings, channel
+        self._package_api = PackageApi(packages, grants.uses, url)
         self._tokens, self._metrics, self._timeout, self._url = tokens, metrics, timeout, url
 
     def application(self) -> web.Application:
@@ -58,8 +54,8 @@ class Site:
             [
                 web.post(GRANTS, self._grant),
                 web.get(GRANTS + "/{id}", self._granted),
-                web.get(_PACKAGES + "/{id}", self._package),
-                web.get(_PACKAGES + "/{id}/{part:vnfd|package_content}", self._content, allow_head=False),
+                *self._package_api.routes(),
+                *sol013.version_routes(self._url),
                 web.get(NOTIFICATIONS, self._callback_test),
                 web.post(NOTIFICATIONS, self._notification),
                 web.post(TOKEN, self._token),
@@ -72,18 +68,21 @@ class Site:
         return app
 
     @web.middleware
-    async def _answer(self, request: web.Request, handler: _Handler) -> web.StreamResponse:
+    async def _answer(self, request: web.Request, handler: Handler) -> web.StreamResponse:
         try:
             if request.path not in _OPEN:
                 self._admit(request)
+            sol013.check_version(request)
             response = await handler(request)
         except Exception as error:
             problem = self._explained(error)
             # Tacker takes the detail only from just this type, with no charset.
             headers = {"Content-Type": "application/problem+json"}
             headers |= {401: {"WWW-Authenticate": "Bearer"}, 503: {"Retry-After": "5"}}.get(problem.status, {})
+            if isinstance(error, web.HTTPMethodNotAllowed):
+                headers["Allow"] = error.headers["Allow"]
             response = web.Response(body=orjson.dumps(problem.document()), status=problem.status, headers=headers)
-        if not response.prepared and (version := _VERSIONS.get(request.path.split("/")[1])):
+        if not response.prepared and (version := sol013.version_at(request.path)):
             response.headers["Version"] = version
         return response
 
@@ -125,14 +124,12 @@ class Site:
         except TimeoutError:
             raise Problem(408, f"the body did not come within {self._timeout:g} s") from None
 
-    def _href(self, request: web.Request, path: str) -> str:
-        return (self._url or f"{request.scheme}://{request.host}") + path
-
     async def _grant(self, request: web.Request) -> web.Response:
+        sol013.media_type(request, JSON)
         asked, started = read(GrantRequest, await self._body(request)), time.perf_counter()
         # A request counts as load only once its body has come.
         self._check_load(request)
-        href = self._href(request, f"{GRANTS}/{asked.grant_id}")
+        href = f"{sol013.origin(request, self._url)}{GRANTS}/{asked.grant_id}"
         about = {"vnf": asked.vnf_instance_id, "operation": asked.operation}
         try:
             async with asyncio.timeout(self._timeout):
@@ -146,74 +143,36 @@ class Site:
             self._metrics.seconds.observe(time.perf_counter() - started)
         self._metrics.requests.labels(asked.operation, 201).inc()
         log.info("granted", **about, zones=[zone["id"] for zone in grant["zones"]])
-        return _json(grant, 201, Location=grant["_links"]["self"]["href"])
+        return json_response(grant, 201, Location=grant["_links"]["self"]["href"])
 
     async def _granted(self, request: web.Request) -> web.Response:
-        return _json(self._grants.granted(request.match_info["id"]))
+        sol013.media_type(request, JSON)
+        return json_response(self._grants.granted(request.match_info["id"]))
 
     async def _callback_test(self, _: web.Request) -> web.Response:
         return web.Response(status=204)
 
     async def _notification(self, request: web.Request) -> web.Response:
-        await self._grants.notified(read(Notification, await self._body(request)))
+        await self._endings.notified(read(Notification, await self._body(request)))
         return web.Response(status=204)
 
     async def _token(self, request: web.Request) -> web.Response:
         form = dict(parse_qsl((await self._body(request)).decode(errors="replace")))
         authorization = request.headers.get("Authorization", "")
         if not self._tokens.is_client(authorization, form.get("client_id", ""), form.get("client_secret", "")):
-            return _json({"error": "invalid_client"}, 401, **{"WWW-Authenticate": "Basic"})
+            return json_response({"error": "invalid_client"}, 401, **{"WWW-Authenticate": "Basic"})
         if form.get("grant_type") != "client_credentials":
-            return _json({"error": "unsupported_grant_type"}, 400)
+            return json_response({"error": "unsupported_grant_type"}, 400)
         token = {"access_token": self._tokens.issue(), "token_type": "Bearer", "expires_in": TOKEN_SECONDS}
-        return _json(token, 200, **{"Cache-Control": "no-store"})
-
-    async def _found(self, request: web.Request) -> VnfPackage:
-        if not (package := await self._packages.find(vnfd_id := request.match_info["id"])):
-            raise Problem(404, self._packages.why_not(vnfd_id))
-        return package
-
-    async def _package(self, request: web.Request) -> web.Response:
-        descriptor = (await self._found(request)).descriptor
-        href = self._href(request, f"{_PACKAGES}/{quote(descriptor.id, safe='')}")
-        links = {"self": href, "vnfd": f"{href}/vnfd", "packageContent": f"{href}/package_content"}
-        about: dict[str, Any] = {
-            "id": descriptor.id,
-            "vnfdId": descriptor.id,
-            "vnfProvider": descriptor.provider,
-            "vnfProductName": descriptor.name,
-            "vnfSoftwareVersion": descriptor.software_version,
-            "vnfdVersion": descriptor.version,
-            "packageSecurityOption": "OPTION_1",
-            "onboardingState": "ONBOARDED",
-            "operationalState": "ENABLED",
-            "usageState": "IN_USE" if self._grants.uses(descriptor.id) else "NOT_IN_USE",
-            "_links": {name: {"href": link} for name, link in links.items()},
-        }
-        return _json(about)
-
-    async def _content(self, request: web.Request) -> web.StreamResponse:
-        pieces = as_csar(await self._found(request), only_descriptors=request.match_info["part"] == "vnfd")
-        piece: bytes | None = await asyncio.to_thread(next, pieces, None)
-        response = web.StreamResponse(headers={"Content-Type": "application/zip", "Version": _VERSIONS["vnfpkgm"]})
-        await response.prepare(request)
-        try:
-            while piece is not None:
-                await response.write(piece)
-                piece = await asyncio.to_thread(next, pieces, None)
-        except (BadInput, OSError) as error:
-            log.error("a package was sent only in part", error=str(error))
-            if request.transport:
-                request.transport.abort()
-        return response
+        return json_response(token, 200, **{"Cache-Control": "no-store"})
 
     async def _health(self, _: web.Request) -> web.Response:
-        return _json({"status": "ok"})
+        return json_response({"status": "ok"})
 
     async def _readiness(self, _: web.Request) -> web.Response:
         is_ready = self._channel.is_connected
         body = {"status": "active" if is_ready else "connecting", "detail": self._channel.detail}
-        return _json(body, 200 if is_ready else 503)
+        return json_response(body, 200 if is_ready else 503)
 
     async def _exposition(self, _: web.Request) -> web.Response:
         return web.Response(body=self._metrics.exposition(), headers={"Content-Type": CONTENT_TYPE_PLAIN_0_0_4})

@@ -5,7 +5,7 @@ from contextlib import closing
 import pytest
 
 from tests.support.daemon import Site
-from tests.support.grant import Adapter, booked, campus, request, write_packages
+from tests.support.grant import Adapter, Manager, booked, campus, request, write_packages
 
 
 @pytest.fixture(scope="session")
@@ -42,3 +42,9 @@ def adapter(_running):
         assert adapter.grant(request(vnf, "TERMINATE")).status == 201
     assert booked(daemon) == {}
     assert "Traceback" not in adapter.text
+
+
+@pytest.fixture
+def vnfm():
+    with Manager() as manager:
+        yield manager

@@ -1,35 +1,9 @@
 """What stays booked once an operation has ended. A controller takes 2 of a server's 8 cpu, a filter 4."""
 
-import threading
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
-
 import pytest
 
 from tests.support.daemon import eventually
 from tests.support.grant import LOOSE, Adapter, added, booked, campus, cpu_in_use, removed, request, resources, zones_in
-
-
-@pytest.fixture
-def vnfm():
-    """A VNF manager that takes a subscription, and answers 404 to all but its `pages`."""
-
-    class Handler(BaseHTTPRequestHandler):
-        def do_GET(self):
-            server.asked.append(self.path)
-            page = server.pages.get(self.path)
-            self.send_response(404 if page is None else 200)
-            self.end_headers()
-            self.wfile.write(page or b"")
-
-        def do_POST(self):
-            self.rfile.read(int(self.headers["Content-Length"]))
-            self.do_GET()
-
-    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
-        server.url, server.pages, server.asked = f"http://127.0.0.1:{server.server_port}", {"/subscriptions": b"[]"}, []
-        threading.Thread(target=server.serve_forever).start()
-        yield server
-        server.shutdown()
 
 
 def running(adapter, *zones):

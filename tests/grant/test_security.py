@@ -57,6 +57,10 @@ def test_a_token_outlives_a_restart_but_not_its_hour_or_its_secret(monkeypatch):
     later = time.time() + TOKEN_SECONDS
     monkeypatch.setattr(time, "time", lambda: later)
     assert not tokens.admits(header)
+    later += 365 * 86400
+    from_a_wrong_clock = f"Bearer {tokens.issue()}"
+    monkeypatch.undo()
+    assert not tokens.admits(from_a_wrong_clock)
 
 
 @pytest.mark.parametrize(
@@ -70,6 +74,8 @@ def test_a_token_outlives_a_restart_but_not_its_hour_or_its_secret(monkeypatch):
         ({"grant_cert_file": "empty"}, "cannot be loaded"),
         ({"vnfm_url": "http://me:hunter2@127.0.0.1/vnflcm/v2"}, "hold no credentials"),
         ({"vnfm_client_secret": "hunter2"}, "a token needs"),
+        ({"vnfm_other_urls": ["http://127.0.0.1/vnflcm/v1"]}, "needs vnfm_url"),
+        ({"vnfm_url": "http://127.0.0.1", "vnfm_other_urls": "http://me:hunter2@127.0.0.1"}, "hold no credentials"),
     ],
 )
 def test_unsafe_or_half_settings_are_refused_before_anything_is_opened(packages, settings, words):

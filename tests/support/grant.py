@@ -6,11 +6,13 @@ import os
 import signal
 import sqlite3
 import subprocess
+import threading
 import urllib.error
 import urllib.request
 import uuid
 import zipfile
 from contextlib import closing
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -154,6 +156,40 @@ class Adapter(Daemon):
         self.reaches("active")
         eventually(lambda: not self.metric("sfcd_grant_unsettled_vnfs"))
         return self
+
+
+class Manager(ThreadingHTTPServer):
+    """A VNF manager that takes a subscription, and answers 404 to all but its `pages`.
+
+    A page is a body, or a function from a request's headers to an Answer.
+    """
+
+    def __init__(self):
+        super().__init__(("127.0.0.1", 0), _ManagerHandler)
+        self.url, self.pages, self.asked = f"http://127.0.0.1:{self.server_port}", {"/subscriptions": b"[]"}, []
+        threading.Thread(target=self.serve_forever, args=[0.02], daemon=True).start()
+
+    def __exit__(self, *_):
+        self.shutdown()
+        self.server_close()
+
+
+class _ManagerHandler(BaseHTTPRequestHandler):
+    def answer(self):
+        self.rfile.read(int(self.headers.get("Content-Length", 0)))
+        self.server.asked.append(self.path)
+        page = self.server.pages.get(self.path)
+        answer = page(self.headers) if callable(page) else Answer(404 if page is None else 200, page or b"")
+        self.send_response(answer.status)
+        for header in (answer.headers or {}).items():
+            self.send_header(*header)
+        self.end_headers()
+        self.wfile.write(answer.body)
+
+    do_GET = do_POST = do_DELETE = answer
+
+    def log_message(self, *_):
+        pass
 
 
 def booked(daemon):
