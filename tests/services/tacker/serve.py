@@ -37,6 +37,8 @@ def main(settings, pipeline, port):
     policy.init(cfg.CONF)
     tables = (models.LccnSubscriptionV2, models.VnfInstanceV2, models.VnfLcmOpOccV2)
     for model in (*tables, models.GrantV1, models.GrantRequestV1):
+        # Tacker's paging counts on rows in the order of their keys, as MySQL returns them.
+        model.__table__.dialect_options["sqlite"]["with_rowid"] = False
         model.__table__.create(database.get_engine())
     target = VnfLcmRpcApiV2.target(server="here")
     rpc.get_server(target, [ConductorV2()], sol_objects.base.TackerObjectSerializer()).start()
