@@ -187,10 +187,16 @@
 ## Its key, unless the certificate's file holds it.
 # grant_key_file: null
 
+## The vimConnectionId in grants, for zones whose servers have no label vim_connection_id.
+# grant_vim_connection_id: null
+
 ## The VNF manager's LCM API, such as http://tacker:9890/vnflcm/v2. sfcd grant subscribes to it.
 # vnfm_url: null
 
-## Where to get an OAuth2 token for it.
+## More LCM APIs to follow, with commas between them. They are sent the same token.
+# vnfm_other_urls: null
+
+## Where to get a token: OAuth2's endpoint, or Keystone's /v3/auth/tokens.
 # vnfm_token_url: null
 
 ## For that token.
