@@ -113,7 +113,8 @@ class Planning:
                 return
         self._failures["rebalance"] = 0
         batch = await self._driver.change(lambda batch: batch.decisions.extend(batch.engine.take_moves(moves)))
-        log.info("rebalanced", **batch.decisions[-1].notes or {})
+        figures: dict[str, Any] = dict(batch.decisions[-1].notes or {})
+        log.info("rebalanced", **figures | {"breaches": len(figures["breaches"])})
 
     async def _advise(self) -> None:
         question = await self._driver.consult_with_time(Engine.question)

@@ -32,7 +32,7 @@ from sfcd.engine.core import Core, Solvers
 from sfcd.engine.events import Decision, Event
 from sfcd.engine.policy import Policy
 from sfcd.engine.shortage import Shortage
-from sfcd.engine.state import Head, State
+from sfcd.engine.state import Head, PendingRebalance, State
 from sfcd.model.outcome import Advisory
 from sfcd.model.scenario import Scenario
 from sfcd.solve.moves.sequence import Move
@@ -132,7 +132,7 @@ class Engine(Core):
                 self.changes.targets[name] = plan.targets.get(name)
         self.plan, self.targets = plan.summary, plan.targets
         if is_scheduled and self.policy.nightly_moves:
-            rebalancing.enqueue(self, None, self.policy.nightly_moves)
+            rebalancing.enqueue(self, PendingRebalance(None, self.policy.nightly_moves))
 
     def take_moves(self, moves: Sequence[Move]) -> list[Decision]:
         """Answers the rebalance that has waited longest."""

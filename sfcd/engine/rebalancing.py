@@ -1,23 +1,27 @@
-"""`rebalance`. The request waits in the state, its moves are found elsewhere, and they are checked when they come."""
+"""Handles `rebalance`. The request waits in the state, its moves are found elsewhere, and each is checked on return."""
 
-from collections.abc import Iterator, Sequence
+from collections import Counter
+from collections.abc import Iterator, Sequence, Set
 from typing import NamedTuple
 
+from sfcd.engine.breaches import breaks_a_rule, in_breach, rule_breakers
 from sfcd.engine.catalog import is_storable
 from sfcd.engine.core import Core
 from sfcd.engine.events import Decision, Rebalance, moved
 from sfcd.engine.placing import claim_of, holds
-from sfcd.engine.state import PendingRebalance
-from sfcd.model.placement import Placement
-from sfcd.model.rules import Rules
+from sfcd.engine.state import Live, PendingRebalance
 from sfcd.model.units import plain
 from sfcd.solve.backends.deadline import Deadline
 from sfcd.solve.chain.substrate import Substrate
-from sfcd.solve.moves.rebalance import rebalance
-from sfcd.solve.moves.sequence import Arrangement, Census, Move, worthwhile
+from sfcd.solve.moves.mending import Mender
+from sfcd.solve.moves.pruning import worthwhile
+from sfcd.solve.moves.rebalance import Budget, rebalance
+from sfcd.solve.moves.sequence import Arrangement, Census, CohortKey, Move
 
 #: Further requests share the last one's answer.
 _MOST_WAITING = 8
+#: The share of the time limit that mending may take. Breaches that cannot be mended must not use it all.
+_MENDING_SHARE = 0.6
 
 
 class Job(NamedTuple):
@@ -26,61 +30,114 @@ class Job(NamedTuple):
     request: PendingRebalance
     substrate: Substrate
     census: Census
+    rule_breakers: Set[CohortKey]
     free: Sequence[int]
+    held: Sequence[int]
+
+
+def request(core: Core, event: Rebalance, _time: float, _now: float) -> list[Decision]:
+    enqueue(core, PendingRebalance(event.id, event.max_moves, event.min_saving, event.ref))
+    return [Decision("applied", event.id, notes={"event": "rebalance"})]
+
+
+def enqueue(core: Core, new: PendingRebalance) -> None:
+    waiting = list(core.rebalances)
+    if len(waiting) == _MOST_WAITING:
+        # The two become one, which does no more than either allows.
+        last = waiting.pop()
+        new = last._replace(
+            max_moves=min(last.max_moves, new.max_moves), min_saving=max(last.min_saving, new.min_saving)
+        )
+    core.rebalances = (*waiting, new)
 
 
 def next_job(core: Core) -> Job | None:
     """Returns the job of the rebalance that has waited longest, if any waits."""
     if not core.rebalances:
         return None
-    return Job(core.rebalances[0], core.catalog.substrate, core.books.census, list(core.books.ledger.free))
+    books, ledger = core.books, core.books.ledger
+    breakers = {_key(books.live[chain_id]) for chain_id in rule_breakers(core)}
+    return Job(core.rebalances[0], core.catalog.substrate, books.census, breakers, list(ledger.free), list(ledger.held))
 
 
 def find_moves(job: Job, seconds: float) -> list[Move]:
-    return rebalance(Arrangement(job.substrate, job.census, job.free), job.request.max_moves, Deadline(seconds))
-
-
-def request(core: Core, event: Rebalance, _time: float, _now: float) -> list[Decision]:
-    enqueue(core, event.id, event.max_moves)
-    return [Decision("applied", event.id, notes={"event": "rebalance"})]
-
-
-def enqueue(core: Core, request_id: str | None, most_moves: int) -> None:
-    waiting = core.rebalances
-    if len(waiting) == _MOST_WAITING:
-        waiting, request_id, most_moves = waiting[:-1], waiting[-1][0], min(most_moves, waiting[-1][1])
-    core.rebalances = (*waiting, PendingRebalance(request_id, most_moves))
+    """Returns the moves that mend and then those that save, in an order in which each fits."""
+    deadline = Deadline(seconds)
+    budget = Budget(job.request.max_moves, job.request.min_saving)
+    work = Arrangement(job.substrate, job.census, job.free)
+    Mender(work, job.held, budget.moves, deadline.share(_MENDING_SHARE)).mend(job.rule_breakers)
+    mending = list(work.moves)
+    return mending + rebalance(work, budget.after(mending), deadline)
 
 
 def carry_out(core: Core, moves: Sequence[Move]) -> list[Decision]:
-    (request_id, most_moves, _, _), core.rebalances = core.rebalances[0], core.rebalances[1:]
-    books, before = core.books, _cost(core)
+    """Makes those of the moves that still hold and are still worth making, and answers the oldest request."""
+    pending, core.rebalances = core.rebalances[0], core.rebalances[1:]
+    books, cost_before = core.books, _cost(core)
+    moves = moves[: pending.max_moves]
+    chains = _chains_that_may_move(core, moves)
+    census = Counter({key: len(ids) for key, ids in chains.items()})
+    start = Arrangement(core.catalog.substrate, census, books.ledger.free)
     with books.trial() as undo:
         while True:
-            start = Arrangement(core.catalog.substrate, {}, books.ledger.free)
-            made = list(_make(core, moves[:most_moves]))
+            made = list(_make(core, moves, chains))
             # A move may have been meant to let in one that has gone stale.
-            if len(moves := worthwhile([move for _, move in made], start)) == len(made):
+            moves = worthwhile([move for _, move in made], start, pending.min_saving)
+            if len(moves) == len(made):
                 break
             undo()
-    figures = {"moves": len(made), "cost_before": plain(before), "cost_after": plain(_cost(core))}
-    decisions = [moved(chain_id, move.after, "rebalance") for chain_id, move in made]
-    return [*decisions, Decision("rebalanced", request_id, notes=figures)]
+
+    figures = {
+        "moves": len(made),
+        "cost_before": plain(cost_before),
+        "cost_after": plain(_cost(core)),
+        "breaches": sorted(in_breach(core)),
+    }
+    answer = Decision("rebalanced", pending.id, notes=figures)
+    if pending.ref is not None:
+        answer.note("ref", pending.ref)
+    return [*(moved(chain_id, move.after, "rebalance") for chain_id, move in made), answer]
 
 
-def _make(core: Core, moves: Sequence[Move]) -> Iterator[tuple[str, Move]]:
-    """Those that still hold, each with the chain that it took."""
-    books, chains = core.books, dict[tuple[Placement, Rules], list[str]]()
-    for chain_id in sorted(books.on({move.before for move in moves}), key=lambda i: (books.live[i].since, i)):
-        chains.setdefault((books.live[chain_id].placement, books.live[chain_id].rules), []).append(chain_id)
+def _chains_that_may_move(core: Core, moves: Sequence[Move]) -> dict[CohortKey, list[str]]:
+    """Returns the ids of the chains on the placements that the moves start from, the oldest first."""
+    live = core.books.live
+    chains: dict[CohortKey, list[str]] = {}
+    for chain_id in sorted(core.books.on({move.before for move in moves}), key=lambda i: (live[i].since, i)):
+        chains.setdefault(_key(live[chain_id]), []).append(chain_id)
+    return chains
+
+
+def _make(core: Core, moves: Sequence[Move], chains: dict[CohortKey, list[str]]) -> Iterator[tuple[str, Move]]:
+    """Makes the moves that still hold, and yields each with the chain that it took, which is the newest."""
+    chains = {key: list(ids) for key, ids in chains.items()}
     for move in moves:
-        if ids := chains.get((move.before, move.rules)):
-            claim = claim_of(core, move.before.chain_class, move.rules, books.live[ids[-1]])
-            claim = claim._replace(seeker=claim.seeker._replace(substrate=core.catalog.substrate))
-            if holds(claim, move.after) and is_storable(move.after):
-                books.move(chain_id := ids.pop(), move.after, with_slot=True)
-                chains.setdefault((move.after, move.rules), []).append(chain_id)
-                yield chain_id, move
+        ids = chains.get((move.before, move.rules))
+        if ids and _still_holds(core, core.books.live[ids[-1]], move):
+            chain_id = ids.pop()
+            core.books.move(chain_id, move.after, with_slot=True)
+            chains.setdefault((move.after, move.rules), []).append(chain_id)
+            yield chain_id, move
+
+
+def _still_holds(core: Core, chain: Live, move: Move) -> bool:
+    claim = claim_of(core, move.before.chain_class, move.rules, chain)
+    # A chain that a rebalance moves keeps nothing on what is drained.
+    claim = claim._replace(seeker=claim.seeker._replace(substrate=core.catalog.substrate))
+    if not holds(claim, move.after) or not is_storable(move.after):
+        return False
+    return not move.mends or breaks_a_rule(core, chain) or _relieves_an_overfull_row(core, move)
+
+
+def _relieves_an_overfull_row(core: Core, move: Move) -> bool:
+    before = core.books.bookings[move.before].usage
+    after = dict(move.after.usage(core.catalog.network))
+    overfull = core.books.ledger.overfull(before)
+    return any(row in overfull and after.get(row, 0) < amount for row, amount in before)
+
+
+def _key(chain: Live) -> CohortKey:
+    return chain.placement, chain.rules
 
 
 def _cost(core: Core) -> int:

@@ -53,6 +53,8 @@ class DecisionMessage(_ForWhom):
     moves: NotRequired[Annotated[int, Field(description="In rebalanced.")]]
     cost_before: NotRequired[Annotated[float, Field(description="In rebalanced: of all live chains.")]]
     cost_after: NotRequired[float]
+    breaches: NotRequired[Annotated[list[str], Field(description="In rebalanced: the chains still in breach.")]]
+    breaches_omitted: NotRequired[Annotated[int, Field(description="How many more did not fit in the record.")]]
 
 
 class DeadLetter(TypedDict):
@@ -91,11 +93,18 @@ def write_decision(decision: Decision, time: str) -> bytes:
         message["reason"], message["detail"] = decision.rejection
     if decision.notes:
         message |= decision.notes
-        for key in ("unknown", "remaining") if decision.type == "applied" else ():
-            sizes = accumulate(len(orjson.dumps(chain_id)) + 1 for chain_id in message.get(key, ()))
-            if omitted := sum(size > limits.RECORD_BYTES for size in sizes):
-                message |= {key: message[key][:-omitted], f"{key}_omitted": omitted}
+        if decision.type in ("applied", "rebalanced"):
+            _shorten_lists_of_ids(message)
     return orjson.dumps(message)
+
+
+def _shorten_lists_of_ids(message: dict[str, Any]) -> None:
+    """Cuts each list to what fits in a record, and says how many ids were left out."""
+    for field in message.keys() & {"unknown", "remaining", "breaches"}:
+        sizes = accumulate(len(orjson.dumps(chain_id)) + 1 for chain_id in message[field])
+        if omitted := sum(size > limits.RECORD_BYTES for size in sizes):
+            message[field] = message[field][:-omitted]
+            message[f"{field}_omitted"] = omitted
 
 
 @lru_cache(maxsize=8192)

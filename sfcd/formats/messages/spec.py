@@ -7,7 +7,7 @@ from typing_extensions import TypedDict
 
 from sfcd.formats import limits
 from sfcd.formats.scenario.spec import ChainSpec
-from sfcd.formats.values import Count, Name, Priority, Time, sparse
+from sfcd.formats.values import Amount, Count, Name, Priority, Time, sparse
 from sfcd.model.rules import NO_RULES, Membership, Rules
 
 Id = Annotated[str, StringConstraints(min_length=1, max_length=limits.ID_CHARACTERS)]
@@ -153,6 +153,11 @@ class RebalanceEvent(_Notice):
 
     type: Literal["rebalance"]
     max_moves: Count
+    min_saving: NotRequired[
+        Annotated[
+            Amount | None, Field(description="What a move that mends nothing must save, with those for its sake.")
+        ]
+    ]
 
 
 _EVENTS = (

@@ -1,4 +1,4 @@
-"""From where chains should end up to moves, in an order in which each fits when its turn comes.
+"""Turns the places where chains should end up into moves, in an order in which each fits when its turn comes.
 
 Whatever fits is carried out, again and again. When the rest wait for one another, a chain that is due to leave
 anyway steps aside to wherever it can, and moves a second time later.
@@ -15,12 +15,13 @@ from sfcd.model.rules import Groups, Rules
 from sfcd.solve.backends.deadline import Deadline, OutOfTime
 from sfcd.solve.chain.request import Request
 from sfcd.solve.chain.substrate import Substrate
-from sfcd.solve.moves.cohorts import Cohorts, request_under
+from sfcd.solve.moves.cohorts import Cohort, Cohorts, request_under
 from sfcd.solve.moves.room import RoomMaker
 from sfcd.solve.moves.shortfall import plus, shortfall
 
 #: Chains with one placement and the same rules are interchangeable, so they are counted.
-Census: TypeAlias = Mapping[tuple[Placement, Rules], int]
+CohortKey: TypeAlias = tuple[Placement, Rules]
+Census: TypeAlias = Mapping[CohortKey, int]
 
 _MOST_STEPPING_ASIDE = 2
 
@@ -29,6 +30,8 @@ class Move(NamedTuple):
     rules: Rules
     before: Placement
     after: Placement
+    #: Whether it is made to end a breach or to relieve what is overfull, whatever it costs.
+    mends: bool = False
 
     @property
     def saving(self) -> int:
@@ -43,18 +46,48 @@ class Transfer(NamedTuple):
     open: Counter[Placement]
 
 
+class _Option(NamedTuple):
+    """A move that a transfer could make next."""
+
+    lack: float
+    transfer: Transfer
+    move: Move
+
+
 class Arrangement:
     """The live chains on paper, with the moves that were made there."""
 
-    def __init__(self, substrate: Substrate, census: Census, free: Sequence[int]) -> None:
+    def __init__(
+        self, substrate: Substrate, census: Census, free: Sequence[int], bystanders: Census | None = None
+    ) -> None:
+        """The `bystanders` are further chains that never move, but whose groups must keep clear of them."""
         self.substrate, self.free = substrate, list(free)
-        # In an order of its own, so that the moves do not depend on the order in which the chains came.
+        # The census is sorted, so that the moves do not depend on the order in which the chains came.
         self.census = Counter({key: census[key] for key in sorted(census, key=_order)})
         self.moves: list[Move] = []
-        self._groups, self._usages = Groups(), dict[Placement, Usage]()
-        for (placement, rules), chains in census.items():
+        self._bystanders = bystanders or {}
+        self._usages: dict[Placement, Usage] = {}
+        self._groups = Groups()
+        for (placement, rules), chains in (*census.items(), *self._bystanders.items()):
             if rules.group:
                 self._groups.count(rules.group, placement.hosts, chains)
+
+    def copy(self) -> "Arrangement":
+        """Returns the chains as they are now, with no moves made."""
+        return Arrangement(self.substrate, +self.census, self.free, self._bystanders)
+
+    def part(self, keys: Iterable[CohortKey]) -> "Arrangement":
+        """Returns a copy in which only these cohorts can move. Its size follows theirs, and not the whole census."""
+        census = {key: self.census[key] for key in keys if self.census[key]}
+        names = {rules.group.name for _, rules in census if rules.group}
+        bystanders = Counter(self._bystanders)
+        for (placement, rules), chains in self.census.items():
+            if chains and rules.group and rules.group.name in names and (placement, rules) not in census:
+                bystanders[placement, rules] += chains
+        return Arrangement(self.substrate, census, self.free, bystanders)
+
+    def movable(self) -> list[CohortKey]:
+        return [key for key, chains in self.census.items() if chains and key[1].movable]
 
     def usage(self, placement: Placement) -> Usage:
         if placement not in self._usages:
@@ -64,12 +97,19 @@ class Arrangement:
     def request(self, placement: Placement, rules: Rules) -> Request:
         return request_under(self.substrate.network, self._groups, placement.chain_class, rules, placement, rules)
 
+    def request_of(self, cohort: Cohort) -> Request:
+        return self.request(cohort.placement, cohort.rules)
+
     def lack(self, move: Move) -> float:
-        """The shares of what it needs that are not there now. Infinite where a rule is in the way."""
+        """Sums the shares of what a move needs that are not there now. It is infinite where a rule is in the way."""
         if not self.request(move.before, move.rules).allows(self.substrate.network, move.after):
             return math.inf
         own, free = dict(self.usage(move.before)), self.free
-        return sum(max(0, 1 - (free[r] + own.get(r, 0)) / a) for r, a in self.usage(move.after) if a > own.get(r, 0))
+        return sum(
+            max(0, 1 - (free[row] + own.get(row, 0)) / amount)
+            for row, amount in self.usage(move.after)
+            if amount > own.get(row, 0)
+        )
 
     def make(self, move: Move) -> None:
         for placement, chains in ((move.before, -1), (move.after, 1)):
@@ -81,97 +121,71 @@ class Arrangement:
         self.moves.append(move)
 
     def carry_out(self, transfers: Sequence[Transfer], most: float, deadline: Deadline) -> None:
-        """As much of the transfers as it can, until `most` moves were made in all."""
+        """Makes as much of the transfers as it can, until `most` moves were made in all."""
         with suppress(OutOfTime):
             while len(self.moves) < most and (options := self._options(transfers)):
                 deadline.check()
-                if not options[0][0]:
-                    self._take(*options[0][1:])
+                best = options[0]
+                if not best.lack:
+                    self._take(best.transfer, best.move)
                 elif not self._step_aside(transfers, options, most - len(self.moves) - 1, deadline):
                     return
 
-    def _options(self, transfers: Iterable[Transfer]) -> list[tuple[float, Transfer, Move]]:
+    def _options(self, transfers: Sequence[Transfer]) -> list[_Option]:
         """Those that fit come first, and of those the ones that free what others are waiting for."""
         wanted = Counter[int]()
         for transfer in transfers:
             for placement in transfer.open:
                 wanted.update(shortfall(self.usage(placement), self.free).keys())
-        options = []
+        options, relief = [], {}
         for transfer in transfers:
             for before in transfer.leaving:
-                relief = sum(wanted[row] for row, _ in self.usage(before))
+                relief[before] = sum(wanted[row] for row, _ in self.usage(before))
                 for after in transfer.open:
                     move = Move(transfer.rules, before, after)
-                    options.append(((self.lack(move), -relief, -move.saving), transfer, move))
-        return [(key[0], transfer, move) for key, transfer, move in sorted(options, key=lambda option: option[0])]
+                    options.append(_Option(self.lack(move), transfer, move))
+        return sorted(options, key=lambda option: (option.lack, -relief[option.move.before], -option.move.saving))
 
     def _take(self, transfer: Transfer, move: Move) -> None:
         self.make(move)
         for places, placement in ((transfer.leaving, move.before), (transfer.open, move.after)):
-            if left := places.pop(placement) - 1:
+            left = places.pop(placement) - 1
+            if left:
                 places[placement] = left
 
     def _step_aside(
-        self,
-        transfers: Sequence[Transfer],
-        options: list[tuple[float, Transfer, Move]],
-        most: float,
-        deadline: Deadline,
+        self, transfers: Sequence[Transfer], options: Sequence[_Option], most: float, deadline: Deadline
     ) -> bool:
-        leaving, homes = Cohorts(), {}
+        """Lets one move in by moving up to `most` chains that are due to leave anyway. Returns whether it could."""
+        leaving = Cohorts()
+        transfer_of: dict[CohortKey, Transfer] = {}
         for transfer in transfers:
             for placement in transfer.leaving.elements():
-                homes[placement, transfer.rules] = transfer
-                leaving.add((len(homes), ""), placement, transfer.rules, self.usage(placement))
-        nearest = {move.after: (transfer, move) for lack, transfer, move in reversed(options) if lack < math.inf}
+                transfer_of[placement, transfer.rules] = transfer
+                leaving.add((len(transfer_of), ""), placement, transfer.rules, self.usage(placement))
+        # For each open place, only the move that lacks least is tried.
+        nearest = {option.move.after: option for option in reversed(options) if option.lack < math.inf}
+
         for moves in range(1, int(min(most, _MOST_STEPPING_ASIDE)) + 1):
-            for transfer, move in sorted(nearest.values(), key=lambda option: self.lack(option[1])):
-                spared, group = {leaving.by_placement[move.before][move.rules]: 1}, move.rules.group
-                maker = RoomMaker(
-                    self.substrate, leaving, lambda c: self.request(c.placement, c.rules), spared, deadline
-                )
+            for _, transfer, move in sorted(nearest.values(), key=lambda option: option.lack):
+                spared = {leaving.by_placement[move.before][move.rules]: 1}
+                maker = RoomMaker(self.substrate, leaving, self.request_of, spared, deadline)
                 own = plus(self.free, self.usage(move.before))
-                if ejections := maker.clear(self.usage(move.after), group, own, self.free, moves):
+                if ejections := maker.clear(self.usage(move.after), move.rules.group, own, self.free, moves):
                     for cohort, after in ejections:
-                        theirs = homes[cohort.placement, cohort.rules]
-                        # Unless it is one of their places anyway, it must move on from there.
-                        if after not in theirs.open:
-                            theirs.open[after] = 1
-                            theirs.leaving[after] += 1
-                        self._take(theirs, Move(cohort.rules, cohort.placement, after))
+                        self._detour(transfer_of[cohort.placement, cohort.rules], cohort.placement, after)
                     self._take(transfer, move)
                     return True
         return False
 
+    def _detour(self, transfer: Transfer, before: Placement, after: Placement) -> None:
+        """Moves a chain aside. Unless that is one of its transfer's places anyway, it must move on from there."""
+        if after not in transfer.open:
+            transfer.open[after] = 1
+            transfer.leaving[after] += 1
+        self._take(transfer, Move(transfer.rules, before, after))
 
-def _order(key: tuple[Placement, Rules]) -> tuple[object, ...]:
+
+def _order(key: CohortKey) -> tuple[object, ...]:
     placement, rules = key
     return placement.hosts, placement.paths, str(placement.chain_class), sorted(rules.avoid), str(rules[1:])
-
-
-def worthwhile(moves: Sequence[Move], arrangement: Arrangement) -> list[Move]:
-    """Of moves that fit in turn from this arrangement, those that save, or that let a later one fit."""
-    saved = best = end = 0
-    for number, move in enumerate(moves, 1):
-        if (saved := saved + move.saving) > best:
-            best, end = saved, number
-    free, steps = list(arrangement.free), []
-    for move in moves[:end]:
-        gains = Counter(dict(arrangement.usage(move.before)))
-        gains.subtract(dict(arrangement.usage(move.after)))
-        for row, gain in gains.items():
-            free[row] += gain
-        steps.append((move, gains, {row: free[row] for row, gain in gains.items() if gain < 0}))
-    # Backwards, with the least that any later move leaves free on each row that it takes from.
-    kept, spare, sources, groups = [], dict[int, float](), set[Placement](), set[str]()
-    for move, gains, left in reversed(steps):
-        group = move.rules.group
-        is_followed = move.after in sources or (group is not None and group.name in groups)
-        if move.saving > 0 or is_followed or any(gain > spare.get(row, math.inf) for row, gain in gains.items()):
-            kept.append(move)
-            sources.add(move.before)
-            groups.update([group.name] if group else [])
-            spare |= {row: min(amount, spare.get(row, math.inf)) for row, amount in left.items()}
-        else:
-            spare |= {row: spare[row] - gain for row, gain in gains.items() if row in spare}
-    return kept[::-1]

@@ -1,0 +1,140 @@
+"""Moves that mend: they take a chain out of breach of a limit or a rule, or take load off what is overfull.
+
+Each chain goes to the cheapest place that it may have. Moves that fit as things are come first. After those, other
+chains may move to make room.
+"""
+
+from collections import deque
+from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
+
+from sfcd.model.placement import reverified
+from sfcd.solve.backends.deadline import Deadline, OutOfTime
+from sfcd.solve.moves.cohorts import Cohorts
+from sfcd.solve.moves.room import RoomMaker
+from sfcd.solve.moves.sequence import Arrangement, CohortKey, Move
+from sfcd.solve.moves.shortfall import Seeker, unmet
+
+#: How many of the chains on an overfull row are compared for each move.
+_COMPARED = 6
+#: How many other chains may move to make room for one that is in breach.
+_MOST_HELPERS = 2
+
+
+class Mender:
+    def __init__(self, work: Arrangement, held: Sequence[int], most_moves: int, deadline: Deadline) -> None:
+        """It makes its moves in `work`. What is `held` for idle slots is not free, but it overfills nothing."""
+        self._work, self._held, self._most_moves, self._deadline = work, held, most_moves, deadline
+        #: The index of the movable chains. It is made only once some chain needs room.
+        self._movable: Cohorts | None = None
+
+    def mend(self, rule_breakers: Collection[CohortKey]) -> None:
+        keys = [key for key in self._work.movable() if key in rule_breakers] if rule_breakers else []
+        # A chain that is in the way of several of its group mends them all by one move.
+        keys.sort(key=lambda key: (-self._hosts_in_breach(key), -key[0].cost))
+        with suppress(OutOfTime):
+            for helpers in (0, _MOST_HELPERS):
+                for key in keys:
+                    self._mend_rules(key, helpers)
+                for row, users in self._users_of_overfull_rows().items():
+                    self._relieve(row, users, helpers)
+
+    @property
+    def _moves_left(self) -> int:
+        return self._most_moves - len(self._work.moves)
+
+    def _excess(self, row: int) -> int:
+        return max(0, -self._work.free[row] - self._held[row])
+
+    def _hosts_in_breach(self, key: CohortKey) -> int:
+        barred, index = self._work.request(*key).barred, self._work.substrate.network.server_index
+        return len({index[host] for host in key[0].hosts} & barred)
+
+    def _mend_rules(self, key: CohortKey, helpers: int) -> None:
+        work = self._work
+        breaks_a_limit = reverified(work.substrate.network, key[0]) is None
+        while self._moves_left and work.census[key] and (breaks_a_limit or self._hosts_in_breach(key)):
+            moves = self._way_out(key, {}, helpers)
+            if not moves:
+                return
+            self._make(moves)
+
+    def _users_of_overfull_rows(self) -> dict[int, list[CohortKey]]:
+        work = self._work
+        users: dict[int, list[CohortKey]] = {row: [] for row in range(len(work.free)) if self._excess(row)}
+        for key in work.movable() if users and self._moves_left else ():
+            for row, _ in work.usage(key[0]):
+                if row in users:
+                    users[row].append(key)
+        return users
+
+    def _relieve(self, row: int, users: Sequence[CohortKey], helpers: int) -> None:
+        """Moves chains off an overfull row. The largest are tried first, so that the fewest move."""
+        work = self._work
+        waiting = deque(sorted(users, key=lambda key: (-dict(work.usage(key[0]))[row], -key[0].cost)))
+        while self._moves_left and self._excess(row):
+            options: dict[CohortKey, list[Move]] = {}
+            while waiting and len(options) < _COMPARED:
+                key = waiting.popleft()
+                if work.census[key] and (moves := self._way_out(key, {row: 1}, helpers)):
+                    options[key] = moves
+            if not options:
+                return
+            self._make(min(options.values(), key=self._rank))
+            waiting.extendleft(reversed(options))
+
+    def _rank(self, moves: Sequence[Move]) -> tuple[float, int, int]:
+        """Orders ways to relieve a row: by the most relief, then the fewest moves, and then the most saved."""
+        before, after = self._work.usage(moves[-1].before), dict(self._work.usage(moves[-1].after))
+        excesses = {row: self._excess(row) for row, _ in before if self._excess(row)}
+        freed = tuple((row, amount - after.get(row, 0)) for row, amount in before)
+        return unmet(excesses, freed) - len(excesses), len(moves), -sum(move.saving for move in moves)
+
+    def _way_out(self, key: CohortKey, must_give_up: Mapping[int, int], helpers: int) -> list[Move]:
+        """Returns a move that mends, after any that make room for it. It is empty if none is found.
+
+        The chain gives up all the excess of the rows that it uses if it can, and otherwise only what it must.
+        """
+        work = self._work
+        placement, rules = key
+        usage = work.usage(placement)
+        request = work.request(placement, rules)._replace(former=None)
+        all_excess = {row: self._excess(row) for row, _ in usage if self._excess(row)}
+        for given_up in [all_excess] if all_excess == must_give_up else [all_excess, must_give_up]:
+            kept = tuple((row, max(0, amount - given_up.get(row, 0))) for row, amount in usage)
+            seeker = Seeker(request, work.substrate, kept)
+            if after := seeker.fit(work.free, self._deadline):
+                return [Move(rules, placement, after, mends=True)]
+            if moves := self._with_room_made(key, seeker, min(helpers, self._moves_left - 1)):
+                return moves
+        return []
+
+    def _with_room_made(self, key: CohortKey, seeker: Seeker, helpers: int) -> list[Move]:
+        if not helpers:
+            return []
+        work, movable = self._work, self._index()
+        placement, rules = key
+        spared = {movable.by_placement[placement][rules]: 1}
+        maker = RoomMaker(work.substrate, movable, work.request_of, spared, self._deadline)
+        room = maker.room_for(seeker, rules.group, work.free, helpers)
+        if room is None:
+            return []
+        ejections = [Move(cohort.rules, cohort.placement, after) for cohort, after in room.ejections]
+        return [*ejections, Move(rules, placement, room.placement, mends=True)]
+
+    def _index(self) -> Cohorts:
+        if self._movable is None:
+            work, self._movable = self._work, Cohorts()
+            for number, (placement, rules) in enumerate(work.movable()):
+                self._deadline.check()
+                for _ in range(work.census[placement, rules]):
+                    self._movable.add((number, ""), placement, rules, work.usage(placement))
+        return self._movable
+
+    def _make(self, moves: Sequence[Move]) -> None:
+        for move in moves:
+            self._work.make(move)
+            if self._movable:
+                member = self._movable.by_placement[move.before][move.rules].members[-1]
+                self._movable.remove(member, move.before, move.rules)
+                self._movable.add(member, move.after, move.rules, self._work.usage(move.after))
