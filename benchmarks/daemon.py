@@ -9,13 +9,26 @@ import tempfile
 import time
 import uuid
 from contextlib import closing, contextmanager
+from functools import partial
 from itertools import islice
 from pathlib import Path
 
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
 
-from benchmarks import networks
-from benchmarks.harness import measured, memory, percentile, targets
+from benchmarks import live, networks
+from benchmarks.harness import measured, memory, percentile
+from benchmarks.tables import (
+    Baseline,
+    Row,
+    Table,
+    at_least_times,
+    at_most,
+    at_most_times,
+    megabytes,
+    milliseconds,
+    rate,
+    seconds,
+)
 from sfcd import api
 from tests.services.cluster import NODES, Cluster
 from tests.services.kafka import Broker
@@ -24,9 +37,8 @@ from tests.support.daemon import Site, eventually
 from tests.support.mix import Mix
 
 BARE = Path(__file__).with_name("bare.py")
-_EVENTS = 200_000
 _ROUNDS = 3
-_LATENCY_SECONDS = 10
+_LATENCY_SECONDS = 5
 
 
 def _roomy(chains):
@@ -57,9 +69,16 @@ def _site(inputs, broker, chains=30_000):
 @contextmanager
 def _bare_loop(broker, site):
     placed, released = api.replay(api.load(_roomy(300)), [_traffic(1)[0], _traffic(1)[0] | {"type": "departure"}])
-    live = {"format": 1, "placement": "0" * 32, "source": "plan", "since": time.time()}
+    record = {"format": 1, "placement": "0" * 32, "source": "plan", "since": time.time()}
     asyncio.run(create_topic(broker.address, site.topic("state"), cleanup_policy="compact"))
-    command = [sys.executable, BARE, "loop", broker.address, site.name, json.dumps([placed, released, live, "x" * 280])]
+    command = [
+        sys.executable,
+        BARE,
+        "loop",
+        broker.address,
+        site.name,
+        json.dumps([placed, released, record, "x" * 280]),
+    ]
     with subprocess.Popen(command, stdout=subprocess.PIPE) as process:
         try:
             process.stdout.readline()
@@ -73,24 +92,24 @@ def _consumer(broker, site):
     return AIOKafkaConsumer(site.topic("decisions"), bootstrap_servers=broker.address, **options)
 
 
-async def _drain_rate(broker, site):
+async def _drain_rate(broker, site, count):
     """By the records' own timestamps, read afterwards so that the reader takes no time from the writer."""
     async with _consumer(broker, site) as consumer:
         (partition,) = consumer.assignment()
-        while (await consumer.end_offsets([partition]))[partition] < _EVENTS:
+        while (await consumer.end_offsets([partition]))[partition] < count:
             await asyncio.sleep(0.5)
         stamps = []
-        while len(stamps) < _EVENTS:
+        while len(stamps) < count:
             stamps += (record.timestamp for record in (await consumer.getmany(timeout_ms=500)).get(partition, ()))
     # The first batches are a warm-up.
-    return 0.9 * _EVENTS * 1000 / (stamps[-1] - stamps[_EVENTS // 10])
+    return 0.9 * count * 1000 / (stamps[-1] - stamps[count // 10])
 
 
-async def _p99(broker, site, events, rate, replans):
+async def _p99(broker, site, events, pace, replans):
     """From when an event was due to be sent until its answer was read, in ms."""
-    count, seen = int(rate * _LATENCY_SECONDS), []
+    count, seen = min(len(events), int(pace * _LATENCY_SECONDS)), []
     events = [
-        {"type": "replan", "id": "r"} if replans and not i % int(rate / 4) else e for i, e in enumerate(events[:count])
+        {"type": "replan", "id": "r"} if replans and not i % int(pace / 4) else e for i, e in enumerate(events[:count])
     ]
     records = [(json.dumps(event).encode(), event["id"].encode()) for event in events]
     async with _consumer(broker, site) as consumer, AIOKafkaProducer(bootstrap_servers=broker.address) as producer:
@@ -102,28 +121,34 @@ async def _p99(broker, site, events, rate, replans):
 
         listening, start = asyncio.create_task(listen()), time.perf_counter()
         for i, record in enumerate(records):
-            if (early := start + i / rate - time.perf_counter()) > 0:
+            if (early := start + i / pace - time.perf_counter()) > 0:
                 await asyncio.sleep(early)
             await producer.send(site.topic("events"), *record, 0)
         await listening
-    return percentile([(at - start - i / rate) * 1000 for i, at in enumerate(seen)][count // 10 :], 0.99)
+    return percentile([(at - start - i / pace) * 1000 for i, at in enumerate(seen)][count // 10 :], 0.99)
+
+
+def _medians(*measures):
+    """Each measure's, over rounds in which they take turns."""
+    rounds = [[measure() for measure in measures] for _ in range(_ROUNDS)]
+    return [statistics.median(results) for results in zip(*rounds, strict=True)]
 
 
 def kafka(inputs):
-    events = _traffic(_EVENTS)
+    events = _traffic(inputs.scaled(200_000))
 
-    def rate(broker, is_bare):
+    def throughput(is_bare):
         with _site(inputs, broker) as site:
             site.send(events)
             if is_bare:
                 with _bare_loop(broker, site):
-                    return asyncio.run(_drain_rate(broker, site))
+                    return asyncio.run(_drain_rate(broker, site, len(events)))
             daemon = site.serve()
-            result = asyncio.run(_drain_rate(broker, site))
+            result = asyncio.run(_drain_rate(broker, site, len(events)))
             assert not daemon.metric("sfcd_decisions_total", source="online")
             return result
 
-    def p99(broker, pace, is_bare=False, replans=False):
+    def p99(is_bare=False, replans=False):
         with _site(inputs, broker) as site:
             if is_bare:
                 with _bare_loop(broker, site):
@@ -133,62 +158,49 @@ def kafka(inputs):
             assert not replans or daemon.metric("sfcd_replans_total") > 1
             return result
 
-    def medians(measure):
-        return map(statistics.median, zip(*(measure() for _ in range(_ROUNDS)), strict=True))
-
     with _broker(inputs) as broker:
-        ours, bare = medians(lambda: (rate(broker, False), rate(broker, True)))
+        ours, bare = _medians(partial(throughput, is_bare=False), partial(throughput, is_bare=True))
         pace = ours / 10
-        calm, busy, floor = medians(
-            lambda: (p99(broker, pace), p99(broker, pace, replans=True), p99(broker, pace, True))
-        )
-    return targets(
-        ("Events a second", f"{ours:,.0f} ({ours / bare:.2f}x)", f"bare loop: {bare:,.0f}", "0.7x", ours >= 0.7 * bare),
-        (
-            f"p99 latency at {pace:,.0f} a second",
-            f"{calm:.0f} ms ({calm / floor:.2f}x)",
-            f"bare loop: {floor:.0f} ms",
-            "2x",
-            calm <= 2 * floor,
-        ),
-        ("... while it replans", f"{busy:.0f} ms ({busy / floor:.2f}x)", "the same", "2x", busy <= 2 * floor),
+        calm, busy, floor = map(milliseconds, _medians(p99, partial(p99, replans=True), partial(p99, is_bare=True)))
+    loop = "a loop that only writes the records"
+    return Table(
+        [
+            Row("Events a second", rate(ours), Baseline(loop, rate(bare)), at_least_times(0.7)),
+            Row("p99 latency at a tenth of that rate", calm, Baseline("that loop", floor), at_most_times(2)),
+            Row("... while it replans", busy, Baseline("that loop", floor), at_most_times(2)),
+        ]
     )
 
 
 def restart(inputs):
-    rows, live = _roomy(100_000)["demand"], 100_000
-    classes = ({"chain": row["chain"], "gateway": row["gateway"]} for row in rows for _ in range(row["count"]))
-    with _broker(inputs) as broker, _site(inputs, broker, live) as site:
+    chains = inputs.scaled(100_000)
+    with _broker(inputs) as broker, _site(inputs, broker, chains) as site:
         daemon = site.serve()
-        site.send({"type": "arrival", "id": f"chain-{i}", **where} for i, where in enumerate(classes))
-        eventually(lambda: daemon.metric("sfcd_live_chains") == live, 120, 1)
+        site.send(live.arrivals(_roomy(chains)))
+        eventually(lambda: daemon.metric("sfcd_live_chains") == chains, 120, 1)
         ours, bare, peak = [], [], 0
-        for _ in range(5):
+        for _ in range(_ROUNDS):
             daemon.stop()
             bare.append(measured(BARE, "restore", broker.address, site.name).seconds)
             start, daemon = time.perf_counter(), site.launch()
-            eventually(lambda daemon=daemon: daemon.logged("active"), pause=0.01)
+            eventually(partial(daemon.logged, "active"), pause=0.01)
             ours.append(time.perf_counter() - start)
-            assert daemon.metric("sfcd_live_chains") == live
+            assert daemon.metric("sfcd_live_chains") == chains
             peak = max(peak, memory(daemon.process.pid, "VmHWM") + sum(memory(pid) for pid, _ in daemon.solvers()))
 
         takeovers = []
-        for _ in range(3):
+        for _ in range(_ROUNDS):
             standby = site.launch().reaches("standby")
             daemon.kill()
             start, daemon = time.perf_counter(), standby.reaches("active")
             takeovers.append(time.perf_counter() - start)
-    ours, bare, takeover = statistics.median(ours), statistics.median(bare), max(takeovers)
-    return targets(
-        (
-            "Restart with 100,000 live chains",
-            f"{ours:.2f} s ({ours / bare:.2f}x)",
-            f"read and parse: {bare:.2f} s",
-            "3x",
-            ours <= 3 * bare,
-        ),
-        ("... memory, with its solver", f"{peak:.0f} MB", "", "500 MB", peak < 500),
-        ("Takeover after kill -9, worst of 3", f"{takeover:.1f} s", "", "10 s", takeover < 10),
+    reading = Baseline("read and parse", seconds(statistics.median(bare)))
+    return Table(
+        [
+            Row(f"Restart with {chains:,} live chains", seconds(statistics.median(ours)), reading, at_most_times(3)),
+            Row("... memory, with its solver", megabytes(peak), target=at_most(500)),
+            Row("Takeover after kill -9, worst of 3", seconds(max(takeovers)), target=at_most(10)),
+        ]
     )
 
 
@@ -204,29 +216,30 @@ def outage(inputs):
             for node in NODES:
                 mix.lose(way, node)
                 cluster.heal()
-            worst = max(seconds for *_, seconds in mix.survived[-len(NODES) :])
-            rows.append((f"Answers again after a broker {words}, worst of 3", f"{worst} s", "", "30 s", worst < 30))
-    return targets(*rows)
+            worst = max(pause for *_, pause in mix.survived[-len(NODES) :])
+            rows.append(Row(f"Answers again after a broker {words}, worst of 3", seconds(worst), target=at_most(30)))
+    return Table(rows)
 
 
 def endurance(inputs):
     """Each event has its own time. The memory of departures is full once 100,000 chains have left."""
-    values, step = _roomy(1000), 20_000
-    events, marks = api.traffic(api.load(values), 10**6), {}
+    step = inputs.scaled(20_000)
+    total = 50 * step
+    events, marks = api.traffic(api.load(_roomy(1000)), total), {}
     with _broker(inputs) as broker, _site(inputs, broker, 1000) as site:
         daemon = site.serve(learn=True)
-        for sent in range(step, 10**6 + 1, step):
+        for sent in range(step, total + 1, step):
             site.send(islice(events, step))
             eventually(lambda sent=sent: daemon.metric("sfcd_decisions_total") == sent, pause=0.2)
-            marks[sent] = memory(daemon.process.pid)
+            marks[sent] = megabytes(memory(daemon.process.pid))
         assert not daemon.metric("sfcd_events_postdated_total")
-    late = marks[10**6]
 
-    def row(measure, count):
-        early = marks[count]
-        figures = f"{late:.0f} MB ({late / early:.2f}x)", f"after {count:,}: {early:.0f} MB"
-        return measure, *figures, "flat (1.1x)", late <= 1.1 * early
+    def since(measure, sent):
+        return Row(measure, marks[total], Baseline(f"after {sent:,}", marks[sent]), at_most_times(1.1))
 
-    return targets(
-        row("Memory after a million events", 100_000), row("... from when departures have filled theirs", 220_000)
+    return Table(
+        [
+            since(f"Memory after {total:,} events", 5 * step),
+            since("... from when departures have filled theirs", 11 * step),
+        ]
     )

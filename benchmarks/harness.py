@@ -1,102 +1,125 @@
-"""What the benchmarks share: their inputs, their tables, and measured processes."""
+"""Measures sfcd from outside: as a process, or event by event through `sfcd.api`."""
 
 import json
 import os
+import signal
 import subprocess
 import sys
+import tempfile
 import time
+from collections import Counter
 from pathlib import Path
 from typing import NamedTuple
 
-from benchmarks import hard, networks, workloads
+from benchmarks import revisions
+from benchmarks.tables import Table, WordedRow
 from sfcd import api
 
-_SCENARIOS = {
-    "metro-300": lambda: networks.scenario("metro", networks.metro(48, 384), 300),
-    "metro-30000": lambda: networks.scenario("metro", networks.metro(4800, 38_400, 10**6), 30_000),
-    "region-3000": lambda: networks.scenario("region", networks.metro(56, 384, cities=10), 3000),
-    "metro-online": workloads.table_three,
-    "wx100": networks.waxman,
-    "pack-120": lambda: hard.bins(48),
-    "pack-1000": lambda: hard.bins(400),
-    "pack-3d-250": lambda: hard.vectors(62),
-    "pack-3d-500": lambda: hard.vectors(125),
-    "metro-300-snug": lambda: hard.snug(300),
-    "metro-300-tight": lambda: networks.scenario("metro", networks.metro(52, 250), 300),
-    "metro-300-over": lambda: networks.scenario("metro", networks.metro(36, 200), 300),
-    "germany50-120": lambda: networks.scenario("germany50", networks.backbone("sndlib/germany50", 20, 64, 400), 120),
-    "snd-brain": lambda: hard.sndlib_matrix("brain", 10**5),
-    "snd-germany50": lambda: hard.sndlib_matrix("germany50"),
-    "matrix-14000": lambda: hard.traffic_matrix(hard.access_network(16, 490), 14_311),
-    "matrix-140000": lambda: hard.traffic_matrix(hard.access_network(16, 490), 143_110),
-}
-_EVENTS = {
-    "metro-online": lambda scenario: api.traffic(scenario, 10_000),
-    "wx100": lambda _: networks.dense_requests(1000),
-    "wx100-busy": lambda _: networks.dense_requests(1000, rate=0.28),
-}
-
-
-class Table(NamedTuple):
-    columns: tuple[str, ...]
-    rows: list[tuple]
-
-    def markdown(self):
-        lines = [self.columns, ["---"] * len(self.columns), *self.rows]
-        return "".join(f"| {' | '.join(map(str, line))} |\n" for line in lines)
-
-
-def targets(*rows):
-    """Each row is a measure, its figure, its baseline, its target, and whether that is met."""
-    columns = "Measure", "sfcd", "Baseline", "Target", "Met"
-    return Table(columns, [(*row[:-1], "yes" if row[-1] else "**no**") for row in rows])
-
-
-class Inputs:
-    """Generated, unless a folder of the user's has NAME.json or NAME.events.jsonl."""
-
-    def __init__(self, scratch, given=None):
-        self.scratch, self._given = scratch, given or scratch
-
-    def path(self, name):
-        if (self._given / f"{name}.json").exists():
-            return self._given / f"{name}.json"
-        if not (path := self.scratch / f"{name}.json").exists():
-            api.save(api.load(_SCENARIOS[name]()), path)
-        return path
-
-    def scenario(self, name):
-        return api.load(self.path(name))
-
-    def events(self, name):
-        if (path := self._given / f"{name}.events.jsonl").exists():
-            return path.read_bytes().splitlines()
-        return [json.dumps(event).encode() for event in _EVENTS[name](self.scenario(name.removesuffix("-busy")))]
+#: A process is stopped at this size, before it can take the machine with it.
+MOST_MEGABYTES = 6000
+#: sfcd exits with 3 for a valid result that leaves something out.
+_GOOD_STATUSES = 0, 3
 
 
 class Run(NamedTuple):
     output: bytes
     seconds: float
+    cpu_seconds: float
     megabytes: float
 
+    def decisions(self):
+        return [json.loads(line) for line in self.output.splitlines()]
 
-def measured(*arguments):
-    """A whole Python process, with its peak memory."""
-    start = time.perf_counter()
-    with subprocess.Popen([sys.executable, *map(str, arguments)], stdout=subprocess.PIPE) as process:
-        peak, output = 0.0, b""
-        os.set_blocking(process.stdout.fileno(), False)
-        while process.poll() is None:
-            # rusage would count the parent's memory at the fork.
-            peak, output = max(peak, memory(process.pid, "VmHWM")), output + (process.stdout.read() or b"")
-            time.sleep(0.005)
-        return Run(output + (process.stdout.read() or b""), time.perf_counter() - start, peak)
+
+def measured(*arguments, tree=revisions.ROOT):
+    """Runs Python with these arguments on the sfcd in `tree`."""
+    command = [sys.executable, *map(str, arguments)]
+    with tempfile.TemporaryFile() as output, tempfile.TemporaryFile() as errors:
+        start = time.perf_counter()
+        with subprocess.Popen(command, stdout=output, stderr=errors, env=revisions.environment(tree)) as process:
+            cpu_seconds, peak = _watch(process)
+        seconds = time.perf_counter() - start
+        if process.returncode not in _GOOD_STATUSES:
+            errors.seek(0)
+            raise RuntimeError(
+                f"{command} exited with {process.returncode} at {peak:,.0f} MB: {errors.read().decode()}"
+            )
+        output.seek(0)
+        return Run(output.read(), seconds, cpu_seconds, peak)
+
+
+def _watch(process):
+    """Waits for its end. Returns its seconds of CPU, and its peak memory in MB."""
+    peak = 0
+    while True:
+        # The peak that wait4 reports would count the parent's memory at the fork.
+        peak = max(peak, memory(process.pid, "VmHWM"))
+        ended, status, usage = os.wait4(process.pid, os.WNOHANG)
+        if ended:
+            process.returncode = os.waitstatus_to_exitcode(status)
+            return usage.ru_utime + usage.ru_stime, peak
+        if peak > MOST_MEGABYTES:
+            os.kill(process.pid, signal.SIGKILL)
+        time.sleep(0.01)
 
 
 def memory(pid, kind="VmRSS"):
     """In MB. Linux only."""
     lines = Path(f"/proc/{pid}/status").read_text().splitlines()
     return sum(int(line.split()[1]) * 1024 / 1e6 for line in lines if line.startswith(kind))
+
+
+def replay_command(inputs, scenario, events, tree=revisions.ROOT):
+    """A whole `sfcd replay`, with the default settings."""
+    folder = Path(tempfile.mkdtemp(dir=inputs.scratch))
+    (folder / "scenario.json").write_text(json.dumps(scenario))
+    (folder / "events.jsonl").write_text("".join(json.dumps(event) + "\n" for event in events))
+    return measured("-m", "sfcd", "replay", folder / "scenario.json", folder / "events.jsonl", tree=tree)
+
+
+class Answer(NamedTuple):
+    """All that one event brought about."""
+
+    decisions: list[dict]
+    seconds: float
+
+    @property
+    def last(self):
+        """The answer to the event itself, which follows any moves."""
+        return self.decisions[-1]
+
+
+def timed_replay(scenario, events, **settings):
+    """An `Answer` for each event. Its time includes reading the event and writing its decisions."""
+    lines = [json.dumps(event).encode() for event in events]
+    answers, decisions = [], []
+
+    def feed():
+        for line in lines:
+            start = time.perf_counter()
+            yield line
+            # A replay asks for the next event only when it has answered this one.
+            answers.append(Answer(decisions.copy(), time.perf_counter() - start))
+            decisions.clear()
+
+    for decision in api.replay(api.load(scenario), feed(), api.Settings(**settings)):
+        decisions.append(decision)
+    return answers
+
+
+def targets(*rows):
+    """A table of rows that have the fields of a `WordedRow`."""
+    return Table([WordedRow(*row) for row in rows])
+
+
+def by_type(decisions):
+    return Counter(decision["type"] for decision in decisions)
+
+
+def accepted(decisions):
+    """The share of the arrivals among them that were placed."""
+    types = by_type(decisions)
+    return types["placed"] / (types["placed"] + types["rejected"])
 
 
 def placed(result):

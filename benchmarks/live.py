@@ -22,6 +22,15 @@ def adoption(chain_id, placement):
     }
 
 
+def arrivals(scenario):
+    """One for each chain of the demand."""
+    rows = (row for row in scenario["demand"] for _ in range(row["count"]))
+    return [
+        {"type": "arrival", "id": f"c{number}", "chain": row["chain"], "gateway": row["gateway"]}
+        for number, row in enumerate(rows)
+    ]
+
+
 def planned(scenario):
     """The whole plan."""
     placements = api.plan(api.load(scenario), time_limit=10)["placements"]

@@ -4,24 +4,34 @@ import asyncio
 import json
 import time
 from collections import Counter
-from contextlib import aclosing
+from contextlib import aclosing, closing
+from typing import NamedTuple
 
 from benchmarks import live
-from benchmarks.harness import percentile, targets
+from benchmarks.harness import accepted, by_type, percentile, timed_replay
+from benchmarks.tables import (
+    Baseline,
+    Figure,
+    Row,
+    Table,
+    at_least,
+    at_most,
+    at_most_times,
+    count,
+    milliseconds,
+    seconds,
+    share,
+)
 from sfcd import api
-from sfcd.offline.replay import Replay
 from tests.support.bus import bus_of
 from tests.support.daemon import Site
 
-_NETWORKS = {"metro": live.crowded_metro, "germany50": live.crowded_backbone}
+_NEARLY_FULL = "metro-300-full", "germany50-120-full"
 
 
 def _after(scenario, adoptions, event, **settings):
-    """The decisions about one more event, and the seconds that they took."""
-    replay = Replay(api.load(scenario), api.Settings(replay_time_limit=0.01, **settings))
-    replay.answer(json.dumps(each).encode() for each in adoptions)
-    start = time.perf_counter()
-    return list(map(json.loads, replay.answer([json.dumps(event).encode()]))), time.perf_counter() - start
+    """The `Answer` to one more event."""
+    return timed_replay(scenario, [*adoptions, event], replay_time_limit=0.01, **settings)[-1]
 
 
 async def _p99(site, ids, events):
@@ -42,97 +52,98 @@ async def _p99(site, ids, events):
             now, answers = time.perf_counter, map(json.loads, await anext(batches))
             took += [now() - sent[answer["id"]] for answer in answers if answer["id"] in sent]
         await asking
-    return percentile(took, 0.99) * 1000
+    return milliseconds(percentile(took, 0.99) * 1000)
 
 
-def _latencies(inputs, scenario, adoptions):
-    site = Site(inputs.scratch, "latency", f"sqlite:{inputs.scratch / 'latency.db'}")
-    try:
+def _latency(inputs, scenario, adoptions):
+    with closing(Site(inputs.scratch, "latency", f"sqlite:{inputs.scratch / 'latency.db'}")) as site:
         site.serve(scenario | {"demand": []}, risk_interval=0)
         site.ask(*adoptions)
-        starts = [], [{"type": "rebalance", "max_moves": 1000}]
-        calm, busy = (asyncio.run(_p99(site, [f"x{len(s)}-{n}" for n in range(800)], s)) for s in starts)
-        assert any(decision["type"] == "rebalanced" for decision in site.read()), "it outlasted the measurement"
-        return busy, calm
-    finally:
-        site.close()
+        calm = asyncio.run(_p99(site, [f"calm{n}" for n in range(800)], []))
+        busy = asyncio.run(_p99(site, [f"busy{n}" for n in range(800)], [{"type": "rebalance", "max_moves": 1000}]))
+        assert by_type(site.read())["rebalanced"], "it outlasted the measurement"
+    return Row("p99 latency during a rebalance", busy, Baseline("with none", calm), at_most_times(2))
+
+
+def _fresh_cost(scenario, adoptions):
+    counts = Counter((each["chain"], each["gateway"]) for each in adoptions)
+    demand = [{"chain": chain, "gateway": gateway, "count": number} for (chain, gateway), number in counts.items()]
+    return api.plan(api.load(scenario | {"demand": demand}), time_limit=10)["cost"]
 
 
 def rebalance(inputs):
-    rows = []
-    for name, make in _NETWORKS.items():
-        adoptions = live.churned(scenario := make())
-        counts = Counter((each["chain"], each["gateway"]) for each in adoptions)
-        demand = [{"chain": chain, "gateway": gateway, "count": count} for (chain, gateway), count in counts.items()]
-        fresh = api.plan(api.load(scenario | {"demand": demand}), time_limit=10)["cost"]
-        for most, share in ((len(adoptions) // 10, 0.25), (1000, 0.9)):
-            (*_, end), seconds = _after(scenario, adoptions, {"type": "rebalance", "max_moves": most})
-            gone = (end["cost_before"] - end["cost_after"]) / (end["cost_before"] - fresh)
-            figure = f"{end['cost_before']} to {end['cost_after']} in {end['moves']} moves, {seconds:.1f} s: {gone:.0%}"
-            rows.append(
-                (f"{name}, up to {most:,} moves", figure, f"a fresh plan: {fresh}", f"{share:.0%}", gone >= share)
-            )
-        if name == "metro":
-            busy, calm = _latencies(inputs, scenario, adoptions)
-    figures = f"{busy:.1f} ms ({busy / calm:.2f}x)", f"with none: {calm:.1f} ms"
-    return targets(*rows, ("p99 latency during a rebalance", *figures, "2x", busy <= 2 * calm))
+    rows, churned = [], {}
+    for name in _NEARLY_FULL:
+        scenario = inputs.values(name)
+        adoptions = churned[name] = live.churned(scenario, inputs.scaled(10_000))
+        fresh = _fresh_cost(scenario, adoptions)
+        for budget, most, least_gone in (("a tenth may move", len(adoptions) // 10, 0.25), ("all may", 1000, 0.9)):
+            answer = _after(scenario, adoptions, {"type": "rebalance", "max_moves": most})
+            before, after = answer.last["cost_before"], answer.last["cost_after"]
+            gone = share((before - after) / (before - fresh))
+            note = f"from {before:,} to {after:,} in {answer.last['moves']} moves"
+            rows += [
+                Row(f"{name}, {budget}", gone, Baseline("a fresh plan", count(fresh)), at_least(least_gone), note),
+                Row("... time", seconds(answer.seconds)),
+            ]
+    metro = _NEARLY_FULL[0]
+    return Table([*rows, _latency(inputs, inputs.values(metro), churned[metro])])
+
+
+class _Traffic(NamedTuple):
+    blocked: Figure
+    moves_an_arrival: Figure
+    time: Figure
+
+
+def _serve(scenario, events, room_moves):
+    answers = timed_replay(scenario, events, room_moves=room_moves)
+    decisions = [decision for answer in answers for decision in answer.decisions]
+    types = by_type(decisions)
+    moves = Figure(types["moved"] / (types["placed"] + types["rejected"]), "{:.3f}")
+    return _Traffic(share(1 - accepted(decisions)), moves, seconds(sum(answer.seconds for answer in answers)))
 
 
 def room(inputs):
     rows = []
-    scenarios = {name: json.loads(inputs.path(name).read_text()) for name in ("metro-300-tight", "germany50-120")}
-    for name, scenario in (scenarios | {f"nearly full {name}": make() for name, make in _NETWORKS.items()}).items():
-        events, runs = live.traffic(scenario, 10_000), []
-        for moves in (2, 0):
-            start, settings = time.perf_counter(), api.Settings(room_moves=moves)
-            counts = Counter(decision["type"] for decision in api.replay(api.load(scenario), events, settings))
-            arrivals = counts["placed"] + counts["rejected"]
-            runs.append((counts["rejected"] / arrivals, counts["moved"] / arrivals, time.perf_counter() - start))
-        (blocked, moved, seconds), (without, _, base) = runs
+    for name in ("metro-300-tight", "germany50-120", *_NEARLY_FULL):
+        scenario = inputs.values(name)
+        events = live.traffic(scenario, inputs.scaled(10_000))
+        ours, without = _serve(scenario, events, room_moves=2), _serve(scenario, events, room_moves=0)
         rows += [
-            (f"{name}: blocked", f"{blocked:.2%}", f"no moves: {without:.2%}", "half", blocked <= without / 2),
-            ("... moves an arrival", f"{moved:.3f}", "", "0.1", moved <= 0.1),
-            (
-                "... time",
-                f"{seconds:.1f} s ({seconds / base:.2f}x)",
-                f"no moves: {base:.1f} s",
-                "2x",
-                seconds <= 2 * base,
-            ),
+            Row(f"{name}: blocked", ours.blocked, Baseline("no moves", without.blocked), at_most_times(0.5)),
+            Row("... moves an arrival", ours.moves_an_arrival, target=at_most(0.1)),
+            Row("... time", ours.time, Baseline("no moves", without.time), at_most_times(2)),
         ]
-    return targets(*rows)
+    return Table(rows)
 
 
-def failures(_inputs):
+def _lost(answers):
+    return count(sum(by_type(answer.decisions)["lost"] for answer in answers))
+
+
+def failures(inputs):
     rows = []
-    for name, make in _NETWORKS.items():
-        adoptions = live.planned(scenario := make())
+    for name in _NEARLY_FULL:
+        scenario = inputs.values(name)
+        adoptions = live.planned(scenario)
         risk = api.risk(api.load(scenario), adoptions, api.Settings(replay_time_limit=0.01))
         servers = {node["id"] for node in scenario["network"]["nodes"] if "resources" in node}
-        worst = [each for each in risk["failures"] if each.get("node") in servers][:3]
-        lost, longest = {}, 0
-        for moves in (0, 2):
-            runs = [
-                _after(scenario, adoptions, {"type": "node_down", "node": f["node"]}, room_moves=moves) for f in worst
-            ]
-            lost[moves] = [sum(decision["type"] == "lost" for decision in decisions) for decisions, _ in runs]
-            longest = max(longest, *(seconds for _, seconds in runs))
-        tried, agrees = sum(f["lost"] is not None for f in risk["failures"]), lost[0] == [f["lost"] for f in worst]
-        figure = f"{sum(lost[2])} lost of {sum(f['hit'] for f in worst)} hit, in {longest:.1f} s at most"
+        worst = [failure for failure in risk["failures"] if failure.get("node") in servers][:3]
+        events = [{"type": "node_down", "node": failure["node"]} for failure in worst]
+        with_room = [_after(scenario, adoptions, event, room_moves=2) for event in events]
+        without = [_after(scenario, adoptions, event, room_moves=0) for event in events]
+
+        hit = f"of {sum(failure['hit'] for failure in worst)} hit"
+        no_moves = Baseline("no moves", _lost(without))
+        fewer = at_most(no_moves.figure.value - 1)
+        untried = sum(failure["lost"] is None for failure in risk["failures"])
+        foretold = sum(_lost([answer]).value == each["lost"] for answer, each in zip(without, worst, strict=True))
         rows += [
-            (
-                f"{name}: the 3 worst servers fail",
-                figure,
-                f"no moves: {sum(lost[0])} lost",
-                "fewer",
-                sum(lost[2]) < sum(lost[0]),
-            ),
-            (
-                "... `risk`",
-                f"{tried} of {len(risk['failures'])} failures in {risk['seconds']:.1f} s",
-                "",
-                "all in 30 s, and as those 3 went",
-                agrees and tried == len(risk["failures"]),
-            ),
+            Row(f"{name}, the 3 worst servers fail: lost", _lost(with_room), no_moves, fewer, hit),
+            Row("... the longest evacuation", seconds(max(answer.seconds for answer in with_room))),
+            Row("... losses that `risk` foretold", count(foretold), target=at_least(3), note="of 3"),
+            Row("... failures that it left untried", count(untried), target=at_most(0)),
+            Row("... its time", seconds(risk["seconds"])),
         ]
-    return targets(*rows)
+    return Table(rows)

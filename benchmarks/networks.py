@@ -7,10 +7,15 @@ inside its Table I.
 import math
 import random
 
+import networkx as nx
+import numpy as np
+
 from sfcd.formats.topology.network import topology_from
 from sfcd.formats.topology.reader import read_graph
 
 RING = 13
+#: Arrivals a second in the Virne benchmark's WX100 setting.
+WX100_RATE = 0.14
 
 
 def _function(cpu, memory, storage, edge, core, limit=None):
@@ -180,19 +185,26 @@ def waxman(nodes=100, seed=3):
     return {"name": "waxman", "network": {"nodes": servers, "links": links}}
 
 
-def dense_requests(count, seed=4, rate=0.14, lifetime=500):
-    """Random connected graphs of 2 to 10 functions, all apart, with their departures."""
-    rng, now, events = random.Random(seed), 0.0, []
-    for number in range(count):
-        names = [f"f{i}" for i in range(rng.randint(2, 10))]
-        pairs = {(names[rng.randrange(i)], names[i]) for i in range(1, len(names))}
-        pairs |= {(a, b) for i, b in enumerate(names) for a in names[:i] if rng.random() < 0.33}
-        chain = {
-            "functions": {name: {"resources": {"cpu": rng.randint(0, 20)}} for name in names},
-            "links": [{"from": a, "to": b, "bandwidth_mbps": rng.randint(0, 50)} for a, b in sorted(pairs)],
-            "apart": [names],
-        }
-        now += rng.expovariate(rate)
+def _connected_graph(rng, size):
+    """Each pair is joined with a chance of a half, and a graph that falls apart is drawn again."""
+    while not nx.is_connected(graph := nx.gnp_random_graph(size, 0.5, seed=rng)):
+        pass
+    return graph
+
+
+def dense_requests(count, seed=4, rate=WX100_RATE, lifetime=500):
+    """Requests of WX100's kind, with their departures: random connected graphs of 2 to 10 functions, all apart.
+
+    As in Virne, the gaps between arrivals have a Poisson distribution, so they are more even than a Poisson
+    process's. One seed gives the same requests and lifetimes at any rate.
+    """
+    rng, events = random.Random(seed), []
+    gaps = np.random.default_rng(seed).poisson(1 / WX100_RATE, count) * WX100_RATE / rate
+    for number, now in enumerate(gaps.cumsum().tolist()):
+        graph = _connected_graph(rng, rng.randint(2, 10))
+        functions = {f"f{node}": {"resources": {"cpu": rng.randint(0, 20)}} for node in graph}
+        links = [{"from": f"f{a}", "to": f"f{b}", "bandwidth_mbps": rng.randint(0, 50)} for a, b in graph.edges]
+        chain = {"functions": functions, "links": links, "apart": [list(functions)]}
         events.append({"type": "arrival", "id": f"v{number}", "time": now, "chain": chain})
         events.append({"type": "departure", "id": f"v{number}", "time": now + rng.expovariate(1 / lifetime)})
     return sorted(events, key=lambda event: event["time"])

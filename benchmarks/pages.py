@@ -1,41 +1,39 @@
-"""Writes measured tables into the docs, between marks that bear their names."""
+"""Writes measured tables into the docs, between marks that bear their names, and headline figures into the README."""
 
 import re
-from pathlib import Path
 
-from benchmarks.harness import Table
 from benchmarks.plots import PLOTS
+from benchmarks.revisions import ROOT
 
-DOCS = Path(__file__).parents[1] / "docs"
-#: The opening table: a question, and the benchmark and row that answer it.
-_SUMMARY = (
-    ("How good is a plan of 300 chains?", "planning", 0),
-    ("... and of 3,000 on 1,690 nodes?", "planning", 4),
-    ("Does it fill tight servers? (500 or so chains, three resources)", "packing", 3),
-    ("Does it route a real traffic matrix? (14,311 flows)", "matrices", 2),
-    ("How fast is a chain placed outside the plan?", "correction", 0),
-    ("What is accepted under overload?", "overload", 0),
-    ("What must be bought to survive any one server?", "survival", 0),
-    ("How many events a second, through Kafka?", "kafka", 0),
-    ("How long does a standby take to lead?", "restart", 2),
-)
-
-
-def _marked(name):
-    return rf"(?s)(?<=<!-- {name} -->\n).*?(?=<!-- end -->)"
+DOCS = ROOT / "docs"
+#: By benchmark: how a line of the README's figures begins, and the position of the row that fills it.
+HEADLINES = {
+    "ilp": {"The cost of a plan for 300 chains on 169 nodes": 0},
+    "highs": {"Routing 14,311 flows of SNDlib's traffic": 2},
+    "correction": {"Correcting one arrival, median": 0},
+    "blocking": {"Arrivals blocked at the paper's rates": 0, "The mean time of an arrival there": 3},
+    "kafka": {"Events a second through Kafka, exactly once": 0},
+    "restart": {"Takeover from a killed leader": 2},
+    "outage": {"Answers again after one broker of three is killed": 0},
+}
 
 
-def _write(name, table):
-    for page in (DOCS / "benchmarks.md", DOCS / "paper.md"):
-        page.write_text(re.sub(_marked(name), lambda _: f"\n{table.markdown()}\n", page.read_text(), count=1))
+def _replace(page, pattern, text):
+    """Returns whether the page has such a place."""
+    content, found = re.subn(pattern, lambda _: text, page.read_text(), count=1)
+    page.write_text(content)
+    return bool(found)
 
 
 def publish(name, table):
-    _write(name, table)
+    between_marks = rf"(?s)(?<=<!-- {name} -->\n).*?(?=<!-- end -->)"
+    pages = DOCS / "benchmarks.md", DOCS / "paper.md"
+    if not any(_replace(page, between_marks, f"\n{table.for_docs()}\n") for page in pages):
+        raise LookupError(f"no page in docs/ has the mark <!-- {name} -->")
     if name in PLOTS:
         PLOTS[name](table, DOCS / "img" / f"{name}.png")
-    text, rows = (DOCS / "benchmarks.md").read_text(), []
-    for question, source, row in _SUMMARY:
-        if lines := re.search(_marked(source), text)[0].strip().splitlines()[2:]:
-            rows.append((question, *lines[row].split(" | ")[1:3]))
-    _write("summary", Table(("Question", "sfcd", "Against"), rows))
+    for work, position in HEADLINES.get(name, {}).items():
+        _, ours, baseline = table.rows[position].cells(with_earlier_releases=False)
+        line = f"| {work} | {ours} | {baseline} |"
+        if not _replace(ROOT / "README.md", rf"(?m)^\| {re.escape(work)} \|.*$", line):
+            raise LookupError(f"the README's figures have no line for: {work}")

@@ -1,18 +1,26 @@
 """The paper's three experiments (its Section VI), on stand-in networks."""
 
-import json
 import statistics
-import time
 
-from benchmarks import networks
-from benchmarks.harness import Table, placed
+from benchmarks import networks, workloads
+from benchmarks.harness import accepted, placed, timed_replay
+from benchmarks.planner import PLAN_METHODS, REPAIR_METHODS
+from benchmarks.tables import Grid
 from sfcd import api
-from sfcd.config.settings import overridden
-from sfcd.offline.replay import Replay
-from sfcd.planning.planners import PlanMethod
-from sfcd.planning.repair import RepairMethod
 
 _SECONDS = 20
+
+
+def _plan_cells(plan, chains):
+    count = placed(plan)
+    total_delay = sum(placement["delay_us"] * placement["count"] for placement in plan["placements"])
+    return (
+        max(round(plan["seconds"], 2), 0.01),
+        round(100 * count / chains),
+        plan["cost"] if count else "",
+        round(total_delay / count) if count else "",
+        "yes" if plan["status"] == "optimal" else "",
+    )
 
 
 def offline(_inputs):
@@ -24,65 +32,38 @@ def offline(_inputs):
     for case, (network, gateways, sizes) in cases.items():
         for chains in sizes:
             scenario = api.load(networks.scenario(case, network, chains, gateways))
-            for method in PlanMethod:
+            for method in PLAN_METHODS:
                 plan = api.plan(scenario, method=method, time_limit=_SECONDS)
-                count = placed(plan)
-                delay = round(sum(p["delay_us"] * p["count"] for p in plan["placements"]) / count) if count else ""
-                cost = plan["cost"] if count else ""
-                proof = "yes" if plan["status"] == "optimal" else ""
-                rows.append(
-                    (
-                        case,
-                        chains,
-                        str(method),
-                        max(round(plan["seconds"], 2), 0.01),
-                        round(100 * count / chains),
-                        cost,
-                        delay,
-                        proof,
-                    )
-                )
-    return Table(("Servers", "Chains", "Method", "Seconds", "Placed (%)", "Cost", "Mean delay (us)", "Proven"), rows)
+                rows.append((case, chains, method, *_plan_cells(plan, chains)))
+    columns = "Servers", "Chains", "Method", "Seconds", "Placed (%)", "Cost", "Mean delay (us)", "Proven"
+    return Grid(columns, rows, keys=3)
+
+
+def _online_cells(scenario, events, **settings):
+    # The first answer waits for the plan.
+    answers = timed_replay(scenario, events, online_time_limit=10, **settings)[1:]
+    arrivals = [answer for answer in answers if answer.last["type"] in ("placed", "rejected")]
+    blocked = 1 - accepted(answer.last for answer in arrivals)
+    missed = statistics.fmean(answer.seconds for answer in arrivals if answer.last.get("source") != "plan")
+    cost = statistics.fmean(answer.last["placement"]["cost"] for answer in arrivals if "placement" in answer.last)
+    return round(100 * blocked, 2), round(1000 * missed, 2), round(cost, 2)
 
 
 def online(inputs):
-    rows, events = [], inputs.events("metro-online")
-    for slots, mode in (
-        ("reserve", "none"),
-        ("reserve", "greedy"),
-        ("reserve", "ilp"),
-        ("reserve", "auto"),
-        ("lend", "auto"),
-    ):
-        replay = Replay(inputs.scenario("metro-online"), overridden(slots=slots, online=mode, online_time_limit=10))
-        answers = []
-        for event in events:
-            start = time.perf_counter()
-            answers.append((json.loads(replay.answer([event])[0]), time.perf_counter() - start))
-        # The first answer waits for the plan.
-        arrivals = [(d, seconds) for d, seconds in answers[1:] if d["type"] in ("placed", "rejected")]
-        blocked = statistics.fmean(d["type"] == "rejected" for d, _ in arrivals)
-        missed = statistics.fmean(seconds for d, seconds in arrivals if d.get("source") != "plan")
-        cost = statistics.fmean(d["placement"]["cost"] for d, _ in arrivals if "placement" in d)
-        rows.append((slots, mode, round(100 * blocked, 2), round(1000 * missed, 2), round(cost, 2)))
-    return Table(("Slots", "Online", "Blocked (%)", "Mean ms when no slot is free", "Mean cost"), rows)
+    scenario, events = inputs.values("metro-online"), inputs.events("metro-online")
+    modes = [("reserve", mode) for mode in ("none", "greedy", "ilp", "auto")] + [("lend", "auto")]
+    rows = [(slots, mode, *_online_cells(scenario, events, slots=slots, online=mode)) for slots, mode in modes]
+    rows.append(("no plan", "auto", *_online_cells(scenario | {"demand": []}, events, learn=False)))
+    return Grid(("Slots", "Online", "Blocked (%)", "Mean ms when no slot is free", "Mean cost"), rows, keys=2)
 
 
 def repair(_inputs):
-    """As in the paper, each network holds hardly a chain, and four gateways share the demand."""
     rows = []
-    cases = {
-        "abilene": networks.backbone("sndlib/abilene", 1, 4, 100),
-        "germany50": networks.backbone("sndlib/germany50", 0, 1, 100),
-        "metro": networks.metro(0, 2, 100),
-    }
-    for case, network in cases.items():
+    for case in ("abilene", "germany50", "metro"):
         for chains in (1, 10, 30, 50):
-            scenario = api.load(networks.scenario(case, network, chains, networks.gateways_of(network)[:4]))
-            for method in RepairMethod:
+            scenario = api.load(workloads.far_too_small(case, chains))
+            for method in REPAIR_METHODS:
                 advisory = api.repair(scenario, method=method, time_limit=_SECONDS)
                 bound = "" if advisory["bound"] is None else round(advisory["bound"], 1)
-                rows.append(
-                    (case, chains, str(method), round(advisory["seconds"], 2), round(advisory["cost"], 1), bound)
-                )
-    return Table(("Network", "Chains", "Method", "Seconds", "Price", "Bound"), rows)
+                rows.append((case, chains, method, round(advisory["seconds"], 2), round(advisory["cost"], 1), bound))
+    return Grid(("Network", "Chains", "Method", "Seconds", "Price", "Bound"), rows, keys=3)

@@ -1,131 +1,159 @@
-"""The planner and repair on hard inputs: tight packings, traffic matrices, overload, failures and time limits."""
+"""The planner and repair: speed, tight packings, traffic matrices and time limits."""
 
 import json
-import time
-from collections import Counter
-from dataclasses import replace
+import math
 from itertools import product
 
-from benchmarks.harness import measured, placed, targets
+from benchmarks.harness import measured, placed
+from benchmarks.tables import (
+    Baseline,
+    Figure,
+    Row,
+    Table,
+    amount,
+    at_least,
+    at_most,
+    at_most_times,
+    count,
+    megabytes,
+    seconds,
+)
 from sfcd import api
-from sfcd.config.settings import overridden
-from sfcd.model.outcome import MONEY_SCALE
-from sfcd.offline import solving
-from sfcd.planning.planners import PlanMethod
-from sfcd.planning.repair import RepairMethod, market_of
-from sfcd.planning.survival.cases import ProtectedPlan, outages
-from sfcd.solve.backends.deadline import NEVER
+
+PLAN_METHODS = "columns", "ilp", "seqsort", "seqbiased", "gwo"
+REPAIR_METHODS = "elastic", "cost-based", "shuffle-filter"
+_ILP_SECONDS = 60
 
 
-def _whole(inputs, name, seconds, *flags, command="plan"):
-    """In a process of its own, so that loading the solver counts."""
-    run = measured("-m", "sfcd", command, inputs.path(name), "--json", "--time-limit", seconds, *flags)
+def _command(inputs, name, time_limit, *flags, command="plan"):
+    """Its document and its `Run`. It has a process of its own, so that loading the solver counts."""
+    run = measured("-m", "sfcd", command, inputs.path(name), "--json", "--time-limit", time_limit, *flags)
     return json.loads(run.output), run
 
 
-def _gap(plan):
-    return plan["cost"] / plan["bound"] - 1
+def _left_out(plan):
+    return sum(row["count"] for row in plan["unplaced"])
 
 
-def _figures(plan):
-    left = sum(row["count"] for row in plan["unplaced"])
-    return f"{f'{left:,} left out' if left else 'all'} at {plan['cost']:,}, bound {plan['bound']:,}"
+def _quality(measure, plan, most_gap=None):
+    """Rows for the cost, its gap to the bound, and what is left out."""
+    gap = plan["cost"] / plan["bound"] - 1 if plan["bound"] else math.inf
+    return [
+        Row(f"{measure}: cost", count(plan["cost"]), note=plan["status"]),
+        Row("... above its bound", Figure(gap, "{:.3%}"), target=None if most_gap is None else at_most(most_gap)),
+        Row("... left out", count(_left_out(plan)), target=at_most(0)),
+    ]
+
+
+def planning(inputs):
+    def median_of_three(name):
+        runs = [_command(inputs, name, 30) for _ in range(3)]
+        return sorted(runs, key=lambda each: each[1].seconds)[1]
+
+    small, small_run = median_of_three("metro-300")
+    large, large_run = median_of_three("metro-30000")
+    region, region_run = _command(inputs, "region-3000", 15)
+    repair, _ = _command(inputs, "metro-50-repair", 10, command="repair")
+    small_process = Baseline("300 chains", seconds(small_run.seconds))
+    return Table(
+        [
+            *_quality("300 chains", small, most_gap=0),
+            Row("... solving", seconds(small["seconds"])),
+            *_quality("30,000 chains", large, most_gap=0.001),
+            Row("... whole process", seconds(large_run.seconds), small_process, at_most_times(2)),
+            Row("... memory", megabytes(large_run.megabytes), target=at_most(300)),
+            *_quality("3,000 chains on 1,690 nodes, 15 s limit", region, most_gap=0.01),
+            Row("... whole process", seconds(region_run.seconds)),
+            Row("... memory", megabytes(region_run.megabytes), target=at_most(1000)),
+            Row("A repair for 50 chains, 10 s limit: price", amount(repair["cost"]), note=repair["status"]),
+        ]
+    )
+
+
+def ilp(inputs):
+    """Both have the same limit. Where the ILP runs into it, its time says nothing of how long it would need."""
+    ours, _ = _command(inputs, "metro-300", _ILP_SECONDS)
+    literal, _ = _command(inputs, "metro-300", _ILP_SECONDS, "--method", "ilp")
+    ending = "with a proof" if literal["status"] == "optimal" else "with no proof"
+    name = f"the paper's ILP, stopped at {_ILP_SECONDS} s {ending}, {placed(literal)} placed"
+    note = f"{ours['status']}, {placed(ours)} placed, in {seconds(ours['seconds'])}"
+    # The cost of fewer chains is no yardstick.
+    target = at_most_times(1) if placed(literal) == placed(ours) else None
+    return Table([Row("Cost of 300 chains", count(ours["cost"]), Baseline(name, count(literal["cost"])), target, note)])
 
 
 def packing(inputs):
     rows = []
     for name in ("pack-120", "pack-1000", "pack-3d-250", "pack-3d-500", "metro-300-snug"):
-        scenario = inputs.scenario(name)
-        chains, quick, full = scenario.wanted().total(), *(placed(_whole(inputs, name, s)[0]) for s in (1, 10))
-        theirs = placed(api.plan(scenario, method="seqbiased"))
-        status = api.repair(scenario, time_limit=10)["status"]
-        rows.append(
-            (
-                f"{name}, {chains:,} chains",
-                f"{quick:,} in 1 s, {full:,} in 10 s; repair `{status}`",
-                f"SeqBiased: {theirs:,}",
-                "99%, all; `not_needed`",
-                quick >= max(theirs, 0.99 * chains) and full == chains and status == "not_needed",
-            )
-        )
-    tight, _ = _whole(inputs, "metro-300-tight", 10)
-    is_met = _gap(tight) <= 0.01 and not tight["unplaced"]
-    return targets(*rows, ("metro-300-tight, 10 s", _figures(tight), "", "all, gap 1%", is_met))
+        quick, _ = _command(inputs, name, 1)
+        full, _ = _command(inputs, name, 10)
+        chains = placed(full) + _left_out(full)
+        theirs = placed(api.plan(inputs.scenario(name), method="seqbiased"))
+        repair = api.repair(inputs.scenario(name), time_limit=10)
+        rows += [
+            Row(
+                f"{name}, {chains:,} chains: placed in 1 s",
+                count(placed(quick)),
+                Baseline("SeqBiased", count(theirs)),
+                at_least(max(theirs, 0.99 * chains)),
+            ),
+            Row("... in 10 s", count(placed(full)), target=at_least(chains)),
+            Row("... additions that a repair asks for", count(len(repair["additions"])), target=at_most(0)),
+        ]
+    tight, _ = _command(inputs, "metro-300-tight", 10)
+    return Table([*rows, *_quality("metro-300-tight, 10 s limit", tight, most_gap=0.01)])
 
 
 def matrices(inputs):
-    (brain, run), (germany, _) = _whole(inputs, "snd-brain", 30), _whole(inputs, "snd-germany50", 10)
-    baseline = measured("-m", "benchmarks.highs", inputs.path("snd-brain"))
-    highs = json.loads(baseline.output)
-    half, _ = _whole(inputs, "snd-brain", highs["seconds"] / 2)
-    found = "no plan" if highs["cost"] is None else f"{highs['cost']:,.0f}"
-    return targets(
-        ("brain, 30 s", _figures(brain), "", "all, gap 0.02%", _gap(brain) <= 2e-4 and not brain["unplaced"]),
-        ("... memory", f"{run.megabytes:.0f} MB", f"HiGHS: {baseline.megabytes:.0f} MB", "450 MB", run.megabytes < 450),
-        (
-            "... in half of HiGHS's time",
-            f"{half['cost']:,} in {half['seconds']:.1f} s",
-            f"HiGHS: {found} in {highs['seconds']:.1f} s",
-            "as good",
-            not half["unplaced"] and half["cost"] <= (highs["cost"] or half["cost"]),
-        ),
-        ("germany50, 10 s", _figures(germany), "", "all, gap 0.2%", _gap(germany) <= 2e-3 and not germany["unplaced"]),
+    brain, run = _command(inputs, "snd-brain", 30)
+    germany, _ = _command(inputs, "snd-germany50", 10)
+    return Table(
+        [
+            *_quality("brain, 30 s limit", brain, most_gap=0.0002),
+            Row("... solving", seconds(brain["seconds"])),
+            Row("... memory", megabytes(run.megabytes), target=at_most(450)),
+            *_quality("germany50, 10 s limit", germany, most_gap=0.002),
+        ]
+    )
+
+
+def highs(inputs):
+    their_run = measured("-m", "benchmarks.highs", inputs.path("snd-brain"))
+    theirs = json.loads(their_run.output)
+    ours, run = _command(inputs, "snd-brain", theirs["seconds"] / 2)
+    their_cost = Baseline("HiGHS", count(theirs["cost"] or math.inf))
+    return Table(
+        [
+            Row("brain: cost", count(ours["cost"]), their_cost, at_most_times(1)),
+            Row("... left out", count(_left_out(ours)), target=at_most(0)),
+            Row("... solving", seconds(ours["seconds"]), Baseline("HiGHS", seconds(theirs["seconds"]))),
+            Row("... memory", megabytes(run.megabytes), Baseline("HiGHS", megabytes(their_run.megabytes))),
+        ]
     )
 
 
 def classes(inputs):
-    (small, little), (large, much) = (_whole(inputs, name, 120) for name in ("matrix-14000", "matrix-140000"))
-    slower, larger = large["seconds"] / small["seconds"], much.megabytes / little.megabytes
-    return targets(
-        ("143,110 classes", _figures(large), f"14,311: {_figures(small)}", "all, a bound", not large["unplaced"]),
-        ("... solving", f"{large['seconds']:.1f} s ({slower:.1f}x)", f"{small['seconds']:.1f} s", "12x", slower <= 12),
-        ("... memory", f"{much.megabytes:,.0f} MB ({larger:.1f}x)", f"{little.megabytes:.0f} MB", "10x", larger <= 10),
+    small, small_run = _command(inputs, "matrix-14000", 120)
+    large, large_run = _command(inputs, "matrix-140000", 120)
+    small_time = Baseline("14,311 classes", seconds(small["seconds"]))
+    small_memory = Baseline("14,311 classes", megabytes(small_run.megabytes))
+    return Table(
+        [
+            *_quality("143,110 classes", large),
+            Row("... solving", seconds(large["seconds"]), small_time, at_most_times(12)),
+            Row("... memory", megabytes(large_run.megabytes), small_memory, at_most_times(10)),
+        ]
     )
-
-
-def overload(inputs):
-    def run(name):
-        scenario, events, start = inputs.scenario("wx100"), inputs.events(name), time.perf_counter()
-        kinds = Counter(decision["type"] for decision in api.replay(scenario, events, overridden()))
-        return kinds["placed"] / (kinds["placed"] + kinds["rejected"]), time.perf_counter() - start
-
-    (usual, brief), (accepted, long) = run("wx100"), run("wx100-busy")
-    return targets(
-        ("Accepted at twice the rate", f"{accepted:.1%}", f"usual rate: {usual:.1%}", "81%", accepted >= 0.81),
-        ("Time", f"{long:.1f} s ({long / brief:.2f}x)", f"usual rate: {brief:.1f} s", "3x", long <= 3 * brief),
-    )
-
-
-def survival(inputs):
-    rows = []
-    for name in ("metro-300-tight", "germany50-120"):
-        scenario, settings = inputs.scenario(name), overridden(repair_time_limit=60)
-        problem = replace(solving.problem_of(scenario), costed=False, market=market_of(scenario))
-        plan = solving.repair(scenario, overridden(repair_time_limit=10)).placements
-        in_turn = ProtectedPlan(problem, outages(problem.substrate), plan)
-        for server in in_turn.hit:
-            in_turn.cover(server, in_turn.purchases(), NEVER, seed=0)
-        advisory = solving.repair(scenario, settings, survive=True)
-        lost = sum(row.chains for case in advisory.losses for row in case.unrepairable)
-        rows.append(
-            (
-                name,
-                f"price {advisory.cost / MONEY_SCALE:,.1f}, {lost} lost, in {advisory.seconds:.0f} s",
-                f"each failure in turn: {in_turn.score.value / MONEY_SCALE:,.1f}, {in_turn.score.excess} lost",
-                "cheaper, none lost",
-                advisory.cost < in_turn.score.value and not lost,
-            )
-        )
-    return targets(*rows)
 
 
 def limits(inputs):
-    """Each row is the worst overrun of a method, over inputs that keep it busy and limits of 1 and 3 s."""
-    rows, runs = [], list(product(("metro-300-over", "region-3000", "snd-brain"), (1, 3)))
-    for command, methods in (("plan", PlanMethod), ("repair", RepairMethod)):
+    """Each row is the worst overrun of a method, over inputs that keep it busy."""
+    rows = []
+    for command, methods in (("plan", PLAN_METHODS), ("repair", REPAIR_METHODS)):
         for method in methods:
-            late = max(
-                _whole(inputs, name, t, "--method", method, command=command)[0]["seconds"] - t for name, t in runs
-            )
-            rows.append((f"{command} `{method}`", f"{late:+.2f} s", "", "+0.3 s", late <= 0.3))
-    return targets(*rows)
+            overruns = []
+            for name, limit in product(("metro-300-over", "region-3000", "snd-brain"), (1, 3)):
+                result, _ = _command(inputs, name, limit, "--method", method, command=command)
+                overruns.append(result["seconds"] - limit)
+            rows.append(Row(f"{command} `{method}`", Figure(max(overruns), "{:+.2f} s"), target=at_most(0.3)))
+    return Table(rows)

@@ -9,7 +9,7 @@ def by_chains(table, measures, path):
     """A row of panels for each value in the table's first column, with a line for each method."""
     rows = [dict(zip(table.columns, row, strict=True)) for row in table.rows]
     cases, methods = (list(dict.fromkeys(row[key] for row in rows)) for key in (table.columns[0], "Method"))
-    figure = Figure((3.1 * max(len(measures), 3), 2.5 * len(cases)), candidates="constrained")
+    figure = Figure((3.1 * max(len(measures), 3), 2.5 * len(cases)), layout="constrained")
     for case, panels in zip(cases, figure.subplots(len(cases), len(measures)), strict=True):
         for measure, panel in zip(measures, panels, strict=True):
             for i, (method, marker) in enumerate(zip(methods, _MARKERS, strict=False)):
@@ -25,7 +25,7 @@ def by_chains(table, measures, path):
 
 
 def by_mode(table, path):
-    figure = Figure((9.3, 2.4), candidates="constrained")
+    figure = Figure((9.3, 2.4), layout="constrained")
     modes = [f"{slots}, {online}" for slots, online, *_ in table.rows]
     for column, panel in zip((2, 3), figure.subplots(1, 2, sharey=True), strict=True):
         panel.bar_label(panel.barh(modes[::-1], [row[column] for row in table.rows][::-1]), padding=3)

@@ -1,12 +1,14 @@
-"""Scenarios with traffic."""
+"""The scenarios of the paper's experiments, and a week of traffic."""
 
+import sys
 from itertools import takewhile
 
 from benchmarks import networks
 from sfcd import api
-from sfcd.offline.traffic import traffic
 
 DAY = 86_400
+#: When `sfcd.api.traffic` begins, at the start of 2026.
+_TRAFFIC_START = 20_454 * DAY
 
 
 def table_three(edge_cpu=12, core_cpu=24):
@@ -25,9 +27,19 @@ def table_three(edge_cpu=12, core_cpu=24):
     }
 
 
-def shifting_week(lifetime=1800, days=7):
+def far_too_small(name, chains):
+    """The paper's Section VI-C: the network holds hardly a chain, and four gateways share the demand."""
+    if name == "metro":
+        network = networks.metro(0, 2, 100)
+    else:
+        edge_cpu, core_cpu = {"abilene": (1, 4), "germany50": (0, 1)}[name]
+        network = networks.backbone(f"sndlib/{name}", edge_cpu, core_cpu, 100)
+    return networks.scenario(name, network, chains, networks.gateways_of(network)[:4])
+
+
+def shifting_week(lifetime=1800, days=7, edge_cpu=112, core_cpu=640):
     """Traffic that doubles on day 2, and moves to gateways that the scenario does not expect."""
-    network = networks.metro(edge_cpu=112, core_cpu=640)
+    network = networks.metro(edge_cpu, core_cpu)
     gateways = networks.gateways_of(network)
 
     def expecting(where, load):
@@ -37,7 +49,10 @@ def shifting_week(lifetime=1800, days=7):
 
     def lives(scenario, start, end, prefix):
         """The chains that arrive between two times, with their departures."""
-        stream = traffic(api.load(scenario), 7, start=start, prefix=prefix)
+        stream = (
+            event | {"id": prefix + event["id"], "time": round(event["time"] - _TRAFFIC_START + start, 3)}
+            for event in api.traffic(api.load(scenario), sys.maxsize, seed=7)
+        )
         events = list(takewhile(lambda event: event["time"] < end + 20 * lifetime, stream))
         wanted = {event["id"] for event in events if event["type"] == "arrival" and event["time"] < end}
         return [event for event in events if event["id"] in wanted]
