@@ -4,7 +4,6 @@ from sfcd.cli import common
 from sfcd.config.settings import load_settings
 from sfcd.model.names import counted
 from sfcd.report.terminal import show
-from sfcd.solve.backends.deadline import NEVER
 from sfcd.solve.chain.diagnose import obstacle
 from sfcd.solve.chain.substrate import Substrate
 
@@ -30,5 +29,5 @@ def command(scenario: common.ScenarioPath, config: common.Config = None) -> None
     common.warn_of_typos(given)
     substrate = Substrate(network)
     for chain_class in given.wanted():
-        if rejection := obstacle(substrate, chain_class, NEVER):
+        if rejection := obstacle(substrate, chain_class):
             common.complain(f"warning: {chain_class} cannot be placed: {rejection.detail}")

@@ -19,7 +19,7 @@ from sfcd.model.outcome import Reason, Rejection
 from sfcd.model.placement import Placement
 from sfcd.model.rules import Rules
 from sfcd.solve.backends.deadline import Deadline
-from sfcd.solve.chain.first_fit import nearest_fit
+from sfcd.solve.chain.outward import quick_place
 
 _OUT_OF_TIME = Rejection(
     Reason.SEARCH_LIMIT, "time ran out before it could be moved; request it again, or raise evacuation_time_limit"
@@ -133,8 +133,7 @@ class Attempt:
         if self._deadline.passed:
             return _OUT_OF_TIME
         if self._searching.passed:
-            chain_class, barred, _, former = claim.request
-            quick = nearest_fit(claim.substrate, chain_class, claim.free, former, barred)
+            quick = quick_place(claim.substrate, claim.request, claim.free).best
             if quick and holds(claim, quick) and is_storable(quick):
                 return quick
         return correct(self._core, claim, self._deadline.share(0.3, self._core.policy.online_time_limit))

@@ -12,6 +12,7 @@ from sfcd.model.chain import Function
 from sfcd.model.outcome import Reason, Rejection
 from sfcd.model.placement import former_hosts
 from sfcd.model.rules import Rules
+from sfcd.model.rules.eligibility import may_run
 
 #: The host that a function must keep, by the function's index.
 Pins: TypeAlias = Mapping[int, str]
@@ -28,7 +29,7 @@ def pins_for_update(core: Core, event: Update, claim: Claim, live: Live) -> Pins
     barred = core.books.roster.request(chain_class, stated, live.placement, live.rules).barred
 
     def may_leave(function: Function, host: str) -> bool:
-        is_ineligible = event.chain is not None and not function.may_run_on(network.node(host))
+        is_ineligible = event.chain is not None and not may_run(function, network.node(host))
         return is_ineligible or host in core.catalog.drained or network.server_index[host] in barred
 
     homes = former_hosts(chain_class.chain, live.placement)
@@ -49,7 +50,7 @@ def pinned(claim: Claim, pins: Pins) -> Claim | Rejection:
     chain_class = claim.request.chain_class
     functions = list(chain_class.chain.functions)
     for index, host in pins.items():
-        if not functions[index].may_run_on(claim.substrate.network.node(host)):
+        if not may_run(functions[index], claim.substrate.network.node(host)):
             return Rejection(Reason.NO_ELIGIBLE_SERVER, f"{functions[index].name} may not run on {host}")
         functions[index] = functions[index]._replace(only=(host,))
     chain = replace(chain_class.chain, name=None, functions=tuple(functions))

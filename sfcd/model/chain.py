@@ -1,11 +1,13 @@
-"""Service function chains: graphs of functions with the limits that they ask for."""
+"""Service function chains: graphs of functions with the limits that they ask for.
 
-from collections.abc import Iterator
-from dataclasses import dataclass
-from functools import cached_property
+These are only the definitions. What a limit means for a placement is said in `sfcd.model.rules`.
+"""
+
+from collections.abc import Hashable, Iterator
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
-from sfcd.model.network import BANDWIDTH, Node
+from sfcd.model.capacity import BANDWIDTH
 from sfcd.model.units import UNLIMITED
 
 #: The terminals: ends of a chain's link that stand for the request's gateways rather than for a function.
@@ -23,14 +25,6 @@ class Function(NamedTuple):
     requires: tuple[tuple[str, str], ...] = ()
     only: tuple[str, ...] | None = None
 
-    def delay_on(self, server: Node) -> int:
-        return self.edge_delay if server.role == "edge" else self.core_delay
-
-    def may_run_on(self, server: Node) -> bool:
-        """Whether `only` and `requires` allow the server."""
-        listed = self.only is None or server.id in self.only
-        return listed and all(server.labels.get(label) == value for label, value in self.requires)
-
 
 class ChainLink(NamedTuple):
     """Its ends are indexes into the chain's functions, or terminals."""
@@ -41,7 +35,7 @@ class ChainLink(NamedTuple):
     max_delay: int = UNLIMITED
 
 
-class Group(NamedTuple):
+class FunctionSet(NamedTuple):
     """Functions that must be apart, or together."""
 
     functions: tuple[int, ...]
@@ -49,74 +43,68 @@ class Group(NamedTuple):
     by: str | None = None
 
 
-class Bond(NamedTuple):
-    """One function's duty to another."""
-
-    other: int
-    by: str | None
-    is_together: bool
-
-
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Chain:
+    """A daemon may hold a different one for each live chain, so it keeps nothing that is quick to work out."""
+
     #: None for a chain that an arrival spells out inline.
     name: str | None
     functions: tuple[Function, ...]
     links: tuple[ChainLink, ...] = ()
-    apart: tuple[Group, ...] = ()
+    apart: tuple[FunctionSet, ...] = ()
     max_delay: int = UNLIMITED
-    together: tuple[Group, ...] = ()
+    together: tuple[FunctionSet, ...] = ()
+    _hash: int = field(init=False, repr=False, compare=False)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "_hash", hash((self.name, self.functions, self.links, self.max_delay)))
 
     def __hash__(self) -> int:
         return self._hash
 
     def __reduce__(self) -> tuple[object, ...]:
-        # String hashes differ between processes, so the cached one must stay behind.
-        return Chain, (self.name, self.functions, self.links, self.apart, self.max_delay, self.together)
+        # String hashes differ between processes, so the stored one must stay behind.
+        return Chain, (self.name, self.functions, self.links, *self.limits)
 
-    @cached_property
-    def _hash(self) -> int:
-        return hash((self.name, self.functions, self.links))
+    @property
+    def limits(self) -> tuple[Hashable, ...]:
+        """Every field after `links`: all that the chain asks of its functions and links together."""
+        return self.apart, self.max_delay, self.together
 
-    @cached_property
+    def without_host_rules(self) -> "Chain":
+        """Returns the chain with nothing asked of where its functions stand to one another."""
+        return replace(self, apart=(), together=())
+
+    @property
     def needs_gateway(self) -> bool:
-        return any(GATEWAY in (link.source, link.target) for link in self.links)
+        return self._uses(GATEWAY)
 
-    @cached_property
+    @property
     def needs_egress(self) -> bool:
-        return any(EGRESS in (link.source, link.target) for link in self.links)
+        return self._uses(EGRESS)
 
-    @cached_property
-    def rivals(self) -> tuple[frozenset[int], ...]:
-        """For each function, those that may not share its server."""
-        return tuple(
-            frozenset(other for group, _ in self.apart if f in group for other in group if other != f)
-            for f in range(len(self.functions))
-        )
+    def _uses(self, terminal: int) -> bool:
+        for source, target, _, _ in self.links:  # noqa: SIM110 - any() takes twice as long, for every request.
+            if source == terminal or target == terminal:
+                return True
+        return False
 
-    @cached_property
-    def bonds(self) -> tuple[tuple[Bond, ...], ...]:
-        """For each function, what `apart` and `together` ask of it beyond what `rivals` says."""
-        rules = [(group, False) for group in self.apart if group.by] + [(group, True) for group in self.together]
-        return tuple(
-            tuple(Bond(other, by, joins) for (group, by), joins in rules if f in group for other in group if other != f)
-            for f in range(len(self.functions))
-        )
-
-    @cached_property
+    @property
     def function_names(self) -> tuple[str, ...]:
-        return tuple(function.name for function in self.functions)
+        return tuple([function.name for function in self.functions])
 
-    @cached_property
+    @property
     def link_names(self) -> tuple[tuple[str, str], ...]:
-        return tuple((self.end_name(link.source), self.end_name(link.target)) for link in self.links)
+        """The names of each link's two ends."""
+        names = (*self.function_names, "egress", "gateway")
+        return tuple([(names[link.source], names[link.target]) for link in self.links])
 
     @property
     def resource_names(self) -> set[str]:
         return {name for function in self.functions for name, _ in function.resources}
 
     def amounts(self) -> Iterator[tuple[str, int]]:
-        """Each (resource, amount) that a function or a link asks for."""
+        """Yields each (resource, amount) that a function or a link asks for."""
         for function in self.functions:
             yield from function.resources
         yield from ((BANDWIDTH, link.bandwidth) for link in self.links if link.bandwidth)
@@ -126,10 +114,6 @@ class Chain:
 
     def route_name(self, link: ChainLink) -> str:
         return f"from {self.end_name(link.source)} to {self.end_name(link.target)}"
-
-    def rule_name(self, group: Group, rule: str) -> str:
-        names = ", ".join(map(self.end_name, group.functions))
-        return f"{names} must be {rule}{f' by {group.by}' if group.by else ''}"
 
 
 class ChainClass(NamedTuple):
@@ -142,8 +126,12 @@ class ChainClass(NamedTuple):
     @property
     def terminals(self) -> dict[int, str]:
         """The gateways that its links use, by end."""
-        needed = (GATEWAY, self.gateway, self.chain.needs_gateway), (EGRESS, self.egress, self.chain.needs_egress)
-        return {end: node or "" for end, node, is_needed in needed if is_needed}
+        terminals = {}
+        if self.chain.needs_gateway:
+            terminals[GATEWAY] = self.gateway or ""
+        if self.chain.needs_egress:
+            terminals[EGRESS] = self.egress or ""
+        return terminals
 
     def __str__(self) -> str:
         name = self.chain.name or "an inline chain"

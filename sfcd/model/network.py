@@ -1,69 +1,52 @@
-"""The physical network, and the numbering of its capacities."""
+"""The physical network."""
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field, replace
-from typing import Literal, NamedTuple, TypeAlias
+import copy
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import NamedTuple
 
-from sfcd.model.units import SCALE
+import numpy as np
 
-BANDWIDTH = "bandwidth_mbps"
-
-Role: TypeAlias = Literal["gateway", "router", "edge", "core"]
-Ends: TypeAlias = tuple[str, str]
-#: A node by its id, or a link by its ends.
-Element: TypeAlias = str | Ends
-
-
-def link_key(a: str, b: str) -> Ends:
-    """The same for both directions of a link."""
-    return (a, b) if a <= b else (b, a)
-
-
-def describe(element: Element) -> str:
-    return element if isinstance(element, str) else f"link {element[0]} - {element[1]}"
+from sfcd.model.arrays import Indexes, Mask
+from sfcd.model.capacity import BANDWIDTH as BANDWIDTH
+from sfcd.model.capacity import CapacityRows
+from sfcd.model.capacity import Row as Row
+from sfcd.model.elements import Element as Element
+from sfcd.model.elements import Ends as Ends
+from sfcd.model.elements import Link as Link
+from sfcd.model.elements import Node as Node
+from sfcd.model.elements import Role as Role
+from sfcd.model.elements import describe as describe
+from sfcd.model.elements import link_key as link_key
 
 
-@dataclass(frozen=True, slots=True)
-class Node:
-    id: str
-    role: Role
-    resources: Mapping[str, int] = field(default_factory=dict)
-    labels: Mapping[str, str] = field(default_factory=dict)
-    cost: int = 0
-    expandable: bool = True
-    pos: tuple[float, float] | None = None
+class Arc(NamedTuple):
+    """One direction of a link. Its nodes are given by their indexes."""
 
-    @property
-    def is_server(self) -> bool:
-        return self.role in ("edge", "core")
+    tail: int
+    head: int
+    link: Link
+    #: The capacity that traffic in this direction takes.
+    row: int
 
 
-@dataclass(frozen=True, slots=True)
-class Link:
-    a: str
-    b: str
-    bandwidth: int
-    delay: int = 0
-    cost: int = SCALE
-    expandable: bool = True
+class Domains(NamedTuple):
+    """The servers, divided by the values of one label. A server without the label is a domain of its own."""
 
-
-class Row(NamedTuple):
-    """One capacity: a server's resource or a link's bandwidth."""
-
-    element: Element
-    resource: str
-
-    def __str__(self) -> str:
-        return f"{self.resource} on {describe(self.element)}"
+    #: By server, its domain. A domain's number is the index of its first server.
+    of_server: Indexes
+    #: By domain, its servers.
+    members: Mapping[int, Sequence[int]]
+    #: By the label's value, its domain.
+    of_value: Mapping[str, int]
 
 
 class Network:
     """Nodes and links, never changed once built.
 
-    Every capacity has a row number: the links first, then each resource of each server. Elements
-    that are `down` keep their rows, but no path crosses them. Those of them that are `drained` still
-    work, and only the words differ.
+    Elements that are `down` keep their indexes and rows, but no path crosses them. Those of them that are
+    `drained` still work, and only the words of a rejection differ.
     """
 
     def __init__(
@@ -77,73 +60,94 @@ class Network:
         self.nodes = tuple(nodes)
         self.links = tuple(links)
         self.down, self.drained = down, drained
-        self.node_index = {node.id: i for i, node in enumerate(self.nodes)}
-        self.link_index = {ends: i for i, k in enumerate(self.links) for ends in ((k.a, k.b), (k.b, k.a))}
         self.servers = tuple(node for node in self.nodes if node.is_server)
-        self.server_index = {server.id: i for i, server in enumerate(self.servers)}
         self.gateways = frozenset(node.id for node in self.nodes if node.role == "gateway")
-        self.resources = tuple(sorted({*resources, *(name for server in self.servers for name in server.resources)}))
-        self.resource_index = {name: i for i, name in enumerate(self.resources)}
         self.labels = frozenset(label for server in self.servers for label in server.labels)
-        self._domains: dict[str | None, list[int]] = {}
+        self.resources = tuple(sorted({*resources, *(name for server in self.servers for name in server.resources)}))
 
-        self.rows = [Row((link.a, link.b), BANDWIDTH) for link in self.links]
-        self.rows += [Row(server.id, name) for server in self.servers for name in self.resources]
-        self.capacity = [link.bandwidth for link in self.links]
-        self.capacity += [server.resources.get(name, 0) for server in self.servers for name in self.resources]
+        self.node_index = {node.id: i for i, node in enumerate(self.nodes)}
+        self.server_index = {server.id: i for i, server in enumerate(self.servers)}
+        self.resource_index = {name: i for i, name in enumerate(self.resources)}
+        #: By its ends, in either order.
+        self.link_index = {ends: i for i, k in enumerate(self.links) for ends in ((k.a, k.b), (k.b, k.a))}
+        #: By server.
+        self.is_edge: Mask = np.array([server.role == "edge" for server in self.servers], bool)
 
-        #: For each node's index: (neighbour's index, link's row) over the links that work.
-        self.neighbours: list[list[tuple[int, int]]] = [[] for _ in self.nodes]
-        for row, link in enumerate(self.links):
-            if self.connects(link.a, link.b):
-                a, b = self.node_index[link.a], self.node_index[link.b]
-                self.neighbours[a].append((b, row))
-                self.neighbours[b].append((a, row))
+        self.rows = CapacityRows(self.links, self.servers, self.resources)
+        #: By row.
+        self.capacity = self.rows.amounts
+        self._domains: dict[str | None, Domains] = {}
+
+    def __reduce__(self) -> tuple[object, ...]:
+        # The indexes are quicker to build again than to send.
+        return Network, (self.nodes, self.links, self.resources, self.down, self.drained)
+
+    def __copy__(self) -> "Network":
+        twin = object.__new__(Network)
+        twin.__dict__.update(self.__dict__)
+        return twin
+
+    @cached_property
+    def arcs(self) -> tuple[Arc, ...]:
+        """Both directions of every link, whether or not it works."""
+        index, rows = self.node_index, self.rows.of_hop
+        return tuple(
+            Arc(index[tail], index[head], link, rows[tail, head])
+            for link in self.links
+            for tail, head in ((link.a, link.b), (link.b, link.a))
+        )
 
     def node(self, node_id: str) -> Node:
         return self.nodes[self.node_index[node_id]]
 
-    def row(self, server: str, resource: str) -> int:
-        return len(self.links) + self.server_index[server] * len(self.resources) + self.resource_index[resource]
+    def link(self, a: str, b: str) -> Link:
+        return self.links[self.link_index[a, b]]
 
-    def domains(self, by: str | None) -> list[int]:
-        """By server, a number that servers share where they share this label's value. One without it is alone."""
+    def row(self, server: str, resource: str) -> int:
+        return self.rows.of_resource(server, resource)
+
+    def is_expandable(self, row: int) -> bool:
+        return self.rows.is_expandable(row)
+
+    def costs(self) -> list[int]:
+        """Returns the cost of every server and link."""
+        return [server.cost for server in self.servers] + [link.cost for link in self.links]
+
+    def domains(self, by: str | None) -> Domains:
+        """With None, or a label that no server has, each server is a domain."""
         by = by if by in self.labels else None
         if by not in self._domains:
-            first: dict[object, int] = {}
-            values = (server.labels.get(by or "", i) for i, server in enumerate(self.servers))
-            self._domains[by] = [first.setdefault(value, i) for i, value in enumerate(values)]
+            self._domains[by] = _divided(self.servers, by)
         return self._domains[by]
 
     def domain(self, server: str, by: str | None) -> int:
-        return self.domains(by)[self.server_index[server]]
-
-    def costs(self) -> list[int]:
-        return [server.cost for server in self.servers] + [link.cost for link in self.links]
+        return int(self.domains(by).of_server[self.server_index[server]])
 
     def is_up(self, node_id: str) -> bool:
         return node_id in self.node_index and node_id not in self.down
 
     def connects(self, a: str, b: str) -> bool:
         """Whether a working link joins two working nodes."""
-        return (a, b) in self.link_index and self.down.isdisjoint((a, b, link_key(a, b)))
-
-    def is_expandable(self, row: int) -> bool:
-        element = self.rows[row].element
-        return self.node(element).expandable if isinstance(element, str) else self.links[row].expandable
+        if (a, b) not in self.link_index:
+            return False
+        return not self.down or self.down.isdisjoint((a, b, link_key(a, b)))
 
     def with_down(self, down: Iterable[Element], drained: Iterable[Element] = ()) -> "Network":
+        """Returns this network with just these elements out of service. The two share everything else."""
         failed, drained = frozenset(down), frozenset(drained)
-        return Network(self.nodes, self.links, self.resources, failed | drained, drained - failed)
+        twin = copy.copy(self)
+        twin.down, twin.drained = failed | drained, drained - failed
+        return twin
 
     def with_resources(self, names: Iterable[str]) -> "Network":
-        """This network with a row, empty if need be, for each of the named resources."""
+        """Returns this network with a row, empty if need be, for each of the named resources."""
         wanted = {*self.resources, *names}
         if len(wanted) == len(self.resources):
             return self
         return Network(self.nodes, self.links, wanted, self.down, self.drained)
 
     def enlarged(self, additions: Mapping[Row, int]) -> "Network":
+        """Returns this network with so much more of each capacity."""
         nodes, links = list(self.nodes), list(self.links)
         for (element, resource), amount in additions.items():
             if isinstance(element, str):
@@ -154,3 +158,15 @@ class Network:
                 i = self.link_index[element]
                 links[i] = replace(links[i], bandwidth=links[i].bandwidth + amount)
         return Network(nodes, links, self.resources, self.down, self.drained)
+
+
+def _divided(servers: Sequence[Node], by: str | None) -> Domains:
+    of_server: list[int] = []
+    members: dict[int, list[int]] = {}
+    of_value: dict[str, int] = {}
+    for i, server in enumerate(servers):
+        value = None if by is None else server.labels.get(by)
+        domain = i if value is None else of_value.setdefault(value, i)
+        of_server.append(domain)
+        members.setdefault(domain, []).append(i)
+    return Domains(np.array(of_server, np.intp), members, of_value)

@@ -1,36 +1,18 @@
-"""What solvers answer: a plan, an advisory, or the reason why a chain has no place."""
+"""What solvers answer: a plan or an advisory."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from enum import StrEnum
 from typing import NamedTuple
 
 from sfcd.model.chain import ChainClass
 from sfcd.model.network import Row
 from sfcd.model.placement import Placement
+from sfcd.model.rejection import Reason as Reason
+from sfcd.model.rejection import Rejection as Rejection
 from sfcd.model.units import SCALE
 
 #: A price times an amount is a whole number of millionths.
 MONEY_SCALE = SCALE * SCALE
-
-
-class Reason(StrEnum):
-    NO_CAPACITY = "no_capacity"
-    DELAY_UNREACHABLE = "delay_unreachable"
-    NO_ELIGIBLE_SERVER = "no_eligible_server"
-    NO_SLOT = "no_slot"
-    SEARCH_LIMIT = "search_limit"
-    UNKNOWN_CHAIN = "unknown_chain"
-    UNKNOWN_GATEWAY = "unknown_gateway"
-    ID_IN_USE = "id_in_use"
-    UNKNOWN_ID = "unknown_id"
-    INVALID_PLACEMENT = "invalid_placement"
-    STALE = "stale"
-
-
-class Rejection(NamedTuple):
-    reason: Reason
-    detail: str
 
 
 class LeftOut(NamedTuple):

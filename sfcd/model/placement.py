@@ -1,13 +1,15 @@
 """Where one chain's functions run and its links go, and the verifier that every solver answers to."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import TypeAlias
 
 from sfcd.model.chain import Chain, ChainClass
-from sfcd.model.network import Element, Network, link_key
+from sfcd.model.elements import Element, Link, Node, link_key
+from sfcd.model.network import Network
+from sfcd.model.rules import RULES
+from sfcd.model.rules.delay import chain_delay
 
 #: What one chain takes: (row, amount) pairs, each row once.
 Usage: TypeAlias = tuple[tuple[int, int], ...]
@@ -17,7 +19,7 @@ class InvalidPlacement(ValueError):
     """A placement breaks a rule of its chain or of the network."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Placement:
     """Hosts follow the order of the chain's functions, and paths that of its links."""
 
@@ -26,6 +28,10 @@ class Placement:
     paths: tuple[tuple[str, ...], ...]
     cost: int
     delay: int
+    _hash: int = field(init=False, repr=False, compare=False)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "_hash", hash((self.chain_class, self.hosts, self.paths)))
 
     def __hash__(self) -> int:
         return self._hash
@@ -33,17 +39,15 @@ class Placement:
     def __reduce__(self) -> tuple[object, ...]:
         return Placement, (self.chain_class, self.hosts, self.paths, self.cost, self.delay)
 
-    @cached_property
-    def _hash(self) -> int:
-        return hash((self.chain_class, self.hosts, self.paths))
-
     def hops(self) -> Iterator[tuple[str, str]]:
+        """Yields each step of each path, in the direction of the traffic."""
         for path in self.paths:
             yield from pairwise(path)
 
     def elements(self) -> set[Element]:
-        """The nodes and links whose failure would hit it."""
-        return {*self.hosts, *(node for path in self.paths for node in path), *(link_key(*hop) for hop in self.hops())}
+        """Returns the nodes and links whose failure would hit it."""
+        nodes = set[Element](self.hosts).union(*self.paths)
+        return nodes.union([link_key(a, b) for a, b in self.hops()])
 
     def is_intact(self, network: Network) -> bool:
         """Whether everything that it stands on is still there and working."""
@@ -54,72 +58,80 @@ class Placement:
         )
 
     def usage(self, network: Network) -> Usage:
-        """What it takes of the servers and links that the network has."""
-        chain = self.chain_class.chain
+        """Returns what it takes of those of its servers and links that the network has."""
+        chain, rows = self.chain_class.chain, network.rows
         taken: dict[int, int] = {}
         for function, host in zip(chain.functions, self.hosts, strict=True):
             if host in network.server_index:
                 for resource, amount in function.resources:
-                    row = network.row(host, resource)
+                    row = rows.of_resource(host, resource)
                     taken[row] = taken.get(row, 0) + amount
         for link, path in zip(chain.links, self.paths, strict=True):
-            if link.bandwidth:
+            if link.bandwidth and len(path) > 1:
                 for hop in pairwise(path):
-                    if hop in network.link_index:
-                        row = network.link_index[hop]
+                    if hop in rows.of_hop:
+                        row = rows.of_hop[hop]
                         taken[row] = taken.get(row, 0) + link.bandwidth
         return tuple(taken.items())
+
+
+def placed_on(
+    chain_class: ChainClass, hosts: Sequence[Node], paths: Sequence[Sequence[str]], routes: Sequence[Sequence[Link]]
+) -> Placement:
+    """Returns the placement with its cost (the paper's eq. 1) and delay. `routes` holds each path's links."""
+    cost = sum([host.cost for host in hosts]) + sum([link.cost for route in routes for link in route])
+    delay = chain_delay(chain_class.chain, hosts, routes)
+    return Placement(chain_class, tuple([host.id for host in hosts]), tuple(map(tuple, paths)), cost, delay)
 
 
 def measured(
     network: Network, chain_class: ChainClass, hosts: Sequence[str], paths: Sequence[Sequence[str]]
 ) -> tuple[Placement, list[str]]:
-    """The placement with these hosts and paths, its cost and delay measured afresh, and each rule that it breaks.
+    """Returns the placement with these hosts and paths, and a sentence for each rule that it breaks.
 
     Capacity is the ledger's to check. Raises InvalidPlacement where it could not exist on this network at all.
     """
     chain = chain_class.chain
     if len(hosts) != len(chain.functions) or len(paths) != len(chain.links):
         raise InvalidPlacement("it needs one host for each function and one path for each link")
-    cost = delay = 0
-    breaches = []
-    for function, host in zip(chain.functions, hosts, strict=True):
-        if host not in network.server_index or host in network.down:
-            raise InvalidPlacement(f"{function.name} is on {host}, which is not a working server")
-        server = network.node(host)
-        if not function.may_run_on(server):
-            breaches.append(f"{function.name} may not run on {host}")
-        if function.delay_on(server) > function.max_delay:
-            breaches.append(f"{function.name} is too slow on {host}")
-        cost += server.cost
-        delay += function.delay_on(server)
-    for rule, groups in (("apart", chain.apart), ("together", chain.together)):
-        for group in groups:
-            domains = {network.domain(hosts[f], group.by) for f in group.functions}
-            if len(domains) != (len(group.functions) if rule == "apart" else 1):
-                breaches.append(f"{chain.rule_name(group, rule)}, and are not")
+    servers = _servers(network, chain, hosts)
     for gateway in chain_class.terminals.values():
         if gateway not in network.gateways or gateway in network.down:
             raise InvalidPlacement(f"{gateway or None} is not a working gateway")
+    routes = _routes(network, chain_class, hosts, paths)
+    breaches: list[str] = []
+    for rule in RULES:
+        if rule.applies_to(chain):
+            breaches += rule.breaches(network, chain, servers, routes)
+    return placed_on(chain_class, servers, paths, routes), breaches
+
+
+def _servers(network: Network, chain: Chain, hosts: Sequence[str]) -> list[Node]:
+    servers = []
+    for function, host in zip(chain.functions, hosts, strict=True):
+        if host not in network.server_index or host in network.down:
+            raise InvalidPlacement(f"{function.name} is on {host}, which is not a working server")
+        servers.append(network.node(host))
+    return servers
+
+
+def _routes(
+    network: Network, chain_class: ChainClass, hosts: Sequence[str], paths: Sequence[Sequence[str]]
+) -> list[list[Link]]:
+    chain, routes = chain_class.chain, []
     ends = [*hosts, chain_class.egress, chain_class.gateway]
     for link, path in zip(chain.links, paths, strict=True):
         if not path or path[0] != ends[link.source] or path[-1] != ends[link.target]:
-            way = f"it must run from {ends[link.source]} to {ends[link.target]}"
-            raise InvalidPlacement(f"the route {chain.route_name(link)} misses its ends; {way}")
-        took = 0
+            wanted = f"it must run from {ends[link.source]} to {ends[link.target]}"
+            raise InvalidPlacement(f"the route {chain.route_name(link)} misses its ends; {wanted}")
+        route = []
         for a, b in pairwise(path):
             if not network.connects(a, b):
-                route = chain.route_name(link)
-                raise InvalidPlacement(f"the route {route} goes from {a} to {b}, and no working link does")
-            hop = network.links[network.link_index[a, b]]
-            cost += hop.cost
-            took += hop.delay
-        if took > link.max_delay:
-            breaches.append(f"the route {chain.route_name(link)} is over its delay limit")
-        delay += took
-    if delay > chain.max_delay:
-        breaches.append("the chain is over its delay limit")
-    return Placement(chain_class, tuple(hosts), tuple(map(tuple, paths)), cost, delay), breaches
+                name = chain.route_name(link)
+                raise InvalidPlacement(f"the route {name} goes from {a} to {b}, and no working link does")
+            route.append(network.link(a, b))
+        routes.append(route)
+    return routes
 
 
 def verified(
@@ -132,17 +144,25 @@ def verified(
     return placement
 
 
-def reverified(network: Network, placement: Placement) -> Placement | None:
-    """The placement as it would stand on this network, or None where it breaks a rule there."""
+def verified_or_none(
+    network: Network, chain_class: ChainClass, hosts: Sequence[str], paths: Sequence[Sequence[str]]
+) -> Placement | None:
     try:
-        afresh = verified(network, placement.chain_class, placement.hosts, placement.paths)
+        return verified(network, chain_class, hosts, paths)
     except InvalidPlacement:
         return None
-    # The same object is quicker to compare, and to find in a table.
-    return placement if (afresh.cost, afresh.delay) == (placement.cost, placement.delay) else afresh
+
+
+def reverified(network: Network, placement: Placement) -> Placement | None:
+    """Returns the placement as it would stand on this network, or None where it breaks a rule there."""
+    afresh = verified_or_none(network, placement.chain_class, placement.hosts, placement.paths)
+    if afresh and (afresh.cost, afresh.delay) == (placement.cost, placement.delay):
+        # The same object is quicker to compare, and to find in a table.
+        return placement
+    return afresh
 
 
 def former_hosts(chain: Chain, former: Placement | None) -> list[str | None]:
-    """Where each of the chain's functions ran. They go by name, since the chain may have changed since."""
+    """Returns where each of the chain's functions ran. They go by name, since the chain may have changed since."""
     hosts = dict(zip(former.chain_class.chain.function_names, former.hosts, strict=True)) if former else {}
     return [hosts.get(function.name) for function in chain.functions]

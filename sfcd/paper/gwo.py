@@ -12,13 +12,13 @@ from functools import cache, partial
 
 import numpy as np
 
+from sfcd.model.arrays import Floats
 from sfcd.model.chain import ChainClass
 from sfcd.model.ledger import Ledger
 from sfcd.model.placement import Placement
+from sfcd.model.rules import allowed_servers
 from sfcd.solve.backends.deadline import Deadline
-from sfcd.solve.chain.candidates import processing_delays
 from sfcd.solve.chain.first_fit import first_fit
-from sfcd.solve.chain.paths import Floats
 from sfcd.solve.problem import Outcome, Problem, Score
 
 _WOLVES = 12
@@ -55,10 +55,10 @@ def gwo(problem: Problem, deadline: Deadline, seed: int = 0) -> Outcome:
 def _options(problem: Problem, chain_class: ChainClass) -> list[list[int]]:
     network = problem.substrate.network
     order = np.arange(len(network.servers))
-    if chain_class.gateway in network.node_index:
-        delays = problem.substrate.fastest.reach(network.node_index[chain_class.gateway]).least_weights
+    if chain_class.gateway and chain_class.gateway in network.node_index:
+        delays = problem.substrate.delays_to_servers(chain_class.gateway)
         order = np.argsort(delays, kind="stable")
-    return [order[allowed[order]].tolist() for allowed in np.isfinite(processing_delays(network, chain_class.chain))]
+    return [order[allowed[order]].tolist() for allowed in allowed_servers(network, chain_class.chain)]
 
 
 def _decode(

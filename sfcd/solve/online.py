@@ -1,40 +1,38 @@
-"""Online correction: a place for one chain in the capacity that is free now."""
+"""Online correction: a place for one chain in the capacity that is free now.
+
+Each mode is a list of stages, in `Corrector.place`. The first stage that places the chain, or proves that it has
+no place, gives the answer.
+"""
 
 import math
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from enum import StrEnum
 from typing import TypeAlias
 
-from sfcd.model.outcome import Reason, Rejection
 from sfcd.model.placement import Placement
-from sfcd.solve.backends.deadline import Deadline, OutOfTime
-from sfcd.solve.chain.dense import construct, is_dense
+from sfcd.model.rejection import Reason, Rejection
+from sfcd.solve.backends.deadline import Deadline
+from sfcd.solve.chain.construct import is_dense
 from sfcd.solve.chain.diagnose import obstacle, why_not
 from sfcd.solve.chain.first_fit import nearest_fit
-from sfcd.solve.chain.necessary import plain_shortage
-from sfcd.solve.chain.pricing import SPREAD_FEE, Pricing
+from sfcd.solve.chain.outward import best_place, quick_place
 from sfcd.solve.chain.request import Request
-from sfcd.solve.chain.search import DEFAULT_STEPS, search
 from sfcd.solve.chain.substrate import Substrate
 from sfcd.solve.exact import ilp
+from sfcd.solve.limits import ONLINE, SEARCH
 from sfcd.solve.problem import Outcome, Problem
 
 #: Solves eq. 11, as `ilp.solve_all` does. The daemon's runs in a process that can be killed.
 ExactSolver: TypeAlias = Callable[[Problem, Deadline], Outcome | None]
+#: What a stage returns. With None, it has settled nothing.
+_Answer: TypeAlias = Placement | Rejection | None
 
-_DENSE_STEPS = 1500
-#: On a dense chain of more functions, the search takes five times as long as the start and seldom improves it.
-_MOST_IMPROVED = 5
-#: Where the start fails on such a chain, the search succeeds at once or hardly ever.
-_LARGE_DENSE_STEPS = 300
-#: The share of the time limit that OR-Tools gets for a dense chain. It settles one early or not at all.
-_DENSE_SHARE = 0.4
-#: A larger program than this for its time settles nothing, and only holds up the events behind it.
-_DENSE_VARIABLES_A_SECOND = 4000
-#: The share of the time limit that is kept for saying why.
-_TO_EXPLAIN = 0.15
+_UNDECIDED = Rejection(
+    Reason.SEARCH_LIMIT,
+    "no place was found within the online time limit, and none is ruled out; retry, or raise the limit",
+)
+_GREEDY_FAILED = Rejection(Reason.SEARCH_LIMIT, "the greedy method found no place; online mode auto may")
 
 
 class Online(StrEnum):
@@ -45,32 +43,20 @@ class Online(StrEnum):
 
 
 def has_room(substrate: Substrate, request: Request, free: Sequence[int], deadline: Deadline) -> bool:
-    """A quick look. False proves nothing."""
-    try:
-        candidates, residual = substrate.candidates(request.chain_class, deadline), request.residual(substrate, free)
-    except OutOfTime:
-        return False
-    if is_dense(request.chain_class.chain):
-        return construct(candidates, substrate, residual, deadline) is not None
-    return search(candidates, Pricing(substrate), residual, steps=_DENSE_STEPS, deadline=deadline).best is not None
+    """Takes a quick look. False proves nothing."""
+    return quick_place(substrate, request, free, deadline).best is not None
 
 
 def compacted(
     substrate: Substrate, request: Request, free: Sequence[int], placement: Placement, deadline: Deadline
 ) -> Placement:
-    """This placement, unless one in fewer domains is soon found that costs no more."""
+    """Returns this placement, unless one in fewer of its group's domains is soon found that costs no more."""
     network = substrate.network
-    if (spread := request.spread(network, placement)) > 1:
-        with suppress(OutOfTime):
-            candidates, residual = (
-                substrate.candidates(request.chain_class, deadline),
-                request.residual(substrate, free),
-            )
-            pricing, below = Pricing(substrate, domains=request.domains), placement.cost + SPREAD_FEE * (spread - 1)
-            found = search(candidates, pricing, residual, below=below, steps=_DENSE_STEPS, deadline=deadline)
-            if found.best and request.spread(network, found.best) < spread:
-                return found.best
-    return placement
+    spread = request.spread(network, placement)
+    if spread == 1 or request.former:
+        return placement
+    found = best_place(substrate, request, free, deadline, SEARCH.dense_steps, request.value(substrate, placement))
+    return found.best if found.best and request.spread(network, found.best) < spread else placement
 
 
 @dataclass(frozen=True)
@@ -80,68 +66,81 @@ class Corrector:
     exact: ExactSolver = ilp.solve_all
 
     def place(self, request: Request, free: Sequence[int], deadline: Deadline) -> Placement | Rejection:
-        """A request with a former placement goes to the search, whatever the mode."""
-        substrate, chain_class, solving = self.substrate, request.chain_class, deadline.share(1 - _TO_EXPLAIN)
-        answer: Placement | bool
-        try:
-            if request.former or self.mode is Online.AUTO:
-                answer = self._search(request, free, solving)
-            elif self.mode is Online.ILP:
-                answer = self._solve(request, free, solving)
-            elif placement := nearest_fit(substrate, chain_class, free, barred=request.barred):
-                answer = compacted(substrate, request, free, placement, solving)
-            else:
-                candidates, residual = substrate.candidates(chain_class, solving), request.residual(substrate, free)
-                found = search(candidates, Pricing(substrate), residual, steps=_DENSE_STEPS, deadline=solving)
-                if not (answer := found.least == math.inf):
-                    return Rejection(Reason.SEARCH_LIMIT, "the greedy method found no place; online mode auto may")
-            if isinstance(answer, Placement):
+        """Only the search can keep a chain's former hosts, so a request with some goes there whatever the mode."""
+        correction = _Correction(self.substrate, self.exact, request, free, deadline)
+        if self.mode is Online.AUTO or request.former:
+            stages = [correction.search, correction.find_obstacle, correction.solve_if_small, correction.place_late]
+        elif self.mode is Online.ILP:
+            stages = [correction.solve, correction.find_obstacle]
+        else:
+            stages = [correction.first_fit, correction.blame_the_greedy]
+        for stage in stages:
+            if answer := stage():
                 return answer
-            if answer:
-                return why_not(substrate, chain_class, free, deadline, request.barred)
-            if rejection := obstacle(substrate, chain_class, deadline, request.barred):
-                return rejection
-        except OutOfTime:
-            pass
-        detail = "no place was found within the online time limit, and none is ruled out; retry, or raise the limit"
-        return Rejection(Reason.SEARCH_LIMIT, detail)
+        return _UNDECIDED
 
-    def _search(self, request: Request, free: Sequence[int], deadline: Deadline) -> Placement | bool:
-        """A placement, or else whether it is proven that there is none."""
-        substrate, chain_class, former = self.substrate, request.chain_class, request.former
-        candidates, residual = substrate.candidates(chain_class, deadline), request.residual(substrate, free)
-        dense = is_dense(chain_class.chain)
-        start = construct(candidates, substrate, residual, deadline) if dense and not former else None
-        if start and len(start.hosts) > _MOST_IMPROVED:
-            return compacted(substrate, request, free, start, deadline)
-        if dense and not start and plain_shortage(candidates, substrate, residual):
-            return True
-        is_large = len(chain_class.chain.functions) > _MOST_IMPROVED and not former
-        found = search(
-            candidates,
-            request.pricing(substrate),
-            residual,
-            below=start.cost + SPREAD_FEE * (request.spread(substrate.network, start) - 1) if start else math.inf,
-            steps=DEFAULT_STEPS if not dense else _LARGE_DENSE_STEPS if is_large else _DENSE_STEPS,
-            deadline=deadline,
-        )
-        if placement := found.best or start:
-            return placement
-        if found.floor == math.inf:
-            return True
-        if (former or not dense) and (placement := construct(candidates, substrate, residual, deadline)):
-            return placement
-        if obstacle(substrate, chain_class, deadline, request.barred):
-            return True
-        if not dense:
-            return self._solve(request, free, deadline)
-        deadline, size = deadline.share(_DENSE_SHARE), ilp.variables(Problem(substrate, {chain_class: 1}, free))
-        return size <= _DENSE_VARIABLES_A_SECOND * max(deadline.remaining, 0.5) and self._solve(request, free, deadline)
 
-    def _solve(self, request: Request, free: Sequence[int], deadline: Deadline) -> Placement | bool:
-        substrate, wanted = self.substrate, {request.narrowed(self.substrate.network): 1}
-        outcome = self.exact(Problem(substrate, wanted, [max(amount, 0) for amount in free]), deadline)
-        if outcome is None or not outcome.counts:
-            return outcome is None
-        placement = replace(next(iter(outcome.counts)), chain_class=request.chain_class)
-        return placement if request.former else compacted(substrate, request, free, placement, deadline)
+class _Correction:
+    """The stages, for one request."""
+
+    def __init__(
+        self, substrate: Substrate, exact: ExactSolver, request: Request, free: Sequence[int], deadline: Deadline
+    ) -> None:
+        self._substrate, self._exact, self._request, self._free = substrate, exact, request, free
+        self._deadline, self._solving = deadline, deadline.share(1 - ONLINE.explaining_share)
+        self._was_cut_short = False
+
+    def search(self) -> _Answer:
+        found = best_place(self._substrate, self._request, self._free, self._solving)
+        if found.best:
+            is_proven = found.floor >= found.placements[0][0]
+            return found.best if is_proven else self._compacted(found.best)
+        self._was_cut_short = self._solving.passed
+        return self._explain() if found.floor == math.inf else None
+
+    def find_obstacle(self) -> _Answer:
+        return obstacle(self._substrate, self._request.chain_class, self._request.barred)
+
+    def solve_if_small(self) -> _Answer:
+        """A program that is too large for its time settles nothing, and only holds up the events behind it."""
+        if self._was_cut_short:
+            return None
+        deadline, per_second = self._solving, ONLINE.variables_per_second
+        if is_dense(self._request.chain_class.chain):
+            deadline, per_second = deadline.share(ONLINE.dense_share), ONLINE.dense_variables_per_second
+        variables = ilp.variables(Problem(self._substrate, {self._request.chain_class: 1}, self._free))
+        return self._solve(deadline) if variables <= per_second * max(deadline.remaining, 0.5) else None
+
+    def solve(self) -> _Answer:
+        return self._solve(self._solving)
+
+    def place_late(self) -> _Answer:
+        """A chain that plainly fits is placed even where the time went on something else, such as a busy machine."""
+        if not self._was_cut_short:
+            return None
+        return quick_place(self._substrate, self._request, self._free).best
+
+    def first_fit(self) -> _Answer:
+        placement = nearest_fit(self._substrate, self._request.chain_class, self._free, self._request.barred)
+        return placement and self._compacted(placement)
+
+    def blame_the_greedy(self) -> _Answer:
+        found = best_place(self._substrate, self._request, self._free, self._solving, SEARCH.dense_steps)
+        return self._explain() if found.least == math.inf else _GREEDY_FAILED
+
+    def _solve(self, deadline: Deadline) -> _Answer:
+        request, substrate = self._request, self._substrate
+        problem = Problem(substrate, {request.narrowed(substrate.network): 1}, [max(each, 0) for each in self._free])
+        outcome = self._exact(problem, deadline)
+        if outcome is None:
+            return self._explain()
+        for placement in outcome.counts:
+            return self._compacted(replace(placement, chain_class=request.chain_class))
+        return None
+
+    def _compacted(self, placement: Placement) -> Placement:
+        return compacted(self._substrate, self._request, self._free, placement, self._solving)
+
+    def _explain(self) -> Rejection:
+        """For a chain that is proven to have no place."""
+        return why_not(self._substrate, self._request.chain_class, self._free, self._deadline, self._request.barred)

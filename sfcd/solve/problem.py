@@ -101,7 +101,7 @@ class Problem:
     @cached_property
     def residual(self) -> Residual:
         """The limits, in the form that a search reads."""
-        return Residual(self.limits, len(self.substrate.network.links))
+        return Residual(self.substrate.network, self.limits)
 
     @cached_property
     def grain(self) -> int:

@@ -8,10 +8,11 @@ from hypothesis import strategies as st
 from sfcd import api
 from sfcd.model.outcome import Reason, Rejection
 from sfcd.model.placement import reverified
+from sfcd.model.rules.request import Membership
 from sfcd.model.units import UNLIMITED, milli
 from sfcd.offline.solving import problem_of
 from sfcd.solve.backends.deadline import NEVER, Deadline
-from sfcd.solve.chain.dense import construct
+from sfcd.solve.chain.construct import construct
 from sfcd.solve.chain.request import Request
 from sfcd.solve.exact import ilp
 from sfcd.solve.online import Corrector, Online
@@ -27,7 +28,7 @@ seeds = st.integers(0, 10**6)
 def test_one_chain_keeps_its_rules_at_the_ilps_cost_by_every_method(seed, barred, is_in_a_group):
     scenario = api.load(with_domains(random_scenario(seed), seed))
     network, problem = scenario.network, problem_of(scenario)
-    request = Request(scenario.demand[0].chain_class, barred, network.domains("zone") if is_in_a_group else None)
+    request = Request(scenario.demand[0].chain_class, barred, Membership("g", "zone") if is_in_a_group else None)
     problem = replace(problem, wanted={request.narrowed(network): 1})
     best = ilp.solve(problem, NEVER).counts
     substrate = problem.substrate

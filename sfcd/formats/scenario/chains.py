@@ -11,7 +11,7 @@ from sfcd.formats import limits
 from sfcd.formats.complaints import Complaint, Subject, complaints
 from sfcd.formats.scenario.spec import ChainLinkSpec, ChainPart, ChainSpec, FunctionSpec, GroupSpec
 from sfcd.formats.values import spelling
-from sfcd.model.chain import EGRESS, GATEWAY, Chain, ChainLink, Function, Group
+from sfcd.model.chain import EGRESS, GATEWAY, Chain, ChainLink, Function, FunctionSet
 from sfcd.model.names import quoted
 from sfcd.model.units import UNLIMITED, milli, plain
 
@@ -77,9 +77,11 @@ def chain_from(name: str | None, spec: ChainSpec) -> Chain:
     return Chain(name, functions, tuple(links), apart, _limit(spec), together)
 
 
-def _groups_from(specs: Iterable[list[str] | GroupSpec], index: dict[str, int]) -> tuple[Group, ...]:
+def _groups_from(specs: Iterable[list[str] | GroupSpec], index: dict[str, int]) -> tuple[FunctionSet, ...]:
     given = ((spec["functions"], spec.get("by")) if isinstance(spec, dict) else (spec, None) for spec in specs)
-    return tuple(dict.fromkeys(Group(tuple(index[f] for f in names), by) for names, by in given if len(names) > 1))
+    return tuple(
+        dict.fromkeys(FunctionSet(tuple(index[f] for f in names), by) for names, by in given if len(names) > 1)
+    )
 
 
 def _function_from(name: str, spec: FunctionSpec) -> Function:

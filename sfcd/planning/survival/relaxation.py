@@ -13,6 +13,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from sfcd.model.arrays import Floats
 from sfcd.model.chain import ChainClass
 from sfcd.model.outcome import MONEY_SCALE
 from sfcd.model.placement import Placement
@@ -20,7 +21,6 @@ from sfcd.model.units import SCALE
 from sfcd.planning.survival.cases import servers_under
 from sfcd.solve.backends.deadline import Deadline, OutOfTime
 from sfcd.solve.backends.linear import Constraint, Variable
-from sfcd.solve.chain.paths import Floats
 from sfcd.solve.chain.pricing import Pricing
 from sfcd.solve.chain.search import search
 from sfcd.solve.chain.substrate import Substrate

@@ -1,217 +1,191 @@
-"""One class on one network: the order to place its functions in, and where each could ever go."""
+"""One class on one network: the servers that each of its functions could ever use, whatever the load."""
 
 import copy
 import math
-from collections.abc import Callable, Hashable
-from typing import NamedTuple
+from collections.abc import Hashable
 
 import numpy as np
-from numpy.typing import NDArray
 
-from sfcd.model.chain import EGRESS, GATEWAY, Bond, Chain, ChainClass
+from sfcd.model.arrays import Floats, Indexes, Mask
+from sfcd.model.chain import ChainClass
 from sfcd.model.network import Network
+from sfcd.model.rules import allowed_servers, can_keep, partners_of
+from sfcd.model.rules.delay import Delay, processing_delays, route_limits, travel_limit
 from sfcd.model.units import UNLIMITED
-from sfcd.solve.backends.deadline import Deadline
-from sfcd.solve.chain.paths import Atlas, Floats
+from sfcd.solve.backends.deadline import NEVER, Deadline
+from sfcd.solve.chain.bounds import Bounds, bounds_of
+from sfcd.solve.chain.stages import Connection, stages_of
+from sfcd.solve.paths.distances import Distances
 
-
-class Tie(NamedTuple):
-    """A link from a function to a terminal, or to another function."""
-
-    link: int
-    other: int
-
-
-class Stage(NamedTuple):
-    """A function, and the links that can be routed once it is placed."""
-
-    function: int
-    ties: tuple[Tie, ...]
-    #: The tie that belongs to the chain's spanning forest. Roots have none.
-    parent: Tie | None
-
-
-def ties_of(chain: Chain) -> list[list[Tie]]:
-    """By function. A link from terminal to terminal has none, and is routed with the first."""
-    ties: list[list[Tie]] = [[] for _ in chain.functions]
-    for i, link in enumerate(chain.links):
-        if link.source < 0 and link.target < 0:
-            ties[0].append(Tie(i, link.source))
-        for end, other in ((link.source, link.target), (link.target, link.source)):
-            if 0 <= end != other:
-                ties[end].append(Tie(i, other))
-    return ties
-
-
-def stages_of(chain: Chain) -> list[Stage]:
-    """Takes next the function most tied to those before it, so that dead ends show early."""
-    ties = ties_of(chain)
-    others = [[tie.other for tie in ties[f]] + [bond.other for bond in bonds] for f, bonds in enumerate(chain.bonds)]
-    placed, waiting = {GATEWAY, EGRESS}, list(range(len(chain.functions)))
-    stages = []
-    while waiting:
-        f = max(waiting, key=lambda f: (sum(other in placed for other in others[f]), len(ties[f])))
-        closed = tuple(tie for tie in ties[f] if tie.other in placed)
-        inner = (tie for tie in closed if tie.other >= 0)
-        stages.append(Stage(f, closed, min(inner, key=lambda tie: chain.links[tie.link].max_delay, default=None)))
-        placed.add(f)
-        waiting.remove(f)
-    return stages
-
-
-def processing_delays(network: Network, chain: Chain) -> Floats:
-    """By function and server; infinite where the function may not run."""
-    delays = np.full((len(chain.functions), len(network.servers)), math.inf)
-    is_edge = np.array([server.role == "edge" for server in network.servers], bool)
-    is_up = np.array([server.id not in network.down for server in network.servers], bool)
-    for f, function in enumerate(chain.functions):
-        took = np.where(is_edge, function.edge_delay, function.core_delay)
-        allowed = is_up & (took <= function.max_delay)
-        if function.requires or function.only is not None:
-            allowed &= np.array([function.may_run_on(server) for server in network.servers], bool)
-        delays[f, allowed] = took[allowed]
-    return delays
-
-
-def pinned_servers(network: Network, chain: Chain) -> list[int] | None:
-    """By function, where `only` leaves each just one server."""
-    pins = [network.server_index.get(f.only[0], -1) if f.only and len(f.only) == 1 else -1 for f in chain.functions]
-    return None if -1 in pins else pins
+#: Besides the rules about hosts, the solvers that work from candidates keep these.
+HANDLED_RULES = frozenset([Delay])
+#: About what the small objects in one take.
+_OVERHEAD_BYTES = 4000
 
 
 def shape_of(chain_class: ChainClass) -> Hashable:
-    """All of a class but its names and amounts."""
+    """Returns all of a class but its names and amounts."""
     chain = chain_class.chain
-    functions = tuple([(f.edge_delay, f.core_delay, f.max_delay, f.requires, f.only) for f in chain.functions])
+    functions = tuple([function._replace(name="", resources=()) for function in chain.functions])
     links = tuple([(link.source, link.target, link.max_delay) for link in chain.links])
-    rules = chain.apart, chain.together, chain.max_delay
-    return functions, links, rules, frozenset(chain.resource_names), chain_class.gateway, chain_class.egress
+    return functions, links, chain.limits, frozenset(chain.resource_names), chain_class.gateway, chain_class.egress
+
+
+def has_its_means(network: Network, chain_class: ChainClass) -> bool:
+    """Whether the chain's terminals work, and the network has a row for every resource that it needs."""
+    has_terminals = all(map(network.is_up, chain_class.terminals.values()))
+    return has_terminals and chain_class.chain.resource_names.issubset(network.resources)
 
 
 class Candidates:
-    """Everything about a class that does not depend on load or prices.
-
-    `sites` are the servers that some function could use. Arrays run over sites, not over all servers.
-    """
+    """The `servers` that some function could use. All arrays here run over those, by their positions among them."""
 
     def __init__(
-        self, network: Network, chain_class: ChainClass, atlas: Callable[[int, bool], Atlas], deadline: Deadline
+        self,
+        network: Network,
+        delays: Distances,
+        chain_class: ChainClass,
+        deadline: Deadline = NEVER,
+        shortlist: Mask | None = None,
+        is_complete: bool = True,
     ) -> None:
+        """A `shortlist` narrows each function's servers. It `is_complete` if no placement that fits is left out."""
         chain = chain_class.chain
-        self.network = network
-        self._size(chain_class)
-        self.stages = stages_of(chain)
-        #: Their nodes' indexes, such that EGRESS and GATEWAY index this.
+        self.network, self._delays, self.is_complete = network, delays, is_complete
+        self._take_amounts(chain_class)
+        #: With False, only the integer program can place the chain.
+        self.is_handled = can_keep(chain, HANDLED_RULES)
+        self.partners = partners_of(chain)
+        self.stages = stages_of(chain, self.partners)
+        #: Their nodes, in such an order that EGRESS and GATEWAY index this list.
         self.terminals = [network.node_index.get(node or "", -1) for node in (chain_class.egress, chain_class.gateway)]
-        #: For each link from terminal to terminal, the node where it ends.
-        self.bypasses = {i: self.terminals[k.target] for i, k in enumerate(chain.links) if max(k.source, k.target) < 0}
-        #: Whether delay can rule anything out beyond what the horizons do.
-        self.timed = chain.max_delay < UNLIMITED
+        self.servers: Indexes = np.empty(0, np.intp)
+        self.nbytes = _OVERHEAD_BYTES
 
+        if not has_its_means(network, chain_class):
+            return
+        allowed = allowed_servers(network, chain)
+        if shortlist is not None:
+            allowed &= shortlist
         processing = processing_delays(network, chain)
-        least_processing = processing.min(axis=1, initial=math.inf).sum()
-        unusable = not all(map(network.is_up, chain_class.terminals.values()))
-        self.sites: NDArray[np.intp] = np.empty(0, np.intp)
-        if unusable or least_processing > chain.max_delay or chain.resource_names - set(network.resources):
+        least_processing = processing.min(axis=1, where=allowed, initial=math.inf).sum()
+        if least_processing > chain.max_delay:
             return
-        travel = chain.max_delay - int(least_processing) if self.timed else UNLIMITED
-        #: The longest that each link's path may take.
-        self.horizons = [min(link.max_delay, travel) for link in chain.links]
-        atlases = [atlas(horizon, True) for horizon in self.horizons]
-
-        allowed = self._within_reach(np.isfinite(processing), atlases, travel, deadline)
-        for functions, by in chain.together:
-            domains = np.array(network.domains(by))
-            shared = set.intersection(*(set(domains[allowed[f]].tolist()) for f in functions))
-            allowed[list(functions)] &= np.isin(domains, list(shared))
-        if not allowed.any(axis=1).all():
-            return
-        self.sites = np.flatnonzero(allowed.any(axis=0))
-        self.nodes = [network.node_index[network.servers[server].id] for server in self.sites.tolist()]
-        self.processing = np.where(allowed, processing, math.inf)[:, self.sites]
-        #: By site and resource.
-        self.rows = len(network.links) + self.sites[:, None] * len(network.resources) + np.arange(self.needs.shape[1])
-        self.first_rows: list[int] = (len(network.links) + self.sites * len(network.resources)).tolist()
-        self.barred = np.where(np.isfinite(self.processing), 0.0, math.inf)
-        #: By each label that a bond names: the domain of each site.
-        self.domains = {by: np.array(network.domains(by))[self.sites] for bonds in chain.bonds for _, by, _ in bonds}
-        if self.timed:
-            self._bound_delays(atlases, deadline)
-
-    def _size(self, chain_class: ChainClass) -> None:
-        """All that depends on amounts."""
-        chain, index = chain_class.chain, self.network.resource_index
-        self.chain_class, self.bandwidth = chain_class, sum(link.bandwidth for link in chain.links)
-        self.amounts = [[(index[r], amount) for r, amount in f.resources if r in index] for f in chain.functions]
-        self.needs = np.zeros((len(chain.functions), len(index)))
-        for f, amounts in enumerate(self.amounts):
-            for r, amount in amounts:
-                self.needs[f, r] = amount
-
-    def resized(self, chain_class: ChainClass) -> "Candidates":
-        """For a class of the same `shape_of`."""
-        twin = copy.copy(self)
-        twin._size(chain_class)
-        return twin
+        #: By link, the longest that its route may take.
+        self.route_limits = route_limits(chain, int(least_processing))
+        self._drop_the_distant(allowed, travel_limit(chain, int(least_processing)), deadline)
+        if allowed.any(axis=1).all():
+            self._keep(allowed, processing, deadline)
 
     @property
     def is_void(self) -> bool:
-        """Whether it is plain already that no placement exists."""
-        return not len(self.sites)
+        """Whether it is plain already that no placement exists on these servers."""
+        return not len(self.servers)
 
-    def from_terminal(self, atlas: Atlas, tie: Tie, figure: str) -> Floats:
-        """`least_weights` or `least_delays` of a tie to a terminal, by the server of its function."""
-        reach = atlas.reach(self.terminals[tie.other])
-        if tie.link not in self.bypasses:
-            return np.asarray(getattr(reach, figure))
-        paths = reach.to(self.bypasses[tie.link])
-        least = min((path.weight if figure == "least_weights" else path.delay for path in paths), default=math.inf)
-        return np.full(len(self.network.servers), float(least))
+    def resized(self, chain_class: ChainClass) -> "Candidates":
+        """Returns the candidates of another class with the same `shape_of`."""
+        twin = copy.copy(self)
+        twin._take_amounts(chain_class)
+        return twin
 
-    def bound_to(self, bond: Bond, site: int | NDArray[np.intp]) -> NDArray[np.bool_]:
-        """By site, whether a function may go there while the bond's other function is on this one."""
-        domains = self.domains[bond.by]
-        return np.asarray((domains == domains[site]) == bond.is_together)
+    def link_distances(self, distances: Distances, connection: Connection, deadline: Deadline = NEVER) -> Floats:
+        """Returns the least distance that the connection's route can have, in the form of `Bounds.links`."""
+        if connection.peer < 0:
+            return self._from_terminal(distances, connection)[self._node_array]
+        table = distances.among(self._node_array, deadline)
+        return table if self.chain_class.chain.links[connection.link].source == connection.peer else table.T
 
-    def _within_reach(
-        self, allowed: NDArray[np.bool_], atlases: list[Atlas], travel: int, deadline: Deadline
-    ) -> NDArray[np.bool_]:
-        """Drops the servers that each function's ties cannot get to in time."""
+    def _take_amounts(self, chain_class: ChainClass) -> None:
+        chain, index = chain_class.chain, self.network.resource_index
+        self.chain_class = chain_class
+        #: Of all its links together.
+        self.bandwidth = sum([link.bandwidth for link in chain.links])
+        #: By function, each (resource's index, amount) that it needs.
+        self.amounts = [[(index[r], amount) for r, amount in f.resources if r in index] for f in chain.functions]
+        #: The same, by function and resource.
+        self.needs = np.zeros((len(chain.functions), len(index)))
+        for f, amounts in enumerate(self.amounts):
+            for resource, amount in amounts:
+                self.needs[f, resource] = amount
+
+    def _from_terminal(self, distances: Distances, connection: Connection) -> Floats:
+        """Returns the least distance of the route, by the node that the function is on."""
+        link, terminal = self.chain_class.chain.links[connection.link], self.terminals[connection.peer]
+        if link.source != connection.peer:
+            return distances.to_node(terminal)
+        row = distances.from_node(terminal)
+        return np.full(len(row), row[self.terminals[link.target]]) if link.target < 0 else row
+
+    def _drop_the_distant(self, allowed: Mask, travel: int, deadline: Deadline) -> None:
+        """Clears the servers that a function's links cannot get to in time."""
+        nodes = self._delays.graph.server_nodes
+        # By function and server, the least time that the routes which lead there take together.
         soonest = np.zeros(allowed.shape)
-        for f, ties, _ in self.stages:
-            for link, other in ties:
-                atlas = atlases[link]
-                if other < 0:
-                    arrival = self.from_terminal(atlas, Tie(link, other), "least_delays")
-                elif atlas.horizon < UNLIMITED:
-                    servers = np.flatnonzero(allowed[other])
-                    onward = atlas.rows("least_delays", servers, deadline)
-                    arrival = (soonest[other, servers, None] + onward).min(axis=0, initial=math.inf)
+        for f, connections, _ in self.stages:
+            for connection in connections:
+                link, peer = connection
+                limit = self.route_limits[link]
+                if peer < 0:
+                    arrival = self._from_terminal(self._delays, connection)[nodes]
+                    allowed[f] &= arrival <= limit
+                elif limit < UNLIMITED:
+                    # A link takes as long in either direction.
+                    servers = np.flatnonzero(allowed[peer])
+                    onward = self._delays.between(nodes[servers], nodes, deadline)
+                    through = soonest[peer, servers, None] + onward
+                    arrival = through.min(axis=0, where=onward <= limit, initial=math.inf)
                 else:
                     continue
-                soonest[f] = np.maximum(soonest[f], arrival)
+                np.maximum(soonest[f], arrival, out=soonest[f])
             allowed[f] &= soonest[f] <= travel
-        return allowed
 
-    def _bound_delays(self, atlases: list[Atlas], deadline: Deadline) -> None:
-        """The least delay of each subtree of the spanning forest, by where its root goes."""
-        self.tie_delays = {
-            link: self.from_terminal(atlases[link], Tie(link, other), "least_delays")[self.sites]
-            if other < 0
-            else atlases[link].block("least_delays", self.sites, deadline)
-            for stage in self.stages
-            for link, other in stage.ties
+    def _keep(self, allowed: Mask, processing: Floats, deadline: Deadline) -> None:
+        network, chain = self.network, self.chain_class.chain
+        self.servers = servers = np.flatnonzero(allowed.any(axis=0))
+        self._node_array = self._delays.graph.server_nodes[servers]
+        self.nodes: list[int] = self._node_array.tolist()
+        #: By server and resource.
+        self.rows = network.rows.of_servers[servers]
+        self.row_lists: list[list[int]] = self.rows.tolist()
+        #: By function and server. It is infinite where the function may not go.
+        self.processing = np.where(allowed, processing, math.inf)[:, servers]
+        #: By relation, whether it holds between each two servers.
+        self.compatible = {
+            relation: relation.holds(network, servers[:, None], servers)
+            for relation in {relation for partners in self.partners for _, relation in partners}
         }
-        self.subtree_delay = self.processing.copy()
-        #: What a function's subtree adds at least, by its parent's site. For a root, all entries are alike.
-        self.branch_delay = np.zeros(self.processing.shape)
-        self.least_delay = 0.0
-        for f, ties, parent in reversed(self.stages):
-            own = self.subtree_delay[f] + sum(self.tie_delays[link] for link, other in ties if other < 0)
-            if parent is None:
-                self.branch_delay[f] = own.min()
-                self.least_delay += own.min()
-            else:
-                self.branch_delay[f] = (self.tie_delays[parent.link] + own).min(axis=1)
-                self.subtree_delay[parent.other] += self.branch_delay[f]
-        self.barred[np.isinf(self.subtree_delay)] = math.inf
+        #: For a link between two functions, where not every pair of servers will do: the pairs that may.
+        self.joinable = self._joinable(deadline)
+        #: None where the chain as a whole has no limit.
+        self.delay_bounds = self._delay_bounds(deadline) if chain.max_delay < UNLIMITED else None
+        #: By function and server: 0 where it may go, and else infinite.
+        lower = self.delay_bounds.subtrees if self.delay_bounds else self.processing
+        self.ruled_out = np.where(np.isfinite(lower), 0.0, math.inf)
+
+        tables = [*self.compatible.values(), *self.joinable.values()]
+        self.nbytes += 4 * self.processing.nbytes + 20 * self.rows.nbytes + sum(table.nbytes for table in tables)
+        # The bounds keep one table of delays alive.
+        self.nbytes += 8 * len(servers) ** 2 if self.delay_bounds else 0
+
+    def _joinable(self, deadline: Deadline) -> dict[int, Mask]:
+        joinable = {}
+        for f, connections, _ in self.stages:
+            for connection in connections:
+                link, peer = connection
+                conditions = [self.compatible[relation] for other, relation in self.partners[f] if other == peer]
+                if peer >= 0 and self.route_limits[link] < UNLIMITED:
+                    delays = self.link_distances(self._delays, connection, deadline)
+                    conditions.append(delays <= self.route_limits[link])
+                if conditions:
+                    joinable[link] = conditions[0] if len(conditions) == 1 else np.logical_and.reduce(conditions)
+        return joinable
+
+    def _delay_bounds(self, deadline: Deadline) -> Bounds:
+        links = {
+            connection.link: self.link_distances(self._delays, connection, deadline)
+            for stage in self.stages
+            for connection in stage.connections
+        }
+        within_limits = links | {k: np.where(mask, links[k], math.inf) for k, mask in self.joinable.items()}
+        # The tables that are kept are the shared ones. Values are infinite wherever these differ from them.
+        return bounds_of(self.stages, self.processing.copy(), within_limits)._replace(links=links)

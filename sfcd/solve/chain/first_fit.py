@@ -1,107 +1,138 @@
-"""A quick place for one chain: each function takes the first server that works."""
+"""A quick place for one chain, as in the paper's SeqBiased: each function takes the first server that works."""
 
+from collections import Counter
 from collections.abc import Collection, Sequence
 
 import numpy as np
 
+from sfcd.model.arrays import Floats
 from sfcd.model.chain import ChainClass
 from sfcd.model.network import Network
-from sfcd.model.placement import Placement, former_hosts, verified
+from sfcd.model.placement import Placement, verified_or_none
+from sfcd.model.rules import partners_of
+from sfcd.model.rules.delay import processing_delay
+from sfcd.model.rules.eligibility import may_run, pinned_servers
 from sfcd.model.units import SCALE
-from sfcd.solve.chain.candidates import pinned_servers
-from sfcd.solve.chain.paths import Floats
+from sfcd.solve.chain.candidates import has_its_means
 from sfcd.solve.chain.substrate import Substrate
+from sfcd.solve.paths.graph import Path
 
 #: The paper's scaling factor in Z. Its priority weights are both 1.
 _SIGMA = 10
 
 
 def unit_of(resource: str) -> int:
-    """Resources that the paper does not know count like cores."""
+    """Returns how much of the resource the paper counts as one. Those that it does not know count like cores."""
     return 100 if resource == "storage_gb" else 1
 
 
 def spare_of(network: Network, free: Sequence[int]) -> Floats:
-    """By server and resource."""
-    return np.array(free[len(network.links) :], float).reshape(len(network.servers), len(network.resources))
+    """Returns what is free by server and resource."""
+    return np.array(free, float)[network.rows.of_servers]
 
 
 def crowding(network: Network, spare: Floats) -> Floats:
-    """By server, the part of Z that comes from the paper's R_av."""
+    """Returns, by server, the part of Z that comes from the paper's R_av."""
     sizes = np.ceil((spare / [unit_of(name) for name in network.resources]).sum(axis=1) / (3 * SCALE))
     return np.asarray(np.ceil(_SIGMA / np.maximum(sizes, 0.5)))
 
 
 def nearest_fit(
-    substrate: Substrate,
-    chain_class: ChainClass,
-    free: Sequence[int],
-    former: Placement | None = None,
-    barred: Collection[int] = (),
+    substrate: Substrate, chain_class: ChainClass, free: Sequence[int], barred: Collection[int] = ()
 ) -> Placement | None:
-    """SeqBiased for one chain: each function takes the first server that works, in ascending order of Z.
-
-    A function's host in a `former` placement comes before all. `barred` servers, by index, are passed over.
-    """
+    """As `first_fit`, with the servers in ascending order of Z. The `barred` ones, by index, are passed over."""
     network, chain = substrate.network, chain_class.chain
-    if chain.resource_names - set(network.resources):
+    if not has_its_means(network, chain_class):
         return None
-    if (pins := pinned_servers(network, chain)) and not barred:
-        return first_fit(substrate, chain_class, free, [[server] for server in pins])
-    z = crowding(network, spare := spare_of(network, free))
-    if chain.needs_gateway and chain_class.gateway in network.node_index:
-        z += substrate.fastest.reach(network.node_index[chain_class.gateway]).least_weights / SCALE
+    if not barred and (pinned := pinned_servers(network, chain)):
+        return first_fit(substrate, chain_class, free, [[server] for server in pinned])
+    spare = spare_of(network, free)
+    z = crowding(network, spare)
+    if chain.needs_gateway and chain_class.gateway:
+        z += substrate.delays_to_servers(chain_class.gateway) / SCALE
     order = np.argsort(z, kind="stable")
-    order = order[~np.isin(order, list(barred))] if barred else order
+    if barred:
+        order = order[~np.isin(order, list(barred))]
     choices = []
-    for function, host in zip(chain.functions, former_hosts(chain, former), strict=True):
-        roomy, home = order, network.server_index.get(host or "")
+    for function in chain.functions:
+        roomy = order
         for resource, amount in function.resources:
             roomy = roomy[spare[roomy, network.resource_index[resource]] >= amount]
-        choices.append(roomy.tolist() if home is None or home in barred else [home, *roomy.tolist()])
+        choices.append(roomy.tolist())
     return first_fit(substrate, chain_class, free, choices)
 
 
 def first_fit(
     substrate: Substrate, chain_class: ChainClass, free: Sequence[int], choices: Sequence[Sequence[int]]
 ) -> Placement | None:
-    """Gives each function the first of its choices of server that works, over fastest paths. It never goes back."""
-    network, chain, terminals = substrate.network, chain_class.chain, chain_class.terminals
-    if not all(map(network.is_up, terminals.values())) or chain.resource_names - set(network.resources):
+    """Gives each function the first of its choices of server that works, over fastest paths. It never goes back.
+
+    The verifier has the last word, so a rule that is not heeded on the way makes it return None.
+    """
+    network, chain = substrate.network, chain_class.chain
+    if not has_its_means(network, chain_class):
         return None
-    at = {end: network.node_index[gateway] for end, gateway in terminals.items()}
-    hosts: list[str] = []
-    taken: dict[int, int] = {}
-    paths: dict[int, tuple[int, ...]] = {}
-    delay = 0
-    for f, function in enumerate(chain.functions):
-        ties = [(i, link) for i, link in enumerate(chain.links) if max(link.source, link.target, 0) == f]
-        for s in choices[f]:
-            server = network.servers[s]
-            at[f], took = network.node_index[server.id], function.delay_on(server)
-            if took > function.max_delay or not function.may_run_on(server) or server.id in network.down:
-                continue
-            if any(at.get(rival) == at[f] for rival in chain.rivals[f]):
-                continue
-            bonds = (bond for bond in chain.bonds[f] if bond.other < f)
-            if any((network.domain(hosts[g], by) == network.domain(server.id, by)) != joins for g, by, joins in bonds):
-                continue
-            more = {network.row(server.id, resource): amount for resource, amount in function.resources}
-            if any(taken.get(row, 0) + amount > free[row] for row, amount in more.items()):
-                continue
-            for i, link in ties:
-                fastest = substrate.fastest.reach(at[link.source]).to(at[link.target])
-                if not fastest or fastest[0].delay > link.max_delay:
-                    break
-                paths[i], took = fastest[0].nodes, took + fastest[0].delay
-                more |= {hop: more.get(hop, 0) + link.bandwidth for hop in fastest[0].links if link.bandwidth}
-            else:
-                if delay + took <= chain.max_delay and all(taken.get(r, 0) + a <= free[r] for r, a in more.items()):
-                    taken |= {row: taken.get(row, 0) + amount for row, amount in more.items()}
-                    delay += took
-                    hosts.append(server.id)
-                    break
-        else:
+    partial = _PartialPlacement(substrate, chain_class, free)
+    for servers in choices:
+        if not any(partial.extend(server) for server in servers):
             return None
-    routes = [[network.nodes[node].id for node in paths[i]] for i in range(len(chain.links))]
-    return verified(network, chain_class, hosts, routes)
+    hosts = [network.servers[server].id for server in partial.servers]
+    paths = [substrate.graph.ids_of(partial.paths[k]) for k in range(len(chain.links))]
+    return verified_or_none(network, chain_class, hosts, paths)
+
+
+class _PartialPlacement:
+    """The chain's first functions, with the links among them."""
+
+    def __init__(self, substrate: Substrate, chain_class: ChainClass, free: Sequence[int]) -> None:
+        self._substrate, self._chain, self._free = substrate, chain_class.chain, free
+        self._partners = partners_of(self._chain)
+        #: By end of a link.
+        self._nodes = {end: substrate.network.node_index[node] for end, node in chain_class.terminals.items()}
+        self._taken = Counter[int]()
+        self._delay = 0
+        self.servers: list[int] = []
+        self.paths: dict[int, Path] = {}
+
+    def extend(self, index: int) -> bool:
+        """Puts the next function on this server, if that works."""
+        network, chain, f = self._substrate.network, self._chain, len(self.servers)
+        function, server = chain.functions[f], network.servers[index]
+        delay = processing_delay(function, server)
+        if delay > function.max_delay or not may_run(function, server) or server.id in network.down:
+            return False
+        for other, relation in self._partners[f]:
+            if other < f and not relation.holds(network, index, self.servers[other]):
+                return False
+        needs = {network.row(server.id, resource): amount for resource, amount in function.resources}
+        if not self._has_room(needs):
+            return False
+
+        self._nodes[f] = network.node_index[server.id]
+        for k, link in enumerate(chain.links):
+            if max(link.source, link.target, 0) == f:
+                time_left = min(link.max_delay, chain.max_delay - self._delay - delay)
+                path = self._fastest(link.source, link.target, time_left)
+                if path is None:
+                    return False
+                self.paths[k] = path
+                delay += path.delay
+                for row in path.rows if link.bandwidth else ():
+                    needs[row] = needs.get(row, 0) + link.bandwidth
+        if self._delay + delay > chain.max_delay or not self._has_room(needs):
+            return False
+        self._taken.update(needs)
+        self._delay += delay
+        self.servers.append(index)
+        return True
+
+    def _fastest(self, source_end: int, target_end: int, limit: int) -> Path | None:
+        source, target = self._nodes[source_end], self._nodes[target_end]
+        # Most servers are too far, and one row of delays tells that of all of them.
+        settled, new = (source, target) if source_end < target_end else (target, source)
+        if self._substrate.delays.from_node(settled).item(new) > limit:
+            return None
+        return self._substrate.fastest.lightest(source, target)
+
+    def _has_room(self, needs: dict[int, int]) -> bool:
+        return all(self._taken[row] + amount <= self._free[row] for row, amount in needs.items())

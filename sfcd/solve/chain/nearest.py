@@ -10,13 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sfcd.model.arrays import Floats
 from sfcd.model.network import Network
 from sfcd.model.placement import Placement
 from sfcd.model.scenario import DEFAULT_PRICES
 from sfcd.model.units import SCALE
 from sfcd.solve.backends.deadline import Deadline
 from sfcd.solve.chain.candidates import Candidates
-from sfcd.solve.chain.paths import Floats
 from sfcd.solve.chain.pricing import Pricing
 from sfcd.solve.chain.residual import Residual
 from sfcd.solve.chain.search import search
@@ -33,59 +33,66 @@ class NearFit(NamedTuple):
 def near_fit(
     candidates: Candidates, substrate: Substrate, residual: Residual, steps: int, deadline: Deadline
 ) -> NearFit:
-    network = substrate.network
+    network, chain = substrate.network, candidates.chain_class.chain
     fees = lacking(candidates, residual.free)
-    # Cost only breaks ties, and keeps the routes short.
-    weight = 1 + len(candidates.horizons) * substrate.link_costs.sum() + len(fees) * substrate.host_costs.max()
-    boundless = substrate.boundless
-    anywhere = Residual(boundless.free, len(network.links), residual.barred) if residual.barred else boundless
-    found = search(
-        candidates, Pricing(substrate, function_fees=fees * weight), anywhere, steps=steps, deadline=deadline
-    )
-    if (placement := found.best) is None:
+    # No placement costs this much, so cost only breaks ties, and keeps the routes short.
+    weight = 1 + len(chain.links) * substrate.graph.costs.sum() / 2 + len(chain.functions) * substrate.dearest_host
+    pricing = Pricing(substrate, function_fees=fees * weight)
+    found = search(candidates, pricing, substrate.boundless_but(residual.barred), steps=steps, deadline=deadline)
+    placement = found.best
+    if placement is None:
         return NearFit(None, found.floor == math.inf)
-    least = fees[range(len(fees)), [network.server_index[host] for host in placement.hosts]].sum()
-    if found.floor < found.placements[0][0]:
-        least = 0
-    for _ in placement.hosts * 2:
-        if _shortfall(substrate, placement, residual.free) <= least or deadline.passed:
+
+    is_best = found.floor >= found.placements[0][0]
+    least = sum(fees[f, network.server_index[host]] for f, host in enumerate(placement.hosts)) if is_best else 0
+    for _ in range(2 * len(chain.functions)):
+        if _shortfall(network, placement, residual.free) <= least or deadline.passed:
             break
-        if (moved := _spread(candidates, substrate, placement, residual)) is None:
+        moved = _with_a_function_moved(candidates, substrate, placement, residual)
+        if moved is None:
             break
         placement = moved
-    return NearFit(placement, _shortfall(substrate, placement, residual.free) <= least)
+    return NearFit(placement, bool(_shortfall(network, placement, residual.free) <= least))
 
 
 def lacking(candidates: Candidates, free: Sequence[int]) -> Floats:
-    """By function and server, the price of what the function would lack there."""
+    """Returns, by function and server, the price of what the function would lack there."""
     network = candidates.network
-    spare = np.array(free[len(network.links) :], float).reshape(len(network.servers), len(network.resources))
-    return np.asarray(np.maximum(candidates.needs[:, None, :] - np.maximum(spare, 0), 0) @ _prices(network))
+    spare = np.maximum(np.array(free, float)[network.rows.of_servers], 0)
+    return np.asarray(np.maximum(candidates.needs[:, None, :] - spare, 0) @ _prices(network))
 
 
 def _prices(network: Network) -> Floats:
     return np.array([DEFAULT_PRICES.get(resource, SCALE) for resource in network.resources], float)
 
 
-def _shortfall(substrate: Substrate, placement: Placement, free: Sequence[int]) -> int:
-    rows, usage = substrate.network.rows, placement.usage(substrate.network)
-    return sum(max(amount - free[row], 0) * DEFAULT_PRICES.get(rows[row].resource, SCALE) for row, amount in usage)
+def _shortfall(network: Network, placement: Placement, free: Sequence[int]) -> int:
+    return sum(
+        max(amount - free[row], 0) * DEFAULT_PRICES.get(network.rows[row].resource, SCALE)
+        for row, amount in placement.usage(network)
+    )
 
 
-def _spread(candidates: Candidates, substrate: Substrate, placement: Placement, residual: Residual) -> Placement | None:
-    """After the one move of a function that helps the servers most, if the whole then lacks less."""
+def _with_a_function_moved(
+    candidates: Candidates, substrate: Substrate, placement: Placement, residual: Residual
+) -> Placement | None:
+    """Returns the placement after the one move that helps the servers most, if the whole then lacks less."""
     network, needs, prices = substrate.network, candidates.needs, _prices(substrate.network)
     hosts = [network.server_index[host] for host in placement.hosts]
-    over = -residual.array[len(network.links) :].reshape(len(network.servers), -1)
-    np.add.at(over, hosts, needs)
-    gains = (np.clip(over[hosts], 0, needs) @ prices)[:, None]
-    gains = gains - np.clip(over + needs[:, None, :], 0, needs[:, None, :]) @ prices
+    # By server and resource. It is negative where there is room.
+    overload = -residual.array[network.rows.of_servers]
+    np.add.at(overload, hosts, needs)
+    relieved = np.clip(overload[hosts], 0, needs) @ prices
+    burdened = np.clip(overload + needs[:, None, :], 0, needs[:, None, :]) @ prices
+    gains = relieved[:, None] - burdened
     if gains.max() <= 0:
         return None
-    costs = shift_costs(substrate, placement) + residual.bars(len(network.servers))
-    f, server = divmod(int(np.where(gains > 0, costs * 1e-6 - gains, math.inf).argmin()), len(network.servers))
-    if gains[f, server] <= 0 or costs[f, server] == math.inf:
+    costs = shift_costs(candidates, substrate, placement) + residual.bars()
+    values = np.where(gains > 0, costs * 1e-6 - gains, math.inf)
+    if values.min() == math.inf:
         return None
-    moved = shifted(substrate, placement, f, network.servers[server].id, substrate.boundless.free)
-    before = _shortfall(substrate, placement, residual.free)
-    return moved if moved and _shortfall(substrate, moved, residual.free) < before else None
+    f, server = divmod(int(values.argmin()), len(network.servers))
+    moved = shifted(candidates, substrate, placement, f, network.servers[server].id, substrate.boundless.free)
+    if moved and _shortfall(network, moved, residual.free) < _shortfall(network, placement, residual.free):
+        return moved
+    return None

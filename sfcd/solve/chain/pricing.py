@@ -1,15 +1,18 @@
 """What a search minimises."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TypeAlias
 
 import numpy as np
 
+from sfcd.model.arrays import Floats, Indexes
+from sfcd.solve.cache import Cache
 from sfcd.solve.chain.candidates import Candidates
-from sfcd.solve.chain.paths import Atlas, Floats
 from sfcd.solve.chain.substrate import Substrate
+from sfcd.solve.limits import MEMORY
+from sfcd.solve.paths.finder import PathFinder
 
 #: What a function needs of its server, as in `Function.resources`.
 Size: TypeAlias = tuple[tuple[str, int], ...]
@@ -28,41 +31,52 @@ class Pricing:
     prices: Floats | None = None
     #: For a function of a size, by server.
     host_fees: Mapping[Size, Floats] = field(default_factory=dict)
-    #: For a chain's link of a bandwidth, by physical link.
+    #: For a chain's link of a bandwidth, by the row of the physical link.
     link_fees: Mapping[int, Mapping[int, float]] = field(default_factory=dict)
     #: For the function of an index, by server.
     function_fees: Floats | None = None
     #: The domain of each server. Of two placements that are otherwise worth the same, the one in fewer wins.
-    domains: Sequence[int] | None = None
-    _atlases: dict[tuple[int, int], Atlas] = field(default_factory=dict, init=False)
+    domains: Indexes | None = None
 
     def hosting(self, candidates: Candidates) -> Floats:
-        """By function and site; infinite where the function cannot go."""
-        values = candidates.barred + self.substrate.host_costs[candidates.sites] * self.costed
+        """Returns the value of each function on each candidate. It is infinite where the function cannot go."""
+        servers = candidates.servers
+        values = candidates.ruled_out + self.substrate.host_costs[servers] * self.costed
         if self.prices is not None:
             values += candidates.needs @ self.prices[candidates.rows].T
         if self.function_fees is not None:
-            values += self.function_fees[:, candidates.sites]
+            values += self.function_fees[:, servers]
         if self.host_fees:
             for f, function in enumerate(candidates.chain_class.chain.functions):
                 if function.resources in self.host_fees:
-                    values[f] += self.host_fees[function.resources][candidates.sites]
+                    values[f] += self.host_fees[function.resources][servers]
         return np.asarray(values)
 
-    def atlas(self, horizon: int, bandwidth: int) -> Atlas:
-        base = self.substrate.atlas(horizon, self.costed)
-        if not bandwidth or not (self._link_prices or bandwidth in self.link_fees):
+    def finder(self, bandwidth: int) -> PathFinder:
+        """Returns a finder on which a path weighs what it adds to the value, for a link of this bandwidth."""
+        base = self.substrate.cheapest if self.costed else self.substrate.weightless
+        if not bandwidth or (self._arc_prices is None and bandwidth not in self.link_fees):
             return base
-        if (horizon, bandwidth) not in self._atlases:
-            surcharges = {link: price * bandwidth for link, price in self._link_prices.items()}
-            for link, fee in self.link_fees.get(bandwidth, {}).items():
-                surcharges[link] = surcharges.get(link, 0.0) + fee
-            self._atlases[horizon, bandwidth] = base.surcharged(surcharges)
-        return self._atlases[horizon, bandwidth]
+        finder = self._finders.get(bandwidth) or base.surcharged(self._surcharges(bandwidth))
+        # It has grown since it was last asked for.
+        return self._finders.put(bandwidth, finder, finder.nbytes)
 
     @cached_property
-    def _link_prices(self) -> dict[int, float]:
+    def _finders(self) -> Cache[int, PathFinder]:
+        return Cache(MEMORY.priced_path_bytes)
+
+    @cached_property
+    def _arc_prices(self) -> Floats | None:
+        """None where no link has a price."""
         if self.prices is None:
-            return {}
-        priced = np.flatnonzero(self.prices[: len(self.substrate.network.links)])
-        return dict(zip(priced.tolist(), self.prices[priced].tolist(), strict=True))
+            return None
+        prices = self.prices[self.substrate.graph.rows]
+        return prices if prices.any() else None
+
+    def _surcharges(self, bandwidth: int) -> Floats:
+        """Returns them by arc."""
+        fees = np.zeros(len(self.substrate.network.rows))
+        by_row = self.link_fees.get(bandwidth, {})
+        fees[list(by_row)] = list(by_row.values())
+        surcharges = fees[self.substrate.graph.rows]
+        return surcharges if self._arc_prices is None else surcharges + self._arc_prices * bandwidth

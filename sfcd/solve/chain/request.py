@@ -6,55 +6,86 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sfcd.model.arrays import Floats
 from sfcd.model.chain import ChainClass
 from sfcd.model.network import Network
 from sfcd.model.placement import Placement, former_hosts
-from sfcd.solve.chain.paths import Floats
-from sfcd.solve.chain.pricing import Pricing
+from sfcd.model.rules.eligibility import may_run
+from sfcd.model.rules.request import Membership
+from sfcd.solve.chain.pricing import SPREAD_FEE, Pricing
 from sfcd.solve.chain.residual import Residual
 from sfcd.solve.chain.substrate import Substrate
+
+#: Moving a function weighs as much as this many more hops and servers, so that no saving in cost is worth a move.
+_HOPS_PER_MOVE = 1000
 
 
 class Request(NamedTuple):
     chain_class: ChainClass
     #: The servers, by index, that may host none of its functions.
     barred: frozenset[int] = frozenset()
-    #: The domain of each server, where it should take as few of them as it can at no cost.
-    domains: Sequence[int] | None = None
+    #: A member of a group takes as few of the group's domains as it can at no cost, to leave them to the others.
+    group: Membership | None = None
     #: It keeps as many of this placement's hosts as it can.
     former: Placement | None = None
 
+    @property
+    def former_hosts(self) -> list[str | None]:
+        """By function."""
+        return former_hosts(self.chain_class.chain, self.former)
+
     def allows(self, network: Network, placement: Placement) -> bool:
-        return not self.barred or self.barred.isdisjoint(network.server_index[host] for host in placement.hosts)
+        """Whether the placement keeps off the barred servers."""
+        return not self.barred or self.barred.isdisjoint([network.server_index[host] for host in placement.hosts])
 
     def spread(self, network: Network, placement: Placement) -> int:
-        """How many domains the placement takes."""
-        domains = self.domains
-        return len({domains[network.server_index[host]] for host in placement.hosts}) if domains else 1
+        """Returns how many of its group's domains the placement takes."""
+        if self.group is None:
+            return 1
+        return len({network.domain(host, self.group.apart_by) for host in placement.hosts})
+
+    def value(self, substrate: Substrate, placement: Placement) -> float:
+        """Returns what the placement is worth under `pricing`."""
+        value = placement.cost + SPREAD_FEE * (self.spread(substrate.network, placement) - 1)
+        if self.former:
+            moves = sum(was not in (None, host) for was, host in zip(self.former_hosts, placement.hosts, strict=True))
+            value += moves * self.moving_fee(substrate)
+        return value
+
+    def moving_fee(self, substrate: Substrate) -> float:
+        """Returns the fee for each function that leaves its former host."""
+        if self.former is None:
+            return 0.0
+        return self.former.cost + _HOPS_PER_MOVE * (substrate.mean_hop_cost + substrate.dearest_host)
 
     def residual(self, substrate: Substrate, free: Sequence[int]) -> Residual:
-        return Residual(free, len(substrate.network.links), self.barred)
+        return Residual(substrate.network, free, self.barred)
 
     def pricing(self, substrate: Substrate) -> Pricing:
-        return Pricing(substrate, function_fees=self._moving_fees(substrate), domains=self.domains)
+        domains = substrate.network.domains(self.group.apart_by).of_server if self.group else None
+        return Pricing(substrate, function_fees=self._moving_fees(substrate), domains=domains)
 
     def _moving_fees(self, substrate: Substrate) -> Floats | None:
+        """Returns them by function and server."""
         if self.former is None:
             return None
-        network, homes = substrate.network, former_hosts(self.chain_class.chain, self.former)
-        # Moving a function must outweigh any saving in cost.
-        fee = self.former.cost + 1000 * (substrate.mean_hop_cost + substrate.host_costs.max(initial=0))
-        fees = np.zeros((len(homes), len(network.servers)))
-        for f, host in enumerate(homes):
+        network, hosts = substrate.network, self.former_hosts
+        fees = np.zeros((len(hosts), len(network.servers)))
+        for f, host in enumerate(hosts):
+            if host is not None:
+                fees[f] = self.moving_fee(substrate)
             if host in network.server_index:
-                fees[f] = fee
                 fees[f, network.server_index[host]] = 0
         return fees
 
     def narrowed(self, network: Network) -> ChainClass:
-        """Its class with the barred servers taken out of each `only`, for solvers that know of nothing else."""
+        """Returns its class with the barred servers taken out of each `only`, for solvers that know nothing else."""
         if not self.barred:
             return self.chain_class
-        chain, servers = self.chain_class.chain, [s for i, s in enumerate(network.servers) if i not in self.barred]
-        functions = (f._replace(only=tuple(s.id for s in servers if f.may_run_on(s))) for f in chain.functions)
-        return self.chain_class._replace(chain=replace(chain, functions=tuple(functions)))
+        chain = self.chain_class.chain
+        servers = [server for i, server in enumerate(network.servers) if i not in self.barred]
+        functions = tuple(
+            function._replace(only=tuple(server.id for server in servers if may_run(function, server)))
+            for function in chain.functions
+        )
+        return self.chain_class._replace(chain=replace(chain, functions=functions))

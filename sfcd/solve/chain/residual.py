@@ -3,29 +3,33 @@
 from collections.abc import Collection, Sequence
 
 import numpy as np
-from numpy.typing import NDArray
+
+from sfcd.model.arrays import Floats
+from sfcd.model.network import Network
 
 
 class Residual:
     """The free capacity of each row, in the forms that a search reads."""
 
-    def __init__(self, free: Sequence[int], links: int, barred: Collection[int] = ()) -> None:
+    def __init__(self, network: Network, free: Sequence[int], barred: Collection[int] = ()) -> None:
         """`barred` servers, by index, take nothing: not even a function that needs no resource."""
-        self.free, self.barred = free, list(barred)
+        self.network, self.barred = network, list(barred)
+        self.free = free if isinstance(free, list) else list(free)
         # An overdrawn row must still let through whatever needs none of it.
-        self.array = np.maximum(np.array(free, float), 0)
-        self._links = self.array[:links]
-        self.narrowest = self._links.min(initial=np.inf)
-        self._blocked: dict[int, frozenset[int]] = {}
+        self.array: Floats = np.maximum(np.array(self.free, float), 0)
+        #: What is free on the fullest link.
+        self.narrowest = float(self.array[network.rows.of_links].min(initial=np.inf))
+        self._too_narrow: dict[int, frozenset[int]] = {}
 
-    def bars(self, servers: int) -> NDArray[np.float64]:
-        """By server: infinite where it is barred, and else 0."""
-        bars = np.zeros(servers)
+    def bars(self) -> Floats:
+        """Returns, by server, infinity where it is barred and else 0."""
+        bars = np.zeros(len(self.network.servers))
         bars[self.barred] = np.inf
         return bars
 
-    def blocked(self, bandwidth: int) -> frozenset[int]:
-        """The links that cannot carry this much."""
-        if bandwidth not in self._blocked:
-            self._blocked[bandwidth] = frozenset(np.flatnonzero(self._links < bandwidth).tolist())
-        return self._blocked[bandwidth]
+    def too_narrow(self, bandwidth: int) -> frozenset[int]:
+        """Returns the rows of the links that cannot carry this much."""
+        if bandwidth not in self._too_narrow:
+            rows = self.network.rows.links_where(self.array < bandwidth)
+            self._too_narrow[bandwidth] = frozenset(rows)
+        return self._too_narrow[bandwidth]

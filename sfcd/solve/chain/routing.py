@@ -1,35 +1,45 @@
 """Routes for a chain whose hosts are given."""
 
 from collections.abc import Sequence
-from contextlib import suppress
+from dataclasses import replace
 
-from sfcd.model.chain import Chain, ChainClass
+from sfcd.model.chain import ChainClass
 from sfcd.model.units import UNLIMITED
-from sfcd.solve.backends.deadline import Deadline, OutOfTime
-from sfcd.solve.chain.paths import Path
-from sfcd.solve.chain.pricing import Pricing
-from sfcd.solve.chain.residual import Residual
-from sfcd.solve.chain.search import search
+from sfcd.solve.backends.deadline import Deadline
+from sfcd.solve.chain.outward import best_place
+from sfcd.solve.chain.request import Request
 from sfcd.solve.chain.substrate import Substrate
 
 
 def routes_for(
     substrate: Substrate, chain_class: ChainClass, hosts: Sequence[str], free: Sequence[int], deadline: Deadline
 ) -> Sequence[tuple[str, ...]] | None:
-    """The cheapest that keep its limits and fit; else that keep its limits; else the fastest, if any."""
-    network, chain = substrate.network, chain_class.chain
-    if not all(map(network.is_up, chain_class.terminals.values())):
+    """Returns the cheapest paths that keep its limits and fit; else that keep its limits; else the fastest, if any."""
+    if not all(map(substrate.network.is_up, chain_class.terminals.values())):
         return None
-    pinned = (
+    request = Request(_pinned(chain_class, hosts))
+    for room in (free, substrate.boundless.free):
+        if placement := best_place(substrate, request, room, deadline).best:
+            return placement.paths
+    return _fastest_paths(substrate, chain_class, hosts)
+
+
+def _pinned(chain_class: ChainClass, hosts: Sequence[str]) -> ChainClass:
+    """Returns the class with its functions held to these hosts, and with nothing else asked of the hosts."""
+    functions = tuple(
         function._replace(resources=(), max_delay=UNLIMITED, requires=(), only=(host,))
-        for function, host in zip(chain.functions, hosts, strict=True)
+        for function, host in zip(chain_class.chain.functions, hosts, strict=True)
     )
-    bare = chain_class._replace(chain=Chain(None, tuple(pinned), chain.links, max_delay=chain.max_delay))
-    with suppress(OutOfTime):
-        candidates = substrate.candidates(bare, deadline)
-        for residual in (Residual(free, len(network.links)), substrate.boundless):
-            if placement := search(candidates, Pricing(substrate), residual, deadline=deadline).best:
-                return placement.paths
-    ends = [network.node_index.get(node or "", -1) for node in (*hosts, chain_class.egress, chain_class.gateway)]
-    fastest: list[list[Path]] = [substrate.fastest.reach(ends[k.source]).to(ends[k.target]) for k in chain.links]
-    return [tuple(network.nodes[node].id for node in paths[0].nodes) for paths in fastest] if all(fastest) else None
+    return chain_class._replace(chain=replace(chain_class.chain.without_host_rules(), name=None, functions=functions))
+
+
+def _fastest_paths(substrate: Substrate, chain_class: ChainClass, hosts: Sequence[str]) -> list[tuple[str, ...]] | None:
+    index = substrate.network.node_index
+    nodes = [index.get(node or "", -1) for node in (*hosts, chain_class.egress, chain_class.gateway)]
+    paths = []
+    for link in chain_class.chain.links:
+        path = substrate.fastest.lightest(nodes[link.source], nodes[link.target])
+        if path is None:
+            return None
+        paths.append(substrate.graph.ids_of(path))
+    return paths

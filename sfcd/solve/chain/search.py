@@ -1,14 +1,13 @@
 """The exact search for one chain.
 
-Functions are placed depth first, in the order of their stages, and each link is routed as soon as both of
-its ends stand. A dynamic programme over the chain's spanning forest gives the least that the rest can
-add, to the value and to the delay; a branch is cut when either is too much.
+Functions are placed depth first, in the order of their stages, and each link is routed as soon as both of its ends
+stand. The bounds give the least that the rest can add, to the value and to the delay. A branch is cut when either
+is too much.
 
-Efficient paths are enough unless the chain's own links compete for bandwidth. Where that stopped a
-branch which might have won, the search runs again over every simple path.
+Efficient paths are enough unless the chain's own links compete for bandwidth. Where that stopped a branch which
+might have won, the search runs again over every simple path.
 
-Work is counted in steps, never in seconds, so the same question gets the same answer. The deadline is
-a backstop.
+Work is counted in steps, never in seconds, so the same question gets the same answer. The deadline is a backstop.
 """
 
 import math
@@ -18,26 +17,27 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from sfcd.model.placement import Placement
+from sfcd.model.arrays import Floats
+from sfcd.model.placement import Placement, placed_on
+from sfcd.model.units import UNLIMITED
 from sfcd.solve.backends.deadline import NEVER, Deadline, OutOfTime
+from sfcd.solve.chain.bounds import Bounds, bounds_of
 from sfcd.solve.chain.candidates import Candidates
-from sfcd.solve.chain.paths import Floats, Path
 from sfcd.solve.chain.pricing import SPREAD_FEE, Pricing
 from sfcd.solve.chain.residual import Residual
-
-DEFAULT_STEPS = 20_000
+from sfcd.solve.limits import SEARCH
+from sfcd.solve.paths.finder import PathFinder
+from sfcd.solve.paths.graph import Path
 
 #: Values closer than this, in proportion, are the same value.
 _TOLERANCE = 1e-10
-#: How many of a path search's labels take as long as one step here.
-_LABELS_A_STEP = 8
 
-#: Sites for a function, best first: (least value, least delay, site).
+#: The servers for a function, the best first: (least value, least delay, position among the candidates).
 _Ranking: TypeAlias = list[tuple[float, float, int]]
 
 
 class Found(NamedTuple):
-    #: (value, placement), best first.
+    #: (value, placement), the best first.
     placements: list[tuple[float, Placement]]
     #: Every placement of a lower value is in the list. Infinite with an empty list proves that none exists.
     floor: float
@@ -60,250 +60,257 @@ def search(
     below: float = math.inf,
     most: int = 1,
     every_path: bool = False,
-    steps: int = DEFAULT_STEPS,
+    steps: int = SEARCH.steps,
     deadline: Deadline = NEVER,
 ) -> Found:
-    """The `most` best placements that fit the room and are worth less than `below`.
+    """Returns the `most` best placements that fit in the residual capacity and are worth less than `below`.
 
     Without `every_path` the best is still exact, but the runners-up use efficient paths only, and the
     floor speaks only of the best.
     """
     if candidates.is_void:
-        return Found([], math.inf)
-    try:
-        state = _Search(candidates, pricing, residual, deadline)
-    except OutOfTime:
-        return Found([], 0.0)
-    return state.run(below, most, every_path, steps)
+        found = Found([], math.inf)
+    elif not candidates.is_handled:
+        found = Found([], 0.0)
+    else:
+        try:
+            found = _Search(candidates, pricing, residual, most, steps, deadline).run(below, every_path)
+        except OutOfTime:
+            found = Found([], 0.0)
+    return found if candidates.is_complete else found._replace(floor=0.0)
+
+
+def just_under(value: float) -> float:
+    """Returns what a placement must be worth less than, to count as better than one of this value."""
+    return value - _TOLERANCE * (1 + abs(value)) if value < math.inf else value
+
+
+def _value_bounds(
+    candidates: Candidates, pricing: Pricing, residual: Residual, finders: Sequence[PathFinder], deadline: Deadline
+) -> Bounds:
+    # By function, server and resource: what the function would leave there.
+    spare = residual.array[candidates.rows] - candidates.needs[:, None, :]
+    hosting = np.where((spare >= 0).all(axis=2), pricing.hosting(candidates), math.inf)
+    if residual.barred:
+        hosting += residual.bars()[candidates.servers]
+    links: dict[int, Floats] = {}
+    for f, connections, _ in candidates.stages:
+        for connection in connections:
+            link, peer = connection
+            values = candidates.link_distances(finders[link].weights, connection, deadline)
+            if peer >= 0:
+                joinable = candidates.joinable.get(link)
+                values = values.copy() if joinable is None else np.where(joinable, values, math.inf)
+                too_small_for_both = np.flatnonzero((spare[f] < candidates.needs[peer]).any(axis=1))
+                values[too_small_for_both, too_small_for_both] = math.inf
+            links[link] = values
+    return bounds_of(candidates.stages, hosting, links)
+
+
+class _Solution(NamedTuple):
+    """They are ordered so that a heap keeps the worst on top, and of equals the latest."""
+
+    negative_value: float
+    steps_left: int
+    nodes: list[int]
+    routes: list[Path | None]
 
 
 class _Search:
-    def __init__(self, candidates: Candidates, pricing: Pricing, residual: Residual, deadline: Deadline) -> None:
-        self.candidates = candidates
-        self.chain = chain = candidates.chain_class.chain
-        self.residual = residual
-        self.deadline = deadline
-        self.atlases = [
-            pricing.atlas(h, link.bandwidth) for h, link in zip(candidates.horizons, chain.links, strict=True)
-        ]
-        self.links_are_roomy = residual.narrowest >= candidates.bandwidth
+    """The `value` and the `delay` that are passed down always include the least that the rest must add."""
 
-        self.domains = pricing.domains and [pricing.domains[server] for server in candidates.sites.tolist()]
+    def __init__(
+        self, candidates: Candidates, pricing: Pricing, residual: Residual, most: int, steps: int, deadline: Deadline
+    ) -> None:
+        self._candidates, self._residual = candidates, residual
+        self._most, self._steps_left, self._deadline = most, steps, deadline
+        self._chain = chain = candidates.chain_class.chain
+        self._graph = pricing.substrate.graph
+        self._finders = [pricing.finder(link.bandwidth) for link in chain.links]
+        self._values = _value_bounds(candidates, pricing, residual, self._finders, deadline)
+        self._delays = candidates.delay_bounds
+        self._domains = None if pricing.domains is None else pricing.domains[candidates.servers].tolist()
+        self._may_fill_links = residual.narrowest < candidates.bandwidth
 
-        self.sites = [-1] * len(chain.functions)
-        self.routes: list[Path | None] = [None] * len(chain.links)
-        self.taken: dict[int, int] = {}
+        #: By function, its position among the candidates, or -1.
+        self._hosts = [-1] * len(chain.functions)
+        #: By function and then terminal, so that a link's ends index it.
+        self._nodes = [*self._hosts, *candidates.terminals]
+        self._routes: list[Path | None] = [None] * len(chain.links)
+        #: By row, what the functions and routes that stand take.
+        self._taken: dict[int, int] = {}
+
+        self._solutions: list[_Solution] = []
+        #: The least value of a branch that was stopped by the chain's own use of a link.
+        self._contested = math.inf
         self._rankings: dict[tuple[int, ...], _Ranking] = {}
-        self._options: dict[tuple[int, int, int], list[Path]] = {}
-        self._detours: set[tuple[int, int]] = set()
-        self.branch: list[list[float]] = []
-        self._bound_values(pricing)
+        self._roomy_paths: dict[tuple[int, int, int], list[Path]] = {}
 
-    def _bound_values(self, pricing: Pricing) -> None:
-        """The dynamic programme, leaves first. Its arrays mirror the candidates' for delay."""
-        candidates, size = self.candidates, len(self.candidates.sites)
-        spare = self.residual.array[candidates.rows] - candidates.needs[:, None, :]
-        self.subtree = hosting = np.where((spare >= 0).all(axis=2), pricing.hosting(candidates), math.inf)
-        if self.residual.barred:
-            hosting += self.residual.bars(len(candidates.network.servers))[candidates.sites]
-        branch = np.zeros(hosting.shape)
-        self.tie_values: dict[int, Floats] = {}
-        #: For each function, the least that its ties outside the forest can weigh.
-        self.cross = [0.0] * len(hosting)
-        self.least = 0.0
-        for f, ties, parent in reversed(candidates.stages):
-            own = self.subtree[f]
-            for tie in ties:
-                atlas = self.atlases[tie.link]
-                if tie.other < 0:
-                    values = candidates.from_terminal(atlas, tie, "least_weights")[candidates.sites]
-                    own = own + values
-                else:
-                    values = atlas.block("least_weights", candidates.sites, self.deadline).copy()
-                    together = (spare[f] >= candidates.needs[tie.other]).all(axis=1)
-                    apart = tie.other in self.chain.rivals[f]
-                    values.flat[:: size + 1] = math.inf if apart else np.where(together, 0.0, math.inf)
-                    for bond in self.chain.bonds[f]:
-                        if bond.other == tie.other:
-                            values[~candidates.bound_to(bond, np.arange(size)[:, None])] = math.inf
-                    if tie != parent:
-                        self.cross[f] += float(values.min())
-                self.tie_values[tie.link] = values
-            if parent is None:
-                branch[f] = own.min()
-                self.least += float(branch[f, 0])
-            else:
-                branch[f] = (self.tie_values[parent.link] + own).min(axis=1)
-                self.subtree[parent.other] += branch[f]
-        self.least += sum(self.cross)
-        self.branch = [row.tolist() for row in branch]
-
-    def run(self, below: float, most: int, every_path: bool, steps: int) -> Found:
-        self.most, self.steps, self.every_path = most, steps, every_path
-        self.kept: list[tuple[float, int, list[int], list[Path | None]]] = []
-        self._set_cutoff(below)
-        #: The least value of a branch that the chain's own bandwidth stopped.
-        self.contested = math.inf
-        least_delay = self.candidates.least_delay if self.candidates.timed else 0.0
+    def run(self, below: float, every_path: bool) -> Found:
         try:
-            if self.least < self.cutoff and least_delay <= self.chain.max_delay:
-                self._place(0, self.least, least_delay)
-            best = -max(self.kept)[0] if self.kept else below
-            if self.contested < _just_under(best):
-                self.every_path = True
-                self._set_cutoff(best)
-                self._place(0, self.least, least_delay)
-            floor = self.below
+            self._explore(below, every_path)
+            best = -max(self._solutions).negative_value if self._solutions else below
+            if self._contested < just_under(best):
+                self._explore(best, every_path=True)
+            floor = self._below
         except OutOfTime:
-            floor = min(self.least, self.below)
-        ranked = sorted(self.kept, reverse=True)
-        return Found([(-value, self._placement(sites, routes)) for value, _, sites, routes in ranked], floor)
+            floor = min(self._values.least, self._below)
+        ranked = sorted(self._solutions, reverse=True)
+        return Found([(-solution.negative_value, self._placement(solution)) for solution in ranked], floor)
 
-    def _set_cutoff(self, below: float) -> None:
-        self.below, self.cutoff = below, _just_under(below)
+    def _explore(self, below: float, every_path: bool) -> None:
+        self._every_path = every_path
+        self._look_below(below)
+        least_delay = self._delays.least if self._delays else 0.0
+        if self._values.least < self._cutoff and least_delay <= self._chain.max_delay:
+            self._place(0, self._values.least, least_delay)
 
-    def _step(self, count: int = 1) -> None:
-        self.steps -= count
-        if self.steps < 0 or ((count > 1 or not self.steps & 63) and self.deadline.passed):
+    def _look_below(self, value: float) -> None:
+        self._below, self._cutoff = value, just_under(value)
+
+    def _spend(self, steps: int = 1) -> None:
+        self._steps_left -= steps
+        # Reading the clock at every step would be a large part of the work.
+        should_read_clock = steps > 1 or not self._steps_left % 64
+        if self._steps_left < 0 or (should_read_clock and self._deadline.passed):
             raise OutOfTime
 
     def _place(self, depth: int, value: float, delay: float) -> None:
-        """Tries each site for the next function. `value` and `delay` include the least that the rest adds."""
-        candidates, sites = self.candidates, self.sites
-        if depth == len(sites):
+        """Tries each server for the function of this stage."""
+        candidates, hosts, taken, free = self._candidates, self._hosts, self._taken, self._residual.free
+        if depth == len(hosts):
             self._keep(value)
             return
         f, _, parent = candidates.stages[depth]
-        above = sites[parent.other] if parent else 0
-        value -= self.branch[f][above] + self.cross[f]
-        if candidates.timed:
-            delay -= candidates.branch_delay[f, above]
-        barred = [sites[rival] for rival in self.chain.rivals[f]]
-        amounts, free, taken = candidates.amounts[f], self.residual.free, self.taken
-        domains = self.domains
-        entered = {domains[site] for site in sites if site >= 0} if domains else ()
-        for more_value, more_delay, site in self._ranking(depth):
-            if value + more_value >= self.cutoff:
+        parents_host = hosts[parent.peer] if parent else 0
+        value -= self._values.branches.item(f, parents_host) + self._values.chords[f]
+        if self._delays:
+            delay -= self._delays.branches.item(f, parents_host) + self._delays.chords[f]
+        is_compatible = self._compatible_servers(f)
+        domains, amounts = self._domains, candidates.amounts[f]
+        entered = {domains[host] for host in hosts if host >= 0} if domains else ()
+
+        for more_value, more_delay, host in self._ranking(depth):
+            if value + more_value >= self._cutoff:
                 break
-            if delay + more_delay > self.chain.max_delay or site in barred:
+            if delay + more_delay > self._chain.max_delay or (is_compatible and not is_compatible[host]):
                 continue
-            if entered and domains and domains[site] not in entered:
+            if entered and domains and domains[host] not in entered:
                 more_value += SPREAD_FEE
-                if value + more_value >= self.cutoff:
+                if value + more_value >= self._cutoff:
                     continue
-            self._step()
-            first = candidates.first_rows[site]
-            if site in sites and any(taken.get(first + r, 0) + amount > free[first + r] for r, amount in amounts):
+            self._spend()
+            rows = candidates.row_lists[host]
+            if host in hosts and any(taken.get(rows[r], 0) + amount > free[rows[r]] for r, amount in amounts):
                 continue
-            sites[f] = site
+            hosts[f], self._nodes[f] = host, candidates.nodes[host]
             for r, amount in amounts:
-                taken[first + r] = taken.get(first + r, 0) + amount
+                taken[rows[r]] = taken.get(rows[r], 0) + amount
             self._route(depth, 0, value + more_value, delay + more_delay)
             for r, amount in amounts:
-                taken[first + r] -= amount
-            sites[f] = -1
+                taken[rows[r]] -= amount
+            hosts[f] = -1
+
+    def _compatible_servers(self, f: int) -> list[bool] | None:
+        """Returns where the function's partners that stand let it go, or None if there are none."""
+        mask = None
+        for other, relation in self._candidates.partners[f]:
+            if self._hosts[other] >= 0:
+                row = self._candidates.compatible[relation][self._hosts[other]]
+                mask = row if mask is None else mask & row
+        return None if mask is None else mask.tolist()
 
     def _ranking(self, depth: int) -> _Ranking:
-        candidates = self.candidates
-        f, ties, _ = candidates.stages[depth]
-        key = (depth, *(self.sites[other] for _, other in ties if other >= 0))
-        if bonds := self.chain.bonds[f]:
-            key += tuple(self.sites[bond.other] for bond in bonds)
+        f, connections, _ = self._candidates.stages[depth]
+        key = (depth, *[self._hosts[peer] for _, peer in connections if peer >= 0])
         if key not in self._rankings:
-            self._step(len(ties))
-            values = self.subtree[f]
-            delays = candidates.subtree_delay[f] if candidates.timed else np.zeros(len(values))
-            for link, other in ties:
-                at = ... if other < 0 else self.sites[other]
-                values = values + self.tie_values[link][at]
-                if candidates.timed:
-                    delays = delays + candidates.tie_delays[link][at]
-            for bond in bonds:
-                if self.sites[bond.other] >= 0:
-                    values = np.where(candidates.bound_to(bond, self.sites[bond.other]), values, math.inf)
-            order = np.flatnonzero(values < self.cutoff)
-            self._rankings[key] = sorted(
-                zip(values[order].tolist(), delays[order].tolist(), order.tolist(), strict=True)
-            )
+            self._spend(len(connections))
+            values = self._values.subtrees[f]
+            delays = self._delays.subtrees[f] if self._delays else np.zeros(len(values))
+            for link, peer in connections:
+                at = ... if peer < 0 else self._hosts[peer]
+                values = values + self._values.links[link][at]
+                if self._delays:
+                    delays = delays + self._delays.links[link][at]
+            hosts = np.flatnonzero(values < self._cutoff)
+            entries = zip(values[hosts].tolist(), delays[hosts].tolist(), hosts.tolist(), strict=True)
+            self._rankings[key] = sorted(entries)
         return self._rankings[key]
 
     def _route(self, depth: int, nth: int, value: float, delay: float) -> None:
-        """Tries each path for the stage's nth tie. `value` and `delay` assume its best."""
-        candidates = self.candidates
-        f, ties, _ = candidates.stages[depth]
-        if nth == len(ties):
+        """Tries each path for the nth connection of this stage."""
+        f, connections, _ = self._candidates.stages[depth]
+        if nth == len(connections):
             self._place(depth + 1, value, delay)
             return
-        link, other = ties[nth]
-        site = self.sites[f]
-        at = site if other < 0 else (self.sites[other], site)
-        value -= self.tie_values[link].item(at)
-        if candidates.timed:
-            delay -= candidates.tie_delays[link].item(at)
-        source = candidates.terminals[other] if other < 0 else candidates.nodes[self.sites[other]]
-        bandwidth = 0 if self.links_are_roomy else self.chain.links[link].bandwidth
-        free, taken = self.residual.free, self.taken
-        for path in self._paths(link, source, candidates.bypasses.get(link, candidates.nodes[site]), value, delay):
-            if value + path.weight >= self.cutoff or delay + path.delay > self.chain.max_delay:
+        link, peer = connections[nth]
+        at = self._hosts[f] if peer < 0 else (self._hosts[peer], self._hosts[f])
+        value -= self._values.links[link].item(at)
+        time_left: float = self._candidates.route_limits[link]
+        if self._delays:
+            delay -= self._delays.links[link].item(at)
+            time_left = min(time_left, self._chain.max_delay - delay)
+        bandwidth = self._chain.links[link].bandwidth if self._may_fill_links else 0
+        free, taken = self._residual.free, self._taken
+
+        for path in self._paths(link, value, time_left):
+            if value + path.weight >= self._cutoff or path.delay > time_left:
                 continue
-            hops = path.links if bandwidth else ()
-            if any(taken.get(hop, 0) + bandwidth > free[hop] for hop in hops):
-                self.contested = min(self.contested, value + path.weight)
+            rows = path.rows if bandwidth else ()
+            if any(taken.get(row, 0) + bandwidth > free[row] for row in rows):
+                self._contested = min(self._contested, value + path.weight)
                 continue
-            for hop in hops:
-                taken[hop] = taken.get(hop, 0) + bandwidth
-            self.routes[link] = path
-            self._route(depth, nth + 1, value + path.weight, delay + path.delay if candidates.timed else 0.0)
-            for hop in hops:
-                taken[hop] -= bandwidth
+            for row in rows:
+                taken[row] = taken.get(row, 0) + bandwidth
+            self._routes[link] = path
+            self._route(depth, nth + 1, value + path.weight, delay + path.delay if self._delays else 0.0)
+            for row in rows:
+                taken[row] -= bandwidth
 
-    def _paths(self, link: int, source: int, target: int, value: float, delay: float) -> Iterable[Path]:
-        atlas, bandwidth = self.atlases[link], self.chain.links[link].bandwidth
-        if self.every_path:
+    def _paths(self, link: int, value: float, time_left: float) -> Iterable[Path]:
+        source_end, target_end, bandwidth, _ = self._chain.links[link]
+        source, target = self._nodes[source_end], self._nodes[target_end]
+        finder, limit = self._finders[link], self._candidates.route_limits[link]
+        if self._every_path:
 
-            def usable(hop: int) -> bool:
-                self._step()
-                return not bandwidth or self.taken.get(hop, 0) + bandwidth <= self.residual.free[hop]
+            def has_room(row: int) -> bool:
+                self._spend()
+                return not bandwidth or self._taken.get(row, 0) + bandwidth <= self._residual.free[row]
 
-            time_left = min(atlas.horizon, self.chain.max_delay - int(delay))
-            return atlas.every_path(source, target, self.cutoff - value, time_left, usable)
-        if self.residual.narrowest >= bandwidth:
-            return atlas.reach(source).to(target)
+            return finder.every_path(source, target, self._cutoff - value, time_left, has_room)
+        if self._residual.narrowest >= bandwidth:
+            return finder.efficient(source, target, limit < UNLIMITED)
         key = link, source, target
-        if key not in self._options:
-            paths, blocked = atlas.reach(source).to(target), self.residual.blocked(bandwidth)
-            if any(not blocked.isdisjoint(path.links) for path in paths):
-                detour = atlas.avoiding(blocked).reach(source)
-                paths = detour.to(target)
-                # Charged whether or not it was cached, so that the answer does not depend on history.
-                if (link, source) not in self._detours:
-                    self._detours.add((link, source))
-                    self._step(2 + detour.effort // _LABELS_A_STEP)
-            self._options[key] = paths
-        return self._options[key]
+        if key not in self._roomy_paths:
+            self._roomy_paths[key] = self._paths_with_room(finder, source, target, bandwidth, limit)
+        return self._roomy_paths[key]
+
+    def _paths_with_room(self, finder: PathFinder, source: int, target: int, bandwidth: int, limit: int) -> list[Path]:
+        is_timed, full = limit < UNLIMITED, self._residual.too_narrow(bandwidth)
+        paths = finder.efficient(source, target, is_timed)
+        if all(full.isdisjoint(path.rows) for path in paths if path.delay <= limit):
+            return paths
+        detours = finder.search(source, target, max_delay=limit, full_rows=full, most=UNLIMITED if is_timed else 1)
+        self._spend(1 + detours.effort // SEARCH.labels_per_step)
+        return detours.paths
 
     def _keep(self, value: float) -> None:
-        entry = (-value, self.steps, self.sites.copy(), self.routes.copy())
-        self._step()
-        (heappush if len(self.kept) < self.most else heappushpop)(self.kept, entry)
-        if len(self.kept) == self.most:
-            self._set_cutoff(min(self.below, -self.kept[0][0]))
+        solution = _Solution(-value, self._steps_left, self._nodes.copy(), self._routes.copy())
+        if len(self._solutions) < self._most:
+            heappush(self._solutions, solution)
+        else:
+            heappushpop(self._solutions, solution)
+        if len(self._solutions) == self._most:
+            self._look_below(min(self._below, -self._solutions[0].negative_value))
+        self._spend()
 
-    def _placement(self, sites: Sequence[int], routes: Sequence[Path | None]) -> Placement:
-        candidates, network = self.candidates, self.candidates.network
-        nodes = [*(candidates.nodes[site] for site in sites), *candidates.terminals]
-        servers = [network.nodes[node] for node in nodes[:-2]]
-        cost = sum(server.cost for server in servers)
-        delay = sum(f.delay_on(server) for f, server in zip(self.chain.functions, servers, strict=True))
-        paths = []
-        for link, route in zip(self.chain.links, routes, strict=True):
-            route = route or Path(0.0, 0, (nodes[link.source],), ())
-            steps = route.nodes if route.nodes[0] == nodes[link.source] else route.nodes[::-1]
-            paths.append(tuple([network.nodes[node].id for node in steps]))
-            cost += sum([network.links[hop].cost for hop in route.links])
-            delay += route.delay
-        return Placement(candidates.chain_class, tuple(server.id for server in servers), tuple(paths), cost, delay)
-
-
-def _just_under(value: float) -> float:
-    return value - _TOLERANCE * (1 + abs(value)) if value < math.inf else value
+    def _placement(self, solution: _Solution) -> Placement:
+        graph, network = self._graph, self._candidates.network
+        hosts = [network.nodes[node] for node in solution.nodes[: len(self._hosts)]]
+        # A link from a function to itself is never routed.
+        paths = [
+            route or graph.path(solution.nodes[link.source], ())
+            for link, route in zip(self._chain.links, solution.routes, strict=True)
+        ]
+        routes = [[graph.arcs[arc].link for arc in path.arcs] for path in paths]
+        return placed_on(self._candidates.chain_class, hosts, [graph.ids_of(path) for path in paths], routes)

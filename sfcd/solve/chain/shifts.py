@@ -3,79 +3,96 @@
 import math
 from collections import Counter
 from collections.abc import Sequence
-from itertools import pairwise
 
 import numpy as np
 
-from sfcd.model.placement import InvalidPlacement, Placement, verified
-from sfcd.solve.chain.paths import Floats
-from sfcd.solve.chain.residual import Residual
+from sfcd.model.arrays import Floats
+from sfcd.model.placement import Placement, verified_or_none
+from sfcd.model.units import UNLIMITED
+from sfcd.solve.chain.candidates import Candidates
 from sfcd.solve.chain.substrate import Substrate
 
 
-def shift_costs(substrate: Substrate, placement: Placement) -> Floats:
-    """By function and server: about what the move adds to the chain's cost. Infinite where a rule forbids it."""
-    network, chain = substrate.network, placement.chain_class.chain
-    candidates = substrate.candidates(placement.chain_class)
+def shift_costs(candidates: Candidates, substrate: Substrate, placement: Placement) -> Floats:
+    """Returns, by function and server, about what the move adds to the cost. It is infinite where a rule forbids it."""
+    network, chain, nodes = substrate.network, placement.chain_class.chain, substrate.graph.server_nodes
     costs, delays = np.full((2, len(chain.functions), len(network.servers)), math.inf)
-    costs[:, candidates.sites] = candidates.barred + substrate.host_costs[candidates.sites]
-    delays[:, candidates.sites] = candidates.processing
-    for link, horizon, path in zip(chain.links, candidates.horizons, placement.paths, strict=True):
-        for f, far in ((link.source, path[-1]), (link.target, path[0])):
+    costs[:, candidates.servers] = candidates.ruled_out + substrate.host_costs[candidates.servers]
+    delays[:, candidates.servers] = candidates.processing
+    for link, limit, path in zip(chain.links, candidates.route_limits, placement.paths, strict=True):
+        for f, far_end in ((link.source, path[-1]), (link.target, path[0])):
             if f >= 0 and link.source != link.target:
-                reach = substrate.atlas(horizon, True).reach(network.node_index[far])
-                costs[f] += reach.least_weights
-                delays[f] += reach.least_delays
+                # A link costs as much, and takes as long, in either direction.
+                costs[f] += substrate.cheapest.weights.from_node(network.node_index[far_end])[nodes]
+                if limit < UNLIMITED:
+                    travel = substrate.delays_to_servers(far_end)
+                    costs[f, travel > limit] = math.inf
+                    delays[f] += travel
+
     hosts = [network.server_index[host] for host in placement.hosts]
-    now = range(len(hosts)), hosts
-    costs -= costs[now][:, None]
-    if candidates.timed:
-        costs[delays - delays[now][:, None] > chain.max_delay - placement.delay] = math.inf
-    for f, rivals in enumerate(chain.rivals):
-        for rival in rivals:
-            costs[f, hosts[rival]] = math.inf
-        for other, by, is_together in chain.bonds[f]:
-            domains = np.array(network.domains(by))
-            costs[f, (domains == domains[hosts[other]]) != is_together] = math.inf
+    present = range(len(hosts)), hosts
+    costs -= costs[present][:, None]
+    if chain.max_delay < UNLIMITED:
+        costs[delays - delays[present][:, None] > chain.max_delay - placement.delay] = math.inf
+    for f, partners in enumerate(candidates.partners):
+        for other, relation in partners:
+            costs[f, ~relation.holds(network, np.arange(len(nodes)), hosts[other])] = math.inf
     return np.asarray(costs)
 
 
-def shifted(substrate: Substrate, placement: Placement, f: int, server: str, free: Sequence[int]) -> Placement | None:
-    """The chain with the function there, and its links rerouted over what is `free` beside the chain."""
+def shifted(
+    candidates: Candidates, substrate: Substrate, placement: Placement, f: int, server: str, free: Sequence[int]
+) -> Placement | None:
+    """Returns the chain with the function on the server, and its links rerouted over what is `free` beside it."""
     hosts = (*placement.hosts[:f], server, *placement.hosts[f + 1 :])
-    for in_a_hurry in (False, True):
-        paths = _rerouted(substrate, placement, f, server, free, in_a_hurry)
+    for takes_the_fastest in (False, True):
+        paths = _rerouted(candidates, substrate, placement, f, server, free, takes_the_fastest)
         if paths is None:
             break
-        try:
-            return verified(substrate.network, placement.chain_class, hosts, paths)
-        except InvalidPlacement:
-            continue
+        if moved := verified_or_none(substrate.network, placement.chain_class, hosts, paths):
+            return moved
     return None
 
 
 def _rerouted(
-    substrate: Substrate, placement: Placement, f: int, server: str, free: Sequence[int], in_a_hurry: bool
+    candidates: Candidates,
+    substrate: Substrate,
+    placement: Placement,
+    f: int,
+    server: str,
+    free: Sequence[int],
+    takes_the_fastest: bool,
 ) -> list[Sequence[str]] | None:
-    network, links = substrate.network, placement.chain_class.chain.links
-    horizons = substrate.candidates(placement.chain_class).horizons
+    network, graph, links = substrate.network, substrate.graph, placement.chain_class.chain.links
     paths: list[Sequence[str]] = list(placement.paths)
     moving = [k for k, link in enumerate(links) if f in (link.source, link.target)]
+    # By row, what the chain takes beyond what it has now.
     taken: Counter[int] = Counter()
     for k in moving:
-        for hop in pairwise(paths[k]):
-            taken[network.link_index[hop]] -= links[k].bandwidth
+        taken.subtract(dict.fromkeys(graph.path_through(paths[k]).rows, links[k].bandwidth))
     for k in moving:
-        link, atlas = links[k], substrate.atlas(horizons[k], True)
+        link, limit = links[k], candidates.route_limits[k]
         source = network.node_index[server if link.source == f else paths[k][0]]
         target = network.node_index[server if link.target == f else paths[k][-1]]
-        options = atlas.reach(source).to(target)
-        if any(taken[hop] + link.bandwidth > free[hop] for path in options for hop in path.links):
-            left = [free[hop] - taken[hop] for hop in range(len(network.links))]
-            options = atlas.avoiding(Residual(left, len(left)).blocked(link.bandwidth)).reach(source).to(target)
+        options = substrate.cheapest.efficient(source, target, limit < UNLIMITED)
+        options = [path for path in options if path.delay <= limit]
+        full = _TooNarrow(free, taken, link.bandwidth)
+        if any(row in full for path in options for row in path.rows):
+            options = substrate.cheapest.search(source, target, max_delay=limit, full_rows=full).paths
         if not options:
             return None
-        path = options[-1 if in_a_hurry else 0]
-        taken.update(dict.fromkeys(path.links, link.bandwidth))
-        paths[k] = [network.nodes[node].id for node in path.nodes]
+        path = options[-1 if takes_the_fastest and limit < UNLIMITED else 0]
+        taken.update(dict.fromkeys(path.rows, link.bandwidth))
+        paths[k] = graph.ids_of(path)
     return paths
+
+
+class _TooNarrow:
+    """The rows that cannot carry a bandwidth. Each is looked at only if a search comes to it."""
+
+    def __init__(self, free: Sequence[int], taken: Counter[int], bandwidth: int) -> None:
+        self._free, self._taken, self._bandwidth = free, taken, bandwidth
+
+    def __contains__(self, row: object) -> bool:
+        assert isinstance(row, int)
+        return bool(self._bandwidth) and self._taken[row] + self._bandwidth > self._free[row]

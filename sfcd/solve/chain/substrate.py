@@ -1,80 +1,123 @@
 """The substrate network, with what solvers remember about it whatever its load."""
 
-from collections import OrderedDict
-from collections.abc import Callable, Hashable
-from functools import cached_property, lru_cache
+from collections.abc import Collection, Hashable, Iterable
+from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import NDArray
 
+from sfcd.model.arrays import Floats, Indexes, padded
 from sfcd.model.chain import ChainClass
+from sfcd.model.elements import Element
 from sfcd.model.network import Network
 from sfcd.model.units import SCALE, UNLIMITED
 from sfcd.solve.backends.deadline import NEVER, Deadline
+from sfcd.solve.cache import Cache
 from sfcd.solve.chain.candidates import Candidates, shape_of
-from sfcd.solve.chain.paths import Atlas, padded
 from sfcd.solve.chain.residual import Residual
+from sfcd.solve.limits import MEMORY
+from sfcd.solve.paths.distances import Distances
+from sfcd.solve.paths.finder import PathFinder
+from sfcd.solve.paths.graph import Graph
 
-# Arrivals can bring endless new chains and limits, so every cache here is bounded.
-_ATLASES_KEPT = 64
-_NAMED_CLASSES_KEPT = 8192
-_INLINE_CLASSES_KEPT = 32
-_SHAPES_KEPT = 1024
+if TYPE_CHECKING:
+    from sfcd.solve.chain.regions import Region
 
 
 class Substrate:
-    def __init__(self, network: Network) -> None:
+    """Nothing in it refers back to it, so all that it remembers is freed the moment that it is dropped."""
+
+    def __init__(self, network: Network, twin: "Substrate | None" = None, whole: "Substrate | None" = None) -> None:
+        """A `twin` differs only in what is down. The network may be a region of a `whole`."""
         self.network = network
-        self.host_costs = np.array([server.cost for server in network.servers], float)
-        self.mean_hop_cost = sum(link.cost for link in network.links) / max(len(network.links), 1) or float(SCALE)
-        self.link_costs = np.array([link.cost for link in network.links], float)
-        #: By link, the indexes of its two nodes.
-        self.link_ends = np.array(
-            [[network.node_index[end] for end in (k.a, k.b)] for k in network.links], np.intp
-        ).reshape(-1, 2)
-        #: The atlas for a horizon. Links weigh their cost, or nothing where `costed` is false.
-        self.atlas: Callable[[int, bool], Atlas] = lru_cache(maxsize=_ATLASES_KEPT)(self._atlas)
-        self._named: OrderedDict[ChainClass, Candidates] = OrderedDict()
-        self._shapes: dict[Hashable, Candidates] = {}
-        self._inline: OrderedDict[ChainClass, Candidates] = OrderedDict()
+        self.graph: Graph = twin.graph if twin else Graph(network)
+        #: By server.
+        self.host_costs: Floats = twin.host_costs if twin else np.array([s.cost for s in network.servers], float)
+        #: The regions of the network with nothing down, which twins share, and those that this one's outages touch.
+        self.intact_regions: Cache[Hashable, Region] = twin.intact_regions if twin else Cache(MEMORY.region_bytes)
+        self.damaged_regions: Cache[Hashable, Region] = Cache(MEMORY.damaged_region_bytes)
 
-    @cached_property
-    def fastest(self) -> Atlas:
-        """Links weigh their delay."""
-        return Atlas(self.network, [float(link.delay) for link in self.network.links], UNLIMITED)
+        # A placement must be worth the same in a region as in the whole, so a region takes these from there.
+        origin = twin or whole
+        self.mean_hop_cost: float = origin.mean_hop_cost if origin else _mean(self.graph.costs) or float(SCALE)
+        self.dearest_host: float = origin.dearest_host if origin else float(self.host_costs.max(initial=0))
+        self.cheapest_host: float = origin.cheapest_host if origin else min(self.host_costs.tolist(), default=0.0)
+        self._is_region: bool = twin._is_region if twin else whole is not None
 
-    @cached_property
-    def server_links(self) -> NDArray[np.intp]:
-        """By server, the links that work. The number after the last link's fills the gaps."""
-        network = self.network
-        links = [[link for _, link in network.neighbours[network.node_index[server.id]]] for server in network.servers]
-        return padded(links, len(network.links))
-
-    @cached_property
-    def boundless(self) -> Residual:
-        return Residual([UNLIMITED] * len(self.network.rows), len(self.network.links))
+        self._named: Cache[Hashable, Candidates] = Cache(MEMORY.named_class_bytes)
+        inline_bytes = MEMORY.inline_class_bytes_in_a_region if self._is_region else MEMORY.inline_class_bytes
+        self._inline: Cache[Hashable, Candidates] = Cache(inline_bytes)
 
     def __reduce__(self) -> tuple[object, ...]:
         return Substrate, (self.network,)
 
-    def _atlas(self, horizon: int, costed: bool) -> Atlas:
-        return Atlas(self.network, [float(link.cost * costed) for link in self.network.links], horizon)
+    def with_down(self, down: Iterable[Element], drained: Iterable[Element] = ()) -> "Substrate":
+        """Returns the substrate of `Network.with_down`. It keeps the regions in which nothing is down."""
+        return Substrate(self.network.with_down(down, drained), twin=self)
+
+    @property
+    def nbytes(self) -> int:
+        """What it remembers, apart from its regions."""
+        return self.delays.nbytes + self.cheapest.nbytes + self._named.nbytes + self._inline.nbytes
+
+    @cached_property
+    def delays(self) -> Distances:
+        return self._distances(self.graph.delays)
+
+    @cached_property
+    def cheapest(self) -> PathFinder:
+        """Arcs weigh their cost."""
+        return PathFinder(self._distances(self.graph.costs), self.delays)
+
+    @cached_property
+    def fastest(self) -> PathFinder:
+        """Arcs weigh their delay."""
+        return PathFinder(self.delays, self.delays)
+
+    @cached_property
+    def weightless(self) -> PathFinder:
+        """Arcs weigh nothing. Repairs start from this, since they pay only for what they buy."""
+        return PathFinder(self._distances(np.zeros(len(self.graph.arcs))), self.delays)
+
+    def _distances(self, weights: Floats) -> Distances:
+        weights = weights.copy()
+        weights[self.graph.arcs_of(self.network.down)] = np.inf
+        return Distances(self.graph, weights)
+
+    def delays_to_servers(self, node_id: str) -> Floats:
+        """Returns the least delay from the node to each server."""
+        return self.delays.from_node(self.network.node_index[node_id])[self.graph.server_nodes]
+
+    @cached_property
+    def server_links(self) -> Indexes:
+        """By server, the rows of its links that work. The number after the last row fills the gaps."""
+        closed = set(self.graph.arcs_of(self.network.down))
+        leaving = (self.graph.outgoing[node] for node in self.graph.server_nodes.tolist())
+        rows = [[row for _, arc, _, row in arcs if arc not in closed] for arcs in leaving]
+        return padded(rows, len(self.network.rows))
+
+    @cached_property
+    def boundless(self) -> Residual:
+        """Room for anything, everywhere."""
+        return Residual(self.network, [UNLIMITED] * len(self.network.rows))
+
+    def boundless_but(self, barred: Collection[int]) -> Residual:
+        return Residual(self.network, self.boundless.free, barred) if barred else self.boundless
 
     def candidates(self, chain_class: ChainClass, deadline: Deadline = NEVER) -> Candidates:
-        named = chain_class.chain.name is not None
-        kept, most = (self._named, _NAMED_CLASSES_KEPT) if named else (self._inline, _INLINE_CLASSES_KEPT)
-        candidates = kept.get(chain_class)
-        if candidates is None:
-            candidates = kept[chain_class] = self._candidates(chain_class, deadline)
-            if len(kept) > most:
-                kept.popitem(last=False)
-        return candidates
+        """Raises OutOfTime."""
+        # Inline chains may all differ, and must not push out the named ones, which come again.
+        kept = self._inline if chain_class.chain.name is None else self._named
+        if candidates := kept.get(chain_class):
+            return candidates
+        shape = shape_of(chain_class)
+        if alike := kept.get(shape):
+            candidates = alike.resized(chain_class)
+        else:
+            candidates = Candidates(self.network, self.delays, chain_class, deadline)
+            kept.put(shape, candidates, 0)
+        return kept.put(chain_class, candidates, candidates.nbytes)
 
-    def _candidates(self, chain_class: ChainClass, deadline: Deadline) -> Candidates:
-        """Classes that differ only in size share the work."""
-        if twin := self._shapes.get(shape := shape_of(chain_class)):
-            return twin.resized(chain_class)
-        candidates = Candidates(self.network, chain_class, self.atlas, deadline)
-        if chain_class.chain.name is not None and len(self._shapes) < _SHAPES_KEPT:
-            self._shapes[shape] = candidates
-        return candidates
+
+def _mean(values: Floats) -> float:
+    return float(values.mean()) if len(values) else 0.0

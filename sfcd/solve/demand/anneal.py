@@ -7,14 +7,16 @@ and swapping single functions does far better there, as it does for bin packing.
 import math
 import random
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
-from itertools import islice, pairwise
+from collections.abc import Iterable, Iterator
+from itertools import islice
 from typing import NamedTuple, TypeAlias
 
 from sfcd.model.chain import ChainClass
 from sfcd.model.placement import Placement, verified
+from sfcd.model.units import UNLIMITED
 from sfcd.solve.backends.deadline import Deadline
-from sfcd.solve.chain.candidates import ties_of
+from sfcd.solve.chain.stages import connections_of
+from sfcd.solve.paths.graph import Path
 from sfcd.solve.problem import Counts, Problem
 
 #: The temperature falls between these shares of a function's mean price.
@@ -41,12 +43,14 @@ class _Kind:
     def __init__(self, problem: Problem, chain_class: ChainClass) -> None:
         self.candidates = candidates = problem.substrate.candidates(chain_class)
         self.chain = chain_class.chain
-        self.links = [[tie.link for tie in ties] for ties in ties_of(self.chain)]
-        self.first_rows = dict(zip(candidates.nodes, candidates.first_rows, strict=True))
+        self.links = [[link for link, _ in connections] for connections in connections_of(self.chain)]
+        #: By node: its rows, and its position among the candidates.
+        self.rows = dict(zip(candidates.nodes, candidates.row_lists, strict=True))
+        self.positions = {node: position for position, node in enumerate(candidates.nodes)}
         #: By function: its delay on each node that may host it.
         self.processing = [
             {node: int(delay) for node, delay in zip(candidates.nodes, delays, strict=True) if delay < math.inf}
-            for delays in (candidates.processing + candidates.barred).tolist()
+            for delays in (candidates.processing + candidates.ruled_out).tolist()
         ]
         self.options = [list(nodes) for nodes in self.processing]
         self.patterns: list[_Move] = []
@@ -100,26 +104,25 @@ class _Annealer:
 
     def _chain(self, placement: Placement) -> _Chain:
         kind, index = self.kinds[placement.chain_class], self.network.node_index
+        paths = map(self.problem.substrate.graph.path_through, placement.paths)
         hosts = [*(index[host] for host in placement.hosts), *kind.candidates.terminals]
-        return _Chain(kind, hosts, [self._route([index[n] for n in path]) for path in placement.paths], placement.delay)
+        return _Chain(kind, hosts, [self._route(path) for path in paths], placement.delay)
 
-    def _route(self, nodes: Sequence[int]) -> _Route:
-        network = self.network
-        links = [network.link_index[network.nodes[a].id, network.nodes[b].id] for a, b in pairwise(nodes)]
-        scarce = tuple(link for link in links if self.problem.free[link] < self.most_traffic)
-        return _Route(sum(network.links[link].delay for link in links), scarce, tuple(nodes))
+    def _route(self, path: Path) -> _Route:
+        scarce = tuple(row for row in path.rows if self.problem.free[row] < self.most_traffic)
+        return _Route(path.delay, scarce, path.nodes)
 
     def _find_routes(self, source: int, target: int, horizon: int) -> list[_Route]:
         """A few routes, none of which is both slower than another and over all of its scarce links."""
         substrate = self.problem.substrate
-        atlas, budget = substrate.atlas(horizon, True), iter(range(600, 0, -1))
-        efficient = atlas.reach(source).to(target)
+        finder, budget = substrate.cheapest, iter(range(600, 0, -1))
+        efficient = [path for path in finder.efficient(source, target, horizon < UNLIMITED) if path.delay <= horizon]
         if not efficient:
             return []
         heaviest = efficient[0].weight + _LONGEST_DETOUR * substrate.mean_hop_cost
-        others = islice(atlas.every_path(source, target, heaviest, horizon, lambda _: next(budget, 0) > 0), 24)
+        others = islice(finder.every_path(source, target, heaviest, horizon, lambda _: next(budget, 0) > 0), 24)
         suggested = {route for route in self._suggested.get((source, target), ()) if route.delay <= horizon}
-        found = suggested | {self._route(path.nodes) for path in (*efficient, *others)}
+        found = suggested | {self._route(path) for path in (*efficient, *others)}
         kept: list[_Route] = []
         for route in sorted(found, key=lambda route: (len(route.scarce), route)):
             is_beaten = any(other.delay <= route.delay and set(other.scarce) <= set(route.scarce) for other in kept)
@@ -193,16 +196,13 @@ class _Annealer:
                 return chain, _PROHIBITIVE
             hosts[f] = node
             delay += kind.processing[f][node] - kind.processing[f][before[f]]
-        if kind.chain.apart and any(hosts[rival] == hosts[f] for f in move for rival in kind.chain.rivals[f]):
-            return chain, _PROHIBITIVE
         for f in move:
-            for other, by, is_together in kind.chain.bonds[f]:
-                here, there = (self.network.domain(self.network.nodes[hosts[g]].id, by) for g in (f, other))
-                if (here == there) != is_together:
+            for other, relation in kind.candidates.partners[f]:
+                if not kind.candidates.compatible[relation][kind.positions[hosts[f]], kind.positions[hosts[other]]]:
                     return chain, _PROHIBITIVE
         choices = {}
         for k in {k for f in move for k in kind.links[f]}:
-            key = hosts[links[k].source], hosts[links[k].target], kind.candidates.horizons[k]
+            key = hosts[links[k].source], hosts[links[k].target], kind.candidates.route_limits[k]
             if key not in self._routes:
                 self._routes[key] = self._find_routes(*key)
             choices[k] = self._routes[key]
@@ -212,9 +212,9 @@ class _Annealer:
         change, routes, take = 0, routes.copy(), self._take
         for f, node in move.items():
             if node != before[f]:
-                old, new = kind.first_rows[before[f]], kind.first_rows[node]
+                old, new = kind.rows[before[f]], kind.rows[node]
                 for r, amount in kind.candidates.amounts[f]:
-                    change += take((old + r,), -amount) + take((new + r,), amount)
+                    change += take((old[r],), -amount) + take((new[r],), amount)
         for k in choices:
             change += take(routes[k].scarce, -links[k].bandwidth)
         for k, options in choices.items():

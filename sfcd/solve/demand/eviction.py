@@ -34,7 +34,7 @@ def squeezed_in(problem: Problem, start: Counts, most: int, rng: random.Random, 
     if not waiting or deadline.passed:
         return start
     walk = _Walk(problem, start, rng, deadline)
-    if min(walk.ledger.free[: walk.links], default=math.inf) >= _bandwidth(waiting[-1]):
+    if min(walk.ledger.free[problem.substrate.network.rows.of_links], default=math.inf) >= _bandwidth(waiting[-1]):
         return start
     best, fewest = start, len(waiting)
     evictions = patience = min(_PATIENCE, 2 * sum(start.values()))
@@ -59,7 +59,7 @@ def _bandwidth(chain_class: ChainClass) -> int:
 class _Walk:
     def __init__(self, problem: Problem, start: Counts, rng: random.Random, deadline: Deadline) -> None:
         self.problem, self.rng, self.deadline = problem, rng, deadline
-        self.links, self.ledger = len(problem.substrate.network.links), Ledger(problem.limits)
+        self.ledger = Ledger(problem.limits)
         self.counts: Counter[Placement] = Counter()
         #: By row, what each placement on it takes.
         self.users: list[dict[Placement, int]] = [{} for _ in problem.limits]
@@ -70,7 +70,7 @@ class _Walk:
     def push_in(self, chain_class: ChainClass) -> list[ChainClass] | None:
         """Returns the chains that gave way, or None if it found no place even so."""
         problem, substrate, free = self.problem, self.problem.substrate, self.ledger.free
-        placement = self._cheapest(chain_class, Pricing(substrate), Residual(free, self.links))
+        placement = self._cheapest(chain_class, Pricing(substrate), Residual(substrate.network, free))
         if placement is None:
             largest = dict(sorted(chain_class.chain.amounts()))
             needs = np.array([largest.get(resource, 1) for _, resource in substrate.network.rows], float)

@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from sfcd.model.arrays import Floats
 from sfcd.model.units import UNLIMITED
 from sfcd.solve.backends.linear import LinearProgram
-from sfcd.solve.chain.paths import Floats
 from sfcd.solve.chain.pricing import Size
 from sfcd.solve.limits import CUTS
 

@@ -9,7 +9,7 @@ from sfcd.model.chain import ChainClass
 from sfcd.model.ledger import Ledger
 from sfcd.model.placement import Placement
 from sfcd.solve.backends.deadline import Deadline, OutOfTime
-from sfcd.solve.chain.dense import construct
+from sfcd.solve.chain.construct import construct
 from sfcd.solve.chain.nearest import lacking
 from sfcd.solve.chain.pricing import Pricing
 from sfcd.solve.chain.residual import Residual
@@ -63,7 +63,7 @@ def filled(problem: Problem, counts: Counts, deadline: Deadline, pricing: Pricin
 def _cheapest(chain_class: ChainClass, pricing: Pricing, ledger: Ledger, deadline: Deadline) -> Placement | None:
     substrate = pricing.substrate
     candidates = substrate.candidates(chain_class, deadline)
-    residual = Residual(ledger.free, len(substrate.network.links))
+    residual = Residual(substrate.network, ledger.free)
     found = search(candidates, pricing, residual, steps=GREEDY.search_steps, deadline=deadline)
     if found.best or found.floor == math.inf:
         return found.best

@@ -7,7 +7,7 @@ from sfcd.model.chain import ChainClass
 from sfcd.model.names import counted
 from sfcd.model.outcome import LeftOut, Reason, Rejection
 from sfcd.solve.backends.deadline import Deadline, OutOfTime
-from sfcd.solve.chain.dense import construct, is_dense
+from sfcd.solve.chain.construct import construct, is_dense
 from sfcd.solve.chain.diagnose import FULL, obstacle, why_not
 from sfcd.solve.chain.pricing import Pricing
 from sfcd.solve.chain.search import search
@@ -56,7 +56,7 @@ def _rejection(
         return _PASSED_OVER
     if is_dense(chain_class.chain) and construct(candidates, substrate, rest.residual, deadline):
         return _PASSED_OVER
-    if rejection := obstacle(substrate, chain_class, deadline):
+    if rejection := obstacle(substrate, chain_class):
         return rejection
     if outcome.fewest_left_out:
         shortage = f"the capacity leaves out at least {counted(outcome.fewest_left_out, 'chain')}"

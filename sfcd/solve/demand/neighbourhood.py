@@ -64,7 +64,7 @@ def _servers_for_one_left_out(problem: Problem, counts: Counts, rng: random.Rand
     if not left_out:
         return []
     servers = problem.substrate.network.servers
-    return [servers[site].id for site in problem.substrate.candidates(rng.choice(left_out)).sites.tolist()]
+    return [servers[site].id for site in problem.substrate.candidates(rng.choice(left_out)).servers.tolist()]
 
 
 def _hosts_and_gateway(placement: Placement) -> list[str]:

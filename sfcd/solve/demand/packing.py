@@ -93,7 +93,7 @@ class _Packing:
     ) -> None:
         self.substrate, self.rng, self.deadline = problem.substrate, rng, deadline
         self.network = network = problem.substrate.network
-        self.links, servers = len(network.links), len(network.servers)
+        servers = len(network.servers)
         self.classes = [*(placement.chain_class for placement in placed), *extra]
         self.chains: dict[int, Placement] = {}
         sizes = [servers, *(len(chain_class.chain.functions) for chain_class in self.classes)]
@@ -111,9 +111,9 @@ class _Packing:
         self.costs = np.full((len(self.owners), servers), math.inf, np.float32)
         self.costs[:servers] = 0
         #: By row. Only links are held to it.
-        self.free = [*problem.free[: self.links], *[UNLIMITED] * (len(problem.free) - self.links)]
+        self.free = [free if network.rows.is_bandwidth(row) else UNLIMITED for row, free in enumerate(problem.free)]
         #: By resource and server. Negative where there is room.
-        self.over = -np.array(problem.free[self.links :], float).reshape(servers, -1).T.copy()
+        self.over = -np.array(problem.free, float)[network.rows.of_servers].T.copy()
         self.unit = 1 / np.maximum(self.needs[:, servers:].mean(axis=1, keepdims=True), 1)
         self.weights = np.ones(self.over.shape) * self.unit
         self.hop = _HOP / self.substrate.mean_hop_cost
@@ -180,9 +180,8 @@ class _Packing:
 
     def _shift(self, item: int, server: int) -> bool:
         i = self.owners[item]
-        moved = shifted(
-            self.substrate, self.chains[i], item - self.first[i], self.network.servers[server].id, self.free
-        )
+        candidates, host = self.substrate.candidates(self.classes[i]), self.network.servers[server].id
+        moved = shifted(candidates, self.substrate, self.chains[i], item - self.first[i], host, self.free)
         if moved:
             self._put(i, moved)
         return moved is not None
@@ -207,7 +206,7 @@ class _Packing:
         """For a chain that is not booked, where each function pays for the overload that it would add alone."""
         needs = self.needs[:, self.first[i] : self.first[i + 1], None]
         fees = (np.clip(self.over[:, None, :] + needs, 0, needs) * self.weights[:, None, :]).sum(axis=0)
-        pricing, residual = Pricing(self.substrate, function_fees=fees / self.hop), Residual(self.free, self.links)
+        pricing, residual = Pricing(self.substrate, function_fees=fees / self.hop), Residual(self.network, self.free)
         candidates = self.substrate.candidates(self.classes[i], self.deadline)
         return search(candidates, pricing, residual, steps=_SEARCH_STEPS, deadline=self.deadline).best
 
@@ -220,12 +219,13 @@ class _Packing:
         self._book(placement, 1)
         self.chains[i], items = placement, slice(self.first[i], self.first[i + 1])
         self.hosts[items] = [self.network.server_index[host] for host in placement.hosts]
-        self.costs[items] = shift_costs(self.substrate, placement) * self.hop
+        candidates = self.substrate.candidates(self.classes[i])
+        self.costs[items] = shift_costs(candidates, self.substrate, placement) * self.hop
 
     def _book(self, placement: Placement, count: int) -> None:
         for row, amount in placement.usage(self.network):
-            if row < self.links:
+            if self.network.rows.is_bandwidth(row):
                 self.free[row] -= count * amount
             else:
-                server, resource = divmod(row - self.links, len(self.over))
+                server, resource = self.network.rows.server_and_resource(row)
                 self.over[resource, server] += count * amount

@@ -16,7 +16,7 @@ import numpy as np
 from sfcd.model.chain import ChainClass
 from sfcd.model.placement import Placement
 from sfcd.solve.backends.deadline import Deadline, OutOfTime
-from sfcd.solve.chain.dense import construct, is_dense
+from sfcd.solve.chain.construct import construct, is_dense
 from sfcd.solve.chain.pricing import Pricing
 from sfcd.solve.chain.search import search
 from sfcd.solve.demand.cuts import CutPool

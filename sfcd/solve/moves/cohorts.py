@@ -92,5 +92,4 @@ def request_under(
     if not rules.avoid and not rules.group:
         return Request(chain_class, former=former)
     own = {(host, former_rules.group) for host in former.hosts} if former else ()
-    domains = network.domains(rules.group.apart_by) if rules.group else None
-    return Request(chain_class, groups.barred(network, rules, own), domains, former)
+    return Request(chain_class, groups.barred(network, rules, own), rules.group, former)

@@ -71,8 +71,10 @@ class RoomMaker:
     ) -> Room | None:
         within = self._movable.freed(own, self._movable.levels)
         # Servers first: to weigh the links that are short takes new paths, which is ten times the work.
-        links = len(self._substrate.network.links)
-        relaxed = [*own[:links], *within[links:]], [*within[:links], *own[links:]], within
+        links = self._substrate.network.rows.of_links
+        servers_relaxed, links_relaxed = list(within), list(own)
+        servers_relaxed[links], links_relaxed[links] = links_relaxed[links], servers_relaxed[links]
+        relaxed = servers_relaxed, links_relaxed, within
         targets = (seeker.near_fits(own, each, self._deadline) for each in relaxed)
         for target in islice(chain.from_iterable(targets), _TARGETS):
             if not self._may_search():

@@ -8,7 +8,7 @@ import numpy as np
 
 from sfcd.model.placement import Placement, Usage
 from sfcd.solve.backends.deadline import Deadline
-from sfcd.solve.chain.dense import construct, is_dense
+from sfcd.solve.chain.construct import construct, is_dense
 from sfcd.solve.chain.pricing import Pricing
 from sfcd.solve.chain.request import Request
 from sfcd.solve.chain.search import search
@@ -106,11 +106,9 @@ def _by_shortfall(
     needs = candidates.needs[:, None, :]
     lacking = ((needs - spare[candidates.rows]) / np.maximum(needs, 1) * (needs > 0)).max(axis=2, initial=0)
     fees = np.zeros((len(needs), len(substrate.network.servers)))
-    fees[:, candidates.sites] = np.where(lacking > 0, fee * (1 + lacking), 0)
-    links, most = spare[: (count := len(substrate.network.links))], np.array(within[:count], float)
+    fees[:, candidates.servers] = np.where(lacking > 0, fee * (1 + lacking), 0)
+    rows, most = substrate.network.rows, np.array(within, float)
     widths = {link.bandwidth for link in request.chain_class.chain.links if link.bandwidth}
-    link_fees = {
-        width: dict.fromkeys(np.flatnonzero((links < width) & (width <= most)).tolist(), fee) for width in widths
-    }
+    link_fees = {width: dict.fromkeys(rows.links_where((spare < width) & (width <= most)), fee) for width in widths}
     keeping = 0 if pricing.function_fees is None else pricing.function_fees
     return replace(pricing, function_fees=fees + keeping, link_fees={w: f for w, f in link_fees.items() if f})

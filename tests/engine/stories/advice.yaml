@@ -69,7 +69,7 @@ chains of an earlier definition are not counted twice:
 
 a run of rejections that prove nothing leads to advice too:
   town: {demand: [], cpu: {e1: 1, e2: 1, c1: 0}}
-  policy: {online_time_limit: 1.0e-9, learn: false}
+  policy: {online: ilp, online_time_limit: 1.0e-9, learn: false}
   steps:
     - {arrive: a pair, then: {reason: search_limit}}
     - {arrive: b pair, then: {reason: search_limit}}

@@ -64,6 +64,11 @@ greedy corrects:
     - {arrive: c near gw2, then: {reason: no_capacity}}
 
 giving up is not full:
-  policy: {online_time_limit: 1.0e-9}
+  policy: {online: ilp, online_time_limit: 1.0e-9}
   steps:
     - {arrive: a pair, then: {reason: search_limit, detail: none is ruled out}}
+
+a chain that plainly fits is placed however short the time:
+  policy: {online_time_limit: 1.0e-9}
+  steps:
+    - {arrive: a pair, then: {type: placed, source: online}}

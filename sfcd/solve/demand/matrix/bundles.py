@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sfcd.model.arrays import Floats
 from sfcd.model.placement import Placement
 from sfcd.solve.backends.deadline import Deadline, OutOfTime
-from sfcd.solve.chain.paths import Floats
 from sfcd.solve.demand.matrix.flows import Flows, Indexes
 from sfcd.solve.limits import MATRIX, RELAXATION
 from sfcd.solve.master import ROUNDING_ERROR, Master

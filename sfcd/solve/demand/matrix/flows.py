@@ -6,22 +6,29 @@ across the mesh. All flows between the same two nodes of the mesh share their cr
 
 import math
 from collections.abc import Iterator
-from heapq import heappop, heappush
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
+from sfcd.model.arrays import Floats, padded
 from sfcd.model.chain import ChainClass
 from sfcd.model.network import Network
 from sfcd.model.placement import Placement
+from sfcd.model.rules import keeps_only
+from sfcd.model.rules.delay import Delay, processing_delay
+from sfcd.model.rules.eligibility import Eligibility, may_run, pinned_servers
 from sfcd.model.units import UNLIMITED
 from sfcd.solve.backends.deadline import Deadline
-from sfcd.solve.chain.candidates import pinned_servers
-from sfcd.solve.chain.paths import Floats, padded
+from sfcd.solve.paths.graph import Graph
+from sfcd.solve.paths.tolls import efficient_under_tolls
 from sfcd.solve.problem import Problem
 
 Indexes: TypeAlias = NDArray[np.intp]
+
+
+#: It stands aside for a demand with any other rule.
+_HANDLED_RULES = frozenset([Eligibility, Delay])
 
 
 class Way(NamedTuple):
@@ -47,7 +54,7 @@ class _Flow(NamedTuple):
 def is_a_matrix(problem: Problem) -> bool:
     network = problem.substrate.network
     return all(
-        len(chain.links) == 1 and not chain.apart and not chain.together and pinned_servers(network, chain)
+        len(chain.links) == 1 and pinned_servers(network, chain) and keeps_only(chain, _HANDLED_RULES)
         for chain, *_ in problem.wanted
     )
 
@@ -57,7 +64,7 @@ class Flows:
 
     def __init__(self, problem: Problem, deadline: Deadline) -> None:
         self.problem, self.network = problem, problem.substrate.network
-        self._climbs, self._mesh = _peeled(self.network)
+        self._climbs, self._mesh = _peeled(self.network, problem.substrate.graph)
         self._flows: list[_Flow] = []
         for chain_class in problem.wanted:
             deadline.check()
@@ -82,8 +89,8 @@ class Flows:
         servers = [network.servers[server] for server in pinned_servers(network, chain) or ()]
         cost = delay = 0
         for function, server in zip(chain.functions, servers, strict=True):
-            cost, delay = cost + server.cost, delay + (took := function.delay_on(server))
-            if took > function.max_delay or server.id in network.down or not function.may_run_on(server):
+            cost, delay = cost + server.cost, delay + (took := processing_delay(function, server))
+            if took > function.max_delay or server.id in network.down or not may_run(function, server):
                 return None
         hosts, link = tuple([server.id for server in servers]), chain.links[0]
         ends = (*hosts, chain_class.egress or "", chain_class.gateway or "")
@@ -120,7 +127,7 @@ class Flows:
         is_timed = bool((self._horizons < UNLIMITED / 2).any())
         for source in dict.fromkeys(source for source, _ in self._pairs):
             deadline.check()
-            for way in self._efficient(source, tolls, horizon if is_timed else None):
+            for way in self._efficient(source, tolls, horizon if is_timed else math.inf):
                 pair = self._pairs.get((source, way.nodes[-1]))
                 if pair is not None and way.links not in self._options[pair]:
                     self._options[pair][way.links] = len(self.crossings)
@@ -133,24 +140,11 @@ class Flows:
         self.hops = padded([way.links for way in self.crossings], len(self.network.rows))
         return len(self.crossings) > known
 
-    def _efficient(self, source: str, tolls: list[float], horizon: float | None) -> Iterator[Way]:
+    def _efficient(self, source: str, tolls: list[float], horizon: float) -> Iterator[Way]:
         """Crossings that no other beats in cost and toll, and in delay too if there is a horizon."""
-        links = self.network.links
-        settled: dict[str, list[tuple[float, int]]] = {}
-        heap: list[tuple[int, float, Way]] = [(0, 0.0, Way(0, 0, (source,), ()))]
-
-        def is_beaten(node: str, toll: float, delay: int) -> bool:
-            return any(t <= toll + 1e-15 and (horizon is None or d <= delay) for t, d in settled.get(node, ()))
-
-        while heap:
-            _, toll, way = heappop(heap)
-            if not is_beaten(way.nodes[-1], toll, way.delay):
-                settled.setdefault(way.nodes[-1], []).append((toll, way.delay))
-                yield way
-                for node, k in self._mesh[way.nodes[-1]].items():
-                    cost, delay, dearer = way.cost + links[k].cost, way.delay + links[k].delay, toll + tolls[k]
-                    if delay <= (math.inf if horizon is None else horizon) and not is_beaten(node, dearer, delay):
-                        heappush(heap, (cost, dearer, Way(cost, delay, (*way.nodes, node), (*way.links, k))))
+        graph = self.problem.substrate.graph
+        for path in efficient_under_tolls(graph, self.network.node_index[source], tolls, self._mesh, horizon):
+            yield Way(int(path.weight), path.delay, graph.ids_of(path), path.rows)
 
     def placement(self, i: int, crossing: int) -> Placement:
         chain_class, hosts, rising, falling, cost, delay = self._flows[i]
@@ -166,21 +160,22 @@ def _horizon(flow: _Flow) -> int:
     return min(chain.max_delay - flow.delay, chain.links[0].max_delay - flow.rising.delay - flow.falling.delay)
 
 
-def _peeled(network: Network) -> tuple[dict[str, list[Way]], dict[str, dict[str, int]]]:
-    """By node: each start of its way up to the mesh, shortest first; and its neighbours in the mesh, with links."""
-    ids = [node.id for node in network.nodes]
-    mesh = {ids[node]: {ids[other]: k for other, k in onward} for node, onward in enumerate(network.neighbours)}
-    parents: dict[str, tuple[str, int]] = {}
-    leaves = list(ids)
+def _peeled(network: Network, graph: Graph) -> tuple[dict[str, list[Way]], set[int]]:
+    """Returns, by node, each start of its way up to the mesh, the shortest first; and the arcs of the mesh."""
+    closed = set(graph.arcs_of(network.down))
+    mesh = [{head: arc for head, arc, _, _ in arcs if arc not in closed} for arcs in graph.outgoing]
+    upward: dict[int, int] = {}
+    leaves = list(range(len(mesh)))
     while leaves:
         if len(mesh[leaf := leaves.pop()]) == 1:
-            parents[leaf] = parent, _ = mesh[leaf].popitem()
+            parent, upward[leaf] = mesh[leaf].popitem()
             del mesh[parent][leaf]
             leaves.append(parent)
-    climbs = {node: [Way(0, 0, (node,), ())] for node in ids}
-    for ways in climbs.values():
-        while (way := ways[-1]).nodes[-1] in parents:
-            node, k = parents[way.nodes[-1]]
-            link = network.links[k]
-            ways.append(Way(way.cost + link.cost, way.delay + link.delay, (*way.nodes, node), (*way.links, k)))
-    return climbs, mesh
+    climbs = {}
+    for node, name in enumerate(graph.node_ids):
+        climbs[name] = ways = [Way(0, 0, (name,), ())]
+        while node in upward:
+            _, node, link, row = graph.arcs[upward[node]]
+            cost, delay, nodes, rows = ways[-1]
+            ways.append(Way(cost + link.cost, delay + link.delay, (*nodes, graph.node_ids[node]), (*rows, row)))
+    return climbs, {arc for arcs in mesh for arc in arcs.values()}

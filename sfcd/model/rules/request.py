@@ -55,5 +55,6 @@ class Groups:
                     for by in {ours, theirs}:
                         taken.setdefault(by, set()).add(network.domain(host, by))
             for by, domains in taken.items():
-                barred.update([s for s, domain in enumerate(network.domains(by)) if domain in domains])
+                members = network.domains(by).members
+                barred.update(*(members[domain] for domain in domains))
         return frozenset(barred)

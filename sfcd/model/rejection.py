@@ -1,0 +1,23 @@
+"""Why a request is turned away."""
+
+from enum import StrEnum
+from typing import NamedTuple
+
+
+class Reason(StrEnum):
+    NO_CAPACITY = "no_capacity"
+    DELAY_UNREACHABLE = "delay_unreachable"
+    NO_ELIGIBLE_SERVER = "no_eligible_server"
+    NO_SLOT = "no_slot"
+    SEARCH_LIMIT = "search_limit"
+    UNKNOWN_CHAIN = "unknown_chain"
+    UNKNOWN_GATEWAY = "unknown_gateway"
+    ID_IN_USE = "id_in_use"
+    UNKNOWN_ID = "unknown_id"
+    INVALID_PLACEMENT = "invalid_placement"
+    STALE = "stale"
+
+
+class Rejection(NamedTuple):
+    reason: Reason
+    detail: str

@@ -1,0 +1,176 @@
+"""A good placement, built greedily, for chains with so many links that a proof is out of reach.
+
+Functions are taken by their bandwidth to those already placed. Each goes to the server that is nearest, over links
+with room, to its placed neighbours, with a charge for draining a server or the links around it. Its links are routed
+at once, over weights that rise with load. A start that fails is made again from another first server, on only those
+servers whose links could carry each function's traffic.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from sfcd.model.arrays import Floats, Mask
+from sfcd.model.chain import Chain
+from sfcd.model.placement import Placement, verified_or_none
+from sfcd.model.rules import kept_apart, partners_of
+from sfcd.model.units import UNLIMITED
+from sfcd.solve.backends.deadline import Deadline
+from sfcd.solve.chain.candidates import Candidates
+from sfcd.solve.chain.necessary import plain_shortage, possible_servers
+from sfcd.solve.chain.residual import Residual
+from sfcd.solve.chain.stages import Connection, connections_of
+from sfcd.solve.chain.substrate import Substrate
+from sfcd.solve.limits import CONSTRUCTION
+from sfcd.solve.paths.distances import distances_from
+from sfcd.solve.paths.graph import Path
+
+
+def is_dense(chain: Chain) -> bool:
+    """Whether cycles, or functions that must be apart, leave the search's spanning forest a poor guide."""
+    ends = len(chain.functions) + chain.needs_gateway + chain.needs_egress
+    cycles = len(chain.links) - ends + 1
+    if cycles > CONSTRUCTION.most_cycles:
+        return True
+    return any(len(kept_apart(partners)) > CONSTRUCTION.most_kept_apart for partners in partners_of(chain) if partners)
+
+
+def construct(candidates: Candidates, substrate: Substrate, residual: Residual, deadline: Deadline) -> Placement | None:
+    """Returns a placement that fits, or None, which proves nothing."""
+    if candidates.is_void or not candidates.is_handled:
+        return None
+    allowed = np.isfinite(candidates.ruled_out + residual.bars()[candidates.servers])
+    if placement := _Construction(candidates, substrate, residual, allowed).run(0, deadline):
+        return placement
+    if plain_shortage(candidates, substrate, residual):
+        return None
+    allowed = possible_servers(candidates, substrate, residual)
+    for start in range(CONSTRUCTION.starts):
+        if deadline.passed:
+            break
+        if placement := _Construction(candidates, substrate, residual, allowed).run(start, deadline):
+            return placement
+    return None
+
+
+class _Construction:
+    """One start. Servers are given by their positions among the candidates."""
+
+    def __init__(self, candidates: Candidates, substrate: Substrate, residual: Residual, allowed: Mask) -> None:
+        self._candidates, self._substrate, self._allowed = candidates, substrate, allowed
+        self._chain, self._graph = candidates.chain_class.chain, substrate.graph
+        self._connections = connections_of(self._chain)
+        #: By row.
+        self._free = residual.array.copy()
+        #: The delay that the routes may still take, once every function has its least.
+        self._slack: float = self._chain.max_delay - candidates.processing.min(axis=1).sum()
+        self._hosts: dict[int, int] = {}
+        self._paths: dict[int, Path] = {}
+
+    def run(self, start: int, deadline: Deadline) -> Placement | None:
+        """The first function passes over so many of its best servers."""
+        waiting = list(range(len(self._chain.functions)))
+        while waiting:
+            f = max(waiting, key=self._urgency)
+            scores = self._scores(f)
+            ranked = np.argsort(scores, kind="stable")[: int(np.isfinite(scores).sum())].tolist()
+            tried = ranked[0 if self._hosts else start :][: CONSTRUCTION.servers_tried]
+            if deadline.passed or not any(self._place(f, host) for host in tried):
+                return None
+            waiting.remove(f)
+        return self._placement()
+
+    def _urgency(self, f: int) -> tuple[int, int]:
+        return self._traffic(self._routable(f)), self._traffic(self._connections[f])
+
+    def _routable(self, f: int) -> list[Connection]:
+        """Returns its connections whose other ends stand."""
+        return [each for each in self._connections[f] if each.peer < 0 or each.peer in self._hosts]
+
+    def _traffic(self, connections: Sequence[Connection]) -> int:
+        # A link of no bandwidth still draws its ends together.
+        return sum([self._chain.links[link].bandwidth + 1 for link, _ in connections])
+
+    def _node(self, end: int) -> int:
+        return self._candidates.terminals[end] if end < 0 else self._candidates.nodes[self._hosts[end]]
+
+    def _scores(self, f: int) -> Floats:
+        """Returns each server's score, in units of one mean hop of all the function's traffic. Lower is better."""
+        candidates, substrate = self._candidates, self._substrate
+        traffic = self._traffic(self._connections[f]) or 1
+        scores = substrate.host_costs[candidates.servers] / substrate.mean_hop_cost / (len(self._connections[f]) or 1)
+        for connection in self._routable(f):
+            link = self._chain.links[connection.link]
+            if f in (link.source, link.target):
+                scores += self._distances(connection) / substrate.mean_hop_cost * (link.bandwidth + 1) / traffic
+
+        spare = self._free[candidates.rows]
+        links_spare = np.append(self._free, 0)[substrate.server_links[candidates.servers]].sum(axis=1)
+        scores += np.minimum(traffic / (links_spare + 1), 10) * CONSTRUCTION.draining
+        scores += (candidates.needs[f] / (spare + 1)).max(axis=1, initial=0) * CONSTRUCTION.draining
+
+        is_open = self._allowed[f] & (spare >= candidates.needs[f]).all(axis=1)
+        for other, relation in candidates.partners[f]:
+            if other in self._hosts:
+                is_open &= candidates.compatible[relation][self._hosts[other]]
+        return np.where(is_open, scores, math.inf)
+
+    def _distances(self, connection: Connection) -> Floats:
+        """Returns each server's distance from the peer under load. It is infinite where there is no way in time."""
+        link, peer = self._chain.links[connection.link], self._node(connection.peer)
+        weights = self._weights(link.bandwidth)
+        if link.source != connection.peer:
+            weights = weights[self._graph.opposites]
+        nodes = self._graph.server_nodes[self._candidates.servers]
+        distances = distances_from(self._graph, weights, [peer])[0, nodes]
+        if (limit := self._candidates.route_limits[connection.link]) < UNLIMITED:
+            distances[self._substrate.delays.from_node(peer)[nodes] > min(limit, self._slack)] = math.inf
+        return np.asarray(distances)
+
+    def _weights(self, bandwidth: int) -> Floats:
+        """Returns each arc's cost, plus up to one hop for the share of its free capacity that this would take."""
+        free = self._free[self._graph.rows]
+        load = self._substrate.mean_hop_cost * bandwidth / (free + 1)
+        return np.where(free < bandwidth, math.inf, self._substrate.cheapest.weights.weights + load)
+
+    def _place(self, f: int, host: int) -> bool:
+        """Places the function and routes its links, or changes nothing."""
+        candidates, links = self._candidates, self._chain.links
+        before = self._free.copy(), self._slack
+        self._hosts[f] = host
+        self._free[candidates.rows[host]] -= candidates.needs[f]
+        self._slack -= candidates.processing[f, host] - candidates.processing[f].min()
+        widest_first = sorted(self._routable(f), key=lambda connection: -links[connection.link].bandwidth)
+        if self._slack >= 0 and all(self._route(link) for link, _ in widest_first):
+            return True
+        self._free, self._slack = before
+        del self._hosts[f]
+        return False
+
+    def _route(self, k: int) -> bool:
+        link = self._chain.links[k]
+        has_limit = self._candidates.route_limits[k] < UNLIMITED
+        paths = self._substrate.cheapest.search(
+            self._node(link.source),
+            self._node(link.target),
+            max_delay=min(link.max_delay, self._slack) if has_limit else UNLIMITED,
+            most=1,
+            weights=self._weights(link.bandwidth),
+        ).paths
+        if not paths:
+            return False
+        self._paths[k] = path = paths[0]
+        self._free[list(path.rows)] -= link.bandwidth
+        self._slack -= path.delay
+        return True
+
+    def _placement(self) -> Placement | None:
+        graph = self._graph
+        hosts = [graph.node_ids[self._node(f)] for f in range(len(self._chain.functions))]
+        # A link from a function to itself is never routed.
+        paths = [
+            graph.ids_of(self._paths[k]) if k in self._paths else (hosts[link.source],)
+            for k, link in enumerate(self._chain.links)
+        ]
+        return verified_or_none(self._candidates.network, self._candidates.chain_class, hosts, paths)

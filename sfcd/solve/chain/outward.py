@@ -1,0 +1,103 @@
+"""The best place for one chain, found by looking outward from its gateway.
+
+The search stops at the first region that proves that nothing further out is better. So the cost of an answer
+follows the chain and its surroundings, and not the size of the network.
+"""
+
+import math
+from collections.abc import Sequence
+
+from sfcd.model.placement import Placement
+from sfcd.solve.backends.deadline import NEVER, Deadline, OutOfTime
+from sfcd.solve.chain.candidates import Candidates
+from sfcd.solve.chain.construct import construct, is_dense
+from sfcd.solve.chain.necessary import plain_shortage
+from sfcd.solve.chain.request import Request
+from sfcd.solve.chain.residual import Residual
+from sfcd.solve.chain.scopes import Scope, least_value, scopes_for
+from sfcd.solve.chain.search import Found, just_under, search
+from sfcd.solve.chain.shortlist import needs_shortlist, shortlisted
+from sfcd.solve.chain.substrate import Substrate
+from sfcd.solve.limits import SEARCH
+
+
+def best_place(
+    substrate: Substrate,
+    request: Request,
+    free: Sequence[int],
+    deadline: Deadline,
+    steps: int = SEARCH.steps,
+    below: float = math.inf,
+) -> Found:
+    """Returns the best placement that was found and is worth less than `below`. Its floor says what is proven."""
+    best: list[tuple[float, Placement]] = []
+    floor = least_value(substrate, request)
+    for scope in scopes_for(substrate, request, free):
+        can_prove = scope.beyond is not None and not needs_shortlist(scope.substrate, request.chain_class.chain)
+        if below < math.inf and not can_prove:
+            continue
+        found = _best_in(scope, deadline, steps, below)
+        if found.placements:
+            best, below = found.placements, found.placements[0][0]
+        if scope.beyond is not None:
+            floor = max(floor, min(found.floor, scope.beyond))
+        # Where the search gave up with a placement in hand, it would give up in a larger scope too.
+        has_given_up = found.floor < just_under(below) < math.inf
+        if floor >= just_under(below) or has_given_up or scope.beyond == math.inf or deadline.passed:
+            break
+    return Found(best, floor)
+
+
+def quick_place(substrate: Substrate, request: Request, free: Sequence[int], deadline: Deadline = NEVER) -> Found:
+    """Returns a good placement from the nearest scope that has one. Its few steps bound it with no deadline."""
+    for scope in scopes_for(substrate, request, free):
+        found = _best_in(scope, deadline, SEARCH.quick_steps, math.inf)
+        if scope.beyond == math.inf:
+            return found
+        if found.placements or deadline.passed:
+            return Found(found.placements, 0.0)
+    raise AssertionError("the last scope is the whole network")
+
+
+def _best_in(scope: Scope, deadline: Deadline, steps: int, below: float) -> Found:
+    substrate, request = scope.substrate, scope.request
+    residual = request.residual(substrate, scope.free)
+    try:
+        candidates = shortlisted(substrate, request.chain_class, residual, deadline, request.former_hosts)
+    except OutOfTime:
+        return Found([], 0.0)
+    has_start = below < math.inf or request.former is not None
+    if is_dense(request.chain_class.chain):
+        if not has_start:
+            return _constructed_and_improved(scope, candidates, residual, deadline, steps)
+        if plain_shortage(candidates, substrate, residual):
+            return Found([], math.inf)
+        steps = min(steps, SEARCH.dense_steps)
+    found = search(candidates, request.pricing(substrate), residual, below=below, steps=steps, deadline=deadline)
+    if found.least < below == math.inf and not found.placements:
+        # The search gave up with nothing.
+        return _with(found, scope, construct(candidates, substrate, residual, deadline))
+    return found
+
+
+def _constructed_and_improved(
+    scope: Scope, candidates: Candidates, residual: Residual, deadline: Deadline, steps: int
+) -> Found:
+    """For a dense chain, on which the search alone would be lost."""
+    substrate, request = scope.substrate, scope.request
+    start = _with(Found([], 0.0), scope, construct(candidates, substrate, residual, deadline))
+    is_large = len(request.chain_class.chain.functions) > SEARCH.most_functions_improved
+    if start.placements and is_large:
+        return start
+    if not start.placements and plain_shortage(candidates, substrate, residual):
+        return Found([], math.inf)
+    below = start.placements[0][0] if start.placements else math.inf
+    steps = min(steps, SEARCH.quick_steps if is_large else SEARCH.dense_steps)
+    found = search(candidates, request.pricing(substrate), residual, below=below, steps=steps, deadline=deadline)
+    return Found(found.placements or start.placements, found.floor)
+
+
+def _with(found: Found, scope: Scope, placement: Placement | None) -> Found:
+    if placement is None:
+        return found
+    return Found([(scope.request.value(scope.substrate, placement), placement)], found.floor)

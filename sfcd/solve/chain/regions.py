@@ -1,0 +1,121 @@
+"""Regions: the part of a large network that lies near some nodes, as a small network of its own.
+
+A chain's best place is nearly always near its gateway, so solving in a region costs the same however large the
+whole is. A region also says how far off the rest lies, which can prove that nothing there is better.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import islice
+
+from sfcd.model.arrays import Floats
+from sfcd.model.elements import Element, link_key
+from sfcd.model.network import Network
+from sfcd.solve.chain.substrate import Substrate
+from sfcd.solve.limits import REGIONS
+from sfcd.solve.paths.distances import Distances, as_sequence, nearest_first
+
+#: About what a region's network and graph take for each of its nodes and links.
+_ELEMENT_BYTES = 600
+
+
+@dataclass(frozen=True)
+class Region:
+    substrate: Substrate
+    elements: frozenset[Element]
+    #: The numbers that its rows and its servers have in the whole network.
+    rows: Sequence[int]
+    servers: Sequence[int]
+    #: The nodes that it lies around.
+    centres: Sequence[int]
+    #: Each arc that leaves it: (its tail, its cost, its delay).
+    exits: Sequence[tuple[int, int, int]]
+
+    @cached_property
+    def exit_cost(self) -> float:
+        """The least cost from a centre to any node outside."""
+        costs = self._from_centres(self.substrate.cheapest.weights)
+        return min((costs.item(tail) + cost for tail, cost, _ in self.exits), default=math.inf)
+
+    @cached_property
+    def exit_delay(self) -> float:
+        """The least delay from a centre to any node outside."""
+        delays = self._from_centres(self.substrate.delays)
+        return min((delays.item(tail) + delay for tail, _, delay in self.exits), default=math.inf)
+
+    @property
+    def nbytes(self) -> int:
+        return _ELEMENT_BYTES * len(self.elements) + self.substrate.nbytes
+
+    def _from_centres(self, distances: Distances) -> Floats:
+        first, *others = map(distances.from_node, self.centres)
+        for row in others:
+            first = first.clip(max=row)
+        return first
+
+
+def has_regions(substrate: Substrate) -> bool:
+    return _is_worth_cutting(substrate, REGIONS.least_nodes)
+
+
+def regions_around(substrate: Substrate, centres: Sequence[str]) -> Iterator[Region]:
+    """Yields ever larger regions around one or two nodes, for as long as they are small beside the whole."""
+    size = REGIONS.least_nodes
+    while _is_worth_cutting(substrate, size):
+        yield _region(substrate, tuple(centres), size)
+        size *= REGIONS.growth
+
+
+def _is_worth_cutting(substrate: Substrate, size: int) -> bool:
+    return size * REGIONS.growth <= len(substrate.network.nodes)
+
+
+def _region(substrate: Substrate, centres: tuple[str, ...], size: int) -> Region:
+    # Each is put again, since it has grown with use.
+    key, network = (centres, size), substrate.network
+    region = substrate.intact_regions.get(key) or _cut_out(substrate, centres, size)
+    substrate.intact_regions.put(key, region, region.nbytes)
+    down = network.down & region.elements
+    if not down:
+        return region
+    damaged = substrate.damaged_regions.get(key)
+    if damaged is None:
+        damaged = replace(region, substrate=region.substrate.with_down(down))
+    return substrate.damaged_regions.put(key, damaged, damaged.nbytes)
+
+
+def _cut_out(substrate: Substrate, centres: Sequence[str], size: int) -> Region:
+    """Returns the region as it is with nothing down, so that it holds through any outage elsewhere."""
+    whole, graph = substrate.network, substrate.graph
+    spine = [whole.node_index[centre] for centre in centres]
+    if len(spine) > 1:
+        spine += _between(substrate, *spine)
+    nearest = islice(nearest_first(graph, as_sequence(graph.costs), spine), size + len(spine) - 1)
+    # Nodes and links keep their order, so that ties are broken as they would be in the whole.
+    positions = {node: i for i, node in enumerate(sorted(node for node, _ in nearest))}
+    links, exits = set[int](), []
+    for node, position in positions.items():
+        for head, arc, _, _ in graph.outgoing[node]:
+            link = graph.arcs[arc].link
+            if head in positions:
+                links.add(whole.link_index[link.a, link.b])
+            else:
+                exits.append((position, link.cost, link.delay))
+    part = Network([whole.nodes[node] for node in positions], [whole.links[k] for k in sorted(links)], whole.resources)
+    return Region(
+        Substrate(part, whole=substrate),
+        frozenset([*part.node_index, *(link_key(link.a, link.b) for link in part.links)]),
+        part.rows.positions_in(whole.rows),
+        [whole.server_index[server.id] for server in part.servers],
+        [part.node_index[centre] for centre in centres],
+        exits,
+    )
+
+
+def _between(substrate: Substrate, source: int, target: int) -> list[int]:
+    """Returns the nodes inside a cheapest path, with nothing down."""
+    intact = substrate.with_down(()) if substrate.network.down else substrate
+    path = intact.cheapest.lightest(source, target)
+    return list(path.nodes[1:-1]) if path else []

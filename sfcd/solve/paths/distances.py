@@ -1,0 +1,135 @@
+"""Least distances between nodes, under any weights on the arcs. An arc of infinite weight is closed."""
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from heapq import heappop, heappush
+from typing import cast
+
+import numpy as np
+
+from sfcd.model.arrays import Floats, Indexes
+from sfcd.solve.backends.deadline import NEVER, Deadline
+from sfcd.solve.cache import Cache
+from sfcd.solve.limits import MEMORY, PATHS
+from sfcd.solve.paths.graph import Graph
+
+
+def as_sequence(array: Floats) -> Sequence[float]:
+    """Returns a view whose single entries are read about as quickly as a list's, with no copy made."""
+    return cast(Sequence[float], array.data)
+
+
+def nearest_first(graph: Graph, weights: Sequence[float], sources: Iterable[int]) -> Iterator[tuple[int, float]]:
+    """Yields each node with its distance from the nearest source. It is Dijkstra's, and goes only as far as asked."""
+    outgoing = graph.outgoing
+    best = dict.fromkeys(sources, 0.0)
+    heap = [(0.0, source) for source in sorted(best)]
+    while heap:
+        distance, node = heappop(heap)
+        if distance > best[node]:
+            continue
+        yield node, distance
+        for head, arc, _, _ in outgoing[node]:
+            further = distance + weights[arc]
+            if further < best.get(head, math.inf):
+                best[head] = further
+                heappush(heap, (further, head))
+
+
+class _Dijkstra:
+    """Runs whole searches, in Python until they have taken as long as loading SciPy would, and then in SciPy.
+
+    Both give the same distances. So short commands start quickly, and long ones run quickly.
+    """
+
+    def __init__(self) -> None:
+        self._arcs_scanned = 0
+
+    def __call__(self, graph: Graph, weights: Floats, sources: Sequence[int]) -> Floats:
+        """Returns the distance from each source to each node."""
+        arcs = len(weights) * len(sources)
+        if arcs >= PATHS.least_arcs_for_scipy:
+            self._arcs_scanned += arcs
+            if self._arcs_scanned >= PATHS.arcs_before_scipy:
+                return _in_scipy(graph, weights, sources)
+        return _in_python(graph, weights, sources)
+
+
+def _in_python(graph: Graph, weights: Floats, sources: Sequence[int]) -> Floats:
+    found = np.full((len(sources), len(graph.outgoing)), math.inf)
+    listed = weights.tolist()
+    for row, source in zip(found, sources, strict=True):
+        reached = dict(nearest_first(graph, listed, [source]))
+        row[list(reached)] = list(reached.values())
+    return found
+
+
+def _in_scipy(graph: Graph, weights: Floats, sources: Sequence[int]) -> Floats:
+    from scipy.sparse import csr_array
+    from scipy.sparse.csgraph import dijkstra
+
+    order, starts = graph.sparse_layout
+    size = len(graph.outgoing)
+    matrix = csr_array((weights[order], graph.heads[order].astype(np.int32), starts.astype(np.int32)), (size, size))
+    return np.asarray(dijkstra(matrix, indices=sources))
+
+
+distances_from = _Dijkstra()
+
+
+class Distances:
+    """The least distances under one set of weights. They are found when they are first asked for, and kept."""
+
+    def __init__(self, graph: Graph, weights: Floats) -> None:
+        self.graph, self.weights = graph, weights
+        self._rows: Cache[int, Floats] = Cache(MEMORY.distance_bytes)
+        self._tables: Cache[bytes, Floats] = Cache(MEMORY.distance_bytes)
+        self._is_symmetric = np.array_equal(weights, weights[graph.opposites])
+        self._backward: Distances | None = None
+
+    @property
+    def nbytes(self) -> int:
+        own = self.weights.nbytes + self._rows.nbytes + self._tables.nbytes
+        return own + (self._backward.nbytes if self._backward else 0)
+
+    def from_node(self, source: int) -> Floats:
+        """Returns the distance to each node."""
+        row = self._rows.get(source)
+        return self._from_nodes([source])[0] if row is None else row
+
+    def to_node(self, target: int) -> Floats:
+        """Returns the distance from each node."""
+        if self._is_symmetric:
+            return self.from_node(target)
+        if self._backward is None:
+            self._backward = Distances(self.graph, self.weights[self.graph.opposites])
+        return self._backward.from_node(target)
+
+    def between(self, sources: Indexes, targets: Indexes, deadline: Deadline = NEVER) -> Floats:
+        """Returns the distance from each of some nodes to each of some others. Raises OutOfTime."""
+        table = np.empty((len(sources), len(targets)))
+        # A few sources at a time, since whole rows for all of them could outgrow the cache.
+        for start in range(0, len(sources), PATHS.sources_at_once):
+            if start:
+                deadline.check()
+            rows = self._from_nodes(sources[start : start + PATHS.sources_at_once].tolist())
+            for i, row in enumerate(rows, start):
+                table[i] = row[targets]
+        return table
+
+    def among(self, nodes: Indexes, deadline: Deadline = NEVER) -> Floats:
+        """As `between` these nodes and themselves. The table is kept, so it must not be changed."""
+        key = nodes.tobytes()
+        table = self._tables.get(key)
+        if table is None:
+            table = self.between(nodes, nodes, deadline)
+            self._tables.put(key, table, table.nbytes + len(key))
+        return table
+
+    def _from_nodes(self, sources: Sequence[int]) -> list[Floats]:
+        rows = {source: row for source in sources if (row := self._rows.get(source)) is not None}
+        if missing := [source for source in sources if source not in rows]:
+            for source, found in zip(missing, distances_from(self.graph, self.weights, missing), strict=True):
+                # A copy does not keep the other rows of its batch alive.
+                rows[source] = self._rows.put(source, found.copy(), found.nbytes)
+        return [rows[source] for source in sources]

@@ -1,0 +1,142 @@
+"""Paths between two nodes. A path is efficient where no other is both lighter and faster."""
+
+import math
+from collections.abc import Callable, Container, Iterator, Sequence
+from heapq import heappop, heappush
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from sfcd.model.arrays import Floats
+from sfcd.model.units import UNLIMITED
+from sfcd.solve.cache import Cache
+from sfcd.solve.limits import MEMORY
+from sfcd.solve.paths.distances import Distances, as_sequence
+from sfcd.solve.paths.graph import Path
+
+#: A path in the making: (the least weight and the least delay that it could end with, a serial number, its weight,
+#: its delay, its last node, its last arc, the label before). They are plain tuples, since searches make millions.
+_Label: TypeAlias = tuple[float, float, int, float, int, int, int, Any]
+
+#: About what a path takes in memory, and each of its hops.
+_PATH_BYTES, _HOP_BYTES = 320, 24
+
+
+class Detours(NamedTuple):
+    paths: list[Path]
+    #: How many labels it took to find them.
+    effort: int
+
+
+class PathFinder:
+    """Finds paths under one set of weights. Its two tables of distances guide the searches, and bound them."""
+
+    def __init__(self, weights: Distances, delays: Distances) -> None:
+        self.graph, self.weights, self.delays = weights.graph, weights, delays
+        self._paths: Cache[tuple[int, int, bool], list[Path]] = Cache(MEMORY.path_bytes)
+        #: The finder that this one is a surcharged copy of, and the arcs that are heavier here.
+        self._base: PathFinder | None = None
+        self._heavier: frozenset[int] = frozenset()
+
+    @property
+    def nbytes(self) -> int:
+        """What it remembers, apart from the delays, which finders share."""
+        return self.weights.nbytes + self._paths.nbytes
+
+    def surcharged(self, surcharges: Floats) -> "PathFinder":
+        """Returns a finder on which each arc is so much heavier."""
+        if not surcharges.any():
+            return self
+        finder = PathFinder(Distances(self.graph, self.weights.weights + surcharges), self.delays)
+        finder._base, finder._heavier = self, frozenset(np.flatnonzero(surcharges).tolist())
+        return finder
+
+    def efficient(self, source: int, target: int, is_timed: bool = True) -> list[Path]:
+        """Returns the efficient paths, the lightest first. Where delay does not matter, that one is enough."""
+        key = source, target, is_timed
+        paths = self._paths.get(key)
+        if paths is None:
+            paths = self._base.efficient(source, target, is_timed) if self._base else None
+            if paths is None or any(not self._heavier.isdisjoint(path.arcs) for path in paths):
+                paths = self.search(source, target, most=UNLIMITED if is_timed else 1).paths
+            self._paths.put(key, paths, sum(_PATH_BYTES + _HOP_BYTES * len(path.arcs) for path in paths))
+        return paths
+
+    def lightest(self, source: int, target: int) -> Path | None:
+        paths = self.efficient(source, target, is_timed=False)
+        return paths[0] if paths else None
+
+    def search(
+        self,
+        source: int,
+        target: int,
+        *,
+        max_delay: float = UNLIMITED,
+        full_rows: Container[int] = (),
+        most: int = UNLIMITED,
+        weights: Floats | None = None,
+    ) -> Detours:
+        """Finds up to `most` efficient paths that are within `max_delay` and take none of the `full_rows`.
+
+        It is A* on weight, and keeps several labels for a node where they differ in delay. Other `weights` may be
+        given, if no arc is lighter under them.
+        """
+        outgoing = self.graph.outgoing
+        arc_weights = as_sequence(self.weights.weights if weights is None else weights)
+        weight_left = as_sequence(self.weights.to_node(target))
+        delay_left = as_sequence(self.delays.to_node(target))
+        is_timed = most > 1 or max_delay < UNLIMITED
+        # By node, the delay that a new label must be under. Labels come lightest first, so others are not efficient.
+        to_beat: dict[int, int] = {}
+        paths: list[Path] = []
+        serial = 0
+        heap: list[_Label] = [(weight_left[source], delay_left[source], serial, 0.0, 0, source, -1, None)]
+        while heap:
+            label = heappop(heap)
+            _, least_delay, _, weight, delay, node, _, _ = label
+            if least_delay > max_delay or delay >= to_beat.get(node, UNLIMITED):
+                continue
+            if node == target:
+                paths.append(self._unwound(label))
+                max_delay = delay - 1
+                if len(paths) == most or max_delay < delay_left[source]:
+                    break
+                continue
+            to_beat[node] = delay if is_timed else 0
+            for head, arc, arc_delay, row in outgoing[node]:
+                later = delay + arc_delay
+                if later < to_beat.get(head, UNLIMITED) and row not in full_rows:
+                    heavier = weight + arc_weights[arc]
+                    lightest, soonest = heavier + weight_left[head], later + delay_left[head]
+                    if soonest <= max_delay and lightest < math.inf:
+                        serial += 1
+                        heappush(heap, (lightest, soonest, serial, heavier, later, head, arc, label))
+        return Detours(paths, serial)
+
+    def _unwound(self, end: _Label) -> Path:
+        arcs, label = [], end
+        while label[7] is not None:
+            arcs.append(label[6])
+            label = label[7]
+        return self.graph.path(label[5], arcs[::-1], weight=end[3])
+
+    def every_path(
+        self, source: int, target: int, below: float, max_delay: float, has_room: Callable[[int], bool]
+    ) -> Iterator[Path]:
+        """Yields every simple path that is lighter than `below` and in time, over rows that have room."""
+        arc_weights: Sequence[float] = as_sequence(self.weights.weights)
+        weight_left = as_sequence(self.weights.to_node(target))
+        delay_left = as_sequence(self.delays.to_node(target))
+        stack = [Path(0.0, 0, (source,), (), ())]
+        while stack:
+            weight, delay, nodes, arcs, rows = path = stack.pop()
+            if nodes[-1] == target:
+                yield path
+                continue
+            onward = []
+            for head, arc, arc_delay, row in self.graph.outgoing[nodes[-1]]:
+                heavier, later = weight + arc_weights[arc], delay + arc_delay
+                lightest = heavier + weight_left[head]
+                if lightest < below and later + delay_left[head] <= max_delay and head not in nodes and has_room(row):
+                    onward.append((lightest, Path(heavier, later, (*nodes, head), (*arcs, arc), (*rows, row))))
+            stack.extend(longer for _, longer in sorted(onward, reverse=True))

@@ -1,0 +1,80 @@
+"""A network's directed arcs, in the forms that path searches read."""
+
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from sfcd.model.arrays import Floats, Indexes
+from sfcd.model.elements import Element
+from sfcd.model.network import Network
+
+
+class Path(NamedTuple):
+    """A way from one node to another. Nodes and arcs are given by their indexes."""
+
+    weight: float
+    delay: int
+    nodes: tuple[int, ...]
+    arcs: tuple[int, ...]
+    #: The capacity that each of its arcs takes.
+    rows: tuple[int, ...]
+
+
+class Graph:
+    """It has every arc, whether or not it works, so it outlasts outages. Weights say which arcs are closed."""
+
+    def __init__(self, network: Network) -> None:
+        self._node_index = network.node_index
+        self.node_ids = [node.id for node in network.nodes]
+        #: By server, its node.
+        self.server_nodes: Indexes = np.array([network.node_index[s.id] for s in network.servers], np.intp)
+
+        # These are all by arc.
+        self.arcs = arcs = network.arcs
+        self.tails: Indexes = np.array([arc.tail for arc in arcs], np.intp)
+        self.heads: Indexes = np.array([arc.head for arc in arcs], np.intp)
+        self.rows: Indexes = np.array([arc.row for arc in arcs], np.intp)
+        self.costs: Floats = np.array([arc.link.cost for arc in arcs], float)
+        self.delays: Floats = np.array([arc.link.delay for arc in arcs], float)
+        self.arc_index = {(arc.tail, arc.head): a for a, arc in enumerate(arcs)}
+        #: The arc that runs the other way.
+        self.opposites: Indexes = np.array([self.arc_index[arc.head, arc.tail] for arc in arcs], np.intp)
+
+        #: By node, the (head, arc, delay, row) of each arc that leaves it.
+        self.outgoing: list[list[tuple[int, int, int, int]]] = [[] for _ in network.nodes]
+        for a, arc in enumerate(arcs):
+            self.outgoing[arc.tail].append((arc.head, a, arc.link.delay, arc.row))
+
+    @cached_property
+    def sparse_layout(self) -> tuple[Indexes, Indexes]:
+        """The arcs in the order of their tails, and where each node's begin in that order."""
+        order = np.argsort(self.tails, kind="stable")
+        return order, np.searchsorted(self.tails[order], np.arange(len(self.outgoing) + 1))
+
+    def arcs_of(self, elements: Iterable[Element]) -> list[int]:
+        """Returns the arcs that stop working with these elements. Those that the graph lacks are passed over."""
+        index, leaving = self._node_index, []
+        for element in elements:
+            if isinstance(element, str):
+                if element in index:
+                    leaving += [arc for _, arc, _, _ in self.outgoing[index[element]]]
+            elif (ends := (index.get(element[0], -1), index.get(element[1], -1))) in self.arc_index:
+                leaving.append(self.arc_index[ends])
+        return [*leaving, *self.opposites[leaving].tolist()]
+
+    def path(self, source: int, arcs: Sequence[int], weight: float = 0.0) -> Path:
+        """Returns the path that takes these arcs."""
+        taken = [self.arcs[a] for a in arcs]
+        nodes = (source, *[arc.head for arc in taken])
+        delay = sum([arc.link.delay for arc in taken])
+        return Path(weight, delay, nodes, tuple(arcs), tuple([arc.row for arc in taken]))
+
+    def path_through(self, node_ids: Sequence[str]) -> Path:
+        """Returns the path that passes these nodes in turn."""
+        nodes = [self._node_index[node] for node in node_ids]
+        return self.path(nodes[0], [self.arc_index[nodes[i], nodes[i + 1]] for i in range(len(nodes) - 1)])
+
+    def ids_of(self, path: Path) -> tuple[str, ...]:
+        return tuple([self.node_ids[node] for node in path.nodes])
