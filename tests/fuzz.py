@@ -19,6 +19,11 @@ with atheris.instrument_imports(include=["sfcd.formats", "zipfile", "tarfile"]):
     from sfcd.formats.topology.speeds import read_speed
 
 FIXTURES = Path(__file__).parent / "fixtures"
+LABS = [
+    b'{"nodes": {"a": {"labels": {"role": "Server"}}, "b": {}}, "links": [{"a": {"node": "a"}, "z": {"node": "b"}}]}',
+    b'{"content": {"nodes": {"a": {"cpu": 2}, "b": {}}, "links": [[{"node": "a"}, {"node": "b"}]]}}',
+    b"lab: {title: t}\nnodes: [{id: n0, label: a}, {id: n1}]\nlinks: [{n1: n0, n2: n1}]",
+]
 
 
 def fixtures(pattern):
@@ -48,10 +53,11 @@ READERS = {
     "graphml": (topology, fixtures("topologies/*.graphml")),
     "containerlab": (topology, fixtures("topologies/*.yml")),
     "cytoscape": (topology, fixtures("topologies/*.cyjs")),
-    "sndlib": (topology, fixtures("topologies/*.txt")),
+    "sndlib": (topology, fixtures("topologies/sndlib.*")),
+    "labs": (topology, LABS),
     "speeds": (lambda path: read_speed(text.read(path)), [b"4x2,5 Gbps + STM-16 (1-20G) 1,000 Mbit/s GigE E1"]),
     "sol001": (chain, fixtures("descriptors/sol001.*")),
-    "sol006": (chain, fixtures("descriptors/sol006.*")),
+    "sol006": (chain, fixtures("descriptors/sol006*")),
     "osm": (chain, fixtures("descriptors/osm.*")),
     "archives": (chain, archives()),
     "table": (table.read, [b'chain;gateway;count;notes\nweb;gw;"1.200,0";a\n']),

@@ -12,12 +12,19 @@ DEFAULTED_VALUES = 5_000_000
 
 #: Of an archive or a folder.
 PACKAGE_ENTRIES = 10_000
-#: An archive may unpack to this many times its size, or to `FILE_BYTES` if that is more.
+#: The archives in a package may together unpack to this many times their size on disk, or else to `FILE_BYTES`.
 PACKAGE_RATIO = 200
 INNER_PACKAGES = 64
 #: Of all the descriptors that are read at once.
 DESCRIPTOR_BYTES = 2 * MIB
 DESCRIPTOR_DOCUMENTS = 1000
+DESCRIPTOR_VALUES = 100_000
+DESCRIPTOR_TYPES = 5000
+#: As YAML has it for a plain key.
+DESCRIPTOR_KEY_CHARACTERS = 1024
+#: Look-ups in the descriptors, and then steps in making one chain's links and rules of them.
+DESCRIPTOR_STEPS = 1_000_000
+WIRING_STEPS = 200_000
 FLAVOURS = 64
 SERVICE_NESTING = 8
 

@@ -16,6 +16,7 @@ from ruamel.yaml import YAML, events
 from ruamel.yaml.error import MarkedYAMLError, YAMLError
 
 from sfcd.formats import limits, text
+from sfcd.formats.budget import Budget
 from sfcd.formats.errors import BadInput, Fault
 from sfcd.model.names import quoted
 
@@ -64,22 +65,25 @@ def parse(source: str, file: str) -> Tree:
     return _parse(source, file, is_foreign=False)[0]
 
 
-def parse_foreign(source: str, file: str) -> list[Tree]:
-    """Another tool's file, read as such tools do: any number of documents, and the last of a repeated key holds."""
-    return _parse(source, file, is_foreign=True)
+def parse_foreign(source: str, file: str, values: Budget | None = None) -> list[Tree]:
+    """Another tool's file, read as such tools do: any number of documents, and the last of a repeated key holds.
+
+    Each value is taken from the budget `values`, as is each one that an alias repeats.
+    """
+    return _parse(source, file, is_foreign=True, values=values)
 
 
-def _parse(source: str, file: str, is_foreign: bool) -> list[Tree]:
+def _parse(source: str, file: str, is_foreign: bool, values: Budget | None = None) -> list[Tree]:
     if file.lower().endswith(".json") or source.lstrip().startswith(("{", "[")):
         try:
-            return [_json(source, file)]
+            return [_json(source, file, values)]
         except json.JSONDecodeError as error:
             if file.lower().endswith(".json"):
                 raise BadInput(Fault(f"is not valid JSON: {error.msg}", file, error.lineno)) from None
         except RecursionError:
             raise BadInput(Fault(_TOO_DEEP, file, 1)) from None
     try:
-        return _Builder(source, file, is_foreign).trees()
+        return _Builder(source, file, is_foreign, values).trees()
     except MarkedYAMLError as error:
         mark = error.problem_mark or error.context_mark
         advice = "; indent with spaces, not tabs" if "\\t" in str(error.problem) else ""
@@ -93,16 +97,31 @@ def _repeated(key: object, first_line: int) -> str:
     return f"the key {quoted(key)} is already set on line {first_line}; keep one of them"
 
 
-def _json(source: str, file: str) -> Tree:
+def _count(value: Any, values: Budget, file: str, depth: int = 0) -> None:
+    """Holds JSON to the limits that YAML is held to while it is parsed."""
+    if depth > limits.FILE_NESTING:
+        raise BadInput(Fault(_TOO_DEEP, file))
+    values.spend(1, file)
+    if isinstance(value, dict | list):
+        for item in value.values() if isinstance(value, dict) else value:
+            _count(item, values, file, depth + 1)
+
+
+def _json(source: str, file: str, values: Budget | None) -> Tree:
     has_repeats = False
 
     def mapping(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         nonlocal has_repeats
         made = dict(pairs)
         has_repeats |= len(made) < len(pairs)
+        if values and len(made) < len(pairs):
+            # What a later key replaces is still gone through, to find its line.
+            _count([value for key, value in pairs if made[key] is not value], values, file)
         return made
 
     value = json.loads(source, object_pairs_hook=mapping, parse_int=Spelt, parse_float=Spelt)
+    if values:
+        _count(value, values, file)
     faults: list[Fault] = []
 
     @cache
@@ -137,8 +156,8 @@ def _json(source: str, file: str) -> Tree:
 
 
 class _Builder:
-    def __init__(self, source: str, file: str, is_foreign: bool) -> None:
-        self._file, self._is_foreign = file, is_foreign
+    def __init__(self, source: str, file: str, is_foreign: bool, values: Budget | None) -> None:
+        self._file, self._is_foreign, self._values = file, is_foreign, values
         self._events: Iterator[Any] = YAML(typ="safe", pure=True).parse(source)
         self._lines: dict[Trail, int] = {}
         self._faults: list[Fault] = []
@@ -170,6 +189,7 @@ class _Builder:
                 raise self._refusal(event, f"the alias *{event.anchor} has no finished anchor before it")
             value, size = self._anchors[event.anchor]
             self._aliased += size
+            self._spend(size)
             if self._aliased > limits.ALIASED_VALUES:
                 raise self._refusal(event, f"aliases expand past the limit of {limits.ALIASED_VALUES:,} values")
             return value
@@ -177,6 +197,7 @@ class _Builder:
             raise self._refusal(event, f"the YAML tag {quoted(event.tag)} is not supported")
         before = self._built + self._aliased
         self._built += 1
+        self._spend(1)
         if isinstance(event, events.ScalarEvent):
             value = _scalar(event)
         elif isinstance(event, events.SequenceStartEvent):
@@ -187,13 +208,17 @@ class _Builder:
             self._anchors[event.anchor] = value, self._built + self._aliased - before
         return value
 
+    def _spend(self, count: int) -> None:
+        if self._values:
+            self._values.spend(count, self._file)
+
     def _members(self) -> Iterator[Any]:
         while not isinstance(event := next(self._events), events.CollectionEndEvent):
             yield event
 
     def _mapping(self, trail: Trail, is_in_braces: bool) -> dict[str, Any]:
         own: dict[str, Any] = {}
-        merged: dict[str, Any] = {}
+        merged: list[dict[str, Any]] = []
         for event in self._members():
             if not isinstance(event, events.ScalarEvent):
                 raise self._refusal(event, "a key must be plain text")
@@ -204,7 +229,7 @@ class _Builder:
                 for part in value if isinstance(value, list) else [value]:
                     if not isinstance(part, dict):
                         raise self._refusal(event, "'<<' can merge mappings only")
-                    merged = part | merged
+                    merged.append(part)
             elif key in own:
                 self._faults.append(Fault(_repeated(key, first_line), self._file, line))
                 if self._is_foreign:
@@ -214,7 +239,8 @@ class _Builder:
                 self._faults.append(Fault(message, self._file, line))
             else:
                 own[key] = value
-        return merged | own
+        # Of the merged mappings, the first to have a key decides.
+        return {key: value for part in reversed(merged) for key, value in part.items()} | own
 
 
 def _scalar(event: Any) -> Any:

@@ -13,26 +13,15 @@ from sfcd import api
 from sfcd.formats.etsi.catalog import read_vnfd
 from sfcd.formats.etsi.importer import vnf_chain
 from tests.support.daemon import sfcd
+from tests.support.descriptors import FIXTURES, imported
 from tests.support.examples import examples
 from tests.support.generated import ROOT
 from tests.support.mangle import mangled
 
-FIXTURES = ROOT / "tests/fixtures/descriptors"
 FIREWALL = ROOT / "examples/packages/firewall"
 SOL001, SOL006, OSM = ((FIXTURES / f"{name}.yaml").read_text("utf-8") for name in ("sol001", "sol006", "osm"))
-DOCUMENTS = [list(YAML(typ="safe").load_all(text)) for text in (SOL001, SOL006, OSM)]
-
-
-def imported(source, **flags):
-    """Each function's size, each link's limits, the chain itself, and the notes."""
-    if isinstance(source, str):
-        Path("d.yaml").write_text(source, "utf-8")
-        source = "d.yaml"
-    chains, notes = api.import_chain(source, **flags)
-    (chain,) = chains.values()
-    sizes = {name: tuple(function["resources"].values()) for name, function in chain["functions"].items()}
-    links = {(link["from"], link["to"]): tuple(link.values())[2:] for link in chain["links"]}
-    return sizes, links, chain, "\n".join(notes)
+RELEASE_4 = (FIXTURES / "sol006-release-4.yaml").read_text("utf-8")
+DOCUMENTS = [list(YAML(typ="safe").load_all(text)) for text in (SOL001, SOL006, OSM, RELEASE_4)]
 
 
 def test_a_sol001_service():
@@ -110,8 +99,8 @@ def test_osms_older_model_and_what_stands_in_for_missing_figures():
 
 
 def test_what_is_well_formed_is_not_reported_as_unknown():
-    for source in (SOL001, SOL006, OSM, FIREWALL):
-        assert not re.search("not known|does not have|bound to no|no targets", imported(source)[3])
+    for source in (SOL001, SOL006, OSM, RELEASE_4, FIREWALL):
+        assert not re.search("not known|does not have|bound to no|no targets|is not read", imported(source)[3])
 
 
 @pytest.mark.parametrize(

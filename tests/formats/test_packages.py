@@ -1,5 +1,4 @@
 import gzip
-import io
 import resource
 import shutil
 import stat
@@ -15,30 +14,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from sfcd import api
+from tests.support.archives import header, tarred, zipped
 from tests.support.examples import examples
 from tests.support.generated import ROOT
 
 FIREWALL = ROOT / "examples/packages/firewall"
 FILES = {str(path.relative_to(FIREWALL)): path.read_bytes() for path in sorted(FIREWALL.rglob("*")) if path.is_file()}
 MIB = 2**20
-
-
-def zipped(files, method=zipfile.ZIP_DEFLATED):
-    with zipfile.ZipFile(buffer := io.BytesIO(), "w") as archive:
-        for name, data in files.items():
-            archive.writestr(zipfile.ZipInfo(name) if isinstance(name, str) else name, data, method)
-    return buffer.getvalue()
-
-
-def header(name, **fields):
-    entry = tarfile.TarInfo(name)
-    for key, value in fields.items():
-        setattr(entry, key, value)
-    return entry.tobuf(tarfile.GNU_FORMAT)
-
-
-def tarred(files):
-    return b"".join(header(n, size=len(data)) + data + bytes(-len(data) % 512) for n, data in files.items())
 
 
 def zip_link(target):

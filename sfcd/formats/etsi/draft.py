@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from sfcd.formats import limits
+from sfcd.formats.budget import Budget
 from sfcd.formats.errors import BadInput
 from sfcd.formats.notes import Notes
 
@@ -33,6 +34,8 @@ class Assumptions:
 class Draft:
     def __init__(self, assumed: Assumptions, notes: Notes) -> None:
         self.assumed, self.notes = assumed, notes
+        #: Bounds the work, since a flavour's links and rules are gone through again for each instance of it.
+        self.steps = Budget(limits.WIRING_STEPS, "the chain has far more links, paths or rules than a chain can hold")
         self._functions: dict[str, dict[str, Any]] = {}
         self._links: dict[tuple[str, str], dict[str, Any]] = {}
         self._groups: dict[tuple[bool, str | None, tuple[str, ...]], None] = {}
@@ -51,6 +54,7 @@ class Draft:
 
     def add_link(self, a: str, b: str, mbps: float, max_delay_us: float | None) -> None:
         """Links from one function to another add up."""
+        self.steps.spend(1)
         if a == b or {a, b} <= set(_ENDS):
             return
         link = self._links.setdefault((a, b), {"from": a, "to": b, "bandwidth_mbps": 0})
@@ -59,6 +63,7 @@ class Draft:
             link["max_delay_us"] = min(round(max_delay_us, 3), link.get("max_delay_us", max_delay_us))
 
     def add_group(self, is_apart: bool, label: str | None, functions: Sequence[str]) -> None:
+        self.steps.spend(1)
         if len(functions) > 1:
             self._groups[is_apart, label, tuple(functions)] = None
 

@@ -1,6 +1,5 @@
 """Makes a chain of descriptors: chooses flavours and levels, and gives each VDU instance a function."""
 
-import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -119,6 +118,7 @@ class _Deployment:
         flavour = descriptor.flavours[name]
         level = self._choose("level", descriptor, flavour.levels, asked.level, profile.level)
         level = level or self._default("level", descriptor, flavour.levels, flavour.level())
+        self.draft.steps.spend(flavour.size, descriptor.file)
         for note in flavour.notes:
             self._notes.say(note)
         note_strangers(flavour, self._notes)
@@ -164,11 +164,11 @@ class _Deployment:
     def _find(self, member: Constituent, service: Descriptor) -> Descriptor:
         others = [descriptor for descriptor in self._descriptors if descriptor is not service]
         for name in member.references:
-            found = [d for d in others if d.id == name] or [d for d in others if name in d.aliases]
-            # ETSI's own type says nothing of which VNF is meant.
-            if found and not re.fullmatch(r"tosca\.nodes\.nfv\.(VNF|NS)", name):
+            if found := [d for d in others if d.id == name] or [d for d in others if name in d.aliases]:
                 return min(found, key=lambda descriptor: descriptor.is_service)
         name = next(iter(member.references), "")
+        if name == service.id:
+            raise BadInput(Fault(f"lists the service {quoted(name)} among its own members", service.file))
         advice = hint(name, [descriptor.id for descriptor in others])
         raise BadInput(
             Fault(f"needs the descriptor {quoted(name)}, which is in none of the paths given{advice}", service.file),

@@ -4,7 +4,7 @@ A VNF and a network service have one shape: members, joined by virtual links and
 A VNF's members are its VDUs. A service's are its constituents: VNFs, and other services.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple, TypeAlias
 
@@ -71,6 +71,8 @@ class Rule:
     members: tuple[str, ...]
     #: As SOL001 spells it: nfvi_node, zone, zone_group, nfvi_pop.
     scope: str = "nfvi_node"
+    #: Members that count as one, as the VDUs of a Helm chart do.
+    bundles: tuple[tuple[str, ...], ...] = ()
 
 
 @dataclass(frozen=True)
@@ -100,8 +102,15 @@ class Scaling:
     initial_counts: Mapping[str, int] = field(default_factory=dict)
 
 
-#: The stops of a forwarding path. Traffic is shared among the ports of one stop.
-ForwardingPath: TypeAlias = tuple[tuple[Port, ...], ...]
+class Stop(NamedTuple):
+    """Where a forwarding path enters or leaves one of its positions."""
+
+    ports: tuple[Port, ...]
+    #: Whether the ports share the traffic. Otherwise each must be able to carry all of it.
+    is_shared: bool = True
+
+
+ForwardingPath: TypeAlias = tuple[Stop, ...]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -120,6 +129,14 @@ class Flavour:
     scaling: Scaling = field(default_factory=Scaling, compare=False)
     #: What was assumed in reading it.
     notes: tuple[str, ...] = ()
+
+    @property
+    def size(self) -> int:
+        """How many parts it has, as a measure of the work of going through them."""
+        parts = (self.vdus, self.constituents, self.physical, self.links, self.access, self.paths, self.notes)
+        in_levels = sum(1 + len(level.counts) + len(level.bitrates) for level in self.levels.values())
+        in_rules = sum(1 + len(rule.members) for rule in self.rules)
+        return sum(map(len, parts)) + sum(map(len, self.paths)) + in_levels + in_rules
 
     def level(self, name: str | None = None) -> str:
         """That level, or else the default or the only one. Empty if there is none."""
@@ -163,3 +180,15 @@ def bitrate(root: float | None, leaf: float | None) -> Bitrate | None:
 def scope(given: str) -> str:
     """Without a YANG module's prefix. Left out, it is the server."""
     return given.rpartition(":")[2].lower().replace("-", "_") or "nfvi_node"
+
+
+def rule(is_apart: bool, targets: Sequence[Sequence[str]], scope: str) -> Rule:
+    """Each target is one member, or the VDUs of a Helm chart. A rule with only one holds within it."""
+    members = tuple(dict.fromkeys(member for target in targets for member in target))
+    bundles = tuple(tuple(target) for target in targets if len(target) > 1 and len(targets) > 1)
+    return Rule(is_apart, members, scope, bundles)
+
+
+def shares_traffic(forwarding_behaviour: str) -> bool:
+    """With `all`, each instance gets a copy. With `ff`, fast failover, any one of them may get everything."""
+    return forwarding_behaviour.rpartition(":")[2].lower() not in ("all", "ff")

@@ -4,8 +4,8 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping
 
 from sfcd.formats.etsi import model
-from sfcd.formats.etsi.model import AccessPoint, Constituent, Descriptor, Flavour, Port, Rule, Vdu, VirtualLink
-from sfcd.formats.etsi.osm_additions import interface_mbps, physical_units
+from sfcd.formats.etsi.model import AccessPoint, Constituent, Descriptor, Flavour, Port, Rule, Stop, Vdu, VirtualLink
+from sfcd.formats.etsi.osm_additions import interface_mbps, physical_units, vm_size
 from sfcd.formats.etsi.references import note_stranger
 from sfcd.formats.fields import Field
 from sfcd.formats.notes import Notes
@@ -34,7 +34,8 @@ def _vnf(vnfd: Field) -> Flavour:
     notes.about("KDU", "took a Helm chart or Juju bundle for one function", *charts)
     physical = physical_units(units, notes)
     return Flavour(
-        vdus={name: _vdu(vdu) for name, vdu in units.items() if name not in physical} | dict.fromkeys(charts, Vdu({})),
+        vdus={name: _vdu(vdu, notes) for name, vdu in units.items() if name not in physical}
+        | dict.fromkeys(charts, Vdu({})),
         physical=physical,
         links=_vnf_links(vnfd, units, notes),
         access=_vnf_access(vnfd, units, notes),
@@ -72,6 +73,7 @@ def _vnf_links(vnfd: Field, units: Mapping[str, Field], notes: Notes) -> dict[st
         for stranger in (point for point in points if point not in owners):
             note_stranger(notes, stranger, name)
         mbps = max(filter(None, map(rates.get, points)), default=None)
+        link.spend(sum(len(owners.get(point, ())) for point in points))
         links[name] = _link(link, [port for point in points for port in owners.get(point, ())], notes, mbps)
     return links
 
@@ -103,11 +105,18 @@ def _vnf_access(vnfd: Field, units: Mapping[str, Field], notes: Notes) -> dict[s
     return access
 
 
-def _vdu(vdu: Field) -> Vdu:
+def _vdu(vdu: Field, notes: Notes) -> Vdu:
     size = vdu["vm-flavor"]
+    cpu, memory_gb = vm_size(
+        size["vcpu-count"].amount(),
+        size["memory-mb"].amount(model.MEGABYTES),
+        vdu["guest-epa"]["numa-node-policy"],
+        vdu["id"].text,
+        notes,
+    )
     resources = model.resources(
-        cpu=[size["vcpu-count"].amount()],
-        memory_gb=[size["memory-mb"].amount(model.MEGABYTES)],
+        cpu=[cpu],
+        memory_gb=[memory_gb],
         storage_gb=[
             size["storage-gb"].amount(model.GIGABYTES),
             *(volume["size"].amount(model.GIGABYTES) for volume in vdu["volumes"]),
@@ -127,6 +136,8 @@ def _service(nsd: Field) -> Flavour:
         ports = (_port(point),) if point["member-vnf-index-ref"] else ()
         access[name] = AccessPoint(name, ports, point["vld-id-ref"].text)
     members = nsd["constituent-vnfd"].by("member-vnf-index")
+    idle = (name for name, member in members.items() if member["start-by-default"].text.lower() == "false")
+    notes.about("member", "counted VNFs that do not start with the service", *idle)
     return Flavour(
         constituents={name: Constituent((member["vnfd-id-ref"].name,)) for name, member in members.items()},
         links=links,
@@ -154,8 +165,8 @@ def _rules(given: Field, listing: str, key: str) -> Iterator[Rule]:
         yield Rule(strategy == "ISOLATION", tuple(group[listing].by(key)))
 
 
-def _stops(graph: Field, path: Field) -> Iterator[tuple[Port, ...]]:
+def _stops(graph: Field, path: Field) -> Iterator[Stop]:
     classifiers = (c for c in graph["classifier"] if c["rsp-id-ref"].text == path["id"].text)
-    yield tuple(_port(classifier) for classifier in classifiers if classifier["member-vnf-index-ref"])
+    yield Stop(tuple(_port(classifier) for classifier in classifiers if classifier["member-vnf-index-ref"]))
     for hop in sorted(path["vnfd-connection-point-ref"], key=lambda hop: hop["order"].count(0)):
-        yield from ((_port(hop, f"vnfd-{way}-connection-point-ref"),) for way in ("ingress", "egress"))
+        yield from (Stop((_port(hop, f"vnfd-{way}-connection-point-ref"),)) for way in ("ingress", "egress"))

@@ -35,6 +35,10 @@ _INDEX_BYTES = 2 * limits.KIB * limits.PACKAGE_ENTRIES
 _HEADER_BYTES = 4 * limits.MIB
 _GLOBAL_HEADERS = 64
 _LINK_BYTES = 4 * limits.KIB
+#: What is slow to read counts for more than its size: an entry, a header's byte, and a byte that is compressed twice.
+_ENTRY_COST = limits.KIB
+_HEADER_COST = 4
+_RECOMPRESSED_COST = 16
 
 
 class _File(NamedTuple):
@@ -47,16 +51,35 @@ def is_archive(head: bytes) -> bool:
     return head.startswith((b"PK\x03\x04", b"PK\x05\x06", *_COMPRESSIONS)) or head[257:262] == b"ustar"
 
 
+class _Allowance:
+    """How much the archives of one package may unpack to, all together."""
+
+    def __init__(self) -> None:
+        self._on_disk = self._unpacked = 0
+
+    def add_archive_on_disk(self, size: int) -> None:
+        self._on_disk += size
+
+    def spend(self, size: int, archive: Path) -> None:
+        """What is refused is not unpacked, and so does not count."""
+        if self._unpacked + size > max(limits.FILE_BYTES, limits.PACKAGE_RATIO * self._on_disk):
+            most = f"{limits.FILE_BYTES // limits.MIB} MiB or {limits.PACKAGE_RATIO} times its size"
+            raise BadInput(Fault(f"unpacks to over the limit for the whole package, of {most}", str(archive)))
+        self._unpacked += size
+
+
 class Package:
     """Checked whole when it is opened. Names have forward slashes; hidden files are left out."""
 
-    def __init__(self, path: Path, content: bytes | None = None) -> None:
-        """`content` is for an archive that is not on disk by itself."""
+    def __init__(self, path: Path, content: bytes | None = None, allowance: _Allowance | None = None) -> None:
+        """`content` and `allowance` are for an archive inside another package; see `inner`."""
         self.path = path
+        self._allowance = allowance or _Allowance()
+        self._is_on_disk = content is None
         #: Links that lead out of a folder.
         self.left_out: list[str] = []
         self._files: dict[str, _File] = {}
-        self._entries = self._unpacked = 0
+        self._entries = self._header_bytes = 0
         with ExitStack() as self._open, self._reading():
             if content is None and path.is_dir():
                 self._list_folder(path, path.resolve())
@@ -76,6 +99,14 @@ class Package:
     def sizes(self) -> dict[str, int]:
         """By name, in the order in which they are quickest to read."""
         return {name: file.size for name, file in self._files.items()}
+
+    def size(self, name: str) -> int:
+        return self._files[name].size
+
+    def inner(self, name: str) -> "Package":
+        """Opens an archive that this package holds. What it unpacks to counts against this package's limit."""
+        is_on_disk = self._is_on_disk and self.path.is_dir()
+        return Package(self.path / name, None if is_on_disk else self.read(name), self._allowance)
 
     @contextmanager
     def open(self, name: str) -> Iterator[IO[bytes]]:
@@ -105,6 +136,12 @@ class Package:
         if self._entries > limits.PACKAGE_ENTRIES:
             raise self._refusal(f"holds over the limit of {limits.PACKAGE_ENTRIES:,} files")
 
+    def _count_header(self, size: int) -> None:
+        self._header_bytes += size
+        if size > _HEADER_BYTES or self._header_bytes > _INDEX_BYTES:
+            raise self._refusal("has an index or headers far larger than its files could need")
+        self._allowance.spend(_HEADER_COST * size, self.path)
+
     def _list_folder(self, folder: Path, root: Path) -> None:
         for path in sorted(folder.iterdir()):
             name, target = path.relative_to(self.path).as_posix(), Path(os.path.realpath(path))
@@ -120,12 +157,16 @@ class Package:
 
     def _list_archive(self, file: IO[bytes]) -> None:
         head = file.read(8)
-        self._most_unpacked = max(limits.FILE_BYTES, limits.PACKAGE_RATIO * file.seek(0, os.SEEK_END))
+        size = file.seek(0, os.SEEK_END)
         file.seek(0)
+        if self._is_on_disk:
+            self._allowance.add_archive_on_disk(size)
         for mark, decompressed in _COMPRESSIONS.items():
             if head.startswith(mark):
+                if not self._is_on_disk:
+                    self._allowance.spend(_RECOMPRESSED_COST * size, self.path)
                 file = self._open.enter_context(decompressed(file))
-        metered: Any = _Metered(file, self._refusal("has an index or headers far larger than its files could need"))
+        metered: Any = _Metered(file, self._count_header)
         if head.startswith(b"PK"):
             self._list_zip(zipfile.ZipFile(metered))
         else:
@@ -153,14 +194,13 @@ class Package:
             if entry.issym() or entry.islnk():
                 self._check_link(name, posixpath.dirname(name) if entry.issym() else "", entry.linkname)
             elif entry.isfile() and not _is_hidden(name):
+                # A repeated name moves to the end, since going back in a compressed file unpacks it again.
+                self._files.pop(name, None)
                 self._files[name] = _File(entry.size, partial(archive.extractfile, entry))
 
     def _admit(self, name: str, size: int) -> str:
         self._count()
-        self._unpacked += size
-        if self._unpacked > self._most_unpacked:
-            most = f"{limits.FILE_BYTES // limits.MIB} MiB or {limits.PACKAGE_RATIO} times its size"
-            raise self._refusal(f"unpacks to over the limit of {most}")
+        self._allowance.spend(_ENTRY_COST + size, self.path)
         if (inside := within("", name)) is None:
             raise self._refusal(f"holds the path {quoted(name)}, which leaves the archive")
         return inside
@@ -174,17 +214,15 @@ class Package:
 class _Metered:
     """Bounds what zipfile and tarfile read as headers: they take in as much as an archive tells them to."""
 
-    def __init__(self, file: IO[bytes], refusal: BadInput) -> None:
+    def __init__(self, file: IO[bytes], count: Callable[[int], None]) -> None:
         self.is_on = True
-        self._file, self._refusal, self._left = file, refusal, _INDEX_BYTES
+        self._file, self._count = file, count
 
     def read(self, size: int = -1) -> bytes:
         if not self.is_on:
             return self._file.read(size)
         data = self._file.read(size if 0 <= size <= _HEADER_BYTES else _HEADER_BYTES + 1)
-        self._left -= len(data)
-        if len(data) > _HEADER_BYTES or self._left < 0:
-            raise self._refusal
+        self._count(len(data))
         return data
 
     def __getattr__(self, name: str) -> Any:

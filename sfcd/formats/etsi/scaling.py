@@ -9,7 +9,7 @@ from contextlib import suppress
 
 from sfcd.formats.errors import BadInput
 from sfcd.formats.etsi.model import Aspect, Scaling
-from sfcd.formats.etsi.tosca import Template
+from sfcd.formats.etsi.sol001.tosca import Template
 from sfcd.formats.fields import Field
 
 
@@ -38,13 +38,13 @@ def _sol001_aspects(template: Template) -> dict[str, Aspect]:
     deltas: dict[str, dict[str, dict[str, int]]] = defaultdict(dict)
     for policy in template.policies("VduScalingAspectDeltas"):
         of_its_aspect = deltas[policy.get("aspect").text]
-        for name, delta in policy.get("deltas").entries.items():
+        for name, delta in policy.get("deltas").pairs():
             count = policy.resolved(delta, "number_of_instances").count(0)
             of_its_aspect.setdefault(name, {}).update(dict.fromkeys(template.targets(policy), count))
     return {
         name: _aspect(aspect["max_scale_level"], aspect["step_deltas"], deltas[name])
         for policy in template.policies("ScalingAspects")
-        for name, aspect in policy.get("aspects").entries.items()
+        for name, aspect in policy.get("aspects").pairs()
     }
 
 

@@ -1,15 +1,27 @@
-"""SOL001: one flavour of a VNF or of a service, from its TOSCA template."""
+"""One flavour of a VNF or of a service, from its TOSCA template."""
 
 from collections import defaultdict
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import replace
 
 from sfcd.formats.etsi import model
-from sfcd.formats.etsi.model import AccessPoint, Bitrate, Constituent, Flavour, Level, Port, Rule, Vdu, VirtualLink
+from sfcd.formats.etsi.model import (
+    AccessPoint,
+    Bitrate,
+    Constituent,
+    Flavour,
+    Level,
+    Port,
+    Rule,
+    Stop,
+    Vdu,
+    VirtualLink,
+)
 from sfcd.formats.etsi.references import note_stranger
 from sfcd.formats.etsi.scaling import sol001_scaling
-from sfcd.formats.etsi.sol001_unread import note_unread
-from sfcd.formats.etsi.tosca import Entity, Template
+from sfcd.formats.etsi.sol001.own_node import is_in_doubt
+from sfcd.formats.etsi.sol001.tosca import Entity, Template
+from sfcd.formats.etsi.sol001.unknown import note_unknown, unread_properties
 from sfcd.formats.fields import Field
 from sfcd.formats.notes import Notes
 from sfcd.formats.numbers import GB_IN
@@ -45,7 +57,11 @@ def vnf_flavour(template: Template) -> Flavour:
     }
     notes.about("node", "left out ties to what is no virtual link", *(name for name in ports if name not in links))
     levels = _levels(template, "InstantiationLevels", "VduInstantiationLevels", "VirtualLinkInstantiationLevels")
-    parts = Flavour(vdus=vdus, links=links, access=access, scaling=sol001_scaling(template))
+    scaling = sol001_scaling(template)
+    if not levels:
+        larger = (name for name, vdu in vdus.items() if scaling.initial_counts.get(name, 0) > vdu.minimum)
+        notes.about("VDU", "took the least number of instances, although the initial_delta is more", *larger)
+    parts = Flavour(vdus=vdus, links=links, access=access, scaling=scaling)
     return _flavour(template, parts, levels, notes)
 
 
@@ -60,7 +76,10 @@ def service_flavour(template: Template, own: Entity | None) -> Flavour:
             ports[target].append(Port(name, point))
     for name, node in template.of("Forwarding").items():
         for link in node.required("virtual_link"):
+            node.field.spend(len(ports[name]))
             ports[link] += ports[name] if link != name else []
+    if own and is_in_doubt(own, template):
+        notes.about("node", "took for the service itself, and not for one nested in it", str(own.field.trail[-1]))
     access = {
         name: AccessPoint(name, tuple(ports[name]), next(iter(node.required("internal_virtual_link")), ""))
         for name, node in template.of("Sap").items()
@@ -80,12 +99,16 @@ def service_flavour(template: Template, own: Entity | None) -> Flavour:
 
 def _flavour(template: Template, parts: Flavour, levels: dict[str, Level], notes: Notes) -> Flavour:
     """Adds what VNFs and services state alike."""
-    members, access = {*parts.vdus, *parts.constituents}, dict(parts.access)
-    note_unread(template, notes, members)
+    members, access = {**parts.vdus, **parts.constituents}, dict(parts.access)
+    note_unknown(template, notes, members)
     for name, mapping in template.substitute.field["requirements"].pairs():
         node, point, *_ = [*(step.text for step in mapping["mapping"] or mapping), "", ""]
         if node in parts.access:
             access[name] = parts.access[node]
+        elif node in parts.links:
+            access[name] = AccessPoint(name, link=node)
+        elif node in template.nodes and template.nodes[node].is_a("Forwarding"):
+            access[name] = AccessPoint(name, tuple(_tied_to(node, template, members)))
         elif node in template.nodes:
             owners = [node] if node in members else template.nodes[node].required("virtual_binding")
             access[name] = AccessPoint(name, tuple(Port(owner, point) for owner in owners))
@@ -98,8 +121,13 @@ def _flavour(template: Template, parts: Flavour, levels: dict[str, Level], notes
         rules=tuple(_rules(template, members, notes)),
         levels=levels,
         default_level=next((policy.get("default_level").text for policy in policies), ""),
-        notes=tuple(notes),
+        notes=(*notes, *unread_properties(template)),
     )
+
+
+def _tied_to(target: str, template: Template, members: Iterable[str]) -> Iterator[Port]:
+    for member in members:
+        yield from (Port(member, point) for point, node in template.nodes[member].requirements() if node == target)
 
 
 def _vdu(name: str, node: Entity, template: Template, notes: Notes) -> Vdu:
@@ -113,20 +141,24 @@ def _vdu(name: str, node: Entity, template: Template, notes: Notes) -> Vdu:
     disks = node.capability("virtual_compute", "virtual_local_storage")
     storage = [gigabytes(node.resolved(disk, "size_of_storage")) for disk in disks]
     for container in (template.node(other, node) for other in node.required("container")):
-        cpu += [(container.get("requested_cpu_resources") or container.get("cpu_resource_limit")).amount(_CPUS_IN)]
-        memory += [
-            gigabytes(container.get("requested_memory_resources") or container.get("memory_resource_limit"), "MB")
-        ]
-        storage += [gigabytes(container.get("requested_ephemeral_storage_resources"))]
+        cpu += [_request(container, "cpu").amount(_CPUS_IN)]
+        memory += [gigabytes(_request(container, "memory"), "MB")]
+        storage += [gigabytes(_request(container, "ephemeral_storage"))]
     for volume in (template.node(other, node) for other in node.required("virtual_storage")):
         if volume.is_a("Vdu.VirtualObjectStorage"):
             notes.about("VDU", "left out object storage, which is on no server", name)
+            volume.field.pass_over()
         if volume.get("per_vnfc_instance").value is False:
             notes.about("VDU", "counted a shared volume for each instance", name)
         block, file = (volume.get(f"virtual_{kind}_storage_data", "size_of_storage") for kind in ("block", "file"))
         storage += [gigabytes(block or file or volume.get("size_of_storage"))]
     minimum = node.get("vdu_profile", "min_number_of_instances").count(1)
     return Vdu(model.resources(cpu=cpu, memory_gb=memory, storage_gb=storage), minimum)
+
+
+def _request(container: Entity, resource: str) -> Field:
+    """Returns what a container requests, or else its limit."""
+    return container.get(f"requested_{resource}_resources") or container.get(f"{resource}_resource_limit")
 
 
 def _is_constituent(node: Entity) -> bool:
@@ -158,11 +190,11 @@ def _bitrate(given: Field, owner: Entity) -> Bitrate | None:
 
 def _levels(template: Template, listing: str, *mappings: str) -> dict[str, Level]:
     listed = (policy.get("levels") or policy.get("ns_levels") for policy in template.policies(listing))
-    counts: dict[str, dict[str, int]] = {name: {} for levels in listed for name in levels.entries}
+    counts: dict[str, dict[str, int]] = {name: {} for levels in listed for name, _ in levels.pairs()}
     bitrates: dict[str, dict[str, Bitrate | None]] = defaultdict(dict)
     for policy in template.policies(*mappings):
         keys = ("levels", "number_of_instances", "bitrate_requirements", "bit_rate_requirements")
-        for level, given in (entry for key in keys for entry in policy.get(key).entries.items()):
+        for level, given in (entry for key in keys for entry in policy.get(key).pairs()):
             # A mapping with an aspect is keyed by scale levels, which are not instantiation levels.
             if policy.get("aspect") and level not in counts:
                 continue
@@ -178,24 +210,27 @@ def _levels(template: Template, listing: str, *mappings: str) -> dict[str, Level
 
 def _rules(template: Template, members: Collection[str], notes: Notes) -> Iterator[Rule]:
     for policy in template.policies("AffinityRule", "AntiAffinityRule", "NsAffinityRule", "NsAntiAffinityRule"):
-        targets: dict[str, None] = {}
-        for name in template.targets(policy):
+        targets: list[list[str]] = []
+        for name in dict.fromkeys(template.targets(policy)):
             charted = template.nodes[name].required("associatedVdu") if name in template.nodes else []
-            targets |= dict.fromkeys(charted or [name])
-        notes.about("target", "left out of a rule, being no VDU or VNF", *(t for t in targets if t not in members))
+            named = charted or [name]
+            notes.about("target", "left out of a rule, being no VDU or VNF", *(n for n in named if n not in members))
+            targets.append([n for n in named if n in members])
         is_apart = policy.is_a("AntiAffinityRule", "NsAntiAffinityRule")
-        yield Rule(is_apart, tuple(t for t in targets if t in members), model.scope(policy.get("scope").text))
+        yield model.rule(is_apart, list(filter(None, targets)), model.scope(policy.get("scope").text))
 
 
-def _stops(path: Entity, template: Template, ports: dict[str, list[Port]]) -> Iterator[tuple[Port, ...]]:
+def _stops(path: Entity, template: Template, ports: dict[str, list[Port]]) -> Iterator[Stop]:
     """Each element of a position names the way in and, if that is another, the way out."""
 
     def ports_of(name: str) -> list[Port]:
         node = template.node(name, path)
+        node.field.spend(1 + len(ports[name]))
         return [Port("", name)] if node.is_a("Sap") else ports[name] if node.is_a("Forwarding") else [Port(name)]
 
-    for position in path.required("nfp_position"):
-        elements = template.node(position, path).required("element")
+    for position in (template.node(name, path) for name in path.required("nfp_position")):
+        is_shared = model.shares_traffic(position.get("forwarding_behaviour").text)
+        elements = position.required("element")
         ways = [template.node(element, path).required("profile_element") or [element] for element in elements]
         for end in (0, -1):
-            yield tuple(port for way in ways for port in ports_of(way[end]))
+            yield Stop(tuple(port for way in ways for port in ports_of(way[end])), is_shared)

@@ -1,7 +1,10 @@
-"""SOL001: what a template holds that is not understood, so that none of it is lost in silence."""
+"""What a template holds that is not understood, so that none of it is lost in silence."""
+
+from collections.abc import Collection
 
 from sfcd.formats.etsi.references import note_stranger
-from sfcd.formats.etsi.tosca import Entity, Template
+from sfcd.formats.etsi.sol001.tosca import Entity, Template
+from sfcd.formats.etsi.unread import unread_notes
 from sfcd.formats.notes import Notes
 from sfcd.model.names import quoted
 
@@ -19,7 +22,8 @@ _POLICIES = """
     SecurityGroupRule SupportedVnfInterface VnfIndicator VnfPackageChange LcmCoordinationCustomAction
     NsAffinityRule NsAntiAffinityRule NsInstantiationLevels VnfToInstantiationLevelMapping
     NsToInstantiationLevelMapping VirtualLinkToInstantiationLevelMapping VnfToLevelMapping NsToLevelMapping
-    VirtualLinkToLevelMapping NsScalingAspects NsSecurityGroupRule NsMonitoring VnfMonitoring NfpRule
+    VirtualLinkToLevelMapping NsScalingAspects NsSecurityGroupRule NsMonitoring VnfMonitoring NfpRule NsAutoScale
+    LcmCoordinationAction LcmCoordinationsForLcmOperation
 """
 _REQUIREMENTS = """
     virtual_binding virtual_link internal_virtual_link external_virtual_link trunk_binding target virtual_storage
@@ -27,7 +31,7 @@ _REQUIREMENTS = """
 """
 
 
-def note_unread(template: Template, notes: Notes, taken: set[str]) -> None:
+def note_unknown(template: Template, notes: Notes, taken: Collection[str]) -> None:
     """`taken` names the nodes that were read although their type is not known."""
     attached = {name for node in template.nodes.values() for name in node.required("virtual_storage", "container")}
     for name, node in template.nodes.items():
@@ -42,6 +46,26 @@ def note_unread(template: Template, notes: Notes, taken: set[str]) -> None:
             notes.about("policy", "left out policies of a type that is not known", _typed(name, policy))
         elif policy.get("scope") and not any(template.targets(policy)):
             notes.about("policy", "left out rules with no targets", name)
+    misplaced = (name for section in ("policies", "groups") for name, _ in template.document[section].pairs())
+    notes.about("name", "left out policies and groups that stand outside the topology_template", *misplaced)
+
+
+def unread_properties(template: Template) -> tuple[str, ...]:
+    """Returns notes on what the nodes state, or inherit, that may bear on placement and was not read."""
+    roots = []
+    for name, node in template.of(*_NODES.split()).items():
+        # A physical function is reported as a whole.
+        if node.field.is_passed_over or node.is_a("PNF"):
+            continue
+        roots.append((name, node.field["node_filter"]))
+        if node.is_a("VNF"):
+            # Its other properties are its vendor's.
+            roots.append((name, node.get("vnf_profile")))
+            continue
+        for holder in (node.field, *node.definitions):
+            roots.append((name, holder["properties"]))
+            roots += [(name, capability["properties"]) for _, capability in holder["capabilities"].pairs()]
+    return unread_notes(roots)
 
 
 def _typed(name: str, entity: Entity) -> str:

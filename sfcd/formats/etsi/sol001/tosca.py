@@ -3,7 +3,7 @@
 import posixpath
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import takewhile
 from pathlib import PurePath
 
@@ -11,6 +11,8 @@ from sfcd.formats import limits
 from sfcd.formats.fields import Field
 
 _STANDARD = ("tosca.nodes.nfv.", "tosca.policies.nfv.", "tosca.groups.nfv.")
+#: Comparing this many folders of two paths takes about as long as one look-up.
+_FOLDERS_A_STEP = 16
 
 
 def imports(document: Field) -> list[str]:
@@ -23,8 +25,14 @@ def imports(document: Field) -> list[str]:
 
 def closeness(a: Field, b: Field) -> int:
     """How many folders the paths of their files share."""
-    folders = zip(PurePath(a.tree.file).parent.parts, PurePath(b.tree.file).parent.parts, strict=False)
+    folders = list(zip(_folders(a.tree.file), _folders(b.tree.file), strict=False))
+    a.spend(1 + len(folders) // _FOLDERS_A_STEP)
     return len(list(takewhile(lambda pair: pair[0] == pair[1], folders)))
+
+
+@lru_cache(limits.DESCRIPTOR_DOCUMENTS)
+def _folders(file: str) -> tuple[str, ...]:
+    return PurePath(file).parent.parts
 
 
 @dataclass(frozen=True)
@@ -36,8 +44,13 @@ class Entity:
     types: dict[str, Field | None]
     inputs: Field
 
+    @property
+    def type_name(self) -> str:
+        return next(iter(self.types), "")
+
     @cached_property
     def _kinds(self) -> set[str]:
+        self.field.spend(len(self.types))
         names = [name.lower() for name in self.types]
         return {name.removeprefix(prefix) for name in names for prefix in _STANDARD if name.startswith(prefix)}
 
@@ -45,6 +58,11 @@ class Entity:
     def is_defined(self) -> bool:
         """Whether the files at hand define its type."""
         return any(self.types.values())
+
+    @property
+    def definitions(self) -> list[Field]:
+        """Of its type and that type's ancestors, where the files at hand have them."""
+        return list(filter(None, self.types.values()))
 
     def is_a(self, *kinds: str) -> bool:
         """A kind is the end of a standard type's name, such as `Vdu.Compute`."""
@@ -54,11 +72,14 @@ class Entity:
         return self._first([self.field["properties"][name], *self.defaults(name)], path)
 
     def capability(self, capability: str, name: str, *path: str) -> Field:
-        own, *inherited = (holder["capabilities"][capability]["properties"][name] for holder in self._holders())
+        holders = (self.field, *self.definitions)
+        own, *inherited = (holder["capabilities"][capability]["properties"][name] for holder in holders)
         return self._first([own, *(given["default"] or given for given in inherited)], path)
 
     def defaults(self, name: str) -> list[Field]:
-        return [default for holder in self._holders()[1:] if (default := holder["properties"][name]["default"])]
+        """Returns what its types give a property, the nearest type's first."""
+        declared = (definition["properties"][name] for definition in self.definitions)
+        return [value for given in declared if (value := given["default"] or _only_valid_value(given))]
 
     def requirements(self) -> list[tuple[str, str]]:
         """Each one's name, and the node that meets it."""
@@ -71,16 +92,29 @@ class Entity:
         """An input stands for its default. Other functions are known only at run time, so they are missing."""
         if name := next(iter(given["get_input"]), None):
             given = self.inputs[name.text]["default"]
-        elif any(key.startswith("get_") for key in given.entries):
+        elif len(given.entries) == 1 and next(iter(given.entries)).startswith("get_"):
             given = Field(given.tree, None, given.trail)
         return self.resolved(given[path[0]], *path[1:]) if path else given
-
-    def _holders(self) -> list[Field]:
-        return [self.field, *filter(None, self.types.values())]
 
     def _first(self, candidates: list[Field], path: Sequence[str]) -> Field:
         found = [self.resolved(candidate, *path) for candidate in candidates]
         return next(filter(None, found), found[0])
+
+
+def stated_values(name: str, entities: Sequence[Entity]) -> list[str]:
+    """Returns the values of a property. What any of the entities states comes before any default."""
+    stated = [entity.resolved(entity.field["properties"][name]) for entity in entities]
+    defaults = [default for entity in entities for default in entity.defaults(name)]
+    return [value.text for value in (*stated, *defaults) if value.text]
+
+
+def _only_valid_value(declared: Field) -> Field | None:
+    """SOL001 has a descriptor's own type fix such properties as its id by a constraint."""
+    for constraint in declared["constraints"]:
+        values = list(constraint.first("equal", "valid_values"))
+        if len(values) == 1:
+            return values[0]
+    return None
 
 
 class Template:
@@ -118,11 +152,19 @@ class Template:
 
     def _entity(self, field: Field, type_name: str) -> Entity:
         if type_name not in self._lineages:
-            lineage, name = self._lineages.setdefault(type_name, {}), type_name
-            while name and name not in lineage and len(lineage) < limits.FILE_NESTING:
-                lineage[name] = definition = max(self._definitions.get(name, ()), key=self._nearness, default=None)
-                name = definition["derived_from"].text if definition else ""
+            self._lineages[type_name] = self._lineage(type_name)
         return Entity(field, self._lineages[type_name], self._topology["inputs"])
+
+    def _lineage(self, name: str) -> dict[str, Field | None]:
+        lineage: dict[str, Field | None] = {}
+        while name and name not in lineage:
+            lineage[name] = definition = max(self._definitions.get(name, ()), key=self._nearness, default=None)
+            if not definition:
+                break
+            if len(lineage) > limits.FILE_NESTING:
+                raise definition["derived_from"].refusal(f"is over the limit of {limits.FILE_NESTING} ancestors")
+            name = definition["derived_from"].text
+        return lineage
 
     def _nearness(self, definition: Field) -> tuple[bool, int, bool]:
         is_imported = posixpath.basename(definition.tree.file) in self._imported

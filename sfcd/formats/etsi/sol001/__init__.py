@@ -1,0 +1,1 @@
+"""SOL001, the descriptors that are written in TOSCA."""
