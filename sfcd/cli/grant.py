@@ -37,7 +37,7 @@ def command(
 
 
 async def _serve(file: ScenarioFile, packages: Path, settings: Settings) -> None:
-    from sfcd.grant.service import serve
+    from sfcd.adapters.etsi.service import serve
 
     stop = asyncio.Event()
     for number in (signal.SIGTERM, signal.SIGINT):

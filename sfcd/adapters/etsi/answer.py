@@ -7,8 +7,8 @@ from typing import Any
 
 import structlog
 
-from sfcd.grant.deployment import Operation, Vm, Zones
-from sfcd.grant.sol003 import GrantRequest, Resource
+from sfcd.adapters.etsi.deployment import Operation, Vm, Zones
+from sfcd.adapters.etsi.sol003 import GrantRequest, Resource
 
 log = structlog.get_logger()
 

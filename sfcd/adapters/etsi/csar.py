@@ -6,9 +6,9 @@ import zipfile
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
+from sfcd.adapters.etsi.packages import META, VnfPackage
 from sfcd.formats import limits
 from sfcd.formats.etsi.package import Package
-from sfcd.grant.packages import META, VnfPackage
 
 #: A larger file is taken for a software image, which is served but not listed: its checksum would take too long.
 _LARGEST_LISTED_ARTIFACT = 16 * limits.MIB

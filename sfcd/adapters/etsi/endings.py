@@ -10,14 +10,14 @@ from dataclasses import replace
 
 import structlog
 
-from sfcd.grant.bookings import Bookings
-from sfcd.grant.deployment import Deployment, Operation, Vnf
-from sfcd.grant.journal import Journal
-from sfcd.grant.outcome import completed
-from sfcd.grant.packages import Packages
-from sfcd.grant.scenario import WatchedScenario
-from sfcd.grant.sol003 import Notification, Problem, Progress
-from sfcd.grant.vnfm import DELETED, Vnfm
+from sfcd.adapters.etsi.bookings import Bookings
+from sfcd.adapters.etsi.deployment import Deployment, Operation, Vnf
+from sfcd.adapters.etsi.journal import Journal
+from sfcd.adapters.etsi.outcome import completed
+from sfcd.adapters.etsi.packages import Packages
+from sfcd.adapters.etsi.scenario import WatchedScenario
+from sfcd.adapters.etsi.sol003 import Notification, Problem, Progress
+from sfcd.adapters.etsi.vnfm import DELETED, Vnfm
 
 log = structlog.get_logger()
 

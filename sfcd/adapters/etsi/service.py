@@ -10,23 +10,23 @@ from pathlib import Path
 import structlog
 from pydantic import SecretStr
 
+from sfcd.adapters.etsi.bookings import Bookings
+from sfcd.adapters.etsi.channel import Channel
+from sfcd.adapters.etsi.endings import Endings
+from sfcd.adapters.etsi.grants import Grants
+from sfcd.adapters.etsi.journal import Journal, JournalError
+from sfcd.adapters.etsi.metrics import Metrics
+from sfcd.adapters.etsi.oauth import Client, Tokens
+from sfcd.adapters.etsi.packages import Packages
+from sfcd.adapters.etsi.scenario import WatchedScenario
+from sfcd.adapters.etsi.sol003 import Problem
+from sfcd.adapters.etsi.vnfm import Vnfm
+from sfcd.adapters.etsi.vnfm_session import Session
+from sfcd.adapters.etsi.web import NOTIFICATIONS, TOKEN, Site
 from sfcd.config.connect import bus_for
 from sfcd.config.settings import Settings
 from sfcd.formats.errors import BadInput
 from sfcd.formats.scenario.reader import ScenarioFile
-from sfcd.grant.bookings import Bookings
-from sfcd.grant.channel import Channel
-from sfcd.grant.endings import Endings
-from sfcd.grant.grants import Grants
-from sfcd.grant.journal import Journal, JournalError
-from sfcd.grant.metrics import Metrics
-from sfcd.grant.oauth import Client, Tokens
-from sfcd.grant.packages import Packages
-from sfcd.grant.scenario import WatchedScenario
-from sfcd.grant.sol003 import Problem
-from sfcd.grant.vnfm import Vnfm
-from sfcd.grant.vnfm_session import Session
-from sfcd.grant.web import NOTIFICATIONS, TOKEN, Site
 from sfcd.server.limits import Limits
 from sfcd.server.listener import listening
 

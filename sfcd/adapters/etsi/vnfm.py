@@ -6,9 +6,9 @@ from urllib.parse import quote, urlsplit
 
 import structlog
 
-from sfcd.grant.oauth import Client
-from sfcd.grant.sol003 import Problem, Progress, read
-from sfcd.grant.vnfm_session import Answer, Session, unavailable
+from sfcd.adapters.etsi.oauth import Client
+from sfcd.adapters.etsi.sol003 import Problem, Progress, read
+from sfcd.adapters.etsi.vnfm_session import Answer, Session, unavailable
 
 log = structlog.get_logger()
 

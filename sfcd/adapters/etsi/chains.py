@@ -3,9 +3,9 @@
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
+from sfcd.adapters.etsi.deployment import Deployment
 from sfcd.formats.etsi.importer import vnf_chain
 from sfcd.formats.etsi.model import Flavour
-from sfcd.grant.deployment import Deployment
 
 
 class Group(NamedTuple):

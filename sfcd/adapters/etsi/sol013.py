@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 import orjson
 from aiohttp import web
 
-from sfcd.grant.sol003 import Problem
+from sfcd.adapters.etsi.sol003 import Problem
 from sfcd.model.names import hint, quoted
 
 Handler: TypeAlias = Callable[[web.Request], Awaitable[web.StreamResponse]]

@@ -9,11 +9,11 @@ from urllib.parse import quote
 import structlog
 from aiohttp import web
 
+from sfcd.adapters.etsi import csar
+from sfcd.adapters.etsi.packages import META, Packages, VnfPackage
+from sfcd.adapters.etsi.sol003 import Problem
+from sfcd.adapters.etsi.sol013 import JSON, attribute_filter, json_response, media_type, origin, version_at
 from sfcd.formats.errors import BadInput
-from sfcd.grant import csar
-from sfcd.grant.packages import META, Packages, VnfPackage
-from sfcd.grant.sol003 import Problem
-from sfcd.grant.sol013 import JSON, attribute_filter, json_response, media_type, origin, version_at
 from sfcd.model.names import quoted
 
 log = structlog.get_logger()

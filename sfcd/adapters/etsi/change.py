@@ -6,10 +6,10 @@ from dataclasses import replace
 
 import structlog
 
+from sfcd.adapters.etsi.deployment import Deployment, Operation, Sighting, Vm, Vnf, Zones, identify
+from sfcd.adapters.etsi.sol003 import GrantRequest, Problem, Resource
 from sfcd.formats import limits
 from sfcd.formats.etsi.model import Descriptor, Flavour
-from sfcd.grant.deployment import Deployment, Operation, Sighting, Vm, Vnf, Zones, identify
-from sfcd.grant.sol003 import GrantRequest, Problem, Resource
 from sfcd.model.names import hint, quoted
 from sfcd.model.network import Network
 

@@ -9,10 +9,10 @@ import pytest
 import trustme
 
 from sfcd import api
+from sfcd.adapters.etsi.oauth import TOKEN_SECONDS, Client, Tokens
+from sfcd.adapters.etsi.service import serve
 from sfcd.config.settings import overridden
 from sfcd.formats.scenario.reader import ScenarioFile
-from sfcd.grant.oauth import TOKEN_SECONDS, Client, Tokens
-from sfcd.grant.service import serve
 from tests.support.grant import FIREWALL, Adapter, call, campus, request
 
 SECRET = "correct+horse battery"

@@ -11,18 +11,18 @@ from typing import Any
 
 import structlog
 
+from sfcd.adapters.etsi.answer import write_grant
+from sfcd.adapters.etsi.bookings import Bookings, Outdated
+from sfcd.adapters.etsi.chains import Group
+from sfcd.adapters.etsi.change import operation_of, termination
+from sfcd.adapters.etsi.constraints import apart_from, confined, rules_of
+from sfcd.adapters.etsi.deployment import Operation, Vnf
+from sfcd.adapters.etsi.endings import Endings
+from sfcd.adapters.etsi.journal import Journal
+from sfcd.adapters.etsi.packages import Packages
+from sfcd.adapters.etsi.scenario import WatchedScenario
+from sfcd.adapters.etsi.sol003 import GrantRequest, Problem, Refusal
 from sfcd.formats.etsi.model import Flavour
-from sfcd.grant.answer import write_grant
-from sfcd.grant.bookings import Bookings, Outdated
-from sfcd.grant.chains import Group
-from sfcd.grant.change import operation_of, termination
-from sfcd.grant.constraints import apart_from, confined, rules_of
-from sfcd.grant.deployment import Operation, Vnf
-from sfcd.grant.endings import Endings
-from sfcd.grant.journal import Journal
-from sfcd.grant.packages import Packages
-from sfcd.grant.scenario import WatchedScenario
-from sfcd.grant.sol003 import GrantRequest, Problem, Refusal
 from sfcd.model.names import quoted
 
 log = structlog.get_logger()

@@ -6,11 +6,11 @@ from itertools import combinations, product
 
 import structlog
 
+from sfcd.adapters.etsi.chains import Group, package_groups
+from sfcd.adapters.etsi.deployment import Deployment, Operation, Vnf
+from sfcd.adapters.etsi.sol003 import Constraint, GrantRequest, Problem, Refusal
 from sfcd.formats.etsi.model import Flavour
 from sfcd.formats.etsi.wiring import LABELS
-from sfcd.grant.chains import Group, package_groups
-from sfcd.grant.deployment import Deployment, Operation, Vnf
-from sfcd.grant.sol003 import Constraint, GrantRequest, Problem, Refusal
 from sfcd.model.names import quoted
 from sfcd.model.network import Network
 

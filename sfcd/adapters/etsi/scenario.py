@@ -4,9 +4,9 @@ import asyncio
 
 import structlog
 
+from sfcd.adapters.etsi.deployment import Zones
 from sfcd.formats.errors import BadInput
 from sfcd.formats.scenario.reader import ScenarioFile
-from sfcd.grant.deployment import Zones
 
 log = structlog.get_logger()
 

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 
-from sfcd.grant.journal import Journal, JournalError
+from sfcd.adapters.etsi.journal import Journal, JournalError
 from tests.support.daemon import eventually
 from tests.support.grant import Adapter, booked, campus, cpu_in_use, events_sent, freeze, request, zones_in
 

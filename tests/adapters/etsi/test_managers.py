@@ -6,10 +6,10 @@ from contextlib import closing
 
 import pytest
 
-from sfcd.grant.oauth import Client
-from sfcd.grant.sol003 import Problem
-from sfcd.grant.vnfm import Vnfm
-from sfcd.grant.vnfm_session import Session
+from sfcd.adapters.etsi.oauth import Client
+from sfcd.adapters.etsi.sol003 import Problem
+from sfcd.adapters.etsi.vnfm import Vnfm
+from sfcd.adapters.etsi.vnfm_session import Session
 from tests.support.daemon import Site, eventually
 from tests.support.grant import LOOSE, Adapter, Answer, Manager, booked, campus, request
 

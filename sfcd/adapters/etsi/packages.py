@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import structlog
 
+from sfcd.adapters.etsi.deployment import Deployment
 from sfcd.formats.errors import BadInput, Fault
 from sfcd.formats.etsi.catalog import read_descriptors
 from sfcd.formats.etsi.model import Descriptor, Flavour
 from sfcd.formats.notes import Notes
-from sfcd.grant.deployment import Deployment
 from sfcd.model.names import hint, quoted
 
 log = structlog.get_logger()

@@ -7,10 +7,10 @@ from dataclasses import replace
 
 import structlog
 
+from sfcd.adapters.etsi.deployment import Deployment, Operation, Sighting, Vm, Zones, identify
+from sfcd.adapters.etsi.sol003 import AffectedVm, Progress
 from sfcd.formats import limits
 from sfcd.formats.etsi.model import Flavour
-from sfcd.grant.deployment import Deployment, Operation, Sighting, Vm, Zones, identify
-from sfcd.grant.sol003 import AffectedVm, Progress
 
 log = structlog.get_logger()
 

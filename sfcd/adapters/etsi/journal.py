@@ -10,7 +10,7 @@ from typing import Any
 import orjson
 from pydantic import TypeAdapter
 
-from sfcd.grant.deployment import Vnf
+from sfcd.adapters.etsi.deployment import Vnf
 
 FORMAT = 1
 _APPLICATION = int.from_bytes(b"sfcg")

@@ -22,14 +22,14 @@ from weakref import WeakValueDictionary
 
 import structlog
 
+from sfcd.adapters.etsi.chains import Group, event_fields
+from sfcd.adapters.etsi.channel import Channel, Decision
+from sfcd.adapters.etsi.deployment import Deployment, Vnf
+from sfcd.adapters.etsi.journal import Journal
+from sfcd.adapters.etsi.metrics import Metrics
+from sfcd.adapters.etsi.packages import Packages
+from sfcd.adapters.etsi.sol003 import Problem, Refusal
 from sfcd.bus.interface import BusError
-from sfcd.grant.chains import Group, event_fields
-from sfcd.grant.channel import Channel, Decision
-from sfcd.grant.deployment import Deployment, Vnf
-from sfcd.grant.journal import Journal
-from sfcd.grant.metrics import Metrics
-from sfcd.grant.packages import Packages
-from sfcd.grant.sol003 import Problem, Refusal
 from sfcd.model.names import quoted
 
 log = structlog.get_logger()

@@ -11,8 +11,8 @@ from urllib.parse import urlsplit
 import aiohttp
 import orjson
 
-from sfcd.grant.oauth import Client
-from sfcd.grant.sol003 import Problem
+from sfcd.adapters.etsi.oauth import Client
+from sfcd.adapters.etsi.sol003 import Problem
 
 _SECONDS = 5
 _LARGEST_ANSWER = 16 << 20

@@ -6,11 +6,11 @@ import time
 from contextlib import closing
 from pathlib import Path
 
-from sfcd.grant.journal import Journal
+from sfcd.adapters.etsi.journal import Journal
 from tests.support.daemon import eventually
 from tests.support.grant import LOOSE, Adapter, booked, campus, request, resources, zones_in
 
-FORMAT_1 = Path(__file__).parents[1] / "fixtures/grant-journal-1.sql"
+FORMAT_1 = Path(__file__).parents[2] / "fixtures/grant-journal-1.sql"
 
 
 def with_its_clock(seconds):
