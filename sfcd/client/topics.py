@@ -1,4 +1,4 @@
-"""The orchestrator's side of the bus, for people and scripts."""
+"""Sends events and reads a topic as they are, for people and scripts."""
 
 from collections.abc import AsyncIterable, AsyncIterator
 from enum import StrEnum
