@@ -31,9 +31,11 @@ def arrive(core: Core, event: Arrival, time: float, now: float) -> list[Decision
 
     # Most arrivals have no rules and find a slot, so they are spared the rest.
     has_rules = event.rules is not NO_RULES
-    slot = None if has_rules else books.idle_slot(chain_class)
-    found: _Found = ([], "plan", slot) if slot else _find_or_make_a_place(core, event, chain_class)
-    decisions, source, place = found
+    decisions: list[Decision] = []
+    source: Source = "plan"
+    place: Placement | Rejection | None = None if has_rules else books.idle_slot(chain_class)
+    if place is None:
+        decisions, source, place = _find_or_make_a_place(core, event, chain_class)
 
     if isinstance(place, Rejection):
         if place.reason in SHORT_OF_ROOM:

@@ -4,6 +4,7 @@ Moves alone are tried first, where the operator allows them. Failing that, chain
 moves spare as many of them as they can.
 """
 
+from collections import Counter
 from collections.abc import Sequence, Set
 from itertools import islice
 from typing import NamedTuple
@@ -82,7 +83,8 @@ def preempt(core: Core, chain_id: str, claim: Claim, spared: Set[str], deadline:
         return _displace(core, chain_id, slot, spared)
     if clearance is None or not is_storable(clearance.displacement.placement):
         return None
-    return _clear(core, chain_id, claim, clearance, displacer.free, spared)
+    way = _with_a_victim_spared(core, chain_id, claim, clearance, spared, deadline)
+    return way or _clear(core, chain_id, claim, clearance, displacer.free, spared)
 
 
 def preempt_a_slot(core: Core, chain_id: str, claim: Claim) -> Way | None:
@@ -99,6 +101,37 @@ def _newest_victim(displacement: Displacement) -> tuple[float, str]:
     return max(cohort.members[-1] for cohort in displacement.displaced)
 
 
+def _with_a_victim_spared(
+    core: Core, chain_id: str, claim: Claim, clearance: Clearance, spared: Set[str], deadline: Deadline
+) -> Way | None:
+    """Lets one victim move into a domain that another victim of its group leaves, which the planner cannot foresee."""
+    books, target = core.books, clearance.displacement.placement
+    if books.roster.movable is None or len(clearance.moves) >= core.policy.room_moves:
+        return None
+    victims = _victims(clearance.displacement, spared | {move.id for move in clearance.moves})
+    groups = {victim: group.name for victim in victims if (group := books.live[victim].rules.group)}
+    victims_by_group = Counter(groups.values())
+    for candidate in reversed(groups):
+        if victims_by_group[groups[candidate]] < 2 or not books.live[candidate].rules.movable or deadline.passed:
+            continue
+        with books.trial() as undo:
+            first = _preempt_all(core, chain_id, [victim for victim in victims if victim != candidate], target)
+            afresh = _afresh(core, chain_id, claim)
+            if displacer := displacer_for(core, chain_id, afresh, spared):
+                planner = MovePlanner(core, afresh, displacer, books.roster.movable, spared, deadline)
+                if by_moves := planner.clear_by_moves_alone(target):
+                    rest = _clear(core, chain_id, afresh, by_moves, displacer.free, spared)
+                    return first._replace(decisions=first.decisions + rest.decisions)
+            undo()
+    return None
+
+
+def _afresh(core: Core, chain_id: str, claim: Claim) -> Claim:
+    """Returns the claim with only those servers barred that the chain's group still bars."""
+    live = core.books.live.get(chain_id)
+    return claim.with_request(claim_of(core, claim.request.chain_class, claim.rules, live).request)
+
+
 def _clear(core: Core, chain_id: str, claim: Claim, clearance: Clearance, free: Sequence[int], spared: Set[str]) -> Way:
     """Carries out a clearance, and verifies each step against what is `free` by then."""
     displacement, moves = clearance
@@ -107,22 +140,26 @@ def _clear(core: Core, chain_id: str, claim: Claim, clearance: Clearance, free: 
     for move in moves:
         way.decisions.append(_move(core, move.id, move.after, free, chain_id))
         free = plus(free, tuple(move.change.items()), -1)
-
-    # The chain's group may bar fewer servers now.
-    live = core.books.live.get(chain_id)
-    request = claim_of(core, claim.request.chain_class, claim.rules, live).request
-    checked(claim.with_request(request).within(free), way.placement)
+    checked(_afresh(core, chain_id, claim).within(free), way.placement)
     return way
 
 
 def _displace(core: Core, chain_id: str, displacement: Displacement, spared: Set[str]) -> Way:
+    return _preempt_all(core, chain_id, _victims(displacement, spared), displacement.placement)
+
+
+def _victims(displacement: Displacement, spared: Set[str]) -> list[str]:
+    """Returns the ids of the chains to displace, the lowest priority first."""
     victims = [(rival.cohort.level, rival.id) for rival in displacement.rivals]
     passed_over = spared | {rival.id for rival in displacement.rivals}
     for cohort, chains in displacement.victims.items():
         victims += [(cohort.level, victim) for victim in islice(newest_first(cohort, passed_over), chains)]
-    ids = [victim for _, victim in sorted(victims)]
-    decisions = [Decision("preempted", victim, notes={"for": chain_id}) for victim in ids]
-    return Way(decisions, displacement.placement, [core.books.release(victim) for victim in ids])
+    return [victim for _, victim in sorted(victims)]
+
+
+def _preempt_all(core: Core, chain_id: str, victims: Sequence[str], placement: Placement) -> Way:
+    decisions = [Decision("preempted", victim, notes={"for": chain_id}) for victim in victims]
+    return Way(decisions, placement, [core.books.release(victim) for victim in victims])
 
 
 def _move(core: Core, chain_id: str, after: Placement, free: Sequence[int], beneficiary: str) -> Decision:

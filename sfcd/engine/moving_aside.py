@@ -68,6 +68,11 @@ class MovePlanner:
                 found.extend(self._clearances(target))
         return min(found, key=Clearance.rank, default=None)
 
+    def clear_by_moves_alone(self, target: Placement) -> Clearance | None:
+        with suppress(OutOfTime):
+            return next((each for each in self._clearances(target) if not each.displacement.harm), None)
+        return None
+
     def _targets(self, without_moves: Displacement | None) -> Iterator[Placement]:
         displacer = self._displacer
         if without_moves:

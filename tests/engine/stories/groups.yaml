@@ -106,3 +106,13 @@ a member that can move does:
     - arrive: top near
       with: *top
       then: [{type: moved, id: low, cause: room, for: top, hosts: {fw: e2}}, {hosts: {fw: e1}}]
+
+and may take the domain of another that is displaced:
+  policy: {room_moves: 1}
+  town: {zones: {e1: west, e2: east, c1: north}, cpu: {c1: 0}, chains: {wide: {functions: {a: {only: [e2]}, b: {only: [c1]}}}}}
+  steps:
+    - {adopt: roamer e1, with: *mid, then: {type: placed}}
+    - {adopt: wide e2 wide, with: {<<: *low, placement: {hosts: {a: e2, b: c1}}}, then: {type: placed}}
+    - arrive: top
+      with: {<<: *top, chain: {functions: {a: {only: [e1]}, b: {only: [c1]}}}}
+      then: [{type: preempted, id: wide}, {type: moved, id: roamer, hosts: {fw: e2}}, {type: placed}]
