@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, precondition, rule
 
 from sfcd.engine import risk
+from sfcd.engine.breaches import in_breach
 from sfcd.engine.policy import Policy, SlotMode
 from sfcd.solve.online import Online
 from tests.support.engine import Rig
@@ -30,6 +31,7 @@ THROUGH = {
     "apart": [{"functions": ["x", "y"], "by": "zone"}],
 }
 EXOTIC = town()["chains"]["web"] | {"functions": {"fw": {"resources": {"cpu": 1, "gpu": 1}}}}
+SMALL = {"functions": {"fw": {"resources": {"cpu": 1}}}}
 BIGGER_WEB = town()["chains"]["web"] | {"functions": {"fw": {"resources": {"cpu": 3}}}}
 DEMAND = [
     {"chain": "web", "gateway": "gw1", "count": 3, "guaranteed": 1},
@@ -39,11 +41,13 @@ DEMAND = [
 
 servers, gateways = st.sampled_from(["e1", "e2", "c1"]), st.sampled_from(["gw1", "gw2"])
 chains = st.sampled_from([*["web", "near"] * 4, "pair", "pair", INLINE, INLINE, THROUGH, THROUGH, EXOTIC])
-groups = st.fixed_dictionaries({"name": st.sampled_from("gh")}, optional={"apart_by": st.just("zone")})
+groups = st.fixed_dictionaries(
+    {"name": st.sampled_from("gh")}, optional={"apart_by": st.sampled_from(["zone", "zone", "zone", "Zone"])}
+)
 rules = st.fixed_dictionaries(
     {},
     optional={
-        "avoid": st.lists(servers, max_size=1),
+        "avoid": st.lists(st.sampled_from(["e1", "e2", "c1", "E1"]), max_size=1),
         "group": groups,
         "priority": st.integers(0, 3),
         "movable": st.booleans(),
@@ -60,6 +64,11 @@ def zoned(**changes):
     return town(zones={"e1": "west", "c1": "west", "e2": "east"}, **changes)
 
 
+def request_of(running):
+    ends = {end: running.placement.get(end) for end in ("gateway", "egress")}
+    return {"chain": running.chain, "rules": running.rules, **ends}
+
+
 def dearer():
     scenario = zoned(cpu=6, demand=DEMAND)
     scenario["network"]["links"][0] |= {"cost": 2, "delay_us": 25, "bandwidth_mbps": 25}
@@ -74,6 +83,8 @@ scenarios = st.sampled_from(
         zoned(cpu=6, demand=DEMAND[1:], chains={"web": None}),
         zoned(cpu=6, demand=DEMAND, without=["e1"]),
         dearer(),
+        zoned(cpu=6, demand=DEMAND, delays={"e2": 30}),
+        town(cpu=6, demand=DEMAND, zones={"e1": "west", "e2": "west"}),
     ]
 )
 
@@ -112,7 +123,16 @@ class TwoEngines(RuleBasedStateMachine):
         return used
 
     def tell(self, event):
-        return self.both(lambda rig: rig.tell(event), event)
+        decisions = self.both(lambda rig: rig.tell(event | {"ref": "mine"}), event)
+        assert [decision.get("ref") for decision in decisions] == [None] * (len(decisions) - 1) + ["mine"], "no ref"
+        return decisions
+
+    def fits(self, chain, stored, without=()):
+        """Returns whether a query would find a place for a request in a stored state, once some chains have left."""
+        rig = Rig(self.original.values, replace(self.original.policy, online=Online.AUTO), stored)
+        for chain_id in without:
+            rig.tell(departure(chain_id))
+        return rig.tell(chain | {"type": "query"})[0]["fits"]
 
     def books(self):
         return {key: value for key, value in self.original.stored.items() if key != b"head"}
@@ -120,18 +140,70 @@ class TwoEngines(RuleBasedStateMachine):
     @rule(arrivals=st.lists(requests, min_size=1, max_size=4), time=times)
     def arrive(self, arrivals, time):
         for request in arrivals:
-            self.displacing_no_more_than_needed({"type": "arrival", **request, **time})
+            self.arrive_once({"type": "arrival", **request, **time})
 
-    def displacing_no_more_than_needed(self, event):
-        before = dict(self.original.stored)
-        victims = [d["id"] for d in self.tell(event) if d["type"] == "preempted"]
-        policy = replace(self.original.policy, online=Online.AUTO)
+    def arrive_once(self, event):
+        before, running = dict(self.original.stored), dict(self.orchestrator.live)
+        *others, answer = self.tell(event)
+        if self.original.policy.online is Online.NONE:
+            return
+        victims = {decision["id"] for decision in others if decision["type"] == "preempted"}
         # With any one of them spared, a query finds no room. Held slots would keep what the others free.
-        for spared in victims if self.original.policy.online is not Online.NONE else ():
-            rig = Rig(self.original.values, policy, before)
-            for victim in set(victims) - {spared}:
-                rig.tell(departure(victim))
-            assert not rig.tell(event | {"type": "query"})[0]["fits"]
+        for spared in victims:
+            assert not self.fits(event, before, without=victims - {spared})
+        if len(others) - len(victims) < self.original.policy.room_moves:
+            for victim in (running[each] for each in victims if running[each].rules.get("movable", True)):
+                assert not self.fits(request_of(victim), self.original.stored), "preempted, and could have moved"
+        if answer.get("reason") in ("no_capacity", "no_eligible_server"):
+            self.check_that_none_could_give_way(event)
+
+    def check_that_none_could_give_way(self, request):
+        books, priority_of = self.original.engine.books, self.orchestrator.priority
+        priority = priority_of(request.get("rules", {}))
+        lower = [
+            chain_id
+            for chain_id, chain in self.orchestrator.live.items()
+            if None not in (priority, priority_of(chain.rules))
+            and priority_of(chain.rules) < priority
+            and not books.bookings[books.live[chain_id].placement].slots.guaranteed
+        ]
+        assert not lower or not self.fits(request, self.original.stored, without=lower), "lower chains kept it out"
+
+    @precondition(lambda self: self.orchestrator.live)
+    @rule(data=st.data())
+    def retry(self, data):
+        chain_id = data.draw(st.sampled_from(sorted(self.orchestrator.live)))
+        chain = self.orchestrator.live[chain_id]
+        event = request_of(chain) | {
+            "type": "arrival",
+            "id": chain_id,
+            "chain": chain.placement["chain"] or chain.chain,
+        }
+        assert self.tell(event)[0]["repeat"]
+
+    @rule(request=requests, hosts=st.permutations(["e1", "e2", "c1"]), is_a_group=st.booleans())
+    def outrank_two(self, request, hosts, is_a_group):
+        """Random requests seldom meet a lower group member, or one chain that can move beside one that cannot."""
+        group = {"group": {"name": "g"}} if is_a_group else {}
+        for chain_id, movable in (("y", True), ("z", False)):
+            rules = {"priority": 0, "movable": movable} | (group if movable else {})
+            self.tell(arrival(chain_id, SMALL, type="adopt", placement={"hosts": {"fw": hosts[0]}}, rules=rules))
+        whole = {"functions": {"fw": {"resources": {"cpu": 1 if is_a_group else 4}, "only": [hosts[0]]}}}
+        self.arrive_once({"type": "arrival", **request, "chain": whole, "rules": {"priority": 4} | group})
+
+    @precondition(lambda self: self.orchestrator.live)
+    @rule(data=st.data(), cpu=st.sampled_from([1, 3, 4]))
+    def resize_where_it_is(self, data, cpu):
+        chain_id = data.draw(st.sampled_from(sorted(self.orchestrator.live)))
+        chain = self.orchestrator.live[chain_id]
+        resized = chain.chain | {"functions": {name: {"resources": {"cpu": cpu}} for name in chain.chain["functions"]}}
+        self.tell({"type": "update", "id": chain_id, "chain": resized, "rules": chain.rules | {"movable": False}})
+
+    @rule(event=st.sampled_from([departure("a"), {"type": "sync", "live": []}, {"type": "drain", "node": "e1"}]))
+    def dry_run(self, event):
+        before = self.books()
+        assert [decision["type"] for decision in self.tell(event | {"dry_run": True})] == ["invalid"], "not a dry run"
+        assert self.books() == before
 
     @rule(request=requests)
     def query(self, request):
@@ -178,12 +250,22 @@ class TwoEngines(RuleBasedStateMachine):
         self.tell({"type": kind, **element, **time})
 
     @precondition(lambda self: self.moves is None)
-    @rule(most=st.sampled_from([1, 9]), at_once=st.booleans())
-    def start_a_rebalance(self, most, at_once):
-        self.tell({"type": "rebalance", "max_moves": most})
-        self.moves = most, self.original.new_moves()
+    @rule(most=st.sampled_from([1, 9]), least=st.sampled_from([0, 0, 2]), at_once=st.booleans())
+    def start_a_rebalance(self, most, least, at_once):
+        self.tell({"type": "rebalance", "max_moves": most, "min_saving": least})
+        self.moves = most, least, self.original.new_moves()
         if at_once:
             assert self.take_the_moves_however_stale() == len(self.taken)
+            if not self.taken:
+                self.check_that_none_could_be_mended()
+
+    def check_that_none_could_be_mended(self):
+        # A query may take a held slot, which a move may not.
+        if not any(self.original.engine.books.ledger.held):
+            for chain_id in self.orchestrator.rule_breakers():
+                chain = self.orchestrator.live[chain_id]
+                has_a_place = self.fits(request_of(chain), self.original.stored, without=[chain_id])
+                assert not has_a_place or not chain.rules.get("movable", True), "left in breach"
 
     @precondition(lambda self: self.moves is not None)
     @rule()
@@ -191,10 +273,16 @@ class TwoEngines(RuleBasedStateMachine):
         self.take_the_moves_however_stale()
 
     def take_the_moves_however_stale(self):
-        (most, self.taken), self.moves = self.moves, None
+        (most, least, self.taken), self.moves = self.moves, None
+        had_breaches = bool(self.orchestrator.in_breach())
         *moved, end = self.both(lambda rig: rig.take_moves(self.taken))
         assert len(moved) == end["moves"] <= most
-        assert end["cost_after"] < end["cost_before"] if moved else end["cost_after"] == end["cost_before"]
+        saved = end["cost_before"] - end["cost_after"]
+        if not moved:
+            assert saved == 0
+        elif not (had_breaches and any(move.mends for move in self.taken)):
+            assert saved > 0
+            assert saved >= least, "saved too little"
         return len(moved)
 
     @rule(live=st.lists(ids), ago=st.sampled_from([0, 100, -1]))
@@ -240,6 +328,10 @@ class TwoEngines(RuleBasedStateMachine):
             held.update({row: amount * max(0, kept - users[placement]) for row, amount in placement.usage(network)})
         for i, (row, capacity) in enumerate(zip(network.rows, network.capacity, strict=True)):
             assert (books.ledger.held[i], books.ledger.free[i]) == (held[i], capacity - used[row] - held[i])
+
+    @invariant()
+    def every_breach_is_known_and_no_other(self):
+        assert in_breach(self.original.engine) == self.orchestrator.in_breach()
 
     @invariant()
     def the_orchestrator_knows_where_every_chain_is_and_all_of_it_works(self):

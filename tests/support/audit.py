@@ -28,6 +28,13 @@ class Audit:
 
     def footprint(self, placement, chain=None, limits=True):
         """An adopted chain need keep no `limits`."""
+        takes, cost, delay, keeps_limits = self.measure(placement, chain)
+        assert keeps_limits or not limits, placement
+        assert (_exact(placement["cost"]), _exact(placement["delay_us"])) == (cost, delay)
+        return takes
+
+    def measure(self, placement, chain=None):
+        """Returns what a placement takes, its cost and delay, and whether it keeps its chain's limits."""
         kept = []
         chain, hosts = chain or self.scenario["chains"][placement["chain"]], placement["hosts"]
         takes, costs, delays = Counter(), [], []
@@ -55,9 +62,7 @@ class Audit:
             for hop in hops:
                 costs.append(_exact(self.links[hop].get("cost", 1)))
                 takes[hop, "bandwidth_mbps"] += _exact(link.get("bandwidth_mbps"))
-        assert not limits or (all(kept) and _within(sum(delays), chain)), placement
-        assert (_exact(placement["cost"]), _exact(placement["delay_us"])) == (sum(costs), sum(delays))
-        return +takes
+        return +takes, sum(costs), sum(delays), all(kept) and _within(sum(delays), chain)
 
     def take(self, takes, count=1):
         for key, amount in takes.items():

@@ -19,6 +19,10 @@ class Running(NamedTuple):
         hops = {tuple(sorted(hop)) for path in paths for hop in pairwise(path)}
         return {*self.placement["hosts"].values(), *(node for path in paths for node in path), *hops}
 
+    def freeing(self, still_takes):
+        """Returns the capacities that it gives up, and the name of the group in which it gives up its domains."""
+        return {*(self.takes - still_takes), self.rules.get("group", {}).get("name")}
+
 
 class Orchestrator:
     def __init__(self, scenario, default_priority=None):
@@ -61,6 +65,8 @@ class Orchestrator:
             self._book(chain_id, self._chain(event), event.get("rules", {}), decision, event["type"] == "adopt")
         elif kind == "updated":
             self._book(chain_id, self._chain(event) or old.chain, event.get("rules", old.rules), decision)
+            if not self.live[chain_id].rules.get("movable", True):
+                self._check_hosts_are_kept(event, old, self.live[chain_id])
         elif kind == "quoted" and decision["fits"]:
             self._book(None, self._chain(event), event.get("rules", {}), decision)
             del self.live[None]
@@ -73,12 +79,20 @@ class Orchestrator:
                 event["rules"] if "rules" in event else self.live.get(decision["for"], Running({}, {}, {}, {})).rules
             )
             assert self.priority(old.rules) < self.priority(winner)
-            self._given.setdefault(decision["for"], []).append(self.live.pop(chain_id).takes)
+            self._given.setdefault(decision["for"], []).append(self.live.pop(chain_id).freeing(Counter()))
+        elif kind == "rebalanced":
+            assert decision["breaches"] == sorted(self.in_breach())
         elif kind in ("released", "lost"):
             assert kind == "released" or event.get("type") != "drain"
             del self.live[chain_id]
+        if kind in ("placed", "updated"):
+            warnings = " ".join(decision.get("warnings", ()))
+            assert warnings or chain_id not in self.in_breach(), f"{chain_id} is in breach in silence"
+            assert all(repr(name) in warnings for name in self.unknown_names(self.live[chain_id].rules)), (
+                "a slip in silence"
+            )
         if decision.get("cause") == "room":
-            self._given.setdefault(decision["for"], []).append(old.takes - self.live[chain_id].takes)
+            self._given.setdefault(decision["for"], []).append(old.freeing(self.live[chain_id].takes))
 
     def _chain(self, event):
         chain = event.get("chain")
@@ -92,16 +106,49 @@ class Orchestrator:
             assert all(self.free(key) >= new.takes[key] for key in more), "capacity is promised twice"
             assert not new.elements & (self.down | self.drained - (old.elements if old else set()))
             assert not any(key[0] in self.drained for key in more)
-            self._check_rules(new)
+            assert self._keeps_rules(chain_id, rules, placement["hosts"].values())
         self.live[chain_id] = new
         if given := self._given.pop(chain_id, None):
-            assert given[-1].keys() & new.takes.keys(), f"one gave way in vain to {decision}"
+            group = rules.get("group", {}).get("name")
+            assert given[-1] & {*new.takes, *([group] if group else [])}, f"one gave way in vain to {decision}"
 
-    def _check_rules(self, new):
-        hosts, group = set(new.placement["hosts"].values()), new.rules.get("group")
-        assert not hosts & set(new.rules.get("avoid", ()))
-        for other in self.live.values() if group else ():
+    def _check_hosts_are_kept(self, event, old, new):
+        """In an update, a function that is not movable leaves only a host that is drained or ruled out."""
+        for name, host in old.placement["hosts"].items():
+            if new.placement["hosts"].get(name, host) != host:
+                function, labels = new.chain["functions"][name], self._audit.nodes[host].get("labels", {})
+                is_eligible = (
+                    host in function.get("only", [host]) and function.get("requires", {}).items() <= labels.items()
+                )
+                is_ruled_out = not is_eligible or not self._keeps_rules(event["id"], event.get("rules", {}), [host])
+                assert is_ruled_out or host in self.drained, f"{name} is not movable, and left {host}"
+
+    def _keeps_rules(self, chain_id, rules, hosts):
+        if set(hosts) & set(rules.get("avoid", ())):
+            return False
+        group = rules.get("group")
+        for other_id, other in self.live.items() if group else ():
             theirs = other.rules.get("group", {})
-            for by in {group.get("apart_by"), theirs.get("apart_by")} if theirs.get("name") == group["name"] else ():
+            if other_id != chain_id and theirs.get("name") == group["name"]:
                 known = [host for host in other.placement["hosts"].values() if host in self._audit.nodes]
-                assert not {self._audit.domain(h, by) for h in hosts} & {self._audit.domain(h, by) for h in known}
+                for by in {group.get("apart_by"), theirs.get("apart_by")}:
+                    if {self._audit.domain(h, by) for h in hosts} & {self._audit.domain(h, by) for h in known}:
+                        return False
+        return True
+
+    def rule_breakers(self):
+        return {
+            chain_id
+            for chain_id, chain in self.live.items()
+            if not self._audit.measure(chain.placement, chain.chain)[-1]
+            or not self._keeps_rules(chain_id, chain.rules, chain.placement["hosts"].values())
+        }
+
+    def in_breach(self):
+        overfilling = {i for i, chain in self.live.items() if any(self.free(key) < 0 for key in chain.takes)}
+        return self.rule_breakers() | overfilling
+
+    def unknown_names(self, rules):
+        labels = {label for node in self._audit.nodes.values() for label in node.get("labels", {})}
+        by = {rules.get("group", {}).get("apart_by")} - {None}
+        return (by - labels) | (set(rules.get("avoid", ())) - self._audit.nodes.keys())
