@@ -47,7 +47,7 @@ def _refuse(_core: Core, event: ev.Unreadable, _time: float, _now: float) -> lis
     return [Decision("invalid", event.id, notes={"detail": event.detail})]
 
 
-#: Each takes the event, when it happened, and the driver's clock.
+#: Each handler takes the event, when it happened, and the driver's clock.
 _HANDLERS: dict[type, Callable[[Core, Any, float, float], list[Decision]]] = {
     ev.Arrival: arrivals.arrive,
     ev.Query: arrivals.quote,
@@ -73,7 +73,9 @@ class Engine(Core):
 
     def handle(self, event: Event, now: float, received: float | None = None) -> list[Decision]:
         """An event with no time of its own happened when it was `received`, or else `now`."""
-        time = event.time if event.time is not None else now if received is None else received
+        time = event.time
+        if time is None:
+            time = now if received is None else received
         decisions = _HANDLERS[type(event)](self, event, time, now)
         if event.ref is not None:
             decisions[-1].note("ref", event.ref)
@@ -107,7 +109,7 @@ class Engine(Core):
             self.forecast.resume_at(horizon)
 
     def flush(self) -> State:
-        """What has changed since the last call."""
+        """Returns what has changed since the last call."""
         changes, self.changes = self.changes, State()
         counters = self.seq, self.revision, self.replan_requests, self.books.plans
         changes.head = Head(*counters, self.plan, self.forecast.watched, self.rebalances)
@@ -139,7 +141,7 @@ class Engine(Core):
         return self._numbered(rebalancing.carry_out(self, moves))
 
     def question(self, now: float) -> advising.Question | None:
-        """What to advise on, if it is time. Call it every second or so."""
+        """Returns what to advise on, if it is time. Call it every second or so."""
         return advising.question(self, self.revision, now)
 
     def settle_advice(self, question: advising.Question, advisory: Advisory, now: float) -> Advisory | None:

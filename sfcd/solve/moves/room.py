@@ -1,6 +1,6 @@
 """Makes room for one chain by moving a few others.
 
-It takes a placement that nearly fits, and ejects a chain from the row that is shortest to another place.
+It takes a placement that nearly fits, and ejects a chain from a row that is short to another place.
 With a move to spare, an ejected chain may have room made for it in turn. One move is tried before two.
 """
 
@@ -18,9 +18,11 @@ from sfcd.solve.chain.substrate import Substrate
 from sfcd.solve.moves.cohorts import Cohort, Cohorts
 from sfcd.solve.moves.shortfall import Seeker, plus, shortfall, unmet
 
+#: How many placements that nearly fit are tried for a chain, and how many chains in the way of each.
 _TARGETS = 6
 _EJECTED = 6
-#: For each number of moves. Work is counted in searches, so that the same state gives the same answer.
+#: Each move that is allowed adds so many searches. Work is counted in searches, so that the same state gives
+#: the same answer.
 _SEARCHES = 60
 MOST_MOVES = 8
 
@@ -31,7 +33,7 @@ class Ejection(NamedTuple):
 
 
 class Room(NamedTuple):
-    #: In an order in which each fits.
+    #: The ejections are in an order in which each fits.
     ejections: list[Ejection]
     placement: Placement
 
@@ -46,10 +48,13 @@ class RoomMaker:
         deadline: Deadline,
     ) -> None:
         """`spared` says how many of a cohort must stay."""
-        self._substrate, self._movable, self._request_of, self._deadline = substrate, movable, request_of, deadline
-        self._spared, self._searches = Counter(spared), 0
+        self._substrate, self._deadline = substrate, deadline
+        self._movable, self._request_of = movable, request_of
+        self._spared = Counter(spared)
+        self._searches = 0
 
     def room_for(self, seeker: Seeker, group: Membership | None, free: Sequence[int], most: int) -> Room | None:
+        """Returns a place for the chain that up to `most` moves clear. No member of its `group` moves."""
         try:
             for moves in range(1, min(most, MOST_MOVES) + 1):
                 self._searches = _SEARCHES * moves
@@ -62,7 +67,7 @@ class RoomMaker:
     def clear(
         self, usage: Usage, group: Membership | None, own: Sequence[int], free: Sequence[int], moves: int
     ) -> list[Ejection] | None:
-        """The same, for one placement of a chain that may use `own`. Raises OutOfTime."""
+        """Returns the moves that clear one placement, for a chain that may use `own`. Raises OutOfTime."""
         self._searches = _SEARCHES
         return self._relieve(usage, own, free, moves, _names(group))
 
@@ -87,13 +92,14 @@ class RoomMaker:
     def _relieve(
         self, usage: Usage, own: Sequence[int], free: Sequence[int], moves: int, groups: frozenset[str]
     ) -> list[Ejection] | None:
-        """Moves after which `usage` fits in what is the chain's `own`."""
+        """Returns moves after which `usage` fits in what the chain may use, its `own`. None of the `groups` moves."""
         if not (short := shortfall(usage, own)):
             return []
         # An ejected chain must fit now, and leave alone what the chain will need.
         spare = list(map(min, free, plus(own, usage, -1)))
         for cohort in self._in_the_way(short, moves, groups):
-            ejected, theirs = Seeker(self._request_of(cohort), self._substrate), plus(spare, cohort.usage)
+            ejected = Seeker(self._request_of(cohort), self._substrate)
+            theirs = plus(spare, cohort.usage)
             involved = groups | _names(cohort.rules.group)
             if not self._may_search():
                 break
@@ -118,8 +124,11 @@ class RoomMaker:
         moves: int,
         groups: frozenset[str],
     ) -> list[Ejection] | None:
+        """Returns the further moves that are needed once these are `made`, or None if it finds none."""
         for cohort, after in made:
-            own, free = (plus(plus(v, cohort.usage), after.usage(self._substrate.network), -1) for v in (own, free))
+            taken = after.usage(self._substrate.network)
+            own = plus(plus(own, cohort.usage), taken, -1)
+            free = plus(plus(free, cohort.usage), taken, -1)
             groups |= _names(cohort.rules.group)
         self._spared.update(cohort for cohort, _ in made)
         rest = self._relieve(usage, own, free, moves - len(made), groups)
@@ -127,15 +136,15 @@ class RoomMaker:
         return rest
 
     def _in_the_way(self, short: dict[int, int], moves: int, groups: frozenset[str]) -> Iterator[Cohort]:
-        """Those on a short row that leave the least lacking, and the smallest first. No two of one group move."""
+        """Returns the chains on a short row that leave the least lacking, and of those the smallest first."""
+        row = max(short)
         cohorts = [
             cohort
-            for cohort in (self._movable.by_row.get(max(short), ()) if moves else ())
+            for cohort in (self._movable.by_row.get(row, ()) if moves else ())
             if len(cohort.members) > self._spared[cohort]
             and groups.isdisjoint(_names(cohort.rules.group))
             and (moves > 1 or not unmet(short, cohort.usage))
         ]
-        row = max(short)
         return iter(
             nsmallest(_EJECTED, cohorts, key=lambda c: (unmet(short, c.usage), dict(c.usage)[row], c.members[0]))
         )

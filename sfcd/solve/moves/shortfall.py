@@ -28,6 +28,7 @@ class Seeker(NamedTuple):
     closed: Sequence[int] = ()
 
     def usable(self, free: Sequence[int]) -> Sequence[int]:
+        """Returns how much of each row the chain may take in all."""
         if not self.has and not self.closed:
             return free
         free = list(free)
@@ -55,8 +56,9 @@ class Seeker(NamedTuple):
         return fit(self.substrate, self.request, self.usable(free), deadline)
 
     def near_fits(self, free: Sequence[int], within: Sequence[int], deadline: Deadline) -> Iterator[Placement]:
-        """Placements that fit `within`, by how little they lack of what is `free`. Each lacks it somewhere new."""
-        substrate, request, free, within = self.substrate, self.request, self.usable(free), list(self.usable(within))
+        """Yields placements that fit `within`, by how little they lack of what is `free`. Each is short elsewhere."""
+        substrate, request = self.substrate, self.request
+        free, within = self.usable(free), list(self.usable(within))
         pricing = _by_shortfall(substrate, request, free, within, deadline)
         while pricing and (placement := fit(substrate, request, within, deadline, pricing)):
             yield placement
@@ -68,6 +70,7 @@ class Seeker(NamedTuple):
 
 
 def plus(free: Sequence[int], usage: Usage, chains: int = 1) -> list[int]:
+    """Returns what would be free if so many chains gave this usage back. A negative count takes it."""
     free = list(free)
     for row, amount in usage:
         free[row] += amount * chains
@@ -75,13 +78,14 @@ def plus(free: Sequence[int], usage: Usage, chains: int = 1) -> list[int]:
 
 
 def shortfall(usage: Usage, free: Sequence[int]) -> dict[int, int]:
+    """Returns how much is lacking on each row where the usage does not fit."""
     return {row: amount - free[row] for row, amount in usage if amount > free[row]}
 
 
 def fit(
     substrate: Substrate, request: Request, free: Sequence[int], deadline: Deadline, pricing: Pricing | None = None
 ) -> Placement | None:
-    """A quick search. None proves nothing. Raises OutOfTime."""
+    """Returns the best placement of a quick search. None proves nothing. Raises OutOfTime."""
     deadline.check()
     candidates, residual = substrate.candidates(request.chain_class, deadline), request.residual(substrate, free)
     found = search(candidates, pricing or request.pricing(substrate), residual, steps=_STEPS, deadline=deadline)
@@ -91,7 +95,7 @@ def fit(
 
 
 def unmet(short: Mapping[int, int], usage: Usage) -> float:
-    """The shares of a shortfall that would remain if this much came free."""
+    """Sums the shares of a shortfall that would remain if this much came free."""
     freed = dict(usage)
     return sum(max(0, 1 - freed.get(row, 0) / amount) for row, amount in short.items() if amount > 0)
 
@@ -99,6 +103,7 @@ def unmet(short: Mapping[int, int], usage: Usage) -> float:
 def _by_shortfall(
     substrate: Substrate, request: Request, free: Sequence[int], within: Sequence[int], deadline: Deadline
 ) -> Pricing | None:
+    """Returns a pricing that charges for each server and link that is short, or None if the chain can run nowhere."""
     candidates, pricing = substrate.candidates(request.chain_class, deadline), request.pricing(substrate)
     if candidates.is_void:
         return None
