@@ -1,7 +1,7 @@
 image:
   # No image is published. Build the Dockerfile, push it, and name it here.
   repository: sfcd
-  # The chart's appVersion by default.
+  # The chart's appVersion by default. Quote one such as 1.10 or 2.0, which YAML takes for a number.
   tag: ""
   pullPolicy: IfNotPresent
 imagePullSecrets: []
@@ -10,6 +10,7 @@ imagePullSecrets: []
 #   scenario            the text of the scenario, as from --set-file 'networks[0].scenario=metro.yaml'
 #   files               the files that it refers to, by name
 #   existingConfigMap   in place of those two: a ConfigMap of yours, with the scenario under `scenarioKey`
+#   scenarioVolume      or the source of any volume that has it there, such as {persistentVolumeClaim: {claimName: nets}}
 #   settings, replicas, resources, grant   over those below
 networks:
   - name: example
@@ -71,7 +72,7 @@ grant:
     clientSecret: ""
     secretKey: secret
     caSecret: ""
-  # The claim for its record of what runs where. It outlives the pod and the release.
+  # The claim for its record of what runs where. It outlives the pod and the release. It can grow, but not shrink.
   journal:
     size: 1Gi
     storageClass: ""

@@ -1,6 +1,7 @@
 """The chart, with real Helm."""
 
 import json
+import re
 import subprocess
 from pathlib import Path
 
@@ -59,8 +60,8 @@ def helm(tool):
     return run
 
 
-def rendered(helm, values):
-    done = helm(["template", "prod"], values)
+def rendered(helm, values, *flags):
+    done = helm(["template", "prod", *flags], values)
     assert done.returncode == 0, done.stderr
     return {(m["kind"], m["metadata"]["name"]): m for m in YAML(typ="safe").load_all(done.stdout) if m}
 
@@ -68,7 +69,11 @@ def rendered(helm, values):
 @pytest.mark.parametrize("values", [{}, EVERYTHING], ids=["defaults", "everything"])
 def test_it_lints_and_its_manifests_are_valid(helm, values):
     assert helm(["lint", "--strict"], values).returncode == 0
-    for manifest in rendered(helm, values).values():
+    assert_valid(rendered(helm, values))
+
+
+def assert_valid(manifests):
+    for manifest in manifests.values():
         if manifest["apiVersion"] != "monitoring.coreos.com/v1":
             kubernetes_validate.validate(manifest, kubernetes_validate.utils.latest_version(), strict=True)
 
@@ -153,10 +158,84 @@ def test_each_network_has_its_own_processes_and_the_monitoring_is_the_files(helm
     assert selector.items() <= manifests["Service", "prod-sfcd-town"]["metadata"]["labels"].items()
 
 
+@pytest.mark.parametrize(("flags", "tag"), [([], "20261224"), (["--set", "image.tag=2"], "2")])
+def test_a_number_is_taken_where_text_is_meant(helm, flags, tag):
+    values = EVERYTHING | {
+        "image": {"tag": 20261224},
+        "networks": [{"name": 5, "existingConfigMap": 6, "replicas": 3, "grant": {"clientId": 12345678}}],
+        "podAnnotations": {"port": 9464, "scrape": True},
+        "nodeSelector": {"rack": 7},
+    }
+    manifests = rendered(helm, values, *flags)
+    assert_valid(manifests)
+    deployment = manifests["Deployment", "prod-sfcd-5"]["spec"]
+    assert (deployment["replicas"], deployment["template"]["spec"]["containers"][0]["image"]) == (3, f"sfcd:{tag}")
+    assert deployment["template"]["metadata"]["annotations"].items() >= {("port", "9464"), ("scrape", "true")}
+    assert 'grant_client_id: "12345678"' in manifests["ConfigMap", "prod-sfcd-5-grant-settings"]["data"]["sfcd.yaml"]
+
+
+def test_the_journals_size_is_its_claims_and_leaves_the_stateful_set_alone(helm):
+    small, large = (rendered(helm, EVERYTHING, "--set", f"grant.journal.size={size}") for size in ("1Gi", "5Gi"))
+    assert {kind for kind, name in small if small[kind, name] != large[kind, name]} == {"PersistentVolumeClaim"}
+    claim = large["PersistentVolumeClaim", "journal-prod-sfcd-town-grant-0"]
+    assert claim["spec"]["resources"]["requests"] == {"storage": "5Gi"}
+    assert claim["metadata"]["annotations"] == {"helm.sh/resource-policy": "keep"}
+
+
+def test_a_scenario_too_large_for_a_config_map_reaches_the_pods_whole(helm):
+    files = {
+        "scenario.yaml": "name: town\n" + ("# Zürich 東京" * 1000 + "\r\n") * 70,
+        "demand.csv": "a,b\n",
+        "empty": "",
+    }
+    network = {"name": "town", "scenario": files["scenario.yaml"], "files": files}
+    manifests = rendered(helm, EVERYTHING | {"networks": [network]})
+    assert_valid(manifests)
+    maps = {name: manifest["data"] for (kind, name), manifest in manifests.items() if kind == "ConfigMap"}
+    assert max(len("".join(data.values()).encode()) for data in maps.values()) < 2**20
+    for workload in (("Deployment", "prod-sfcd-town"), ("StatefulSet", "prod-sfcd-town-grant")):
+        pod, root = manifests[workload]["spec"]["template"]["spec"], Path(workload[0])
+        for folder in ("parts", "scenario"):
+            (root / folder).mkdir(parents=True)
+        (parts,) = (volume["projected"]["sources"] for volume in pod["volumes"] if "projected" in volume)
+        for part in parts:
+            for key, text in maps[part["configMap"]["name"]].items():
+                (root / "parts" / key).write_bytes(text.encode())
+        (join,) = pod["initContainers"]
+        subprocess.run([word.replace("/etc/sfcd", str(root)) for word in join["command"] + join["args"]], check=True)
+        assert {file.name: file.read_bytes().decode() for file in (root / "scenario").iterdir()} == files
+
+
+def test_a_scenario_may_come_from_any_volume(helm):
+    source = {"persistentVolumeClaim": {"claimName": "nets"}}
+    manifests = rendered(helm, {"networks": [{"name": "big", "scenarioVolume": source}]})
+    assert {"name": "scenario"} | source in manifests["Deployment", "prod-sfcd-big"]["spec"]["template"]["spec"][
+        "volumes"
+    ]
+
+
+def test_a_networks_daemon_and_adapter_are_scraped_in_one_job(helm):
+    manifests = rendered(helm, EVERYTHING)
+    label = manifests["ServiceMonitor", "prod-sfcd"]["spec"]["jobLabel"]
+    services = (manifests["Service", f"prod-sfcd-{name}"] for name in ("town", "town-grant", "theirs-grant"))
+    jobs = [service["metadata"]["labels"][label] for service in services]
+    assert jobs == ["prod-sfcd-town", "prod-sfcd-town", "prod-sfcd-theirs"]
+
+
+def test_the_images_address_does_not_override_the_charts(helm, monkeypatch):
+    container, (*_, config) = mounted(rendered(helm, {}), "Deployment", "prod-sfcd-example")
+    image = dict(re.findall(r"(SFCD_\w+)=(\S+)", (ROOT / "Dockerfile").read_text()))
+    for name, value in (image | {each["name"]: each["value"] for each in container["env"]}).items():
+        monkeypatch.setenv(name, value)
+    assert api.load_settings(Path(config)).http == ":9464"
+
+
 @pytest.mark.parametrize(
     ("values", "words"),
     [
         ({"replica": 2}, "replica"),
+        ("image: {tag: 1.10}", "tag"),
+        ({"grant": {"journal": {"size": "2 GB"}}}, "size"),
         ({"networks": [{"name": "bare"}]}, "scenario"),
         ({"settings": {"kafka_password": "x"}}, "kafka_password"),
         ({"kafka": {"sasl": {"mechanism": "PLAIN"}}}, "passwordSecret"),

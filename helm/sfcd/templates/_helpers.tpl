@@ -53,6 +53,11 @@ app.kubernetes.io/component: {{ .network.name | quote }}
 app.kubernetes.io/component: {{ .network.name | quote }}
 {{- end }}
 
+{{/* Prometheus scrapes every process of a network, the grant adapter too, in one job of this name. */}}
+{{- define "sfcd.network.job" -}}
+sfcd/job: {{ include "sfcd.network.name" . | quote }}
+{{- end }}
+
 {{- define "sfcd.network.secrets" -}}
 {{- $kafka := .root.Values.kafka }}
 {{- $own := dict "ca" $kafka.tls.caSecret "client" $kafka.tls.clientSecret "sasl" $kafka.sasl.passwordSecret }}
@@ -75,8 +80,7 @@ app.kubernetes.io/component: {{ .network.name | quote }}
 {{- define "sfcd.network.volumes" -}}
 - name: settings
   configMap: {name: {{ .settings }}-settings}
-- name: scenario
-  configMap: {name: {{ .network.existingConfigMap | default (printf "%s-scenario" (include "sfcd.network.name" .)) | quote }}}
+{{ include "sfcd.scenario.volumes" . }}
 {{- range $volume, $secret := include "sfcd.network.secrets" . | fromYaml }}
 - name: {{ $volume }}
   secret: {secretName: {{ $secret | quote }}, defaultMode: 288}

@@ -1,3 +1,4 @@
+{{- include "sfcd.numbersAsText" .Values }}
 {{- $names := list }}
 {{- $served := list }}
 {{- range .Values.networks }}
@@ -17,13 +18,5 @@ metadata:
   labels: {{- include "sfcd.network.labels" $scope | nindent 4 }}
 data:
   sfcd.yaml: | {{- include "sfcd.network.settings" $scope | nindent 4 }}
-{{- if .scenario }}
----
-apiVersion: v1
-kind: ConfigMap
-metadata:
-  name: {{ include "sfcd.network.name" $scope }}-scenario
-  labels: {{- include "sfcd.network.labels" $scope | nindent 4 }}
-data: {{- merge (dict (.scenarioKey | default "scenario.yaml") .scenario) (.files | default dict) | toYaml | nindent 2 }}
-{{- end }}
+{{- include "sfcd.scenario.configMaps" $scope }}
 {{- end }}

@@ -1,3 +1,4 @@
+{{- include "sfcd.numbersAsText" .Values }}
 {{- range .Values.networks }}
 {{- $scope := dict "root" $ "network" . }}
 {{- $name := include "sfcd.network.name" $scope }}
@@ -22,6 +23,7 @@ spec:
         {{- with $.Values.podAnnotations }}{{ toYaml . | nindent 8 }}{{ end }}
     spec:
       {{- include "sfcd.pod" $ | nindent 6 }}
+      {{- include "sfcd.scenario.initContainers" $scope | nindent 6 }}
       containers:
         - name: sfcd
           {{- include "sfcd.container" $ | nindent 10 }}
@@ -30,6 +32,9 @@ spec:
             - /etc/sfcd/scenario/{{ .scenarioKey | default "scenario.yaml" }}
             - --config
             - /etc/sfcd/settings/sfcd.yaml
+          env:
+            # The image sets this to IPv4 alone, and a variable outranks the settings file.
+            - {name: SFCD_HTTP, value: ":9464"}
           ports:
             - {name: http, containerPort: 9464}
           startupProbe:

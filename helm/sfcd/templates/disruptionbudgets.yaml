@@ -1,3 +1,4 @@
+{{- include "sfcd.numbersAsText" .Values }}
 {{- if .Values.disruptionBudget.enabled }}
 {{- range .Values.networks }}
 {{- $scope := dict "root" $ "network" . }}

@@ -1,3 +1,4 @@
+{{- include "sfcd.numbersAsText" .Values }}
 {{- range $network := .Values.networks }}
 {{- $grant := mergeOverwrite (deepCopy $.Values.grant) (.grant | default dict) }}
 {{- if $grant.enabled }}
@@ -48,6 +49,8 @@
 
 {{- /* No network's name has a dot, so the daemon's Service never selects this pod. */}}
 {{- $labelled := dict "root" $ "network" (dict "name" (printf "%s.grant" .name)) }}
+{{- $journal := merge (dict "name" $name "journal" $grant.journal) $labelled }}
+{{- include "sfcd.journal.claim" $journal }}
 ---
 apiVersion: v1
 kind: ConfigMap
@@ -62,6 +65,7 @@ kind: Service
 metadata:
   name: {{ $name }}
   labels: {{- include "sfcd.network.labels" $labelled | nindent 4 }}
+    {{- include "sfcd.network.job" $scope | nindent 4 }}
 spec:
   selector: {{- include "sfcd.network.selector" $labelled | nindent 4 }}
   # With the bus away it still serves packages, takes notifications, and says why it grants nothing.
@@ -88,6 +92,7 @@ spec:
         {{- with $.Values.podAnnotations }}{{ toYaml . | nindent 8 }}{{ end }}
     spec:
       {{- include "sfcd.pod" $ | nindent 6 }}
+      {{- include "sfcd.scenario.initContainers" $scope | nindent 6 }}
       containers:
         - name: grant
           {{- include "sfcd.container" $ | nindent 10 }}
@@ -120,14 +125,6 @@ spec:
         {{- include "sfcd.network.volumes" (merge (dict "settings" $name) $scope) | nindent 8 }}
         - name: packages
           {{- toYaml $packages | nindent 10 }}
-  volumeClaimTemplates:
-    - metadata: {name: journal}
-      spec:
-        accessModes: [ReadWriteOnce]
-        {{- with $grant.journal.storageClass }}
-        storageClassName: {{ quote . }}
-        {{- end }}
-        resources:
-          requests: {storage: {{ $grant.journal.size | quote }}}
+  volumeClaimTemplates: {{- include "sfcd.journal.template" $journal | nindent 4 }}
 {{- end }}
 {{- end }}

@@ -1,3 +1,4 @@
+{{- include "sfcd.numbersAsText" .Values }}
 {{- if .Values.serviceMonitor.enabled }}
 ---
 apiVersion: monitoring.coreos.com/v1
@@ -6,6 +7,7 @@ metadata:
   name: {{ include "sfcd.name" . }}
   labels: {{- merge (include "sfcd.labels" . | fromYaml) .Values.serviceMonitor.labels | toYaml | nindent 4 }}
 spec:
+  jobLabel: sfcd/job
   selector:
     matchLabels: {{- include "sfcd.selector" . | nindent 6 }}
   endpoints:

@@ -1,3 +1,4 @@
+{{- include "sfcd.numbersAsText" .Values }}
 {{- range .Values.networks }}
 {{- $scope := dict "root" $ "network" . }}
 ---
@@ -6,6 +7,7 @@ kind: Service
 metadata:
   name: {{ include "sfcd.network.name" $scope }}
   labels: {{- include "sfcd.network.labels" $scope | nindent 4 }}
+    {{- include "sfcd.network.job" $scope | nindent 4 }}
 spec:
   selector: {{- include "sfcd.network.selector" $scope | nindent 4 }}
   ports:
