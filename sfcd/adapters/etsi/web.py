@@ -120,7 +120,10 @@ class Site:
 
     async def _body(self, request: web.Request) -> bytes:
         try:
-            return await asyncio.wait_for(request.read(), self._timeout)
+            async with asyncio.timeout(self._timeout):
+                return await request.read()
+        except ConnectionError:
+            raise Problem(400, "the connection ended before the body did") from None
         except TimeoutError:
             raise Problem(408, f"the body did not come within {self._timeout:g} s") from None
 
