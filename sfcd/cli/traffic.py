@@ -30,9 +30,12 @@ def command(
     """
     if not prefix.isprintable():
         raise BadInput("the prefix must be printable text")
-    endless = traffic(common.load(scenario, load_settings(config)), seed, load, time.time() if live else None, prefix)
+    given = common.load(scenario, load_settings(config))
+    # The pace is kept by the monotonic clock, or a step of the wall clock would stall or flood the stream.
+    started_at, started = time.time(), time.monotonic()
+    endless = traffic(given, seed, load, started_at if live else None, prefix)
     stream = islice(endless, 1000 if events is None and not live else events)
     while batch := list(islice(stream, 1 if live else 1000)):
         if live:
-            time.sleep(max(0, batch[0]["time"] - time.time()))
+            time.sleep(max(0, batch[0]["time"] - started_at - (time.monotonic() - started)))
         common.emit(map(orjson.dumps, batch))
