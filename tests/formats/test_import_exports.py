@@ -106,6 +106,11 @@ def test_sndlibs_xml_reads_as_its_text_does():
     assert speeds(network)[frozenset(("gate", "Köln"))] == 2500
 
 
+@pytest.mark.parametrize("text", [SNDLIB_TEXT, SNDLIB_XML], ids=["text", "xml"])
+def test_a_unit_that_is_not_known_is_reported(text):
+    assert "left out the unit 'ERLANG'" in imported(text.replace("GBITPERSEC", "ERLANG"))[1]
+
+
 def test_sndlibs_pixels_give_no_distance():
     network, notes = imported(SNDLIB_XML.replace("geographical", "pixel"), delay=9)
     assert [link["delay_us"] for link in network["links"]] == [9, 9]

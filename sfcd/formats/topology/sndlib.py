@@ -41,7 +41,7 @@ def read_text(content: str, path: Path) -> Graph:
         elif section in _FORMS:
             raise BadInput(Fault(f"has {quoted(line)}, which must be {_FORMS[section]}", str(path), number))
         elif section == "META" and (stated := _UNIT_LINE.fullmatch(line)):
-            unit = stated[1]
+            unit = _known_unit(stated[1], graph)
         elif section == "DEMANDS":
             graph.notes.say(_NO_DEMANDS)
         depth = max(0, depth + line.count("(") - line.count(")"))
@@ -59,7 +59,7 @@ def read_xml(root: Element, path: Path) -> Graph:
     graph = Graph(path.stem, [], [], is_directed=True, is_drawing=is_drawing)
     for node in root.iterfind("{*}networkStructure/{*}nodes/{*}node"):
         graph.nodes.append(_node(node.get("id"), _text(node, "coordinates", "x"), _text(node, "coordinates", "y")))
-    unit = _text(root, "meta", "unit")
+    unit = _known_unit(_text(root, "meta", "unit"), graph)
     for link in root.iterfind("{*}networkStructure/{*}links/{*}link"):
         installed = _text(link, "preInstalledModule", "capacity")
         graph.edges.append(_link(_text(link, "source"), _text(link, "target"), installed, unit))
@@ -72,6 +72,15 @@ def _text(element: Element, *tags: str) -> str:
     return element.findtext("/".join(f"{{*}}{tag}" for tag in tags), "").strip()
 
 
+def _known_unit(stated: str, graph: Graph) -> str:
+    """Returns a unit such as `mbps`, or nothing where the file states none that is known."""
+    if known := _UNIT.fullmatch(stated):
+        return f"{known[1].lower()}bps"
+    if stated:
+        graph.notes.say(f"left out the unit {quoted(stated)}, which is not known")
+    return ""
+
+
 def _node(name: str | None, x: str | None, y: str | None) -> Attributes:
     return {"id": name, "label": name, "longitude": x, "latitude": y}
 
@@ -80,6 +89,5 @@ def _link(source: str, target: str, installed: str, unit: str) -> Attributes:
     link = {"source": source, "target": target}
     # With nothing installed, a link has only modules on offer.
     if installed.strip("0.,"):
-        known = _UNIT.fullmatch(unit)
-        link[f"capacity_{known[1].lower()}bps" if known else "capacity"] = installed
+        link[f"capacity_{unit}" if unit else "capacity"] = installed
     return link
