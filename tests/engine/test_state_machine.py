@@ -259,11 +259,20 @@ class TwoEngines(RuleBasedStateMachine):
             if not self.taken:
                 self.check_that_none_could_be_mended()
 
+    @precondition(lambda self: self.moves is None)
+    @rule(avoid=st.sampled_from([[], ["c1"]]))
+    def misplace_and_rebalance(self, avoid):
+        """A weightless chain is cheapest on c1 by 1. It is put where it could save that, or where it must not be."""
+        placement = {"hosts": {"fw": "c1" if avoid else "e1"}}
+        self.tell(arrival("x", {"functions": {"fw": {}}}, type="adopt", placement=placement, rules={"avoid": avoid}))
+        self.start_a_rebalance(most=1, least=100, at_once=True)
+
     def check_that_none_could_be_mended(self):
-        # A query may take a held slot, which a move may not.
-        if not any(self.original.engine.books.ledger.held):
-            for chain_id in self.orchestrator.rule_breakers():
-                chain = self.orchestrator.live[chain_id]
+        holds_slots = any(self.original.engine.books.ledger.held)
+        for chain_id in self.orchestrator.rule_breakers():
+            chain = self.orchestrator.live[chain_id]
+            # A query may take a held slot, which a move may not.
+            if not holds_slots or not chain.takes:
                 has_a_place = self.fits(request_of(chain), self.original.stored, without=[chain_id])
                 assert not has_a_place or not chain.rules.get("movable", True), "left in breach"
 
