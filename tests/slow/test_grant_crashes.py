@@ -14,8 +14,8 @@ from tests.support.grant import Adapter, booked, campus, cpu_in_use, request, wr
 DYING = """
 import os, pathlib
 from sfcd.cli import main
-from sfcd.adapters.etsi.channel import Channel
-from sfcd.adapters.etsi.journal import Journal
+from sfcd.client.channel import Channel
+from sfcd.client.journal import Journal
 
 fuse, write, tell = pathlib.Path("fuse"), Journal.write, Channel.tell
 

@@ -8,7 +8,8 @@ import structlog
 
 from sfcd.adapters.etsi.chains import Group, package_groups
 from sfcd.adapters.etsi.deployment import Deployment, Operation, Vnf
-from sfcd.adapters.etsi.sol003 import Constraint, GrantRequest, Problem, Refusal
+from sfcd.adapters.etsi.sol003 import Constraint, GrantRequest, Problem
+from sfcd.client.errors import Refused
 from sfcd.formats.etsi.model import Flavour
 from sfcd.formats.etsi.wiring import LABELS
 from sfcd.model.names import quoted
@@ -116,7 +117,7 @@ def confined(deployment: Deployment, absent: Collection[str], groups: Sequence[G
     wanted, servers = deployment.without(absent), tuple(network.server_index)
     for group in groups:
         away = (host for vm in deployment.vms if vm.name in absent and vm.name in group.names for host in vm.hosts)
-        if not (beside := {*group.beside, *away}):
+        if not (beside := {*group.outside_hosts, *away}):
             continue
         domains = {network.domain(host, group.label) for host in beside if host in network.server_index}
         allowed = {host for host in servers if (network.domain(host, group.label) in domains) != group.is_apart}
@@ -125,6 +126,6 @@ def confined(deployment: Deployment, absent: Collection[str], groups: Sequence[G
         for vm in (vm for vm in wanted.vms if vm.name in group.names and vm.name in deployment.unplaced):
             if not (hosts := tuple(host for host in vm.hosts or servers if host in allowed)):
                 rule = f"{'apart from' if group.is_apart else 'together with'} the VMs on {', '.join(sorted(beside))}"
-                raise Refusal(403, f"no {group.label or 'server'} keeps {vm.name} {rule}", "no_eligible_server")
+                raise Refused(f"no {group.label or 'server'} keeps {vm.name} {rule}", "no_eligible_server")
             wanted = wanted.changed([replace(vm, hosts=hosts)])
     return wanted

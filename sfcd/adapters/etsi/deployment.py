@@ -57,17 +57,17 @@ class Deployment:
     vms: tuple[Vm, ...] = ()
 
     @property
-    def claim(self) -> object:
-        """As much of it as the daemon's booking depends on."""
-        return self.gateway, self.rules, [(vm.name, vm.hosts, vm.resources) for vm in self.vms]
-
-    @property
     def unplaced(self) -> set[str]:
         return {vm.name for vm in self.vms if len(vm.hosts) != 1}
 
     def free_name(self, vdu: str) -> str:
         taken = {vm.name for vm in self.vms}
         return next(name for i in count(1) if (name := f"{vdu}-{i}") not in taken)
+
+    def is_booked_like(self, other: "Deployment") -> bool:
+        """Whether they agree in all that the daemon's booking depends on."""
+        ours, theirs = ([(vm.name, vm.hosts, vm.resources) for vm in each.vms] for each in (self, other))
+        return (self.gateway, self.rules, ours) == (other.gateway, other.rules, theirs)
 
     def is_within(self, other: "Deployment") -> bool:
         """Whether the other's booking holds the room of all its VMs."""
@@ -76,6 +76,9 @@ class Deployment:
 
     def without(self, names: Collection[str]) -> "Deployment":
         return replace(self, vms=tuple(vm for vm in self.vms if vm.name not in names))
+
+    def only(self, names: Collection[str]) -> "Deployment":
+        return replace(self, vms=tuple(vm for vm in self.vms if vm.name in names))
 
     def changed(self, vms: Iterable[Vm]) -> "Deployment":
         by_name = {vm.name: vm for vm in vms}

@@ -10,24 +10,30 @@ from dataclasses import replace
 
 import structlog
 
-from sfcd.adapters.etsi.bookings import Bookings
 from sfcd.adapters.etsi.deployment import Deployment, Operation, Vnf
-from sfcd.adapters.etsi.journal import Journal
+from sfcd.adapters.etsi.inventory import VnfInventory
 from sfcd.adapters.etsi.outcome import completed
 from sfcd.adapters.etsi.packages import Packages
 from sfcd.adapters.etsi.scenario import WatchedScenario
 from sfcd.adapters.etsi.sol003 import Notification, Problem, Progress
 from sfcd.adapters.etsi.vnfm import DELETED, Vnfm
+from sfcd.client.reconciler import Reconciler
 
 log = structlog.get_logger()
 
 
 class Endings:
     def __init__(
-        self, scenario: WatchedScenario, packages: Packages, journal: Journal, bookings: Bookings, vnfms: Sequence[Vnfm]
+        self,
+        scenario: WatchedScenario,
+        packages: Packages,
+        inventory: VnfInventory,
+        reconciler: Reconciler,
+        vnfms: Sequence[Vnfm],
     ) -> None:
         self._scenario, self._packages = scenario, packages
-        self._journal, self._bookings, self._vnfms = journal, bookings, vnfms
+        self._inventory, self._journal = inventory, inventory.journal
+        self._reconciler, self._vnfms = reconciler, vnfms
 
     def is_foreign(self, vnf: Vnf, operation: Operation) -> bool:
         """Whether a new operation comes from a manager that is already known to be none of those in the settings."""
@@ -42,8 +48,8 @@ class Endings:
 
     async def notified(self, notification: Notification) -> None:
         vnf_id = notification.vnf_instance_id
-        async with self._bookings.turn(vnf_id):
-            operation = self._journal.vnf(vnf_id).operation
+        async with self._reconciler.lock(vnf_id):
+            operation = self._inventory.vnf(vnf_id).operation
             if notification.notification_type == "VnfIdentifierDeletionNotification":
                 self._end(vnf_id, DELETED)
             elif operation and operation.id == notification.vnf_lcm_op_occ_id:
@@ -52,12 +58,12 @@ class Endings:
     async def poll(self) -> None:
         """Notifications are sent once, and get lost. A manager that fails is raised once the others were asked."""
         failures: dict[tuple[Vnfm, ...], Problem] = {}
-        for vnf_id in list(self._journal.vnfs):
-            vnfms = self._vnfms_to_ask(self._journal.vnf(vnf_id))
+        for vnf_id in list(self._journal.records):
+            vnfms = self._vnfms_to_ask(self._inventory.vnf(vnf_id))
             if not vnfms or vnfms in failures:
                 continue
             try:
-                async with self._bookings.turn(vnf_id):
+                async with self._reconciler.lock(vnf_id):
                     await self.catch_up(vnf_id)
             except Problem as problem:
                 failures[vnfms] = problem
@@ -65,8 +71,8 @@ class Endings:
             raise Problem(503, "; ".join(problem.detail for problem in failures.values()))
 
     async def catch_up(self, vnf_id: str) -> None:
-        """Asks how the VNF's open operation stands. The caller holds the VNF's turn."""
-        vnf = self._journal.vnf(vnf_id)
+        """Asks how the VNF's open operation stands. The caller holds the VNF's lock."""
+        vnf = self._inventory.vnf(vnf_id)
         vnfms = self._vnfms_to_ask(vnf)
         if not (vnf.operation and vnfms):
             return
@@ -108,9 +114,9 @@ class Endings:
 
     def _end(self, vnf_id: str, progress: Progress) -> None:
         """In any other state, FAILED too, the VMs of either outcome may be running, so all stay booked."""
-        vnf, state = self._journal.vnf(vnf_id), progress.operation_state
+        vnf, state = self._inventory.vnf(vnf_id), progress.operation_state
         revoked: dict[str, dict[str, object]] = {}
-        if progress is DELETED and vnf_id in self._journal.vnfs:
+        if progress is DELETED and vnf_id in self._journal.records:
             booked = Deployment()
         elif vnf.operation and state == "COMPLETED":
             flavour = self._packages.flavour(vnf.operation.target)
@@ -125,5 +131,5 @@ class Endings:
         self._rebook(vnf_id, vnf.booked, booked)
 
     def _rebook(self, vnf_id: str, before: Deployment, after: Deployment) -> None:
-        if after.claim != before.claim or not after.vnfd:
-            self._bookings.doubt([vnf_id], is_short=not after.is_within(before))
+        if not after.is_booked_like(before) or not after.vnfd:
+            self._reconciler.mark_dirty([vnf_id], is_underbooked=not after.is_within(before))

@@ -6,22 +6,25 @@
 3. A running VM stays where it is.
 """
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
 import structlog
 
 from sfcd.adapters.etsi.answer import write_grant
-from sfcd.adapters.etsi.bookings import Bookings, Outdated
 from sfcd.adapters.etsi.chains import Group
 from sfcd.adapters.etsi.change import operation_of, termination
 from sfcd.adapters.etsi.constraints import apart_from, confined, rules_of
-from sfcd.adapters.etsi.deployment import Operation, Vnf
+from sfcd.adapters.etsi.deployment import Deployment, Operation, Vnf
 from sfcd.adapters.etsi.endings import Endings
-from sfcd.adapters.etsi.journal import Journal
+from sfcd.adapters.etsi.inventory import VnfInventory
 from sfcd.adapters.etsi.packages import Packages
 from sfcd.adapters.etsi.scenario import WatchedScenario
-from sfcd.adapters.etsi.sol003 import GrantRequest, Problem, Refusal
+from sfcd.adapters.etsi.sol003 import GrantRequest, Problem
+from sfcd.client.errors import CorrectionRefused, InvalidEvent, Refused, Underbooked, WouldDisplace
+from sfcd.client.reconciler import Reconciler
 from sfcd.formats.etsi.model import Flavour
 from sfcd.model.names import quoted
 
@@ -33,129 +36,144 @@ class Grants:
         self,
         scenario: WatchedScenario,
         packages: Packages,
-        journal: Journal,
-        bookings: Bookings,
+        inventory: VnfInventory,
+        reconciler: Reconciler,
         endings: Endings,
         default_vim: str | None,
     ) -> None:
         self._scenario, self._packages, self._default_vim = scenario, packages, default_vim
-        self._journal, self._bookings, self._endings = journal, bookings, endings
+        self._inventory, self._journal = inventory, inventory.journal
+        self._reconciler, self._endings = reconciler, endings
 
     async def grant(self, request: GrantRequest, href: str) -> dict[str, Any]:
-        """Raises a Problem. It may be cancelled at any point."""
-        while True:
-            try:
-                async with self._bookings.turn(request.vnf_instance_id):
-                    return await self._attempt(request, href)
-            except Outdated:
-                # Out of turn, or two grants could wait for each other.
-                await self._bookings.restore()
+        """Returns the grant, whose own address is `href`, or raises a Problem. It may be cancelled at any point."""
+        with _as_problem():
+            while True:
+                try:
+                    async with self._reconciler.lock(request.vnf_instance_id):
+                        return await self._attempt(request, href)
+                except Underbooked:
+                    # The lock is released first, or two grants could wait for each other.
+                    await self._reconciler.reconcile_underbooked()
+
+    def granted(self, grant_id: str) -> dict[str, Any]:
+        if not (grant := self._journal.answer(grant_id)):
+            raise Problem(404, "there is no such grant")
+        return grant
+
+    def uses(self, vnfd_id: str) -> bool:
+        return self._inventory.uses(vnfd_id)
 
     async def _attempt(self, request: GrantRequest, href: str) -> dict[str, Any]:
         vnf_id = request.vnf_instance_id
-        if (earlier := self._journal.grant(request.grant_id)) is not None:
+        earlier = self._journal.answer(request.grant_id)
+        if earlier is not None:
             return _repeated(request, earlier)
         await self._scenario.refresh()
         await self._catch_up(request)
-        await self._bookings.settle(vnf_id)
+        await self._reconciler.reconcile(vnf_id)
         try:
-            return await self._book(request, href)
+            with _as_problem():
+                return await self._book(request, href)
         except Problem as problem:
-            bare = request.model_copy(update={"additional_params": None})
-            if not (request.additional_params and await self._may_do_with(bare, problem)):
+            plain = request.model_copy(update={"additional_params": None})
+            if not (request.additional_params and await self._may_drop_parameters(plain, problem)):
                 raise
-            grant = await self._book(bare, href)
+            grant = await self._book(plain, href)
             log.warning("granted without its additionalParams", vnf=vnf_id, detail=problem.detail)
             return grant
 
     async def _catch_up(self, request: GrantRequest) -> None:
         """A termination is the same however the last operation ended, so it does not wait for the manager."""
+        vnf_id = request.vnf_instance_id
         try:
-            await self._endings.catch_up(request.vnf_instance_id)
+            await self._endings.catch_up(vnf_id)
         except Problem as problem:
             if request.operation != "TERMINATE":
                 raise
-            log.warning(
-                "its VMs stay booked until the manager answers", vnf=request.vnf_instance_id, error=str(problem)
-            )
+            log.warning("its VMs stay booked until the manager answers", vnf=vnf_id, error=problem.detail)
 
-    async def _may_do_with(self, bare: GrantRequest, problem: Problem) -> bool:
-        """A VNF must be able to shrink and heal, whatever parameters come with that."""
-        if problem.status == 503 or bare.operation.startswith(("INSTANTIATE", "CHANGE")):
+    async def _may_drop_parameters(self, request: GrantRequest, problem: Problem) -> bool:
+        """A VNF must be able to shrink and heal, whatever parameters come with that. `request` has none."""
+        if problem.status == 503 or request.operation.startswith(("INSTANTIATE", "CHANGE")):
             return False
-        operation, _ = await self._operation(bare)
+        operation, _ = await self._operation(request)
         if {vm.name for vm in operation.after.vms} - {vm.name for vm in operation.before.vms}:
             return False
-        # Sound rules do hold for a VM that needs a new place.
-        is_unsound = problem.status != 403 or problem.reason == "unknown_gateway"
-        return is_unsound or not self._needs_room(bare.vnf_instance_id, operation)
+        # Parameters that are well formed do hold for a VM that needs a new place.
+        were_malformed = problem.status != 403 or problem.reason == "unknown_gateway"
+        return were_malformed or not self._needs_room(request.vnf_instance_id, operation)
 
     async def _book(self, request: GrantRequest, href: str) -> dict[str, Any]:
         vnf_id = request.vnf_instance_id
         operation, flavour = await self._operation(request)
-        is_growth = self._needs_room(vnf_id, operation)
-        if not is_growth:
+        needs_room = self._needs_room(vnf_id, operation)
+        if not needs_room:
             # A departure that waited for the daemon would free what, after a 503, goes on running.
-            await self._bookings.ping(vnf_id)
-        async with self._bookings.changing(vnf_id):
-            if flavour and is_growth:
-                operation = await self._reserve(request, operation, flavour)
-            vnf = await self._booked(vnf_id, operation)
-            grant = write_grant(request, operation, self._scenario.zones, self._default_vim, href)
-            self._journal.write(vnf_id, vnf, {request.grant_id: grant})
+            await self._reconciler.ping(vnf_id)
+        with self._inventory.registered(vnf_id):
+            async with self._reconciler.changing(vnf_id):
+                if flavour and needs_room:
+                    operation = await self._reserve(request, operation, flavour)
+                record = await self._record_after(vnf_id, operation)
+                grant = write_grant(request, operation, self._scenario.zones, self._default_vim, href)
+                self._journal.write(vnf_id, record, {request.grant_id: grant})
         return grant
-
-    def granted(self, grant_id: str) -> dict[str, Any]:
-        if not (grant := self._journal.grant(grant_id)):
-            raise Problem(404, "there is no such grant")
-        return grant
-
-    def uses(self, vnfd_id: str) -> bool:
-        return any(vnf.booked.vnfd == vnfd_id for vnf in self._journal.vnfs.values())
 
     async def _operation(self, request: GrantRequest) -> tuple[Operation, Flavour | None]:
+        """Returns it with the flavour that it leads to. A termination has none, and needs no package."""
         vnf_id = request.vnf_instance_id
-        vnf = self._journal.vnf(vnf_id)
+        vnf = self._inventory.vnf(vnf_id)
         if request.operation == "TERMINATE":
             return termination(request, vnf.booked), None
         if request.operation != "INSTANTIATE" and not vnf.booked.vnfd:
             raise Problem(403, f"sfcd granted no VNF instance {quoted(vnf_id)}, so it cannot tell where its VMs run")
-        if not (package := await self._packages.find(vnfd := request.dst_vnfd_id or request.vnfd_id)):
-            raise Problem(422, self._packages.why_not(vnfd))
-        operation = operation_of(request, vnf, package.descriptor, self._scenario.network, self._bookings.down(vnf_id))
+        vnfd_id = request.dst_vnfd_id or request.vnfd_id
+        package = await self._packages.find(vnfd_id)
+        if package is None:
+            raise Problem(422, self._packages.why_not(vnfd_id))
+        down = self._reconciler.down(vnf_id)
+        operation = operation_of(request, vnf, package.descriptor, self._scenario.network, down)
         if request.operation == "INSTANTIATE" and not operation.after.vms:
             raise Problem(422, "the VNF has no VM at this flavour and level")
         return operation, package.descriptor.flavours[operation.target.flavour]
 
     def _needs_room(self, vnf_id: str, operation: Operation) -> bool:
-        is_revival = not operation.target.stranded(self._bookings.down(vnf_id)).isdisjoint(operation.new)
-        return is_revival or operation.meanwhile.claim != operation.before.claim
+        stranded = operation.target.stranded(self._reconciler.down(vnf_id))
+        heals_a_stranded_vm = not stranded.isdisjoint(operation.new)
+        return heals_a_stranded_vm or not operation.meanwhile.is_booked_like(operation.before)
 
     async def _reserve(self, request: GrantRequest, operation: Operation, flavour: Flavour) -> Operation:
-        """With every rule that bears on a new VM, or else without those that are only best effort."""
+        """Places the new VMs under every rule that bears on them, or else without those that are only best effort."""
         vnf_id = request.vnf_instance_id
-        binding, optional = rules_of(request, operation, flavour, self._journal.vnfs)
-        unseen = (vms for other, vms in self._bookings.off_the_books() if other != vnf_id)
-        binding += apart_from(operation.target, unseen)
+        binding, optional = rules_of(request, operation, flavour, self._journal.records)
+        binding += apart_from(operation.target, self._stranded_parts_of_others(vnf_id))
         try:
-            hosts = await self._hosts(vnf_id, operation, [*binding, *optional])
-        except Refusal:
+            hosts = await self._reserve_under([*binding, *optional], vnf_id, operation)
+        except Refused:
             if not optional:
                 raise
-            hosts = await self._hosts(vnf_id, operation, binding)
+            hosts = await self._reserve_under(binding, vnf_id, operation)
         for name in operation.target.unplaced.intersection(hosts):
             if hosts[name] not in self._scenario.zones:
                 raise Problem(503, f"the daemon chose {quoted(hosts[name])}, which sfcd grant's own scenario lacks")
         return replace(operation, target=operation.target.placed(hosts))
 
-    async def _hosts(self, vnf_id: str, operation: Operation, groups: list[Group]) -> dict[str, str]:
-        absent = operation.target.stranded(self._bookings.down(vnf_id)).difference(operation.new)
-        wanted = confined(operation.meanwhile, absent, groups, self._scenario.network)
-        return await self._bookings.reserve(vnf_id, wanted, groups)
+    async def _reserve_under(self, groups: list[Group], vnf_id: str, operation: Operation) -> dict[str, str]:
+        unbooked = operation.target.stranded(self._reconciler.down(vnf_id)).difference(operation.new)
+        wanted = confined(operation.meanwhile, unbooked, groups, self._scenario.network)
+        return await self._reconciler.reserve(vnf_id, self._inventory.chain_of(wanted, groups))
 
-    async def _booked(self, vnf_id: str, operation: Operation) -> Vnf | None:
-        """Returns what the journal is to hold. Where nobody will tell of the end, it is booked now."""
-        vnf = self._journal.vnf(vnf_id)
+    def _stranded_parts_of_others(self, vnf_id: str) -> Iterator[Deployment]:
+        """Yields other VNFs with just their VMs on servers that are down, which the daemon does not know of."""
+        for other, down in self._reconciler.partial.items():
+            if other != vnf_id:
+                booked = self._inventory.vnf(other).booked
+                yield booked.only(booked.stranded(down))
+
+    async def _record_after(self, vnf_id: str, operation: Operation) -> Vnf | None:
+        """Returns what the journal is to hold. Where nobody will tell of the operation's end, that is booked now."""
+        vnf = self._inventory.vnf(vnf_id)
         known_to = None if operation.is_instantiation else vnf.known_to
         if self._endings.is_foreign(vnf, operation):
             operation = replace(operation, is_unfollowed=True)
@@ -164,8 +182,25 @@ class Grants:
         booked = operation.after
         # Even a VNF that the journal has lost can be terminated.
         if operation.is_termination or booked != operation.meanwhile:
-            booked = await self._bookings.state(vnf_id, booked)
+            hosts = await self._reconciler.impose(vnf_id, self._inventory.chain_of(booked))
+            booked = booked.placed(hosts)
         return None if operation.is_termination else Vnf(booked, operation, known_to)
+
+
+@contextmanager
+def _as_problem() -> Iterator[None]:
+    """Gives the client's errors their HTTP statuses."""
+    try:
+        yield
+    except WouldDisplace as error:
+        detail = f"it would displace the VNF {quoted(error.chain_id)}, whose VMs still run"
+        raise Problem(403, detail, error.reason) from None
+    except InvalidEvent as error:
+        raise Problem(422, error.detail, error.reason) from None
+    except Refused as error:
+        raise Problem(403, error.detail, error.reason) from None
+    except CorrectionRefused as error:
+        raise Problem(503, str(error)) from None
 
 
 def _repeated(request: GrantRequest, earlier: dict[str, Any]) -> dict[str, Any]:

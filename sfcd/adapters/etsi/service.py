@@ -10,11 +10,10 @@ from pathlib import Path
 import structlog
 from pydantic import SecretStr
 
-from sfcd.adapters.etsi.bookings import Bookings
-from sfcd.adapters.etsi.channel import Channel
+from sfcd.adapters.etsi.deployment import Vnf
 from sfcd.adapters.etsi.endings import Endings
 from sfcd.adapters.etsi.grants import Grants
-from sfcd.adapters.etsi.journal import Journal, JournalError
+from sfcd.adapters.etsi.inventory import JOURNAL, VnfInventory
 from sfcd.adapters.etsi.metrics import Metrics
 from sfcd.adapters.etsi.oauth import Client, Tokens
 from sfcd.adapters.etsi.packages import Packages
@@ -23,6 +22,10 @@ from sfcd.adapters.etsi.sol003 import Problem
 from sfcd.adapters.etsi.vnfm import Vnfm
 from sfcd.adapters.etsi.vnfm_session import Session
 from sfcd.adapters.etsi.web import NOTIFICATIONS, TOKEN, Site
+from sfcd.client.channel import Channel
+from sfcd.client.errors import JournalError
+from sfcd.client.journal import Journal
+from sfcd.client.reconciler import Reconciler
 from sfcd.config.connect import bus_for
 from sfcd.config.settings import Settings
 from sfcd.formats.errors import BadInput
@@ -48,22 +51,24 @@ async def serve(file: ScenarioFile, folder: Path, settings: Settings, stop: asyn
         stack.enter_context(structlog.contextvars.bound_contextvars(network=scenario.name))
         vnfms = await stack.enter_async_context(_managers(settings))
         path = _journal_path(settings, scenario.name)
-        journal = stack.enter_context(closing(Journal(path)))
+        journal = stack.enter_context(closing(Journal(path, JOURNAL)))
         channel = Channel(bus, journal)
-        bookings = Bookings(journal, channel, packages, metrics, settings.grant_timeout)
-        endings = Endings(scenario, packages, journal, bookings, vnfms)
-        grants = Grants(scenario, packages, journal, bookings, endings, settings.grant_vim_connection_id)
-        _measure(metrics, channel, journal, has_managers=bool(vnfms))
+        inventory = VnfInventory(journal, packages, metrics)
+        reconciler = Reconciler(channel, inventory, settings.grant_timeout)
+        endings = Endings(scenario, packages, inventory, reconciler, vnfms)
+        grants = Grants(scenario, packages, inventory, reconciler, endings, settings.grant_vim_connection_id)
+        _measure(metrics, channel, journal, reconciler, has_managers=bool(vnfms))
 
         # The tasks outlast the site, whose last requests still need the bus.
         tasks = await stack.enter_async_context(_tasks())
-        tasks += map(asyncio.create_task, (channel.run(bookings.doubt_all, bookings.overhear), bookings.run()))
+        tasks.append(asyncio.create_task(channel.follow(reconciler.mark_all_dirty, reconciler.observe)))
+        tasks.append(asyncio.create_task(reconciler.run()))
         tokens = Tokens(client)
         site = Site(grants, endings, packages, channel, tokens, metrics, settings.grant_timeout, settings.grant_url)
         # The site answers a late body with 408, so the server waits a little longer than it does.
         limits = Limits(body_seconds=settings.grant_timeout + 1, finish_seconds=_FINISH_SECONDS)
         url = await stack.enter_async_context(listening(site.application(), settings.grant_http, tls, limits))
-        log.info("starting", bus=settings.bus, http=url, journal=str(path), vnfs=len(journal.vnfs))
+        log.info("starting", bus=settings.bus, http=url, journal=str(path), vnfs=len(journal.records))
         if vnfms:
             following = _follow(vnfms, endings, settings.grant_url or url, client, metrics, settings.vnfm_poll_interval)
             tasks.append(asyncio.create_task(following))
@@ -75,13 +80,17 @@ async def serve(file: ScenarioFile, folder: Path, settings: Settings, stop: asyn
     log.info("stopped")
 
 
-def _measure(metrics: Metrics, channel: Channel, journal: Journal, has_managers: bool) -> None:
+def _measure(
+    metrics: Metrics, channel: Channel, journal: Journal[Vnf], reconciler: Reconciler, has_managers: bool
+) -> None:
     def operations(is_unfollowed: bool) -> int:
-        return sum(vnf.operation.is_unfollowed == is_unfollowed for vnf in journal.vnfs.values() if vnf.operation)
+        return sum(vnf.operation.is_unfollowed == is_unfollowed for vnf in journal.records.values() if vnf.operation)
 
     metrics.ready.set_function(lambda: channel.is_connected)
+    metrics.unsettled.set_function(lambda: len(reconciler.pending))
+    metrics.partial.set_function(lambda: len(reconciler.partial))
     metrics.vnfm_up.set(not has_managers)
-    metrics.vnfs.set_function(lambda: sum(bool(vnf.booked.vms) for vnf in journal.vnfs.values()))
+    metrics.vnfs.set_function(lambda: sum(bool(vnf.booked.vms) for vnf in journal.records.values()))
     metrics.operations.set_function(lambda: operations(is_unfollowed=False) if has_managers else 0)
     metrics.unfollowed.set_function(lambda: operations(is_unfollowed=True))
 

@@ -60,10 +60,6 @@ class Problem(Exception):
         return document | ({"reason": self.reason} if self.reason else {})
 
 
-class Refusal(Problem):
-    """There is no such room, and nothing has changed."""
-
-
 class _Message(BaseModel):
     model_config = ConfigDict(alias_generator=to_camel, frozen=True)
 

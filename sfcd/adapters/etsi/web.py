@@ -10,10 +10,8 @@ from aiohttp import web
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4
 
 from sfcd.adapters.etsi import sol013
-from sfcd.adapters.etsi.channel import Channel
 from sfcd.adapters.etsi.endings import Endings
 from sfcd.adapters.etsi.grants import Grants
-from sfcd.adapters.etsi.journal import JournalError
 from sfcd.adapters.etsi.metrics import Metrics
 from sfcd.adapters.etsi.oauth import TOKEN_SECONDS, Tokens
 from sfcd.adapters.etsi.packages import Packages
@@ -21,6 +19,8 @@ from sfcd.adapters.etsi.sol003 import GrantRequest, Notification, Problem, read
 from sfcd.adapters.etsi.sol013 import JSON, Handler, json_response
 from sfcd.adapters.etsi.vnfpkgm import PackageApi
 from sfcd.bus.interface import BusError
+from sfcd.client.channel import Channel
+from sfcd.client.errors import JournalError
 from sfcd.formats import limits
 from sfcd.formats.errors import BadInput
 from sfcd.server.listener import is_overloaded

@@ -6,7 +6,8 @@ import time
 from contextlib import closing
 from pathlib import Path
 
-from sfcd.adapters.etsi.journal import Journal
+from sfcd.adapters.etsi.inventory import JOURNAL
+from sfcd.client.journal import Journal
 from tests.support.daemon import eventually
 from tests.support.grant import LOOSE, Adapter, booked, campus, request, resources, zones_in
 
@@ -73,10 +74,10 @@ def test_grants_go_on_after_the_clock_has_stepped_back(sqlite_site, packages):
 
 
 def test_a_clock_that_is_a_year_ahead_for_a_moment_expires_only_the_oldest_grants(monkeypatch):
-    with closing(Journal(Path("journal.db"))) as journal:
+    with closing(Journal(Path("journal.db"), JOURNAL)) as journal:
         for number in range(10):
             journal.write("fw", None, {str(number): {"id": number}})
         next_year = time.time() + 365 * 86400
         monkeypatch.setattr(time, "time", lambda: next_year)
         journal.write("fw", None, {"late": {}})
-        assert [number for number in range(10) if journal.grant(str(number))] == list(range(2, 10))
+        assert [number for number in range(10) if journal.answer(str(number))] == list(range(2, 10))

@@ -10,7 +10,9 @@ from pathlib import Path
 
 import pytest
 
-from sfcd.adapters.etsi.journal import Journal, JournalError
+from sfcd.adapters.etsi.inventory import JOURNAL
+from sfcd.client.errors import JournalError
+from sfcd.client.journal import Journal
 from tests.support.daemon import eventually
 from tests.support.grant import Adapter, booked, campus, cpu_in_use, events_sent, freeze, request, zones_in
 
@@ -44,7 +46,7 @@ def test_what_was_never_granted_is_undone_and_what_was_is_remembered(sqlite_site
     granted = adapter.grant(first := request("fw", "INSTANTIATE", ["controller", "filter"]))
     before = booked(daemon)
     with pytest.raises(JournalError, match="another sfcd grant holds it"):
-        Journal(Path(adapter.logged("starting")[0]["journal"]))
+        Journal(Path(adapter.logged("starting")[0]["journal"]), JOURNAL)
 
     # A client gives up, and the adapter dies with a scale and an instantiation on the bus.
     freeze(site, daemon)
@@ -70,7 +72,7 @@ def test_what_was_never_granted_is_undone_and_what_was_is_remembered(sqlite_site
 
 
 def test_the_journal_refuses_a_file_that_it_would_harm():
-    Journal(Path("newer.db")).close()
+    Journal(Path("newer.db"), JOURNAL).close()
     for name, statement in (("newer.db", "PRAGMA user_version = 99"), ("other.db", "CREATE TABLE theirs (x)")):
         with closing(sqlite3.connect(name)) as db:
             db.execute(statement)
@@ -78,5 +80,5 @@ def test_the_journal_refuses_a_file_that_it_would_harm():
     for name, words in (("newer.db", "format 99"), ("other.db", "no journal"), ("text.db", "not a database")):
         before = Path(name).read_bytes()
         with pytest.raises(JournalError, match=words):
-            Journal(Path(name))
+            Journal(Path(name), JOURNAL)
         assert Path(name).read_bytes() == before
