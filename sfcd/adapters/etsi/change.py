@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import structlog
 
-from sfcd.adapters.etsi.deployment import Deployment, Operation, Sighting, Vm, Vnf, Zones, identify
+from sfcd.adapters.etsi.deployment import Deployment, Operation, ReportedVm, Vm, Vnf, Zones, identify
 from sfcd.adapters.etsi.sol003 import GrantRequest, Problem, Resource
 from sfcd.formats import limits
 from sfcd.formats.etsi.model import Descriptor, Flavour
@@ -152,8 +152,8 @@ def _leaving(removed: Sequence[Resource], added: Sequence[Resource], before: Dep
 
 
 def _identified(resources: Sequence[Resource], vms: Sequence[Vm], zones: Zones) -> list[Vm]:
-    sightings = [Sighting(resource.vdu, [resource.resource_id]) for resource in resources]
-    return list(filter(None, identify(sightings, vms, zones)))
+    reports = [ReportedVm(resource.vdu, resource.resource_id) for resource in resources]
+    return list(filter(None, identify(reports, vms, zones)))
 
 
 def _known(kind: str, name: str, known: Collection[str]) -> str:

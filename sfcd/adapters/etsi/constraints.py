@@ -7,7 +7,7 @@ from itertools import combinations, product
 import structlog
 
 from sfcd.adapters.etsi.chains import Group, package_groups
-from sfcd.adapters.etsi.deployment import Deployment, Operation, Vnf
+from sfcd.adapters.etsi.deployment import Deployment, Operation, Vm, Vnf
 from sfcd.adapters.etsi.sol003 import Constraint, GrantRequest, Problem
 from sfcd.client.errors import Refused
 from sfcd.formats.etsi.model import Flavour
@@ -21,111 +21,157 @@ log = structlog.get_logger()
 def rules_of(
     request: GrantRequest, operation: Operation, flavour: Flavour, vnfs: Mapping[str, Vnf]
 ) -> tuple[list[Group], list[Group]]:
-    """Those that bind, and those that are best effort. Each bears on a VM that has no place yet."""
-    binding, optional, unplaced = list[Group](), list[Group](), operation.target.unplaced
+    """Returns those that bind, and those that are best effort. Each bears on a VM that has no place yet."""
+    binding: list[Group] = []
+    optional: list[Group] = []
+    reader = _ConstraintReader(request, operation, flavour, vnfs)
     for constraint in request.placement_constraints:
-        groups = _groups_of(request, constraint, operation, flavour, vnfs)
-        (optional if constraint.fallback_best_effort else binding).extend(groups)
-    ruled = operation.target.without(set(operation.leaving) - set(operation.new) if operation.is_instantiation else ())
-    own = package_groups(ruled, flavour)
+        (optional if constraint.fallback_best_effort else binding).extend(reader.groups(constraint))
+
+    # The package's rules do not hold towards the VMs of an earlier instantiation.
+    superseded = set(operation.leaving) - set(operation.new) if operation.is_instantiation else ()
+    own = package_groups(operation.target.without(superseded), flavour)
+    unplaced = operation.target.unplaced
     # A manager that passes one of the package's rules on as best effort has the last word on it.
     waived = [group for group in own if _is_restated(group, optional, unplaced)]
     binding += [group for group in own if group not in waived]
 
-    def bearing(groups: Iterable[Group]) -> list[Group]:
+    def relevant(groups: Iterable[Group]) -> list[Group]:
         return [group for group in groups if unplaced.intersection(group.names)]
 
-    return bearing(binding), bearing([*optional, *waived])
+    return relevant(binding), relevant([*optional, *waived])
 
 
 def _is_restated(rule: Group, groups: Iterable[Group], unplaced: set[str]) -> bool:
+    """Whether groups of the same kind and scope cover each of the rule's pairs that has a VM to place."""
     alike = [set(group.names) for group in groups if (group.is_apart, group.label) == (rule.is_apart, rule.label)]
     pairs = (set(pair) for pair in combinations(rule.names, 2) if unplaced.intersection(pair))
     return all(any(pair <= names for names in alike) for pair in pairs)
 
 
-def _groups_of(
-    request: GrantRequest, constraint: Constraint, operation: Operation, flavour: Flavour, vnfs: Mapping[str, Vnf]
-) -> Iterator[Group]:
-    """A constraint, as groups of the VNF's VMs. Volumes and ports go with their VMs, so they are left out."""
-    if (scope := constraint.scope.lower()) not in LABELS:
-        # A namespace is no set of servers, so any placement can keep that scope.
-        if constraint.fallback_best_effort or scope == "container_namespace":
-            return
-        raise Problem(422, f"a placement constraint has the scope {quoted(constraint.scope)}, which sfcd cannot keep")
-    # A VM that is made anew may go by the id that it has had so far.
-    earlier = () if operation.is_instantiation else operation.before.vms
-    vms = {known: vm for vm in (*earlier, *operation.target.vms) for known in (vm.definition_id, vm.resource_id)}
-    resources = [resource for listed in request.resources.values() for resource in listed]
-    listed = {known for resource in resources for known in (resource.id, resource.resource_id)}
-    named, strangers = {}, set[str]()
-    for reference in constraint.resource:
-        if vm := vms.get(reference.resource_id):
-            named[vm.name] = vm.vdu
-        elif reference.id_type == "RES_MGMT":
-            strangers.add(reference.resource_id)
-        elif reference.resource_id not in listed:
-            raise Problem(422, f"a placement constraint names {quoted(reference.resource_id)}, which the request lacks")
-    foreign = [vm for vnf in vnfs.values() for vm in vnf.booked.vms if vm.resource_id in strangers] if strangers else []
-    strangers -= {*(vm.resource_id for vm in foreign), *(r.resource_id for r in resources if not request.is_vm(r))}
-    suspects = _suspects(len(strangers), named, operation, flavour) if strangers else []
-    unknown = strangers - listed
-    if len(unknown) > len(suspects):
-        suspects += _renamed(named, operation, flavour)
-        if len(unknown) <= len(suspects):
-            log.warning("took unknown ids for VMs that were renamed", vnf=request.vnf_instance_id, vms=suspects)
-    if len(unknown) > len(suspects) and not constraint.fallback_best_effort:
-        ids = quoted(min(unknown)) + (f" and {len(unknown) - 1} more" if len(unknown) > 1 else "")
-        raise Problem(422, f"a placement constraint names {ids}, and sfcd was never told where that runs")
-    is_apart = constraint.affinity_or_anti_affinity == "ANTI_AFFINITY"
-    # Where it is not clear which of them are meant, it is kept with each.
-    for others in [suspects] if len(suspects) <= len(strangers) else [[name] for name in suspects]:
-        yield Group(is_apart, LABELS[scope], (*named, *others), tuple(host for vm in foreign for host in vm.hosts))
+class _ConstraintReader:
+    """Turns a request's constraints, which name resources by id, into groups of the VNF's VMs."""
 
+    def __init__(self, request: GrantRequest, operation: Operation, flavour: Flavour, vnfs: Mapping[str, Vnf]) -> None:
+        self._vnf_id, self._flavour, self._vnfs = request.vnf_instance_id, flavour, vnfs
+        self._running = operation.target.without(operation.new).vms
+        # A VM that is made anew may go by the id that it has had so far.
+        earlier = () if operation.is_instantiation else operation.before.vms
+        self._vm_by_id = {
+            vm_id: vm for vm in (*earlier, *operation.target.vms) for vm_id in (vm.definition_id, vm.resource_id)
+        }
+        resources = [resource for listed in request.resources.values() for resource in listed]
+        self._listed_ids = {each for resource in resources for each in (resource.id, resource.resource_id)}
+        self._attachment_ids = {resource.resource_id for resource in resources if not request.is_vm(resource)}
 
-def _suspects(number: int, named: dict[str, str], operation: Operation, flavour: Flavour) -> list[str]:
-    """The running VMs that unknown ids may stand for. Only notifications tell a VM's id."""
-    nameless = [vm for vm in operation.target.without([*operation.new, *named]).vms if not vm.resource_id]
-    related = [vm for vm in nameless if vm.vdu in _related_vdus(named, flavour)]
-    return [vm.name for vm in (related if len(related) >= number else nameless)]
+    def groups(self, constraint: Constraint) -> Iterator[Group]:
+        """Volumes and ports go with their VMs, so they are left out."""
+        scope = constraint.scope.lower()
+        if scope not in LABELS:
+            # A namespace is no set of servers, so any placement can keep that scope.
+            if constraint.fallback_best_effort or scope == "container_namespace":
+                return
+            detail = f"a placement constraint has the scope {quoted(constraint.scope)}, which sfcd cannot keep"
+            raise Problem(422, detail)
+        members, other_ids = self._own_members(constraint)
+        outsiders = self._vms_of_any_vnf(other_ids)
+        unmatched = other_ids - {vm.resource_id for vm in outsiders} - self._attachment_ids
+        candidates = self._candidates(constraint, unmatched, members) if unmatched else []
 
+        is_apart = constraint.affinity_or_anti_affinity == "ANTI_AFFINITY"
+        outside_hosts = tuple(host for vm in outsiders for host in vm.hosts)
+        # Where it is not clear which of the candidates are meant, the constraint is kept with each.
+        readings = [candidates] if len(candidates) <= len(unmatched) else [[name] for name in candidates]
+        for names in readings:
+            yield Group(is_apart, LABELS[scope], (*members, *names), outside_hosts)
 
-def _renamed(named: dict[str, str], operation: Operation, flavour: Flavour) -> list[str]:
-    """The running VMs whose known ids may be out of date. Tacker renames a recreated pod with no notification."""
-    unnamed = operation.target.without([*operation.new, *named]).vms
-    return [vm.name for vm in unnamed if vm.resource_id and vm.vdu in _related_vdus(named, flavour)]
+    def _own_members(self, constraint: Constraint) -> tuple[dict[str, Vm], set[str]]:
+        """Returns the VNF's VMs that it names, by name, and the ids of the other running resources that it names."""
+        members, other_ids = {}, set()
+        for reference in constraint.resource:
+            named = reference.resource_id
+            if vm := self._vm_by_id.get(named):
+                members[vm.name] = vm
+            elif reference.id_type == "RES_MGMT":
+                other_ids.add(named)
+            elif named not in self._listed_ids:
+                raise Problem(422, f"a placement constraint names {quoted(named)}, which the request lacks")
+        return members, other_ids
 
+    def _vms_of_any_vnf(self, ids: set[str]) -> list[Vm]:
+        if not ids:
+            return []
+        return [vm for vnf in self._vnfs.values() for vm in vnf.booked.vms if vm.resource_id in ids]
 
-def _related_vdus(named: dict[str, str], flavour: Flavour) -> set[str]:
-    """The VDUs of these VMs, and those that share one of the package's rules with them."""
-    vdus = set(named.values())
-    return vdus | {member for rule in flavour.rules if vdus.intersection(rule.members) for member in rule.members}
+    def _candidates(self, constraint: Constraint, unmatched: set[str], members: Mapping[str, Vm]) -> list[str]:
+        """Returns the running VMs that the unmatched ids may stand for. Only notifications tell a VM's id."""
+        related_vdus = self._related_vdus(members.values())
+        others = [vm for vm in self._running if vm.name not in members]
+        without_id = [vm for vm in others if not vm.resource_id]
+        related = [vm for vm in without_id if vm.vdu in related_vdus]
+        candidates = [vm.name for vm in (related if len(related) >= len(unmatched) else without_id)]
+        unknown = unmatched - self._listed_ids
+        if len(unknown) <= len(candidates):
+            return candidates
+        # Tacker renames a recreated pod with no notification, so an id that is known may be out of date.
+        candidates += [vm.name for vm in others if vm.resource_id and vm.vdu in related_vdus]
+        if len(unknown) <= len(candidates):
+            log.warning("took unknown ids for VMs that were renamed", vnf=self._vnf_id, vms=candidates)
+        elif not constraint.fallback_best_effort:
+            ids = quoted(min(unknown)) + (f" and {len(unknown) - 1} more" if len(unknown) > 1 else "")
+            raise Problem(422, f"a placement constraint names {ids}, and sfcd was never told where that runs")
+        return candidates
+
+    def _related_vdus(self, vms: Iterable[Vm]) -> set[str]:
+        """Returns the VDUs of these VMs, and those that share one of the package's rules with them."""
+        vdus = {vm.vdu for vm in vms}
+        shared_rules = [rule for rule in self._flavour.rules if vdus.intersection(rule.members)]
+        return vdus.union(*(rule.members for rule in shared_rules))
 
 
 def apart_from(deployment: Deployment, others: Iterable[Deployment]) -> Iterator[Group]:
-    """The rule `group`, towards VMs that the daemon does not know of."""
-    if isinstance(ours := deployment.rules.get("group"), dict):
-        for other in others:
-            if (theirs := other.rules.get("group")) and str(theirs.get("name")) == str(ours.get("name")):
-                beside = tuple(host for vm in other.vms for host in vm.hosts)
-                for name, rule in product(deployment.unplaced, (ours, theirs)):
-                    yield Group(True, str(by) if (by := rule.get("apart_by")) else None, (name,), beside)
+    """Yields the rule `group`, towards VMs that the daemon does not know of."""
+    ours = deployment.rules.get("group")
+    if not isinstance(ours, dict):
+        return
+    for other in others:
+        theirs = other.rules.get("group")
+        if theirs and str(theirs.get("name")) == str(ours.get("name")):
+            their_hosts = tuple(host for vm in other.vms for host in vm.hosts)
+            for name, rule in product(deployment.unplaced, (ours, theirs)):
+                label = str(rule["apart_by"]) if rule.get("apart_by") else None
+                yield Group(True, label, (name,), their_hosts)
 
 
-def confined(deployment: Deployment, absent: Collection[str], groups: Sequence[Group], network: Network) -> Deployment:
-    """Without the `absent` VMs. A rule towards them, or other VNFs, narrows the servers that a VM may have."""
-    wanted, servers = deployment.without(absent), tuple(network.server_index)
+def confined(
+    deployment: Deployment, unbooked: Collection[str], groups: Sequence[Group], network: Network
+) -> Deployment:
+    """Returns the deployment without the `unbooked` VMs.
+
+    The daemon cannot keep a rule towards those, or towards other VNFs, so such a rule narrows the servers that a VM
+    may have. Raises Refused if it leaves none.
+    """
+    wanted = deployment.without(unbooked)
     for group in groups:
-        away = (host for vm in deployment.vms if vm.name in absent and vm.name in group.names for host in vm.hosts)
-        if not (beside := {*group.outside_hosts, *away}):
+        unbooked_members = deployment.only(unbooked).only(group.names).vms
+        fixed_hosts = {*group.outside_hosts, *(host for vm in unbooked_members for host in vm.hosts)}
+        if not fixed_hosts:
             continue
-        domains = {network.domain(host, group.label) for host in beside if host in network.server_index}
-        allowed = {host for host in servers if (network.domain(host, group.label) in domains) != group.is_apart}
-        if not group.is_apart and len(domains) > 1:
-            allowed.clear()
-        for vm in (vm for vm in wanted.vms if vm.name in group.names and vm.name in deployment.unplaced):
-            if not (hosts := tuple(host for host in vm.hosts or servers if host in allowed)):
-                rule = f"{'apart from' if group.is_apart else 'together with'} the VMs on {', '.join(sorted(beside))}"
+        allowed = _servers_that_keep(group, fixed_hosts, network)
+        for vm in wanted.only(deployment.unplaced).only(group.names).vms:
+            hosts = tuple(host for host in vm.hosts or network.server_index if host in allowed)
+            if not hosts:
+                relation = "apart from" if group.is_apart else "together with"
+                rule = f"{relation} the VMs on {', '.join(sorted(fixed_hosts))}"
                 raise Refused(f"no {group.label or 'server'} keeps {vm.name} {rule}", "no_eligible_server")
             wanted = wanted.changed([replace(vm, hosts=hosts)])
     return wanted
+
+
+def _servers_that_keep(group: Group, fixed_hosts: Iterable[str], network: Network) -> set[str]:
+    servers = network.server_index
+    domains = {network.domain(host, group.label) for host in fixed_hosts if host in servers}
+    inside = {server for server in servers if network.domain(server, group.label) in domains}
+    if group.is_apart:
+        return set(servers) - inside
+    return inside if len(domains) == 1 else set()

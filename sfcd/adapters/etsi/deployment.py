@@ -1,6 +1,6 @@
 """A VNF instance's VMs, and what an operation makes of them. Nothing here does I/O."""
 
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import count
 from typing import Any, NamedTuple
@@ -34,19 +34,22 @@ class Zones:
 
 @dataclass(frozen=True)
 class Vm:
-    #: Of its function in the chain.
+    #: The name of its function in the chain.
     name: str
     vdu: str
     resources: Mapping[str, float]
     #: Where it may be: any server if empty, and just one once it is booked.
     hosts: tuple[str, ...] = ()
-    #: What the request for it called it, and what the VIM does.
+    #: Its id in the request that added it.
     definition_id: str | None = None
+    #: Its id in the VIM, once a manager has reported that.
     resource_id: str | None = None
 
 
 @dataclass(frozen=True)
 class Deployment:
+    """A VNF instance's VMs, with the package and the parameters that they run under."""
+
     #: Empty where the VNF is not instantiated.
     vnfd: str = ""
     flavour: str = ""
@@ -58,6 +61,7 @@ class Deployment:
 
     @property
     def unplaced(self) -> set[str]:
+        """The names of the VMs whose server is yet to be chosen."""
         return {vm.name for vm in self.vms if len(vm.hosts) != 1}
 
     def free_name(self, vdu: str) -> str:
@@ -81,6 +85,7 @@ class Deployment:
         return replace(self, vms=tuple(vm for vm in self.vms if vm.name in names))
 
     def changed(self, vms: Iterable[Vm]) -> "Deployment":
+        """Returns it with these VMs in the place of those that have their names."""
         by_name = {vm.name: vm for vm in vms}
         return replace(self, vms=tuple(by_name.get(vm.name, vm) for vm in self.vms))
 
@@ -88,35 +93,41 @@ class Deployment:
         return self.changed(replace(vm, hosts=(hosts[vm.name],)) for vm in self.vms if vm.name in hosts)
 
     def stranded(self, down: Collection[str]) -> set[str]:
-        """The VMs that have no server but these."""
+        """Returns the names of the VMs that have no server but these."""
         return {vm.name for vm in self.vms if vm.hosts and all(host in down for host in vm.hosts)}
 
 
-class Sighting(NamedTuple):
+class ReportedVm(NamedTuple):
     """What a VNF manager says of a VM."""
 
     vdu: str | None
-    ids: Collection[str | None] = ()
+    resource_id: str | None = None
     zone: str | None = None
 
 
-def identify(sightings: Sequence[Sighting], vms: Sequence[Vm], zones: Zones) -> list[Vm | None]:
-    """Which VM each one is: by id, or else by VDU and zone, or else its VDU's newest, which Tacker removes first."""
-    tests: list[Callable[[Sighting, Vm], bool]] = [
-        lambda seen, vm: any(known and known in seen.ids for known in (vm.resource_id, vm.definition_id)),
-        lambda seen, vm: (seen.vdu, seen.zone) == (vm.vdu, zones.of(vm)),
-        lambda seen, vm: seen.vdu == vm.vdu,
-        # With no VDU to go by, it is the newest that has no other id.
-        lambda seen, vm: not seen.vdu and not vm.resource_id,
-    ]
-    found: dict[int, Vm] = {}
-    left = list(reversed(vms))
-    for is_it in tests:
-        for i, seen in enumerate(sightings):
-            if i not in found and (vm := next((vm for vm in left if is_it(seen, vm)), None)):
-                found[i] = vm
-                left.remove(vm)
-    return [found.get(i) for i in range(len(sightings))]
+def identify(reports: Sequence[ReportedVm], vms: Sequence[Vm], zones: Zones) -> list[Vm | None]:
+    """Returns the VM that each report is about, if any. Among equals it is the newest, which Tacker removes first."""
+
+    def has_its_id(report: ReportedVm, vm: Vm) -> bool:
+        return bool(report.resource_id) and report.resource_id in (vm.resource_id, vm.definition_id)
+
+    def has_its_vdu_and_zone(report: ReportedVm, vm: Vm) -> bool:
+        return (report.vdu, report.zone) == (vm.vdu, zones.of(vm))
+
+    def has_its_vdu(report: ReportedVm, vm: Vm) -> bool:
+        return report.vdu == vm.vdu
+
+    def cannot_be_ruled_out(report: ReportedVm, vm: Vm) -> bool:
+        return not report.vdu and not vm.resource_id
+
+    found: list[Vm | None] = [None] * len(reports)
+    remaining = list(reversed(vms))
+    for matches in (has_its_id, has_its_vdu_and_zone, has_its_vdu, cannot_be_ruled_out):
+        for i, report in enumerate(reports):
+            if found[i] is None and (match := next((vm for vm in remaining if matches(report, vm)), None)):
+                found[i] = match
+                remaining.remove(match)
+    return found
 
 
 @dataclass(frozen=True)
@@ -126,7 +137,7 @@ class Operation:
     id: str
     grant_id: str
     before: Deployment
-    #: It still holds the VMs that are leaving.
+    #: What it leads to, together with the VMs that are leaving.
     target: Deployment
     #: The VMs that it adds or makes anew.
     new: tuple[str, ...] = ()
@@ -141,16 +152,14 @@ class Operation:
 
     @property
     def meanwhile(self) -> Deployment:
-        """Room for either outcome."""
-        had = {vm.name: vm.resources for vm in self.before.vms}
-        return self.target.changed(
-            replace(vm, resources={r: max(old.get(r, 0), vm.resources.get(r, 0)) for r in {**old, **vm.resources}})
-            for vm in self.target.vms
-            if (old := had.get(vm.name))
-        )
+        """What is booked until it ends: room for either outcome."""
+        old_sizes = {vm.name: vm.resources for vm in self.before.vms}
+        kept = self.target.only(old_sizes).vms
+        return self.target.changed(replace(vm, resources=_larger(old_sizes[vm.name], vm.resources)) for vm in kept)
 
     @property
     def after(self) -> Deployment:
+        """What runs if it completes as granted."""
         return Deployment() if self.is_termination else self.target.without(self.leaving)
 
 
@@ -162,3 +171,7 @@ class Vnf:
     operation: Operation | None = None
     #: The manager in the settings that has shown that it knows the instance.
     known_to: str | None = None
+
+
+def _larger(one: Mapping[str, float], other: Mapping[str, float]) -> dict[str, float]:
+    return {resource: max(one.get(resource, 0), other.get(resource, 0)) for resource in {**one, **other}}

@@ -61,9 +61,6 @@ class Grants:
             raise Problem(404, "there is no such grant")
         return grant
 
-    def uses(self, vnfd_id: str) -> bool:
-        return self._inventory.uses(vnfd_id)
-
     async def _attempt(self, request: GrantRequest, href: str) -> dict[str, Any]:
         vnf_id = request.vnf_instance_id
         earlier = self._journal.answer(request.grant_id)

@@ -22,6 +22,7 @@ _ARCHIVES = (".zip", ".csar", ".tar", ".tgz", ".gz", ".bz2", ".xz")
 class VnfPackage(NamedTuple):
     descriptor: Descriptor
     path: Path
+    #: It changes whenever one of the package's files does.
     stamp: object
 
 
@@ -47,6 +48,7 @@ class Packages:
         return list(filter(None, map(self._only, self._by_id)))
 
     def why_not(self, vnfd_id: str) -> str:
+        """Returns why `find` found nothing, in words for the user."""
         if found := self._by_id.get(vnfd_id):
             names = " and ".join(quoted(package.path.name) for package in found)
             return f"the packages {names} describe {quoted(vnfd_id)} differently; keep one"
@@ -54,7 +56,7 @@ class Packages:
         return f"no VNF package has the descriptor {quoted(vnfd_id)}{advice or hint(vnfd_id, self._by_id)}"
 
     def flavour(self, deployment: Deployment) -> Flavour | None:
-        """None where its package has gone."""
+        """Returns None where its package has gone."""
         package = self._only(deployment.vnfd)
         return package.descriptor.flavours.get(deployment.flavour) if package else None
 
@@ -63,7 +65,7 @@ class Packages:
         return bool(self._passed_over) or any(not descriptors for _, descriptors in self._read.values())
 
     def _only(self, vnfd_id: str) -> VnfPackage | None:
-        """A package may be there both zipped and unpacked."""
+        """Returns None unless all that have this id agree. A package may be there both zipped and unpacked."""
         found = self._by_id.get(vnfd_id) or self._aliases.get(vnfd_id, [])
         return found[-1] if found and all(other.descriptor == found[-1].descriptor for other in found) else None
 
@@ -71,17 +73,22 @@ class Packages:
         async with self._scanning:
             await asyncio.to_thread(self._scan)
 
-    def _scan(self) -> None:
+    def _package_paths(self) -> list[Path]:
         entries = sorted(self._folder.glob("[!.]*"))
         paths = [path for path in entries if path.is_dir() or path.suffix.lower() in _ARCHIVES]
         passed_over = set(entries).difference(paths)
-        if (self._folder / META).exists() or (not paths and any(self._folder.glob("*.y*ml"))):
+        is_one_package = (self._folder / META).exists() or (not paths and any(self._folder.glob("*.y*ml")))
+        if is_one_package:
             paths, passed_over = [self._folder], set()
         for path in sorted(passed_over - self._passed_over):
             log.warning("passed over a file that is no package; give a descriptor a folder of its own", file=str(path))
         self._passed_over = passed_over
+        return paths
+
+    def _scan(self) -> None:
+        """Reads only the packages that are new or have changed."""
         read, by_id = {}, dict[str, list[VnfPackage]]()
-        for path in paths:
+        for path in self._package_paths():
             stamp, known = _stamp(path), self._read.get(path)
             read[path] = known if known and known[0] == stamp else (stamp, _descriptors(path))
             for descriptor in read[path][1]:

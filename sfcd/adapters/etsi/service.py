@@ -1,15 +1,13 @@
 """Puts the adapter together from its settings, and runs it."""
 
 import asyncio
-import ipaddress
-import ssl
 from collections.abc import AsyncIterator, Awaitable
 from contextlib import AsyncExitStack, asynccontextmanager, closing
 from pathlib import Path
 
 import structlog
-from pydantic import SecretStr
 
+from sfcd.adapters.etsi import startup
 from sfcd.adapters.etsi.deployment import Vnf
 from sfcd.adapters.etsi.endings import Endings
 from sfcd.adapters.etsi.grants import Grants
@@ -20,7 +18,7 @@ from sfcd.adapters.etsi.packages import Packages
 from sfcd.adapters.etsi.scenario import WatchedScenario
 from sfcd.adapters.etsi.sol003 import Problem
 from sfcd.adapters.etsi.vnfm import Vnfm
-from sfcd.adapters.etsi.vnfm_session import Session
+from sfcd.adapters.etsi.vnfpkgm import PackageApi
 from sfcd.adapters.etsi.web import NOTIFICATIONS, TOKEN, Site
 from sfcd.client.channel import Channel
 from sfcd.client.errors import JournalError
@@ -28,7 +26,6 @@ from sfcd.client.journal import Journal
 from sfcd.client.reconciler import Reconciler
 from sfcd.config.connect import bus_for
 from sfcd.config.settings import Settings
-from sfcd.formats.errors import BadInput
 from sfcd.formats.scenario.reader import ScenarioFile
 from sfcd.server.limits import Limits
 from sfcd.server.listener import listening
@@ -42,15 +39,15 @@ _RETRY_SECONDS = 5.0
 
 
 async def serve(file: ScenarioFile, folder: Path, settings: Settings, stop: asyncio.Event) -> None:
-    """Until `stop` is set, or a failure that trying again cannot cure."""
-    client = _client(settings.grant_client_id, settings.grant_client_secret, settings.grant_client_secret_file)
-    _check_address(settings, client)
-    tls, scenario = _server_tls(settings), WatchedScenario(file)
+    """Runs until `stop` is set, or a failure that trying again cannot cure."""
+    client = startup.grant_client(settings)
+    startup.check_address(settings, client)
+    tls, scenario = startup.server_tls(settings), WatchedScenario(file)
     packages, bus, metrics = Packages(folder), bus_for(settings, scenario.name), Metrics()
     async with AsyncExitStack() as stack:
         stack.enter_context(structlog.contextvars.bound_contextvars(network=scenario.name))
-        vnfms = await stack.enter_async_context(_managers(settings))
-        path = _journal_path(settings, scenario.name)
+        vnfms = await stack.enter_async_context(startup.vnf_managers(settings))
+        path = startup.journal_path(settings, scenario.name)
         journal = stack.enter_context(closing(Journal(path, JOURNAL)))
         channel = Channel(bus, journal)
         inventory = VnfInventory(journal, packages, metrics)
@@ -64,7 +61,8 @@ async def serve(file: ScenarioFile, folder: Path, settings: Settings, stop: asyn
         tasks.append(asyncio.create_task(channel.follow(reconciler.mark_all_dirty, reconciler.observe)))
         tasks.append(asyncio.create_task(reconciler.run()))
         tokens = Tokens(client)
-        site = Site(grants, endings, packages, channel, tokens, metrics, settings.grant_timeout, settings.grant_url)
+        package_api = PackageApi(packages, inventory.uses, settings.grant_url)
+        site = Site(grants, endings, package_api, channel, tokens, metrics, settings.grant_timeout, settings.grant_url)
         # The site answers a late body with 408, so the server waits a little longer than it does.
         limits = Limits(body_seconds=settings.grant_timeout + 1, finish_seconds=_FINISH_SECONDS)
         url = await stack.enter_async_context(listening(site.application(), settings.grant_http, tls, limits))
@@ -127,67 +125,3 @@ async def _tasks() -> AsyncIterator[list[asyncio.Task[object]]]:
         for task in tasks:
             task.cancel()
         await asyncio.wait(tasks, timeout=_CLOSE_SECONDS)
-
-
-def _check_address(settings: Settings, client: Client | None) -> None:
-    host = settings.grant_http.rpartition(":")[0].strip("[]")
-    try:
-        address = ipaddress.ip_address(host or "::")
-        is_loopback, is_every = address.is_loopback, address.is_unspecified
-    except ValueError:
-        is_loopback, is_every = host.lower() == "localhost", False
-    if not is_loopback and not client:
-        raise BadInput(
-            f"without credentials, sfcd grant listens on loopback only, and {settings.grant_http} is not; "
-            "set grant_client_id and grant_client_secret"
-        )
-    if is_every and settings.vnfm_url and not settings.grant_url:
-        raise BadInput(f"{settings.grant_http} is no address to give the VNF manager; set grant_url")
-    if not is_loopback and not settings.grant_cert_file:
-        log.warning("grant_cert_file is not set, so credentials cross the network in the clear")
-
-
-def _journal_path(settings: Settings, network: str) -> Path:
-    scheme, _, place = settings.bus.partition(":")
-    bus = Path(place.removeprefix("//") if scheme == "sqlite" else "sfcd")
-    return (settings.grant_journal or bus.with_name(f"{bus.stem}.{network}.grants.db")).expanduser()
-
-
-def _client(client_id: str | None, secret: SecretStr | None, file: Path | None) -> Client | None:
-    try:
-        words = secret.get_secret_value() if secret else file and file.read_text("utf-8-sig").rstrip("\r\n")
-    except (OSError, ValueError):
-        words = None
-    if client_id and not words:
-        raise BadInput(f"the secret of {client_id} is empty, or its file cannot be read as UTF-8")
-    return Client(client_id, words) if client_id and words else None
-
-
-def _server_tls(settings: Settings) -> ssl.SSLContext | None:
-    if not settings.grant_cert_file:
-        return None
-    context = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
-    try:
-        # With no password at all, OpenSSL would ask for one at the terminal.
-        context.load_cert_chain(settings.grant_cert_file, settings.grant_key_file, "")
-    except OSError as error:
-        raise BadInput(f"grant_cert_file and its key, in PEM and with no password, cannot be loaded: {error}") from None
-    return context
-
-
-@asynccontextmanager
-async def _managers(settings: Settings) -> AsyncIterator[list[Vnfm]]:
-    if not settings.vnfm_url:
-        yield []
-        return
-    try:
-        tls = ssl.create_default_context(cafile=settings.vnfm_ca_file)
-    except OSError as error:
-        raise BadInput(f"vnfm_ca_file cannot be loaded: {error}") from None
-    client = _client(settings.vnfm_client_id, settings.vnfm_client_secret, settings.vnfm_client_secret_file)
-    others = settings.vnfm_other_urls.split(",") if settings.vnfm_other_urls else []
-    session = Session(client, settings.vnfm_token_url, tls)
-    try:
-        yield [Vnfm(url, session) for url in dict.fromkeys([settings.vnfm_url, *others])]
-    finally:
-        await session.close()

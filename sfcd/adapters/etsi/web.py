@@ -14,7 +14,6 @@ from sfcd.adapters.etsi.endings import Endings
 from sfcd.adapters.etsi.grants import Grants
 from sfcd.adapters.etsi.metrics import Metrics
 from sfcd.adapters.etsi.oauth import TOKEN_SECONDS, Tokens
-from sfcd.adapters.etsi.packages import Packages
 from sfcd.adapters.etsi.sol003 import GrantRequest, Notification, Problem, read
 from sfcd.adapters.etsi.sol013 import JSON, Handler, json_response
 from sfcd.adapters.etsi.vnfpkgm import PackageApi
@@ -33,11 +32,13 @@ _LARGEST_BODY = limits.MIB
 
 
 class Site:
+    """The adapter's routes. Every failure is answered as a SOL013 ProblemDetails."""
+
     def __init__(
         self,
         grants: Grants,
         endings: Endings,
-        packages: Packages,
+        package_api: PackageApi,
         channel: Channel,
         tokens: Tokens,
         metrics: Metrics,
@@ -45,7 +46,7 @@ class Site:
         url: str | None,
     ) -> None:
         self._grants, self._endings, self._channel = grants, endings, channel
-        self._package_api = PackageApi(packages, grants.uses, url)
+        self._package_api = package_api
         self._tokens, self._metrics, self._timeout, self._url = tokens, metrics, timeout, url
 
     def application(self) -> web.Application:
@@ -75,13 +76,9 @@ class Site:
             sol013.check_version(request)
             response = await handler(request)
         except Exception as error:
-            problem = self._explained(error)
-            # Tacker takes the detail only from just this type, with no charset.
-            headers = {"Content-Type": "application/problem+json"}
-            headers |= {401: {"WWW-Authenticate": "Bearer"}, 503: {"Retry-After": "5"}}.get(problem.status, {})
+            response = _problem_response(self._as_problem(error))
             if isinstance(error, web.HTTPMethodNotAllowed):
-                headers["Allow"] = error.headers["Allow"]
-            response = web.Response(body=orjson.dumps(problem.document()), status=problem.status, headers=headers)
+                response.headers["Allow"] = error.headers["Allow"]
         if not response.prepared and (version := sol013.version_at(request.path)):
             response.headers["Version"] = version
         return response
@@ -98,7 +95,7 @@ class Site:
         if is_overloaded(request):
             raise Problem(503, "too many requests are in hand")
 
-    def _explained(self, error: Exception) -> Problem:
+    def _as_problem(self, error: Exception) -> Problem:
         match error:
             case Problem():
                 return error
@@ -129,7 +126,8 @@ class Site:
 
     async def _grant(self, request: web.Request) -> web.Response:
         sol013.media_type(request, JSON)
-        asked, started = read(GrantRequest, await self._body(request)), time.perf_counter()
+        asked = read(GrantRequest, await self._body(request))
+        started = time.perf_counter()
         # A request counts as load only once its body has come.
         self._check_load(request)
         href = f"{sol013.origin(request, self._url)}{GRANTS}/{asked.grant_id}"
@@ -138,7 +136,7 @@ class Site:
             async with asyncio.timeout(self._timeout):
                 grant = await self._grants.grant(asked, href)
         except Exception as error:
-            problem = self._explained(error)
+            problem = self._as_problem(error)
             self._metrics.requests.labels(asked.operation, problem.status).inc()
             log.warning("not granted", **about, status=problem.status, detail=problem.detail)
             raise problem from None
@@ -179,3 +177,13 @@ class Site:
 
     async def _exposition(self, _: web.Request) -> web.Response:
         return web.Response(body=self._metrics.exposition(), headers={"Content-Type": CONTENT_TYPE_PLAIN_0_0_4})
+
+
+def _problem_response(problem: Problem) -> web.Response:
+    # Tacker takes the detail only from just this type, with no charset.
+    headers = {"Content-Type": "application/problem+json"}
+    if problem.status == 401:
+        headers["WWW-Authenticate"] = "Bearer"
+    elif problem.status == 503:
+        headers["Retry-After"] = "5"
+    return web.Response(body=orjson.dumps(problem.document()), status=problem.status, headers=headers)
