@@ -17,6 +17,8 @@ log = structlog.get_logger()
 
 _RETRY_SECONDS = 0.05
 _CHECKS_PER_DEADLINE = 10
+#: Choosing takes a look at every connection, which is too slow to do for each one that comes.
+_SHARE_DROPPED_AT_ONCE = 1 / 16
 _WARN_EVERY_SECONDS = 60.0
 
 
@@ -73,15 +75,19 @@ class Pool:
         self._open[connection].add_done_callback(forget)
 
     async def _make_room(self) -> None:
-        """Drops one connection, or else waits a moment for one to end."""
-        stalled = self._most_stalled()
-        if stalled and time.monotonic() - stalled.since >= self._limits.grace_seconds:
-            self._warn("too many HTTP connections; dropping stalled ones", peer=stalled.peer)
-            self._open[stalled].cancel()
-        await asyncio.wait(self._open.values(), timeout=_RETRY_SECONDS, return_when=asyncio.FIRST_COMPLETED)
+        """Drops some stalled connections, or else waits a moment for any to end."""
+        limits = self._limits
+        stalled_by = time.monotonic() - limits.grace_seconds
+        oldest = self._most_stalled()[: math.ceil(limits.connections * _SHARE_DROPPED_AT_ONCE)]
+        dropped = [self._open[connection] for connection in oldest if connection.since <= stalled_by]
+        if dropped:
+            self._warn("too many HTTP connections; dropping stalled ones", peer=oldest[0].peer)
+        for task in dropped:
+            task.cancel()
+        await asyncio.wait(dropped or self._open.values(), timeout=_RETRY_SECONDS, return_when=asyncio.FIRST_COMPLETED)
 
-    def _most_stalled(self) -> Connection | None:
-        """The oldest of the largest group that waits for the same thing from the same address.
+    def _most_stalled(self) -> list[Connection]:
+        """The largest group that waits for the same thing from the same address, the oldest first.
 
         So a client that floods the server loses its own connections, and another's slow request goes on.
         """
@@ -89,10 +95,8 @@ class Pool:
         for connection in self._open:
             if connection.stage is not Stage.HANDLING:
                 groups[connection.peer, connection.stage].append(connection)
-        if not groups:
-            return None
-        largest = max(groups.values(), key=len)
-        return min(largest, key=lambda connection: connection.since)
+        largest = max(groups.values(), key=len, default=[])
+        return sorted(largest, key=lambda connection: connection.since)
 
     def _warn(self, event: str, **fields: object) -> None:
         """A flood of connections must not become a flood of log lines."""

@@ -89,6 +89,8 @@ class Cluster:
         except TimeoutError:
             late = f"Kafka at {self.brokers} did not answer within {seconds:g} s while {doing}"
             raise BusError(f"{late}: {obstacles[-1]}" if obstacles else late) from None
+        except errors.InvalidTimestampError as error:
+            raise BusError(f"Kafka refused a record's date while {doing}; check this machine's clock") from error
         except _DENIALS as error:
             raise AccessDenied(f"Kafka denied a permission while {doing}: {error}") from error
         except Exception as error:
