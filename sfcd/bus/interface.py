@@ -4,6 +4,8 @@ from collections.abc import AsyncIterator, Awaitable, Callable, Mapping, Sequenc
 from contextlib import AbstractAsyncContextManager
 from typing import Literal, NamedTuple, Protocol, TypeAlias
 
+from sfcd.oserrors import is_shortage
+
 #: A key and a value. On the state topic, a value of None deletes the key.
 Message: TypeAlias = tuple[bytes | None, bytes | None]
 Sender: TypeAlias = Callable[[Sequence[Message]], Awaitable[None]]
@@ -44,6 +46,16 @@ class AccessDenied(BusRefusal):
 
 class NoSuchTopic(BusError):
     """Nothing was ever written there."""
+
+
+def may_pass(error: BusError | OSError, has_connected: bool) -> bool:
+    """Whether a process that stays up should try the bus again. `has_connected` is whether it was ever let in."""
+    if isinstance(error, OSError):
+        return isinstance(error, TimeoutError) or is_shortage(error)
+    if isinstance(error, AccessDenied):
+        # Credentials that once worked may be halfway through a rotation.
+        return has_connected
+    return not isinstance(error, BusRefusal)
 
 
 class Observer(Protocol):

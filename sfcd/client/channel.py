@@ -10,7 +10,7 @@ from typing import Any, Protocol, TypeAlias
 import orjson
 import structlog
 
-from sfcd.bus.interface import AccessDenied, Bus, BusError, BusRefusal, Sender
+from sfcd.bus.interface import Bus, BusError, Sender, may_pass
 
 log = structlog.get_logger()
 
@@ -75,10 +75,8 @@ class Channel:
                                 self._deliver(record, on_decision)
                     finally:
                         self._close()
-            except (BusError, TimeoutError) as error:
-                # Credentials that once worked may be halfway through a rotation.
-                may_be_rotating = isinstance(error, AccessDenied) and has_connected
-                if isinstance(error, BusRefusal) and not may_be_rotating:
+            except (BusError, OSError) as error:
+                if not may_pass(error, has_connected):
                     raise
                 self.detail = str(error) or "the bus did not take an event"
                 log.error("bus unavailable; retrying", error=self.detail)

@@ -14,7 +14,7 @@ from typing import Any, TypeVar
 
 import structlog
 
-from sfcd.bus.interface import AccessDenied, BusError, BusRefusal, Record, Term
+from sfcd.bus.interface import BusError, Record, Term, may_pass
 from sfcd.config.connect import bus_for
 from sfcd.config.settings import Settings
 from sfcd.daemon.assessor import Assessor
@@ -28,7 +28,6 @@ from sfcd.engine.core import Solvers
 from sfcd.engine.engine import Engine
 from sfcd.formats.scenario.reader import ScenarioFile
 from sfcd.formats.state import read_state
-from sfcd.oserrors import is_shortage
 from sfcd.solve.backends.deadline import Deadline
 from sfcd.solve.backends.worker import Worker, WorkerFailed
 from sfcd.solve.exact import ilp
@@ -93,21 +92,13 @@ class Service:
                 async with self._bus.lead(status) as term:
                     await self._lead(term)
             except (BusError, OSError) as error:
-                if not self._may_pass(error):
+                if not may_pass(error, status.has_connected):
                     raise
                 failures = 1 if time.monotonic() - started > 60 else min(failures + 1, 10)
                 delay = min(0.2 * 2**failures, _LONGEST_BACKOFF) * random.uniform(0.5, 1)
                 status.enter(Phase.CONNECTING, str(error))
                 status.trouble("bus", "bus unavailable; retrying", error=str(error), retry_in=round(delay, 1))
                 await asyncio.sleep(delay)
-
-    def _may_pass(self, error: BusError | OSError) -> bool:
-        if isinstance(error, OSError):
-            return is_shortage(error)
-        if isinstance(error, AccessDenied):
-            # Credentials that once worked may be halfway through a rotation.
-            return self.status.has_connected
-        return not isinstance(error, BusRefusal)
 
     async def _lead(self, term: Term) -> None:
         poisoned: list[Record] = []
