@@ -38,6 +38,8 @@ from tests.support.mix import Mix
 
 BARE = Path(__file__).with_name("bare.py")
 _ROUNDS = 3
+#: A rate can be told only over several batches.
+_FEWEST_EVENTS = 30_000
 _LATENCY_SECONDS = 5
 
 
@@ -101,8 +103,9 @@ async def _drain_rate(broker, site, count):
         stamps = []
         while len(stamps) < count:
             stamps += (record.timestamp for record in (await consumer.getmany(timeout_ms=500)).get(partition, ()))
-    # The first batches are a warm-up.
-    return 0.9 * count * 1000 / (stamps[-1] - stamps[count // 10])
+    # The first batches are a warm-up. The records of a batch share one stamp.
+    start = stamps[count // 10]
+    return 1000 * sum(stamp > start for stamp in stamps) / (stamps[-1] - start)
 
 
 async def _p99(broker, site, events, pace, replans):
@@ -135,7 +138,7 @@ def _medians(*measures):
 
 
 def kafka(inputs):
-    events = _traffic(inputs.scaled(200_000))
+    events = _traffic(max(inputs.scaled(200_000), _FEWEST_EVENTS))
 
     def throughput(is_bare):
         with _site(inputs, broker) as site:

@@ -74,8 +74,11 @@ def ilp(inputs):
     """Both have the same limit. Where the ILP runs into it, its time says nothing of how long it would need."""
     ours, _ = _command(inputs, "metro-300", _ILP_SECONDS)
     literal, _ = _command(inputs, "metro-300", _ILP_SECONDS, "--method", "ilp")
-    ending = "with a proof" if literal["status"] == "optimal" else "with no proof"
-    name = f"the paper's ILP, stopped at {_ILP_SECONDS} s {ending}, {placed(literal)} placed"
+    if literal["status"] == "optimal":
+        ending = f"optimal in {seconds(literal['seconds'])}"
+    else:
+        ending = f"stopped at its limit of {_ILP_SECONDS} s"
+    name = f"the paper's ILP, {ending}, with {placed(literal)} placed"
     note = f"{ours['status']}, {placed(ours)} placed, in {seconds(ours['seconds'])}"
     # The cost of fewer chains is no yardstick.
     target = at_most_times(1) if placed(literal) == placed(ours) else None

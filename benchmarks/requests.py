@@ -1,15 +1,26 @@
 """What rules and adoptions cost the engine."""
 
+import json
 import statistics
 
 from benchmarks import live, networks, revisions
-from benchmarks.harness import replay_command, timed_replay
+from benchmarks.harness import measured, timed_replay
 from benchmarks.tables import Baseline, Row, Table, at_most_times, milliseconds, seconds
 from sfcd import api
 
 #: The last release that knew no rules.
 _BEFORE_RULES = "a9b3c1f"
 _SERVERS = 20
+#: Prints the CPU that a replay takes after its first answer, which waits for the plan.
+_TIMED_REPLAY = """
+import sys, time
+from sfcd import api
+decisions = api.replay(api.load(sys.argv[1]), open(sys.argv[2], "rb"), api.Settings(schedule="off"))
+next(decisions)
+start = time.process_time()
+sum(1 for _ in decisions)
+print(time.process_time() - start)
+"""
 
 
 def _roomy(chains):
@@ -27,10 +38,13 @@ def _no_rules(inputs):
     events = live.traffic(scenario, inputs.scaled(50_000))
     # Both start from one plan. Another that is as cheap can need a tenth more corrections, or fewer.
     scenario["placements"] = api.plan(api.load(scenario))["placements"]
+    files = inputs.scratch / "roomy.json", inputs.scratch / "events.jsonl"
+    files[0].write_text(json.dumps(scenario))
+    files[1].write_text("\n".join(map(json.dumps, events)))
     ours, theirs = [], []
     for _ in range(3):
-        ours.append(replay_command(inputs, scenario, events).cpu_seconds)
-        theirs.append(replay_command(inputs, scenario, events, earlier_tree).cpu_seconds)
+        ours.append(float(measured("-c", _TIMED_REPLAY, *files).output))
+        theirs.append(float(measured("-c", _TIMED_REPLAY, *files, tree=earlier_tree).output))
     baseline = Baseline(_BEFORE_RULES, seconds(min(theirs)), is_earlier_release=True)
     return Row(f"{len(events):,} events with no rules", seconds(min(ours)), baseline, at_most_times(1.05))
 

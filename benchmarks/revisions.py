@@ -19,8 +19,8 @@ class UnknownRevision(Exception):
 
 
 def unpack(revision, folder):
-    """Returns a tree with that commit's sfcd, the test support that knows its insides, and today's benchmarks."""
-    command = ["git", "archive", "--end-of-options", revision, "sfcd", "tests"]
+    """Returns that commit's tree, with today's benchmarks in place of its own."""
+    command = ["git", "archive", "--end-of-options", revision, ":(exclude)benchmarks"]
     archive = subprocess.run(command, cwd=_REPOSITORY, capture_output=True)
     if archive.returncode:
         raise UnknownRevision(f"git cannot unpack {revision}: {archive.stderr.decode().strip()}")
