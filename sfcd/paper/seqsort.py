@@ -4,7 +4,7 @@ from sfcd.model.chain import ChainClass
 from sfcd.model.ledger import Ledger
 from sfcd.model.placement import Placement
 from sfcd.solve.backends.deadline import Deadline
-from sfcd.solve.demand.sequential import in_turn
+from sfcd.solve.demand.sequential import largest_first
 from sfcd.solve.exact import ilp
 from sfcd.solve.problem import Outcome, Problem
 
@@ -17,4 +17,4 @@ def seqsort(problem: Problem, deadline: Deadline) -> Outcome:
         placement = next(iter(outcome.counts), None) if outcome else None
         return placement, 1
 
-    return in_turn(problem, place, deadline)
+    return largest_first(problem, place, deadline)

@@ -85,6 +85,21 @@ class PackingLimits:
     later_attempts: tuple[tuple[float, bool], ...] = ((4, True), (8, False), (16, True))
     #: No attempt may take all the time from the next.
     attempt_time_share: float = 0.6
+    #: Its arrays grow with functions times servers. Of more chains than this, only a sample takes part.
+    most_chains: int = 2500
+    #: NumPy weighs about so many swaps in the time that the rest of a step takes.
+    swaps_weighed: int = 6000
+    #: The arrays know nothing of full links, so the best swap may fail, and the next few are tried.
+    swaps_tried: int = 4
+    #: A chain is placed again at every dead end, so that search must be short.
+    search_steps: int = 300
+    #: At a dead end, one server's weights grow fast. All fade slowly, so that old dead ends are forgotten.
+    weight_growth: float = 1.5
+    weight_fading: float = 0.999
+    #: Weights are scaled down beyond this, so that the lightest are not lost in floating point.
+    heaviest_weight: float = 1e6
+    #: What a hop weighs against an overload of one mean function. It only breaks ties.
+    hop_weight: float = 0.01
 
 
 PACKING = PackingLimits()
@@ -96,6 +111,11 @@ class EvictionLimits:
 
     #: It succeeds quickly or not at all.
     time_share: float = 0.2
+    #: It is for the last few chains. Each takes a search, and so does each chain that it evicts.
+    most_chains: int = 200
+    search_steps: int = 500
+    #: After so many evictions with no gain, the chains are only taking each other's places.
+    patience: int = 100
 
 
 EVICTION = EvictionLimits()
@@ -107,7 +127,7 @@ class RelaxationLimits:
 
     #: The dive and the integer programs need the rest.
     time_share: float = 0.55
-    #: This only stops a master that cycles. Convergence takes some dozens of rounds.
+    #: This is a backstop for a master that keeps finding columns of no real use.
     rounds: int = 400
     #: A search finds its runners-up almost for free, and they save rounds.
     columns_per_round: int = 3
@@ -194,7 +214,7 @@ INTEGER = IntegerLimits()
 class NeighbourhoodLimits:
     """Placing a few related chains again."""
 
-    #: So many are solved in a fraction of a second. Twice as many take several times as long, and find no more.
+    #: So many are solved in a fraction of a second. Twice as many take longer, and find no more.
     chains: int = 12
     #: The whole problem's columns are there already, so a few rounds and a small program are enough.
     pricing_rounds: int = 6
@@ -224,6 +244,20 @@ class AnnealingLimits:
     most_chains: int = 300
     #: No later step does as much for a repair.
     time_share: float = 0.9
+    #: The temperature falls between these shares of a function's mean price. A hotter start only scatters the
+    #: chains. The end must be cold enough to settle the cheap resources, such as storage, too.
+    hot: float = 0.15
+    cold: float = 0.015
+    #: The clock is read only when the temperature is set, since that takes as long as a part of a move.
+    moves_per_temperature: int = 64
+    #: Every route between two hosts is priced in each move, so few are kept of the detours that are found.
+    routes_kept: int = 6
+    detours_found: int = 24
+    #: In hops, and in steps of the search. A longer detour buys more bandwidth than it saves.
+    longest_detour: int = 14
+    detour_steps: int = 600
+    #: As a share of a function's mean price. It decides only between routes of nearly the same price.
+    route_noise: float = 0.05
 
 
 ANNEALING = AnnealingLimits()
@@ -243,7 +277,7 @@ class MatrixLimits:
     relaxation_time_share: float = 0.7
     #: Fewer bundles take more rounds, and more make each solve slower.
     bundles: int = 200
-    #: This only stops a master that cycles.
+    #: This is only a backstop.
     rounds: int = 10_000
     #: In grains. A bound is rounded up to a whole one, so gaining less seldom changes it.
     negligible_gain: float = 0.02
@@ -307,6 +341,20 @@ class IisLimits:
 
 
 IIS = IisLimits()
+
+
+@dataclass(frozen=True)
+class GwoLimits:
+    """The grey wolf optimiser. The paper gives no parameters."""
+
+    #: Each wolf places the whole demand in each iteration, so both numbers are small.
+    wolves: int = 12
+    iterations: int = 30
+    #: Most servers are too far away to be of use. Raising a wolf's numbers to this power favours the near ones.
+    nearness: int = 3
+
+
+GWO = GwoLimits()
 
 
 @dataclass(frozen=True)

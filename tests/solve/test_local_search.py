@@ -1,6 +1,7 @@
-"""The searches that fit in what a plan leaves out, each by itself."""
+"""The local searches of plans and repairs, each by itself."""
 
 import random
+from dataclasses import replace
 
 import pytest
 from hypothesis import given, settings
@@ -9,16 +10,23 @@ from hypothesis import strategies as st
 from benchmarks import hard
 from sfcd import api
 from sfcd.model.outcome import Reason
+from sfcd.model.rules import RULES
+from sfcd.model.rules.rule import Rule
 from sfcd.offline.solving import problem_of
+from sfcd.planning.repair import market_of
 from sfcd.solve.backends.deadline import NEVER
+from sfcd.solve.chain.pricing import Pricing
 from sfcd.solve.chain.request import Request
+from sfcd.solve.demand.anneal.cooling import anneal
+from sfcd.solve.demand.anneal.routes import RouteTable
+from sfcd.solve.demand.anneal.state import State
 from sfcd.solve.demand.eviction import squeezed_in
 from sfcd.solve.demand.greedy import filled
 from sfcd.solve.demand.packing import packed
 from sfcd.solve.demand.sequential import seqbiased
 from sfcd.solve.online import Corrector
 from tests.support.examples import examples
-from tests.support.scenarios import random_scenario, with_domains
+from tests.support.scenarios import random_scenario, town, with_domains
 
 
 @settings(max_examples=examples(150))
@@ -29,6 +37,61 @@ def test_they_keep_every_rule_and_lose_no_chain(seed):
     for counts in (packed(problem, start, 10, 2, rng, NEVER), squeezed_in(problem, start, 10, rng, NEVER)):
         assert problem.salvaged(counts) == counts
         assert problem.score(counts).excess <= problem.score(start).excess
+
+
+def elastic(values):
+    scenario = api.load(values)
+    return replace(problem_of(scenario), costed=False, market=market_of(scenario))
+
+
+def annealed(problem, start, moves, enough=0):
+    state = State(problem, start, (), RouteTable(problem), rng := random.Random(0))
+    return anneal(state, moves, enough, rng, NEVER), state
+
+
+@settings(max_examples=60)
+@given(st.integers(0, 10**6))
+def test_annealing_keeps_every_rule_and_a_true_account_of_its_price(seed):
+    problem = elastic(with_domains(random_scenario(seed, most_chains=10), seed))
+    start = filled(problem, {}, NEVER, Pricing(problem.substrate))
+    counts, state = annealed(problem, start, 256)
+    assert problem.salvaged(counts) == counts
+    assert problem.score(counts) <= problem.score(start)
+    assert state.price == problem.score(state.counts(state.chains)).value
+
+
+def crowded_town():
+    """Six chains on one of three servers that hold two each."""
+    problem = elastic(town(demand=[{"chain": "web", "gateway": "gw1", "count": 6}]))
+    start = filled(problem, {}, NEVER, Pricing(problem.substrate))
+    assert problem.score(start).value > 0
+    return problem, start
+
+
+def test_annealing_stops_when_it_meets_the_bound():
+    problem, start = crowded_town()
+    counts, _ = annealed(problem, start, moves=10**12)
+    assert problem.score(counts) == (0, 0)
+
+
+def test_annealing_leaves_a_rule_that_it_does_not_know_to_the_verifier(monkeypatch):
+    problem, start = crowded_town()
+
+    class AvoidsE2(Rule):
+        is_about_hosts_only = False
+        constraints = narrow = obstacle = lambda *_: None
+
+        def applies_to(self, chain):
+            return True
+
+        def breaches(self, network, chain, hosts, routes):
+            return ["it goes to e2" for route in routes for link in route if "e2" in (link.a, link.b)]
+
+    for module in ("rules", "placement"):
+        monkeypatch.setattr(f"sfcd.model.{module}.RULES", [*RULES, AvoidsE2()])
+    counts, _ = annealed(problem, start, 1000)
+    assert problem.salvaged(counts) == counts
+    assert problem.score(counts).value > 0
 
 
 def test_packing_moves_functions_that_links_tie():

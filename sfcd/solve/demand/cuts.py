@@ -97,7 +97,7 @@ class CutPool:
             items[host, function.resources] += 1
         for link, path in zip(chain.links, placement.paths, strict=True):
             for hop in pairwise(path):
-                items[network.link_index[hop], ((BANDWIDTH, link.bandwidth),)] += 1
+                items[network.rows.of_hop[hop], ((BANDWIDTH, link.bandwidth),)] += 1
         return items
 
     def fees(self) -> Fees:
@@ -149,7 +149,7 @@ class CutPool:
     def _add_cut(self, holder: Bin, content: Mapping[Size, float]) -> Cut | None:
         """Adds the cut that the bin's content violates most, with no columns yet. Returns None if there is none."""
         problem, master, network = self._problem, self._master, self._problem.substrate.network
-        rows = [holder] if isinstance(holder, int) else [network.row(holder, name) for name in network.resources]
+        rows = [holder] if isinstance(holder, int) else list(network.rows.of_server(holder))
         fillings = self._fillings_of(rows, is_link=isinstance(holder, int))
         if fillings is None:
             return None

@@ -9,7 +9,9 @@ from collections.abc import Iterable
 
 from sfcd.model.placement import Placement
 from sfcd.solve.backends.deadline import Deadline
-from sfcd.solve.demand.anneal import anneal
+from sfcd.solve.demand.anneal.cooling import anneal
+from sfcd.solve.demand.anneal.routes import RouteTable
+from sfcd.solve.demand.anneal.state import State
 from sfcd.solve.demand.greedy import filled, topped_up
 from sfcd.solve.demand.incumbent import Incumbent
 from sfcd.solve.demand.integer import choose, near_best
@@ -87,19 +89,21 @@ def add_cuts(incumbent: Incumbent, deadline: Deadline) -> None:
 
 
 def anneal_purchases(incumbent: Incumbent, deadline: Deadline) -> None:
-    """Lowers the price of a repair by simulated annealing."""
-    problem = incumbent.problem
+    """Lowers the price of a repair by runs of simulated annealing, until one brings nothing."""
+    problem, rng = incumbent.problem, incumbent.rng
     if not problem.market:
         return
-    for moves in ANNEALING.moves_per_chain:
+    routes, deadline = RouteTable(problem), deadline.share(ANNEALING.time_share)
+    for moves_per_chain in ANNEALING.moves_per_chain:
         freed = Counter(incumbent.counts)
         if freed.total() > ANNEALING.most_chains:
-            freed = related_chains(problem, incumbent.counts, ANNEALING.most_chains, incumbent.rng)
+            freed = related_chains(problem, incumbent.counts, ANNEALING.most_chains, rng)
         kept = Counter(incumbent.counts) - freed
-        stage = deadline.share(ANNEALING.time_share)
-        moves *= min(freed.total(), ANNEALING.most_chains_counted)
-        moved = anneal(problem.after(kept), freed, incumbent.columns, moves, incumbent.rng, stage)
-        if not incumbent.offer(kept + Counter(moved)) or incumbent.is_good_enough or stage.passed:
+        state = State(problem.after(kept), freed, incumbent.columns, routes, rng)
+        moves = moves_per_chain * min(freed.total(), ANNEALING.most_chains_counted)
+        at_the_bound = state.price - (incumbent.value - incumbent.bound)
+        annealed = anneal(state, moves, at_the_bound, rng, deadline)
+        if not incumbent.offer(kept + Counter(annealed)) or incumbent.is_good_enough or deadline.passed:
             return
 
 

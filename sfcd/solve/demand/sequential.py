@@ -3,7 +3,11 @@
 import math
 from collections import Counter
 from collections.abc import Callable, Sequence
+from typing import TypeAlias
 
+import numpy as np
+
+from sfcd.model.arrays import Floats
 from sfcd.model.chain import ChainClass
 from sfcd.model.ledger import Ledger
 from sfcd.model.placement import Placement
@@ -12,53 +16,57 @@ from sfcd.solve.backends.deadline import Deadline
 from sfcd.solve.chain.first_fit import crowding, nearest_fit, spare_of, unit_of
 from sfcd.solve.problem import Outcome, Problem
 
+#: Takes a class, the capacity, and how many of its chains wait. Returns a place or None, and how many go there.
+Placer: TypeAlias = Callable[[ChainClass, Ledger, int], tuple[Placement | None, int]]
+
 
 def seqbiased(problem: Problem, deadline: Deadline) -> Outcome:
-    network = problem.substrate.network
+    """Returns SeqBiased's plan. It proves nothing."""
 
-    def crowding_after(free: Sequence[int], placement: Placement, count: int) -> list[float]:
-        free = list(free)
-        for row, amount in problem.usage(placement):
-            free[row] -= amount * count
-        return list(crowding(network, spare_of(network, free)))
-
-    def place(chain_class: ChainClass, ledger: Ledger, count: int) -> tuple[Placement | None, int]:
-        """The next chains get the same place for as long as it fits and no server's Z changes."""
+    def place(chain_class: ChainClass, ledger: Ledger, waiting: int) -> tuple[Placement | None, int]:
         placement = nearest_fit(problem.substrate, chain_class, ledger.free)
-        if placement and count > 1:
-            count, before = (
-                min(count, ledger.room_for(problem.usage(placement))),
-                crowding_after(ledger.free, placement, 0),
-            )
-            while count > 1 and crowding_after(ledger.free, placement, count - 1) != before:
-                count //= 2
-        return placement, count
+        if placement is None or waiting == 1:
+            return placement, 1
+        return placement, _batch(problem, placement, ledger, waiting)
 
-    return in_turn(problem, place, deadline)
+    return largest_first(problem, place, deadline)
 
 
-def in_turn(
-    problem: Problem, place: Callable[[ChainClass, Ledger, int], tuple[Placement | None, int]], deadline: Deadline
-) -> Outcome:
-    """One chain at a time, the largest first. `place` says how many of those that are left go to one place."""
+def _batch(problem: Problem, placement: Placement, ledger: Ledger, waiting: int) -> int:
+    """Returns a number of chains that would all get this same place: they fit, and no server's Z changes on the way."""
+    count = min(waiting, ledger.room_for(problem.usage(placement)))
+    now = _crowding_after(problem, ledger.free, placement, 0)
+    while count > 1 and not np.array_equal(_crowding_after(problem, ledger.free, placement, count - 1), now):
+        count //= 2
+    return count
+
+
+def _crowding_after(problem: Problem, free: Sequence[int], placement: Placement, count: int) -> Floats:
+    network, free = problem.substrate.network, list(free)
+    for row, amount in problem.usage(placement):
+        free[row] -= amount * count
+    return crowding(network, spare_of(network, free))
+
+
+def largest_first(problem: Problem, place: Placer, deadline: Deadline) -> Outcome:
+    """Returns the plan in which `place` has had each chain in turn, the largest first. No chain is moved again."""
     if deadline.passed:
         return Outcome({})
     ledger = Ledger(problem.free)
     counts: Counter[Placement] = Counter()
-    for chain_class, left in sorted(problem.wanted.items(), key=lambda entry: -_size(entry[0])):
-        while left and not deadline.passed:
-            placement, count = place(chain_class, ledger, left)
+    for chain_class in sorted(problem.wanted, key=_size, reverse=True):
+        waiting = problem.wanted[chain_class]
+        while waiting and not deadline.passed:
+            placement, count = place(chain_class, ledger, waiting)
             if placement is None:
                 break
             ledger.take(problem.usage(placement), count)
             counts[placement] += count
-            left -= count
+            waiting -= count
     return Outcome(counts)
 
 
 def _size(chain_class: ChainClass) -> int:
-    """The paper's P_av."""
-    amounts = (
-        amount / unit_of(name) for function in chain_class.chain.functions for name, amount in function.resources
-    )
-    return math.ceil(sum(amounts) / (3 * SCALE))
+    """Returns the paper's P_av, the mean of what the chain needs of its three resources."""
+    needs = (need for function in chain_class.chain.functions for need in function.resources)
+    return math.ceil(sum(amount / unit_of(resource) for resource, amount in needs) / (3 * SCALE))

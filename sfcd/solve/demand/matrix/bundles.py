@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sfcd.model.arrays import Floats
+from sfcd.model.arrays import Floats, Indexes
 from sfcd.model.placement import Placement
 from sfcd.solve.backends.deadline import Deadline, OutOfTime
-from sfcd.solve.demand.matrix.flows import Flows, Indexes
+from sfcd.solve.demand.matrix.flows import Flows
 from sfcd.solve.limits import MATRIX, RELAXATION
 from sfcd.solve.master import ROUNDING_ERROR, Master
 from sfcd.solve.problem import Counts, whole_bound
@@ -57,10 +57,10 @@ class BundledRelaxation:
     def _paid(self, prices: Floats, costed: bool) -> Floats:
         """Returns by flow and option what one chain pays at these prices."""
         flows = self.flows
-        owners, rows, amounts = flows.own_usage
-        off_mesh = np.bincount(owners, amounts * prices[rows], len(flows.counts)) + flows.own_costs * costed
-        path_prices = np.append(prices, 0)[flows.hops].sum(axis=1)
-        on_mesh = flows.costs[flows.options] * costed + path_prices[flows.options] * flows.bandwidths[:, None]
+        owners, rows, amounts = flows.fixed_usage
+        off_mesh = np.bincount(owners, amounts * prices[rows], len(flows.counts)) + flows.fixed_costs * costed
+        path_prices = np.append(prices, 0)[flows.path_rows].sum(axis=1)
+        on_mesh = flows.path_costs[flows.options] * costed + path_prices[flows.options] * flows.bandwidths[:, None]
         return np.asarray(off_mesh[:, None] + on_mesh)
 
     def _values(self, prices: Floats, costed: bool = True) -> Floats:
@@ -76,9 +76,9 @@ class BundledRelaxation:
     def _loads(self, routing: Indexes) -> Floats:
         """Returns by bundle and row what the routing takes."""
         flows = self.flows
-        owners, rows, amounts = flows.own_usage
-        counts, hops = flows.counts * (routing > 0), flows.hops[routing]
-        # The table is summed as one flat array. It has one row more than the network, for the padding of `hops`.
+        owners, rows, amounts = flows.fixed_usage
+        counts, hops = flows.counts * (routing > 0), flows.path_rows[routing]
+        # The table is summed as one flat array. It has one row more than the network, for the gaps in paths.
         width = len(self._free) + 1
         mesh_cells = (self._bundle_of[:, None] * width + hops).ravel()
         mesh_amounts = np.repeat(counts * flows.bandwidths, hops.shape[1])
@@ -94,7 +94,7 @@ class BundledRelaxation:
         negligible = MATRIX.negligible_gain * problem.grain
 
         def add_columns(routing: Indexes, bundles: Indexes) -> None:
-            chain_costs = np.where(routing > 0, flows.own_costs + flows.costs[routing], self.penalty)
+            chain_costs = np.where(routing > 0, flows.fixed_costs + flows.path_costs[routing], self.penalty)
             costs, loads = np.bincount(self._bundle_of, chain_costs * flows.counts), self._loads(routing)
             for bundle in bundles.tolist():
                 rows = np.flatnonzero(loads[bundle])
@@ -188,7 +188,7 @@ class BundledRelaxation:
         flows = self.flows
         costs = {placement.chain_class: self.problem.cost(placement) for placement in counts}
         present = np.array([costs.get(chain_class, np.inf) for chain_class in flows.classes])
-        return list(np.flatnonzero(present > flows.own_costs + flows.costs[self._favoured]).tolist())
+        return list(np.flatnonzero(present > flows.fixed_costs + flows.path_costs[self._favoured]).tolist())
 
 
 def _bundled(traffic: Floats) -> tuple[Indexes, list[Indexes]]:

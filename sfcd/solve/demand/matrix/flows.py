@@ -1,57 +1,32 @@
-"""A traffic matrix as arrays: classes whose functions are pinned, and whose one link is all there is to choose.
+"""A traffic matrix as arrays. A flow is a class whose functions are pinned, so its one route is all there is to choose.
 
-A route runs up from each end through the trees that hang off the network's mesh, where there is no choice, and
-across the mesh. All flows between the same two nodes of the mesh share their crossings.
+A route runs up from its source to the network's mesh, across the mesh, and down to its target. Only the path across the
+mesh is open, and all flows that enter and leave the mesh at the same nodes choose from the same paths.
 """
 
 import math
-from collections.abc import Iterator
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from sfcd.model.arrays import Floats, padded
+from sfcd.model.arrays import Floats, Indexes, padded
 from sfcd.model.chain import ChainClass
-from sfcd.model.network import Network
 from sfcd.model.placement import Placement
 from sfcd.model.rules import keeps_only
 from sfcd.model.rules.delay import Delay, processing_delay
 from sfcd.model.rules.eligibility import Eligibility, may_run, pinned_servers
 from sfcd.model.units import UNLIMITED
 from sfcd.solve.backends.deadline import Deadline
-from sfcd.solve.paths.graph import Graph
+from sfcd.solve.demand.matrix.mesh import Mesh, Segment
 from sfcd.solve.paths.tolls import efficient_under_tolls
 from sfcd.solve.problem import Problem
 
-Indexes: TypeAlias = NDArray[np.intp]
-
-
-#: It stands aside for a demand with any other rule.
+#: The arrays keep these rules, and stand aside for a demand with any other.
 _HANDLED_RULES = frozenset([Eligibility, Delay])
 
 
-class Way(NamedTuple):
-    """A stretch of a route."""
-
-    cost: int
-    delay: int
-    nodes: tuple[str, ...]
-    links: tuple[int, ...]
-
-
-class _Flow(NamedTuple):
-    chain_class: ChainClass
-    hosts: tuple[str, ...]
-    #: From each end up to the mesh, or to where the two meet.
-    rising: Way
-    falling: Way
-    #: Of everything but the crossing.
-    cost: int
-    delay: int
-
-
 def is_a_matrix(problem: Problem) -> bool:
+    """Returns whether every class is a flow."""
     network = problem.substrate.network
     return all(
         len(chain.links) == 1 and pinned_servers(network, chain) and keeps_only(chain, _HANDLED_RULES)
@@ -59,123 +34,124 @@ def is_a_matrix(problem: Problem) -> bool:
     )
 
 
+class _Flow(NamedTuple):
+    chain_class: ChainClass
+    hosts: tuple[str, ...]
+    up: Segment
+    down: Segment
+    #: These count its functions and both segments, which is everything but the path across the mesh.
+    cost: int
+    delay: int
+
+    @property
+    def delay_left(self) -> int:
+        """The longest that its path across the mesh may take."""
+        chain = self.chain_class.chain
+        return min(chain.max_delay - self.delay, chain.links[0].max_delay - self.up.delay - self.down.delay)
+
+
+class FixedUsage(NamedTuple):
+    """What flows take outside the mesh. Each index into the three arrays is one flow's need of one row."""
+
+    flows: Indexes
+    rows: Indexes
+    amounts: Floats
+
+
 class Flows:
-    """Arrays run over the flows that break no rule before they cross the mesh."""
+    """The flows that break no rule outside the mesh, and the paths across it that are known so far."""
 
     def __init__(self, problem: Problem, deadline: Deadline) -> None:
-        self.problem, self.network = problem, problem.substrate.network
-        self._climbs, self._mesh = _peeled(self.network, problem.substrate.graph)
+        """Raises OutOfTime."""
+        self.problem, self._network = problem, problem.substrate.network
+        self._mesh = Mesh(self._network, problem.substrate.graph)
         self._flows: list[_Flow] = []
         for chain_class in problem.wanted:
             deadline.check()
-            self._flows += filter(None, [self._flow(chain_class)])
+            if flow := self._flow(chain_class):
+                self._flows.append(flow)
+
+        # These are all by flow.
         self.classes = [flow.chain_class for flow in self._flows]
         self.counts = np.array([problem.wanted[chain_class] for chain_class in self.classes], float)
-        self.bandwidths = np.array([c.chain.links[0].bandwidth for c in self.classes], float)
-        self.own_costs = np.array([flow.cost for flow in self._flows], float) * problem.costed
-        self._horizons = np.array([_horizon(flow) for flow in self._flows], float)
+        self.bandwidths = np.array([chain_class.chain.links[0].bandwidth for chain_class in self.classes], float)
+        self.fixed_costs = np.array([flow.cost for flow in self._flows], float) * problem.costed
+        self._delays_left = np.array([flow.delay_left for flow in self._flows], float)
+        self.fixed_usage = self._fixed_usage(deadline)
+
+        #: A number for each pair of nodes at which some flow enters and leaves the mesh, and that number by flow.
         self._pairs: dict[tuple[str, str], int] = {}
-        ends = ((flow.rising.nodes[-1], flow.falling.nodes[-1]) for flow in self._flows)
-        self._pair = np.array([self._pairs.setdefault((min(e), max(e)), len(self._pairs)) for e in ends], np.intp)
-        #: What each takes outside the mesh of the rows that could run short: (flow, row, amount).
-        self.own_usage = self._own_usage(deadline)
-        #: The first stands for being left out.
-        self.crossings = [Way(0, 0, (), ())]
-        self._options: list[dict[tuple[int, ...], int]] = [{} for _ in self._pairs]
-        self.explore(np.zeros(len(self.network.rows)), deadline)
+        ends = ((flow.up.nodes[-1], flow.down.nodes[0]) for flow in self._flows)
+        self._pair_of = np.array([self._pairs.setdefault(pair, len(self._pairs)) for pair in ends], np.intp)
+        #: The paths across the mesh. Path 0 stands for being left out.
+        self._paths = [Segment(0, 0, (), ())]
+        #: By pair, the number of each path, by its nodes.
+        self._paths_of: list[dict[tuple[int, ...], int]] = [{} for _ in self._pairs]
+        self.explore(np.zeros(len(self._network.rows)), deadline)
 
     def _flow(self, chain_class: ChainClass) -> _Flow | None:
-        network, chain = self.network, chain_class.chain
+        """Returns None for a class that no path across the mesh could place."""
+        network, chain = self._network, chain_class.chain
         servers = [network.servers[server] for server in pinned_servers(network, chain) or ()]
         cost = delay = 0
         for function, server in zip(chain.functions, servers, strict=True):
-            cost, delay = cost + server.cost, delay + (took := processing_delay(function, server))
-            if took > function.max_delay or server.id in network.down or not may_run(function, server):
+            processing = processing_delay(function, server)
+            if processing > function.max_delay or server.id in network.down or not may_run(function, server):
                 return None
-        hosts, link = tuple([server.id for server in servers]), chain.links[0]
+            cost += server.cost
+            delay += processing
+        hosts = tuple([server.id for server in servers])
         ends = (*hosts, chain_class.egress or "", chain_class.gateway or "")
-        source, target = ends[link.source], ends[link.target]
-        if not network.is_up(source) or not network.is_up(target) or chain.resource_names - {*network.resources}:
+        source, target = ends[chain.links[0].source], ends[chain.links[0].target]
+        if not (network.is_up(source) and network.is_up(target) and chain.resource_names.issubset(network.resources)):
             return None
-        rising, falling = self._climbs[source][-1], self._climbs[target][-1]
-        if rising.nodes[-1] == falling.nodes[-1]:
-            shared = len({*rising.nodes} & {*falling.nodes})
-            rising, falling = self._climbs[source][-shared], self._climbs[target][-shared]
-        cost, delay = cost + rising.cost + falling.cost, delay + rising.delay + falling.delay
-        return _Flow(chain_class, hosts, rising, falling, cost, delay)
+        up, down = self._mesh.access(source, target)
+        return _Flow(chain_class, hosts, up, down, cost + up.cost + down.cost, delay + up.delay + down.delay)
 
-    def _own_usage(self, deadline: Deadline) -> tuple[Indexes, Indexes, Floats]:
+    def _fixed_usage(self, deadline: Deadline) -> FixedUsage:
+        """Returns it for just the rows that could run short."""
         entries = []
-        for i, (chain_class, hosts, rising, falling, _, _) in enumerate(self._flows):
+        for index, flow in enumerate(self._flows):
             deadline.check()
-            chain = chain_class.chain
-            entries += [(i, link, chain.links[0].bandwidth) for link in rising.links + falling.links]
-            for function, host in zip(chain.functions, hosts, strict=True):
-                entries += [(i, self.network.row(host, name), amount) for name, amount in function.resources]
+            chain = flow.chain_class.chain
+            entries += [(index, row, chain.links[0].bandwidth) for row in flow.up.rows + flow.down.rows]
+            for function, host in zip(chain.functions, flow.hosts, strict=True):
+                entries += [(index, self._network.row(host, name), amount) for name, amount in function.resources]
         flows, rows, amounts = np.array(entries, np.intp).reshape(-1, 3).T
         loads = np.bincount(rows, amounts * self.counts[flows], len(self.problem.free))
-        binds = (loads > np.array(self.problem.free, float))[rows]
-        return flows[binds], rows[binds], amounts[binds].astype(float)
+        is_scarce = (loads > np.array(self.problem.free, float))[rows]
+        return FixedUsage(flows[is_scarce], rows[is_scarce], amounts[is_scarce].astype(float))
 
-    def explore(self, prices: Floats, deadline: Deadline) -> bool:
-        """Adds the crossings that are efficient at these prices. Returns whether any was new.
+    def explore(self, prices: Floats, deadline: Deadline) -> None:
+        """Adds the paths that no other beats in cost, in price and in delay. Raises OutOfTime.
 
-        Whatever a flow's bandwidth, its best crossing is among them, so one search serves all that start at a node.
+        Whatever a flow's bandwidth, its best path is among them, so one search serves all flows that enter at a node.
         """
-        known, tolls = len(self.crossings), prices.tolist()
-        horizon = self._horizons.max(initial=0)
-        is_timed = bool((self._horizons < UNLIMITED / 2).any())
+        graph, tolls = self.problem.substrate.graph, prices.tolist()
+        has_limits = (self._delays_left < UNLIMITED / 2).any()
+        max_delay = self._delays_left.max(initial=0) if has_limits else math.inf
         for source in dict.fromkeys(source for source, _ in self._pairs):
             deadline.check()
-            for way in self._efficient(source, tolls, horizon if is_timed else math.inf):
-                pair = self._pairs.get((source, way.nodes[-1]))
-                if pair is not None and way.links not in self._options[pair]:
-                    self._options[pair][way.links] = len(self.crossings)
-                    self.crossings.append(way)
-        #: By flow, the crossings to choose from. Some are 0, as are those that would be too slow.
-        self.options = padded([[0, *options.values()] for options in self._options], 0, 2)[self._pair]
-        self.options[np.array([way.delay for way in self.crossings])[self.options] > self._horizons[:, None]] = 0
-        self.costs = np.array([way.cost for way in self.crossings], float) * self.problem.costed
-        #: By crossing, its links. The row after the network's last fills the gaps.
-        self.hops = padded([way.links for way in self.crossings], len(self.network.rows))
-        return len(self.crossings) > known
+            for path in efficient_under_tolls(
+                graph, self._network.node_index[source], tolls, self._mesh.arcs, max_delay
+            ):
+                pair = self._pairs.get((source, graph.node_ids[path.nodes[-1]]))
+                if pair is not None and path.nodes not in self._paths_of[pair]:
+                    self._paths_of[pair][path.nodes] = len(self._paths)
+                    self._paths.append(Segment(int(path.weight), path.delay, graph.ids_of(path), path.rows))
 
-    def _efficient(self, source: str, tolls: list[float], horizon: float) -> Iterator[Way]:
-        """Crossings that no other beats in cost and toll, and in delay too if there is a horizon."""
-        graph = self.problem.substrate.graph
-        for path in efficient_under_tolls(graph, self.network.node_index[source], tolls, self._mesh, horizon):
-            yield Way(int(path.weight), path.delay, graph.ids_of(path), path.rows)
+        by_pair = padded([[0, *paths.values()] for paths in self._paths_of], 0, 2)
+        delays = np.array([path.delay for path in self._paths])
+        #: By flow, the paths to choose from. The gaps are 0, and so are the paths that would be too slow.
+        self.options = by_pair[self._pair_of]
+        self.options[delays[self.options] > self._delays_left[:, None]] = 0
+        #: By path, its cost and its rows. The number after the network's last row fills the gaps.
+        self.path_costs = np.array([path.cost for path in self._paths], float) * self.problem.costed
+        self.path_rows = padded([path.rows for path in self._paths], len(self._network.rows))
 
-    def placement(self, i: int, crossing: int) -> Placement:
-        chain_class, hosts, rising, falling, cost, delay = self._flows[i]
-        way = self.crossings[crossing]
-        across = way.nodes if way.nodes[0] == rising.nodes[-1] else way.nodes[::-1]
-        path = rising.nodes[:-1] + across + falling.nodes[-2::-1]
-        return Placement(chain_class, hosts, (path,), cost + way.cost, delay + way.delay)
-
-
-def _horizon(flow: _Flow) -> int:
-    """The longest that its crossing may take."""
-    chain = flow.chain_class.chain
-    return min(chain.max_delay - flow.delay, chain.links[0].max_delay - flow.rising.delay - flow.falling.delay)
-
-
-def _peeled(network: Network, graph: Graph) -> tuple[dict[str, list[Way]], set[int]]:
-    """Returns, by node, each start of its way up to the mesh, the shortest first; and the arcs of the mesh."""
-    closed = set(graph.arcs_of(network.down))
-    mesh = [{head: arc for head, arc, _, _ in arcs if arc not in closed} for arcs in graph.outgoing]
-    upward: dict[int, int] = {}
-    leaves = list(range(len(mesh)))
-    while leaves:
-        if len(mesh[leaf := leaves.pop()]) == 1:
-            parent, upward[leaf] = mesh[leaf].popitem()
-            del mesh[parent][leaf]
-            leaves.append(parent)
-    climbs = {}
-    for node, name in enumerate(graph.node_ids):
-        climbs[name] = ways = [Way(0, 0, (name,), ())]
-        while node in upward:
-            _, node, link, row = graph.arcs[upward[node]]
-            cost, delay, nodes, rows = ways[-1]
-            ways.append(Way(cost + link.cost, delay + link.delay, (*nodes, graph.node_ids[node]), (*rows, row)))
-    return climbs, {arc for arcs in mesh for arc in arcs.values()}
+    def placement(self, flow: int, path: int) -> Placement:
+        """Returns the placement in which the flow takes this path across the mesh."""
+        chain_class, hosts, up, down, cost, delay = self._flows[flow]
+        across = self._paths[path]
+        nodes = up.nodes[:-1] + across.nodes + down.nodes[1:]
+        return Placement(chain_class, hosts, (nodes,), cost + across.cost, delay + across.delay)
