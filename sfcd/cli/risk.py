@@ -44,5 +44,5 @@ def command(
         is_exposed = any(each.lost and each.element in given.network.server_index for each in risk.failures)
         advice = f"To learn what to add: sfcd repair {scenario} --survive servers" if is_exposed else ""
         show(common.console(), f"Risk in {given.name}", sheets.risk_facts(risk), [sheets.of_risk(risk)], advice)
-    if untried := sum(each.lost is None for each in risk.failures):
+    if untried := risk.untried:
         common.complain(f"warning: the time ran out with {untried:,} of the failures untried; raise --time-limit")

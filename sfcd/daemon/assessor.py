@@ -10,6 +10,7 @@ from sfcd.daemon.planning import solved
 from sfcd.daemon.status import Assessment, Status
 from sfcd.engine import risk
 from sfcd.engine.engine import Engine
+from sfcd.solve.backends.deadline import Deadline
 from sfcd.solve.backends.worker import Worker, WorkerFailed
 
 #: After a takeover there is more pressing work.
@@ -56,7 +57,7 @@ class Assessor:
         (version, seq, copy), seconds, now = changed, self._settings.plan_time_limit, time.time()
         try:
             self._status.assessment = Assessment(
-                await solved(self._worker, seconds, risk.assess, copy, seconds), seq, now
+                await solved(self._worker, seconds, risk.assess, copy, Deadline(seconds)), seq, now
             )
             self._assessed = version
         except WorkerFailed as error:

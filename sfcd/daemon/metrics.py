@@ -139,6 +139,7 @@ def _of_the_risk(assessment: Assessment, network: Network) -> Iterator[Metric]:
             worst["link" if not node else "server" if node.is_server else node.role,] = lost or 0
     each: dict[Any, Any] = {(describe(failure.element),): failure.lost for failure in losing[:_MOST_ELEMENTS]}
     yield _gauge("risk_timestamp_seconds", "When the risk was assessed.", assessment.time)
+    yield _gauge("risk_failures_untried", "Failures that there was no time to try.", assessment.risk.untried)
     yield _labelled("risk_worst_chains_lost", "The most that one failure would lose.", "kind", worst)
     yield _labelled("risk_chains_lost", "What each of the worst failures would lose.", "element", each)
 

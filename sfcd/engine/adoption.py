@@ -5,7 +5,7 @@ from itertools import islice
 
 from sfcd.engine.arrivals import overtaken
 from sfcd.engine.breaches import note_possible_breach, warnings_of
-from sfcd.engine.catalog import Catalog, is_storable
+from sfcd.engine.catalog import Catalog, is_storable, route_bytes
 from sfcd.engine.chronology import stale
 from sfcd.engine.core import Core
 from sfcd.engine.events import Adoption, Decision
@@ -21,7 +21,8 @@ from sfcd.solve.chain.routing import routes_for
 #: Each kind of resource is a row on every server, and events must not add them without end.
 _MOST_RESOURCES = 256
 _MOST_UNUSABLE = 100
-_STATEMENTS_KEPT = 8192
+#: About what a remembered statement takes in memory.
+_STATEMENT_BYTES, _BYTES_PER_ROUTE_BYTE = 1000, 8
 
 
 def adopt(core: Core, event: Adoption, since: float, _now: float) -> list[Decision]:
@@ -31,8 +32,9 @@ def adopt(core: Core, event: Adoption, since: float, _now: float) -> list[Decisi
     if isinstance(chain_class, Rejection):
         return [Decision("rejected", event.id, rejection=chain_class)]
     statement = chain_class, tuple(event.hosts.items()), event.routes
+    known = core.catalog.adopted.get(statement)
     try:
-        placement, broken_limits = core.catalog.adopted.get(statement) or _stated(core, event, chain_class, live)
+        placement, broken_limits = known or _stated(core, event, chain_class, live)
     except InvalidPlacement as fault:
         return [_refusal(core, event, fault)]
 
@@ -46,8 +48,9 @@ def adopt(core: Core, event: Adoption, since: float, _now: float) -> list[Decisi
     core.shortage.forget(event.id)
 
     states_every_route = len(event.routes) == len(placement.paths)
-    if chain_class.chain.name and states_every_route and len(catalog.adopted) < _STATEMENTS_KEPT:
-        catalog.adopted[statement] = booking.placement, broken_limits
+    if chain_class.chain.name and states_every_route and not known:
+        size = _STATEMENT_BYTES + _BYTES_PER_ROUTE_BYTE * route_bytes(placement)
+        catalog.adopted.put(statement, (booking.placement, broken_limits), size)
 
     answer = Decision("placed", event.id, "adopted", booking.placement)
     if warnings := warnings_of(core, books.live[event.id], broken_limits):

@@ -10,7 +10,7 @@ from sfcd.engine.core import Core
 from sfcd.engine.state import Live
 from sfcd.model.names import quoted
 from sfcd.model.network import Network, describe
-from sfcd.model.placement import InvalidPlacement, Placement, measured
+from sfcd.model.placement import InvalidPlacement, Placement, faulty, measured
 from sfcd.model.rules import NO_RULES, Rules
 from sfcd.model.units import plain
 
@@ -45,9 +45,8 @@ def rule_breakers(core: Core) -> set[str]:
     """
     live = core.books.live
     suspects = live if core.possible_breaches is None else _with_their_groups(core, core.possible_breaches)
-    placements = {live[chain_id].placement for chain_id in suspects}
-    faulty = {placement for placement in placements if _broken_limits(core.catalog.network, placement)}
-    found = {i for i in suspects if live[i].placement in faulty or _broken_rules(core, live[i])}
+    placements = faulty(core.catalog.network, {live[chain_id].placement for chain_id in suspects})
+    found = {i for i in suspects if live[i].placement in placements or _broken_rules(core, live[i])}
     core.possible_breaches = set(found)
     return found
 

@@ -1,48 +1,41 @@
 """The scenario as the engine sees it: with what is down or drained, and with one row of demand for each class."""
 
+import copy
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import replace
-from functools import lru_cache
 
+from sfcd.engine.shortage import digest
 from sfcd.engine.state import ClassName, Slots, name_of
 from sfcd.model.chain import Chain, ChainClass
 from sfcd.model.names import hint, quoted
-from sfcd.model.network import Element, link_key
+from sfcd.model.network import Element, Network
 from sfcd.model.outcome import Reason, Rejection
 from sfcd.model.placement import Placement, reverified
 from sfcd.model.scenario import Demand, Scenario
+from sfcd.solve.cache import Cache
 from sfcd.solve.chain.substrate import Substrate
+from sfcd.solve.limits import MEMORY
 
 #: With the limit on a chain's size, this keeps a placement's record under Kafka's 1 MiB.
 _MOST_ROUTE_BYTES = 300_000
-_SUBSTRATES_KEPT = 8
+
+
+def route_bytes(placement: Placement) -> int:
+    """Returns what its paths take in JSON."""
+    return sum([len("".join(path).encode()) + 3 * len(path) for path in placement.paths])
 
 
 def is_storable(placement: Placement) -> bool:
-    return sum(len("".join(path).encode()) + 3 * len(path) for path in placement.paths) <= _MOST_ROUTE_BYTES
+    return route_bytes(placement) <= _MOST_ROUTE_BYTES
 
 
 class Catalog:
     def __init__(
-        self,
-        scenario: Scenario,
-        down: Iterable[Element],
-        drained: Iterable[Element],
-        standing: Iterable[Placement] = (),
-        resources: Iterable[str] = (),
+        self, scenario: Scenario, down: Iterable[Element], drained: Iterable[Element], resources: Iterable[str] = ()
     ) -> None:
-        """The `standing` placements may use resources that the scenario does not know."""
-        chains = {placement.chain_class.chain for placement in standing}
-        network = scenario.network.with_resources([*resources, *(n for chain in chains for n in chain.resource_names)])
-        self.scenario, self.down, self.drained = scenario, frozenset(down), frozenset(drained)
-        #: What works. Live chains stand on it.
-        self.network = network.with_down(self.down)
-        #: The part of it that takes new chains, and the drained elements given, by those.
-        self.substrate_with: Callable[[frozenset[Element]], Substrate] = lru_cache(_SUBSTRATES_KEPT)(self._substrate)
-        self.substrate = self.substrate_with(frozenset())
-        #: By what an adoption stated: the placement, and the limits that it breaks. Many chains state the same.
-        self.adopted: dict[object, tuple[Placement, list[str]]] = {}
+        """Live chains may use `resources` that the scenario does not know."""
+        self.scenario = scenario
         self._classes: dict[ClassName, ChainClass] = {}
         self.demand: dict[ClassName, Demand] = {}
         for row in scenario.demand:
@@ -50,23 +43,46 @@ class Catalog:
             if other := self.demand.get(name_of(row.chain_class)):
                 row = replace(row, count=row.count + other.count, guaranteed=row.guaranteed + other.guaranteed)
             self.demand[name_of(row.chain_class)] = row
+        self._take_outages(Substrate(scenario.network.with_resources(resources)), down, drained)
 
-    def _substrate(self, kept: frozenset[Element]) -> Substrate:
-        closed = self.drained - kept
-        return Substrate(self.network.with_down(self.down, closed) if closed else self.network)
+    def _take_outages(self, before: Substrate, down: Iterable[Element], drained: Iterable[Element]) -> None:
+        self.down, self.drained = frozenset(down), frozenset(drained)
+        #: What works. Live chains stand on it.
+        self.network: Network = before.network.with_down(self.down)
+        #: The part of it that takes new chains.
+        self.substrate: Substrate = before.with_down(self.down, self.drained)
+        self._with_drained: Cache[frozenset[Element], Substrate] = Cache(MEMORY.drained_substrate_bytes)
+        #: By what an adoption stated: the placement, and the limits that it breaks. Many chains state the same.
+        self.adopted: Cache[Hashable, tuple[Placement, list[str]]] = Cache(MEMORY.adoption_bytes)
 
     def with_outages(self, down: Iterable[Element], drained: Iterable[Element]) -> "Catalog":
-        """Rows keep their numbers."""
-        return Catalog(self.scenario, down, drained, (), self.network.resources)
+        """Returns a catalog whose rows keep their numbers. It remembers all that the change does not touch."""
+        catalog = copy.copy(self)
+        catalog._take_outages(self.substrate, down, drained)
+        return catalog
+
+    def substrate_with(self, kept: frozenset[Element]) -> Substrate:
+        """Returns the substrate on which these drained elements are open too."""
+        if not kept:
+            return self.substrate
+        substrate = self._with_drained.get(kept) or self.substrate.with_down(self.down, self.drained - kept)
+        # It has grown since it was last asked for.
+        return self._with_drained.put(kept, substrate, substrate.nbytes + substrate.damaged_regions.nbytes)
+
+    @property
+    def outages(self) -> str:
+        """A digest of all that takes no new chains."""
+        return digest(sorted(map(str, self.down | self.drained)))
 
     @property
     def guaranteed(self) -> Counter[ChainClass]:
         return self.classes({name: row.guaranteed for name, row in self.demand.items()})
 
     def rows_of(self, elements: frozenset[Element]) -> list[int]:
-        """A node's rows include those of its links."""
-        ends = (([e] if isinstance(e, str) else [*e, link_key(*e)]) for e, _ in self.network.rows) if elements else ()
-        return [row for row, touched in enumerate(ends) if not elements.isdisjoint(touched)]
+        """Returns their capacities. A node's include those of its links."""
+        graph, rows = self.substrate.graph, self.network.rows
+        of_servers = [row for element in elements if isinstance(element, str) for row in rows.of_server(element)]
+        return [*of_servers, *set(graph.rows[graph.arcs_of(elements)].tolist())]
 
     def class_of(self, chain: str | Chain, gateway: str | None, egress: str | None) -> ChainClass | Rejection:
         if isinstance(chain, str):

@@ -112,7 +112,7 @@ class Engine(Core):
         """Returns what has changed since the last call."""
         changes, self.changes = self.changes, State()
         counters = self.seq, self.revision, self.replan_requests, self.books.plans
-        changes.head = Head(*counters, self.plan, self.forecast.watched, self.rebalances)
+        changes.head = Head(*counters, self.plan, self.forecast.watched, self.rebalances, self.planned_outages)
         for part in (self.books, self.forecast, self.shortage, self.chronology):
             part.flush(changes)
         return changes
@@ -133,6 +133,10 @@ class Engine(Core):
             if self.targets.get(name) != plan.targets.get(name):
                 self.changes.targets[name] = plan.targets.get(name)
         self.plan, self.targets = plan.summary, plan.targets
+        self.planned_outages = plan.outages
+        if plan.outages != self.catalog.outages:
+            # Something failed or came back while the plan was being made.
+            self.request_replan()
         if is_scheduled and self.policy.nightly_moves:
             rebalancing.enqueue(self, PendingRebalance(None, self.policy.nightly_moves))
 

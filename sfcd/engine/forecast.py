@@ -152,7 +152,7 @@ class Forecast:
         # Chains that have not left yet count for the time that they have lived, or long lives would be missed.
         ages: dict[ClassName, list[float]] = {}
         for chain in live:
-            if self._is_misdated(chain.since):
+            if chain.placement.chain_class.chain.name is None or self._is_misdated(chain.since):
                 continue
             age = min(max(self.clock - chain.since, 0.0), self._window)
             ages.setdefault(name_of(chain.placement.chain_class), []).append(age)

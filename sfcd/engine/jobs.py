@@ -1,14 +1,13 @@
 """The slow work, done on a copy of the state so that it can run in another process: plans and advice."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from sfcd.engine.core import Core
 from sfcd.engine.state import ClassName, PlanSummary, Slots, Target, name_of
 from sfcd.model.chain import ChainClass
-from sfcd.model.ledger import Ledger
 from sfcd.model.outcome import Advisory, Plan
 from sfcd.model.placement import Placement
 from sfcd.model.scenario import Scenario
@@ -20,6 +19,10 @@ from sfcd.solve.moves import rebalance as rebalancer
 from sfcd.solve.moves.sequence import Arrangement, Census
 from sfcd.solve.problem import Counts, Problem, by_class
 
+#: An advisory lists every live chain, and looks for moves among them, only up to this many placements. More would
+#: not fit in its record, and would take longer to send to the solver than to solve.
+_MOST_LISTED = 5000
+
 
 @dataclass(frozen=True)
 class Snapshot:
@@ -27,47 +30,75 @@ class Snapshot:
     replan_requests: int
     #: In its network, what is drained is down too.
     scenario: Scenario
-    #: Live chains included.
+    #: Of that network. Within one process, it still knows what earlier work found.
+    substrate: Substrate
+    #: The catalog's digest of them.
+    outages: str
+    #: It includes the live chains.
     demand: Mapping[ChainClass, int]
     guaranteed: Mapping[ChainClass, int]
+    #: The live chains that the demand may count. All others matter only for what they have `used`.
     live: Counter[Placement]
+    live_chains: int
+    #: By row, what all the live chains take.
+    used: Sequence[int]
     slots: Mapping[Placement, Slots]
     #: The placements of the advice that stands.
     advised: Counts
-    #: The live chains by their rules too, and what the ledger has free.
-    census: Census
-    free: Sequence[int]
+    #: Every live chain, with its rules. Only advice has it, and only where they are few enough.
+    census: Census | None
+
+    @property
+    def spare(self) -> list[int]:
+        """By row, what the live chains leave. It is negative where they overfill it."""
+        return [size - used for size, used in zip(self.scenario.network.capacity, self.used, strict=True)]
 
     def around_the_live(self, demand: Mapping[ChainClass, int]) -> Problem:
-        network = self.scenario.network
-        ledger = Ledger.of(network, self.live)
-        return Problem(
-            Substrate(network), Counter(demand) - by_class(self.live), [max(0, free) for free in ledger.free]
-        )
+        """Returns the problem of placing what the live chains leave of the demand, in the room that they leave."""
+        free = [max(0, spare) for spare in self.spare]
+        return Problem(self.substrate, Counter(demand) - by_class(self.live), free)
 
     def best_start(self, problem: Problem, taken: Counter[Placement]) -> Counts:
         known = (self.advised, self.scenario.placements, {p: slots.total for p, slots in self.slots.items()})
         return min((problem.salvaged(Counter(counts) - taken) for counts in known), key=problem.score)
 
+    def with_resources(self, names: Iterable[str]) -> "Snapshot":
+        """Returns the same on a network that has rows for these resources too."""
+        network = self.scenario.network.with_resources(names)
+        if network is self.scenario.network:
+            return self
+        by_row = dict(zip(self.scenario.network.rows, self.used, strict=True))
+        scenario = replace(self.scenario, network=network)
+        used = [by_row.get(row, 0) for row in network.rows]
+        return replace(self, scenario=scenario, substrate=Substrate(network), used=used)
+
 
 def snapshot(core: Core, now: float, demand: Counter[ChainClass] | None = None) -> Snapshot:
-    """For the demand that is given, or else the forecast."""
+    """Returns one for advice on the demand that is given, or else for a plan of the forecast."""
     catalog, books, forecast, advice = core.catalog, core.books, core.forecast, core.shortage.advice
+    lists_all = demand is not None and len(books.bookings) <= _MOST_LISTED
     if demand is None:
-        demand = catalog.classes(
-            forecast.slots(catalog.demand, forecast.estimates(books.live.values()), books.live_by_class)
-        )
+        estimates = forecast.estimates(books.live.values())
+        demand = catalog.classes(forecast.slots(catalog.demand, estimates, books.live_by_class))
+    inline = {chain_class for chain_class in demand if chain_class.chain.name is None}
+
+    def matters(chain_class: ChainClass) -> bool:
+        return chain_class.chain.name is not None or lists_all or (bool(inline) and chain_class in inline)
+
     return Snapshot(
         now,
         core.replan_requests,
         replace(catalog.scenario, network=catalog.substrate.network, placements=catalog.known_placements()),
+        catalog.substrate,
+        catalog.outages,
         demand,
         catalog.guaranteed,
-        books.users,
+        Counter({p: booking.users for p, booking in books.bookings.items() if booking.ids and matters(p.chain_class)}),
+        len(books.live),
+        [books.ledger.used(row) for row in range(len(catalog.network.rows))],
         books.slots,
         advice.advisory.placements if advice else {},
-        books.census,
-        list(books.ledger.free),
+        books.census if lists_all else None,
     )
 
 
@@ -75,6 +106,8 @@ class NewPlan(NamedTuple):
     summary: PlanSummary
     slots: dict[Placement, Slots]
     targets: dict[ClassName, Target]
+    #: As in the snapshot.
+    outages: str
 
 
 def replan(snapshot: Snapshot, method: PlanMethod, seconds: float, seed: int = 0) -> NewPlan:
@@ -101,9 +134,9 @@ def replan(snapshot: Snapshot, method: PlanMethod, seconds: float, seed: int = 0
     targets |= {name_of(c): Target(demand[c], count, rejection) for c, count, rejection in result.unplaced}
     cost = sum(placement.cost * count for placement, count in totals.items())
     bound = None if result.bound is None else cost - (result.cost - result.bound)
-    asked = snapshot.time, snapshot.replan_requests, snapshot.live.total()
+    asked = snapshot.time, snapshot.replan_requests, snapshot.live_chains
     summary = PlanSummary(*asked, method, result.status, cost, bound, deadline.elapsed)
-    return NewPlan(summary, {p: Slots(count, promised[p]) for p, count in totals.items()}, targets)
+    return NewPlan(summary, {p: Slots(count, promised[p]) for p, count in totals.items()}, targets, snapshot.outages)
 
 
 def _advised_and_bought(snapshot: Snapshot) -> Counter[ChainClass]:
@@ -135,23 +168,28 @@ def _guaranteed_first(
 
 
 def advise(snapshot: Snapshot, options: Options, seconds: float) -> Advisory:
-    """What to buy so that the demand fits beside the live chains. Its placements include theirs."""
-    scenario, demand, deadline = snapshot.scenario, Counter(snapshot.demand), Deadline(seconds)
+    """Returns what to buy so that the demand fits beside the live chains. Its placements include theirs."""
+    deadline = Deadline(seconds)
     # An inline chain may ask for a resource that no server has yet.
-    network = scenario.network.with_resources(name for c in demand for name in c.chain.resource_names)
-    snapshot = replace(snapshot, scenario=replace(scenario, network=network))
-    for (chain, *ends), users in by_class(snapshot.live).items():
-        # Chains of an earlier definition still meet their class's demand.
-        if (current := scenario.chains.get(chain.name or "", chain)) != chain:
-            demand[ChainClass(current, *ends)] -= users
-    problem = snapshot.around_the_live(+demand)
+    snapshot = snapshot.with_resources(name for each in snapshot.demand for name in each.chain.resource_names)
+    problem = snapshot.around_the_live(_less_earlier_definitions(snapshot))
     start = snapshot.best_start(problem, snapshot.live)
     # An overdrawn row counts as empty in the problem, but its debt must be paid before anything new fits.
-    debts = Problem(problem.substrate, {}, network.capacity).load(snapshot.live)
-    debts.subtract(dict(enumerate(network.capacity)))
-    advisory = repair(problem, market_of(snapshot.scenario), options, deadline.share(0.8), start, +debts)
-    if advisory.additions and snapshot.live:
-        arrangement = Arrangement(problem.substrate, snapshot.census, Ledger.of(network, snapshot.live).free)
+    debts = {row: -spare for row, spare in enumerate(snapshot.spare) if spare < 0}
+    advisory = repair(problem, market_of(snapshot.scenario), options, deadline.share(0.8), start, debts)
+    if advisory.additions and snapshot.census:
+        arrangement = Arrangement(problem.substrate, snapshot.census, snapshot.spare)
         moves = rebalancer.moves_to_admit(arrangement, by_class(advisory.placements), deadline)
         advisory = replace(advisory, moves_instead=moves or None)
-    return replace(advisory, placements=snapshot.live + Counter(advisory.placements))
+    unlisted = snapshot.live_chains - snapshot.live.total()
+    return replace(advisory, placements=snapshot.live + Counter(advisory.placements), unlisted=unlisted)
+
+
+def _less_earlier_definitions(snapshot: Snapshot) -> Counter[ChainClass]:
+    """Returns the demand less the live chains that meet it under an earlier definition of their type."""
+    demand = Counter(snapshot.demand)
+    for chain_class, users in by_class(snapshot.live).items():
+        current = snapshot.scenario.chains.get(chain_class.chain.name or "", chain_class.chain)
+        if current != chain_class.chain:
+            demand[chain_class._replace(chain=current)] -= users
+    return +demand

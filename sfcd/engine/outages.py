@@ -2,10 +2,10 @@
 
 from contextlib import suppress
 
-from sfcd.engine.attempt import Outage
 from sfcd.engine.chronology import stale
 from sfcd.engine.core import Core
-from sfcd.engine.evacuation import evacuate
+from sfcd.engine.evacuation.evacuate import evacuate
+from sfcd.engine.evacuation.outage import Outage
 from sfcd.engine.events import Decision, ElementChange
 from sfcd.model.network import describe
 from sfcd.model.outcome import Rejection
@@ -14,9 +14,9 @@ from sfcd.model.scenario import Scenario
 
 
 def change(core: Core, event: ElementChange, _time: float, _now: float) -> list[Decision]:
-    element, catalog, is_a_drain = event.element, core.catalog, event.condition == "drained"
-    elements, changes = (catalog.drained, core.changes.drained) if is_a_drain else (catalog.down, core.changes.down)
-    if element not in elements and (fault := catalog.lacks(element)):
+    element, is_a_drain = event.element, event.condition == "drained"
+    is_so_already = element in (core.catalog.drained if is_a_drain else core.catalog.down)
+    if not is_so_already and (fault := core.catalog.lacks(element)):
         return [Decision("invalid", event.id, notes={"detail": fault})]
     notes: dict[str, object] = {"event": event.type, event.kind: element}
     reported = core.chronology.reports.get((event.condition, element))
@@ -24,22 +24,48 @@ def change(core: Core, event: ElementChange, _time: float, _now: float) -> list[
         return [Decision("ignored", event.id, rejection=rejection, notes=notes)]
     if event.time is not None:
         core.chronology.reported(event.condition, element, event.time)
-    if is_news := (element in elements) != event.begins:
-        changes[element], elements = event.begins, elements ^ {element}
-        core.catalog = catalog.with_outages(*((catalog.down, elements) if is_a_drain else (elements, catalog.drained)))
-        _drop_slots(core)
+
+    if is_so_already != event.begins:
+        _record(core, event)
+        _review_the_plan(core, event)
     decisions = []
-    if event.begins and (is_news or is_a_drain):
-        hit = core.books.on({placement for placement in core.books.users if element in placement.elements()})
-        decisions = evacuate(core, hit, Outage("drain", element) if is_a_drain else Outage("failure"))
+    if event.begins:
+        # A drain that is sent again tries again to move the chains that had to stay.
+        outage = Outage("drain", element) if is_a_drain else Outage("failure")
+        decisions = evacuate(core, core.books.ids_through(element), outage)
         if is_a_drain:
-            notes["remaining"] = sorted(i for i in hit if element in core.books.live[i].placement.elements())
+            notes["remaining"] = sorted(core.books.ids_through(element))
     return [*_explained(decisions, f"{describe(element)} is down"), Decision("applied", event.id, notes=notes)]
+
+
+def _record(core: Core, event: ElementChange) -> None:
+    """For an event that is news."""
+    down, drained = core.catalog.down, core.catalog.drained
+    if event.condition == "drained":
+        core.changes.drained[event.element] = event.begins
+        drained ^= {event.element}
+    else:
+        core.changes.down[event.element] = event.begins
+        down ^= {event.element}
+    core.catalog = core.catalog.with_outages(down, drained)
+
+
+def _review_the_plan(core: Core, event: ElementChange) -> None:
+    """Asks for a replan only where one could be better, so that an idle link that flaps costs nothing."""
+    if event.begins:
+        # If the plan left chains out, the reasons that it gave may no longer be true.
+        is_outdated = core.books.is_used(event.element) or any(target.left_out for target in core.targets.values())
+        core.books.drop_slots_through(event.element)
+    else:
+        is_outdated = core.catalog.outages != core.planned_outages
+    if is_outdated:
+        core.request_replan()
 
 
 def reload(core: Core, scenario: Scenario) -> list[Decision]:
     core.recount(scenario)
-    _drop_slots(core)
+    core.request_replan()
+    core.books.set_slots(core.catalog.valid(core.books.slots))
     books, network = core.books, core.catalog.network
     # A link's cost or delay may have changed. A chain must still match the slots that share its place.
     remeasured: dict[Placement, Placement] = {}
@@ -51,11 +77,6 @@ def reload(core: Core, scenario: Scenario) -> list[Decision]:
         books.move(chain_id, remeasured[books.live[chain_id].placement])
     hit = books.on({placement for placement in books.users if not placement.is_intact(network)})
     return _explained(evacuate(core, hit, Outage("reload")), "what it stood on is gone")
-
-
-def _drop_slots(core: Core) -> None:
-    core.request_replan()
-    core.books.set_slots(core.catalog.valid(core.books.slots))
 
 
 def _explained(decisions: list[Decision], cause: str) -> list[Decision]:

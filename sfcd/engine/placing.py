@@ -54,17 +54,27 @@ class Claim(NamedTuple):
         return self._replace(seeker=self.seeker._replace(request=request))
 
 
-def claim_of(
+def seeker_of(
     core: Core, chain_class: ChainClass, rules: Rules, live: Live | None = None, leaving: Element | None = None
-) -> Claim:
+) -> Seeker:
     """A `live` chain keeps what hosts it can. It may stay on what is drained, unless it is `leaving` that."""
     catalog, books = core.catalog, core.books
     if live is None:
-        return Claim(Seeker(books.roster.request(chain_class, rules), catalog.substrate), rules, books.ledger.free)
-    kept = (catalog.drained & live.placement.elements()) - {leaving} if catalog.drained else frozenset()
+        return Seeker(books.roster.request(chain_class, rules), catalog.substrate)
     request = books.roster.request(chain_class, rules, live.placement, live.rules)
-    seeker = Seeker(request, catalog.substrate_with(kept), books.bookings[live.placement].usage, catalog.rows_of(kept))
-    return Claim(seeker, rules, seeker.usable(books.ledger.free))
+    usage = books.bookings[live.placement].usage
+    kept = (catalog.drained & live.placement.elements()) - {leaving} if catalog.drained else None
+    if not kept:
+        return Seeker(request, catalog.substrate, usage)
+    return Seeker(request, catalog.substrate_with(kept), usage, catalog.rows_of(kept))
+
+
+def claim_for(core: Core, seeker: Seeker, rules: Rules) -> Claim:
+    return Claim(seeker, rules, seeker.usable(core.books.ledger.free))
+
+
+def claim_of(core: Core, chain_class: ChainClass, rules: Rules, live: Live | None = None) -> Claim:
+    return claim_for(core, seeker_of(core, chain_class, rules, live), rules)
 
 
 def is_kept_out_by_others(rules: Rules, why: Rejection) -> bool:

@@ -31,5 +31,9 @@ class Policy:
     room_moves: int = 0
     nightly_moves: int = 0
 
+    @property
+    def evacuation_seconds(self) -> float:
+        return self.evacuation_time_limit or self.online_time_limit
+
     def priority_of(self, rules: Rules) -> float | None:
         return self.default_priority if rules.priority is None else rules.priority

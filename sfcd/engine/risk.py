@@ -1,26 +1,32 @@
-"""What each single failure would lose. It is tried on a copy of the engine, by the code that a real one would run."""
+"""What each single failure would lose. It is tried on a copy of the engine.
 
-from dataclasses import dataclass, replace
+Every failure is first estimated. Where that leaves a doubt, the code that a real failure would run decides.
+"""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
 from typing import NamedTuple
 
-from sfcd.engine.attempt import Outage
 from sfcd.engine.core import Core, Solvers
-from sfcd.engine.evacuation import evacuate
+from sfcd.engine.evacuation.estimate import Estimator
+from sfcd.engine.evacuation.evacuate import evacuate
+from sfcd.engine.evacuation.outage import Outage
 from sfcd.engine.policy import Policy
 from sfcd.engine.state import Head, State
-from sfcd.model.network import Element, link_key
-from sfcd.model.outcome import Reason
-from sfcd.model.placement import Placement
+from sfcd.model.elements import Element, link_key
+from sfcd.model.rejection import Reason
 from sfcd.model.scenario import Scenario
 from sfcd.solve.backends.deadline import Deadline
+from sfcd.solve.limits import EVACUATION
 
 
 class Failure(NamedTuple):
     element: Element
     hit: int
-    #: Those displaced for others too. None where the time ran out before it was tried.
+    #: It counts those displaced for others too. It is None where the time ran out before the failure was tried.
     lost: int | None
-    #: Whether a search gave up on some of them, so that more time might lose fewer.
+    #: Whether a search gave up on some of them, or there was time only for an estimate.
     is_unsure: bool = False
 
 
@@ -28,6 +34,10 @@ class Risk(NamedTuple):
     #: The worst first.
     failures: list[Failure]
     seconds: float
+
+    @property
+    def untried(self) -> int:
+        return sum(failure.lost is None for failure in self.failures)
 
 
 @dataclass(frozen=True)
@@ -41,40 +51,66 @@ class Copy:
 
 def copy_of(core: Core) -> Copy:
     books, catalog = core.books, core.catalog
-    state = State(Head(plans=books.plans), dict(books.live), {p: b.slots for p, b in books.bookings.items()})
+    state = State(Head(plans=books.plans), dict(books.live), dict(books.slots))
     state.down, state.drained = dict.fromkeys(catalog.down, True), dict.fromkeys(catalog.drained, True)
     return Copy(catalog.scenario, core.policy, state)
 
 
-def assess(copy: Copy, seconds: float) -> Risk:
-    deadline, core = Deadline(seconds), Core(copy.scenario, copy.policy, copy.state, Solvers())
-    network, chains = core.catalog.network, dict[Placement, list[str]]()
-    for chain_id, chain in core.books.live.items():
-        chains.setdefault(chain.placement, []).append(chain_id)
+def assess(copy: Copy, deadline: Deadline) -> Risk:
+    """The deadline should be set before the copy is sent, since sending a large one takes a while."""
+    core = Core(copy.scenario, copy.policy, copy.state, Solvers())
+    estimator = Estimator(core)
+    failures = [_estimated(core, estimator, failure, deadline) for failure in _untried(core)]
+    failures.sort(key=_worst_first)
+    failures = [_evacuated(core, failure, deadline) if failure.is_unsure else failure for failure in failures]
+    return Risk(sorted(failures, key=_worst_first), deadline.elapsed)
+
+
+def _untried(core: Core) -> list[Failure]:
+    """Returns servers first, and the busiest first, so that those which matter least are left if time runs out."""
+    network = core.catalog.network
     elements: list[Element] = [*network.node_index, *(link_key(link.a, link.b) for link in network.links)]
-    hits: dict[Element, list[str]] = {element: [] for element in elements if element not in network.down}
-    for placement, ids in chains.items():
-        for element in placement.elements():
-            hits[element] += ids
-    # If time runs out, it is those that matter least that go untried.
-    order = sorted(hits, key=lambda element: (element not in network.server_index, -len(hits[element])))
-    failures = [_failure(core, element, hits[element], deadline) for element in order]
-    failures.sort(key=lambda each: (-(each.hit if each.lost is None else each.lost), -each.hit, str(each.element)))
-    return Risk(failures, deadline.elapsed)
+    failures = [
+        Failure(element, sum(booking.users for booking in core.books.through(element)), None)
+        for element in elements
+        if element not in network.down
+    ]
+    return sorted(failures, key=lambda failure: (failure.element not in network.server_index, -failure.hit))
 
 
-def _failure(core: Core, element: Element, hit: list[str], deadline: Deadline) -> Failure:
-    if not hit or deadline.passed:
-        return Failure(element, len(hit), None if hit else 0)
-    books, catalog, policy = core.books, core.catalog, core.policy
-    seconds = min(policy.evacuation_time_limit or policy.online_time_limit, max(deadline.remaining, 0.1))
-    core.catalog = catalog.with_outages(catalog.down | {element}, catalog.drained)
-    core.policy = replace(policy, evacuation_time_limit=seconds)
-    with books.trial() as undo:
-        books.set_slots({p: slots for p, slots in books.slots.items() if element not in p.elements()})
-        decisions = evacuate(core, hit, Outage("failure"))
-        undo()
-    core.catalog, core.policy = catalog, policy
+def _worst_first(failure: Failure) -> tuple[int, int, str]:
+    return -(failure.hit if failure.lost is None else failure.lost), -failure.hit, str(failure.element)
+
+
+def _estimated(core: Core, estimator: Estimator, failure: Failure, deadline: Deadline) -> Failure:
+    if not failure.hit:
+        return failure._replace(lost=0)
+    if deadline.passed:
+        return failure
+    with _failing(core, failure.element):
+        lost, is_sure = estimator.estimate(failure.element)
+    return failure._replace(lost=lost, is_unsure=not is_sure)
+
+
+def _evacuated(core: Core, failure: Failure, deadline: Deadline) -> Failure:
+    """Keeps the estimate where there is no time for a whole evacuation."""
+    if deadline.remaining <= 2 * failure.hit * EVACUATION.seconds_per_chain:
+        return failure
+    seconds = min(core.policy.evacuation_seconds, deadline.remaining)
+    with _failing(core, failure.element):
+        decisions = evacuate(core, core.books.ids_through(failure.element), Outage("failure"), seconds)
     lost = [decision for decision in decisions if decision.type != "moved"]
     is_unsure = any(each.rejection and each.rejection.reason is Reason.SEARCH_LIMIT for each in lost)
-    return Failure(element, len(hit), len(lost), is_unsure)
+    return failure._replace(lost=len(lost), is_unsure=is_unsure)
+
+
+@contextmanager
+def _failing(core: Core, element: Element) -> Iterator[None]:
+    """Takes the element down, and then puts everything back."""
+    catalog = core.catalog
+    core.catalog = catalog.with_outages(catalog.down | {element}, catalog.drained)
+    with core.books.trial() as undo:
+        core.books.drop_slots_through(element)
+        yield
+        undo()
+    core.catalog = catalog

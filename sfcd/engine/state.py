@@ -115,6 +115,8 @@ class Head(NamedTuple):
     watched: tuple[float, float] | None = None
     #: The oldest comes first.
     rebalances: tuple[PendingRebalance, ...] = ()
+    #: A digest of what was down or drained when the plan was made. It is empty where that is not known.
+    planned_outages: str = ""
 
 
 @dataclass

@@ -53,7 +53,7 @@ def _rebook(core: Core, event: Update, chain_class: ChainClass, rules: Rules, pl
     live = books.release(event.id)
     ends = unused_ends(event, chain_class)
     books.admit(event.id, placement, live.source, live.since, live.latest(event.time), rules, ends)
-    has_left_a_guarantee = placement != former.placement and former.seated < former.slots.guaranteed
+    has_left_a_guarantee = placement != former.placement and former.in_slots < former.slots.guaranteed
     if has_left_a_guarantee and books.ledger.owes(former.usage):
         # The chain took the slot's capacity along, so the guarantee needs another place.
         core.request_replan()

@@ -178,6 +178,7 @@ def _advice(advice: Advice) -> bytes:
         "is_fullest": advisory.is_fullest,
         "seconds": advisory.seconds,
         "moves_instead": advisory.moves_instead,
+        "unlisted": advisory.unlisted,
         "additions": [[*row, amount, str(cost)] for row, amount, cost in advisory.additions],
         "conflicts": [[list(row) for row in conflict] for conflict in advisory.conflicts],
         "unrepairable": [refer(c) | {"count": n, "rejection": list(why)} for c, n, why in advisory.unrepairable],
@@ -221,7 +222,7 @@ class _Reader:
         elif kind == "head":
             plan, watched = value["plan"] and PlanSummary(**value["plan"]), value["watched"] and tuple(value["watched"])
             counters = value["seq"], value["revision"], value["replan_requests"], value["plans"]
-            state.head = Head(*counters, plan, watched, _read_rebalances(value))
+            state.head = Head(*counters, plan, watched, _read_rebalances(value), value.get("planned_outages", ""))
         else:
             raise KeyError(kind)
 
@@ -266,6 +267,7 @@ class _Reader:
             tuple(tuple(Row(_element(e), resource) for e, resource in conflict) for conflict in value["conflicts"]),
             value["seconds"],
             moves_instead=value.get("moves_instead"),
+            unlisted=value.get("unlisted", 0),
             omitted=tuple(name for name in value.get("omitted", ()) if name not in ("peak", "chains")),
         )
         peak = Counter({class_of(entry): entry["count"] for entry in value["peak"]})

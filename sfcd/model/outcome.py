@@ -79,10 +79,12 @@ class Advisory:
     moves_instead: int | None = None
     #: The lists that were too long to store, in an advisory that was read back.
     omitted: tuple[str, ...] = ()
+    #: How many live chains `placements` leaves out, since they were too many to list.
+    unlisted: int = 0
 
     @property
     def placed(self) -> int:
-        return sum(self.placements.values())
+        return sum(self.placements.values()) + self.unlisted
 
     @property
     def cost(self) -> int:

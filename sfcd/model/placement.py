@@ -1,6 +1,6 @@
 """Where one chain's functions run and its links go, and the verifier that every solver answers to."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import TypeAlias
@@ -91,6 +91,39 @@ def measured(
 
     Capacity is the ledger's to check. Raises InvalidPlacement where it could not exist on this network at all.
     """
+    servers, routes = _resolved(network, chain_class, hosts, paths)
+    return placed_on(chain_class, servers, paths, routes), _breaches(network, chain_class.chain, servers, routes)
+
+
+def faulty(network: Network, placements: Iterable[Placement]) -> set[Placement]:
+    """Returns those that break a rule or could not exist. Those with the same hosts and paths share the work."""
+    found = set()
+    known: dict[Hashable, tuple[list[Node], list[list[Link]]]] = {}
+    for placement in placements:
+        chain_class, hosts, paths = placement.chain_class, placement.hosts, placement.paths
+        key = hosts, paths, chain_class.gateway, chain_class.egress
+        try:
+            if key not in known:
+                known[key] = _resolved(network, chain_class, hosts, paths)
+            if _breaches(network, chain_class.chain, *known[key]):
+                found.add(placement)
+        except InvalidPlacement:
+            found.add(placement)
+    return found
+
+
+def _breaches(network: Network, chain: Chain, servers: Sequence[Node], routes: Sequence[Sequence[Link]]) -> list[str]:
+    breaches: list[str] = []
+    for rule in RULES:
+        if rule.applies_to(chain):
+            breaches += rule.breaches(network, chain, servers, routes)
+    return breaches
+
+
+def _resolved(
+    network: Network, chain_class: ChainClass, hosts: Sequence[str], paths: Sequence[Sequence[str]]
+) -> tuple[list[Node], list[list[Link]]]:
+    """Returns the servers, and the links of each path. Raises InvalidPlacement."""
     chain = chain_class.chain
     if len(hosts) != len(chain.functions) or len(paths) != len(chain.links):
         raise InvalidPlacement("it needs one host for each function and one path for each link")
@@ -98,12 +131,7 @@ def measured(
     for gateway in chain_class.terminals.values():
         if gateway not in network.gateways or gateway in network.down:
             raise InvalidPlacement(f"{gateway or None} is not a working gateway")
-    routes = _routes(network, chain_class, hosts, paths)
-    breaches: list[str] = []
-    for rule in RULES:
-        if rule.applies_to(chain):
-            breaches += rule.breaches(network, chain, servers, routes)
-    return placed_on(chain_class, servers, paths, routes), breaches
+    return servers, _routes(network, chain_class, hosts, paths)
 
 
 def _servers(network: Network, chain: Chain, hosts: Sequence[str]) -> list[Node]:

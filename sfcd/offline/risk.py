@@ -7,11 +7,12 @@ from sfcd.engine import jobs, risk
 from sfcd.engine.engine import Engine
 from sfcd.model.scenario import Scenario
 from sfcd.offline.replay import Replay
+from sfcd.solve.backends.deadline import Deadline
 
 
 def assess(scenario: Scenario, batches: Iterable[Iterable[bytes]] | None, settings: Settings) -> risk.Risk:
     engine = _planned(scenario, settings) if batches is None else _replayed(scenario, batches, settings)
-    return risk.assess(risk.copy_of(engine), settings.plan_time_limit)
+    return risk.assess(risk.copy_of(engine), Deadline(settings.plan_time_limit))
 
 
 def _planned(scenario: Scenario, settings: Settings) -> Engine:

@@ -77,6 +77,9 @@ def of_daemon(
         named = ", ".join(heapq.nsmallest(_MOST_NAMED, view.in_breach))
         more = f" and {len(view.in_breach) - _MOST_NAMED:,} more" * (len(view.in_breach) > _MOST_NAMED)
         notices = [*notices, f"In breach of a limit, a rule or a capacity: {named}{more}. A rebalance may mend that."]
+    if risk and risk.untried:
+        untried = f"{risk.untried:,} of {len(risk.failures):,} failures"
+        notices = [*notices, f"The risk is incomplete: there was no time to try {untried}. Raise plan_time_limit."]
     network, additions = view.network.with_down(view.network.down, view.drained), advisory.additions if advisory else ()
     losses = {failure.element: failure.lost for failure in risk.failures if failure.lost} if risk else {}
     return _page(scenario.name, facts, notices, network, view.used, view.users, additions, tables, losses)

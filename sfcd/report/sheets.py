@@ -168,10 +168,11 @@ def _contingencies(advisory: Advisory) -> Sheet:
 
 def risk_facts(risk: Risk) -> Facts:
     tried = [each for each in risk.failures if each.lost is not None]
-    return {
+    facts = {
         "Failures tried": f"{len(tried):,} in {risk.seconds:.1f} s",
         "That lose chains": f"{sum(bool(each.lost) for each in tried):,}",
     }
+    return facts | {"Not tried": f"{risk.untried:,}, for lack of time"} if risk.untried else facts
 
 
 def of_risk(risk: Risk) -> Sheet:

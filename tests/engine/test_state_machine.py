@@ -11,6 +11,7 @@ from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, pr
 from sfcd.engine import risk
 from sfcd.engine.breaches import in_breach
 from sfcd.engine.policy import Policy, SlotMode
+from sfcd.solve.backends.deadline import Deadline
 from sfcd.solve.online import Online
 from tests.support.engine import Rig
 from tests.support.examples import examples
@@ -240,7 +241,7 @@ class TwoEngines(RuleBasedStateMachine):
 
     @rule(node=servers)
     def fail_as_foretold_and_mend(self, node):
-        foretold = {f.element: f.lost for f in risk.assess(risk.copy_of(self.original.engine), 600).failures}
+        foretold = {f.element: f.lost for f in risk.assess(risk.copy_of(self.original.engine), Deadline(600)).failures}
         decisions = self.tell({"type": "node_down", "node": node})
         assert sum(d["type"] in ("lost", "preempted") for d in decisions) == foretold.get(node, 0)
         self.tell({"type": "node_up", "node": node})

@@ -4,6 +4,7 @@ import pytest
 
 from benchmarks import networks
 from sfcd.engine.policy import Policy, SlotMode
+from sfcd.solve.limits import EvacuationLimits
 from tests.support.engine import Rig
 from tests.support.scenarios import arrival, departure, town
 
@@ -40,7 +41,7 @@ def test_advice_follows_a_shortage_that_moves():
 @pytest.mark.parametrize("is_late", [False, True], ids=["searching", "short of time"])
 def test_a_failed_data_centre_loses_no_chain_that_has_room(is_late, monkeypatch):
     if is_late:
-        monkeypatch.setattr("sfcd.engine.attempt._SEARCHING_SHARE", 0)
+        monkeypatch.setattr("sfcd.engine.evacuation.relocator.EVACUATION", EvacuationLimits(searching_share=0))
     values = networks.scenario("m", networks.metro(200, 2000), 300)
     rig = Rig(values, Policy(evacuation_time_limit=600))
     rig.replan()

@@ -98,6 +98,7 @@ class AdvisoryDocument(TypedDict):
     conflicts: list[Conflict]
     time: NotRequired[Annotated[str, Field(description="When the daemon gave it.")]]
     omitted: NotRequired[Annotated[list[str], Field(description=_OMITTED)]]
+    unlisted: NotRequired[Annotated[int, Field(description="Live inline chains that were too many to list.")]]
     moves_instead: NotRequired[Annotated[int | None, Field(description="From the daemon: this many moves would do.")]]
     contingencies: NotRequired[Annotated[list[ContingencyDocument], Field(description="With --survive.")]]
 
@@ -109,13 +110,14 @@ class FailureDocument(TypedDict):
     lost: Annotated[
         int | None, Field(description="Displaced chains included. Null if time ran out before it was tried.")
     ]
-    unsure: NotRequired[Annotated[bool, Field(description="A search gave up, so more time might lose fewer.")]]
+    unsure: NotRequired[Annotated[bool, Field(description="It is only an estimate, or a search gave up.")]]
 
 
 class RiskDocument(TypedDict):
     """What each single failure would lose, the worst first."""
 
     failures: list[FailureDocument]
+    untried: Annotated[int, Field(description="How many of them there was no time to try.")]
     seconds: float
     seq: NotRequired[Annotated[int, Field(description="From the daemon: the last decision that it takes in.")]]
     time: NotRequired[str]
@@ -202,6 +204,8 @@ def advisory_document(advisory: Advisory) -> AdvisoryDocument:
     }
     if advisory.omitted:
         document["omitted"] = list(advisory.omitted)
+    if advisory.unlisted:
+        document["unlisted"] = advisory.unlisted
     if advisory.contingencies is not None:
         document["contingencies"] = [
             {"node": node, "placements": counted_placements(placements), "unrepairable": left_out_documents(lost)}
@@ -216,7 +220,7 @@ def risk_document(risk: Risk) -> RiskDocument:
         | ({"unsure": True} if is_unsure else {})
         for element, hit, lost, is_unsure in risk.failures
     ]
-    return {"failures": failures, "seconds": round(risk.seconds, 3)}
+    return {"failures": failures, "untried": risk.untried, "seconds": round(risk.seconds, 3)}
 
 
 def summary(advisory: Advisory) -> str:

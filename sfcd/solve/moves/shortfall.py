@@ -52,6 +52,12 @@ class Seeker(NamedTuple):
         has, usage = dict(self.has), placement.usage(self.substrate.network)
         return tuple((row, amount - has.get(row, 0)) for row, amount in usage if amount > has.get(row, 0))
 
+    def can_take(self, placement: Placement, free: Sequence[int]) -> bool:
+        """Whether the placement keeps off the barred servers, and fits in what is `usable`."""
+        if not self.request.allows(self.substrate.network, placement):
+            return False
+        return all(amount <= free[row] and row not in self.closed for row, amount in self.needs(placement))
+
     def fit(self, free: Sequence[int], deadline: Deadline) -> Placement | None:
         return fit(self.substrate, self.request, self.usable(free), deadline)
 

@@ -1,0 +1,73 @@
+"""Each placement that has slots or live chains, and an index from nodes and links to those that cross them."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import TypeAlias
+
+from sfcd.engine.state import Slots
+from sfcd.model.elements import Element
+from sfcd.model.placement import Placement, Usage
+
+NO_SLOTS = Slots()
+
+#: A placement's hosts and paths. Chains of different sizes and limits share a few of these.
+_Footprint: TypeAlias = tuple[tuple[str, ...], tuple[tuple[str, ...], ...]]
+
+
+@dataclass(slots=True, eq=False)
+class Booking:
+    placement: Placement
+    usage: Usage
+    #: Bookings are numbered as they are made.
+    serial: int
+    #: The live chains on it. It is a dictionary because that is smaller than a set, and keeps their order.
+    ids: dict[str, None] = field(default_factory=dict)
+    #: How many of those chains count against the slots.
+    in_slots: int = 0
+    slots: Slots = NO_SLOTS
+    #: How many of the slots keep their capacity while idle.
+    held: int = 0
+
+    @property
+    def users(self) -> int:
+        return len(self.ids)
+
+    @property
+    def idle_held(self) -> int:
+        return max(0, self.held - self.in_slots)
+
+
+class ElementIndex:
+    """It goes from elements to footprints, and from those to bookings, so that one more booking costs one entry."""
+
+    def __init__(self) -> None:
+        self._footprints: dict[Element, dict[_Footprint, None]] = {}
+        self._bookings: dict[_Footprint, dict[Booking, None]] = {}
+
+    def add(self, booking: Booking) -> None:
+        placement = booking.placement
+        footprint = placement.hosts, placement.paths
+        bookings = self._bookings.get(footprint)
+        if bookings is None:
+            bookings = self._bookings[footprint] = {}
+            for element in placement.elements():
+                self._footprints.setdefault(element, {})[footprint] = None
+        bookings[booking] = None
+
+    def remove(self, booking: Booking) -> None:
+        placement = booking.placement
+        footprint = placement.hosts, placement.paths
+        bookings = self._bookings[footprint]
+        del bookings[booking]
+        if not bookings:
+            del self._bookings[footprint]
+            for element in placement.elements():
+                del self._footprints[element][footprint]
+
+    def is_used(self, element: Element) -> bool:
+        return bool(self._footprints.get(element))
+
+    def through(self, element: Element) -> Iterator[Booking]:
+        """Yields the bookings that the element's failure would hit."""
+        for footprint in self._footprints.get(element, ()):
+            yield from self._bookings[footprint]

@@ -1,0 +1,86 @@
+"""Moves the chains that a failure, a reload or a drain hit.
+
+They are first tried one by one, the highest priority and then the oldest first, each keeping what hosts it can.
+Where that leaves some without room, it is taken back and other ways are tried. The outcome that loses least, and
+then moves least, stands.
+"""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
+
+from sfcd.engine.core import Core
+from sfcd.engine.evacuation.attempt import Attempt, rank
+from sfcd.engine.evacuation.joint_plan import joint_plan
+from sfcd.engine.evacuation.outage import Outage
+from sfcd.engine.events import Decision
+from sfcd.engine.placing import is_kept_out_by_others
+from sfcd.engine.state import Live
+from sfcd.solve.backends.deadline import Deadline, OutOfTime
+from sfcd.solve.limits import EVACUATION
+
+
+def evacuate(core: Core, hit: Iterable[str], outage: Outage, seconds: float | None = None) -> list[Decision]:
+    """Returns the decisions, which the books have taken. The time limit is the policy's, unless one is given."""
+    books = core.books
+    deadline = Deadline(core.policy.evacuation_seconds if seconds is None else seconds)
+    chains = _in_turn(core, hit)
+    with books.trial() as undo:
+        best = Attempt(core, chains, outage, deadline).run({})
+        # Taking an attempt back, and then carrying out the best, must fit in the time too.
+        deadline = deadline.moved(-len(chains) * EVACUATION.seconds_per_chain)
+        could_do_better = any(is_kept_out_by_others(chains[i].rules, why) for i, why in best.failed.items())
+        if deadline.passed or not could_do_better:
+            return best.decisions
+        undo()
+        with suppress(OutOfTime):
+            for attempt in _other_attempts(core, chains, outage, deadline, best):
+                best = min(best, attempt, key=lambda each: (each.harm, len(each.decisions)))
+                undo()
+                if not best.harm:
+                    break
+        undo()
+    _carry_out(core, best.decisions)
+    return best.decisions
+
+
+def _in_turn(core: Core, hit: Iterable[str]) -> dict[str, Live]:
+    live = core.books.live
+    ids = sorted(hit, key=lambda i: (-rank(core, live[i]), live[i].since, i))
+    return {chain_id: live[chain_id] for chain_id in ids}
+
+
+def _other_attempts(
+    core: Core, chains: Mapping[str, Live], outage: Outage, deadline: Deadline, first: Attempt
+) -> Iterator[Attempt]:
+    """Yields each after it has run. The caller takes it back before the next. Raises OutOfTime."""
+    roster = core.books.roster
+    has_priorities = bool(roster.ranked.levels)
+    others_can_give_way = has_priorities or roster.movable is not None
+
+    def attempt(others_give_way: bool) -> Attempt:
+        return Attempt(core, chains, outage, deadline, others_give_way=others_give_way, is_optional=True)
+
+    last = first
+    plan = joint_plan(core, chains, outage, first, deadline.share(EVACUATION.joint_share))
+    if plan:
+        last = attempt(False).run(plan)
+        yield last
+    if others_can_give_way:
+        last = attempt(True).run(plan or first.moved)
+        yield last
+    # A plan may have put a chain where a higher one could have displaced its way in.
+    if has_priorities and last.plan:
+        yield attempt(True).run({})
+    # Chains may have been given up for the sake of others that were then lost too.
+    if not outage.leaving and len({chains[chain_id].placement for chain_id in last.failed}) > 1:
+        yield attempt(others_can_give_way).run(last.plan, first_to_go=list(reversed(last.failed)))
+
+
+def _carry_out(core: Core, decisions: Sequence[Decision]) -> None:
+    for decision in decisions:
+        assert decision.id is not None
+        if decision.placement:
+            is_for_another = "for" in (decision.notes or ())
+            core.books.move(decision.id, decision.placement, with_slot=is_for_another)
+        else:
+            core.books.release(decision.id)

@@ -1,0 +1,72 @@
+"""New places for all the evacuated chains at once, where taking them one by one left some without room."""
+
+from collections import Counter
+from collections.abc import Iterable, Mapping
+
+from sfcd.engine.core import Core
+from sfcd.engine.evacuation.attempt import Attempt, rank
+from sfcd.engine.evacuation.outage import Outage
+from sfcd.engine.placing import SHORT_OF_ROOM
+from sfcd.engine.state import Live
+from sfcd.model.placement import Placement
+from sfcd.model.rules.request import Rules
+from sfcd.solve.backends.deadline import Deadline
+from sfcd.solve.limits import EVACUATION
+from sfcd.solve.moves.joint import Party, Reshuffle
+
+#: What losing a chain weighs, in hops. The most is as far as the solver's floats allow.
+_LEAST_LOSS, _MOST_LOSS = 1000, 10**9
+
+
+def joint_plan(
+    core: Core, chains: Mapping[str, Live], outage: Outage, first: Attempt, deadline: Deadline
+) -> dict[str, Placement] | None:
+    """Returns a new placement for each chain that should move. The `first` attempt has been taken back."""
+    hopeless = {chain_id for chain_id, why in first.failed.items() if why.reason not in SHORT_OF_ROOM}
+    cohorts: dict[tuple[Placement, Rules], list[str]] = {}
+    for chain_id, chain in chains.items():
+        if chain_id not in hopeless:
+            cohorts.setdefault((chain.placement, chain.rules), []).append(chain_id)
+    if len(chains) < 2 or len(cohorts) > EVACUATION.most_joint_cohorts:
+        return None
+
+    losses = _losses_by_priority(rank(core, chain) for chain in chains.values())
+    parties = []
+    for (former, rules), ids in cohorts.items():
+        request = core.books.roster.request(former.chain_class, rules, former, rules)
+        loss = losses[rank(core, chains[ids[0]])]
+        if outage.leaving:
+            parties.append(Party(request, len(ids), present={former: len(ids)}, staying=loss))
+        else:
+            parties.append(Party(request, len(ids), loss))
+    # In a drain, a chain that has nowhere to go keeps what it has.
+    leaving = [chain for chain_id, chain in chains.items() if not (outage.leaving and chain_id in hopeless)]
+    known = {n: [first.moved[i] for i in ids if i in first.moved] for n, ids in enumerate(cohorts.values())}
+    free = _free_without(core, leaving)
+    problem = Reshuffle(core.catalog.substrate, parties, free, tolerance=_LEAST_LOSS / 2, known=known)
+
+    destinations = core.solvers.jointly(problem, deadline)
+    if destinations is None:
+        return None
+    plan: dict[str, Placement] = {}
+    for ((former, _), ids), places in zip(cohorts.items(), destinations, strict=True):
+        new_places = (placement for placement in places.elements() if placement != former)
+        plan.update(zip(ids, new_places, strict=False))
+    return plan
+
+
+def _losses_by_priority(priorities: Iterable[float]) -> dict[float, int]:
+    """Returns weights under which one chain outweighs all those of lower priority together."""
+    losses, all_below = {}, 0
+    for priority, chains in sorted(Counter(priorities).items()):
+        losses[priority] = min(all_below + _LEAST_LOSS, _MOST_LOSS)
+        all_below += losses[priority] * chains
+    return losses
+
+
+def _free_without(core: Core, chains: Iterable[Live]) -> list[int]:
+    free = list(core.books.ledger.free)
+    for chain in chains:
+        for row, amount in core.books.bookings[chain.placement].usage:
+            free[row] += amount
+    return [max(0, amount) for amount in free]

@@ -1,0 +1,68 @@
+"""Finds each evacuated chain a place: the best one while there is time, and a quick one always."""
+
+from collections.abc import Hashable
+
+from sfcd.engine.catalog import is_storable
+from sfcd.engine.core import Core
+from sfcd.engine.evacuation.precedents import Precedents, Refusals, outline_of
+from sfcd.engine.placing import checked, claim_for, correct
+from sfcd.model.placement import Placement
+from sfcd.model.rejection import Reason, Rejection
+from sfcd.model.rules.request import Rules
+from sfcd.solve.backends.deadline import Deadline
+from sfcd.solve.chain.diagnose import obstacle
+from sfcd.solve.chain.outward import quick_place
+from sfcd.solve.limits import EVACUATION
+from sfcd.solve.moves.shortfall import Seeker
+
+_OUT_OF_TIME = Rejection(
+    Reason.SEARCH_LIMIT,
+    "a quick search found no room, and time ran out for more; request it again, or raise evacuation_time_limit",
+)
+
+
+class Relocator:
+    def __init__(self, core: Core, deadline: Deadline) -> None:
+        self._core, self._deadline = core, deadline
+        self._searching = deadline.share(EVACUATION.searching_share)
+        self._precedents, self._refusals = Precedents(), Refusals()
+
+    def place(self, seeker: Seeker, rules: Rules, waiting: int) -> Placement | Rejection:
+        """Time is kept for a quick place for each of the chains that are still `waiting`."""
+        former = seeker.request.former
+        assert former is not None
+        # Only chains that stood on the same hosts would keep them by following one another.
+        key = outline_of(former.chain_class), former.hosts
+        is_hurried = self._searching.remaining <= waiting * EVACUATION.seconds_per_chain
+        if is_hurried and (placement := self._like_another(key, seeker)):
+            return placement
+        answer = self._quickly(key, seeker, rules) if is_hurried else None
+        if answer is None:
+            answer = self._thoroughly(seeker, rules)
+        if isinstance(answer, Placement):
+            self._precedents.add(key, answer)
+        return answer
+
+    def _like_another(self, key: Hashable, seeker: Seeker) -> Placement | None:
+        free = self._core.books.ledger.free
+        for placement in self._precedents.for_chain(key, seeker.substrate.network, seeker.request.chain_class):
+            if seeker.can_take(placement, free) and is_storable(placement):
+                return placement
+        return None
+
+    def _quickly(self, key: Hashable, seeker: Seeker, rules: Rules) -> Placement | Rejection | None:
+        """It pays no heed to the deadline, so no chain with plain room is lost for lack of time."""
+        request, chain = seeker.request, seeker.request.chain_class.chain
+        if not self._refusals.covers((key, request.barred), chain):
+            claim = claim_for(self._core, seeker, rules)
+            if placement := quick_place(seeker.substrate, request, claim.free).best:
+                return checked(claim, placement)
+            if self._deadline.passed:
+                self._refusals.add((key, request.barred), chain)
+        return None
+
+    def _thoroughly(self, seeker: Seeker, rules: Rules) -> Placement | Rejection:
+        if self._deadline.passed:
+            return obstacle(seeker.substrate, seeker.request.chain_class) or _OUT_OF_TIME
+        deadline = self._deadline.share(EVACUATION.share_for_one_chain, self._core.policy.online_time_limit)
+        return correct(self._core, claim_for(self._core, seeker, rules), deadline)
