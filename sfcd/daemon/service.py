@@ -32,7 +32,7 @@ from sfcd.solve.backends.deadline import Deadline
 from sfcd.solve.backends.worker import Worker, WorkerFailed
 from sfcd.solve.exact import ilp
 from sfcd.solve.moves import joint
-from sfcd.solve.problem import Outcome, Problem
+from sfcd.solve.problem import PlacementProblem, Solution
 
 P = TypeVar("P")
 T = TypeVar("T")
@@ -165,11 +165,11 @@ class Service:
                 waiting, done = await term.poll(_POLL_SECONDS), 0
                 self.status.lag = term.lag
 
-    def _solve_exactly(self, problem: Problem, deadline: Deadline) -> Outcome | None:
-        undecided: Outcome | None = Outcome({})
+    def _solve_exactly(self, problem: PlacementProblem, deadline: Deadline) -> Solution | None:
+        undecided: Solution | None = Solution({})
         return self._isolated(ilp.solve_all, problem, deadline, undecided)
 
-    def _solve_jointly(self, problem: joint.Reshuffle, deadline: Deadline) -> joint.Destinations:
+    def _solve_jointly(self, problem: joint.Reassignment, deadline: Deadline) -> joint.Destinations:
         return self._isolated(joint.solve, problem, deadline, None)
 
     def _isolated(self, solve: Callable[[P, Deadline], T], problem: P, deadline: Deadline, otherwise: T) -> T:

@@ -17,7 +17,7 @@ from sfcd.solve.backends.deadline import Deadline
 from sfcd.solve.chain.substrate import Substrate
 from sfcd.solve.moves import rebalance as rebalancer
 from sfcd.solve.moves.sequence import Arrangement, Census
-from sfcd.solve.problem import Counts, Problem, by_class
+from sfcd.solve.problem import Counts, PlacementProblem, by_class
 
 #: An advisory lists every live chain, and looks for moves among them, only up to this many placements. More would
 #: not fit in its record, and would take longer to send to the solver than to solve.
@@ -53,12 +53,12 @@ class Snapshot:
         """By row, what the live chains leave. It is negative where they overfill it."""
         return [size - used for size, used in zip(self.scenario.network.capacity, self.used, strict=True)]
 
-    def around_the_live(self, demand: Mapping[ChainClass, int]) -> Problem:
+    def around_the_live(self, demand: Mapping[ChainClass, int]) -> PlacementProblem:
         """Returns the problem of placing what the live chains leave of the demand, in the room that they leave."""
         free = [max(0, spare) for spare in self.spare]
-        return Problem(self.substrate, Counter(demand) - by_class(self.live), free)
+        return PlacementProblem(self.substrate, Counter(demand) - by_class(self.live), free)
 
-    def best_start(self, problem: Problem, taken: Counter[Placement]) -> Counts:
+    def best_start(self, problem: PlacementProblem, taken: Counter[Placement]) -> Counts:
         known = (self.advised, self.scenario.placements, {p: slots.total for p, slots in self.slots.items()})
         return min((problem.salvaged(Counter(counts) - taken) for counts in known), key=problem.score)
 
@@ -160,7 +160,12 @@ def _up_to(limits: Mapping[ChainClass, int], offered: Counts) -> Counter[Placeme
 
 
 def _guaranteed_first(
-    problem: Problem, owed: Mapping[ChainClass, int], method: PlanMethod, deadline: Deadline, seed: int, start: Counts
+    problem: PlacementProblem,
+    owed: Mapping[ChainClass, int],
+    method: PlanMethod,
+    deadline: Deadline,
+    seed: int,
+    start: Counts,
 ) -> Plan:
     first = plan(replace(problem, wanted=owed), method, deadline.share(0.4), seed, start).placements
     rest = plan(problem.after(first), method, deadline, seed, Counter(start) - Counter(first))

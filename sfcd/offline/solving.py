@@ -8,11 +8,11 @@ from sfcd.planning import repair as repairing
 from sfcd.planning.survival import rounds
 from sfcd.solve.backends.deadline import Deadline
 from sfcd.solve.chain.substrate import Substrate
-from sfcd.solve.problem import Problem
+from sfcd.solve.problem import PlacementProblem
 
 
-def problem_of(scenario: Scenario) -> Problem:
-    return Problem(Substrate(scenario.network), scenario.wanted(), scenario.network.capacity)
+def problem_of(scenario: Scenario) -> PlacementProblem:
+    return PlacementProblem(Substrate(scenario.network), scenario.wanted(), scenario.network.capacity)
 
 
 def plan(scenario: Scenario, settings: Settings) -> Plan:

@@ -19,7 +19,7 @@ from sfcd.solve.demand import improvement
 from sfcd.solve.demand.incumbent import Incumbent
 from sfcd.solve.demand.relaxation import Relaxation, penalty_for
 from sfcd.solve.limits import IIS
-from sfcd.solve.problem import Counts, Problem
+from sfcd.solve.problem import Counts, PlacementProblem
 
 #: A set of rows, with one bit for each. Thousands are kept and compared, so they must be small and quick.
 RowSet: TypeAlias = int
@@ -100,7 +100,7 @@ def _minimal(sets: set[RowSet]) -> list[RowSet]:
 class Oracle:
     """Tests sets of the rows on the problem's market, the paper's modifiable constraints. Other rows always count."""
 
-    def __init__(self, problem: Problem, solution: Counts) -> None:
+    def __init__(self, problem: PlacementProblem, solution: Counts) -> None:
         """`solution` places every chain when no modifiable row counts."""
         self.problem = problem
         self.knowledge = Knowledge()
@@ -147,12 +147,12 @@ class Oracle:
         relaxation.solve(deadline)
         return offer.price * offer.amount(max(relaxation.bound, 1))
 
-    def _counting(self, rows: RowSet) -> Problem:
+    def _counting(self, rows: RowSet) -> PlacementProblem:
         """Returns the problem of how many chains fit when only these modifiable rows count."""
         problem, free = self.problem, list(self.problem.limits)
         for row in members(rows):
             free[row] = problem.free[row]
-        return Problem(problem.substrate, problem.wanted, free, costed=False)
+        return PlacementProblem(problem.substrate, problem.wanted, free, costed=False)
 
     def _narrowed(self, rows: RowSet, relaxation: Relaxation, deadline: Deadline) -> RowSet:
         """Returns just the rows that the proof puts a price on, if they are infeasible by themselves, and else all."""

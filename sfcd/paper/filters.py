@@ -9,7 +9,7 @@ from sfcd.paper.feasibility import Knowledge, Oracle, RowSet, Verdict, members, 
 from sfcd.solve.backends.deadline import Deadline
 from sfcd.solve.backends.worker import Worker, WorkerFailed
 from sfcd.solve.limits import IIS
-from sfcd.solve.problem import Counts, Problem
+from sfcd.solve.problem import Counts, PlacementProblem
 
 
 class Conflict(NamedTuple):
@@ -54,7 +54,9 @@ class _Findings(NamedTuple):
 
 
 @contextmanager
-def parallel_filter(problem: Problem, solution: Counts, processes: int, deadline: Deadline) -> Iterator[Filter]:
+def parallel_filter(
+    problem: PlacementProblem, solution: Counts, processes: int, deadline: Deadline
+) -> Iterator[Filter]:
     """Yields a filter that shares its orders out between this process and `processes - 1` others."""
     with ExitStack() as stack:
         threads = stack.enter_context(ThreadPoolExecutor(processes))
@@ -100,7 +102,7 @@ def _filter(oracle: Oracle, knowledge: Knowledge, orders: list[list[int]], deadl
 _worker_oracle: list[Oracle] = []
 
 
-def _start(problem: Problem, solution: Counts) -> None:
+def _start(problem: PlacementProblem, solution: Counts) -> None:
     _worker_oracle[:] = [Oracle(problem, solution)]
 
 

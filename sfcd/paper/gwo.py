@@ -19,7 +19,7 @@ from sfcd.model.rules import allowed_servers
 from sfcd.solve.backends.deadline import Deadline
 from sfcd.solve.chain.first_fit import first_fit
 from sfcd.solve.limits import GWO
-from sfcd.solve.problem import Counts, Outcome, Problem, Score
+from sfcd.solve.problem import Counts, PlacementProblem, Score, Solution
 
 #: The method's alpha, beta and delta.
 _LEADERS = 3
@@ -31,13 +31,13 @@ class _Leader(NamedTuple):
     position: Floats
 
 
-def pack_size(problem: Problem) -> int:
+def pack_size(problem: PlacementProblem) -> int:
     """Returns how many numbers all the wolves hold together."""
     functions = sum(len(chain_class.chain.functions) * count for chain_class, count in problem.wanted.items())
     return GWO.wolves * functions
 
 
-def gwo(problem: Problem, deadline: Deadline, seed: int = 0) -> Outcome:
+def gwo(problem: PlacementProblem, deadline: Deadline, seed: int = 0) -> Solution:
     """Returns the best plan that any wolf stood for. It proves nothing."""
     rng = np.random.default_rng(seed)
     nearest_servers = cache(partial(_nearest_servers, problem))
@@ -49,11 +49,11 @@ def gwo(problem: Problem, deadline: Deadline, seed: int = 0) -> Outcome:
             leaders.append(_Leader(problem.score(counts), counts, wolf))
             leaders = sorted(leaders, key=lambda leader: leader.score)[:_LEADERS]
             if deadline.passed:
-                return Outcome(leaders[0].counts)
+                return Solution(leaders[0].counts)
         # The method's `a` falls from 2 to 0, which takes the pack from exploring to closing in.
         a = 2 * (1 - iteration / GWO.iterations)
         pack = np.clip(np.mean([_drawn_to(leader.position, pack, a, rng) for leader in leaders], axis=0), 0, 1)
-    return Outcome(leaders[0].counts)
+    return Solution(leaders[0].counts)
 
 
 def _drawn_to(leader: Floats, pack: Floats, a: float, rng: np.random.Generator) -> Floats:
@@ -63,7 +63,7 @@ def _drawn_to(leader: Floats, pack: Floats, a: float, rng: np.random.Generator) 
     return np.asarray(leader - step * distance)
 
 
-def _nearest_servers(problem: Problem, chain_class: ChainClass) -> list[list[int]]:
+def _nearest_servers(problem: PlacementProblem, chain_class: ChainClass) -> list[list[int]]:
     """Returns by function the servers that may run it, the nearest to the gateway first."""
     network = problem.substrate.network
     order = np.arange(len(network.servers))
@@ -73,7 +73,10 @@ def _nearest_servers(problem: Problem, chain_class: ChainClass) -> list[list[int
 
 
 def _plan_of(
-    wolf: Floats, problem: Problem, nearest_servers: Callable[[ChainClass], list[list[int]]], deadline: Deadline
+    wolf: Floats,
+    problem: PlacementProblem,
+    nearest_servers: Callable[[ChainClass], list[list[int]]],
+    deadline: Deadline,
 ) -> Counter[Placement]:
     """Places the chains in turn as the wolf picks. A chain that its picks leave no place tries the nearest servers."""
     ledger, numbers = Ledger(problem.free), iter((wolf**GWO.nearness).tolist())

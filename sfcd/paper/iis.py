@@ -16,7 +16,7 @@ from sfcd.solve.backends.cores import usable_cores
 from sfcd.solve.backends.deadline import Deadline
 from sfcd.solve.demand.planner import optimise
 from sfcd.solve.limits import IIS
-from sfcd.solve.problem import Counts, Problem
+from sfcd.solve.problem import Counts, PlacementProblem
 
 
 class Repair(NamedTuple):
@@ -31,7 +31,7 @@ class Repair(NamedTuple):
 _Finder: TypeAlias = Callable[[Oracle, list[int], Deadline], list[Conflict]]
 
 
-def cost_based(problem: Problem, solution: Counts, deadline: Deadline, seed: int = 0) -> Repair:
+def cost_based(problem: PlacementProblem, solution: Counts, deadline: Deadline, seed: int = 0) -> Repair:
     """Returns the repair that finds one conflict a cycle. `solution` must place every chain, at any price."""
 
     def find(oracle: Oracle, rows: list[int], deadline: Deadline) -> list[Conflict]:
@@ -42,7 +42,12 @@ def cost_based(problem: Problem, solution: Counts, deadline: Deadline, seed: int
 
 
 def shuffle_filter(
-    problem: Problem, solution: Counts, deadline: Deadline, seed: int = 0, processes: int = 8, shuffles: int = 8
+    problem: PlacementProblem,
+    solution: Counts,
+    deadline: Deadline,
+    seed: int = 0,
+    processes: int = 8,
+    shuffles: int = 8,
 ) -> Repair:
     """Returns the repair that filters `processes` times `shuffles` orders a cycle, on no more processes than cores."""
     rng = random.Random(seed)
@@ -58,7 +63,7 @@ def shuffle_filter(
 
 
 def _find_and_repair(
-    problem: Problem, solution: Counts, find: _Finder, deadline: Deadline, rng: random.Random
+    problem: PlacementProblem, solution: Counts, find: _Finder, deadline: Deadline, rng: random.Random
 ) -> Repair:
     oracle, cycling = Oracle(problem, solution), deadline.share(IIS.cycles_time_share)
     needed = {resource for chain_class in problem.wanted for resource, _ in chain_class.chain.amounts()}

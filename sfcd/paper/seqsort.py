@@ -6,15 +6,15 @@ from sfcd.model.placement import Placement
 from sfcd.solve.backends.deadline import Deadline
 from sfcd.solve.demand.sequential import largest_first
 from sfcd.solve.exact import ilp
-from sfcd.solve.problem import Outcome, Problem
+from sfcd.solve.problem import PlacementProblem, Solution
 
 
-def seqsort(problem: Problem, deadline: Deadline) -> Outcome:
+def seqsort(problem: PlacementProblem, deadline: Deadline) -> Solution:
     """Returns SeqSort's plan. It proves nothing."""
 
     def place(chain_class: ChainClass, ledger: Ledger, _: int) -> tuple[Placement | None, int]:
-        outcome = ilp.solve_all(Problem(problem.substrate, {chain_class: 1}, ledger.free), deadline)
-        placement = next(iter(outcome.counts), None) if outcome else None
+        solution = ilp.solve_all(PlacementProblem(problem.substrate, {chain_class: 1}, ledger.free), deadline)
+        placement = next(iter(solution.counts), None) if solution else None
         return placement, 1
 
     return largest_first(problem, place, deadline)

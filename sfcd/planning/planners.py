@@ -14,7 +14,7 @@ from sfcd.solve.demand.presolve import presolve
 from sfcd.solve.demand.sequential import seqbiased
 from sfcd.solve.exact import ilp
 from sfcd.solve.limits import PLAN
-from sfcd.solve.problem import Counts, Outcome, Problem
+from sfcd.solve.problem import Counts, PlacementProblem, Solution
 
 
 class PlanMethod(StrEnum):
@@ -29,7 +29,9 @@ class PlanMethod(StrEnum):
 _VARIABLES = {PlanMethod.ILP: ilp.variables, PlanMethod.GWO: pack_size}
 
 
-def plan(problem: Problem, method: PlanMethod, deadline: Deadline, seed: int = 0, start: Counts | None = None) -> Plan:
+def plan(
+    problem: PlacementProblem, method: PlanMethod, deadline: Deadline, seed: int = 0, start: Counts | None = None
+) -> Plan:
     """Returns a verified plan, with a reason for each chain that it leaves out.
 
     `start` is any earlier plan. The method `columns` keeps what still holds of it, unless it finds better.
@@ -38,23 +40,23 @@ def plan(problem: Problem, method: PlanMethod, deadline: Deadline, seed: int = 0
         unplaced = (LeftOut(chain_class, count, refusal) for chain_class, count in problem.wanted.items())
         return Plan(method, {}, tuple(unplaced))
     solving = solving_time(problem, deadline)
-    outcome = _solve(problem, method, solving, seed, start or {})
-    counts = problem.salvaged(outcome.counts)
-    if counts != outcome.counts:
+    solution = _solve(problem, method, solving, seed, start or {})
+    counts = problem.salvaged(solution.counts)
+    if counts != solution.counts:
         raise AssertionError(f"the {method} planner made a plan that fails verification")
-    if method is not PlanMethod.COLUMNS and not outcome.is_fullest:
-        outcome = outcome._replace(is_fullest=_is_fullest(problem, counts, solving.share(1, PLAN.proof_seconds)))
-    explained = left_out(problem, outcome, deadline.moved(PLAN.grace_seconds))
-    return Plan(method, counts, explained, outcome.bound, outcome.is_fullest or not explained, deadline.elapsed)
+    if method is not PlanMethod.COLUMNS and not solution.is_fullest:
+        solution = solution._replace(is_fullest=_is_fullest(problem, counts, solving.share(1, PLAN.proof_seconds)))
+    explained = left_out(problem, solution, deadline.moved(PLAN.grace_seconds))
+    return Plan(method, counts, explained, solution.bound, solution.is_fullest or not explained, deadline.elapsed)
 
 
-def solving_time(problem: Problem, deadline: Deadline) -> Deadline:
+def solving_time(problem: PlacementProblem, deadline: Deadline) -> Deadline:
     """Returns the deadline for solving, once time is set aside to verify the result and to explain it."""
     verifying = min(PLAN.verify_seconds_per_class * len(problem.wanted), deadline.remaining / 2)
     return deadline.moved(-verifying).share(PLAN.solving_time_share)
 
 
-def _too_large(problem: Problem, method: PlanMethod) -> Rejection | None:
+def _too_large(problem: PlacementProblem, method: PlanMethod) -> Rejection | None:
     size = _VARIABLES[method](problem) if method in _VARIABLES else 0
     if size <= ilp.MOST_VARIABLES:
         return None
@@ -62,7 +64,7 @@ def _too_large(problem: Problem, method: PlanMethod) -> Rejection | None:
     return Rejection(Reason.SEARCH_LIMIT, detail)
 
 
-def _solve(problem: Problem, method: PlanMethod, deadline: Deadline, seed: int, start: Counts) -> Outcome:
+def _solve(problem: PlacementProblem, method: PlanMethod, deadline: Deadline, seed: int, start: Counts) -> Solution:
     match method:
         case PlanMethod.COLUMNS:
             return optimise(problem, problem.salvaged(start), deadline, PLAN.gap, seed)
@@ -76,17 +78,17 @@ def _solve(problem: Problem, method: PlanMethod, deadline: Deadline, seed: int, 
             return gwo(problem, deadline, seed)
 
 
-def _literal_ilp(problem: Problem, deadline: Deadline) -> Outcome:
+def _literal_ilp(problem: PlacementProblem, deadline: Deadline) -> Solution:
     """Solves in a process of its own, since on a large model a solver's presolve can run far past its time limit."""
     seconds = deadline.remaining + PLAN.grace_seconds
     with Worker() as worker:
         try:
             return worker.call(seconds, ilp.solve, problem, deadline.share(PLAN.ilp_time_share), "sat")
         except WorkerOverran:
-            return Outcome({})
+            return Solution({})
 
 
-def _is_fullest(problem: Problem, counts: Counts, deadline: Deadline) -> bool:
+def _is_fullest(problem: PlacementProblem, counts: Counts, deadline: Deadline) -> bool:
     """Returns whether a quick look proves that no more chains fit. It is for the methods that bring no proof."""
     if not problem.left_out(counts):
         return True

@@ -15,7 +15,7 @@ from sfcd.solve.demand.greedy import filled
 from sfcd.solve.demand.left_out import left_out
 from sfcd.solve.demand.planner import optimise
 from sfcd.solve.limits import PLAN, REPAIR
-from sfcd.solve.problem import Counts, Offer, Outcome, Problem, by_class
+from sfcd.solve.problem import Counts, Offer, PlacementProblem, Solution, by_class
 
 
 class RepairMethod(StrEnum):
@@ -46,7 +46,7 @@ def market_of(scenario: Scenario) -> dict[int, Offer]:
 
 
 def repair(
-    given: Problem,
+    given: PlacementProblem,
     market: Mapping[int, Offer],
     options: Options,
     deadline: Deadline,
@@ -66,8 +66,8 @@ def repair(
     time_limit = deadline.elapsed + solving.remaining
     overtime = solving.moved(max(PLAN.grace_seconds, REPAIR.least_seconds - time_limit))
     counts = _any_repair(problem, counts, solving, overtime)
-    outcome, conflicts = _cheapest_repair(problem, counts, options, solving.share(REPAIR.method_time_share))
-    counts = _at_least_cost(problem, outcome.counts, solving.share(1, REPAIR.placing_seconds))
+    solution, conflicts = _cheapest_repair(problem, counts, options, solving.share(REPAIR.method_time_share))
+    counts = _at_least_cost(problem, solution.counts, solving.share(1, REPAIR.placing_seconds))
     if counts != problem.salvaged(counts):
         raise AssertionError(f"the {options.method} repair made placements that fail verification")
 
@@ -76,21 +76,21 @@ def repair(
         options.method,
         additions_of(problem, _purchases(problem, counts, debts or {})),
         counts,
-        left_out(problem, outcome._replace(counts=counts), overtime.moved(PLAN.grace_seconds)),
-        outcome.bound,
-        outcome.is_fullest,
+        left_out(problem, solution._replace(counts=counts), overtime.moved(PLAN.grace_seconds)),
+        solution.bound,
+        solution.is_fullest,
         tuple(tuple(rows[row] for row in members(conflict)) for conflict in conflicts),
         deadline.elapsed,
     )
 
 
-def additions_of(problem: Problem, bought: Mapping[int, int]) -> tuple[Addition, ...]:
+def additions_of(problem: PlacementProblem, bought: Mapping[int, int]) -> tuple[Addition, ...]:
     """Returns purchases as an advisory lists them: in the order of their rows, each with its price."""
     rows, market = problem.substrate.network.rows, problem.market
     return tuple(Addition(rows[row], amount, amount * market[row].price) for row, amount in sorted(bought.items()))
 
 
-def _without_buying(given: Problem, start: Counts, deadline: Deadline, seed: int) -> Counts:
+def _without_buying(given: PlacementProblem, start: Counts, deadline: Deadline, seed: int) -> Counts:
     """Returns a plan of the whole demand if one is found, and otherwise of a part of it."""
     counts = given.salvaged(start)
     if not given.left_out(counts):
@@ -98,20 +98,20 @@ def _without_buying(given: Problem, start: Counts, deadline: Deadline, seed: int
     return optimise(given, counts, deadline, PLAN.gap, seed, all_or_nothing=True).counts
 
 
-def _any_repair(problem: Problem, counts: Counts, deadline: Deadline, overtime: Deadline) -> Counts:
+def _any_repair(problem: PlacementProblem, counts: Counts, deadline: Deadline, overtime: Deadline) -> Counts:
     """Places the other chains where they lack least. If time runs short, the rest go wherever is cheapest."""
     counts = filled(problem, counts, deadline.share(REPAIR.greedy_time_share))
     return filled(problem, counts, overtime, Pricing(problem.substrate))
 
 
 def _cheapest_repair(
-    problem: Problem, start: Counts, options: Options, deadline: Deadline
-) -> tuple[Outcome, list[RowSet]]:
+    problem: PlacementProblem, start: Counts, options: Options, deadline: Deadline
+) -> tuple[Solution, list[RowSet]]:
     """Returns the chosen method's solution, and the irreducible infeasible sets that it found."""
     if options.method is RepairMethod.ELASTIC:
         return optimise(problem, start, deadline, seed=options.seed), []
     # The other methods take for granted that every chain fits once enough is bought, so they get only those that do.
-    fullest = Outcome(start, is_fullest=True)
+    fullest = Solution(start, is_fullest=True)
     if problem.left_out(start):
         fullest = optimise(problem.counting(), start, deadline.share(REPAIR.counting_time_share), seed=options.seed)
     repairable = replace(problem, wanted=by_class(fullest.counts))
@@ -121,19 +121,21 @@ def _cheapest_repair(
         found = iis.shuffle_filter(
             repairable, fullest.counts, deadline, options.seed, options.processes, options.shuffles
         )
-    return Outcome(found.counts, None, fullest.is_fullest), found.conflicts
+    return Solution(found.counts, None, fullest.is_fullest), found.conflicts
 
 
-def _at_least_cost(problem: Problem, counts: Counts, deadline: Deadline) -> Counts:
+def _at_least_cost(problem: PlacementProblem, counts: Counts, deadline: Deadline) -> Counts:
     """Returns the same chains, placed cheaply in the capacity that was bought for them."""
     if deadline.passed:
         return counts
     bought = problem.purchases(counts)
     free = [amount + bought.get(row, 0) for row, amount in enumerate(problem.free)]
-    return optimise(Problem(problem.substrate, by_class(counts), free), counts, deadline, REPAIR.placing_gap).counts
+    return optimise(
+        PlacementProblem(problem.substrate, by_class(counts), free), counts, deadline, REPAIR.placing_gap
+    ).counts
 
 
-def _purchases(problem: Problem, counts: Counts, debts: Mapping[int, int]) -> dict[int, int]:
+def _purchases(problem: PlacementProblem, counts: Counts, debts: Mapping[int, int]) -> dict[int, int]:
     """Returns by row what to buy. An overdrawn row has nothing free, so its purchase covers its load and its debt."""
     load, bought = problem.load(counts), problem.purchases(counts)
     for row in bought.keys() & debts.keys():

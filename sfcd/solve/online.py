@@ -21,10 +21,10 @@ from sfcd.solve.chain.request import Request
 from sfcd.solve.chain.substrate import Substrate
 from sfcd.solve.exact import ilp
 from sfcd.solve.limits import ONLINE, SEARCH
-from sfcd.solve.problem import Outcome, Problem
+from sfcd.solve.problem import PlacementProblem, Solution
 
 #: Solves eq. 11, as `ilp.solve_all` does. The daemon's runs in a process that can be killed.
-ExactSolver: TypeAlias = Callable[[Problem, Deadline], Outcome | None]
+ExactSolver: TypeAlias = Callable[[PlacementProblem, Deadline], Solution | None]
 #: What a stage returns. With None, it has settled nothing.
 _Answer: TypeAlias = Placement | Rejection | None
 
@@ -108,7 +108,7 @@ class _Correction:
         deadline, per_second = self._solving, ONLINE.variables_per_second
         if is_dense(self._request.chain_class.chain):
             deadline, per_second = deadline.share(ONLINE.dense_share), ONLINE.dense_variables_per_second
-        variables = ilp.variables(Problem(self._substrate, {self._request.chain_class: 1}, self._free))
+        variables = ilp.variables(PlacementProblem(self._substrate, {self._request.chain_class: 1}, self._free))
         return self._solve(deadline) if variables <= per_second * max(deadline.remaining, 0.5) else None
 
     def solve(self) -> _Answer:
@@ -130,11 +130,13 @@ class _Correction:
 
     def _solve(self, deadline: Deadline) -> _Answer:
         request, substrate = self._request, self._substrate
-        problem = Problem(substrate, {request.narrowed(substrate.network): 1}, [max(each, 0) for each in self._free])
-        outcome = self._exact(problem, deadline)
-        if outcome is None:
+        problem = PlacementProblem(
+            substrate, {request.narrowed(substrate.network): 1}, [max(each, 0) for each in self._free]
+        )
+        solution = self._exact(problem, deadline)
+        if solution is None:
             return self._explain()
-        for placement in outcome.counts:
+        for placement in solution.counts:
             return self._compacted(replace(placement, chain_class=request.chain_class))
         return None
 

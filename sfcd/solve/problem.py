@@ -43,7 +43,7 @@ class Score(NamedTuple):
     value: int
 
 
-class Outcome(NamedTuple):
+class Solution(NamedTuple):
     """The placements that a solver found, and what it proved about them."""
 
     counts: Counts
@@ -71,7 +71,7 @@ def whole_bound(bound: float, grain: int) -> int:
 
 
 @dataclass(frozen=True)
-class Problem:
+class PlacementProblem:
     """Chains to place, the capacity that is free for them, and what a solution pays for."""
 
     substrate: Substrate
@@ -206,11 +206,11 @@ class Problem:
         checked = ((reverified(network, placement), count) for placement, count in wanted)
         return self.fitting((placement, count) for placement, count in checked if placement)
 
-    def counting(self) -> "Problem":
+    def counting(self) -> "PlacementProblem":
         """Returns the problem of how many chains fit, whatever is spent."""
-        return Problem(self.substrate, self.wanted, self.limits, costed=False)
+        return PlacementProblem(self.substrate, self.wanted, self.limits, costed=False)
 
-    def after(self, counts: Counts) -> "Problem":
+    def after(self, counts: Counts) -> "PlacementProblem":
         """Returns what remains to be decided once these chains stand, and what they need is bought."""
         free = list(self.free)
         for row, amount in self.purchases(counts).items():

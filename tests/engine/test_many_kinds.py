@@ -19,8 +19,8 @@ PATHS = {
 
 
 @pytest.fixture(autouse=True)
-def few_parties(monkeypatch):
-    monkeypatch.setattr(rebalance, "_MOST_PARTIES", 8)
+def few_commodities(monkeypatch):
+    monkeypatch.setattr(rebalance, "_MOST_COMMODITIES", 8)
 
 
 def adopt(rig, chain_id, host, cpu, gateway="gw1", rules=None, **function):

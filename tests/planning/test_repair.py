@@ -13,7 +13,7 @@ from sfcd.offline import solving
 from sfcd.planning.repair import RepairMethod, market_of
 from sfcd.solve.backends.deadline import NEVER
 from sfcd.solve.exact import ilp
-from sfcd.solve.problem import Problem, by_class
+from sfcd.solve.problem import PlacementProblem, by_class
 from tests.support.audit import audit_advisory
 from tests.support.examples import examples
 from tests.support.scenarios import random_scenario, town
@@ -48,7 +48,10 @@ def test_each_conflict_is_infeasible_and_feasible_without_any_one_member(seed, m
     def is_feasible(holding):
         rows = enumerate(zip(network.rows, network.capacity, strict=True))
         free = [size if row in holding or not network.is_expandable(i) else UNLIMITED for i, (row, size) in rows]
-        return ilp.solve_all(Problem(substrate, by_class(advisory.placements), free, costed=False), NEVER) is not None
+        return (
+            ilp.solve_all(PlacementProblem(substrate, by_class(advisory.placements), free, costed=False), NEVER)
+            is not None
+        )
 
     assert advisory.conflicts or not advisory.additions or advisory.unrepairable or advisory.cost == 0
     for conflict in map(set, advisory.conflicts):

@@ -21,7 +21,7 @@ from sfcd.solve.chain.request import Request
 from sfcd.solve.chain.search import search
 from sfcd.solve.exact import ilp
 from sfcd.solve.online import Corrector
-from sfcd.solve.problem import Offer, Problem
+from sfcd.solve.problem import Offer, PlacementProblem
 from tests.support.audit import audit_plan
 from tests.support.examples import examples
 from tests.support.scenarios import random_scenario, with_domains
@@ -49,7 +49,7 @@ def test_one_chain_is_placed_at_the_ilps_cost_or_refused_for_the_right_reason(se
 
     answer = Corrector(problem.substrate).place(Request(chain_class), problem.free, Deadline(60))
     if isinstance(answer, Rejection):
-        boundless = Problem(problem.substrate, problem.wanted, [UNLIMITED] * len(problem.free))
+        boundless = PlacementProblem(problem.substrate, problem.wanted, [UNLIMITED] * len(problem.free))
         assert not placed
         assert answer.reason is not Reason.SEARCH_LIMIT
         assert (answer.reason is Reason.NO_CAPACITY) == bool(optimum(boundless)[0])

@@ -45,12 +45,12 @@ def test_its_plans_hold_and_its_proofs_are_true(seed, is_a_repair):
     if is_a_repair:
         problem = replace(problem, costed=False, market=market_of(scenario))
     assert is_a_matrix(problem)
-    best, outcome = problem.score(ilp.solve(problem, NEVER).counts), route_matrix(problem, {}, NEVER, 0, seed)
-    score = problem.score(outcome.counts)
-    assert problem.salvaged(outcome.counts) == outcome.counts
-    assert outcome.fewest_left_out <= best.excess <= score.excess
-    assert not outcome.is_fullest or score.excess == best.excess
-    assert outcome.bound <= best.value
+    best, solution = problem.score(ilp.solve(problem, NEVER).counts), route_matrix(problem, {}, NEVER, 0, seed)
+    score = problem.score(solution.counts)
+    assert problem.salvaged(solution.counts) == solution.counts
+    assert solution.fewest_left_out <= best.excess <= score.excess
+    assert not solution.is_fullest or score.excess == best.excess
+    assert solution.bound <= best.value
 
 
 def test_a_matrix_on_links_that_bind_is_placed_whole_and_near_its_bound():

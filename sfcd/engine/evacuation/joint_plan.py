@@ -12,7 +12,7 @@ from sfcd.model.placement import Placement
 from sfcd.model.rules.request import Rules
 from sfcd.solve.backends.deadline import Deadline
 from sfcd.solve.limits import EVACUATION
-from sfcd.solve.moves.joint import Party, Reshuffle
+from sfcd.solve.moves.joint import Commodity, Reassignment
 
 #: What losing a chain weighs, in hops. The most is as far as the solver's floats allow.
 _LEAST_LOSS, _MOST_LOSS = 1000, 10**9
@@ -31,19 +31,19 @@ def joint_plan(
         return None
 
     losses = _losses_by_priority(rank(core, chain) for chain in chains.values())
-    parties = []
+    commodities = []
     for (former, rules), ids in cohorts.items():
         request = core.books.roster.request(former.chain_class, rules, former, rules)
         loss = losses[rank(core, chains[ids[0]])]
         if outage.leaving:
-            parties.append(Party(request, len(ids), present={former: len(ids)}, staying=loss))
+            commodities.append(Commodity(request, len(ids), present={former: len(ids)}, staying=loss))
         else:
-            parties.append(Party(request, len(ids), loss))
+            commodities.append(Commodity(request, len(ids), loss))
     # In a drain, a chain that has nowhere to go keeps what it has.
     leaving = [chain for chain_id, chain in chains.items() if not (outage.leaving and chain_id in hopeless)]
     known = {n: [first.moved[i] for i in ids if i in first.moved] for n, ids in enumerate(cohorts.values())}
     free = _free_without(core, leaving)
-    problem = Reshuffle(core.catalog.substrate, parties, free, tolerance=_LEAST_LOSS / 2, known=known)
+    problem = Reassignment(core.catalog.substrate, commodities, free, tolerance=_LEAST_LOSS / 2, known=known)
 
     destinations = core.solvers.jointly(problem, deadline)
     if destinations is None:

@@ -13,7 +13,7 @@ from sfcd.solve.chain.substrate import Substrate
 from sfcd.solve.demand.greedy import filled
 from sfcd.solve.demand.planner import optimise
 from sfcd.solve.limits import SURVIVAL
-from sfcd.solve.problem import Counts, Outcome, Problem, Score, by_class
+from sfcd.solve.problem import Counts, PlacementProblem, Score, Solution, by_class
 
 
 def outages(substrate: Substrate) -> Callable[[str], Substrate]:
@@ -37,7 +37,7 @@ class Case(NamedTuple):
     """What is done when one server fails."""
 
     #: The new places of the chains that are hit.
-    outcome: Outcome
+    solution: Solution
     #: How many of them have none.
     lost: int
     #: By row, what must be bought for the network to hold all the chains then.
@@ -49,7 +49,7 @@ class ProtectedPlan:
     """A plan and its cases. They share purchases, so each row needs the most that the plan or any one case does."""
 
     #: It has a market.
-    problem: Problem
+    problem: PlacementProblem
     #: Returns the substrate with one server down.
     without: Callable[[str], Substrate]
     plan: Counts
@@ -86,30 +86,30 @@ class ProtectedPlan:
             lost += self.cases[server].lost if server in self.cases else chains.total()
         return Score(lost, self.problem.price(self.purchases()))
 
-    def after_failure(self, server: str, bought: Mapping[int, int]) -> Problem:
+    def after_failure(self, server: str, bought: Mapping[int, int]) -> PlacementProblem:
         """Returns the problem of placing the chains that the failure hits beside all others, once `bought` is added."""
         problem, hit = self.problem, self.hit[server]
         free = [amount + bought.get(row, 0) - self._load[row] for row, amount in enumerate(problem.free)]
         for row, amount in problem.load(hit).items():
             free[row] += amount
-        return Problem(self.without(server), by_class(hit), free, costed=False, market=problem.market)
+        return PlacementProblem(self.without(server), by_class(hit), free, costed=False, market=problem.market)
 
     def cover(self, server: str, bought: Mapping[int, int], deadline: Deadline, seed: int | None = None) -> None:
         """Makes the server's case, buying little beyond `bought`. With no seed, the first that is found will do."""
         if not self.hit[server]:
-            self.cases[server] = Case(Outcome({}, is_fullest=True), 0, {})
+            self.cases[server] = Case(Solution({}, is_fullest=True), 0, {})
             return
         problem = self.after_failure(server, bought)
-        known = self.cases[server].outcome.counts if server in self.cases else {}
-        outcome = _solve_case(problem, known, deadline, seed)
-        if problem.salvaged(outcome.counts) != outcome.counts:
+        known = self.cases[server].solution.counts if server in self.cases else {}
+        solution = _solve_case(problem, known, deadline, seed)
+        if problem.salvaged(solution.counts) != solution.counts:
             raise AssertionError(f"the case for {server} fails verification")
-        running = Counter(self.plan) - self.hit[server] + Counter(outcome.counts)
-        lost = problem.left_out(outcome.counts).total()
-        self.cases[server] = Case(outcome, lost, self.problem.purchases(running))
+        running = Counter(self.plan) - self.hit[server] + Counter(solution.counts)
+        lost = problem.left_out(solution.counts).total()
+        self.cases[server] = Case(solution, lost, self.problem.purchases(running))
 
 
-def _solve_case(problem: Problem, known: Counts, deadline: Deadline, seed: int | None) -> Outcome:
+def _solve_case(problem: PlacementProblem, known: Counts, deadline: Deadline, seed: int | None) -> Solution:
     """Places what it can with no purchase, and then the rest. The result is no worse than `known`."""
     buying_nothing = replace(problem, market={})
     counts: Counts = filled(buying_nothing, buying_nothing.fitting(known.items()), deadline)
@@ -118,5 +118,5 @@ def _solve_case(problem: Problem, known: Counts, deadline: Deadline, seed: int |
         counts = optimise(buying_nothing, counts, trying, seed=seed, all_or_nothing=True).counts
     counts = min(filled(problem, counts, deadline), known, key=problem.score)
     if seed is None or problem.score(counts) == Score(0, 0):
-        return Outcome(counts)
+        return Solution(counts)
     return optimise(problem, counts, deadline.share(1, SURVIVAL.case_seconds), seed=seed)

@@ -27,7 +27,7 @@ from sfcd.solve.chain.substrate import Substrate
 from sfcd.solve.demand.greedy import filled
 from sfcd.solve.limits import RELAXATION, SURVIVAL
 from sfcd.solve.master import ROUNDING_ERROR, Master, dive
-from sfcd.solve.problem import Counts, Problem
+from sfcd.solve.problem import Counts, PlacementProblem
 
 
 class _Column(NamedTuple):
@@ -55,7 +55,7 @@ class SurvivalRelaxation:
     keeps placements cheap where that comes free.
     """
 
-    def __init__(self, problem: Problem, without: Callable[[str], Substrate]) -> None:
+    def __init__(self, problem: PlacementProblem, without: Callable[[str], Substrate]) -> None:
         """`without` returns the substrate with one server down."""
         self._problem, self._without, self._network = problem, without, problem.substrate.network
         self._master = Master[_Column](problem.free, MONEY_SCALE, problem.market)

@@ -14,14 +14,18 @@ from sfcd.solve.backends.deadline import Deadline
 from sfcd.solve.backends.linear import has_time_to_load
 from sfcd.solve.demand.left_out import left_out, out_of_time
 from sfcd.solve.limits import PLAN, SURVIVAL
-from sfcd.solve.problem import Counts, Offer, Problem, Score, by_class
+from sfcd.solve.problem import Counts, Offer, PlacementProblem, Score, by_class
 
 
-def survive(given: Problem, market: Mapping[int, Offer], seed: int, deadline: Deadline, start: Counts) -> Advisory:
+def survive(
+    given: PlacementProblem, market: Mapping[int, Offer], seed: int, deadline: Deadline, start: Counts
+) -> Advisory:
     """Returns what to buy so that the demand fits, even when any one server fails and only its chains move."""
     solving = solving_time(given, deadline)
     unprotected = _first_repair(given, market, seed, solving, start)
-    problem = Problem(given.substrate, by_class(unprotected.placements), given.free, costed=False, market=market)
+    problem = PlacementProblem(
+        given.substrate, by_class(unprotected.placements), given.free, costed=False, market=market
+    )
     best = ProtectedPlan(problem, outages(given.substrate), unprotected.placements)
     _cover_all(best, {}, solving.moved(PLAN.grace_seconds), None)
 
@@ -44,7 +48,7 @@ def survive(given: Problem, market: Mapping[int, Offer], seed: int, deadline: De
 
 
 def _first_repair(
-    given: Problem, market: Mapping[int, Offer], seed: int, deadline: Deadline, start: Counts
+    given: PlacementProblem, market: Mapping[int, Offer], seed: int, deadline: Deadline, start: Counts
 ) -> Advisory:
     """Returns a repair with no failure. It is quick unless chains are left out, since placing them comes first."""
     options = Options(RepairMethod.ELASTIC, seed)
@@ -58,7 +62,7 @@ def _improved(best: ProtectedPlan, ideal: Score, seed: int, deadline: Deadline) 
     """Rounds the relaxation with one margin after another, until none of them gives a better plan."""
     problem = best.problem
     relaxation = SurvivalRelaxation(problem, best.without)
-    relaxation.add(best.plan, {server: case.outcome.counts for server, case in best.cases.items()}, deadline)
+    relaxation.add(best.plan, {server: case.solution.counts for server, case in best.cases.items()}, deadline)
     _cover_dearest_again(best, deadline.share(SURVIVAL.first_cases_time_share), seed)
     failures, rounds = 0, SURVIVAL.first_rounds
     for margin in itertools.cycle(SURVIVAL.margins):
@@ -98,9 +102,9 @@ def _contingency(protected: ProtectedPlan, server: str, deadline: Deadline) -> C
     """Returns the server's case as it is reported, with a reason for each chain that it loses."""
     case = protected.cases.get(server)
     if case and not case.lost:
-        return Contingency(server, case.outcome.counts)
+        return Contingency(server, case.solution.counts)
     if case and not deadline.passed:
         problem = protected.after_failure(server, protected.purchases())
-        return Contingency(server, case.outcome.counts, left_out(problem, case.outcome, deadline))
-    saved = case.outcome.counts if case else {}
+        return Contingency(server, case.solution.counts, left_out(problem, case.solution, deadline))
+    saved = case.solution.counts if case else {}
     return Contingency(server, saved, out_of_time(by_class(protected.hit[server]) - by_class(saved)))

@@ -28,7 +28,7 @@ from sfcd.solve.chain.pricing import Size
 from sfcd.solve.demand.fenchel import Dimension, Fillings, list_fillings
 from sfcd.solve.limits import CUTS
 from sfcd.solve.master import ROUNDING_ERROR, Master
-from sfcd.solve.problem import Problem
+from sfcd.solve.problem import PlacementProblem
 
 #: A server by its id, or a link by its row.
 Bin: TypeAlias = str | int
@@ -66,7 +66,7 @@ class Fees:
 class CutPool:
     """The cuts of one master."""
 
-    def __init__(self, problem: Problem, master: Master[Placement]) -> None:
+    def __init__(self, problem: PlacementProblem, master: Master[Placement]) -> None:
         self._problem, self._master = problem, master
         self._cuts: list[Cut] = []
         self._by_bin: dict[Bin, list[Cut]] = {}

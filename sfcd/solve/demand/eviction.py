@@ -21,10 +21,10 @@ from sfcd.solve.chain.pricing import Pricing
 from sfcd.solve.chain.residual import Residual
 from sfcd.solve.chain.search import search
 from sfcd.solve.limits import EVICTION
-from sfcd.solve.problem import Counts, Problem
+from sfcd.solve.problem import Counts, PlacementProblem
 
 
-def squeezed_in(problem: Problem, start: Counts, most: int, rng: random.Random, deadline: Deadline) -> Counts:
+def squeezed_in(problem: PlacementProblem, start: Counts, most: int, rng: random.Random, deadline: Deadline) -> Counts:
     """Returns a solution that places no fewer, after trying to add `most` chains, those of least bandwidth first."""
     left_out = problem.left_out(start)
     narrowest_first = Counter({each: left_out[each] for each in sorted(left_out, key=_bandwidth)}).elements()
@@ -58,7 +58,7 @@ def _bandwidth(chain_class: ChainClass) -> int:
 class _State:
     """A solution that always fits, and the weights that its evictions have given to rows."""
 
-    def __init__(self, problem: Problem, start: Counts, rng: random.Random, deadline: Deadline) -> None:
+    def __init__(self, problem: PlacementProblem, start: Counts, rng: random.Random, deadline: Deadline) -> None:
         self._problem, self._rng, self._deadline = problem, rng, deadline
         self._substrate, self._network = problem.substrate, problem.substrate.network
         self._ledger = Ledger(problem.limits)

@@ -18,17 +18,19 @@ from sfcd.solve.demand.eviction import squeezed_in
 from sfcd.solve.demand.packing import packed
 from sfcd.solve.demand.sequential import seqbiased
 from sfcd.solve.limits import EVICTION, GREEDY, PACKING
-from sfcd.solve.problem import Counts, Problem
+from sfcd.solve.problem import Counts, PlacementProblem
 
 
-def at_least_seqbiased(problem: Problem, start: Counts, deadline: Deadline) -> Counts:
+def at_least_seqbiased(problem: PlacementProblem, start: Counts, deadline: Deadline) -> Counts:
     """Returns the better of `start` and SeqBiased's solution. A start that places every chain is kept."""
     if not problem.left_out(start):
         return start
     return min(start, seqbiased(problem.counting(), deadline).counts, key=problem.score)
 
 
-def filled(problem: Problem, counts: Counts, deadline: Deadline, pricing: Pricing | None = None) -> Counter[Placement]:
+def filled(
+    problem: PlacementProblem, counts: Counts, deadline: Deadline, pricing: Pricing | None = None
+) -> Counter[Placement]:
     """Returns these placements and as many more as there is room for, each the cheapest at `pricing`.
 
     With no pricing, a chain goes where it costs least or, if capacity is for sale, where its functions lack least.
@@ -70,7 +72,9 @@ def _cheapest(chain_class: ChainClass, pricing: Pricing, ledger: Ledger, deadlin
     return construct(candidates, substrate, residual, deadline)
 
 
-def topped_up(problem: Problem, counts: Counts, fewest_left_out: int, rng: random.Random, deadline: Deadline) -> Counts:
+def topped_up(
+    problem: PlacementProblem, counts: Counts, fewest_left_out: int, rng: random.Random, deadline: Deadline
+) -> Counts:
     """Returns a solution that places no fewer chains, after short local searches on servers and then on links.
 
     It is known that `fewest_left_out` chains must stay out, so it does not try to place those.
@@ -84,7 +88,7 @@ def topped_up(problem: Problem, counts: Counts, fewest_left_out: int, rng: rando
     return counts
 
 
-def is_bin_packing(problem: Problem) -> bool:
+def is_bin_packing(problem: PlacementProblem) -> bool:
     """Returns whether servers hold few functions each, and no capacity can be bought."""
     if problem.market:
         return False

@@ -5,14 +5,14 @@ from collections.abc import Iterable
 
 from sfcd.model.placement import Placement
 from sfcd.solve.demand.relaxation import Relaxation, penalty_for
-from sfcd.solve.problem import Counts, Problem
+from sfcd.solve.problem import Counts, PlacementProblem
 
 
 class Incumbent:
     """Its value and its bound both count the relaxation's penalty for each chain left out beyond the allowance."""
 
     def __init__(
-        self, problem: Problem, columns: Iterable[Placement], start: Counts, gap: float = 0.0, seed: int = 0
+        self, problem: PlacementProblem, columns: Iterable[Placement], start: Counts, gap: float = 0.0, seed: int = 0
     ) -> None:
         """`start` must fit. A solution within `gap` of the bound, as a share of its value, is good enough."""
         self.problem = problem

@@ -14,7 +14,7 @@ from sfcd.solve.chain.search import search
 from sfcd.solve.demand.cuts import CutPool
 from sfcd.solve.demand.relaxation import Relaxation
 from sfcd.solve.limits import INTEGER
-from sfcd.solve.problem import Counts, Problem
+from sfcd.solve.problem import Counts, PlacementProblem
 
 #: Values are whole grains, so a gap of less than one is closed.
 _CLOSED_GAP = 0.99
@@ -68,7 +68,7 @@ class Choice(NamedTuple):
 
 
 def choose(
-    problem: Problem,
+    problem: PlacementProblem,
     columns: Iterable[Placement],
     start: Counts,
     deadline: Deadline,
@@ -101,7 +101,7 @@ def choose(
 class _Model:
     """The integer program, in grains. It leaves no more chains out than its start does."""
 
-    def __init__(self, problem: Problem, columns: Iterable[Placement], start: Counts, penalty: int) -> None:
+    def __init__(self, problem: PlacementProblem, columns: Iterable[Placement], start: Counts, penalty: int) -> None:
         self._problem = problem
         self.program = Program()
         #: By placement, the variable that counts its chains.

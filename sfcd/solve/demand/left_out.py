@@ -11,7 +11,7 @@ from sfcd.solve.chain.construct import construct, is_dense
 from sfcd.solve.chain.diagnose import FULL, obstacle, why_not
 from sfcd.solve.chain.pricing import Pricing
 from sfcd.solve.chain.search import search
-from sfcd.solve.problem import Outcome, Problem, by_class
+from sfcd.solve.problem import PlacementProblem, Solution, by_class
 
 _OUT_OF_TIME = Rejection(Reason.SEARCH_LIMIT, "the time limit came before it was placed; allow more time")
 _PASSED_OVER = Rejection(
@@ -22,18 +22,18 @@ _UNPROVEN = (
 )
 
 
-def left_out(problem: Problem, outcome: Outcome, deadline: Deadline) -> tuple[LeftOut, ...]:
+def left_out(problem: PlacementProblem, solution: Solution, deadline: Deadline) -> tuple[LeftOut, ...]:
     """Returns the chains that a solution leaves out, each class with its reason."""
-    if not problem.left_out(outcome.counts):
+    if not problem.left_out(solution.counts):
         return ()
-    rest, placed = problem.after(outcome.counts), by_class(outcome.counts)
+    rest, placed = problem.after(solution.counts), by_class(solution.counts)
     explained = []
     for chain_class, count in rest.wanted.items():
         try:
-            rejection = _rejection(problem, rest, chain_class, outcome, deadline)
+            rejection = _rejection(problem, rest, chain_class, solution, deadline)
         except OutOfTime:
             # If other chains of the class are placed, only capacity can be in the way.
-            rejection = FULL if outcome.is_fullest and chain_class in placed else _OUT_OF_TIME
+            rejection = FULL if solution.is_fullest and chain_class in placed else _OUT_OF_TIME
         explained.append(LeftOut(chain_class, count, rejection))
     return tuple(explained)
 
@@ -44,13 +44,13 @@ def out_of_time(chains: Mapping[ChainClass, int]) -> tuple[LeftOut, ...]:
 
 
 def _rejection(
-    problem: Problem, rest: Problem, chain_class: ChainClass, outcome: Outcome, deadline: Deadline
+    problem: PlacementProblem, rest: PlacementProblem, chain_class: ChainClass, solution: Solution, deadline: Deadline
 ) -> Rejection:
     """Returns why a chain of the class is not placed in `rest`, which the solution leaves. Raises OutOfTime."""
     deadline.check()
     substrate = problem.substrate
     candidates, pricing = substrate.candidates(chain_class, deadline), Pricing(substrate)
-    if outcome.is_fullest or search(candidates, pricing, problem.residual, deadline=deadline).least == math.inf:
+    if solution.is_fullest or search(candidates, pricing, problem.residual, deadline=deadline).least == math.inf:
         return why_not(substrate, chain_class, rest.limits, deadline)
     if search(candidates, pricing, rest.residual, deadline=deadline).best:
         return _PASSED_OVER
@@ -58,7 +58,7 @@ def _rejection(
         return _PASSED_OVER
     if rejection := obstacle(substrate, chain_class):
         return rejection
-    if outcome.fewest_left_out:
-        shortage = f"the capacity leaves out at least {counted(outcome.fewest_left_out, 'chain')}"
+    if solution.fewest_left_out:
+        shortage = f"the capacity leaves out at least {counted(solution.fewest_left_out, 'chain')}"
         return Rejection(Reason.SEARCH_LIMIT, f"{shortage}; {_UNPROVEN}")
     return Rejection(Reason.SEARCH_LIMIT, _UNPROVEN)

@@ -8,7 +8,7 @@ from sfcd.solve.backends.deadline import Deadline
 from sfcd.solve.demand.integer import choose, near_best
 from sfcd.solve.demand.relaxation import Relaxation
 from sfcd.solve.limits import NEIGHBOURHOOD
-from sfcd.solve.problem import Counts, Problem
+from sfcd.solve.problem import Counts, PlacementProblem
 
 
 def with_neighbourhood_solved(whole: Relaxation, counts: Counts, rng: random.Random, deadline: Deadline) -> Counts:
@@ -31,7 +31,7 @@ def with_neighbourhood_solved(whole: Relaxation, counts: Counts, rng: random.Ran
     return min(kept + Counter(chosen), counts, key=problem.score)
 
 
-def related_chains(problem: Problem, counts: Counts, most: int, rng: random.Random) -> Counter[Placement]:
+def related_chains(problem: PlacementProblem, counts: Counts, most: int, rng: random.Random) -> Counter[Placement]:
     """Returns up to `most` of the placed chains that compete with one another.
 
     They are found by a random walk over the servers and gateways that chains share. If some chain is left out, the walk
@@ -59,7 +59,7 @@ def related_chains(problem: Problem, counts: Counts, most: int, rng: random.Rand
     return chosen
 
 
-def _servers_for_one_left_out(problem: Problem, counts: Counts, rng: random.Random) -> list[str]:
+def _servers_for_one_left_out(problem: PlacementProblem, counts: Counts, rng: random.Random) -> list[str]:
     left_out = list(problem.left_out(counts))
     if not left_out:
         return []

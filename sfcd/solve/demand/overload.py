@@ -19,7 +19,7 @@ from sfcd.solve.chain.residual import Residual
 from sfcd.solve.chain.search import search
 from sfcd.solve.chain.shifts import shift_costs, shifted
 from sfcd.solve.limits import PACKING
-from sfcd.solve.problem import Problem
+from sfcd.solve.problem import PlacementProblem
 
 #: The chain of an item that is no function.
 _NO_CHAIN = -1
@@ -35,7 +35,12 @@ class OverloadSearch:
     """
 
     def __init__(
-        self, problem: Problem, placed: list[Placement], added: list[ChainClass], rng: random.Random, deadline: Deadline
+        self,
+        problem: PlacementProblem,
+        placed: list[Placement],
+        added: list[ChainClass],
+        rng: random.Random,
+        deadline: Deadline,
     ) -> None:
         """Nothing of `placed` is booked in the problem yet. Raises OutOfTime."""
         self._substrate, self._rng, self._deadline = problem.substrate, rng, deadline

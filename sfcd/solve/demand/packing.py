@@ -10,11 +10,11 @@ from sfcd.model.chain import ChainClass
 from sfcd.solve.backends.deadline import Deadline, OutOfTime
 from sfcd.solve.demand.overload import OverloadSearch
 from sfcd.solve.limits import PACKING
-from sfcd.solve.problem import Counts, Problem
+from sfcd.solve.problem import Counts, PlacementProblem
 
 
 def packed(
-    problem: Problem, start: Counts, most: int, patience: float, rng: random.Random, deadline: Deadline
+    problem: PlacementProblem, start: Counts, most: int, patience: float, rng: random.Random, deadline: Deadline
 ) -> Counts:
     """Returns a solution that is no worse, after trying to add `most` chains, the smallest first. Nothing is bought.
 
@@ -37,7 +37,7 @@ def packed(
     return min(start, counts, key=problem.score)
 
 
-def smallest_that_fit(problem: Problem, most: int) -> list[ChainClass]:
+def smallest_that_fit(problem: PlacementProblem, most: int) -> list[ChainClass]:
     """Returns up to `most` of the wanted chains, the smallest first, for which the servers have enough between them."""
     spare = _total_free(problem)
     chosen: list[ChainClass] = []
@@ -50,7 +50,7 @@ def smallest_that_fit(problem: Problem, most: int) -> list[ChainClass]:
     return chosen
 
 
-def _total_free(problem: Problem) -> Counter[str]:
+def _total_free(problem: PlacementProblem) -> Counter[str]:
     totals = Counter[str]()
     for row, free in zip(problem.substrate.network.rows, problem.free, strict=True):
         totals[row.resource] += free
@@ -65,7 +65,7 @@ def _needs(chain_class: ChainClass) -> Counter[str]:
     return needs
 
 
-def _sizes(problem: Problem) -> dict[ChainClass, float]:
+def _sizes(problem: PlacementProblem) -> dict[ChainClass, float]:
     """Returns each class's size: the sum of its shares of each resource that is free."""
     totals = _total_free(problem)
     return {

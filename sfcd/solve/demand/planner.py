@@ -18,7 +18,7 @@ from sfcd.solve.demand.matrix.planner import route_matrix
 from sfcd.solve.demand.packing import packed, smallest_that_fit
 from sfcd.solve.demand.presolve import Presolved, presolve
 from sfcd.solve.limits import MATRIX, PACKING, STAGES
-from sfcd.solve.problem import Counts, Outcome, Problem
+from sfcd.solve.problem import Counts, PlacementProblem, Solution
 
 #: These follow the rounding of the relaxation, in this order, until the gap is closed.
 _IMPROVEMENTS = (
@@ -32,8 +32,13 @@ _IMPROVEMENTS = (
 
 
 def optimise(
-    problem: Problem, start: Counts, deadline: Deadline, gap: float = 0.0, seed: int = 0, all_or_nothing: bool = False
-) -> Outcome:
+    problem: PlacementProblem,
+    start: Counts,
+    deadline: Deadline,
+    gap: float = 0.0,
+    seed: int = 0,
+    all_or_nothing: bool = False,
+) -> Solution:
     """Returns the best solution found, with what is proven about it. It is no worse than `start`, which must fit.
 
     A solution within `gap` of the bound, as a share of its value, is good enough. With `all_or_nothing`, the work also
@@ -46,16 +51,16 @@ def optimise(
     # SeqBiased comes first, so that no time limit lets that method place more.
     best = at_least_seqbiased(problem, start, deadline)
     if deadline.passed:
-        return Outcome(best, 0, is_fullest=not problem.left_out(best))
+        return Solution(best, 0, is_fullest=not problem.left_out(best))
     best = _pack_distinct_chains(problem, best, rng, deadline)
 
     presolved = presolve(problem, deadline.share(STAGES.presolve_time_share))
     if all_or_nothing and len(presolved.problem.wanted) < len(problem.wanted):
-        return Outcome(best)
+        return Solution(best)
     best = _place_greedily(presolved, best, rng, deadline)
 
     if all_or_nothing and _is_proven_short(presolved, best, deadline.share(STAGES.all_or_nothing_time_share)):
-        return Outcome(best)
+        return Solution(best)
     best = _pack_last_chains(presolved, best, rng, deadline)
 
     return _generate_columns(presolved, best, deadline, gap, seed)
@@ -75,12 +80,12 @@ def _is_proven_short(presolved: Presolved, best: Counts, deadline: Deadline) -> 
     return fewest_left_out(presolved, best, deadline, enough=1) > 0
 
 
-def _is_nearly_packed(problem: Problem, counts: Counts, share: float) -> bool:
+def _is_nearly_packed(problem: PlacementProblem, counts: Counts, share: float) -> bool:
     """Returns whether a solution of a bin packing problem lacks only a couple of chains, or that share of them."""
     return 0 < problem.score(counts).excess <= 2 + share * sum(counts.values()) and is_bin_packing(problem)
 
 
-def _pack_distinct_chains(problem: Problem, best: Counts, rng: random.Random, deadline: Deadline) -> Counts:
+def _pack_distinct_chains(problem: PlacementProblem, best: Counts, rng: random.Random, deadline: Deadline) -> Counts:
     """Fits in the last chains at once if most chains differ, since that is quicker than a search for each class."""
     are_distinct = problem.chains < STAGES.distinct_below_chains_per_class * len(problem.wanted)
     if are_distinct and _is_nearly_packed(problem, best, STAGES.distinct_left_out_share):
@@ -115,12 +120,12 @@ def _pack_last_chains(presolved: Presolved, best: Counts, rng: random.Random, de
     return best
 
 
-def _generate_columns(presolved: Presolved, best: Counts, deadline: Deadline, gap: float, seed: int) -> Outcome:
+def _generate_columns(presolved: Presolved, best: Counts, deadline: Deadline, gap: float, seed: int) -> Solution:
     """Rounds the relaxation, settles how many chains fit, and then closes the gap on their value."""
     problem = presolved.problem
     is_fullest, bound = not problem.left_out(best), presolved.bound(sum(best.values()))
     if (is_fullest and bound == problem.score(best).value) or not has_time_to_load(deadline):
-        return Outcome(best, bound, is_fullest)
+        return Solution(best, bound, is_fullest)
 
     incumbent = Incumbent(problem, presolved.cheapest, best, gap, seed)
     relax_and_round(incumbent, deadline)
@@ -141,7 +146,7 @@ def _generate_columns(presolved: Presolved, best: Counts, deadline: Deadline, ga
     _improve(incumbent, deadline)
     penalties = incumbent.value - incumbent.score.value
     bound = min(incumbent.bound - penalties, incumbent.score.value)
-    return Outcome(incumbent.counts, max(bound, presolved.bound(sum(incumbent.counts.values()))), is_fullest, fewest)
+    return Solution(incumbent.counts, max(bound, presolved.bound(sum(incumbent.counts.values()))), is_fullest, fewest)
 
 
 def _improve(incumbent: Incumbent, deadline: Deadline) -> None:

@@ -11,14 +11,14 @@ from sfcd.model.placement import Placement
 from sfcd.solve.backends.deadline import Deadline, OutOfTime
 from sfcd.solve.chain.pricing import Pricing
 from sfcd.solve.chain.search import search
-from sfcd.solve.problem import Problem, whole_bound
+from sfcd.solve.problem import PlacementProblem, whole_bound
 
 
 class Presolved(NamedTuple):
     """A problem, and what is known of each of its classes when no other chain competes."""
 
     #: It lacks the classes of which not even one chain fits.
-    problem: Problem
+    problem: PlacementProblem
     #: Each class's cheapest placement.
     cheapest: list[Placement]
     #: By class, a cost that no placement is below.
@@ -36,7 +36,7 @@ class Presolved(NamedTuple):
         return whole_bound(total, self.problem.grain)
 
 
-def presolve(problem: Problem, deadline: Deadline) -> Presolved:
+def presolve(problem: PlacementProblem, deadline: Deadline) -> Presolved:
     """Searches once for each class. Those that it has no time for stay in the problem, and nothing is known of them."""
     wanted = dict(problem.wanted)
     cheapest: list[Placement] = []

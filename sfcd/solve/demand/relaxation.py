@@ -22,7 +22,7 @@ from sfcd.solve.chain.search import search
 from sfcd.solve.demand.cuts import CutPool
 from sfcd.solve.limits import RELAXATION
 from sfcd.solve.master import Master
-from sfcd.solve.problem import Problem, whole_bound
+from sfcd.solve.problem import PlacementProblem, whole_bound
 
 #: A new column must gain this many grains. Less is the solver's noise.
 _LEAST_GAIN = 1e-7
@@ -40,7 +40,7 @@ class Proof(NamedTuple):
 class Relaxation:
     """The class model with fractions of chains allowed. Its columns are placements."""
 
-    def __init__(self, problem: Problem, columns: Iterable[Placement], penalty: int) -> None:
+    def __init__(self, problem: PlacementProblem, columns: Iterable[Placement], penalty: int) -> None:
         """`penalty` is the charge for each chain that is left out beyond the problem's allowance."""
         self.problem = problem
         self.penalty = penalty
@@ -167,7 +167,7 @@ class Relaxation:
         return relaxation
 
 
-def penalty_for(problem: Problem, columns: Iterable[Placement]) -> int:
+def penalty_for(problem: PlacementProblem, columns: Iterable[Placement]) -> int:
     """Returns a charge for a chain left out that makes the relaxation place what it can. Any charge bounds truly."""
     if problem.is_a_count:
         return problem.grain
@@ -177,7 +177,7 @@ def penalty_for(problem: Problem, columns: Iterable[Placement]) -> int:
     return (dearest // problem.grain + 1) * problem.grain * RELAXATION.penalty_factor
 
 
-def _full_price(problem: Problem, placement: Placement) -> int:
+def _full_price(problem: PlacementProblem, placement: Placement) -> int:
     """Returns what the placement is worth if all that it takes must be bought."""
     market = problem.market
     bought = sum(market[row].price * amount for row, amount in problem.usage(placement) if row in market)

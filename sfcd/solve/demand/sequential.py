@@ -14,13 +14,13 @@ from sfcd.model.placement import Placement
 from sfcd.model.units import SCALE
 from sfcd.solve.backends.deadline import Deadline
 from sfcd.solve.chain.first_fit import crowding, nearest_fit, spare_of, unit_of
-from sfcd.solve.problem import Outcome, Problem
+from sfcd.solve.problem import PlacementProblem, Solution
 
 #: Takes a class, the capacity, and how many of its chains wait. Returns a place or None, and how many go there.
 Placer: TypeAlias = Callable[[ChainClass, Ledger, int], tuple[Placement | None, int]]
 
 
-def seqbiased(problem: Problem, deadline: Deadline) -> Outcome:
+def seqbiased(problem: PlacementProblem, deadline: Deadline) -> Solution:
     """Returns SeqBiased's plan. It proves nothing."""
 
     def place(chain_class: ChainClass, ledger: Ledger, waiting: int) -> tuple[Placement | None, int]:
@@ -32,7 +32,7 @@ def seqbiased(problem: Problem, deadline: Deadline) -> Outcome:
     return largest_first(problem, place, deadline)
 
 
-def _batch(problem: Problem, placement: Placement, ledger: Ledger, waiting: int) -> int:
+def _batch(problem: PlacementProblem, placement: Placement, ledger: Ledger, waiting: int) -> int:
     """Returns a number of chains that would all get this same place: they fit, and no server's Z changes on the way."""
     count = min(waiting, ledger.room_for(problem.usage(placement)))
     now = _crowding_after(problem, ledger.free, placement, 0)
@@ -41,17 +41,17 @@ def _batch(problem: Problem, placement: Placement, ledger: Ledger, waiting: int)
     return count
 
 
-def _crowding_after(problem: Problem, free: Sequence[int], placement: Placement, count: int) -> Floats:
+def _crowding_after(problem: PlacementProblem, free: Sequence[int], placement: Placement, count: int) -> Floats:
     network, free = problem.substrate.network, list(free)
     for row, amount in problem.usage(placement):
         free[row] -= amount * count
     return crowding(network, spare_of(network, free))
 
 
-def largest_first(problem: Problem, place: Placer, deadline: Deadline) -> Outcome:
+def largest_first(problem: PlacementProblem, place: Placer, deadline: Deadline) -> Solution:
     """Returns the plan in which `place` has had each chain in turn, the largest first. No chain is moved again."""
     if deadline.passed:
-        return Outcome({})
+        return Solution({})
     ledger = Ledger(problem.free)
     counts: Counter[Placement] = Counter()
     for chain_class in sorted(problem.wanted, key=_size, reverse=True):
@@ -63,7 +63,7 @@ def largest_first(problem: Problem, place: Placer, deadline: Deadline) -> Outcom
             ledger.take(problem.usage(placement), count)
             counts[placement] += count
             waiting -= count
-    return Outcome(counts)
+    return Solution(counts)
 
 
 def _size(chain_class: ChainClass) -> int:

@@ -18,7 +18,7 @@ from sfcd.model.units import UNLIMITED
 from sfcd.solve.backends.deadline import Deadline, OutOfTime
 from sfcd.solve.backends.mip import Backend, Program
 from sfcd.solve.chain.candidates import has_its_means
-from sfcd.solve.problem import Outcome, Problem, whole_bound
+from sfcd.solve.problem import PlacementProblem, Solution, whole_bound
 
 #: Beyond this, building the model alone takes minutes and gigabytes.
 MOST_VARIABLES = 2_000_000
@@ -41,36 +41,36 @@ class _Copy(NamedTuple):
         return [] if self.out is None else [(self.out, 1)]
 
 
-def variables(problem: Problem) -> int:
+def variables(problem: PlacementProblem) -> int:
     """Returns how many the model would have."""
     network = problem.substrate.network
     servers, arcs = len(network.servers), len(network.arcs)
     return sum(n * (len(c.chain.functions) * servers + len(c.chain.links) * arcs) for c, n in problem.wanted.items())
 
 
-def solve_all(problem: Problem, deadline: Deadline, backend: Backend = "scip") -> Outcome | None:
+def solve_all(problem: PlacementProblem, deadline: Deadline, backend: Backend = "scip") -> Solution | None:
     """The model as printed: every chain, or none. Returns None where it is proven infeasible."""
     try:
         model = _Model(problem, deadline, may_leave_out=False)
     except OutOfTime:
-        return Outcome({})
+        return Solution({})
     values, bound = model.program.solve(deadline, backend)
     if bound == math.inf:
         return None
     counts = model.placements(values)
     if problem.left_out(counts):
-        return Outcome(counts)
-    return Outcome(counts, whole_bound(bound * problem.grain, problem.grain), is_fullest=True)
+        return Solution(counts)
+    return Solution(counts, whole_bound(bound * problem.grain, problem.grain), is_fullest=True)
 
 
-def solve(problem: Problem, deadline: Deadline, backend: Backend = "scip") -> Outcome:
+def solve(problem: PlacementProblem, deadline: Deadline, backend: Backend = "scip") -> Solution:
     """As printed where everything fits. Otherwise as many chains as can be placed, then at the least value."""
-    if outcome := solve_all(problem, deadline, backend):
-        return outcome
+    if solution := solve_all(problem, deadline, backend):
+        return solution
     try:
         model = _Model(problem, deadline, may_leave_out=True)
     except OutOfTime:
-        return Outcome({})
+        return Solution({})
     program = model.program
     outs = [term for copy in model.copies for term in copy.unless_out]
     program.minimise(outs)
@@ -79,18 +79,18 @@ def solve(problem: Problem, deadline: Deadline, backend: Backend = "scip") -> Ou
     counts = model.placements(values)
     left = problem.left_out(counts).total()
     if values is None:
-        return Outcome(counts)
+        return Solution(counts)
     program.require(outs, most=left)
     program.minimise(model.objective)
     program.start_from(dict(enumerate(values)))
     values, bound = program.solve(deadline, backend)
     counts = min(counts, model.placements(values), key=problem.score)
     is_fullest = problem.left_out(counts).total() <= max(1, whole_bound(fewest, 1))
-    return Outcome(counts, whole_bound(bound * problem.grain, problem.grain), is_fullest)
+    return Solution(counts, whole_bound(bound * problem.grain, problem.grain), is_fullest)
 
 
 class _Model:
-    def __init__(self, problem: Problem, deadline: Deadline, may_leave_out: bool) -> None:
+    def __init__(self, problem: PlacementProblem, deadline: Deadline, may_leave_out: bool) -> None:
         if variables(problem) > MOST_VARIABLES:
             raise OutOfTime
         self.program = Program()

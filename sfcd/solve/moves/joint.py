@@ -26,8 +26,11 @@ from sfcd.solve.master import Master, dive
 from sfcd.solve.moves.shortfall import fit
 
 
-class Party(NamedTuple):
-    """Chains that are interchangeable. Their weights are in mean hop costs, and add to each placement's cost."""
+class Commodity(NamedTuple):
+    """Chains that are interchangeable, as in a multi-commodity flow.
+
+    Their weights are in mean hop costs, and add to each placement's cost.
+    """
 
     request: Request
     chains: int
@@ -41,29 +44,29 @@ class Party(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Reshuffle:
+class Reassignment:
     """The problem of placing these chains at the least weight."""
 
     substrate: Substrate
-    parties: Sequence[Party]
+    commodities: Sequence[Commodity]
     #: The capacity by row, never negative. It includes what these chains take now.
     free: Sequence[int]
     #: How many chains may leave a present place.
     most_moves: int | None = None
     #: A weight this small is not worth more time.
     tolerance: float = 0.99
-    #: By index in `parties`, placements that are worth a column from the start.
+    #: By index in `commodities`, placements that are worth a column from the start.
     known: Mapping[int, Sequence[Placement]] = field(default_factory=dict)
 
 
-#: For each party in turn, where its chains end up. It is None where no answer was found in time.
+#: For each commodity in turn, where its chains end up. It is None where no answer was found in time.
 Destinations: TypeAlias = list[Counter[Placement]] | None
 #: `solve`, or the daemon's wrapper that runs it in a process that can be killed.
-JointSolver: TypeAlias = Callable[[Reshuffle, Deadline], Destinations]
+JointSolver: TypeAlias = Callable[[Reassignment, Deadline], Destinations]
 
 
 class _Column(NamedTuple):
-    party: int
+    commodity: int
     #: None leaves a chain out.
     placement: Placement | None
     is_a_move: bool
@@ -77,7 +80,7 @@ class _Terms(NamedTuple):
     most: int
 
 
-def solve(problem: Reshuffle, deadline: Deadline) -> Destinations:
+def solve(problem: Reassignment, deadline: Deadline) -> Destinations:
     """Returns the places of least weight that it finds. They all fit once every chain has moved."""
     model = _Model(problem)
     chosen, is_good_enough = None, False
@@ -91,34 +94,34 @@ def solve(problem: Reshuffle, deadline: Deadline) -> Destinations:
         chosen = model.choose(chosen, deadline) or chosen
     if chosen is None:
         return None
-    destinations = [Counter[Placement]() for _ in problem.parties]
+    destinations = [Counter[Placement]() for _ in problem.commodities]
     for column, chains in chosen.items():
         if column.placement:
-            destinations[column.party][column.placement] += chains
+            destinations[column.commodity][column.placement] += chains
     return destinations
 
 
 class _Model:
     """The columns, with the relaxation and the integer program over them."""
 
-    def __init__(self, problem: Reshuffle) -> None:
+    def __init__(self, problem: Reassignment) -> None:
         self._problem, self._substrate = problem, problem.substrate
         self._hop_cost = problem.substrate.mean_hop_cost
         self._master = master = Master[_Column](problem.free, self._hop_cost)
-        self._demands = [master.demand(party.chains) for party in problem.parties]
+        self._demands = [master.demand(commodity.chains) for commodity in problem.commodities]
         self._moves = master.program.row(most=math.inf if problem.most_moves is None else problem.most_moves)
         self._terms: dict[_Column, _Terms] = {}
         self._is_solved = True
         #: What the dive has fixed, and the capacity and the chains that this leaves.
         self._fixed = Counter[_Column]()
         self._free = list(problem.free)
-        self._waiting = [party.chains for party in problem.parties]
+        self._waiting = [commodity.chains for commodity in problem.commodities]
 
-        for index, party in enumerate(problem.parties):
-            if party.loss is not None:
-                self._add(_Column(index, None, is_a_move=False), party.loss, party.chains)
-            for placement, chains in party.present.items():
-                self._add(_Column(index, placement, is_a_move=False), party.staying, chains)
+        for index, commodity in enumerate(problem.commodities):
+            if commodity.loss is not None:
+                self._add(_Column(index, None, is_a_move=False), commodity.loss, commodity.chains)
+            for placement, chains in commodity.present.items():
+                self._add(_Column(index, placement, is_a_move=False), commodity.staying, chains)
             for placement in problem.known.get(index, ()):
                 self._add_new_place(index, placement)
 
@@ -139,18 +142,18 @@ class _Model:
             usage = column.placement.usage(self._substrate.network)
             weight += column.placement.cost / self._hop_cost
         self._terms[column] = _Terms(weight, usage, most)
-        terms = [(self._demands[column.party], 1.0), (self._moves, float(column.is_a_move))]
+        terms = [(self._demands[column.commodity], 1.0), (self._moves, float(column.is_a_move))]
         # An upper bound that the demand already implies would take the dual that pricing needs.
-        upper_bound = most if most < self._problem.parties[column.party].chains else math.inf
+        upper_bound = most if most < self._problem.commodities[column.commodity].chains else math.inf
         self._master.add_column(column, weight * self._hop_cost, usage, terms, upper_bound)
 
     def _add_new_place(self, index: int, placement: Placement) -> None:
-        party = self._problem.parties[index]
-        column = _Column(index, placement, is_a_move=bool(party.present))
+        commodity = self._problem.commodities[index]
+        column = _Column(index, placement, is_a_move=bool(commodity.present))
         if column not in self._terms:
-            former = former_hosts(placement.chain_class.chain, party.request.former)
+            former = former_hosts(placement.chain_class.chain, commodity.request.former)
             migrations = sum(was not in (None, host) for was, host in zip(former, placement.hosts, strict=True))
-            self._add(column, party.moving + REASSIGNMENT.migration_weight * migrations, party.chains)
+            self._add(column, commodity.moving + REASSIGNMENT.migration_weight * migrations, commodity.chains)
 
     def relax(self, rounds: int, deadline: Deadline) -> None:
         """Generates columns for the chains that are not yet fixed. Raises OutOfTime."""
@@ -165,21 +168,21 @@ class _Model:
         self._is_solved = self._master.generate_columns(price, rounds, deadline)
 
     def _price(self, index: int, pricing: Pricing, deadline: Deadline) -> None:
-        """Adds the new places of one party that would lower the relaxation's weight."""
+        """Adds the new places of one commodity that would lower the relaxation's weight."""
         deadline.check()
-        party, substrate = self._problem.parties[index], self._substrate
-        below = self._master.dual(self._demands[index]) - (party.moving + REASSIGNMENT.least_gain) * self._hop_cost
-        if party.present:
+        commodity, substrate = self._problem.commodities[index], self._substrate
+        below = self._master.dual(self._demands[index]) - (commodity.moving + REASSIGNMENT.least_gain) * self._hop_cost
+        if commodity.present:
             below += self._master.dual(self._moves)
-        migration_fees = party.request.pricing(substrate).function_fees
+        migration_fees = commodity.request.pricing(substrate).function_fees
         if migration_fees is not None:
             # The request's own fees forbid any needless migration. Here one only has a weight.
             capped = np.minimum(migration_fees, REASSIGNMENT.migration_weight * self._hop_cost)
             pricing = replace(pricing, function_fees=capped)
         found = search(
-            substrate.candidates(party.request.chain_class, deadline),
+            substrate.candidates(commodity.request.chain_class, deadline),
             pricing,
-            party.request.residual(substrate, self._free),
+            commodity.request.residual(substrate, self._free),
             below=below,
             most=REASSIGNMENT.columns_per_round,
             steps=REASSIGNMENT.search_steps,
@@ -188,12 +191,12 @@ class _Model:
         for _, placement in found.placements:
             self._add_new_place(index, placement)
         gave_up = not found.placements and found.floor < below
-        if gave_up and (any_place := fit(substrate, party.request, self._free, deadline)):
+        if gave_up and (any_place := fit(substrate, commodity.request, self._free, deadline)):
             self._add_new_place(index, any_place)
 
     def shares(self) -> dict[_Column, float]:
         """Returns the share beyond what is fixed of every column that could still be used, even where that is 0."""
-        waiting = (column for column in self._terms if self._waiting[column.party])
+        waiting = (column for column in self._terms if self._waiting[column.commodity])
         return {column: self._master.share(column) - self._fixed[column] for column in waiting}
 
     def fitting(self, offered: Iterable[tuple[_Column, int]]) -> Counter[_Column]:
@@ -201,14 +204,14 @@ class _Model:
         free, waiting = list(self._free), list(self._waiting)
         taken = Counter[_Column]()
         for column, chains in offered:
-            if chains <= 0 or not waiting[column.party]:
+            if chains <= 0 or not waiting[column.commodity]:
                 continue
             _, usage, most = self._terms[column]
             room = (free[row] // amount for row, amount in usage)
-            chains = min(chains, waiting[column.party], most - self._fixed[column], *room)
+            chains = min(chains, waiting[column.commodity], most - self._fixed[column], *room)
             if chains > 0:
                 taken[column] = chains
-                waiting[column.party] -= chains
+                waiting[column.commodity] -= chains
                 for row, amount in usage:
                     free[row] -= amount * chains
         return taken
@@ -217,7 +220,7 @@ class _Model:
         """Fixes these and prices again in what they leave. Returns None if no solution remains. Raises OutOfTime."""
         for column, chains in chosen.items():
             self._fixed[column] += chains
-            self._waiting[column.party] -= chains
+            self._waiting[column.commodity] -= chains
             for row, amount in self._terms[column].usage:
                 self._free[row] -= amount * chains
             self._master.program.set_least(self._master.columns[column], self._fixed[column])
@@ -228,14 +231,14 @@ class _Model:
         """Returns the best whole solution that a short search finds over all the columns, or None."""
         problem, program = self._problem, Program()
         variables = {column: program.variable(terms.most, terms.weight) for column, terms in self._terms.items()}
-        by_party: list[list[tuple[int, float]]] = [[] for _ in problem.parties]
+        by_commodity: list[list[tuple[int, float]]] = [[] for _ in problem.commodities]
         by_row: dict[int, list[tuple[int, int]]] = defaultdict(list)
         for column, variable in variables.items():
-            by_party[column.party].append((variable, 1))
+            by_commodity[column.commodity].append((variable, 1))
             for row, amount in self._terms[column].usage:
                 by_row[row].append((variable, amount))
-        for party, terms in zip(problem.parties, by_party, strict=True):
-            program.require(terms, party.chains, party.chains)
+        for commodity, terms in zip(problem.commodities, by_commodity, strict=True):
+            program.require(terms, commodity.chains, commodity.chains)
         for row, loads in by_row.items():
             program.limit(loads, problem.free[row])
         if problem.most_moves is not None:

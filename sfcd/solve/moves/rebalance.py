@@ -12,7 +12,7 @@ from sfcd.model.rules import Rules
 from sfcd.solve.backends.deadline import Deadline, OutOfTime
 from sfcd.solve.chain.request import Request
 from sfcd.solve.moves import joint
-from sfcd.solve.moves.joint import Party, Reshuffle
+from sfcd.solve.moves.joint import Commodity, Reassignment
 from sfcd.solve.moves.pruning import worthwhile
 from sfcd.solve.moves.ranking import Ranking
 from sfcd.solve.moves.sequence import Arrangement, CohortKey, Move, Transfer
@@ -22,8 +22,8 @@ from sfcd.solve.moves.shortfall import Seeker, plus, shortfall
 _PRICES_OF_A_MOVE = (1.5, 0.6, 0.25, 0.25, 0.1, 0.1)
 #: The model does not count the moves of chains that step aside. So where moves are scarce, it is tried with fewer.
 _SHARES_OF_THE_MOVES = (1, 0.9, 0.8, 0.65, 0.5, 0.3)
-#: The model takes a search for each party in each of its rounds, so it cannot have many more.
-_MOST_PARTIES = 500
+#: The model takes a search for each commodity in each of its rounds, so it cannot have many more.
+_MOST_COMMODITIES = 500
 #: To admit newcomers, these weights in hops make the model leave none out, and then move as few as it can.
 _DEAR_MOVE, _LEFT_OUT = 100, 10**6
 
@@ -48,7 +48,7 @@ def rebalance(work: Arrangement, budget: Budget, deadline: Deadline) -> list[Mov
     """Returns moves that save, in an order in which each fits. It may leave `work` changed."""
     if not budget.moves:
         return []
-    if len(_residents(work)) > _MOST_PARTIES:
+    if len(_residents(work)) > _MOST_COMMODITIES:
         return _among_many_kinds(work, budget, deadline)
     moves = _jointly(work.part(work.movable()), budget, deadline)
     if budget.min_saving:
@@ -71,11 +71,11 @@ def _among_many_kinds(work: Arrangement, budget: Budget, deadline: Deadline) -> 
 
 
 def _furthest_above_their_best(work: Arrangement, ranking: Ranking, deadline: Deadline) -> list[CohortKey]:
-    """A chain's own best is its place on the empty network. Any parties to spare go to the chains that sit there."""
-    prospects = list(islice(ranking.furthest_first(work.substrate.network.capacity, deadline), _MOST_PARTIES))
+    """A chain's own best is its place on the empty network. Spare commodities go to the chains that sit there."""
+    prospects = list(islice(ranking.furthest_first(work.substrate.network.capacity, deadline), _MOST_COMMODITIES))
     wanted = {host for _, best in prospects if shortfall(work.usage(best), work.free) for host in best.hosts}
     in_the_way = [key for key in work.movable() if not wanted.isdisjoint(key[0].hosts)]
-    return list(dict.fromkeys([*(prospect.key for prospect in prospects), *in_the_way]))[:_MOST_PARTIES]
+    return list(dict.fromkeys([*(prospect.key for prospect in prospects), *in_the_way]))[:_MOST_COMMODITIES]
 
 
 def _one_by_one(work: Arrangement, ranking: Ranking, budget: Budget, deadline: Deadline) -> list[Move]:
@@ -164,7 +164,7 @@ def _dearest_for_their_size(work: Arrangement) -> list[CohortKey]:
     def dearness(residents: _Residents) -> float:
         return max(placement.cost / (len(placement.hosts) + len(placement.paths)) for placement in residents.present)
 
-    dearest = sorted(_residents(work), key=dearness, reverse=True)[:_MOST_PARTIES]
+    dearest = sorted(_residents(work), key=dearness, reverse=True)[:_MOST_COMMODITIES]
     return [(placement, rules) for rules, present in dearest for placement in present]
 
 
@@ -174,15 +174,15 @@ def _transfers(
     """Returns where the live chains should go and where the newcomers should, or None if time ran out."""
     residents = _residents(work)
     free = [max(0, amount) for amount in work.free]
-    parties = []
+    commodities = []
     for rules, present in residents:
         request = work.request(next(iter(present)), rules)._replace(former=None)
-        parties.append(Party(request, present.total(), present=present, moving=price))
+        commodities.append(Commodity(request, present.total(), present=present, moving=price))
         for placement, chains in present.items():
             free = plus(free, work.usage(placement), chains)
-    parties += [Party(Request(chain_class), chains, _LEFT_OUT) for chain_class, chains in newcomers.items()]
+    commodities += [Commodity(Request(chain_class), chains, _LEFT_OUT) for chain_class, chains in newcomers.items()]
 
-    destinations = joint.solve(Reshuffle(work.substrate, parties, free, most_moves), deadline)
+    destinations = joint.solve(Reassignment(work.substrate, commodities, free, most_moves), deadline)
     if destinations is None:
         return None
     transfers = [
@@ -194,9 +194,9 @@ def _transfers(
 
 
 def _residents(work: Arrangement) -> list[_Residents]:
-    parties: dict[tuple[Rules, ChainClass | Placement], Counter[Placement]] = {}
+    commodities: dict[tuple[Rules, ChainClass | Placement], Counter[Placement]] = {}
     for placement, rules in work.movable():
         # A chain of a group has the others in its way but not itself, so its place sets it apart from them.
         kind = placement if rules.group else placement.chain_class
-        parties.setdefault((rules, kind), Counter())[placement] = work.census[placement, rules]
-    return [_Residents(rules, present) for (rules, _), present in parties.items()]
+        commodities.setdefault((rules, kind), Counter())[placement] = work.census[placement, rules]
+    return [_Residents(rules, present) for (rules, _), present in commodities.items()]

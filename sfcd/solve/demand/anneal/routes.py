@@ -8,7 +8,7 @@ from typing import NamedTuple
 from sfcd.model.units import UNLIMITED
 from sfcd.solve.limits import ANNEALING
 from sfcd.solve.paths.graph import Path
-from sfcd.solve.problem import Problem
+from sfcd.solve.problem import PlacementProblem
 
 
 class Route(NamedTuple):
@@ -23,7 +23,7 @@ class Route(NamedTuple):
 class RouteTable:
     """Finding routes takes far longer than a move does, so one table serves every run on a problem."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: PlacementProblem) -> None:
         self._substrate, self._free = problem.substrate, problem.free
         self._all_traffic = 0
         for chain_class, count in problem.wanted.items():

@@ -16,7 +16,7 @@ from sfcd.model.rules import can_keep
 from sfcd.model.rules.delay import Delay
 from sfcd.solve.demand.anneal.routes import Route, RouteTable
 from sfcd.solve.limits import ANNEALING
-from sfcd.solve.problem import Counts, Problem
+from sfcd.solve.problem import Counts, PlacementProblem
 
 #: New hosts for some of one chain's functions: by function, a node.
 Hosts: TypeAlias = dict[int, int]
@@ -30,7 +30,7 @@ _PROHIBITIVE = 10**30
 class ClassTables:
     """What the chains of one class share, in plain lists and dictionaries, which are the quickest to read."""
 
-    def __init__(self, problem: Problem, chain_class: ChainClass) -> None:
+    def __init__(self, problem: PlacementProblem, chain_class: ChainClass) -> None:
         self.candidates = candidates = problem.substrate.candidates(chain_class)
         self.chain = chain = chain_class.chain
         self.needs_verifying = not can_keep(chain, [Delay])
@@ -79,7 +79,7 @@ class PlacedChain(NamedTuple):
 class _Purchases:
     """What is spare on each row, with changes that are pending until they are kept or dropped."""
 
-    def __init__(self, problem: Problem, counts: Counts) -> None:
+    def __init__(self, problem: PlacementProblem, counts: Counts) -> None:
         self._spare = list(problem.free)
         for row, load in problem.load(counts).items():
             self._spare[row] -= load
@@ -125,7 +125,12 @@ class State:
     """A solution that changes one move at a time."""
 
     def __init__(
-        self, problem: Problem, start: Counts, columns: Iterable[Placement], routes: RouteTable, rng: random.Random
+        self,
+        problem: PlacementProblem,
+        start: Counts,
+        columns: Iterable[Placement],
+        routes: RouteTable,
+        rng: random.Random,
     ) -> None:
         """`columns` suggest whole placements and routes."""
         self._substrate, self._routes, self._rng = problem.substrate, routes, rng
@@ -237,7 +242,7 @@ class State:
         return Counter(verified(self._substrate.network, *self._spelt_out(chain)) for chain in chains)
 
 
-def _mean_function_price(problem: Problem, counts: Counts) -> float:
+def _mean_function_price(problem: PlacementProblem, counts: Counts) -> float:
     """Returns the mean price of what a function needs or, where functions come free, of a link's bandwidth."""
     rows = problem.substrate.network.rows
     prices = Counter({rows[row].resource: offer.price for row, offer in problem.market.items()})

@@ -19,13 +19,13 @@ from sfcd.model.units import UNLIMITED
 from sfcd.solve.backends.deadline import Deadline
 from sfcd.solve.demand.matrix.mesh import Mesh, Segment
 from sfcd.solve.paths.tolls import efficient_under_tolls
-from sfcd.solve.problem import Problem
+from sfcd.solve.problem import PlacementProblem
 
 #: The arrays keep these rules, and stand aside for a demand with any other.
 _HANDLED_RULES = frozenset([Eligibility, Delay])
 
 
-def is_a_matrix(problem: Problem) -> bool:
+def is_a_matrix(problem: PlacementProblem) -> bool:
     """Returns whether every class is a flow."""
     network = problem.substrate.network
     return all(
@@ -61,7 +61,7 @@ class FixedUsage(NamedTuple):
 class Flows:
     """The flows that break no rule outside the mesh, and the paths across it that are known so far."""
 
-    def __init__(self, problem: Problem, deadline: Deadline) -> None:
+    def __init__(self, problem: PlacementProblem, deadline: Deadline) -> None:
         """Raises OutOfTime."""
         self.problem, self._network = problem, problem.substrate.network
         self._mesh = Mesh(self._network, problem.substrate.graph)

@@ -13,20 +13,20 @@ from sfcd.solve.demand.integer import choose
 from sfcd.solve.demand.matrix.bundles import BundledRelaxation
 from sfcd.solve.demand.matrix.flows import Flows
 from sfcd.solve.limits import MATRIX
-from sfcd.solve.problem import Counts, Outcome, Problem
+from sfcd.solve.problem import Counts, PlacementProblem, Solution
 
 
 def route_matrix(
-    problem: Problem, start: Counts, deadline: Deadline, gap: float, seed: int, all_or_nothing: bool = False
-) -> Outcome:
+    problem: PlacementProblem, start: Counts, deadline: Deadline, gap: float, seed: int, all_or_nothing: bool = False
+) -> Solution:
     """Does what `optimise` does, for a problem that `is_a_matrix`."""
     rng, started = random.Random(seed), deadline.elapsed
     try:
         flows = Flows(problem, deadline.share(MATRIX.listing_time_share))
     except OutOfTime:
-        return Outcome(at_least_seqbiased(problem, start, deadline), 0)
+        return Solution(at_least_seqbiased(problem, start, deadline), 0)
     if not flows.classes:
-        return Outcome({}, 0, is_fullest=True)
+        return Solution({}, 0, is_fullest=True)
     relaxation = BundledRelaxation(flows)
 
     # Rounding and the final scoring each pass over all the flows, and cannot be cut short. A pass takes about as long
@@ -48,7 +48,7 @@ def route_matrix(
     score, start_score = problem.score(counts), problem.score(start)
     best, score = (start, start_score) if start_score < score else (counts, score)
     bound = min(relaxation.bound(sum(best.values())), score.value)
-    return Outcome(best, bound, score.excess <= fewest_left_out, fewest_left_out)
+    return Solution(best, bound, score.excess <= fewest_left_out, fewest_left_out)
 
 
 def _improved(
@@ -76,7 +76,7 @@ def _improved(
 
 
 def _topped_up(
-    problem: Problem, counts: Counter[Placement], fewest_left_out: int, rng: random.Random, deadline: Deadline
+    problem: PlacementProblem, counts: Counter[Placement], fewest_left_out: int, rng: random.Random, deadline: Deadline
 ) -> Counter[Placement]:
     missing = problem.chains - counts.total() - fewest_left_out
     if missing <= 0:
