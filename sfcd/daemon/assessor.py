@@ -8,8 +8,8 @@ from sfcd.config.settings import Settings
 from sfcd.daemon.driver import Driver
 from sfcd.daemon.planning import solved
 from sfcd.daemon.status import Assessment, Status
-from sfcd.engine import risk
 from sfcd.engine.engine import Engine
+from sfcd.engine.jobs import risk
 from sfcd.solve.backends.deadline import Deadline
 from sfcd.solve.backends.worker import Worker, WorkerFailed
 

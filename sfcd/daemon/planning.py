@@ -13,8 +13,9 @@ from sfcd.daemon.batch import Batch
 from sfcd.daemon.driver import Driver
 from sfcd.daemon.status import Status, Trouble
 from sfcd.daemon.timetable import Timetable
-from sfcd.engine import jobs, rebalancing
 from sfcd.engine.engine import Engine
+from sfcd.engine.handlers import rebalancing
+from sfcd.engine.jobs import plans as jobs
 from sfcd.formats.messages.results import summary
 from sfcd.model.units import plain
 from sfcd.planning.repair import Options

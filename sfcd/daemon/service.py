@@ -24,8 +24,8 @@ from sfcd.daemon.planning import Planning
 from sfcd.daemon.status import Phase, Status
 from sfcd.daemon.watcher import Watcher
 from sfcd.daemon.web import Site
-from sfcd.engine.core import Solvers
 from sfcd.engine.engine import Engine
+from sfcd.engine.state.context import Solvers
 from sfcd.formats.scenario.reader import ScenarioFile
 from sfcd.formats.state import read_state
 from sfcd.solve.backends.deadline import Deadline

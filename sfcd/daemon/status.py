@@ -10,7 +10,7 @@ from typing import Literal, NamedTuple, TypeAlias
 import structlog
 
 from sfcd.bus.interface import Alarm
-from sfcd.engine.risk import Risk
+from sfcd.engine.jobs.risk import Risk
 
 log = structlog.get_logger()
 

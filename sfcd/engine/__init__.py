@@ -1,1 +1,4 @@
-"""Events in; decisions and changes of state out. No I/O, and no clock but a solver's deadline."""
+"""The engine: events go in, and decisions and changes of state come out. Start at `engine.py`.
+
+It does no I/O, and reads no clock but a solver's deadline.
+"""

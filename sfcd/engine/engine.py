@@ -26,13 +26,15 @@ The driver also supplies the time, and stores `flush()` with the decisions, both
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from sfcd.engine import adoption, advising, arrivals, departures, jobs, outages, rebalancing, updates
 from sfcd.engine import events as ev
-from sfcd.engine.core import Core, Solvers
 from sfcd.engine.events import Decision, Event
+from sfcd.engine.handlers import adoption, arrivals, departures, outages, rebalancing, updates
+from sfcd.engine.jobs import advice as advising
+from sfcd.engine.jobs import plans as jobs
 from sfcd.engine.policy import Policy
-from sfcd.engine.shortage import Shortage
-from sfcd.engine.state import Head, PendingRebalance, State
+from sfcd.engine.state.context import Core, Solvers
+from sfcd.engine.state.shortage import Shortage
+from sfcd.engine.state.stored import Head, PendingRebalance, State
 from sfcd.model.outcome import Advisory
 from sfcd.model.scenario import Scenario
 from sfcd.solve.moves.sequence import Move

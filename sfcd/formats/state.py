@@ -26,7 +26,18 @@ from typing import Any, TypeAlias, get_args
 import orjson
 
 from sfcd.engine.events import Source
-from sfcd.engine.state import Advice, ClassName, Head, Live, PendingRebalance, PlanSummary, Slots, State, Tally, Target
+from sfcd.engine.state.stored import (
+    Advice,
+    ClassName,
+    Head,
+    Live,
+    PendingRebalance,
+    PlanSummary,
+    Slots,
+    State,
+    Tally,
+    Target,
+)
 from sfcd.formats.messages.published import within_a_record
 from sfcd.formats.messages.spec import rules_from, rules_spec
 from sfcd.formats.scenario.chains import chain_from, chain_spec

@@ -6,9 +6,10 @@ from collections import Counter
 from collections.abc import Iterable
 
 from sfcd.config.settings import Settings
-from sfcd.engine import jobs, rebalancing
 from sfcd.engine.engine import Engine
 from sfcd.engine.events import Decision, Event, tally
+from sfcd.engine.handlers import rebalancing
+from sfcd.engine.jobs import plans as jobs
 from sfcd.formats.messages.events import read_event
 from sfcd.formats.messages.published import rfc_3339, write_decision
 from sfcd.model.scenario import Scenario

@@ -3,8 +3,9 @@
 from collections.abc import Iterable
 
 from sfcd.config.settings import Settings
-from sfcd.engine import jobs, risk
 from sfcd.engine.engine import Engine
+from sfcd.engine.jobs import plans as jobs
+from sfcd.engine.jobs import risk
 from sfcd.model.scenario import Scenario
 from sfcd.offline.replay import Replay
 from sfcd.solve.backends.deadline import Deadline

@@ -3,10 +3,10 @@
 from collections import Counter
 from typing import Any
 
-from sfcd.engine.breaches import warnings_of
-from sfcd.engine.core import Core
 from sfcd.engine.events import MOST_WARNINGS
-from sfcd.engine.state import ClassName, Target, name_of
+from sfcd.engine.state.breaches import warnings_of
+from sfcd.engine.state.context import Core
+from sfcd.engine.state.stored import ClassName, Target, name_of
 from sfcd.formats.messages.published import advice_document, rfc_3339
 from sfcd.formats.messages.results import capacity_document, class_document, counted_placements, placement_document
 from sfcd.formats.messages.spec import rules_spec

@@ -10,7 +10,7 @@ from importlib.resources import files
 
 from jinja2 import Environment, StrictUndefined, Template
 
-from sfcd.engine.risk import Risk
+from sfcd.engine.jobs.risk import Risk
 from sfcd.formats.messages.published import rfc_3339
 from sfcd.formats.messages.results import in_order, placement_document, summary
 from sfcd.model.network import Element, Network

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
-from sfcd.engine.risk import Risk
+from sfcd.engine.jobs.risk import Risk
 from sfcd.formats.messages.results import conflict_summary, in_order, left_out_documents, money
 from sfcd.model.ledger import Ledger
 from sfcd.model.network import Network, describe

@@ -4,10 +4,10 @@ from collections import Counter
 from collections.abc import Mapping, Sequence, Set
 from dataclasses import dataclass
 
-from sfcd.engine.breaches import in_breach
 from sfcd.engine.engine import Engine
-from sfcd.engine.forecast import Estimate
-from sfcd.engine.state import Advice, ClassName, PlanSummary, Slots, Target
+from sfcd.engine.state.breaches import in_breach
+from sfcd.engine.state.forecast import Estimate
+from sfcd.engine.state.stored import Advice, ClassName, PlanSummary, Slots, Target
 from sfcd.model.network import Element, Network, Row
 from sfcd.model.placement import Placement
 from sfcd.model.scenario import Scenario

@@ -3,8 +3,8 @@
 import pytest
 
 from sfcd import api
-from sfcd.engine import chronology
 from sfcd.engine.policy import Policy
+from sfcd.engine.state import event_times as chronology
 from sfcd.offline.replay import Replay
 from tests.support.daemon import jsonl
 from tests.support.engine import Rig

@@ -8,9 +8,9 @@ from hypothesis import Phase, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, precondition, rule
 
-from sfcd.engine import risk
-from sfcd.engine.breaches import in_breach
+from sfcd.engine.jobs import risk
 from sfcd.engine.policy import Policy, SlotMode
+from sfcd.engine.state.breaches import in_breach
 from sfcd.solve.backends.deadline import Deadline
 from sfcd.solve.online import Online
 from tests.support.engine import Rig

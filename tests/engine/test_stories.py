@@ -11,7 +11,7 @@ import pytest
 from ruamel.yaml import YAML
 
 from sfcd.config.settings import overridden
-from sfcd.engine.breaches import in_breach
+from sfcd.engine.state.breaches import in_breach
 from tests.support.engine import Rig
 from tests.support.scenarios import arrival, departure, town
 

@@ -7,7 +7,7 @@ import pytest
 from benchmarks import networks, workloads
 from sfcd import api
 from sfcd.engine.policy import Policy
-from sfcd.engine.state import name_of
+from sfcd.engine.state.stored import name_of
 from sfcd.model.erlang import blocking, slots_for
 from tests.support.audit import audit_decisions
 from tests.support.engine import Rig

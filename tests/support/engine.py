@@ -3,8 +3,9 @@
 import json
 
 from sfcd import api
-from sfcd.engine import jobs, rebalancing
 from sfcd.engine.engine import Engine
+from sfcd.engine.handlers import rebalancing
+from sfcd.engine.jobs import plans as jobs
 from sfcd.formats.messages.events import read_event
 from sfcd.formats.messages.published import advice_document, write_decision
 from sfcd.formats.state import read_state, write_state

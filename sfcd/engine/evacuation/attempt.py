@@ -8,14 +8,14 @@ from collections.abc import Hashable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Self
 
-from sfcd.engine.catalog import is_storable
-from sfcd.engine.core import Core
 from sfcd.engine.evacuation.outage import Outage
 from sfcd.engine.evacuation.relocator import Relocator
 from sfcd.engine.events import Decision, moved
-from sfcd.engine.giving_way import make_room, preempt
-from sfcd.engine.placing import SHORT_OF_ROOM, claim_for, holds, is_kept_out_by_others, seeker_of
-from sfcd.engine.state import Live
+from sfcd.engine.placing.finding import SHORT_OF_ROOM, claim_for, holds, is_kept_out_by_others, seeker_of
+from sfcd.engine.placing.giving_way import make_room, preempt
+from sfcd.engine.state.catalog import is_storable
+from sfcd.engine.state.context import Core
+from sfcd.engine.state.stored import Live
 from sfcd.model.placement import Placement
 from sfcd.model.rejection import Rejection
 from sfcd.solve.backends.deadline import Deadline

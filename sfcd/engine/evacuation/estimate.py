@@ -9,11 +9,11 @@ from collections import Counter
 from collections.abc import Hashable, Iterator
 from typing import NamedTuple
 
-from sfcd.engine.bookings import Booking
-from sfcd.engine.core import Core
 from sfcd.engine.evacuation.precedents import Precedents, outline_of
-from sfcd.engine.placing import seeker_of
-from sfcd.engine.state import Live
+from sfcd.engine.placing.finding import seeker_of
+from sfcd.engine.state.bookings import Booking
+from sfcd.engine.state.context import Core
+from sfcd.engine.state.stored import Live
 from sfcd.model.elements import Element
 from sfcd.model.placement import Placement, Usage
 from sfcd.solve.chain.diagnose import obstacle

@@ -8,13 +8,13 @@ then moves least, stands.
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 
-from sfcd.engine.core import Core
 from sfcd.engine.evacuation.attempt import Attempt, rank
 from sfcd.engine.evacuation.joint_plan import joint_plan
 from sfcd.engine.evacuation.outage import Outage
 from sfcd.engine.events import Decision
-from sfcd.engine.placing import is_kept_out_by_others
-from sfcd.engine.state import Live
+from sfcd.engine.placing.finding import is_kept_out_by_others
+from sfcd.engine.state.context import Core
+from sfcd.engine.state.stored import Live
 from sfcd.solve.backends.deadline import Deadline, OutOfTime
 from sfcd.solve.limits import EVACUATION
 

@@ -3,11 +3,11 @@
 from collections import Counter
 from collections.abc import Iterable, Mapping
 
-from sfcd.engine.core import Core
 from sfcd.engine.evacuation.attempt import Attempt, rank
 from sfcd.engine.evacuation.outage import Outage
-from sfcd.engine.placing import SHORT_OF_ROOM
-from sfcd.engine.state import Live
+from sfcd.engine.placing.finding import SHORT_OF_ROOM
+from sfcd.engine.state.context import Core
+from sfcd.engine.state.stored import Live
 from sfcd.model.placement import Placement
 from sfcd.model.rules.request import Rules
 from sfcd.solve.backends.deadline import Deadline

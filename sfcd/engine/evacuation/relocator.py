@@ -2,10 +2,10 @@
 
 from collections.abc import Hashable
 
-from sfcd.engine.catalog import is_storable
-from sfcd.engine.core import Core
 from sfcd.engine.evacuation.precedents import Precedents, Refusals, outline_of
-from sfcd.engine.placing import checked, claim_for, correct
+from sfcd.engine.placing.finding import checked, claim_for, correct
+from sfcd.engine.state.catalog import is_storable
+from sfcd.engine.state.context import Core
 from sfcd.model.placement import Placement
 from sfcd.model.rejection import Reason, Rejection
 from sfcd.model.rules.request import Rules

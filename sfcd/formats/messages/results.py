@@ -7,7 +7,7 @@ from typing import Annotated, Any, NotRequired
 from pydantic import Field
 from typing_extensions import TypedDict
 
-from sfcd.engine.risk import Risk
+from sfcd.engine.jobs.risk import Risk
 from sfcd.model.names import counted
 from sfcd.model.network import Row, describe
 from sfcd.model.outcome import MONEY_SCALE, Addition, Advisory, LeftOut, Plan, Reason

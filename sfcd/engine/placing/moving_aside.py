@@ -13,9 +13,9 @@ from heapq import nsmallest
 from itertools import islice
 from typing import NamedTuple
 
-from sfcd.engine.catalog import is_storable
-from sfcd.engine.core import Core
-from sfcd.engine.placing import Claim
+from sfcd.engine.placing.finding import Claim
+from sfcd.engine.state.catalog import is_storable
+from sfcd.engine.state.context import Core
 from sfcd.model.placement import Placement, Usage
 from sfcd.model.rules import Groups
 from sfcd.solve.backends.deadline import Deadline, OutOfTime

@@ -4,7 +4,7 @@ With the default settings a chain that has no rules is in none of these, and cos
 """
 
 from sfcd.engine.policy import Policy
-from sfcd.engine.state import Live
+from sfcd.engine.state.stored import Live
 from sfcd.model.chain import ChainClass
 from sfcd.model.network import Network
 from sfcd.model.placement import Placement, Usage

@@ -1,9 +1,9 @@
 """Handles `departure`, and `sync`, which stands for the departures that never came."""
 
-from sfcd.engine.chronology import stale
-from sfcd.engine.core import Core
 from sfcd.engine.events import Decision, Departure, Sync
-from sfcd.engine.state import Live
+from sfcd.engine.state.context import Core
+from sfcd.engine.state.event_times import stale
+from sfcd.engine.state.stored import Live
 
 
 def depart(core: Core, event: Departure, time: float, now: float) -> list[Decision]:

@@ -4,9 +4,9 @@ from collections import Counter
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from sfcd.engine import jobs
-from sfcd.engine.core import Core
-from sfcd.engine.shortage import demand_digest, digest
+from sfcd.engine.jobs import plans as jobs
+from sfcd.engine.state.context import Core
+from sfcd.engine.state.shortage import demand_digest, digest
 from sfcd.model.chain import ChainClass
 from sfcd.solve.backends.deadline import Deadline
 from sfcd.solve.chain.request import Request

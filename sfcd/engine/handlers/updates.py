@@ -2,14 +2,14 @@
 
 from dataclasses import replace
 
-from sfcd.engine.breaches import warnings_of
-from sfcd.engine.chronology import stale
-from sfcd.engine.core import Core
 from sfcd.engine.events import Decision, Update
-from sfcd.engine.giving_way import Way, make_way
-from sfcd.engine.pinning import Pins, pinned, pins_for_update
-from sfcd.engine.placing import Claim, claim_of, correct, holds, is_kept_out_by_others, note_strain, time_limit
-from sfcd.engine.state import Live, unused_ends
+from sfcd.engine.placing.finding import Claim, claim_of, correct, holds, is_kept_out_by_others, note_strain, time_limit
+from sfcd.engine.placing.giving_way import Way, make_way
+from sfcd.engine.placing.pinning import Pins, pinned, pins_for_update
+from sfcd.engine.state.breaches import warnings_of
+from sfcd.engine.state.context import Core
+from sfcd.engine.state.event_times import stale
+from sfcd.engine.state.stored import Live, unused_ends
 from sfcd.model.chain import ChainClass
 from sfcd.model.outcome import Reason, Rejection
 from sfcd.model.placement import Placement, former_hosts, reverified

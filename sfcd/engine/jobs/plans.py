@@ -5,8 +5,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from sfcd.engine.core import Core
-from sfcd.engine.state import ClassName, PlanSummary, Slots, Target, name_of
+from sfcd.engine.state.context import Core
+from sfcd.engine.state.stored import ClassName, PlanSummary, Slots, Target, name_of
 from sfcd.model.chain import ChainClass
 from sfcd.model.outcome import Advisory, Plan
 from sfcd.model.placement import Placement

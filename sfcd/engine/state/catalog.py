@@ -5,8 +5,8 @@ from collections import Counter
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import replace
 
-from sfcd.engine.shortage import digest
-from sfcd.engine.state import ClassName, Slots, name_of
+from sfcd.engine.state.shortage import digest
+from sfcd.engine.state.stored import ClassName, Slots, name_of
 from sfcd.model.chain import Chain, ChainClass
 from sfcd.model.names import hint, quoted
 from sfcd.model.network import Element, Network

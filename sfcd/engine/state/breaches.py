@@ -6,8 +6,8 @@ was adopted beside it, or because a reload changed the network under it. It stay
 
 from collections.abc import Iterable, Sequence
 
-from sfcd.engine.core import Core
-from sfcd.engine.state import Live
+from sfcd.engine.state.context import Core
+from sfcd.engine.state.stored import Live
 from sfcd.model.names import quoted
 from sfcd.model.network import Network, describe
 from sfcd.model.placement import InvalidPlacement, Placement, faulty, measured

@@ -11,11 +11,11 @@ from contextlib import contextmanager
 from functools import partial
 from itertools import count
 
-from sfcd.engine.bookings import NO_SLOTS, Booking, ElementIndex
 from sfcd.engine.events import Source
 from sfcd.engine.policy import Policy, SlotMode
-from sfcd.engine.roster import Roster
-from sfcd.engine.state import Ends, Live, Slots, State
+from sfcd.engine.state.bookings import NO_SLOTS, Booking, ElementIndex
+from sfcd.engine.state.rule_index import Roster
+from sfcd.engine.state.stored import Ends, Live, Slots, State
 from sfcd.model.chain import ChainClass
 from sfcd.model.elements import Element
 from sfcd.model.ledger import Ledger

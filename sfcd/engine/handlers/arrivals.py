@@ -2,13 +2,13 @@
 
 from typing import TypeAlias
 
-from sfcd.engine.breaches import warnings_of
-from sfcd.engine.chronology import stale
-from sfcd.engine.core import Core
 from sfcd.engine.events import Arrival, Decision, Query, Source
-from sfcd.engine.giving_way import make_way, preempt_a_slot
-from sfcd.engine.placing import SHORT_OF_ROOM, claim_of, find, is_kept_out_by_others, note_strain, time_limit
-from sfcd.engine.state import Live, name_of, unused_ends
+from sfcd.engine.placing.finding import SHORT_OF_ROOM, claim_of, find, is_kept_out_by_others, note_strain, time_limit
+from sfcd.engine.placing.giving_way import make_way, preempt_a_slot
+from sfcd.engine.state.breaches import warnings_of
+from sfcd.engine.state.context import Core
+from sfcd.engine.state.event_times import stale
+from sfcd.engine.state.stored import Live, name_of, unused_ends
 from sfcd.model.chain import ChainClass
 from sfcd.model.outcome import Reason, Rejection
 from sfcd.model.placement import Placement

@@ -4,10 +4,10 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import TypeAlias
 
-from sfcd.engine.core import Core
 from sfcd.engine.events import Update
-from sfcd.engine.placing import Claim
-from sfcd.engine.state import Live
+from sfcd.engine.placing.finding import Claim
+from sfcd.engine.state.context import Core
+from sfcd.engine.state.stored import Live
 from sfcd.model.chain import Function
 from sfcd.model.outcome import Reason, Rejection
 from sfcd.model.placement import former_hosts

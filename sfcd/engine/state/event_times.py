@@ -8,7 +8,7 @@ from collections import Counter, deque
 from datetime import UTC, datetime
 
 from sfcd.engine.events import Condition
-from sfcd.engine.state import State
+from sfcd.engine.state.stored import State
 from sfcd.model.network import Element
 from sfcd.model.outcome import Reason, Rejection
 

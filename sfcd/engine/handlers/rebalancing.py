@@ -4,12 +4,12 @@ from collections import Counter
 from collections.abc import Iterator, Sequence, Set
 from typing import NamedTuple
 
-from sfcd.engine.breaches import breaks_a_rule, in_breach, rule_breakers
-from sfcd.engine.catalog import is_storable
-from sfcd.engine.core import Core
 from sfcd.engine.events import Decision, Rebalance, moved
-from sfcd.engine.placing import claim_of, holds
-from sfcd.engine.state import Live, PendingRebalance
+from sfcd.engine.placing.finding import claim_of, holds
+from sfcd.engine.state.breaches import breaks_a_rule, in_breach, rule_breakers
+from sfcd.engine.state.catalog import is_storable
+from sfcd.engine.state.context import Core
+from sfcd.engine.state.stored import Live, PendingRebalance
 from sfcd.model.units import plain
 from sfcd.solve.backends.deadline import Deadline
 from sfcd.solve.chain.substrate import Substrate

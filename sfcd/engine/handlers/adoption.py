@@ -3,14 +3,14 @@
 from collections.abc import Mapping, Sequence
 from itertools import islice
 
-from sfcd.engine.arrivals import overtaken
-from sfcd.engine.breaches import note_possible_breach, warnings_of
-from sfcd.engine.catalog import Catalog, is_storable, route_bytes
-from sfcd.engine.chronology import stale
-from sfcd.engine.core import Core
 from sfcd.engine.events import Adoption, Decision
-from sfcd.engine.placing import claim_of, time_limit
-from sfcd.engine.state import Live, unused_ends
+from sfcd.engine.handlers.arrivals import overtaken
+from sfcd.engine.placing.finding import claim_of, time_limit
+from sfcd.engine.state.breaches import note_possible_breach, warnings_of
+from sfcd.engine.state.catalog import Catalog, is_storable, route_bytes
+from sfcd.engine.state.context import Core
+from sfcd.engine.state.event_times import stale
+from sfcd.engine.state.stored import Live, unused_ends
 from sfcd.model.chain import ChainClass
 from sfcd.model.names import hint, quoted
 from sfcd.model.outcome import Reason, Rejection

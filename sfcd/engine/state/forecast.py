@@ -14,7 +14,7 @@ from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 from sfcd.engine.policy import Policy
-from sfcd.engine.state import ClassName, Live, State, Tally, name_of
+from sfcd.engine.state.stored import ClassName, Live, State, Tally, name_of
 from sfcd.model.chain import ChainClass
 from sfcd.model.erlang import slots_for
 from sfcd.model.scenario import Demand

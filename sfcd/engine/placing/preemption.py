@@ -3,8 +3,8 @@
 from collections import Counter
 from collections.abc import Container, Iterable, Iterator, Set
 
-from sfcd.engine.core import Core
-from sfcd.engine.placing import Claim
+from sfcd.engine.placing.finding import Claim
+from sfcd.engine.state.context import Core
 from sfcd.model.placement import Placement
 from sfcd.model.rules import Groups, Rules
 from sfcd.solve.moves.cohorts import Cohort, Cohorts

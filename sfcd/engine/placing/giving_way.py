@@ -9,13 +9,13 @@ from collections.abc import Sequence, Set
 from itertools import islice
 from typing import NamedTuple
 
-from sfcd.engine.catalog import is_storable
-from sfcd.engine.core import Core
 from sfcd.engine.events import Decision, moved
-from sfcd.engine.moving_aside import Clearance, MovePlanner
-from sfcd.engine.placing import Claim, checked, claim_of
-from sfcd.engine.preemption import count_by_cohort, displacer_for, newest_first, slots_to_take
-from sfcd.engine.state import Live
+from sfcd.engine.placing.finding import Claim, checked, claim_of
+from sfcd.engine.placing.moving_aside import Clearance, MovePlanner
+from sfcd.engine.placing.preemption import count_by_cohort, displacer_for, newest_first, slots_to_take
+from sfcd.engine.state.catalog import is_storable
+from sfcd.engine.state.context import Core
+from sfcd.engine.state.stored import Live
 from sfcd.model.placement import Placement
 from sfcd.solve.backends.deadline import Deadline
 from sfcd.solve.chain.request import Request

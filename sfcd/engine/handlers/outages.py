@@ -2,11 +2,11 @@
 
 from contextlib import suppress
 
-from sfcd.engine.chronology import stale
-from sfcd.engine.core import Core
 from sfcd.engine.evacuation.evacuate import evacuate
 from sfcd.engine.evacuation.outage import Outage
 from sfcd.engine.events import Decision, ElementChange
+from sfcd.engine.state.context import Core
+from sfcd.engine.state.event_times import stale
 from sfcd.model.network import describe
 from sfcd.model.outcome import Rejection
 from sfcd.model.placement import InvalidPlacement, Placement, measured

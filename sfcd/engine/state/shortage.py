@@ -13,7 +13,7 @@ from collections.abc import Mapping
 from heapq import heappop, heappush
 
 from sfcd.engine.policy import Policy
-from sfcd.engine.state import Advice, State
+from sfcd.engine.state.stored import Advice, State
 from sfcd.model.chain import ChainClass
 from sfcd.model.outcome import Advisory
 

@@ -8,12 +8,12 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from sfcd.engine.core import Core, Solvers
 from sfcd.engine.evacuation.estimate import Estimator
 from sfcd.engine.evacuation.evacuate import evacuate
 from sfcd.engine.evacuation.outage import Outage
 from sfcd.engine.policy import Policy
-from sfcd.engine.state import Head, State
+from sfcd.engine.state.context import Core, Solvers
+from sfcd.engine.state.stored import Head, State
 from sfcd.model.elements import Element, link_key
 from sfcd.model.rejection import Reason
 from sfcd.model.scenario import Scenario

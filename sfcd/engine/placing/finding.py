@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from sfcd.engine.catalog import is_storable
-from sfcd.engine.core import Core
 from sfcd.engine.events import Source
-from sfcd.engine.state import Live
+from sfcd.engine.state.catalog import is_storable
+from sfcd.engine.state.context import Core
+from sfcd.engine.state.stored import Live
 from sfcd.model.chain import ChainClass
 from sfcd.model.names import quoted
 from sfcd.model.network import Element

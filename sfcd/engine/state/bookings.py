@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import TypeAlias
 
-from sfcd.engine.state import Slots
+from sfcd.engine.state.stored import Slots
 from sfcd.model.elements import Element
 from sfcd.model.placement import Placement, Usage
 
