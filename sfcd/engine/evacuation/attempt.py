@@ -11,7 +11,7 @@ from typing import Self
 from sfcd.engine.evacuation.outage import Outage
 from sfcd.engine.evacuation.relocator import Relocator
 from sfcd.engine.events import Decision, moved
-from sfcd.engine.placing.finding import SHORT_OF_ROOM, claim_for, holds, is_kept_out_by_others, seeker_of
+from sfcd.engine.placing.finding import SHORT_OF_ROOM, claim_for, holds, is_kept_out_by_others, pending_of
 from sfcd.engine.placing.giving_way import make_room, preempt
 from sfcd.engine.state.catalog import is_storable
 from sfcd.engine.state.context import Core
@@ -19,7 +19,7 @@ from sfcd.engine.state.stored import Live
 from sfcd.model.placement import Placement
 from sfcd.model.rejection import Rejection
 from sfcd.solve.backends.deadline import Deadline
-from sfcd.solve.moves.shortfall import Seeker
+from sfcd.solve.moves.pending import PendingChain
 
 
 def rank(core: Core, chain: Live) -> float:
@@ -94,72 +94,72 @@ class Attempt:
         while len(self._planned) not in (0, left_before):
             left_before = len(self._planned)
             for chain_id, placement in list(self._planned.items()):
-                claim = claim_for(self._core, self._seeker(chain_id), self._waiting[chain_id].rules)
+                claim = claim_for(self._core, self._pending(chain_id), self._waiting[chain_id].rules)
                 if holds(claim, placement) and is_storable(placement):
                     self._move(chain_id, placement)
 
     def _try(self, chain_id: str) -> None:
         """Moves the chain if it has a place. Otherwise it waits, since others that leave may free one."""
-        seeker = self._seeker(chain_id)
-        question = self._question(chain_id, seeker)
+        pending = self._pending(chain_id)
+        question = self._question(chain_id, pending)
         answer = self._answers.get(question)
         if isinstance(answer, Rejection):
             return
-        if answer is None or not self._has_room(seeker, answer):
-            answer = self._search(chain_id, seeker, question)
+        if answer is None or not self._has_room(pending, answer):
+            answer = self._search(chain_id, pending, question)
         if isinstance(answer, Placement):
             self._move(chain_id, answer)
-        elif self._make_others_give_way(chain_id, seeker, answer):
+        elif self._make_others_give_way(chain_id, pending, answer):
             del self._answers[question]
 
     def _place_or_give_up(self, chain_id: str) -> None:
-        seeker = self._seeker(chain_id)
-        question = self._question(chain_id, seeker)
+        pending = self._pending(chain_id)
+        question = self._question(chain_id, pending)
         answer = self._answers.get(question)
-        is_searched_again = answer is None or self._is_outdated(question, seeker, answer)
+        is_searched_again = answer is None or self._is_outdated(question, pending, answer)
         if answer is None or is_searched_again:
-            answer = self._search(chain_id, seeker, question)
+            answer = self._search(chain_id, pending, question)
         if isinstance(answer, Rejection):
-            answer = self._core.books.idle_slot(seeker.request.chain_class, seeker.request) or answer
+            answer = self._core.books.idle_slot(pending.request.chain_class, pending.request) or answer
         if isinstance(answer, Placement):
             self._move(chain_id, answer)
-        elif is_searched_again and self._make_others_give_way(chain_id, seeker, answer):
+        elif is_searched_again and self._make_others_give_way(chain_id, pending, answer):
             del self._refusals[question]
         else:
             self._give_up(chain_id, answer)
 
-    def _is_outdated(self, question: Hashable, seeker: Seeker, answer: Placement | Rejection) -> bool:
+    def _is_outdated(self, question: Hashable, pending: PendingChain, answer: Placement | Rejection) -> bool:
         if isinstance(answer, Placement):
-            return not self._has_room(seeker, answer)
+            return not self._has_room(pending, answer)
         # Each loss frees room, or a group's domain. Searching again after 1, 2, 4... keeps thousands of them quick.
         self._refusals[question] += 1
-        may_change = answer.reason in SHORT_OF_ROOM or seeker.request.group is not None
+        may_change = answer.reason in SHORT_OF_ROOM or pending.request.group is not None
         return may_change and self._refusals[question].bit_count() == 1 and not self._deadline.passed
 
-    def _seeker(self, chain_id: str) -> Seeker:
+    def _pending(self, chain_id: str) -> PendingChain:
         chain = self._waiting[chain_id]
-        return seeker_of(self._core, chain.placement.chain_class, chain.rules, chain, self._outage.leaving)
+        return pending_of(self._core, chain.placement.chain_class, chain.rules, chain, self._outage.leaving)
 
-    def _question(self, chain_id: str, seeker: Seeker) -> Hashable:
+    def _question(self, chain_id: str, pending: PendingChain) -> Hashable:
         """Returns all that the chain's answer depends on. Its group's name matters only if the group bars a server."""
-        request, rules = seeker.request, self._waiting[chain_id].rules
+        request, rules = pending.request, self._waiting[chain_id].rules
         group = request.group if request.barred or not request.group else request.group._replace(name="")
         return request.former, request.barred, group, rules.priority
 
-    def _has_room(self, seeker: Seeker, placement: Placement) -> bool:
-        return seeker.can_take(placement, self._core.books.ledger.free)
+    def _has_room(self, pending: PendingChain, placement: Placement) -> bool:
+        return pending.can_take(placement, self._core.books.ledger.free)
 
-    def _search(self, chain_id: str, seeker: Seeker, question: Hashable) -> Placement | Rejection:
-        answer = self._relocator.place(seeker, self._waiting[chain_id].rules, len(self._waiting))
+    def _search(self, chain_id: str, pending: PendingChain, question: Hashable) -> Placement | Rejection:
+        answer = self._relocator.place(pending, self._waiting[chain_id].rules, len(self._waiting))
         self._answers[question] = answer
         return answer
 
-    def _make_others_give_way(self, chain_id: str, seeker: Seeker, why: Rejection) -> bool:
+    def _make_others_give_way(self, chain_id: str, pending: PendingChain, why: Rejection) -> bool:
         """Returns whether they did, and the chain moved."""
         core, rules = self._core, self._waiting[chain_id].rules
         if not self._others_give_way or not is_kept_out_by_others(rules, why):
             return False
-        claim = claim_for(core, seeker, rules)
+        claim = claim_for(core, pending, rules)
         spared = self._waiting.keys() | (self.failed.keys() & core.books.live.keys())
         with self._keeping_the_plans_room(chain_id):
             way = make_room(core, chain_id, claim, spared, self._deadline)
@@ -178,7 +178,7 @@ class Attempt:
         needed = Counter[int]()
         if asking not in self._planned:
             for chain_id, placement in self._planned.items():
-                needed.update(dict(self._seeker(chain_id).needs(placement)))
+                needed.update(dict(self._pending(chain_id).needs(placement)))
         ledger = self._core.books.ledger
         ledger.take(tuple(needed.items()))
         try:

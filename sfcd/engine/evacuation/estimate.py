@@ -10,7 +10,7 @@ from collections.abc import Hashable, Iterator
 from typing import NamedTuple
 
 from sfcd.engine.evacuation.precedents import Precedents, outline_of
-from sfcd.engine.placing.finding import seeker_of
+from sfcd.engine.placing.finding import pending_of
 from sfcd.engine.state.bookings import Booking
 from sfcd.engine.state.context import Core
 from sfcd.engine.state.stored import Live
@@ -18,7 +18,7 @@ from sfcd.model.elements import Element
 from sfcd.model.placement import Placement, Usage
 from sfcd.solve.chain.diagnose import obstacle
 from sfcd.solve.chain.outward import quick_place
-from sfcd.solve.moves.shortfall import Seeker
+from sfcd.solve.moves.pending import PendingChain
 
 
 class Estimate(NamedTuple):
@@ -73,39 +73,39 @@ class _Count:
 
     def add(self, chain: Live, chains: int) -> None:
         """Moves so many chains like this one, and counts those that find no place."""
-        seeker = seeker_of(self._core, chain.placement.chain_class, chain.rules, chain)
-        question = seeker.request.chain_class, seeker.request.barred
+        pending = pending_of(self._core, chain.placement.chain_class, chain.rules, chain)
+        question = pending.request.chain_class, pending.request.barred
         if question not in self._is_hopeless:
-            for placement in self._places(seeker):
-                chains -= self._move(seeker, placement, chains)
+            for placement in self._places(pending):
+                chains -= self._move(pending, placement, chains)
                 if not chains:
                     return
-            self._is_hopeless[question] = _is_hopeless(seeker)
+            self._is_hopeless[question] = _is_hopeless(pending)
         self.lost += chains
         self.is_sure &= self._is_hopeless[question]
-        self._take(seeker.has, -chains)
+        self._take(pending.allocated, -chains)
 
     def undo(self) -> None:
         for usage, chains in self._taken:
             self._ledger.take(usage, -chains)
 
-    def _places(self, seeker: Seeker) -> Iterator[Placement]:
+    def _places(self, pending: PendingChain) -> Iterator[Placement]:
         """Yields the precedents, and then new places, each of which has room for one chain at least."""
-        substrate, chain_class = seeker.substrate, seeker.request.chain_class
+        substrate, chain_class = pending.substrate, pending.request.chain_class
         key = outline_of(chain_class)
         yield from self._precedents.for_chain(key, substrate.network, chain_class)
-        request = seeker.request._replace(former=None)
-        while placement := quick_place(substrate, request, seeker.usable(self._ledger.free)).best:
+        request = pending.request._replace(former=None)
+        while placement := quick_place(substrate, request, pending.usable(self._ledger.free)).best:
             self._precedents.add(key, placement)
             yield placement
 
-    def _move(self, seeker: Seeker, placement: Placement, most: int) -> int:
+    def _move(self, pending: PendingChain, placement: Placement, most: int) -> int:
         """Returns how many of the chains it had room for."""
-        if not seeker.can_take(placement, self._ledger.free):
+        if not pending.can_take(placement, self._ledger.free):
             return 0
-        chains = 1 if most == 1 or seeker.closed else min(most, self._ledger.room_for(seeker.needs(placement)))
-        self._take(placement.usage(seeker.substrate.network), chains)
-        self._take(seeker.has, -chains)
+        chains = 1 if most == 1 or pending.closed else min(most, self._ledger.room_for(pending.needs(placement)))
+        self._take(placement.usage(pending.substrate.network), chains)
+        self._take(pending.allocated, -chains)
         return chains
 
     def _take(self, usage: Usage, chains: int) -> None:
@@ -113,9 +113,9 @@ class _Count:
         self._taken.append((usage, chains))
 
 
-def _is_hopeless(seeker: Seeker) -> bool:
-    substrate, chain_class = seeker.substrate, seeker.request.chain_class
+def _is_hopeless(pending: PendingChain) -> bool:
+    substrate, chain_class = pending.substrate, pending.request.chain_class
     if obstacle(substrate, chain_class):
         return True
-    request = seeker.request._replace(former=None, barred=frozenset())
+    request = pending.request._replace(former=None, barred=frozenset())
     return quick_place(substrate, request, substrate.boundless.free).least == math.inf

@@ -54,7 +54,7 @@ def _other_attempts(
 ) -> Iterator[Attempt]:
     """Yields each after it has run. The caller takes it back before the next. Raises OutOfTime."""
     roster = core.books.roster
-    has_priorities = bool(roster.ranked.levels)
+    has_priorities = bool(roster.ranked.priorities)
     others_can_give_way = has_priorities or roster.movable is not None
 
     def attempt(others_give_way: bool) -> Attempt:

@@ -13,7 +13,7 @@ from sfcd.solve.backends.deadline import Deadline
 from sfcd.solve.chain.diagnose import obstacle
 from sfcd.solve.chain.outward import quick_place
 from sfcd.solve.limits import EVACUATION
-from sfcd.solve.moves.shortfall import Seeker
+from sfcd.solve.moves.pending import PendingChain
 
 _OUT_OF_TIME = Rejection(
     Reason.SEARCH_LIMIT,
@@ -27,42 +27,42 @@ class Relocator:
         self._searching = deadline.share(EVACUATION.searching_share)
         self._precedents, self._refusals = Precedents(), Refusals()
 
-    def place(self, seeker: Seeker, rules: Rules, waiting: int) -> Placement | Rejection:
+    def place(self, pending: PendingChain, rules: Rules, waiting: int) -> Placement | Rejection:
         """Time is kept for a quick place for each of the chains that are still `waiting`."""
-        former = seeker.request.former
+        former = pending.request.former
         assert former is not None
         # Only chains that stood on the same hosts would keep them by following one another.
         key = outline_of(former.chain_class), former.hosts
         is_hurried = self._searching.remaining <= waiting * EVACUATION.seconds_per_chain
-        if is_hurried and (placement := self._like_another(key, seeker)):
+        if is_hurried and (placement := self._like_another(key, pending)):
             return placement
-        answer = self._quickly(key, seeker, rules) if is_hurried else None
+        answer = self._quickly(key, pending, rules) if is_hurried else None
         if answer is None:
-            answer = self._thoroughly(seeker, rules)
+            answer = self._thoroughly(pending, rules)
         if isinstance(answer, Placement):
             self._precedents.add(key, answer)
         return answer
 
-    def _like_another(self, key: Hashable, seeker: Seeker) -> Placement | None:
+    def _like_another(self, key: Hashable, pending: PendingChain) -> Placement | None:
         free = self._core.books.ledger.free
-        for placement in self._precedents.for_chain(key, seeker.substrate.network, seeker.request.chain_class):
-            if seeker.can_take(placement, free) and is_storable(placement):
+        for placement in self._precedents.for_chain(key, pending.substrate.network, pending.request.chain_class):
+            if pending.can_take(placement, free) and is_storable(placement):
                 return placement
         return None
 
-    def _quickly(self, key: Hashable, seeker: Seeker, rules: Rules) -> Placement | Rejection | None:
+    def _quickly(self, key: Hashable, pending: PendingChain, rules: Rules) -> Placement | Rejection | None:
         """It pays no heed to the deadline, so no chain with plain room is lost for lack of time."""
-        request, chain = seeker.request, seeker.request.chain_class.chain
+        request, chain = pending.request, pending.request.chain_class.chain
         if not self._refusals.covers((key, request.barred), chain):
-            claim = claim_for(self._core, seeker, rules)
-            if placement := quick_place(seeker.substrate, request, claim.free).best:
+            claim = claim_for(self._core, pending, rules)
+            if placement := quick_place(pending.substrate, request, claim.free).best:
                 return checked(claim, placement)
             if self._deadline.passed:
                 self._refusals.add((key, request.barred), chain)
         return None
 
-    def _thoroughly(self, seeker: Seeker, rules: Rules) -> Placement | Rejection:
+    def _thoroughly(self, pending: PendingChain, rules: Rules) -> Placement | Rejection:
         if self._deadline.passed:
-            return obstacle(seeker.substrate, seeker.request.chain_class) or _OUT_OF_TIME
+            return obstacle(pending.substrate, pending.request.chain_class) or _OUT_OF_TIME
         deadline = self._deadline.share(EVACUATION.share_for_one_chain, self._core.policy.online_time_limit)
-        return correct(self._core, claim_for(self._core, seeker, rules), deadline)
+        return correct(self._core, claim_for(self._core, pending, rules), deadline)

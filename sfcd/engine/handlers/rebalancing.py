@@ -123,7 +123,7 @@ def _make(core: Core, moves: Sequence[Move], chains: dict[CohortKey, list[str]])
 def _still_holds(core: Core, chain: Live, move: Move) -> bool:
     claim = claim_of(core, move.before.chain_class, move.rules, chain)
     # A chain that a rebalance moves keeps nothing on what is drained.
-    claim = claim._replace(seeker=claim.seeker._replace(substrate=core.catalog.substrate))
+    claim = claim._replace(pending=claim.pending._replace(substrate=core.catalog.substrate))
     if not holds(claim, move.after) or not is_storable(move.after):
         return False
     return not move.mends or breaks_a_rule(core, chain) or _relieves_an_overfull_row(core, move)

@@ -95,7 +95,7 @@ def _idle_slot(core: Core, chain_id: str, claim: Claim, pins: Pins) -> Placement
     """A search does not see the capacity that slots hold, and the chain's own may be part of that."""
     request = claim.request
     if len(pins) == len(request.chain_class.chain.functions):
-        request = claim.seeker.confined_to(pins.values()).request
+        request = claim.pending.confined_to(pins.values()).request
     with core.books.trial() as undo:
         core.books.release(chain_id)
         slot = core.books.idle_slot(request.chain_class, request)

@@ -17,7 +17,8 @@ from sfcd.solve.backends.deadline import Deadline
 from sfcd.solve.chain.diagnose import RULED_OUT
 from sfcd.solve.chain.request import Request
 from sfcd.solve.chain.substrate import Substrate
-from sfcd.solve.moves.shortfall import Seeker, shortfall
+from sfcd.solve.moves.pending import PendingChain
+from sfcd.solve.moves.shortfall import shortfall
 from sfcd.solve.online import Corrector, Online, compacted
 
 #: More room might cure a rejection for one of these reasons.
@@ -33,48 +34,48 @@ _MOST_NAMED = 4
 class Claim(NamedTuple):
     """A chain that wants a place, with all that it may use."""
 
-    seeker: Seeker
+    pending: PendingChain
     rules: Rules
     #: The amount of each row that the chain may use, including what it has already.
     free: Sequence[int]
 
     @property
     def request(self) -> Request:
-        return self.seeker.request
+        return self.pending.request
 
     @property
     def substrate(self) -> Substrate:
-        return self.seeker.substrate
+        return self.pending.substrate
 
     def within(self, free: Sequence[int]) -> "Claim":
         """Returns the same claim, as if this much were free beside what the chain has."""
-        return self._replace(free=self.seeker.usable(free))
+        return self._replace(free=self.pending.usable(free))
 
     def with_request(self, request: Request) -> "Claim":
-        return self._replace(seeker=self.seeker._replace(request=request))
+        return self._replace(pending=self.pending._replace(request=request))
 
 
-def seeker_of(
+def pending_of(
     core: Core, chain_class: ChainClass, rules: Rules, live: Live | None = None, leaving: Element | None = None
-) -> Seeker:
+) -> PendingChain:
     """A `live` chain keeps what hosts it can. It may stay on what is drained, unless it is `leaving` that."""
     catalog, books = core.catalog, core.books
     if live is None:
-        return Seeker(books.roster.request(chain_class, rules), catalog.substrate)
+        return PendingChain(books.roster.request(chain_class, rules), catalog.substrate)
     request = books.roster.request(chain_class, rules, live.placement, live.rules)
     usage = books.bookings[live.placement].usage
     kept = (catalog.drained & live.placement.elements()) - {leaving} if catalog.drained else None
     if not kept:
-        return Seeker(request, catalog.substrate, usage)
-    return Seeker(request, catalog.substrate_with(kept), usage, catalog.rows_of(kept))
+        return PendingChain(request, catalog.substrate, usage)
+    return PendingChain(request, catalog.substrate_with(kept), usage, catalog.rows_of(kept))
 
 
-def claim_for(core: Core, seeker: Seeker, rules: Rules) -> Claim:
-    return Claim(seeker, rules, seeker.usable(core.books.ledger.free))
+def claim_for(core: Core, pending: PendingChain, rules: Rules) -> Claim:
+    return Claim(pending, rules, pending.usable(core.books.ledger.free))
 
 
 def claim_of(core: Core, chain_class: ChainClass, rules: Rules, live: Live | None = None) -> Claim:
-    return claim_for(core, seeker_of(core, chain_class, rules, live), rules)
+    return claim_for(core, pending_of(core, chain_class, rules, live), rules)
 
 
 def is_kept_out_by_others(rules: Rules, why: Rejection) -> bool:

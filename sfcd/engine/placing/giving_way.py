@@ -53,7 +53,7 @@ def make_room(core: Core, chain_id: str, claim: Claim, spared: Set[str], deadlin
 
     staying = count_by_cohort(core, roster.movable, spared)
     maker = RoomMaker(core.catalog.substrate, roster.movable, request_of, staying, deadline)
-    room = maker.room_for(claim.seeker, claim.rules.group, books.ledger.free, core.policy.room_moves)
+    room = maker.room_for(claim.pending, claim.rules.group, books.ledger.free, core.policy.room_moves)
     if not room or not is_storable(room.placement) or not all(is_storable(after) for _, after in room.ejections):
         return None
 
@@ -150,10 +150,10 @@ def _displace(core: Core, chain_id: str, displacement: Displacement, spared: Set
 
 def _victims(displacement: Displacement, spared: Set[str]) -> list[str]:
     """Returns the ids of the chains to displace, the lowest priority first."""
-    victims = [(rival.cohort.level, rival.id) for rival in displacement.rivals]
-    passed_over = spared | {rival.id for rival in displacement.rivals}
+    victims = [(conflict.cohort.priority, conflict.id) for conflict in displacement.conflicts]
+    passed_over = spared | {conflict.id for conflict in displacement.conflicts}
     for cohort, chains in displacement.victims.items():
-        victims += [(cohort.level, victim) for victim in islice(newest_first(cohort, passed_over), chains)]
+        victims += [(cohort.priority, victim) for victim in islice(newest_first(cohort, passed_over), chains)]
     return [victim for _, victim in sorted(victims)]
 
 

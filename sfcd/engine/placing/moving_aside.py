@@ -19,10 +19,11 @@ from sfcd.engine.state.context import Core
 from sfcd.model.placement import Placement, Usage
 from sfcd.model.rules import Groups
 from sfcd.solve.backends.deadline import Deadline, OutOfTime
+from sfcd.solve.limits import ROOM
 from sfcd.solve.moves.cohorts import Cohort, Cohorts
 from sfcd.solve.moves.displacement import Displacement, Displacer, Harm
-from sfcd.solve.moves.room import MOST_MOVES
-from sfcd.solve.moves.shortfall import Seeker, plus, unmet
+from sfcd.solve.moves.pending import PendingChain
+from sfcd.solve.moves.shortfall import plus, unmet
 
 _TARGETS = 6
 #: For each move, so many chains are tried of those that free the most, and so many of those that rank highest.
@@ -56,9 +57,9 @@ class MovePlanner:
         """The chains that are `spared` neither move nor are displaced."""
         self._core, self._claim, self._displacer = core, claim, displacer
         self._movable, self._spared, self._deadline = movable, spared, deadline
-        self._most_moves = min(core.policy.room_moves, MOST_MOVES)
+        self._most_moves = min(core.policy.room_moves, ROOM.most_moves)
         self._searches = _SEARCHES_A_MOVE * self._most_moves
-        self._free_after_displacing = displacer.free_without(displacer.levels)
+        self._free_after_displacing = displacer.free_without(displacer.priorities)
 
     def improve(self, without_moves: Displacement | None) -> Clearance | None:
         """Returns the least harmful clearance that it finds in time, which may be the one with no moves."""
@@ -77,12 +78,12 @@ class MovePlanner:
         displacer = self._displacer
         if without_moves:
             yield without_moves.placement
-            if without_moves.harm == [(displacer.levels[0], 1)] and not without_moves.rivals:
+            if without_moves.harm == [(displacer.priorities[0], 1)] and not without_moves.conflicts:
                 # Only moves alone could do better, and those were tried before.
                 return
-        within = self._movable.freed(self._free_after_displacing, self._movable.levels)
+        within = self._movable.freed(self._free_after_displacing, self._movable.priorities)
         seen = {without_moves.placement} if without_moves else set()
-        for target in displacer.targets(within, displacer.levels[-1], self._deadline):
+        for target in displacer.targets(within, displacer.priorities[-1], self._deadline):
             if len(seen) == _TARGETS or self._searches <= 0:
                 return
             if target not in seen:
@@ -116,7 +117,7 @@ class MovePlanner:
     def _shortfall(self, target: Placement, moves: Sequence[Relocation]) -> dict[int, int]:
         """Returns what must come free beforehand, so that each move fits in its turn and the target fits last."""
         taken, short = Counter[int](), dict[int, int]()
-        for change in [*(move.change for move in moves), dict(self._displacer.seeker.needs(target))]:
+        for change in [*(move.change for move in moves), dict(self._displacer.pending.needs(target))]:
             taken.update(change)
             for row, amount in change.items():
                 lacking = taken[row] - self._displacer.free[row]
@@ -147,7 +148,7 @@ class MovePlanner:
         def members(cohort: Cohort) -> Iterator[str]:
             return (chain_id for _, chain_id in reversed(cohort.members) if may_move(chain_id))
 
-        ids = [rival.id for rival in self._displacer.rivals_of(target) if may_move(rival.id)]
+        ids = [conflict.id for conflict in self._displacer.conflicts_of(target) if may_move(conflict.id)]
         if displacement := self._displacement(target, moves):
             for cohort in displacement.victims:
                 ids += islice(members(cohort), _CANDIDATES)
@@ -175,21 +176,21 @@ class MovePlanner:
         self._searches -= 1
         books = self._core.books
         usage = books.bookings[books.live[chain_id].placement].usage
-        seeker = self._seeker(chain_id, target, moves)
-        room = plus(plus(self._displacer.free, usage), self._displacer.seeker.needs(target), -1)
+        pending = self._pending(chain_id, target, moves)
+        room = plus(plus(self._displacer.free, usage), self._displacer.pending.needs(target), -1)
         for move in moves:
             room = plus(room, tuple(move.change.items()), -1)
 
-        after = seeker.fit(room, self._deadline)
-        if after is None and self._priority(chain_id) > self._displacer.levels[0]:
-            after = self._place_by_displacing(seeker, usage, room)
+        after = pending.fit(room, self._deadline)
+        if after is None and self._priority(chain_id) > self._displacer.priorities[0]:
+            after = self._place_by_displacing(pending, usage, room)
         if after is None or after == books.live[chain_id].placement or not is_storable(after):
             return None
         change = Counter(dict(after.usage(self._core.catalog.network)))
         change.subtract(dict(usage))
         return Relocation(chain_id, after, change)
 
-    def _place_by_displacing(self, seeker: Seeker, usage: Usage, room: Sequence[int]) -> Placement | None:
+    def _place_by_displacing(self, pending: PendingChain, usage: Usage, room: Sequence[int]) -> Placement | None:
         """Returns a place that a chain could move to if chains of lower priority were displaced there."""
         rows = zip(room, self._free_after_displacing, self._displacer.free, strict=True)
         within = [amount + after_displacing - free for amount, after_displacing, free in rows]
@@ -197,9 +198,9 @@ class MovePlanner:
         if shares := {row: room[row] / amount for row, amount in usage if room[row] < amount}:
             tightest = min(shares, key=shares.__getitem__)
             within[tightest] = room[tightest]
-        return next(seeker.near_fits(room, within, self._deadline), None)
+        return next(pending.near_fits(room, within, self._deadline), None)
 
-    def _seeker(self, chain_id: str, target: Placement, moves: Sequence[Relocation]) -> Seeker:
+    def _pending(self, chain_id: str, target: Placement, moves: Sequence[Relocation]) -> PendingChain:
         """A chain that moves keeps clear of where its group is now, and of where its group is about to be."""
         live, network = self._core.books.live, self._core.catalog.network
         chain = live[chain_id]
@@ -210,4 +211,4 @@ class MovePlanner:
         request = self._core.books.roster.request(
             chain.placement.chain_class, chain.rules, chain.placement, chain.rules
         )
-        return Seeker(request, self._core.catalog.substrate).kept_off(coming.barred(network, chain.rules))
+        return PendingChain(request, self._core.catalog.substrate).kept_off(coming.barred(network, chain.rules))

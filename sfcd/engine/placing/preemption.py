@@ -8,43 +8,43 @@ from sfcd.engine.state.context import Core
 from sfcd.model.placement import Placement
 from sfcd.model.rules import Groups, Rules
 from sfcd.solve.moves.cohorts import Cohort, Cohorts
-from sfcd.solve.moves.displacement import Displacement, Displacer, Rival
+from sfcd.solve.moves.displacement import Conflict, Displacement, Displacer
 
 
 def displacer_for(core: Core, chain_id: str, claim: Claim, spared: Set[str]) -> Displacer | None:
     """Returns None where no live chain has a lower priority. The chains that are `spared` stay."""
     ledger, ranked = core.books.ledger, core.books.roster.ranked
     priority = core.policy.priority_of(claim.rules)
-    if priority is None or not ranked.levels or ranked.levels[0] >= priority:
+    if priority is None or not ranked.priorities or ranked.priorities[0] >= priority:
         return None
     # A slot that is held on capacity in use is no debt that the victims should pay.
     free = [min(max(free, 0), free + held) for free, held in zip(ledger.free, ledger.held, strict=True)]
     staying = _guaranteed(core) | count_by_cohort(core, ranked, spared)
 
-    group, seeker = claim.rules.group, claim.seeker
+    group, pending = claim.rules.group, claim.pending
     members = core.books.roster.members.get(group.name, set()) - {chain_id} if group else set()
-    rivals = _rivals(core, claim.rules, priority, members - spared, staying)
-    if rivals:
-        barred = _barred_by(core, claim.rules, members - {rival.id for rival in rivals})
-        seeker = seeker._replace(request=seeker.request._replace(barred=barred))
-    return Displacer(seeker, priority, ranked, free, staying, rivals)
+    conflicts = _conflicts(core, claim.rules, priority, members - spared, staying)
+    if conflicts:
+        barred = _barred_by(core, claim.rules, members - {conflict.id for conflict in conflicts})
+        pending = pending._replace(request=pending.request._replace(barred=barred))
+    return Displacer(pending, priority, ranked, free, staying, conflicts)
 
 
 def slots_to_take(core: Core, claim: Claim, displacer: Displacer) -> Iterator[Displacement]:
     """Yields each slot of the chain's class that it could have, with the chains that would have to go."""
-    books, request = core.books, displacer.seeker.request
+    books, request = core.books, displacer.pending.request
     for booking in books.slots_of(request.chain_class):
         placement = booking.placement
         if not request.allows(claim.substrate.network, placement) or books.ledger.overfull(booking.usage):
             continue
-        rivals = displacer.rivals_of(placement)
-        is_held_by_a_rival = any(rival.cohort.placement == placement for rival in rivals)
-        if is_held_by_a_rival or (rivals and _is_idle(core, displacer, placement)):
-            yield Displacement(placement, Counter(), rivals)
+        conflicts = displacer.conflicts_of(placement)
+        is_held_by_its_group = any(conflict.cohort.placement == placement for conflict in conflicts)
+        if is_held_by_its_group or (conflicts and _is_idle(core, displacer, placement)):
+            yield Displacement(placement, Counter(), conflicts)
         else:
             for cohort in books.roster.ranked.by_placement.get(placement, {}).values():
                 if displacer.may_displace(cohort):
-                    yield Displacement(placement, Counter([cohort]), rivals)
+                    yield Displacement(placement, Counter([cohort]), conflicts)
 
 
 def count_by_cohort(core: Core, cohorts: Cohorts, ids: Iterable[str]) -> Counter[Cohort]:
@@ -56,24 +56,26 @@ def newest_first(cohort: Cohort, spared: Container[str]) -> Iterator[str]:
     return (chain_id for _, chain_id in reversed(cohort.members) if chain_id not in spared)
 
 
-def _rivals(core: Core, rules: Rules, priority: float, members: Set[str], staying: Counter[Cohort]) -> list[Rival]:
+def _conflicts(
+    core: Core, rules: Rules, priority: float, members: Set[str], staying: Counter[Cohort]
+) -> list[Conflict]:
     """Returns those of a group's members that may be displaced, in their turn."""
     books = core.books
     lower = {
         member: cohort
         for member in members
-        if (cohort := books.roster.cohort_of(books.live[member], books.roster.ranked)) and cohort.level < priority
+        if (cohort := books.roster.cohort_of(books.live[member], books.roster.ranked)) and cohort.priority < priority
     }
     newest = sorted(lower, key=lambda member: (books.live[member].since, member), reverse=True)
-    rivals: list[Rival] = []
+    conflicts: list[Conflict] = []
     taken = Counter[Cohort]()
-    for member in sorted(newest, key=lambda member: lower[member].level):
+    for member in sorted(newest, key=lambda member: lower[member].priority):
         cohort = lower[member]
         if taken[cohort] + staying[cohort] < len(cohort.members):
             taken[cohort] += 1
             barred = _barred_by(core, Rules(group=rules.group), [member])
-            rivals.append(Rival(member, cohort, barred, turn=len(rivals)))
-    return rivals
+            conflicts.append(Conflict(member, cohort, barred, turn=len(conflicts)))
+    return conflicts
 
 
 def _barred_by(core: Core, rules: Rules, members: Iterable[str]) -> frozenset[int]:
@@ -88,7 +90,7 @@ def _barred_by(core: Core, rules: Rules, members: Iterable[str]) -> frozenset[in
 
 def _is_idle(core: Core, displacer: Displacer, placement: Placement) -> bool:
     """Returns whether a slot on this placement is idle, and its capacity is there."""
-    request = displacer.seeker.confined_to(placement.hosts).request
+    request = displacer.pending.confined_to(placement.hosts).request
     return core.books.idle_slot(placement.chain_class, request) == placement
 
 
@@ -98,7 +100,7 @@ def _guaranteed(core: Core) -> Counter[Cohort]:
     for booking in core.books.guaranteeing:
         unprotected = max(0, booking.users - booking.slots.guaranteed)
         cohorts = core.books.roster.ranked.by_placement.get(booking.placement, {}).values()
-        for cohort in sorted(cohorts, key=lambda cohort: cohort.level):
+        for cohort in sorted(cohorts, key=lambda cohort: cohort.priority):
             protected[cohort] = max(0, len(cohort.members) - unprotected)
             unprotected = max(0, unprotected - len(cohort.members))
     return +protected

@@ -23,7 +23,7 @@ class Cohort:
     members: list[tuple[float, str]] = field(default_factory=list)
 
     @property
-    def level(self) -> float:
+    def priority(self) -> float:
         return self.rules.priority or 0
 
 
@@ -34,7 +34,7 @@ class Cohorts:
         #: By priority: what its chains take of each row.
         self.loads: dict[float, Counter[int]] = {}
         #: The keys of `loads`, in ascending order.
-        self.levels: list[float] = []
+        self.priorities: list[float] = []
         #: How many chains have each priority. A chain may take nothing, and still be in its group's way.
         self._chains = Counter[float]()
 
@@ -60,16 +60,16 @@ class Cohorts:
                 del self.by_placement[placement]
 
     def _count(self, cohort: Cohort, chains: int) -> None:
-        if (level := cohort.level) not in self.loads:
+        if (level := cohort.priority) not in self.loads:
             self.loads[level] = Counter()
-            insort(self.levels, level)
+            insort(self.priorities, level)
         load = self.loads[level]
         for row, amount in cohort.usage:
             if left := load.pop(row, 0) + amount * chains:
                 load[row] = left
         self._chains[level] += chains
         if not self._chains[level]:
-            del self._chains[level], self.loads[level], self.levels[bisect_left(self.levels, level)]
+            del self._chains[level], self.loads[level], self.priorities[bisect_left(self.priorities, level)]
 
     def freed(self, free: Sequence[int], levels: Iterable[float]) -> list[int]:
         """What would be free without the chains of these priorities."""

@@ -1,7 +1,7 @@
 """Chooses which chains of lower priority to displace for one that has no place.
 
-A chain may be in the way by the capacity that it takes, or as a rival: a member of the same group, which bars its
-domains. The victims are of the lowest priority that will do, and no more than are needed.
+A chain may be in the way by the capacity that it takes, or by an anti-affinity conflict: it is a member of the same
+group, and so bars its domains. The victims are of the lowest priority that will do, and no more than are needed.
 """
 
 from bisect import bisect_left
@@ -14,19 +14,20 @@ from typing import NamedTuple, TypeAlias
 from sfcd.model.placement import Placement
 from sfcd.solve.backends.deadline import Deadline, OutOfTime
 from sfcd.solve.moves.cohorts import Cohort, Cohorts
-from sfcd.solve.moves.shortfall import Seeker, plus, shortfall, unmet
+from sfcd.solve.moves.pending import PendingChain
+from sfcd.solve.moves.shortfall import plus, shortfall, unmet
 
-#: How many placements are compared for one choice of rivals. Each costs a search.
+#: How many placements are compared for one choice of conflicts. Each costs a search.
 _TARGETS = 12
-#: How many times a placement is sought that spares one more rival.
-_RIVALS_TRIED = 16
+#: How many times a placement is sought that spares one more conflict.
+_CONFLICTS_TRIED = 16
 
 #: How many chains of each priority are displaced, the highest priority first. Lower is better, so one chain of a
 #: higher priority outweighs any number below it.
 Harm: TypeAlias = list[tuple[float, int]]
 
 
-class Rival(NamedTuple):
+class Conflict(NamedTuple):
     """A live chain of the same group that may be displaced."""
 
     id: str
@@ -41,23 +42,23 @@ class Displacement(NamedTuple):
     placement: Placement
     #: How many chains of each cohort go for their capacity alone.
     victims: Counter[Cohort]
-    rivals: Sequence[Rival] = ()
+    conflicts: Sequence[Conflict] = ()
 
     @property
     def displaced(self) -> Counter[Cohort]:
-        """The victims and the rivals together."""
-        return self.victims + Counter(rival.cohort for rival in self.rivals)
+        """The victims and the conflicts together."""
+        return self.victims + Counter(conflict.cohort for conflict in self.conflicts)
 
     @property
     def harm(self) -> Harm:
         by_level = Counter[float]()
         for cohort, chains in self.displaced.items():
-            by_level[cohort.level] += chains
+            by_level[cohort.priority] += chains
         return sorted(by_level.items(), reverse=True)
 
     def rank(self) -> tuple[Harm, int, int]:
         """Orders displacements, the best first."""
-        last_turn = max((rival.turn for rival in self.rivals), default=0)
+        last_turn = max((conflict.turn for conflict in self.conflicts), default=0)
         return self.harm, last_turn, self.placement.cost
 
     def freed(self, free: Sequence[int]) -> Sequence[int]:
@@ -70,18 +71,18 @@ class Displacement(NamedTuple):
 class Displacer:
     def __init__(
         self,
-        seeker: Seeker,
+        pending: PendingChain,
         priority: float,
         ranked: Cohorts,
         free: Sequence[int],
         spared: Mapping[Cohort, int],
-        rivals: Sequence[Rival],
+        conflicts: Sequence[Conflict],
     ) -> None:
-        """`spared` says how many of a cohort must stay. The seeker is not barred from the servers of the `rivals`."""
-        self.seeker, self.free = seeker, free
-        self._ranked, self._spared, self._rivals = ranked, spared, rivals
+        """`spared` says how many of a cohort must stay. The chain is not barred from the servers of the `conflicts`."""
+        self.pending, self.free = pending, free
+        self._ranked, self._spared, self._conflicts = ranked, spared, conflicts
         #: The priorities that may give way, in ascending order.
-        self.levels = ranked.levels[: bisect_left(ranked.levels, priority)]
+        self.priorities = ranked.priorities[: bisect_left(ranked.priorities, priority)]
 
     def displace(self, deadline: Deadline) -> Displacement | None:
         """Returns the least harmful displacement that it finds in time."""
@@ -89,7 +90,7 @@ class Displacer:
         with suppress(OutOfTime):
             if levels := self._fewest_levels(deadline):
                 for target in self.targets(self.free_without(levels), levels[-1], deadline):
-                    short = shortfall(self.seeker.needs(target), self.free)
+                    short = shortfall(self.pending.needs(target), self.free)
                     if displacement := self.clear(target, short, {}, deadline):
                         found.append(displacement)
             while found and (milder := self._milder(min(found, key=Displacement.rank), deadline)):
@@ -100,42 +101,42 @@ class Displacer:
         """Returns what would be free if all that may go of these, the lowest priorities, were gone."""
         free = self._ranked.freed(self.free, levels)
         for cohort, chains in self._spared.items():
-            if cohort.level <= levels[-1]:
+            if cohort.priority <= levels[-1]:
                 for row, amount in cohort.usage:
                     free[row] -= amount * chains
         return free
 
     def may_displace(self, cohort: Cohort) -> bool:
-        return cohort.level <= self.levels[-1] and len(cohort.members) > self._spared.get(cohort, 0)
+        return cohort.priority <= self.priorities[-1] and len(cohort.members) > self._spared.get(cohort, 0)
 
-    def rivals_of(self, placement: Placement) -> list[Rival]:
-        """Returns the rivals that share a domain with the placement, in their turn."""
-        index = self.seeker.substrate.network.server_index
+    def conflicts_of(self, placement: Placement) -> list[Conflict]:
+        """Returns the conflicts that share a domain with the placement, in their turn."""
+        index = self.pending.substrate.network.server_index
         servers = {index[host] for host in placement.hosts}
-        return [rival for rival in self._rivals if not rival.barred.isdisjoint(servers)]
+        return [conflict for conflict in self._conflicts if not conflict.barred.isdisjoint(servers)]
 
     def targets(self, within: Sequence[int], highest: float, deadline: Deadline) -> Iterator[Placement]:
-        """Yields placements worth comparing. They fit `within`, and meet no rival above the `highest` priority."""
+        """Yields placements worth comparing. They fit `within`, and meet no conflict above the `highest` priority."""
 
-        def near_fits(going: Sequence[Rival]) -> Iterator[Placement]:
+        def near_fits(going: Sequence[Conflict]) -> Iterator[Placement]:
             free = self.free
-            for rival in going:
-                free = plus(free, rival.cohort.usage)
-            return islice(self._seeker_without(going).near_fits(free, within, deadline), _TARGETS)
+            for conflict in going:
+                free = plus(free, conflict.cohort.usage)
+            return islice(self._pending_without(going).near_fits(free, within, deadline), _TARGETS)
 
-        going = [rival for rival in self._rivals if rival.cohort.level <= highest]
+        going = [conflict for conflict in self._conflicts if conflict.cohort.priority <= highest]
         yield from near_fits(going[:1])
         if not going:
             return
         yield from near_fits([])
-        # A search does not see what a rival is worth. So the dearest rival in the way is spared, again and again.
+        # A search does not see what a conflict is worth. So the dearest conflict in the way is spared, again and again.
         targets, indispensable = list(near_fits(going)), set[str]()
         yield from targets
-        for _ in range(_RIVALS_TRIED if targets else 0):
-            in_the_way = [rival for rival in self.rivals_of(targets[0]) if rival.id not in indispensable]
+        for _ in range(_CONFLICTS_TRIED if targets else 0):
+            in_the_way = [conflict for conflict in self.conflicts_of(targets[0]) if conflict.id not in indispensable]
             if not in_the_way:
                 return
-            fewer = [rival for rival in going if rival is not in_the_way[-1]]
+            fewer = [conflict for conflict in going if conflict is not in_the_way[-1]]
             if others := list(near_fits(fewer)):
                 going, targets = fewer, others
                 yield from targets
@@ -150,39 +151,41 @@ class Displacer:
         The chains that are `moving`, given by id with their cohorts, leave by themselves and are no victims.
         Raises OutOfTime.
         """
-        rivals = [rival for rival in self.rivals_of(target) if rival.id not in moving]
+        conflicts = [conflict for conflict in self.conflicts_of(target) if conflict.id not in moving]
         short = dict(short)
-        for rival in rivals:
-            _relieve(short, rival.cohort, 1)
+        for conflict in conflicts:
+            _relieve(short, conflict.cohort, 1)
         short = {row: amount for row, amount in short.items() if amount > 0}
 
         cohorts = {cohort for row in short for cohort in self._ranked.by_row.get(row, ()) if self.may_displace(cohort)}
         available = Counter({cohort: len(cohort.members) - self._spared.get(cohort, 0) for cohort in cohorts})
-        available -= Counter([*moving.values(), *(rival.cohort for rival in rivals)])
+        available -= Counter([*moving.values(), *(conflict.cohort for conflict in conflicts)])
         victims = _choose_victims(short, available, deadline)
-        return None if victims is None else Displacement(target, victims, rivals)
+        return None if victims is None else Displacement(target, victims, conflicts)
 
-    def _seeker_without(self, going: Iterable[Rival]) -> Seeker:
-        """Returns the seeker, barred by every rival but these."""
-        ids = {rival.id for rival in going}
-        staying = [rival.barred for rival in self._rivals if rival.id not in ids]
-        return self.seeker.kept_off(frozenset[int]().union(*staying))
+    def _pending_without(self, going: Iterable[Conflict]) -> PendingChain:
+        """Returns the pending chain, barred by every conflict but these."""
+        ids = {conflict.id for conflict in going}
+        staying = [conflict.barred for conflict in self._conflicts if conflict.id not in ids]
+        return self.pending.kept_off(frozenset[int]().union(*staying))
 
     def _fewest_levels(self, deadline: Deadline) -> Sequence[float]:
         """Returns the lowest priorities that must give way, or none if all of them would not do."""
 
         def are_enough(count: int) -> bool:
-            levels = self.levels[:count]
-            seeker = self._seeker_without(rival for rival in self._rivals if rival.cohort.level <= levels[-1])
-            return seeker.fit(self.free_without(levels), deadline) is not None
+            levels = self.priorities[:count]
+            pending = self._pending_without(
+                conflict for conflict in self._conflicts if conflict.cohort.priority <= levels[-1]
+            )
+            return pending.fit(self.free_without(levels), deadline) is not None
 
         # The count doubles, so that the loads of the higher priorities are not summed for nothing.
-        too_few, enough = 0, min(1, len(self.levels))
+        too_few, enough = 0, min(1, len(self.priorities))
         while enough > too_few and not are_enough(enough):
-            too_few, enough = enough, min(2 * enough, len(self.levels))
+            too_few, enough = enough, min(2 * enough, len(self.priorities))
         if enough == too_few:
             return []
-        return self.levels[: bisect_left(range(enough), True, too_few + 1, key=are_enough)]
+        return self.priorities[: bisect_left(range(enough), True, too_few + 1, key=are_enough)]
 
     def _milder(self, found: Displacement, deadline: Deadline) -> Displacement | None:
         """Returns another placement that spares one of the same chains, if there is one."""
@@ -190,11 +193,13 @@ class Displacer:
             (cohort, found._replace(victims=found.victims - Counter([cohort])))
             for cohort in sorted(found.victims, key=_dearest_first)
         ]
-        for rival in reversed(found.rivals):
-            options.append((rival.cohort, found._replace(rivals=[each for each in found.rivals if each is not rival])))
+        for conflict in reversed(found.conflicts):
+            options.append(
+                (conflict.cohort, found._replace(conflicts=[each for each in found.conflicts if each is not conflict]))
+            )
         freed = found.freed(self.free)
-        for spared, option in sorted(options, key=lambda option: -option[0].level):
-            if placement := self._seeker_without(option.rivals).fit(plus(freed, spared.usage, -1), deadline):
+        for spared, option in sorted(options, key=lambda option: -option[0].priority):
+            if placement := self._pending_without(option.conflicts).fit(plus(freed, spared.usage, -1), deadline):
                 return option._replace(placement=placement)
         return None
 
@@ -209,8 +214,8 @@ def _choose_victims(short: dict[int, int], available: Counter[Cohort], deadline:
         return None
 
     victims = Counter[Cohort]()
-    newest_first = sorted(available, key=lambda cohort: (cohort.level, cohort.members[-1]), reverse=True)
-    for _, level in groupby(newest_first, lambda cohort: cohort.level):
+    newest_first = sorted(available, key=lambda cohort: (cohort.priority, cohort.members[-1]), reverse=True)
+    for _, level in groupby(newest_first, lambda cohort: cohort.priority):
         peers = list(level)
         for cohort in peers:
             _relieve(owed, cohort, -available[cohort])
@@ -236,7 +241,7 @@ def _choose_victims(short: dict[int, int], available: Counter[Cohort], deadline:
 
 def _dearest_first(cohort: Cohort) -> tuple[float, tuple[float, str]]:
     """Orders by the highest priority, and then by the oldest."""
-    return -cohort.level, cohort.members[-1]
+    return -cohort.priority, cohort.members[-1]
 
 
 def _relieve(short: dict[int, int], cohort: Cohort, chains: int) -> None:

@@ -11,9 +11,10 @@ from contextlib import suppress
 from sfcd.model.placement import reverified
 from sfcd.solve.backends.deadline import Deadline, OutOfTime
 from sfcd.solve.moves.cohorts import Cohorts
+from sfcd.solve.moves.pending import PendingChain
 from sfcd.solve.moves.room import RoomMaker
 from sfcd.solve.moves.sequence import Arrangement, CohortKey, Move
-from sfcd.solve.moves.shortfall import Seeker, unmet
+from sfcd.solve.moves.shortfall import unmet
 
 #: How many of the chains on an overfull row are compared for each move.
 _COMPARED = 6
@@ -102,21 +103,21 @@ class Mender:
         all_excess = {row: self._excess(row) for row, _ in usage if self._excess(row)}
         for given_up in [all_excess] if all_excess == must_give_up else [all_excess, must_give_up]:
             kept = tuple((row, max(0, amount - given_up.get(row, 0))) for row, amount in usage)
-            seeker = Seeker(request, work.substrate, kept)
-            if after := seeker.fit(work.free, self._deadline):
+            pending = PendingChain(request, work.substrate, kept)
+            if after := pending.fit(work.free, self._deadline):
                 return [Move(rules, placement, after, mends=True)]
-            if moves := self._with_room_made(key, seeker, min(helpers, self._moves_left - 1)):
+            if moves := self._with_room_made(key, pending, min(helpers, self._moves_left - 1)):
                 return moves
         return []
 
-    def _with_room_made(self, key: CohortKey, seeker: Seeker, helpers: int) -> list[Move]:
+    def _with_room_made(self, key: CohortKey, pending: PendingChain, helpers: int) -> list[Move]:
         if not helpers:
             return []
         work, movable = self._work, self._index()
         placement, rules = key
         spared = {movable.by_placement[placement][rules]: 1}
         maker = RoomMaker(work.substrate, movable, work.request_of, spared, self._deadline)
-        room = maker.room_for(seeker, rules.group, work.free, helpers)
+        room = maker.room_for(pending, rules.group, work.free, helpers)
         if room is None:
             return []
         ejections = [Move(cohort.rules, cohort.placement, after) for cohort, after in room.ejections]

@@ -18,8 +18,8 @@ from sfcd.model.chain import Chain, ChainClass
 from sfcd.model.placement import Placement
 from sfcd.solve.backends.deadline import Deadline, OutOfTime
 from sfcd.solve.chain.request import Request
+from sfcd.solve.moves.pending import fit
 from sfcd.solve.moves.sequence import Arrangement, CohortKey
-from sfcd.solve.moves.shortfall import fit
 
 
 class Prospect(NamedTuple):

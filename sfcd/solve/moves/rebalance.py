@@ -13,10 +13,11 @@ from sfcd.solve.backends.deadline import Deadline, OutOfTime
 from sfcd.solve.chain.request import Request
 from sfcd.solve.moves import joint
 from sfcd.solve.moves.joint import Commodity, Reassignment
+from sfcd.solve.moves.pending import PendingChain
 from sfcd.solve.moves.pruning import worthwhile
 from sfcd.solve.moves.ranking import Ranking
 from sfcd.solve.moves.sequence import Arrangement, CohortKey, Move, Transfer
-from sfcd.solve.moves.shortfall import Seeker, plus, shortfall
+from sfcd.solve.moves.shortfall import plus, shortfall
 
 #: What the model charges for a move in each round, in hops. The moves that save most are thus found first.
 _PRICES_OF_A_MOVE = (1.5, 0.6, 0.25, 0.25, 0.1, 0.1)
@@ -99,9 +100,9 @@ def _one_by_one(work: Arrangement, ranking: Ranking, budget: Budget, deadline: D
 
 def _best_move(work: Arrangement, key: CohortKey, deadline: Deadline) -> Move | None:
     placement, rules = key
-    seeker = Seeker(work.request(placement, rules)._replace(former=None), work.substrate, work.usage(placement))
+    pending = PendingChain(work.request(placement, rules)._replace(former=None), work.substrate, work.usage(placement))
     try:
-        after = seeker.fit(work.free, deadline)
+        after = pending.fit(work.free, deadline)
     except OutOfTime:
         return None
     return Move(rules, placement, after) if after else None

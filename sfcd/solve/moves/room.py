@@ -16,7 +16,8 @@ from sfcd.solve.backends.deadline import Deadline, OutOfTime
 from sfcd.solve.chain.request import Request
 from sfcd.solve.chain.substrate import Substrate
 from sfcd.solve.moves.cohorts import Cohort, Cohorts
-from sfcd.solve.moves.shortfall import Seeker, plus, shortfall, unmet
+from sfcd.solve.moves.pending import PendingChain
+from sfcd.solve.moves.shortfall import plus, shortfall, unmet
 
 #: How many placements that nearly fit are tried for a chain, and how many chains in the way of each.
 _TARGETS = 6
@@ -53,12 +54,12 @@ class RoomMaker:
         self._spared = Counter(spared)
         self._searches = 0
 
-    def room_for(self, seeker: Seeker, group: Membership | None, free: Sequence[int], most: int) -> Room | None:
+    def room_for(self, pending: PendingChain, group: Membership | None, free: Sequence[int], most: int) -> Room | None:
         """Returns a place for the chain that up to `most` moves clear. No member of its `group` moves."""
         try:
             for moves in range(1, min(most, MOST_MOVES) + 1):
                 self._searches = _SEARCHES * moves
-                if room := self._place(seeker, free, free, moves, _names(group)):
+                if room := self._place(pending, free, free, moves, _names(group)):
                     return room
         except OutOfTime:
             pass
@@ -72,19 +73,19 @@ class RoomMaker:
         return self._relieve(usage, own, free, moves, _names(group))
 
     def _place(
-        self, seeker: Seeker, own: Sequence[int], free: Sequence[int], moves: int, groups: frozenset[str]
+        self, pending: PendingChain, own: Sequence[int], free: Sequence[int], moves: int, groups: frozenset[str]
     ) -> Room | None:
-        within = self._movable.freed(own, self._movable.levels)
+        within = self._movable.freed(own, self._movable.priorities)
         # Servers first: to weigh the links that are short takes new paths, which is ten times the work.
         links = self._substrate.network.rows.of_links
         servers_relaxed, links_relaxed = list(within), list(own)
         servers_relaxed[links], links_relaxed[links] = links_relaxed[links], servers_relaxed[links]
         relaxed = servers_relaxed, links_relaxed, within
-        targets = (seeker.near_fits(own, each, self._deadline) for each in relaxed)
+        targets = (pending.near_fits(own, each, self._deadline) for each in relaxed)
         for target in islice(chain.from_iterable(targets), _TARGETS):
             if not self._may_search():
                 break
-            ejections = self._relieve(seeker.needs(target), own, free, moves, groups)
+            ejections = self._relieve(pending.needs(target), own, free, moves, groups)
             if ejections is not None:
                 return Room(ejections, target)
         return None
@@ -98,7 +99,7 @@ class RoomMaker:
         # An ejected chain must fit now, and leave alone what the chain will need.
         spare = list(map(min, free, plus(own, usage, -1)))
         for cohort in self._in_the_way(short, moves, groups):
-            ejected = Seeker(self._request_of(cohort), self._substrate)
+            ejected = PendingChain(self._request_of(cohort), self._substrate)
             theirs = plus(spare, cohort.usage)
             involved = groups | _names(cohort.rules.group)
             if not self._may_search():
