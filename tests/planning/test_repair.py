@@ -11,9 +11,8 @@ from sfcd.formats.messages.results import advisory_document
 from sfcd.model.units import UNLIMITED
 from sfcd.offline import solving
 from sfcd.planning.repair import RepairMethod, market_of
-from sfcd.solve.backends.deadline import NEVER
-from sfcd.solve.exact import ilp
-from sfcd.solve.problem import PlacementProblem, by_class
+from sfcd.solve.problem import by_class
+from tests.support import literal
 from tests.support.audit import audit_advisory
 from tests.support.examples import examples
 from tests.support.scenarios import random_scenario, town
@@ -33,9 +32,9 @@ def repaired(values, method):
 def test_elastic_equals_the_literal_elastic_ilp_and_nothing_is_cheaper(seed):
     scenario = api.load(values := random_scenario(seed, most_chains=4))
     problem = replace(solving.problem_of(scenario), costed=False, market=market_of(scenario))
-    literal = ilp.solve(problem, NEVER).counts
+    best = literal.solve_problem(problem)
     elastic, *others = (repaired(values, method) for method in RepairMethod)
-    assert (elastic.placed, elastic.cost) == (sum(literal.values()), problem.score(literal).value)
+    assert (elastic.placed, elastic.cost) == (best.placed, best.value)
     assert all(other.placed == elastic.placed and other.cost >= elastic.cost for other in others)
 
 
@@ -43,15 +42,13 @@ def test_elastic_equals_the_literal_elastic_ilp_and_nothing_is_cheaper(seed):
 @given(seeds, st.sampled_from(["cost-based", "shuffle-filter"]))
 def test_each_conflict_is_infeasible_and_feasible_without_any_one_member(seed, method):
     scenario = api.load(values := random_scenario(seed, most_chains=5))
-    advisory, network, substrate = repaired(values, method), scenario.network, solving.problem_of(scenario).substrate
+    advisory, network = repaired(values, method), scenario.network
+    wanted = by_class(advisory.placements)
 
     def is_feasible(holding):
         rows = enumerate(zip(network.rows, network.capacity, strict=True))
         free = [size if row in holding or not network.is_expandable(i) else UNLIMITED for i, (row, size) in rows]
-        return (
-            ilp.solve_all(PlacementProblem(substrate, by_class(advisory.placements), free, costed=False), NEVER)
-            is not None
-        )
+        return literal.solve(network, wanted, free, costed=False).placed == wanted.total()
 
     assert advisory.conflicts or not advisory.additions or advisory.unrepairable or advisory.cost == 0
     for conflict in map(set, advisory.conflicts):

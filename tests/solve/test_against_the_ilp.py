@@ -13,6 +13,7 @@ from sfcd.model.outcome import Reason, Rejection
 from sfcd.model.placement import reverified
 from sfcd.model.units import SCALE, UNLIMITED, milli
 from sfcd.offline.solving import problem_of
+from sfcd.planning.repair import market_of
 from sfcd.solve.backends.deadline import NEVER, Deadline
 from sfcd.solve.chain.nearest import near_fit
 from sfcd.solve.chain.necessary import plain_shortage
@@ -22,6 +23,7 @@ from sfcd.solve.chain.search import search
 from sfcd.solve.exact import ilp
 from sfcd.solve.online import Corrector
 from sfcd.solve.problem import Offer, PlacementProblem
+from tests.support import literal
 from tests.support.audit import audit_plan
 from tests.support.examples import examples
 from tests.support.scenarios import random_scenario, with_domains
@@ -30,9 +32,37 @@ seeds = st.integers(0, 10**6)
 
 
 def optimum(problem):
-    outcome = ilp.solve(problem, NEVER)
-    assert outcome.is_fullest
-    return sum(outcome.counts.values()), problem.score(outcome.counts).value
+    best = literal.solve_problem(problem)
+    return best.placed, best.value
+
+
+@settings(max_examples=examples(200))
+@given(seeds, st.booleans())
+def test_the_ilp_that_the_rules_build_has_the_papers_optimum(seed, is_elastic):
+    scenario = api.load(with_domains(random_scenario(seed), seed))
+    problem = problem_of(scenario)
+    if is_elastic:
+        problem = replace(problem, costed=False, market=market_of(scenario))
+    placed, value = optimum(problem)
+
+    solution = ilp.solve(problem, NEVER)
+    assert solution.is_fullest
+    assert (sum(solution.counts.values()), problem.score(solution.counts).value) == (placed, value)
+    assert solution.bound <= value
+
+
+@settings(max_examples=examples(100))
+@given(seeds, st.frozensets(st.integers(0, 1)))
+def test_the_ilp_of_one_request_keeps_off_its_barred_servers(seed, barred):
+    scenario = api.load(with_domains(random_scenario(seed), seed))
+    network, chain_class = scenario.network, scenario.demand[0].chain_class
+    barred_ids = {network.servers[index].id for index in barred}
+    best = literal.solve(network, {chain_class: 1}, network.capacity, barred=barred_ids)
+
+    problem = replace(problem_of(scenario), wanted={Request(chain_class, barred).narrowed(network): 1})
+    solution = ilp.solve_all(problem, NEVER)
+    costs = [placement.cost for placement in solution.counts] if solution else None
+    assert costs == ([best.value] if best.placed else None)
 
 
 @settings(max_examples=examples(300))

@@ -1,7 +1,5 @@
 """`apart` and `together` by label, `egress` and barred servers, held to the literal ILP and to the audit."""
 
-from dataclasses import replace
-
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -14,8 +12,8 @@ from sfcd.offline.solving import problem_of
 from sfcd.solve.backends.deadline import NEVER, Deadline
 from sfcd.solve.chain.construct import construct
 from sfcd.solve.chain.request import Request
-from sfcd.solve.exact import ilp
 from sfcd.solve.online import Corrector, Online
+from tests.support import literal
 from tests.support.audit import audit_advisory, audit_plan
 from tests.support.examples import examples
 from tests.support.scenarios import random_scenario, with_domains
@@ -29,8 +27,8 @@ def test_one_chain_keeps_its_rules_at_the_ilps_cost_by_every_method(seed, barred
     scenario = api.load(with_domains(random_scenario(seed), seed))
     network, problem = scenario.network, problem_of(scenario)
     request = Request(scenario.demand[0].chain_class, barred, Membership("g", "zone") if is_in_a_group else None)
-    problem = replace(problem, wanted={request.narrowed(network): 1})
-    best = ilp.solve(problem, NEVER).counts
+    barred_ids = {network.servers[index].id for index in barred}
+    best = literal.solve(network, {request.chain_class: 1}, problem.free, barred=barred_ids)
     substrate = problem.substrate
     answers = [
         Corrector(substrate, mode).place(request, problem.free, Deadline(60)) for mode in (Online.AUTO, Online.GREEDY)
@@ -40,25 +38,26 @@ def test_one_chain_keeps_its_rules_at_the_ilps_cost_by_every_method(seed, barred
     )
     for answer in (*answers, dense):
         if answer and not isinstance(answer, Rejection):
-            assert best and reverified(network, answer) == answer and request.allows(network, answer)
-    if best:
-        assert answers[0].cost == next(iter(best)).cost
-        assert request.spread(network, answers[0]) <= request.spread(network, next(iter(best)))
+            assert best.placed and reverified(network, answer) == answer and request.allows(network, answer)
+    if best.placed:
+        assert answers[0].cost == best.value
+        zones = {network.node(host).labels.get("zone", host) for host in best.hosts[0]}
+        assert request.spread(network, answers[0]) <= (len(zones) if is_in_a_group else 1)
     else:
-        boundless = ilp.solve(replace(problem, free=[UNLIMITED] * len(problem.free)), NEVER).counts
+        boundless = literal.solve(network, {request.chain_class: 1}, [UNLIMITED] * len(problem.free), barred=barred_ids)
         assert answers[0].reason is not Reason.SEARCH_LIMIT
-        assert (answers[0].reason is Reason.NO_CAPACITY) == bool(boundless)
+        assert (answers[0].reason is Reason.NO_CAPACITY) == bool(boundless.placed)
 
 
 @settings(max_examples=examples(60))
 @given(seeds, st.sampled_from(["seqsort", "seqbiased", "gwo"]))
 def test_the_planners_keep_the_rules_and_columns_matches_the_ilp(seed, baseline):
     scenario = api.load(values := with_domains(random_scenario(seed), seed))
-    best = ilp.solve(problem := problem_of(scenario), NEVER).counts
+    best = literal.solve_problem(problem_of(scenario))
     audit_plan(values, plan := api.plan(scenario))
     audit_plan(values, api.plan(scenario, method=baseline))
-    assert sum(placement["count"] for placement in plan["placements"]) == sum(best.values())
-    assert milli(plan["bound"] or 0) <= problem.score(best).value <= milli(plan["cost"])
+    assert sum(placement["count"] for placement in plan["placements"]) == best.placed
+    assert milli(plan["bound"] or 0) <= best.value <= milli(plan["cost"])
 
 
 @settings(max_examples=examples(30))

@@ -13,7 +13,7 @@ from sfcd.planning.repair import market_of
 from sfcd.solve.backends.deadline import NEVER
 from sfcd.solve.demand.matrix.flows import is_a_matrix
 from sfcd.solve.demand.matrix.planner import route_matrix
-from sfcd.solve.exact import ilp
+from tests.support import literal
 from tests.support.audit import audit_plan
 from tests.support.examples import examples
 from tests.support.scenarios import random_scenario
@@ -45,11 +45,12 @@ def test_its_plans_hold_and_its_proofs_are_true(seed, is_a_repair):
     if is_a_repair:
         problem = replace(problem, costed=False, market=market_of(scenario))
     assert is_a_matrix(problem)
-    best, solution = problem.score(ilp.solve(problem, NEVER).counts), route_matrix(problem, {}, NEVER, 0, seed)
+    best, solution = literal.solve_problem(problem), route_matrix(problem, {}, NEVER, 0, seed)
+    left_out = problem.chains - best.placed
     score = problem.score(solution.counts)
     assert problem.salvaged(solution.counts) == solution.counts
-    assert solution.fewest_left_out <= best.excess <= score.excess
-    assert not solution.is_fullest or score.excess == best.excess
+    assert solution.fewest_left_out <= left_out <= score.excess
+    assert not solution.is_fullest or score.excess == left_out
     assert solution.bound <= best.value
 
 
