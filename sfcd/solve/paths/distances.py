@@ -65,13 +65,9 @@ def _in_python(graph: Graph, weights: Floats, sources: Sequence[int]) -> Floats:
 
 
 def _in_scipy(graph: Graph, weights: Floats, sources: Sequence[int]) -> Floats:
-    from scipy.sparse import csr_array
     from scipy.sparse.csgraph import dijkstra
 
-    order, starts = graph.sparse_layout
-    size = len(graph.outgoing)
-    matrix = csr_array((weights[order], graph.heads[order].astype(np.int32), starts.astype(np.int32)), (size, size))
-    return np.asarray(dijkstra(matrix, indices=sources))
+    return np.asarray(dijkstra(graph.as_matrix(weights), indices=sources))
 
 
 distances_from = _Dijkstra()

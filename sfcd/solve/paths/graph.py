@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -47,11 +47,22 @@ class Graph:
         for a, arc in enumerate(arcs):
             self.outgoing[arc.tail].append((arc.head, a, arc.link.delay, arc.row))
 
+    def as_matrix(self, weights: Floats) -> Any:
+        """Returns SciPy's sparse matrix of these weights. The next call overwrites it."""
+        matrix, order = self._sparse
+        np.take(weights, order, out=matrix.data)
+        return matrix
+
     @cached_property
-    def sparse_layout(self) -> tuple[Indexes, Indexes]:
-        """The arcs in the order of their tails, and where each node's begin in that order."""
-        order = np.argsort(self.tails, kind="stable")
-        return order, np.searchsorted(self.tails[order], np.arange(len(self.outgoing) + 1))
+    def _sparse(self) -> tuple[Any, Indexes]:
+        """A matrix, and the arc of each of its entries. Building one takes longer than a search on a small graph."""
+        from scipy.sparse import csr_array
+
+        size = len(self.outgoing)
+        order = np.lexsort((self.heads, self.tails))
+        starts = np.searchsorted(self.tails[order], np.arange(size + 1))
+        entries = np.zeros(len(order)), self.heads[order].astype(np.int32), starts.astype(np.int32)
+        return csr_array(entries, (size, size)), order
 
     def arcs_of(self, elements: Iterable[Element]) -> list[int]:
         """Returns the arcs that stop working with these elements. Those that the graph lacks are passed over."""
