@@ -29,7 +29,7 @@ from sfcd.engine.state.context import Solvers
 from sfcd.formats.scenario.reader import ScenarioFile
 from sfcd.formats.state import read_state
 from sfcd.solve.backends.deadline import Deadline
-from sfcd.solve.backends.worker import Worker, WorkerFailed
+from sfcd.solve.backends.worker import Worker, WorkerFailed, collector_paused
 from sfcd.solve.exact import ilp
 from sfcd.solve.moves import joint
 from sfcd.solve.problem import PlacementProblem, Solution
@@ -124,6 +124,7 @@ class Service:
         status.enter(Phase.RESTORING, "reading the stored state")
         records = await term.restore()
 
+        @collector_paused()
         def rebuild() -> Engine:
             state = read_state(records)
             records.clear()

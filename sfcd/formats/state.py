@@ -17,6 +17,7 @@ format 1 is read as it is.
 """
 
 import hashlib
+import sys
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
@@ -51,6 +52,7 @@ from sfcd.model.rules import NO_RULES
 FORMAT = 2
 
 Records: TypeAlias = list[tuple[bytes, bytes | None]]
+_Footprint: TypeAlias = tuple[tuple[str, ...], tuple[tuple[str, ...], ...]]
 #: So that live chains share one copy of each word.
 _SOURCES: dict[str, Source] = {source: source for source in get_args(Source)}
 
@@ -62,10 +64,14 @@ class UnreadableState(RuntimeError):
 def write_state(changes: State) -> Records:
     head = changes.head._asdict() | {"plan": changes.head.plan and changes.head.plan._asdict()}
     records: Records = [(b"head", _value(head | _rebalances(changes.head.rebalances)))]
+    digests = _Digests()
     for placement, slots in changes.placements.items():
-        value = None if slots is None else _value(_placement(placement) | {"slots": slots._asdict()})
-        records.append((b"placement/" + _digest(placement).encode(), value))
-    records += [(b"live/" + i.encode(), chain and _live(chain)) for i, chain in changes.live.items()]
+        fields = _placement(placement)
+        digests[placement] = digest = _digest_of(fields)
+        value = None if slots is None else _value(fields | {"slots": slots._asdict()})
+        records.append((b"placement/" + digest.encode(), value))
+    for chain_id, chain in changes.live.items():
+        records.append((b"live/" + chain_id.encode(), chain and _live(chain, digests[chain.placement])))
     for name, target in changes.targets.items():
         records.append((b"target/" + orjson.dumps(_short(name)), target and _value(_target(target))))
     for (hour, name), tally in changes.tallies.items():
@@ -123,9 +129,9 @@ def _read_rebalances(head: dict[str, Any]) -> tuple[PendingRebalance, ...]:
     return tuple(PendingRebalance(*request, **more) for request, more in zip(requests, options, strict=True))
 
 
-def _live(chain: Live) -> bytes:
-    placement, source, since, beyond_plan, time, rules, ends = chain
-    value = {"format": FORMAT, "placement": _digest(placement), "source": source, "since": since}
+def _live(chain: Live, digest: str) -> bytes:
+    _, source, since, beyond_plan, time, rules, ends = chain
+    value = {"format": FORMAT, "placement": digest, "source": source, "since": since}
     if beyond_plan:
         value["beyond_plan"] = beyond_plan
     if time is not None:
@@ -137,15 +143,22 @@ def _live(chain: Live) -> bytes:
     return orjson.dumps(value)
 
 
-def _digest(placement: Placement) -> str:
-    return _fresh_digest(placement) if placement.chain_class.chain.name is None else _kept_digest(placement)
+class _Digests(dict[Placement, str]):
+    """The digests of one batch's placements, each worked out once."""
+
+    def __missing__(self, placement: Placement) -> str:
+        is_inline = placement.chain_class.chain.name is None
+        self[placement] = _digest_of(_placement(placement)) if is_inline else _kept_digest(placement)
+        return self[placement]
 
 
-def _fresh_digest(placement: Placement) -> str:
-    return hashlib.sha256(orjson.dumps(_placement(placement))).hexdigest()[:32]
+def _digest_of(fields: Mapping[str, object]) -> str:
+    return hashlib.sha256(orjson.dumps(fields)).hexdigest()[:32]
 
 
-_kept_digest = lru_cache(maxsize=8192)(_fresh_digest)
+@lru_cache(maxsize=8192)
+def _kept_digest(placement: Placement) -> str:
+    return _digest_of(_placement(placement))
 
 
 def _place(placement: Placement) -> dict[str, object]:
@@ -204,9 +217,9 @@ class _Reader:
     def __init__(self) -> None:
         self.state = State()
         self._placements: dict[str, Placement] = {}
-        self._classes: dict[ChainClass, ChainClass] = {}
-        self._chains: dict[bytes, Chain] = {}
-        self._names: dict[str, str] = {}
+        # Equal chains, and equal hosts with equal paths, share one copy.
+        self._chains: dict[Chain, Chain] = {}
+        self._footprints: dict[_Footprint, _Footprint] = {}
 
     def read(self, kind: str, name: str, value: dict[str, Any]) -> None:
         state = self.state
@@ -249,18 +262,19 @@ class _Reader:
         )
 
     def _chain(self, name: str | None, spec: Any) -> Chain:
-        key = orjson.dumps((name, spec))
-        if key not in self._chains:
-            self._chains[key] = chain_from(name, spec)
-        return self._chains[key]
+        chain = chain_from(name, spec)
+        return self._chains.setdefault(chain, chain)
 
     def _class(self, chain: Chain, value: dict[str, Any]) -> ChainClass:
-        chain_class = ChainClass(chain, value["gateway"], value.get("egress"))
-        return self._classes.setdefault(chain_class, chain_class)
+        gateway = value["gateway"]
+        return ChainClass(chain, gateway and sys.intern(gateway), value.get("egress"))
 
     def _placement(self, chain: Chain, value: dict[str, Any]) -> Placement:
-        hosts, *paths = (tuple(map(self._names.setdefault, ids, ids)) for ids in (value["hosts"], *value["paths"]))
-        return Placement(self._class(chain, value), hosts, tuple(paths), value["cost"], value["delay"])
+        key = tuple(value["hosts"]), tuple(map(tuple, value["paths"]))
+        if key not in self._footprints:
+            hosts, *paths = (tuple(map(sys.intern, ids)) for ids in (key[0], *key[1]))
+            self._footprints[key] = hosts, tuple(paths)
+        return Placement(self._class(chain, value), *self._footprints[key], value["cost"], value["delay"])
 
     def _advice(self, value: dict[str, Any]) -> Advice:
         chains = [self._chain(*entry) for entry in value["chains"]]

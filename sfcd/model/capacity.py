@@ -5,6 +5,7 @@ Ledgers, prices and linear programs are all indexed by these rows.
 
 from collections.abc import Iterator, Sequence
 from functools import cached_property
+from itertools import count
 from typing import NamedTuple
 
 import numpy as np
@@ -30,8 +31,6 @@ class CapacityRows:
 
     def __init__(self, links: Sequence[Link], servers: Sequence[Node], resources: Sequence[str]) -> None:
         self._links, self._servers, self._resources = links, servers, resources
-        self._resource_index = {name: i for i, name in enumerate(resources)}
-        self._first_rows = {server.id: len(links) + i * len(resources) for i, server in enumerate(servers)}
 
         #: The rows that are bandwidths.
         self.of_links = slice(0, len(links))
@@ -39,6 +38,9 @@ class CapacityRows:
         self.of_hop: dict[Ends, int] = {}
         for row, link in enumerate(links):
             self.of_hop[link.a, link.b] = self.of_hop[link.b, link.a] = row
+        numbers = count(len(links))
+        #: By a server's id and a resource's name.
+        self.by_server = {server.id: {name: next(numbers) for name in resources} for server in servers}
         #: By row, how much there is.
         self.amounts = [link.bandwidth for link in links]
         self.amounts += [server.resources.get(name, 0) for server in servers for name in resources]
@@ -63,13 +65,9 @@ class CapacityRows:
         rows = np.arange(len(self._links), len(self))
         return rows.reshape(len(self._servers), len(self._resources))
 
-    def of_resource(self, server: str, resource: str) -> int:
-        return self._first_rows[server] + self._resource_index[resource]
-
-    def of_server(self, server: str) -> range:
+    def of_server(self, server: str) -> list[int]:
         """Returns its rows in the order of the network's resources, or none if it is no server."""
-        first = self._first_rows.get(server)
-        return range(0) if first is None else range(first, first + len(self._resources))
+        return list(self.by_server.get(server, {}).values())
 
     def links_where(self, condition: Mask) -> list[int]:
         """Returns the bandwidths' rows for which the condition, which goes by row, is true."""

@@ -104,7 +104,7 @@ class Network:
         return self.links[self.link_index[a, b]]
 
     def row(self, server: str, resource: str) -> int:
-        return self.rows.of_resource(server, resource)
+        return self.rows.by_server[server][resource]
 
     def is_expandable(self, row: int) -> bool:
         return self.rows.is_expandable(row)

@@ -62,16 +62,15 @@ class Placement:
         chain, rows = self.chain_class.chain, network.rows
         taken: dict[int, int] = {}
         for function, host in zip(chain.functions, self.hosts, strict=True):
-            if host in network.server_index:
+            if (row_of := rows.by_server.get(host)) is not None:
                 for resource, amount in function.resources:
-                    row = rows.of_resource(host, resource)
+                    row = row_of[resource]
                     taken[row] = taken.get(row, 0) + amount
         for link, path in zip(chain.links, self.paths, strict=True):
-            if link.bandwidth and len(path) > 1:
-                for hop in pairwise(path):
-                    if hop in rows.of_hop:
-                        row = rows.of_hop[hop]
-                        taken[row] = taken.get(row, 0) + link.bandwidth
+            if len(path) > 1 and (bandwidth := link.bandwidth):
+                for hop_row in map(rows.of_hop.get, pairwise(path)):
+                    if hop_row is not None:
+                        taken[hop_row] = taken.get(hop_row, 0) + bandwidth
         return tuple(taken.items())
 
 

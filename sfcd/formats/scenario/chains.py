@@ -1,8 +1,9 @@
 """Chains, to and from the form that scenarios, arrivals and the state share."""
 
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Hashable, Iterable, Iterator
+from functools import lru_cache
 from itertools import islice
-from typing import Any
+from typing import Any, TypeVar, cast
 
 import orjson
 from pydantic import TypeAdapter, ValidationError
@@ -15,6 +16,11 @@ from sfcd.model.chain import EGRESS, GATEWAY, Chain, ChainLink, Function, Functi
 from sfcd.model.names import quoted
 from sfcd.model.units import UNLIMITED, milli, plain
 
+K = TypeVar("K", bound=Hashable)
+T = TypeVar("T")
+
+#: How many parts of chains are kept to be shared, and the most bytes of JSON that one may have.
+_MOST_SHARED, _LONGEST_SHARED = 8192, 1000
 _CHAIN: TypeAdapter[ChainSpec] = TypeAdapter(ChainPart)
 
 
@@ -67,14 +73,39 @@ def _contradictions(given: dict[str, Any], chain: str) -> Iterator[Complaint]:
 
 
 def chain_from(name: str | None, spec: ChainSpec) -> Chain:
-    index = {"gateway": GATEWAY, "egress": EGRESS} | {function: i for i, function in enumerate(spec["functions"])}
-    links = (
-        ChainLink(index[link["from"]], index[link["to"]], milli(link.get("bandwidth_mbps", 0)), _limit(link))
-        for link in spec.get("links", ())
+    """Returns the chain of a valid definition."""
+    names = tuple(spec["functions"])
+    functions = tuple([_shared(_function_from, *entry) for entry in spec["functions"].items()])
+    links = _shared(_links_from, names, spec.get("links", ()))
+    apart = _groups_from(spec["apart"], _ends_by_name(names)) if "apart" in spec else ()
+    together = _groups_from(spec["together"], _ends_by_name(names)) if "together" in spec else ()
+    return Chain(name, functions, links, apart, _limit(spec), together)
+
+
+def _shared(build: Callable[[K, Any], T], key: K, spec: object) -> T:
+    """Builds a part of a chain, or returns an equal one that was built lately.
+
+    Chains that all differ still have most of their parts in common. Sharing those halves their memory.
+    """
+    written = orjson.dumps(spec)
+    return cast(T, _built(build, key, written)) if len(written) <= _LONGEST_SHARED else build(key, spec)
+
+
+@lru_cache(maxsize=_MOST_SHARED)
+def _built(build: Callable[[Any, Any], object], key: Hashable, written: bytes) -> object:
+    return build(key, orjson.loads(written))
+
+
+def _ends_by_name(functions: Iterable[str]) -> dict[str, int]:
+    return {"gateway": GATEWAY, "egress": EGRESS} | {function: i for i, function in enumerate(functions)}
+
+
+def _links_from(functions: tuple[str, ...], specs: Iterable[ChainLinkSpec]) -> tuple[ChainLink, ...]:
+    ends = _ends_by_name(functions)
+    return tuple(
+        ChainLink(ends[link["from"]], ends[link["to"]], milli(link.get("bandwidth_mbps", 0)), _limit(link))
+        for link in specs
     )
-    apart, together = _groups_from(spec.get("apart", ()), index), _groups_from(spec.get("together", ()), index)
-    functions = tuple(_function_from(*entry) for entry in spec["functions"].items())
-    return Chain(name, functions, tuple(links), apart, _limit(spec), together)
 
 
 def _groups_from(specs: Iterable[list[str] | GroupSpec], index: dict[str, int]) -> tuple[FunctionSet, ...]:

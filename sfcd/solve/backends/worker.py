@@ -6,8 +6,8 @@ import queue
 import subprocess
 import sys
 import threading
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from multiprocessing.connection import Connection, Pipe
 from typing import Any, ParamSpec, Self, TypeVar
 
@@ -101,6 +101,18 @@ class Worker:
 def calm_the_collector() -> None:
     """Searches make millions of small tuples and almost no cycles. Frequent collection doubles their time."""
     gc.set_threshold(100_000, 20, 20)
+
+
+@contextmanager
+def collector_paused() -> Iterator[None]:
+    """For building a large state. The collector would scan all that is built so far, again and again."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 def _serve(pipe: "Connection[Any, Any]") -> None:
