@@ -77,6 +77,8 @@ def test_risk_drains_and_overfull_rows_show_in_the_api_the_metrics_and_the_page(
     lost = {each["node"]: (each["hit"], each["lost"]) for each in risk["failures"] if "node" in each}
     assert (risk["seq"], lost["c1"], lost["e1"], lost["gw1"], lost["e2"]) == (5, (3, 2), (1, 1), (4, 4), (0, 0))
     assert daemon.metric("sfcd_risk_worst_chains_lost", kind="server") == 2
+    assert risk["untried"] == 0
+    assert "sfcd_risk_failures_untried 0.0" in daemon.get("/metrics")[1]
     assert (daemon.metric("sfcd_overfull_capacities"), daemon.metric("sfcd_elements_drained")) == (1, 1)
     assert (daemon.api("status")["drained"], daemon.api("chains/stuck")["rules"]) == (["e2"], {"priority": 1})
     page = daemon.get("/")[1]

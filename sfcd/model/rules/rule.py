@@ -66,16 +66,16 @@ class Rule(ABC):
     def constraints(self, network: Network, chain: Chain) -> Iterable[Constraint]:
         """Returns its rows in the integer program."""
 
-    @abstractmethod
     def narrow(self, network: Network, chain: Chain, allowed: Mask) -> None:
         """Clears the entries of `allowed` that no placement which keeps the rule could use."""
+        return
 
-    @abstractmethod
     def obstacle(self, network: Network, chain: Chain, allowed: Mask, predicate: str) -> Rejection | None:
         """Returns the reason, if it is plain that the rule cannot be kept on these servers.
 
         The `predicate` says what sets them apart from the others, as in "the servers that may run them".
         """
+        return None
 
     def pairs(self, chain: Chain) -> Iterable[Pair]:
         """Returns each pair of functions whose hosts it relates, once."""
