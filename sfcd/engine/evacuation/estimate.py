@@ -9,7 +9,7 @@ from collections import Counter
 from collections.abc import Hashable, Iterator
 from typing import NamedTuple
 
-from sfcd.engine.evacuation.precedents import Precedents, outline_of
+from sfcd.engine.evacuation.precedents import Precedents
 from sfcd.engine.placing.finding import pending_of
 from sfcd.engine.state.bookings import Booking
 from sfcd.engine.state.context import Core
@@ -18,6 +18,7 @@ from sfcd.model.elements import Element
 from sfcd.model.placement import Placement, Usage
 from sfcd.solve.chain.diagnose import obstacle
 from sfcd.solve.chain.outward import quick_place
+from sfcd.solve.chain.shape import outline_of
 from sfcd.solve.moves.pending import PendingChain
 
 

@@ -5,19 +5,12 @@ Checking a placement takes microseconds, and searching for one takes a hundred t
 
 from collections import deque
 from collections.abc import Hashable, Iterator
-from dataclasses import replace
 
-from sfcd.model.chain import Chain, ChainClass
+from sfcd.model.chain import ChainClass
 from sfcd.model.network import Network
 from sfcd.model.placement import Placement, verified_or_none
+from sfcd.solve.chain.shape import demands_of, shape_of
 from sfcd.solve.limits import EVACUATION
-
-
-def outline_of(chain_class: ChainClass) -> Hashable:
-    """Returns what two chains must share for the hosts and paths of one to make sense for the other."""
-    chain = chain_class.chain
-    ends = tuple([(link.source, link.target) for link in chain.links])
-    return len(chain.functions), ends, chain_class.gateway, chain_class.egress
 
 
 class Precedents:
@@ -39,25 +32,14 @@ class Refusals:
     """Chains that found no room. One of the same shape that asks for no less would find none either."""
 
     def __init__(self) -> None:
-        self._demands: dict[Hashable, list[tuple[int, ...]]] = {}
+        self._demands: dict[Hashable, list[list[int]]] = {}
 
-    def add(self, key: Hashable, chain: Chain) -> None:
-        self._demands.setdefault((key, _kind_of(chain)), []).append(_demands_of(chain))
+    def add(self, key: Hashable, chain_class: ChainClass) -> None:
+        self._demands.setdefault((key, shape_of(chain_class)), []).append(demands_of(chain_class.chain))
 
-    def covers(self, key: Hashable, chain: Chain) -> bool:
-        demands = _demands_of(chain)
-        refused = self._demands.get((key, _kind_of(chain)), ())
+    def covers(self, key: Hashable, chain_class: ChainClass) -> bool:
+        if not self._demands:
+            return False
+        demands = demands_of(chain_class.chain)
+        refused = self._demands.get((key, shape_of(chain_class)), ())
         return any(all(map(int.__le__, smaller, demands)) for smaller in refused)
-
-
-def _kind_of(chain: Chain) -> Hashable:
-    """Returns all of the chain that `_demands_of` leaves out, but for its links' ends."""
-    functions = tuple([f._replace(name="", resources=tuple([(r, 0) for r, _ in f.resources])) for f in chain.functions])
-    return functions, replace(chain, max_delay=0).limits
-
-
-def _demands_of(chain: Chain) -> tuple[int, ...]:
-    """Returns the chain's amounts and limits, signed so that more is harder to place."""
-    amounts = [amount for function in chain.functions for _, amount in function.resources]
-    links = [demand for link in chain.links for demand in (link.bandwidth, -link.max_delay)]
-    return *amounts, *links, -chain.max_delay

@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable
 
-from sfcd.engine.evacuation.precedents import Precedents, Refusals, outline_of
+from sfcd.engine.evacuation.precedents import Precedents, Refusals
 from sfcd.engine.placing.finding import checked, claim_for, correct
 from sfcd.engine.state.catalog import is_storable
 from sfcd.engine.state.context import Core
@@ -12,6 +12,7 @@ from sfcd.model.rules.request import Rules
 from sfcd.solve.backends.deadline import Deadline
 from sfcd.solve.chain.diagnose import obstacle
 from sfcd.solve.chain.outward import quick_place
+from sfcd.solve.chain.shape import outline_of
 from sfcd.solve.limits import EVACUATION
 from sfcd.solve.moves.pending import PendingChain
 
@@ -52,13 +53,13 @@ class Relocator:
 
     def _quickly(self, key: Hashable, pending: PendingChain, rules: Rules) -> Placement | Rejection | None:
         """It pays no heed to the deadline, so no chain with plain room is lost for lack of time."""
-        request, chain = pending.request, pending.request.chain_class.chain
-        if not self._refusals.covers((key, request.barred), chain):
+        request = pending.request
+        if not self._refusals.covers((key, request.barred), request.chain_class):
             claim = claim_for(self._core, pending, rules)
             if placement := quick_place(pending.substrate, request, claim.free).best:
                 return checked(claim, placement)
             if self._deadline.passed:
-                self._refusals.add((key, request.barred), chain)
+                self._refusals.add((key, request.barred), request.chain_class)
         return None
 
     def _thoroughly(self, pending: PendingChain, rules: Rules) -> Placement | Rejection:

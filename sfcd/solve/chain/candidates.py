@@ -2,7 +2,6 @@
 
 import copy
 import math
-from collections.abc import Hashable
 
 import numpy as np
 
@@ -21,14 +20,6 @@ from sfcd.solve.paths.distances import Distances
 HANDLED_RULES = frozenset([Delay])
 #: About what the small objects in one take.
 _OVERHEAD_BYTES = 4000
-
-
-def shape_of(chain_class: ChainClass) -> Hashable:
-    """Returns all of a class but its names and amounts."""
-    chain = chain_class.chain
-    functions = tuple([function._replace(name="", resources=()) for function in chain.functions])
-    links = tuple([(link.source, link.target, link.max_delay) for link in chain.links])
-    return functions, links, chain.limits, frozenset(chain.resource_names), chain_class.gateway, chain_class.egress
 
 
 def has_its_means(network: Network, chain_class: ChainClass) -> bool:
@@ -83,7 +74,7 @@ class Candidates:
         return not len(self.servers)
 
     def resized(self, chain_class: ChainClass) -> "Candidates":
-        """Returns the candidates of another class with the same `shape_of`."""
+        """Returns the candidates of another class that is the same `without_amounts`."""
         twin = copy.copy(self)
         twin._take_amounts(chain_class)
         return twin

@@ -57,14 +57,15 @@ def _regional_scopes(substrate: Substrate, request: Request, free: Sequence[int]
     for region in regions_around(substrate, centres):
         if staying <= region.elements:
             beyond = least + _cost_of_leaving(region, chain) if is_anchored else None
-            yield Scope(region.substrate, _within(region, request), [free[row] for row in region.rows], beyond)
+            yield Scope(region.substrate, request_within(region, request), [free[row] for row in region.rows], beyond)
 
 
 def _cost_of_leaving(region: Region, chain: Chain) -> float:
     return math.inf if region.exit_delay > travel_limit(chain) else region.exit_cost
 
 
-def _within(region: Region, request: Request) -> Request:
+def request_within(region: Region, request: Request) -> Request:
+    """Returns the request with its barred servers in the region's numbering."""
     if not request.barred:
         return request
     barred = frozenset([i for i, server in enumerate(region.servers) if server in request.barred])

@@ -13,8 +13,9 @@ from sfcd.model.network import Network
 from sfcd.model.units import SCALE, UNLIMITED
 from sfcd.solve.backends.deadline import NEVER, Deadline
 from sfcd.solve.cache import Cache
-from sfcd.solve.chain.candidates import Candidates, shape_of
+from sfcd.solve.chain.candidates import Candidates
 from sfcd.solve.chain.residual import Residual
+from sfcd.solve.chain.shape import without_amounts
 from sfcd.solve.limits import MEMORY
 from sfcd.solve.paths.distances import Distances
 from sfcd.solve.paths.finder import PathFinder
@@ -110,12 +111,12 @@ class Substrate:
         kept = self._inline if chain_class.chain.name is None else self._named
         if candidates := kept.get(chain_class):
             return candidates
-        shape = shape_of(chain_class)
-        if alike := kept.get(shape):
+        unsized = without_amounts(chain_class)
+        if alike := kept.get(unsized):
             candidates = alike.resized(chain_class)
         else:
             candidates = Candidates(self.network, self.delays, chain_class, deadline)
-            kept.put(shape, candidates, 0)
+            kept.put(unsized, candidates, 0)
         return kept.put(chain_class, candidates, candidates.nbytes)
 
 

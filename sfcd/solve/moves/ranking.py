@@ -8,16 +8,16 @@ tightens the bound of all that demand more. Only the chain whose bound promises 
 import math
 from collections.abc import Hashable, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import replace
 from heapq import heapify, heappop, heappush
 from typing import NamedTuple
 
 import numpy as np
 
-from sfcd.model.chain import Chain, ChainClass
+from sfcd.model.chain import ChainClass
 from sfcd.model.placement import Placement
 from sfcd.solve.backends.deadline import Deadline, OutOfTime
 from sfcd.solve.chain.request import Request
+from sfcd.solve.chain.shape import demands_of, shape_of, with_demands
 from sfcd.solve.moves.pending import fit
 from sfcd.solve.moves.sequence import Arrangement, CohortKey
 
@@ -41,7 +41,7 @@ class Ranking:
         for key in work.movable():
             placement, rules = key
             barred = work.request(placement, rules).barred
-            self._families.setdefault((_shape(placement.chain_class), barred), []).append(key)
+            self._families.setdefault((shape_of(placement.chain_class), barred), []).append(key)
 
     def furthest_first(self, room: Sequence[int], deadline: Deadline) -> Iterator[Prospect]:
         """Yields the cohorts that have a cheaper place in the `room`, the greatest saving first.
@@ -73,7 +73,7 @@ class _Family:
         self._costs = np.array([placement.cost for placement, _ in keys], float)
         #: No placement of each member costs less. It is infinite once the member has had its own search.
         self._bounds = np.zeros(len(keys))
-        self._demands = np.array([_demands(placement.chain_class.chain) for placement, _ in keys], np.int64)
+        self._demands = np.array([demands_of(placement.chain_class.chain) for placement, _ in keys], np.int64)
         self._needs_a_first_bound = len(keys) > 1
 
     def most_saving(self) -> float:
@@ -86,7 +86,7 @@ class _Family:
         if self._needs_a_first_bound:
             self._needs_a_first_bound = False
             least = self._demands.min(axis=0).tolist()
-            chain = _with_demands(placement.chain_class.chain, least)
+            chain = with_demands(placement.chain_class.chain, least)
             self._best(placement.chain_class._replace(chain=chain), least, room, deadline)
             return None
         best = self._best(placement.chain_class, self._demands[member].tolist(), room, deadline)
@@ -101,39 +101,3 @@ class _Family:
         demands_as_much = (self._demands >= demands).all(axis=1)
         np.maximum(self._bounds, best.cost if best else math.inf, out=self._bounds, where=demands_as_much)
         return best
-
-
-def _shape(chain_class: ChainClass) -> Hashable:
-    """Returns all that bears on a chain's placement, other than its demands."""
-    chain = chain_class.chain
-    functions = [(each.requires, each.only, *(name for name, _ in each.resources)) for each in chain.functions]
-    links = [(link.source, link.target) for link in chain.links]
-    return chain_class.gateway, chain_class.egress, tuple(functions), tuple(links), chain.apart, chain.together
-
-
-def _demands(chain: Chain) -> list[int]:
-    """Returns a chain's sizes, delays and limits. Limits are negated, so that more is always harder to place."""
-    demands = [-chain.max_delay]
-    for function in chain.functions:
-        demands += [amount for _, amount in function.resources]
-        demands += function.edge_delay, function.core_delay, -function.max_delay
-    for link in chain.links:
-        demands += link.bandwidth, -link.max_delay
-    return demands
-
-
-def _with_demands(chain: Chain, demands: Sequence[int]) -> Chain:
-    """Returns an inline chain of the same shape. It reads the demands in the order in which `_demands` gives them."""
-    values = iter(demands)
-    max_delay = -next(values)
-    functions = tuple(
-        function._replace(
-            resources=tuple((name, next(values)) for name, _ in function.resources),
-            edge_delay=next(values),
-            core_delay=next(values),
-            max_delay=-next(values),
-        )
-        for function in chain.functions
-    )
-    links = tuple(link._replace(bandwidth=next(values), max_delay=-next(values)) for link in chain.links)
-    return replace(chain, name=None, functions=functions, links=links, max_delay=max_delay)
