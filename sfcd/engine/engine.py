@@ -37,7 +37,7 @@ from sfcd.engine.state.shortage import Shortage
 from sfcd.engine.state.stored import Head, PendingRebalance, State
 from sfcd.model.outcome import Advisory
 from sfcd.model.scenario import Scenario
-from sfcd.solve.moves.sequence import Move
+from sfcd.solve.moves.arrangement import Move
 
 
 def _replan(core: Core, event: ev.Replan, _time: float, _now: float) -> list[Decision]:

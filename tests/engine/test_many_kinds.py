@@ -1,10 +1,12 @@
 """A rebalance among more kinds of chain than its model can take at once."""
 
 import random
+from dataclasses import replace
 
 import pytest
 
 from sfcd.engine.policy import Policy
+from sfcd.solve.limits import REBALANCE
 from sfcd.solve.moves import ranking, rebalance
 from tests.support.engine import Rig
 from tests.support.scenarios import arrival, town
@@ -20,7 +22,7 @@ PATHS = {
 
 @pytest.fixture(autouse=True)
 def few_commodities(monkeypatch):
-    monkeypatch.setattr(rebalance, "_MOST_COMMODITIES", 8)
+    monkeypatch.setattr(rebalance, "REBALANCE", replace(REBALANCE, most_kinds=8))
 
 
 def adopt(rig, chain_id, host, cpu, gateway="gw1", rules=None, **function):

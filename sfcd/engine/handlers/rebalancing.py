@@ -13,10 +13,10 @@ from sfcd.engine.state.stored import Live, PendingRebalance
 from sfcd.model.units import plain
 from sfcd.solve.backends.deadline import Deadline
 from sfcd.solve.chain.substrate import Substrate
+from sfcd.solve.moves.arrangement import Arrangement, Census, CohortKey, Move
 from sfcd.solve.moves.mending import Mender
 from sfcd.solve.moves.pruning import worthwhile
 from sfcd.solve.moves.rebalance import Budget, rebalance
-from sfcd.solve.moves.sequence import Arrangement, Census, CohortKey, Move
 
 #: Further requests share the last one's answer.
 _MOST_WAITING = 8

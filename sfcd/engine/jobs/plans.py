@@ -16,7 +16,7 @@ from sfcd.planning.repair import Options, market_of, repair
 from sfcd.solve.backends.deadline import Deadline
 from sfcd.solve.chain.substrate import Substrate
 from sfcd.solve.moves import rebalance as rebalancer
-from sfcd.solve.moves.sequence import Arrangement, Census
+from sfcd.solve.moves.arrangement import Arrangement, Census
 from sfcd.solve.problem import Counts, PlacementProblem, by_class
 
 #: An advisory lists every live chain, and looks for moves among them, only up to this many placements. More would

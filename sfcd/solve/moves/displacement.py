@@ -13,14 +13,10 @@ from typing import NamedTuple, TypeAlias
 
 from sfcd.model.placement import Placement
 from sfcd.solve.backends.deadline import Deadline, OutOfTime
-from sfcd.solve.moves.cohorts import Cohort, Cohorts
+from sfcd.solve.limits import PREEMPTION
+from sfcd.solve.moves.cohorts import Cohort, Cohorts, Member
 from sfcd.solve.moves.pending import PendingChain
 from sfcd.solve.moves.shortfall import plus, shortfall, unmet
-
-#: How many placements are compared for one choice of conflicts. Each costs a search.
-_TARGETS = 12
-#: How many times a placement is sought that spares one more conflict.
-_CONFLICTS_TRIED = 16
 
 #: How many chains of each priority are displaced, the highest priority first. Lower is better, so one chain of a
 #: higher priority outweighs any number below it.
@@ -39,9 +35,12 @@ class Conflict(NamedTuple):
 
 
 class Displacement(NamedTuple):
+    """A placement, and the chains that must go for it."""
+
     placement: Placement
     #: How many chains of each cohort go for their capacity alone.
     victims: Counter[Cohort]
+    #: The members of the chain's group that go because they share a domain with the placement.
     conflicts: Sequence[Conflict] = ()
 
     @property
@@ -51,10 +50,10 @@ class Displacement(NamedTuple):
 
     @property
     def harm(self) -> Harm:
-        by_level = Counter[float]()
+        by_priority = Counter[float]()
         for cohort, chains in self.displaced.items():
-            by_level[cohort.priority] += chains
-        return sorted(by_level.items(), reverse=True)
+            by_priority[cohort.priority] += chains
+        return sorted(by_priority.items(), reverse=True)
 
     def rank(self) -> tuple[Harm, int, int]:
         """Orders displacements, the best first."""
@@ -69,6 +68,8 @@ class Displacement(NamedTuple):
 
 
 class Displacer:
+    """Searches for the least harmful way to place one chain, among the `ranked` chains below its priority."""
+
     def __init__(
         self,
         pending: PendingChain,
@@ -88,8 +89,8 @@ class Displacer:
         """Returns the least harmful displacement that it finds in time."""
         found: list[Displacement] = []
         with suppress(OutOfTime):
-            if levels := self._fewest_levels(deadline):
-                for target in self.targets(self.free_without(levels), levels[-1], deadline):
+            if priorities := self._fewest_priorities(deadline):
+                for target in self.targets(self.free_without(priorities), priorities[-1], deadline):
                     short = shortfall(self.pending.needs(target), self.free)
                     if displacement := self.clear(target, short, {}, deadline):
                         found.append(displacement)
@@ -97,16 +98,17 @@ class Displacer:
                 found = [milder]
         return min(found, key=Displacement.rank, default=None)
 
-    def free_without(self, levels: Sequence[float]) -> list[int]:
+    def free_without(self, priorities: Sequence[float]) -> list[int]:
         """Returns what would be free if all that may go of these, the lowest priorities, were gone."""
-        free = self._ranked.freed(self.free, levels)
+        free = self._ranked.freed(self.free, priorities)
         for cohort, chains in self._spared.items():
-            if cohort.priority <= levels[-1]:
+            if cohort.priority <= priorities[-1]:
                 for row, amount in cohort.usage:
                     free[row] -= amount * chains
         return free
 
     def may_displace(self, cohort: Cohort) -> bool:
+        """Returns whether the cohort ranks low enough, and has a chain that is not spared."""
         return cohort.priority <= self.priorities[-1] and len(cohort.members) > self._spared.get(cohort, 0)
 
     def conflicts_of(self, placement: Placement) -> list[Conflict]:
@@ -122,7 +124,7 @@ class Displacer:
             free = self.free
             for conflict in going:
                 free = plus(free, conflict.cohort.usage)
-            return islice(self._pending_without(going).near_fits(free, within, deadline), _TARGETS)
+            return islice(self._pending_without(going).near_fits(free, within, deadline), PREEMPTION.targets)
 
         going = [conflict for conflict in self._conflicts if conflict.cohort.priority <= highest]
         yield from near_fits(going[:1])
@@ -131,8 +133,10 @@ class Displacer:
         yield from near_fits([])
         # A search does not see what a conflict is worth. So the dearest conflict in the way is spared, again and again.
         targets, indispensable = list(near_fits(going)), set[str]()
+        if not targets:
+            return
         yield from targets
-        for _ in range(_CONFLICTS_TRIED if targets else 0):
+        for _ in range(PREEMPTION.conflicts_tried):
             in_the_way = [conflict for conflict in self.conflicts_of(targets[0]) if conflict.id not in indispensable]
             if not in_the_way:
                 return
@@ -169,15 +173,15 @@ class Displacer:
         staying = [conflict.barred for conflict in self._conflicts if conflict.id not in ids]
         return self.pending.kept_off(frozenset[int]().union(*staying))
 
-    def _fewest_levels(self, deadline: Deadline) -> Sequence[float]:
+    def _fewest_priorities(self, deadline: Deadline) -> Sequence[float]:
         """Returns the lowest priorities that must give way, or none if all of them would not do."""
 
         def are_enough(count: int) -> bool:
-            levels = self.priorities[:count]
+            priorities = self.priorities[:count]
             pending = self._pending_without(
-                conflict for conflict in self._conflicts if conflict.cohort.priority <= levels[-1]
+                conflict for conflict in self._conflicts if conflict.cohort.priority <= priorities[-1]
             )
-            return pending.fit(self.free_without(levels), deadline) is not None
+            return pending.fit(self.free_without(priorities), deadline) is not None
 
         # The count doubles, so that the loads of the higher priorities are not summed for nothing.
         too_few, enough = 0, min(1, len(self.priorities))
@@ -205,7 +209,10 @@ class Displacer:
 
 
 def _choose_victims(short: dict[int, int], available: Counter[Cohort], deadline: Deadline) -> Counter[Cohort] | None:
-    """From the highest priority down, each gives only what all those below it cannot. It uses up both arguments."""
+    """Returns how many of each cohort must go to make up the shortfall, or None if all that are available would not.
+
+    From the highest priority down, each gives only what all those below it cannot. It uses up both arguments.
+    """
     # This is what would still be short if every chain that is not yet decided on were displaced.
     owed = dict(short)
     for cohort, chains in available.items():
@@ -214,9 +221,9 @@ def _choose_victims(short: dict[int, int], available: Counter[Cohort], deadline:
         return None
 
     victims = Counter[Cohort]()
-    newest_first = sorted(available, key=lambda cohort: (cohort.priority, cohort.members[-1]), reverse=True)
-    for _, level in groupby(newest_first, lambda cohort: cohort.priority):
-        peers = list(level)
+    newest_first = sorted(available, key=lambda cohort: (cohort.priority, cohort.newest), reverse=True)
+    for _, same_priority in groupby(newest_first, lambda cohort: cohort.priority):
+        peers = list(same_priority)
         for cohort in peers:
             _relieve(owed, cohort, -available[cohort])
         while max(owed.values()) > 0:
@@ -230,7 +237,11 @@ def _choose_victims(short: dict[int, int], available: Counter[Cohort], deadline:
             _relieve(owed, cohort, chains)
             _relieve(short, cohort, chains)
 
-    # Later victims may have made earlier ones needless.
+    return _without_the_needless(victims, short)
+
+
+def _without_the_needless(victims: Counter[Cohort], short: dict[int, int]) -> Counter[Cohort]:
+    """Spares the victims that later ones made needless. What is `short` is negative where too much was freed."""
     for cohort in sorted(victims, key=_dearest_first):
         surplus = [-short[row] // amount for row, amount in cohort.usage if row in short]
         needless = min([victims[cohort], *surplus])
@@ -239,12 +250,13 @@ def _choose_victims(short: dict[int, int], available: Counter[Cohort], deadline:
     return +victims
 
 
-def _dearest_first(cohort: Cohort) -> tuple[float, tuple[float, str]]:
+def _dearest_first(cohort: Cohort) -> tuple[float, Member]:
     """Orders by the highest priority, and then by the oldest."""
-    return -cohort.priority, cohort.members[-1]
+    return -cohort.priority, cohort.newest
 
 
 def _relieve(short: dict[int, int], cohort: Cohort, chains: int) -> None:
+    """Takes what so many of the cohort use off a shortfall. A negative count puts it back."""
     for row, amount in cohort.usage:
         if row in short:
             short[row] -= amount * chains

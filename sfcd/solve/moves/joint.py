@@ -23,7 +23,7 @@ from sfcd.solve.chain.search import search
 from sfcd.solve.chain.substrate import Substrate
 from sfcd.solve.limits import REASSIGNMENT
 from sfcd.solve.master import Master, dive
-from sfcd.solve.moves.pending import fit
+from sfcd.solve.moves.searches import fit
 
 
 class Commodity(NamedTuple):

@@ -10,19 +10,17 @@ from contextlib import suppress
 
 from sfcd.model.placement import reverified
 from sfcd.solve.backends.deadline import Deadline, OutOfTime
+from sfcd.solve.limits import REBALANCE
+from sfcd.solve.moves.arrangement import Arrangement, CohortKey, Move
 from sfcd.solve.moves.cohorts import Cohorts
 from sfcd.solve.moves.pending import PendingChain
 from sfcd.solve.moves.room import RoomMaker
-from sfcd.solve.moves.sequence import Arrangement, CohortKey, Move
 from sfcd.solve.moves.shortfall import unmet
-
-#: How many of the chains on an overfull row are compared for each move.
-_COMPARED = 6
-#: How many other chains may move to make room for one that is in breach.
-_MOST_HELPERS = 2
 
 
 class Mender:
+    """Finds the first moves of a rebalance."""
+
     def __init__(self, work: Arrangement, held: Sequence[int], most_moves: int, deadline: Deadline) -> None:
         """It makes its moves in `work`. What is `held` for idle slots is not free, but it overfills nothing."""
         self._work, self._held, self._most_moves, self._deadline = work, held, most_moves, deadline
@@ -30,32 +28,38 @@ class Mender:
         self._movable: Cohorts | None = None
 
     def mend(self, rule_breakers: Collection[CohortKey]) -> None:
+        """Mends the breaches of these cohorts and then what is overfull, for as long as moves and time last."""
         keys = [key for key in self._work.movable() if key in rule_breakers] if rule_breakers else []
         # A chain that is in the way of several of its group mends them all by one move.
         keys.sort(key=lambda key: (-self._hosts_in_breach(key), -key[0].cost))
         with suppress(OutOfTime):
-            for helpers in (0, _MOST_HELPERS):
+            for moves_for_room in (0, REBALANCE.most_moves_for_room):
                 for key in keys:
-                    self._mend_rules(key, helpers)
+                    self._mend_rules(key, moves_for_room)
                 for row, users in self._users_of_overfull_rows().items():
-                    self._relieve(row, users, helpers)
+                    self._relieve(row, users, moves_for_room)
 
     @property
     def _moves_left(self) -> int:
         return self._most_moves - len(self._work.moves)
 
     def _excess(self, row: int) -> int:
+        """Returns how much more than its capacity the live chains take of a row."""
         return max(0, -self._work.free[row] - self._held[row])
 
     def _hosts_in_breach(self, key: CohortKey) -> int:
-        barred, index = self._work.request(*key).barred, self._work.substrate.network.server_index
-        return len({index[host] for host in key[0].hosts} & barred)
+        """Returns how many of the cohort's hosts its rules bar."""
+        placement, rules = key
+        index = self._work.substrate.network.server_index
+        return len({index[host] for host in placement.hosts} & self._work.request(placement, rules).barred)
 
-    def _mend_rules(self, key: CohortKey, helpers: int) -> None:
+    def _mend_rules(self, key: CohortKey, moves_for_room: int) -> None:
+        """Moves the cohort's chains one by one, until those that are left are in breach no more."""
         work = self._work
-        breaks_a_limit = reverified(work.substrate.network, key[0]) is None
+        placement, _ = key
+        breaks_a_limit = reverified(work.substrate.network, placement) is None
         while self._moves_left and work.census[key] and (breaks_a_limit or self._hosts_in_breach(key)):
-            moves = self._way_out(key, {}, helpers)
+            moves = self._mending_moves(key, {}, moves_for_room)
             if not moves:
                 return
             self._make(moves)
@@ -63,21 +67,28 @@ class Mender:
     def _users_of_overfull_rows(self) -> dict[int, list[CohortKey]]:
         work = self._work
         users: dict[int, list[CohortKey]] = {row: [] for row in range(len(work.free)) if self._excess(row)}
-        for key in work.movable() if users and self._moves_left else ():
-            for row, _ in work.usage(key[0]):
+        if not users or not self._moves_left:
+            return {}
+        for placement, rules in work.movable():
+            for row, _ in work.usage(placement):
                 if row in users:
-                    users[row].append(key)
+                    users[row].append((placement, rules))
         return users
 
-    def _relieve(self, row: int, users: Sequence[CohortKey], helpers: int) -> None:
+    def _relieve(self, row: int, users: Sequence[CohortKey], moves_for_room: int) -> None:
         """Moves chains off an overfull row. The largest are tried first, so that the fewest move."""
         work = self._work
-        waiting = deque(sorted(users, key=lambda key: (-dict(work.usage(key[0]))[row], -key[0].cost)))
+
+        def size_and_cost(key: CohortKey) -> tuple[int, int]:
+            placement, _ = key
+            return dict(work.usage(placement))[row], placement.cost
+
+        waiting = deque(sorted(users, key=size_and_cost, reverse=True))
         while self._moves_left and self._excess(row):
             options: dict[CohortKey, list[Move]] = {}
-            while waiting and len(options) < _COMPARED:
+            while waiting and len(options) < REBALANCE.compared_per_relief:
                 key = waiting.popleft()
-                if work.census[key] and (moves := self._way_out(key, {row: 1}, helpers)):
+                if work.census[key] and (moves := self._mending_moves(key, {row: 1}, moves_for_room)):
                     options[key] = moves
             if not options:
                 return
@@ -86,12 +97,14 @@ class Mender:
 
     def _rank(self, moves: Sequence[Move]) -> tuple[float, int, int]:
         """Orders ways to relieve a row: by the most relief, then the fewest moves, and then the most saved."""
-        before, after = self._work.usage(moves[-1].before), dict(self._work.usage(moves[-1].after))
+        mending = moves[-1]
+        before, after = self._work.usage(mending.before), dict(self._work.usage(mending.after))
         excesses = {row: self._excess(row) for row, _ in before if self._excess(row)}
         freed = tuple((row, amount - after.get(row, 0)) for row, amount in before)
-        return unmet(excesses, freed) - len(excesses), len(moves), -sum(move.saving for move in moves)
+        relief = len(excesses) - unmet(excesses, freed)
+        return -relief, len(moves), -sum(move.saving for move in moves)
 
-    def _way_out(self, key: CohortKey, must_give_up: Mapping[int, int], helpers: int) -> list[Move]:
+    def _mending_moves(self, key: CohortKey, must_give_up: Mapping[int, int], moves_for_room: int) -> list[Move]:
         """Returns a move that mends, after any that make room for it. It is empty if none is found.
 
         The chain gives up all the excess of the rows that it uses if it can, and otherwise only what it must.
@@ -99,36 +112,39 @@ class Mender:
         work = self._work
         placement, rules = key
         usage = work.usage(placement)
-        request = work.request(placement, rules)._replace(former=None)
+        request = work.request(placement, rules)
         all_excess = {row: self._excess(row) for row, _ in usage if self._excess(row)}
-        for given_up in [all_excess] if all_excess == must_give_up else [all_excess, must_give_up]:
+        choices = [all_excess] if all_excess == must_give_up else [all_excess, must_give_up]
+        for given_up in choices:
             kept = tuple((row, max(0, amount - given_up.get(row, 0))) for row, amount in usage)
             pending = PendingChain(request, work.substrate, kept)
             if after := pending.fit(work.free, self._deadline):
                 return [Move(rules, placement, after, mends=True)]
-            if moves := self._with_room_made(key, pending, min(helpers, self._moves_left - 1)):
+            if moves := self._with_room_made(key, pending, min(moves_for_room, self._moves_left - 1)):
                 return moves
         return []
 
-    def _with_room_made(self, key: CohortKey, pending: PendingChain, helpers: int) -> list[Move]:
-        if not helpers:
+    def _with_room_made(self, key: CohortKey, pending: PendingChain, moves_for_room: int) -> list[Move]:
+        """Returns moves that make room for one of the cohort, and then its own. It is empty if none are found."""
+        if not moves_for_room:
             return []
-        work, movable = self._work, self._index()
+        work, movable = self._work, self._movable_cohorts()
         placement, rules = key
         spared = {movable.by_placement[placement][rules]: 1}
         maker = RoomMaker(work.substrate, movable, work.request_of, spared, self._deadline)
-        room = maker.room_for(pending, rules.group, work.free, helpers)
+        room = maker.room_for(pending, rules.group, work.free, moves_for_room)
         if room is None:
             return []
         ejections = [Move(cohort.rules, cohort.placement, after) for cohort, after in room.ejections]
         return [*ejections, Move(rules, placement, room.placement, mends=True)]
 
-    def _index(self) -> Cohorts:
+    def _movable_cohorts(self) -> Cohorts:
         if self._movable is None:
             work, self._movable = self._work, Cohorts()
             for number, (placement, rules) in enumerate(work.movable()):
                 self._deadline.check()
                 for _ in range(work.census[placement, rules]):
+                    # These chains have no ids, so a running number stands for their age.
                     self._movable.add((number, ""), placement, rules, work.usage(placement))
         return self._movable
 
@@ -136,6 +152,6 @@ class Mender:
         for move in moves:
             self._work.make(move)
             if self._movable:
-                member = self._movable.by_placement[move.before][move.rules].members[-1]
+                member = self._movable.by_placement[move.before][move.rules].newest
                 self._movable.remove(member, move.before, move.rules)
                 self._movable.add(member, move.after, move.rules, self._work.usage(move.after))

@@ -10,22 +10,25 @@ from typing import NamedTuple, TypeAlias
 
 from sfcd.model.network import Network
 from sfcd.model.rules import Groups
-from sfcd.solve.moves.sequence import Arrangement, CohortKey, Move
+from sfcd.solve.moves.arrangement import Arrangement, CohortKey, Move
 
 #: What a move can run short of: a row of capacity, or the chains of the cohort that it takes one from.
-_Stock: TypeAlias = int | CohortKey
+_Supply: TypeAlias = int | CohortKey
 
 
 class _Step(NamedTuple):
+    """A move, with what it does to the supplies when its turn comes."""
+
     move: Move
-    #: What the move adds to each stock. It is negative where the move takes.
-    gains: Counter[_Stock]
-    #: What the move leaves of each stock that it takes from.
-    left: dict[_Stock, int]
+    #: What the move adds to each supply. It is negative where the move takes.
+    gains: Counter[_Supply]
+    #: What the move leaves of each supply that it takes from.
+    left: dict[_Supply, int]
 
 
 def worthwhile(moves: Sequence[Move], start: Arrangement, min_saving: int = 0) -> list[Move]:
     """Returns the moves worth making, of some that fit in turn from `start`. Those that mend must come first."""
+    # The moves up to the last that mends are all considered. Of the rest, only as many as save most.
     mending = max((turn for turn, move in enumerate(moves, 1) if move.mends), default=0)
     saving = _most_saving_prefix(moves[mending:])
     steps = _steps([*moves[:mending], *saving], start)
@@ -44,6 +47,7 @@ def worthwhile(moves: Sequence[Move], start: Arrangement, min_saving: int = 0) -
 
 
 def _most_saving_prefix(moves: Sequence[Move]) -> Sequence[Move]:
+    """Returns the moves up to the point where they have saved most."""
     saved = most_saved = length = 0
     for count, move in enumerate(moves, 1):
         saved += move.saving
@@ -53,20 +57,20 @@ def _most_saving_prefix(moves: Sequence[Move]) -> Sequence[Move]:
 
 
 def _steps(moves: Sequence[Move], start: Arrangement) -> list[_Step]:
-    gained = Counter[_Stock]()
+    gained = Counter[_Supply]()
 
-    def amount_of(stock: _Stock) -> int:
-        return gained[stock] + (start.free[stock] if isinstance(stock, int) else start.census[stock])
+    def amount_of(supply: _Supply) -> int:
+        return gained[supply] + (start.free[supply] if isinstance(supply, int) else start.census[supply])
 
     steps = []
     for move in moves:
-        gains = Counter[_Stock]({(move.after, move.rules): 1, (move.before, move.rules): -1})
+        gains = Counter[_Supply]({(move.after, move.rules): 1, (move.before, move.rules): -1})
         for row, amount in start.usage(move.before):
             gains[row] += amount
         for row, amount in start.usage(move.after):
             gains[row] -= amount
         gained.update(gains)
-        steps.append(_Step(move, gains, {stock: amount_of(stock) for stock, gain in gains.items() if gain < 0}))
+        steps.append(_Step(move, gains, {supply: amount_of(supply) for supply, gain in gains.items() if gain < 0}))
     return steps
 
 
@@ -76,29 +80,33 @@ def _goals_served(steps: Sequence[_Step], goals: Set[int], network: Network) -> 
     It works backwards, so that it knows which later moves are kept.
     """
     served: dict[int, int] = {}
-    # The least that any later move leaves of each stock, and that move's turn.
-    tightest: dict[_Stock, tuple[int, int]] = {}
+    # The least that any later move leaves of each supply, and that move's turn.
+    tightest: dict[_Supply, tuple[int, int]] = {}
     later_in_group: dict[str, list[int]] = {}
     for turn in reversed(range(len(steps))):
         move, gains, left = steps[turn]
         group = move.rules.group
-        dependents = [
-            tightest[stock][1] for stock, gain in gains.items() if stock in tightest and gain > tightest[stock][0]
-        ]
+        # A later move depends on this one if it leaves less of some supply than this one adds.
+        dependents = []
+        for supply in gains.keys() & tightest.keys():
+            least_left, later_turn = tightest[supply]
+            if gains[supply] > least_left:
+                dependents.append(later_turn)
         if group:
             later = later_in_group.setdefault(group.name, [])
             dependents += [other for other in later if _vacates_a_domain_for(move, steps[other].move, network)]
 
         if turn in goals or dependents:
             served[turn] = turn if turn in goals else served[min(dependents)]
-            for stock, amount in left.items():
-                tightest[stock] = min((amount, turn), tightest.get(stock, (amount, turn)))
+            for supply, amount in left.items():
+                tightest[supply] = min((amount, turn), tightest.get(supply, (amount, turn)))
             if group:
                 later_in_group[group.name].append(turn)
         else:
-            for stock in gains.keys() & tightest.keys():
-                amount, other = tightest[stock]
-                tightest[stock] = amount - gains[stock], other
+            # The move is dropped, so the later ones have that much less.
+            for supply in gains.keys() & tightest.keys():
+                amount, other = tightest[supply]
+                tightest[supply] = amount - gains[supply], other
     return served
 
 

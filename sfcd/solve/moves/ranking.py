@@ -18,8 +18,8 @@ from sfcd.model.placement import Placement
 from sfcd.solve.backends.deadline import Deadline, OutOfTime
 from sfcd.solve.chain.request import Request
 from sfcd.solve.chain.shape import demands_of, shape_of, with_demands
-from sfcd.solve.moves.pending import fit
-from sfcd.solve.moves.sequence import Arrangement, CohortKey
+from sfcd.solve.moves.arrangement import Arrangement, CohortKey
+from sfcd.solve.moves.searches import fit
 
 
 class Prospect(NamedTuple):
@@ -30,10 +30,13 @@ class Prospect(NamedTuple):
 
     @property
     def saving(self) -> int:
-        return self.key[0].cost - self.best.cost
+        present, _ = self.key
+        return present.cost - self.best.cost
 
 
 class Ranking:
+    """The movable cohorts of an arrangement, divided into families."""
+
     def __init__(self, work: Arrangement) -> None:
         self._work = work
         #: By shape, and by the servers that their rules bar.
@@ -49,14 +52,15 @@ class Ranking:
         The caller may take from the room meanwhile. At the deadline, it yields what it has found and ends.
         """
         families = [_Family(self._work, keys, barred) for (_, barred), keys in self._families.items()]
-        # Both heaps hold negated savings. The numbers keep ties in a fixed order.
+        # Both heaps hold negated savings, so that the greatest is on top. The numbers keep ties in a fixed order.
         promising = [(-family.most_saving(), number) for number, family in enumerate(families)]
         heapify(promising)
         found: list[tuple[int, int, Prospect]] = []
         searches = 0
         with suppress(OutOfTime):
-            while promising and promising[0][0] < 0:
-                if found and found[0][0] <= promising[0][0]:
+            while promising and (most_promised := -promising[0][0]) > 0:
+                most_found = -found[0][0] if found else 0
+                if most_found >= most_promised:
                     yield heappop(found)[-1]
                     continue
                 _, number = heappop(promising)
@@ -68,6 +72,8 @@ class Ranking:
 
 
 class _Family:
+    """Cohorts of one shape, with a lower bound on what each could cost."""
+
     def __init__(self, work: Arrangement, keys: Sequence[CohortKey], barred: frozenset[int]) -> None:
         self._substrate, self._keys, self._barred = work.substrate, keys, barred
         self._costs = np.array([placement.cost for placement, _ in keys], float)
@@ -77,6 +83,7 @@ class _Family:
         self._needs_a_first_bound = len(keys) > 1
 
     def most_saving(self) -> float:
+        """Returns the most that the bounds let any member save."""
         return float((self._costs - self._bounds).max())
 
     def search(self, room: Sequence[int], deadline: Deadline) -> Prospect | None:

@@ -1,4 +1,4 @@
-"""Sums over free capacity, by row."""
+"""Sums over free capacity. Each sequence here gives an amount for every capacity row of the network."""
 
 from collections.abc import Mapping, Sequence
 
@@ -19,6 +19,9 @@ def shortfall(usage: Usage, free: Sequence[int]) -> dict[int, int]:
 
 
 def unmet(short: Mapping[int, int], usage: Usage) -> float:
-    """Sums the shares of a shortfall that would remain if this much came free."""
+    """Returns how much of a shortfall would remain if this usage came free. It is 0 where none would.
+
+    Rows have different units, so each adds the share of its own shortfall that remains, from 0 to 1.
+    """
     freed = dict(usage)
-    return sum(max(0, 1 - freed.get(row, 0) / amount) for row, amount in short.items() if amount > 0)
+    return sum(max(0, 1 - freed.get(row, 0) / lacking) for row, lacking in short.items() if lacking > 0)
