@@ -143,6 +143,9 @@ class SurvivalRelaxation:
             if len(values) > 2 and values[-3] - values[-1] <= SURVIVAL.stall_share * (values[0] - values[-1]):
                 return False
             self._price_plan(*self._price_cases(deadline), deadline)
+            if len(values) == rounds:
+                # The dive begins with a solve anyway. One here could be cut short, and its work would be lost.
+                return False
             self._set_margins(margin)
             return True
 
