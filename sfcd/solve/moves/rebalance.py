@@ -12,7 +12,7 @@ from sfcd.solve.limits import REBALANCE
 from sfcd.solve.moves.arrangement import Arrangement, CohortKey, Move
 from sfcd.solve.moves.pending import PendingChain
 from sfcd.solve.moves.pruning import worthwhile
-from sfcd.solve.moves.ranking import Ranking
+from sfcd.solve.moves.ranking import Prospect, Ranking
 from sfcd.solve.moves.reassignment import Kind, kinds_of, reassign
 from sfcd.solve.moves.regional import is_too_large
 from sfcd.solve.moves.sequence import carry_out
@@ -48,22 +48,34 @@ def rebalance(work: Arrangement, budget: Budget, deadline: Deadline) -> list[Mov
 def _most_promising_first(work: Arrangement, budget: Budget, deadline: Deadline) -> list[Move]:
     """Makes the moves that fit as things are, and gives the joint program only the chains that could save most."""
     ranking = Ranking(work)
-    chosen = _furthest_above_their_best(work, ranking, deadline.share(REBALANCE.ranking_time_share))
+    empty_network = work.substrate.network.capacity
+    ranked = ranking.furthest_first(empty_network, deadline.share(REBALANCE.ranking_time_share))
+    prospects = list(islice(ranked, REBALANCE.most_kinds))
+    chosen = _with_those_in_their_way(work, prospects)
     untouched = work.part(chosen)
+
     moves = _one_by_one(work, ranking, budget, deadline.share(REBALANCE.single_moves_time_share))
+    if _are_all_at_their_best(prospects, untouched, moves):
+        return moves
     moves += _jointly(work.part(chosen), budget.after(moves), deadline.share(REBALANCE.joint_time_share))
     # Where moves are scarce, the program alone may spend them better.
     return max(moves, _jointly(untouched, budget, deadline), key=_worth)
 
 
-def _furthest_above_their_best(work: Arrangement, ranking: Ranking, deadline: Deadline) -> list[CohortKey]:
-    """Returns the cohorts that would save most on an empty network, and then those that stand where they would go."""
-    empty = work.substrate.network.capacity
-    prospects = list(islice(ranking.furthest_first(empty, deadline), REBALANCE.most_kinds))
+def _with_those_in_their_way(work: Arrangement, prospects: Sequence[Prospect]) -> list[CohortKey]:
+    """Returns the prospects' cohorts and then those that stand where they would go, as many as the program takes."""
     wanted_hosts = {host for _, best in prospects if shortfall(work.usage(best), work.free) for host in best.hosts}
     in_the_way = [(place, rules) for place, rules in work.movable() if not wanted_hosts.isdisjoint(place.hosts)]
     keys = [prospect.key for prospect in prospects] + in_the_way
     return list(dict.fromkeys(keys))[: REBALANCE.most_kinds]
+
+
+def _are_all_at_their_best(prospects: Sequence[Prospect], start: Arrangement, moves: Sequence[Move]) -> bool:
+    """Returns whether the moves save all that each prospect could, which leaves the joint program nothing to find."""
+    saved = Counter[CohortKey]()
+    for move in moves:
+        saved[move.before, move.rules] += move.saving
+    return all(saved[prospect.key] >= prospect.saving * start.census[prospect.key] for prospect in prospects)
 
 
 def _one_by_one(work: Arrangement, ranking: Ranking, budget: Budget, deadline: Deadline) -> list[Move]:

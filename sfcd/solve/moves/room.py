@@ -128,9 +128,12 @@ class RoomMaker:
         short = shortfall(needed, state.usable)
         if not short:
             return []
+        in_the_way = self._in_the_way(short, state)
+        if not in_the_way:
+            return None
         # An ejected chain must fit now, and leave alone what the target will need.
         beside_the_target = list(map(min, state.free, plus(state.usable, needed, -1)))
-        for cohort in self._in_the_way(short, state):
+        for cohort in in_the_way:
             if not self._spend_a_search():
                 break
             first = self._eject(cohort, beside_the_target, state, is_enough=not unmet(short, cohort.usage))
