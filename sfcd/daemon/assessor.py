@@ -48,9 +48,9 @@ class Assessor:
             self._status.assessment = None
 
     async def _assess(self) -> None:
-        def look(engine: Engine) -> tuple[object, int, risk.Copy] | None:
+        def look(engine: Engine) -> tuple[object, int, risk.RiskSnapshot] | None:
             version = engine.seq, engine.revision, engine.books.plans
-            return None if version == self._assessed else (version, engine.seq, risk.copy_of(engine))
+            return None if version == self._assessed else (version, engine.seq, risk.snapshot_of(engine))
 
         if (changed := await self._driver.consult(look)) is None:
             return

@@ -11,7 +11,7 @@ from sfcd.daemon.batch import Batch
 from sfcd.daemon.status import Status
 from sfcd.daemon.timekeeper import Timekeeper
 from sfcd.engine.engine import Engine
-from sfcd.engine.events import tally
+from sfcd.engine.events import count_decisions
 from sfcd.report.view import View, view_of
 
 T = TypeVar("T")
@@ -21,7 +21,7 @@ _VIEW_SHARE = 20
 _SLOW_VIEW = 0.02
 
 
-class Spoilt(BusError):
+class UncommittedChange(BusError):
     """An earlier change was not committed, so the engine cannot be trusted."""
 
 
@@ -33,7 +33,7 @@ class Driver:
         self._engine, self._thread, self._term, self._topics, self._status = engine, thread, term, topics, status
         self._timekeeper = Timekeeper(engine, max_clock_skew)
         self.turn = asyncio.Lock()
-        self._is_spoilt = False
+        self._has_uncommitted_change = False
         self.last_view: View | None = None
         self._is_view_stale, self._view_rests_until = True, 0.0
 
@@ -60,12 +60,12 @@ class Driver:
                 await self._term.commit(outbox, batch.answered)
             except BaseException:
                 # The engine may now be ahead of the bus, and nothing more may come of it.
-                self._is_spoilt = True
+                self._has_uncommitted_change = True
                 raise
             status, self._is_view_stale = self._status, True
             status.commit_seconds.observe([time.perf_counter() - start])
             status.decision_seconds.observe(batch.seconds)
-            status.decisions.update(tally(batch.decisions))
+            status.decisions.update(count_decisions(batch.decisions))
             status.moves.update(str(d.notes["cause"]) for d in batch.decisions if d.notes and d.type == "moved")
             status.postdated += batch.postdated
             status.live_chains = len(self._engine.books.live)
@@ -84,6 +84,6 @@ class Driver:
         return await self.consult(take)
 
     async def _run(self, work: Callable[[], T]) -> T:
-        if self._is_spoilt:
-            raise Spoilt("the last change was not committed")
+        if self._has_uncommitted_change:
+            raise UncommittedChange("the last change was not committed")
         return await asyncio.wrap_future(self._thread.submit(work))

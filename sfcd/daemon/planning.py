@@ -118,18 +118,18 @@ class Planning:
         log.info("rebalanced", **figures | {"breaches": len(figures["breaches"])})
 
     async def _advise(self) -> None:
-        question = await self._driver.consult_with_time(Engine.question)
-        if question is None:
+        job = await self._driver.consult_with_time(Engine.advice_job)
+        if job is None:
             return
         seconds, options = self._settings.advice_time_limit, Options(self._settings.repair_method, self._settings.seed)
         try:
-            advisory = await solved(self._worker, seconds, jobs.advise, question.snapshot, options, seconds)
+            advisory = await solved(self._worker, seconds, jobs.advise, job.snapshot, options, seconds)
         except WorkerFailed as error:
             self._status.trouble("advice", "advice failed", error=str(error), retry_in=self._back_off("advice"))
             return
 
         def settle(batch: Batch) -> None:
-            batch.advisory = batch.engine.settle_advice(question, advisory, batch.now)
+            batch.advisory = batch.engine.settle_advice(job, advisory, batch.now)
 
         self._failures["advice"] = 0
         if (await self._driver.change(settle)).advisory:

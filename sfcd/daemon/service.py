@@ -19,7 +19,7 @@ from sfcd.config.connect import bus_for
 from sfcd.config.settings import Settings
 from sfcd.daemon.assessor import Assessor
 from sfcd.daemon.batch import Batch, PoisonEvent
-from sfcd.daemon.driver import Driver, Spoilt
+from sfcd.daemon.driver import Driver, UncommittedChange
 from sfcd.daemon.planning import Planning
 from sfcd.daemon.status import Phase, Status
 from sfcd.daemon.watcher import Watcher
@@ -195,5 +195,5 @@ async def _race(*runners: Coroutine[Any, Any, None]) -> None:
         await asyncio.wait(tasks, timeout=_CLOSE_SECONDS)
     errors = [error for task in tasks if task.done() and not task.cancelled() and (error := task.exception())]
     if any(task.exception() for task in finished):
-        # A task that finds the driver spoilt only echoes the one that spoilt it.
-        raise min(errors, key=lambda error: isinstance(error, Spoilt))
+        # UncommittedChange only follows from another task's error, which is the one to report.
+        raise min(errors, key=lambda error: isinstance(error, UncommittedChange))

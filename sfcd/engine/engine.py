@@ -14,7 +14,7 @@ Its rules:
 
 Its theory of operation: an arrival takes an idle slot of its class if the slot's capacity is there now,
 and otherwise goes to online correction. If that finds nothing, other chains may move, and those of lower
-priority may be displaced. Each family of events has a file, and all of them work on one `Core`.
+priority may be displaced. Each family of events has a file, and all of them work on one `Context`.
 
 Slow work never happens here. The driver takes a `Snapshot`, solves it elsewhere while events flow, and
 hands the result back. A plan or a list of moves is only a list of suggestions, each checked against the
@@ -32,7 +32,7 @@ from sfcd.engine.handlers import adoption, arrivals, departures, outages, rebala
 from sfcd.engine.jobs import advice as advising
 from sfcd.engine.jobs import plans as jobs
 from sfcd.engine.policy import Policy
-from sfcd.engine.state.context import Core, Solvers
+from sfcd.engine.state.context import Context, Solvers
 from sfcd.engine.state.shortage import Shortage
 from sfcd.engine.state.stored import Head, PendingRebalance, State
 from sfcd.model.outcome import Advisory
@@ -40,17 +40,17 @@ from sfcd.model.scenario import Scenario
 from sfcd.solve.moves.arrangement import Move
 
 
-def _replan(core: Core, event: ev.Replan, _time: float, _now: float) -> list[Decision]:
-    core.request_replan()
+def _replan(context: Context, event: ev.Replan, _time: float, _now: float) -> list[Decision]:
+    context.request_replan()
     return [Decision("applied", event.id, notes={"event": "replan"})]
 
 
-def _refuse(_core: Core, event: ev.Unreadable, _time: float, _now: float) -> list[Decision]:
+def _refuse(_context: Context, event: ev.Unreadable, _time: float, _now: float) -> list[Decision]:
     return [Decision("invalid", event.id, notes={"detail": event.detail})]
 
 
 #: Each handler takes the event, when it happened, and the driver's clock.
-_HANDLERS: dict[type, Callable[[Core, Any, float, float], list[Decision]]] = {
+_HANDLERS: dict[type, Callable[[Context, Any, float, float], list[Decision]]] = {
     ev.Arrival: arrivals.arrive,
     ev.Query: arrivals.quote,
     ev.Adoption: adoption.adopt,
@@ -64,7 +64,7 @@ _HANDLERS: dict[type, Callable[[Core, Any, float, float], list[Decision]]] = {
 }
 
 
-class Engine(Core):
+class Engine(Context):
     def __init__(
         self, scenario: Scenario, policy: Policy, state: State | None = None, solvers: Solvers | None = None
     ) -> None:
@@ -106,7 +106,7 @@ class Engine(Core):
             if chain.since > horizon or (chain.time or 0) > horizon:
                 since = chain.since if chain.since <= horizon else arrived_at
                 self.books.rewrite(chain_id, chain._replace(since=since, time=None))
-        self.chronology.forget_after(horizon)
+        self.event_times.forget_after(horizon)
         if self.forecast.clock > horizon:
             self.forecast.resume_at(horizon)
 
@@ -115,7 +115,7 @@ class Engine(Core):
         changes, self.changes = self.changes, State()
         counters = self.seq, self.revision, self.replan_requests, self.books.plans
         changes.head = Head(*counters, self.plan, self.forecast.watched, self.rebalances, self.planned_outages)
-        for part in (self.books, self.forecast, self.shortage, self.chronology):
+        for part in (self.books, self.forecast, self.shortage, self.event_times):
             part.flush(changes)
         return changes
 
@@ -146,10 +146,10 @@ class Engine(Core):
         """Answers the rebalance that has waited longest."""
         return self._numbered(rebalancing.carry_out(self, moves))
 
-    def question(self, now: float) -> advising.Question | None:
+    def advice_job(self, now: float) -> advising.AdviceJob | None:
         """Returns what to advise on, if it is time. Call it every second or so."""
         return advising.question(self, self.revision, now)
 
-    def settle_advice(self, question: advising.Question, advisory: Advisory, now: float) -> Advisory | None:
+    def settle_advice(self, question: advising.AdviceJob, advisory: Advisory, now: float) -> Advisory | None:
         """Returns the advisory if it should be published."""
         return self.shortage.settle(question.key, advisory, now)

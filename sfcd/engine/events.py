@@ -171,7 +171,7 @@ def moved(chain_id: str, placement: Placement, cause: Cause, beneficiary: str | 
     return Decision("moved", chain_id, placement=placement, notes=notes)
 
 
-def tally(decisions: Iterable[Decision]) -> Counter[tuple[str, str, str]]:
+def count_decisions(decisions: Iterable[Decision]) -> Counter[tuple[str, str, str]]:
     """Counts by type, source and reason. A repeat took nothing from the plan, so it has a source of its own."""
     return Counter(
         (

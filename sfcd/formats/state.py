@@ -195,7 +195,7 @@ def _advice(advice: Advice) -> bytes:
     fields: dict[str, Any] = {
         "format": FORMAT,
         "time": advice.time,
-        "question": advice.question,
+        "question": advice.digests,
         "method": advisory.method,
         # A price times an amount can pass 64 bits.
         "bound": None if advisory.bound is None else str(advisory.bound),

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 
 from sfcd.config.settings import Settings
 from sfcd.engine.engine import Engine
-from sfcd.engine.events import Decision, Event, tally
+from sfcd.engine.events import Decision, Event, count_decisions
 from sfcd.engine.handlers import rebalancing
 from sfcd.engine.jobs import plans as jobs
 from sfcd.formats.messages.events import read_event
@@ -49,7 +49,7 @@ class Replay:
             if not self.events % _FLUSH_EVERY:
                 # Nothing is stored, but the list of what changed would grow for ever.
                 engine.flush()
-        self.decisions.update(tally(decided))
+        self.decisions.update(count_decisions(decided))
         return written
 
     def catch_up(self) -> None:

@@ -13,7 +13,7 @@ from sfcd.solve.backends.deadline import Deadline
 
 def assess(scenario: Scenario, batches: Iterable[Iterable[bytes]] | None, settings: Settings) -> risk.Risk:
     engine = _planned(scenario, settings) if batches is None else _replayed(scenario, batches, settings)
-    return risk.assess(risk.copy_of(engine), Deadline(settings.plan_time_limit))
+    return risk.assess(risk.snapshot_of(engine), Deadline(settings.plan_time_limit))
 
 
 def _planned(scenario: Scenario, settings: Settings) -> Engine:

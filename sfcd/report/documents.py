@@ -5,7 +5,7 @@ from typing import Any
 
 from sfcd.engine.events import MOST_WARNINGS
 from sfcd.engine.state.breaches import warnings_of
-from sfcd.engine.state.context import Core
+from sfcd.engine.state.context import Context
 from sfcd.engine.state.stored import ClassName, Target, name_of
 from sfcd.formats.messages.published import advice_document, rfc_3339
 from sfcd.formats.messages.results import capacity_document, class_document, counted_placements, placement_document
@@ -79,9 +79,9 @@ def classes(view: View) -> list[dict[str, Any]]:
     ]
 
 
-def live_chain(core: Core, chain_id: str) -> dict[str, Any] | None:
+def live_chain(context: Context, chain_id: str) -> dict[str, Any] | None:
     """Returns None where no live chain has the id. It reads the engine, so it must run on the engine's thread."""
-    chain = core.books.live.get(chain_id)
+    chain = context.books.live.get(chain_id)
     if chain is None:
         return None
     document: dict[str, Any] = {
@@ -92,6 +92,6 @@ def live_chain(core: Core, chain_id: str) -> dict[str, Any] | None:
     }
     if rules := rules_spec(chain.rules):
         document["rules"] = rules
-    if warnings := warnings_of(core, chain):
+    if warnings := warnings_of(context, chain):
         document["warnings"] = warnings[:MOST_WARNINGS]
     return document

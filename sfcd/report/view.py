@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from sfcd.engine.engine import Engine
 from sfcd.engine.state.breaches import in_breach
-from sfcd.engine.state.forecast import Estimate
+from sfcd.engine.state.forecast import TrafficEstimate
 from sfcd.engine.state.stored import Advice, ClassName, PlanSummary, Slots, Target
 from sfcd.model.network import Element, Network, Row
 from sfcd.model.placement import Placement
@@ -24,7 +24,7 @@ class View:
     slots: Mapping[Placement, Slots]
     plan: PlanSummary | None
     targets: Mapping[ClassName, Target]
-    estimates: Mapping[ClassName, Estimate]
+    estimates: Mapping[ClassName, TrafficEstimate]
     #: What the next plan would be asked to hold.
     forecast: Mapping[ClassName, int]
     advice: Advice | None

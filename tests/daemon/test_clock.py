@@ -159,4 +159,4 @@ def test_advice_that_was_last_sought_a_year_ahead_is_sought_again(clocks):
         for number in range(100):
             leader.ask(arrival(f"{step}-{number}"))
         clocks.wait(5)
-        assert leader.engine.question(leader.timekeeper.now())
+        assert leader.engine.advice_job(leader.timekeeper.now())

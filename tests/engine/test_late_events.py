@@ -4,7 +4,7 @@ import pytest
 
 from sfcd import api
 from sfcd.engine.policy import Policy
-from sfcd.engine.state import event_times as chronology
+from sfcd.engine.state import event_times
 from sfcd.offline.replay import Replay
 from tests.support.daemon import jsonl
 from tests.support.engine import Rig
@@ -14,15 +14,15 @@ DAY, START, FAR = 86_400, 1_700_000_000, 9_000_000_000
 
 
 def test_the_latest_departures_are_remembered_across_restarts_in_bounded_space(monkeypatch):
-    monkeypatch.setattr(chronology, "DEPARTURES_KEPT", 50)
+    monkeypatch.setattr(event_times, "DEPARTURES_KEPT", 50)
     rig = Rig(town(), Policy())
     for number in range(400):
         rig.tell(departure("again" if number % 7 == 0 else f"c{number}", time=1000 - number))
         if number % 60 == 0:
             rig.restart()
-    remembered = dict(rig.engine.chronology.departures)
+    remembered = dict(rig.engine.event_times.departures)
     rig.restart()
-    assert rig.engine.chronology.departures == remembered
+    assert rig.engine.event_times.departures == remembered
     assert remembered.keys() == {"again", *(f"c{number}" for number in range(350, 400) if number % 7)}
     assert remembered["again"] == 1000
     assert sum(key.startswith(b"departures/") for key in rig.stored) == 50
@@ -31,7 +31,7 @@ def test_the_latest_departures_are_remembered_across_restarts_in_bounded_space(m
 def test_a_hundred_thousand_departures_fit_records_and_come_back():
     rig = Rig(town(), Policy())
     for number in range(100_300):
-        rig.engine.chronology.departed("\x01" * 500 * (number < 600) + str(number), 10)
+        rig.engine.event_times.departed("\x01" * 500 * (number < 600) + str(number), 10)
     rig.tell({"type": "replan"})
     rig.restart()
     assert max(map(len, rig.stored.values())) < 900_000

@@ -241,7 +241,9 @@ class TwoEngines(RuleBasedStateMachine):
 
     @rule(node=servers)
     def fail_as_foretold_and_mend(self, node):
-        foretold = {f.element: f.lost for f in risk.assess(risk.copy_of(self.original.engine), Deadline(600)).failures}
+        foretold = {
+            f.element: f.lost for f in risk.assess(risk.snapshot_of(self.original.engine), Deadline(600)).failures
+        }
         decisions = self.tell({"type": "node_down", "node": node})
         assert sum(d["type"] in ("lost", "preempted") for d in decisions) == foretold.get(node, 0)
         self.tell({"type": "node_up", "node": node})

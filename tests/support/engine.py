@@ -58,9 +58,7 @@ class Rig:
             self.now += 1
             if self.engine.needs_replan:
                 self.replan()
-            if question := self.engine.question(self.now):
-                published.append(
-                    self.engine.settle_advice(question, jobs.advise(question.snapshot, Options(), 30), self.now)
-                )
+            if job := self.engine.advice_job(self.now):
+                published.append(self.engine.settle_advice(job, jobs.advise(job.snapshot, Options(), 30), self.now))
         self._commit()
         return [advice_document(advisory, self.now) for advisory in published if advisory]

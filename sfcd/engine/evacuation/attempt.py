@@ -11,10 +11,10 @@ from typing import Self
 from sfcd.engine.evacuation.outage import Outage
 from sfcd.engine.evacuation.relocator import Relocator
 from sfcd.engine.events import Decision, moved
-from sfcd.engine.placing.finding import SHORT_OF_ROOM, claim_for, holds, is_kept_out_by_others, pending_of
+from sfcd.engine.placing.finding import SHORT_OF_ROOM, holds, is_kept_out_by_others, pending_of, task_for
 from sfcd.engine.placing.giving_way import make_room, preempt
 from sfcd.engine.state.catalog import is_storable
-from sfcd.engine.state.context import Core
+from sfcd.engine.state.context import Context
 from sfcd.engine.state.stored import Live
 from sfcd.model.placement import Placement
 from sfcd.model.rejection import Rejection
@@ -22,15 +22,15 @@ from sfcd.solve.backends.deadline import Deadline
 from sfcd.solve.moves.pending import PendingChain
 
 
-def rank(core: Core, chain: Live) -> float:
+def rank(context: Context, chain: Live) -> float:
     """Returns the chain's priority. One that has none ranks with 0."""
-    return core.policy.priority_of(chain.rules) or 0
+    return context.policy.priority_of(chain.rules) or 0
 
 
 class Attempt:
     def __init__(
         self,
-        core: Core,
+        context: Context,
         chains: Mapping[str, Live],
         outage: Outage,
         deadline: Deadline,
@@ -39,9 +39,9 @@ class Attempt:
         is_optional: bool = False,
     ) -> None:
         """The chains take their turns in the order given. An optional attempt raises OutOfTime at the deadline."""
-        self._core, self._outage, self._deadline = core, outage, deadline
+        self._context, self._outage, self._deadline = context, outage, deadline
         self._others_give_way, self._is_optional = others_give_way, is_optional
-        self._relocator = Relocator(core, deadline)
+        self._relocator = Relocator(context, deadline)
         self._waiting = dict(chains)
         #: The part of the plan that is not carried out yet.
         self._planned: dict[str, Placement] = {}
@@ -86,7 +86,7 @@ class Attempt:
     def _in_order_of_loss(self, ids: Sequence[str], first_to_go: Sequence[str]) -> list[str]:
         turns = {chain_id: turn for turn, chain_id in enumerate(first_to_go)}
         left = [chain_id for chain_id in ids if chain_id in self._waiting]
-        return sorted(left, key=lambda i: (turns.get(i, len(turns)), rank(self._core, self._waiting[i])))
+        return sorted(left, key=lambda i: (turns.get(i, len(turns)), rank(self._context, self._waiting[i])))
 
     def _follow_the_plan(self) -> None:
         """Carries out every planned move that fits. One may make room for another."""
@@ -94,8 +94,8 @@ class Attempt:
         while len(self._planned) not in (0, left_before):
             left_before = len(self._planned)
             for chain_id, placement in list(self._planned.items()):
-                claim = claim_for(self._core, self._pending(chain_id), self._waiting[chain_id].rules)
-                if holds(claim, placement) and is_storable(placement):
+                task = task_for(self._context, self._pending(chain_id), self._waiting[chain_id].rules)
+                if holds(task, placement) and is_storable(placement):
                     self._move(chain_id, placement)
 
     def _try(self, chain_id: str) -> None:
@@ -120,7 +120,7 @@ class Attempt:
         if answer is None or is_searched_again:
             answer = self._search(chain_id, pending, question)
         if isinstance(answer, Rejection):
-            answer = self._core.books.idle_slot(pending.request.chain_class, pending.request) or answer
+            answer = self._context.books.idle_slot(pending.request.chain_class, pending.request) or answer
         if isinstance(answer, Placement):
             self._move(chain_id, answer)
         elif is_searched_again and self._make_others_give_way(chain_id, pending, answer):
@@ -138,7 +138,7 @@ class Attempt:
 
     def _pending(self, chain_id: str) -> PendingChain:
         chain = self._waiting[chain_id]
-        return pending_of(self._core, chain.placement.chain_class, chain.rules, chain, self._outage.leaving)
+        return pending_of(self._context, chain.placement.chain_class, chain.rules, chain, self._outage.leaving)
 
     def _question(self, chain_id: str, pending: PendingChain) -> Hashable:
         """Returns all that the chain's answer depends on. Its group's name matters only if the group bars a server."""
@@ -147,7 +147,7 @@ class Attempt:
         return request.former, request.barred, group, rules.priority
 
     def _has_room(self, pending: PendingChain, placement: Placement) -> bool:
-        return pending.can_take(placement, self._core.books.ledger.free)
+        return pending.can_take(placement, self._context.books.ledger.free)
 
     def _search(self, chain_id: str, pending: PendingChain, question: Hashable) -> Placement | Rejection:
         answer = self._relocator.place(pending, self._waiting[chain_id].rules, len(self._waiting))
@@ -156,18 +156,18 @@ class Attempt:
 
     def _make_others_give_way(self, chain_id: str, pending: PendingChain, why: Rejection) -> bool:
         """Returns whether they did, and the chain moved."""
-        core, rules = self._core, self._waiting[chain_id].rules
+        context, rules = self._context, self._waiting[chain_id].rules
         if not self._others_give_way or not is_kept_out_by_others(rules, why):
             return False
-        claim = claim_for(core, pending, rules)
-        spared = self._waiting.keys() | (self.failed.keys() & core.books.live.keys())
+        task = task_for(context, pending, rules)
+        spared = self._waiting.keys() | (self.failed.keys() & context.books.live.keys())
         with self._keeping_the_plans_room(chain_id):
-            way = make_room(core, chain_id, claim, spared, self._deadline)
+            way = make_room(context, chain_id, task, spared, self._deadline)
         # A drain loses no chain, and that includes those that it would displace.
         if not way and not self._outage.leaving:
-            way = preempt(core, chain_id, claim, spared, self._deadline)
+            way = preempt(context, chain_id, task, spared, self._deadline)
         if way:
-            self._priorities_lost += (rank(core, victim) for victim in way.displaced)
+            self._priorities_lost += (rank(context, victim) for victim in way.displaced)
             self.decisions += way.decisions
             self._move(chain_id, way.placement)
         return bool(way)
@@ -179,7 +179,7 @@ class Attempt:
         if asking not in self._planned:
             for chain_id, placement in self._planned.items():
                 needed.update(dict(self._pending(chain_id).needs(placement)))
-        ledger = self._core.books.ledger
+        ledger = self._context.books.ledger
         ledger.take(tuple(needed.items()))
         try:
             yield
@@ -187,7 +187,7 @@ class Attempt:
             ledger.take(tuple(needed.items()), -1)
 
     def _move(self, chain_id: str, placement: Placement) -> None:
-        self._core.books.move(chain_id, placement)
+        self._context.books.move(chain_id, placement)
         del self._waiting[chain_id]
         self._planned.pop(chain_id, None)
         self.moved[chain_id] = placement
@@ -195,8 +195,8 @@ class Attempt:
 
     def _give_up(self, chain_id: str, why: Rejection) -> None:
         self._planned.pop(chain_id, None)
-        self._priorities_lost.append(rank(self._core, self._waiting.pop(chain_id)))
+        self._priorities_lost.append(rank(self._context, self._waiting.pop(chain_id)))
         self.failed[chain_id] = why
         if not self._outage.leaving:
-            self._core.books.release(chain_id)
+            self._context.books.release(chain_id)
             self.decisions.append(Decision("lost", chain_id, rejection=why))

@@ -9,10 +9,10 @@ from collections import Counter
 from collections.abc import Hashable, Iterator
 from typing import NamedTuple
 
-from sfcd.engine.evacuation.precedents import Precedents
+from sfcd.engine.evacuation.recent import RecentPlacements
 from sfcd.engine.placing.finding import pending_of
 from sfcd.engine.state.bookings import Booking
-from sfcd.engine.state.context import Core
+from sfcd.engine.state.context import Context
 from sfcd.engine.state.stored import Live
 from sfcd.model.elements import Element
 from sfcd.model.placement import Placement, Usage
@@ -22,7 +22,7 @@ from sfcd.solve.chain.shape import outline_of
 from sfcd.solve.moves.pending import PendingChain
 
 
-class Estimate(NamedTuple):
+class LossEstimate(NamedTuple):
     lost: int
     #: With False, a whole evacuation may lose fewer, or more.
     is_sure: bool
@@ -31,25 +31,25 @@ class Estimate(NamedTuple):
 class Estimator:
     """It remembers the places that it finds, since one failure's way out usually serves for the next."""
 
-    def __init__(self, core: Core) -> None:
-        self._core = core
-        self._precedents = Precedents()
+    def __init__(self, context: Context) -> None:
+        self._context = context
+        self._recent = RecentPlacements()
         #: By booking: one chain for each set of rules there, and how many chains have those rules.
         self._cohorts: dict[Booking, list[tuple[Live, int]]] = {}
 
-    def estimate(self, element: Element) -> Estimate:
-        """The core's catalog must have the element down. The ledger is left as it was."""
-        bookings = sorted(self._core.books.through(element), key=lambda booking: booking.serial)
+    def estimate(self, element: Element) -> LossEstimate:
+        """The context's catalog must have the element down. The ledger is left as it was."""
+        bookings = sorted(self._context.books.through(element), key=lambda booking: booking.serial)
         cohorts = [cohort for booking in bookings for cohort in self._cohorts_on(booking)]
-        count = _Count(self._core, self._precedents)
+        count = _Count(self._context, self._recent)
         for chain, chains in cohorts:
             count.add(chain, chains)
         count.undo()
-        return Estimate(count.lost, count.is_sure and not _share_a_group(cohorts))
+        return LossEstimate(count.lost, count.is_sure and not _share_a_group(cohorts))
 
     def _cohorts_on(self, booking: Booking) -> list[tuple[Live, int]]:
         if booking not in self._cohorts:
-            chains = [self._core.books.live[chain_id] for chain_id in booking.ids]
+            chains = [self._context.books.live[chain_id] for chain_id in booking.ids]
             samples = {chain.rules: chain for chain in chains}
             counts = Counter(chain.rules for chain in chains)
             self._cohorts[booking] = [(samples[rules], count) for rules, count in counts.items()]
@@ -65,8 +65,8 @@ def _share_a_group(cohorts: list[tuple[Live, int]]) -> bool:
 class _Count:
     """One failure's chains, moved on the ledger alone. Each move could be made after those before it."""
 
-    def __init__(self, core: Core, precedents: Precedents) -> None:
-        self._core, self._ledger, self._precedents = core, core.books.ledger, precedents
+    def __init__(self, context: Context, recent: RecentPlacements) -> None:
+        self._context, self._ledger, self._recent = context, context.books.ledger, recent
         self._taken: list[tuple[Usage, int]] = []
         #: For each request that found no place: whether it would find none however much were free.
         self._is_hopeless: dict[Hashable, bool] = {}
@@ -74,7 +74,7 @@ class _Count:
 
     def add(self, chain: Live, chains: int) -> None:
         """Moves so many chains like this one, and counts those that find no place."""
-        pending = pending_of(self._core, chain.placement.chain_class, chain.rules, chain)
+        pending = pending_of(self._context, chain.placement.chain_class, chain.rules, chain)
         question = pending.request.chain_class, pending.request.barred
         if question not in self._is_hopeless:
             for placement in self._places(pending):
@@ -91,13 +91,13 @@ class _Count:
             self._ledger.take(usage, -chains)
 
     def _places(self, pending: PendingChain) -> Iterator[Placement]:
-        """Yields the precedents, and then new places, each of which has room for one chain at least."""
+        """Yields the recent, and then new places, each of which has room for one chain at least."""
         substrate, chain_class = pending.substrate, pending.request.chain_class
         key = outline_of(chain_class)
-        yield from self._precedents.for_chain(key, substrate.network, chain_class)
+        yield from self._recent.for_chain(key, substrate.network, chain_class)
         request = pending.request._replace(former=None)
         while placement := quick_place(substrate, request, pending.usable(self._ledger.free)).best:
-            self._precedents.add(key, placement)
+            self._recent.add(key, placement)
             yield placement
 
     def _move(self, pending: PendingChain, placement: Placement, most: int) -> int:

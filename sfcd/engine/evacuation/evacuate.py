@@ -13,19 +13,19 @@ from sfcd.engine.evacuation.joint_plan import joint_plan
 from sfcd.engine.evacuation.outage import Outage
 from sfcd.engine.events import Decision
 from sfcd.engine.placing.finding import is_kept_out_by_others
-from sfcd.engine.state.context import Core
+from sfcd.engine.state.context import Context
 from sfcd.engine.state.stored import Live
 from sfcd.solve.backends.deadline import Deadline, OutOfTime
 from sfcd.solve.limits import EVACUATION
 
 
-def evacuate(core: Core, hit: Iterable[str], outage: Outage, seconds: float | None = None) -> list[Decision]:
+def evacuate(context: Context, hit: Iterable[str], outage: Outage, seconds: float | None = None) -> list[Decision]:
     """Returns the decisions, which the books have taken. The time limit is the policy's, unless one is given."""
-    books = core.books
-    deadline = Deadline(core.policy.evacuation_seconds if seconds is None else seconds)
-    chains = _in_turn(core, hit)
+    books = context.books
+    deadline = Deadline(context.policy.evacuation_seconds if seconds is None else seconds)
+    chains = _in_turn(context, hit)
     with books.trial() as undo:
-        best = Attempt(core, chains, outage, deadline).run({})
+        best = Attempt(context, chains, outage, deadline).run({})
         # Taking an attempt back, and then carrying out the best, must fit in the time too.
         deadline = deadline.moved(-len(chains) * EVACUATION.seconds_per_chain)
         could_do_better = any(is_kept_out_by_others(chains[i].rules, why) for i, why in best.failed.items())
@@ -33,35 +33,35 @@ def evacuate(core: Core, hit: Iterable[str], outage: Outage, seconds: float | No
             return best.decisions
         undo()
         with suppress(OutOfTime):
-            for attempt in _other_attempts(core, chains, outage, deadline, best):
+            for attempt in _other_attempts(context, chains, outage, deadline, best):
                 best = min(best, attempt, key=lambda each: (each.harm, len(each.decisions)))
                 undo()
                 if not best.harm:
                     break
         undo()
-    _carry_out(core, best.decisions)
+    _carry_out(context, best.decisions)
     return best.decisions
 
 
-def _in_turn(core: Core, hit: Iterable[str]) -> dict[str, Live]:
-    live = core.books.live
-    ids = sorted(hit, key=lambda i: (-rank(core, live[i]), live[i].since, i))
+def _in_turn(context: Context, hit: Iterable[str]) -> dict[str, Live]:
+    live = context.books.live
+    ids = sorted(hit, key=lambda i: (-rank(context, live[i]), live[i].since, i))
     return {chain_id: live[chain_id] for chain_id in ids}
 
 
 def _other_attempts(
-    core: Core, chains: Mapping[str, Live], outage: Outage, deadline: Deadline, first: Attempt
+    context: Context, chains: Mapping[str, Live], outage: Outage, deadline: Deadline, first: Attempt
 ) -> Iterator[Attempt]:
     """Yields each after it has run. The caller takes it back before the next. Raises OutOfTime."""
-    roster = core.books.roster
-    has_priorities = bool(roster.ranked.priorities)
-    others_can_give_way = has_priorities or roster.movable is not None
+    rule_index = context.books.rule_index
+    has_priorities = bool(rule_index.by_priority.priorities)
+    others_can_give_way = has_priorities or rule_index.movable is not None
 
     def attempt(others_give_way: bool) -> Attempt:
-        return Attempt(core, chains, outage, deadline, others_give_way=others_give_way, is_optional=True)
+        return Attempt(context, chains, outage, deadline, others_give_way=others_give_way, is_optional=True)
 
     last = first
-    plan = joint_plan(core, chains, outage, first, deadline.share(EVACUATION.joint_share))
+    plan = joint_plan(context, chains, outage, first, deadline.share(EVACUATION.joint_share))
     if plan:
         last = attempt(False).run(plan)
         yield last
@@ -76,11 +76,11 @@ def _other_attempts(
         yield attempt(others_can_give_way).run(last.plan, first_to_go=list(reversed(last.failed)))
 
 
-def _carry_out(core: Core, decisions: Sequence[Decision]) -> None:
+def _carry_out(context: Context, decisions: Sequence[Decision]) -> None:
     for decision in decisions:
         assert decision.id is not None
         if decision.placement:
             is_for_another = "for" in (decision.notes or ())
-            core.books.move(decision.id, decision.placement, with_slot=is_for_another)
+            context.books.move(decision.id, decision.placement, with_slot=is_for_another)
         else:
-            core.books.release(decision.id)
+            context.books.release(decision.id)

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 from sfcd.engine.evacuation.attempt import Attempt, rank
 from sfcd.engine.evacuation.outage import Outage
 from sfcd.engine.placing.finding import SHORT_OF_ROOM
-from sfcd.engine.state.context import Core
+from sfcd.engine.state.context import Context
 from sfcd.engine.state.stored import Live
 from sfcd.model.placement import Placement
 from sfcd.model.rules.request import Rules
@@ -19,7 +19,7 @@ _LEAST_LOSS, _MOST_LOSS = 1000, 10**9
 
 
 def joint_plan(
-    core: Core, chains: Mapping[str, Live], outage: Outage, first: Attempt, deadline: Deadline
+    context: Context, chains: Mapping[str, Live], outage: Outage, first: Attempt, deadline: Deadline
 ) -> dict[str, Placement] | None:
     """Returns a new placement for each chain that should move. The `first` attempt has been taken back."""
     hopeless = {chain_id for chain_id, why in first.failed.items() if why.reason not in SHORT_OF_ROOM}
@@ -30,11 +30,11 @@ def joint_plan(
     if len(chains) < 2 or len(cohorts) > EVACUATION.most_joint_cohorts:
         return None
 
-    losses = _losses_by_priority(rank(core, chain) for chain in chains.values())
+    losses = _losses_by_priority(rank(context, chain) for chain in chains.values())
     commodities = []
     for (former, rules), ids in cohorts.items():
-        request = core.books.roster.request(former.chain_class, rules, former, rules)
-        loss = losses[rank(core, chains[ids[0]])]
+        request = context.books.rule_index.request(former.chain_class, rules, former, rules)
+        loss = losses[rank(context, chains[ids[0]])]
         if outage.leaving:
             commodities.append(Commodity(request, len(ids), present={former: len(ids)}, staying=loss))
         else:
@@ -42,10 +42,10 @@ def joint_plan(
     # In a drain, a chain that has nowhere to go keeps what it has.
     leaving = [chain for chain_id, chain in chains.items() if not (outage.leaving and chain_id in hopeless)]
     known = {n: [first.moved[i] for i in ids if i in first.moved] for n, ids in enumerate(cohorts.values())}
-    free = _free_without(core, leaving)
-    problem = Reassignment(core.catalog.substrate, commodities, free, tolerance=_LEAST_LOSS / 2, known=known)
+    free = _free_without(context, leaving)
+    problem = Reassignment(context.catalog.substrate, commodities, free, tolerance=_LEAST_LOSS / 2, known=known)
 
-    destinations = core.solvers.jointly(problem, deadline)
+    destinations = context.solvers.jointly(problem, deadline)
     if destinations is None:
         return None
     plan: dict[str, Placement] = {}
@@ -64,9 +64,9 @@ def _losses_by_priority(priorities: Iterable[float]) -> dict[float, int]:
     return losses
 
 
-def _free_without(core: Core, chains: Iterable[Live]) -> list[int]:
-    free = list(core.books.ledger.free)
+def _free_without(context: Context, chains: Iterable[Live]) -> list[int]:
+    free = list(context.books.ledger.free)
     for chain in chains:
-        for row, amount in core.books.bookings[chain.placement].usage:
+        for row, amount in context.books.bookings[chain.placement].usage:
             free[row] += amount
     return [max(0, amount) for amount in free]

@@ -2,10 +2,10 @@
 
 from collections.abc import Hashable
 
-from sfcd.engine.evacuation.precedents import Precedents, Refusals
-from sfcd.engine.placing.finding import checked, claim_for, correct
+from sfcd.engine.evacuation.recent import RecentPlacements, Refusals
+from sfcd.engine.placing.finding import checked, correct, task_for
 from sfcd.engine.state.catalog import is_storable
-from sfcd.engine.state.context import Core
+from sfcd.engine.state.context import Context
 from sfcd.model.placement import Placement
 from sfcd.model.rejection import Reason, Rejection
 from sfcd.model.rules.request import Rules
@@ -23,10 +23,10 @@ _OUT_OF_TIME = Rejection(
 
 
 class Relocator:
-    def __init__(self, core: Core, deadline: Deadline) -> None:
-        self._core, self._deadline = core, deadline
+    def __init__(self, context: Context, deadline: Deadline) -> None:
+        self._context, self._deadline = context, deadline
         self._searching = deadline.share(EVACUATION.searching_share)
-        self._precedents, self._refusals = Precedents(), Refusals()
+        self._recent, self._refusals = RecentPlacements(), Refusals()
 
     def place(self, pending: PendingChain, rules: Rules, waiting: int) -> Placement | Rejection:
         """Time is kept for a quick place for each of the chains that are still `waiting`."""
@@ -41,12 +41,12 @@ class Relocator:
         if answer is None:
             answer = self._thoroughly(pending, rules)
         if isinstance(answer, Placement):
-            self._precedents.add(key, answer)
+            self._recent.add(key, answer)
         return answer
 
     def _like_another(self, key: Hashable, pending: PendingChain) -> Placement | None:
-        free = self._core.books.ledger.free
-        for placement in self._precedents.for_chain(key, pending.substrate.network, pending.request.chain_class):
+        free = self._context.books.ledger.free
+        for placement in self._recent.for_chain(key, pending.substrate.network, pending.request.chain_class):
             if pending.can_take(placement, free) and is_storable(placement):
                 return placement
         return None
@@ -55,9 +55,9 @@ class Relocator:
         """It pays no heed to the deadline, so no chain with plain room is lost for lack of time."""
         request = pending.request
         if not self._refusals.covers((key, request.barred), request.chain_class):
-            claim = claim_for(self._core, pending, rules)
-            if placement := quick_place(pending.substrate, request, claim.free).best:
-                return checked(claim, placement)
+            task = task_for(self._context, pending, rules)
+            if placement := quick_place(pending.substrate, request, task.free).best:
+                return checked(task, placement)
             if self._deadline.passed:
                 self._refusals.add((key, request.barred), request.chain_class)
         return None
@@ -65,5 +65,5 @@ class Relocator:
     def _thoroughly(self, pending: PendingChain, rules: Rules) -> Placement | Rejection:
         if self._deadline.passed:
             return obstacle(pending.substrate, pending.request.chain_class) or _OUT_OF_TIME
-        deadline = self._deadline.share(EVACUATION.share_for_one_chain, self._core.policy.online_time_limit)
-        return correct(self._core, claim_for(self._core, pending, rules), deadline)
+        deadline = self._deadline.share(EVACUATION.share_for_one_chain, self._context.policy.online_time_limit)
+        return correct(self._context, task_for(self._context, pending, rules), deadline)

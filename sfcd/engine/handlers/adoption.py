@@ -5,12 +5,12 @@ from itertools import islice
 
 from sfcd.engine.events import Adoption, Decision
 from sfcd.engine.handlers.arrivals import overtaken
-from sfcd.engine.placing.finding import claim_of, time_limit
+from sfcd.engine.placing.finding import task_of, time_limit
 from sfcd.engine.state.breaches import note_possible_breach, warnings_of
 from sfcd.engine.state.catalog import Catalog, is_storable, route_bytes
-from sfcd.engine.state.context import Core
-from sfcd.engine.state.event_times import stale
-from sfcd.engine.state.stored import Live, unused_ends
+from sfcd.engine.state.context import Context
+from sfcd.engine.state.event_times import rejection_if_stale
+from sfcd.engine.state.stored import Live, unused_terminals
 from sfcd.model.chain import ChainClass
 from sfcd.model.names import hint, quoted
 from sfcd.model.outcome import Reason, Rejection
@@ -25,27 +25,33 @@ _MOST_UNUSABLE = 100
 _STATEMENT_BYTES, _BYTES_PER_ROUTE_BYTE = 1000, 8
 
 
-def adopt(core: Core, event: Adoption, since: float, _now: float) -> list[Decision]:
-    live = core.books.live.get(event.id)
-    late = stale(event.time, live.time, "the live chain's latest event") if live else overtaken(core, event)
-    chain_class = late or core.catalog.class_of(event.chain, event.gateway, event.egress)
+def adopt(context: Context, event: Adoption, since: float, _now: float) -> list[Decision]:
+    live = context.books.live.get(event.id)
+    late = (
+        rejection_if_stale(event.time, live.time, "the live chain's latest event")
+        if live
+        else overtaken(context, event)
+    )
+    chain_class = late or context.catalog.class_of(event.chain, event.gateway, event.egress)
     if isinstance(chain_class, Rejection):
         return [Decision("rejected", event.id, rejection=chain_class)]
     statement = chain_class, tuple(event.hosts.items()), event.routes
-    known = core.catalog.adopted.get(statement)
+    known = context.catalog.adopted.get(statement)
     try:
-        placement, broken_limits = known or _stated(core, event, chain_class, live)
+        placement, broken_limits = known or _stated(context, event, chain_class, live)
     except InvalidPlacement as fault:
-        return [_refusal(core, event, fault)]
+        return [_refusal(context, event, fault)]
 
     # Reading the placement may have added a kind of resource, which replaces the books and the catalog.
-    books, catalog = core.books, core.catalog
+    books, catalog = context.books, context.catalog
     time = event.time
     if live:
         books.release(event.id)
         since, time = live.since, live.latest(time)
-    booking = books.admit(event.id, placement, "adopted", since, time, event.rules, unused_ends(event, chain_class))
-    core.shortage.forget(event.id)
+    booking = books.admit(
+        event.id, placement, "adopted", since, time, event.rules, unused_terminals(event, chain_class)
+    )
+    context.shortage.forget(event.id)
 
     states_every_route = len(event.routes) == len(placement.paths)
     if chain_class.chain.name and states_every_route and not known:
@@ -53,24 +59,26 @@ def adopt(core: Core, event: Adoption, since: float, _now: float) -> list[Decisi
         catalog.adopted.put(statement, (booking.placement, broken_limits), size)
 
     answer = Decision("placed", event.id, "adopted", booking.placement)
-    if warnings := warnings_of(core, books.live[event.id], broken_limits):
+    if warnings := warnings_of(context, books.live[event.id], broken_limits):
         answer.warn(warnings)
-        note_possible_breach(core, event.id)
+        note_possible_breach(context, event.id)
     return [answer]
 
 
-def _refusal(core: Core, event: Adoption, fault: InvalidPlacement) -> Decision:
-    network = core.catalog.network
+def _refusal(context: Context, event: Adoption, fault: InvalidPlacement) -> Decision:
+    network = context.catalog.network
     hosts = islice(event.hosts.values(), _MOST_UNUSABLE)
     unusable = sorted({host for host in hosts if host not in network.server_index or host in network.down})
     rejection = Rejection(Reason.INVALID_PLACEMENT, str(fault))
     return Decision("rejected", event.id, rejection=rejection, notes={"unusable": unusable})
 
 
-def _stated(core: Core, event: Adoption, chain_class: ChainClass, live: Live | None) -> tuple[Placement, list[str]]:
+def _stated(
+    context: Context, event: Adoption, chain_class: ChainClass, live: Live | None
+) -> tuple[Placement, list[str]]:
     """Returns the placement that the event states, and the limits that it breaks. Raises InvalidPlacement."""
     chain = chain_class.chain
-    hosts = _hosts(core.catalog, chain_class, event.hosts)
+    hosts = _hosts(context.catalog, chain_class, event.hosts)
     routes = {(source, target): path for source, target, path in event.routes}
     if len(routes) < len(event.routes):
         raise InvalidPlacement("it has two routes for one of the chain's links")
@@ -78,25 +86,25 @@ def _stated(core: Core, event: Adoption, chain_class: ChainClass, live: Live | N
         source, target = strays[0]
         raise InvalidPlacement(f"it has a route from {source} to {target}, and the chain has no such link")
     if len(routes) < len(chain.links):
-        chosen = _chosen_paths(core, chain_class, hosts, claim_of(core, chain_class, NO_RULES, live).free)
+        chosen = _chosen_paths(context, chain_class, hosts, task_of(context, chain_class, NO_RULES, live).free)
         routes = dict(zip(chain.link_names, chosen, strict=True)) | routes
     paths = [routes[ends] for ends in chain.link_names]
-    placement, broken_limits = measured(core.catalog.network, chain_class, hosts, paths)
+    placement, broken_limits = measured(context.catalog.network, chain_class, hosts, paths)
     if not is_storable(placement):
         raise InvalidPlacement("its routes are too long to fit in a message")
-    _add_resources(core, chain.resource_names)
+    _add_resources(context, chain.resource_names)
     return placement, broken_limits
 
 
-def _add_resources(core: Core, names: set[str]) -> None:
+def _add_resources(context: Context, names: set[str]) -> None:
     """Gives the ledger rows for kinds of resource that no server has."""
-    known = core.catalog.network.resources
+    known = context.catalog.network.resources
     if names.issubset(known):
         return
     resources = names.union(known)
     if len(resources) > _MOST_RESOURCES:
         raise InvalidPlacement(f"it would bring the network over the limit of {_MOST_RESOURCES} kinds of resource")
-    core.recount(core.catalog.scenario, resources)
+    context.recount(context.catalog.scenario, resources)
 
 
 def _hosts(catalog: Catalog, chain_class: ChainClass, hosts: Mapping[str, str]) -> tuple[str, ...]:
@@ -114,12 +122,12 @@ def _hosts(catalog: Catalog, chain_class: ChainClass, hosts: Mapping[str, str]) 
 
 
 def _chosen_paths(
-    core: Core, chain_class: ChainClass, hosts: Sequence[str], free: Sequence[int]
+    context: Context, chain_class: ChainClass, hosts: Sequence[str], free: Sequence[int]
 ) -> Sequence[tuple[str, ...]]:
     """Returns routes for the chain. They cross what is drained only where there is no other way."""
-    catalog = core.catalog
+    catalog = context.catalog
     unavoidable = catalog.drained.intersection([*hosts, *chain_class.terminals.values()])
     for drained in dict.fromkeys([unavoidable, catalog.drained]):
-        if paths := routes_for(catalog.substrate_with(drained), chain_class, hosts, free, time_limit(core)):
+        if paths := routes_for(catalog.substrate_with(drained), chain_class, hosts, free, time_limit(context)):
             return paths
     raise InvalidPlacement("no working paths join its hosts and gateways")

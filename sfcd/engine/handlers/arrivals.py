@@ -3,12 +3,12 @@
 from typing import TypeAlias
 
 from sfcd.engine.events import Arrival, Decision, Query, Source
-from sfcd.engine.placing.finding import SHORT_OF_ROOM, claim_of, find, is_kept_out_by_others, note_strain, time_limit
-from sfcd.engine.placing.giving_way import make_way, preempt_a_slot
+from sfcd.engine.placing.finding import SHORT_OF_ROOM, find, is_kept_out_by_others, note_strain, task_of, time_limit
+from sfcd.engine.placing.giving_way import move_or_preempt, preempt_a_slot
 from sfcd.engine.state.breaches import warnings_of
-from sfcd.engine.state.context import Core
-from sfcd.engine.state.event_times import stale
-from sfcd.engine.state.stored import Live, name_of, unused_ends
+from sfcd.engine.state.context import Context
+from sfcd.engine.state.event_times import rejection_if_stale
+from sfcd.engine.state.stored import Live, name_of, unused_terminals
 from sfcd.model.chain import ChainClass
 from sfcd.model.outcome import Reason, Rejection
 from sfcd.model.placement import Placement
@@ -18,16 +18,16 @@ from sfcd.model.rules import NO_RULES
 _Found: TypeAlias = tuple[list[Decision], Source, Placement | Rejection]
 
 
-def arrive(core: Core, event: Arrival, time: float, now: float) -> list[Decision]:
-    books, shortage = core.books, core.shortage
+def arrive(context: Context, event: Arrival, time: float, now: float) -> list[Decision]:
+    books, shortage = context.books, context.shortage
     if live := books.live.get(event.id):
-        return [_answer_again(core, event, live)]
-    if event.id in core.chronology.departures and (late := overtaken(core, event)):
+        return [_answer_again(context, event, live)]
+    if event.id in context.event_times.departures and (late := overtaken(context, event)):
         return [Decision("rejected", event.id, rejection=late)]
-    chain_class = core.catalog.class_of(event.chain, event.gateway, event.egress)
+    chain_class = context.catalog.class_of(event.chain, event.gateway, event.egress)
     if isinstance(chain_class, Rejection):
         return [Decision("rejected", event.id, rejection=chain_class)]
-    core.forecast.arrived(chain_class, time if time < now else now)
+    context.forecast.arrived(chain_class, time if time < now else now)
 
     # Most arrivals have no rules and find a slot, so they are spared the rest.
     has_rules = event.rules is not NO_RULES
@@ -35,67 +35,69 @@ def arrive(core: Core, event: Arrival, time: float, now: float) -> list[Decision
     source: Source = "plan"
     place: Placement | Rejection | None = None if has_rules else books.idle_slot(chain_class)
     if place is None:
-        decisions, source, place = _find_or_make_a_place(core, event, chain_class)
+        decisions, source, place = _find_or_make_a_place(context, event, chain_class)
 
     if isinstance(place, Rejection):
         if place.reason in SHORT_OF_ROOM:
-            shortage.rejected(event.id, chain_class, time, _mean_lifetime(core, chain_class), now)
+            shortage.rejected(event.id, chain_class, time, _mean_lifetime(context, chain_class), now)
             shortage.arrived(chain_class, books.live_by_class, time, now)
         answer = Decision("rejected", event.id, rejection=place)
     else:
-        books.admit(event.id, place, source, time, event.time, event.rules, unused_ends(event, chain_class))
-        if shortage.is_afoot:
+        books.admit(event.id, place, source, time, event.time, event.rules, unused_terminals(event, chain_class))
+        if shortage.is_counting:
             shortage.forget(event.id)
             shortage.arrived(chain_class, books.live_by_class, time, now)
         answer = Decision("placed", event.id, source, place)
 
-    if has_rules or chain_class.chain.name not in core.unknown_names.sound_chains:
-        answer.warn(core.unknown_names.warnings(chain_class.chain, event.rules))
+    if has_rules or chain_class.chain.name not in context.unknown_names.sound_chains:
+        answer.warn(context.unknown_names.warnings(chain_class.chain, event.rules))
     decisions.append(answer)
     return decisions
 
 
-def quote(core: Core, event: Query, _time: float, _now: float) -> list[Decision]:
-    chain_class = core.catalog.class_of(event.chain, event.gateway, event.egress)
+def quote(context: Context, event: Query, _time: float, _now: float) -> list[Decision]:
+    chain_class = context.catalog.class_of(event.chain, event.gateway, event.egress)
     if isinstance(chain_class, Rejection):
         return [Decision("quoted", event.id, rejection=chain_class, notes={"fits": False})]
-    _, place = find(core, claim_of(core, chain_class, event.rules), time_limit(core))
+    _, place = find(context, task_of(context, chain_class, event.rules), time_limit(context))
     if isinstance(place, Rejection):
         answer = Decision("quoted", event.id, rejection=place, notes={"fits": False})
     else:
         answer = Decision("quoted", event.id, placement=place, notes={"fits": True})
-    answer.warn(core.unknown_names.warnings(chain_class.chain, event.rules))
+    answer.warn(context.unknown_names.warnings(chain_class.chain, event.rules))
     return [answer]
 
 
-def overtaken(core: Core, event: Arrival) -> Rejection | None:
+def overtaken(context: Context, event: Arrival) -> Rejection | None:
     """Returns a rejection if this id, which is not live, has a departure that is later than the event."""
-    return stale(event.time, core.chronology.departures.get(event.id), "a departure of this id")
+    return rejection_if_stale(event.time, context.event_times.departures.get(event.id), "a departure of this id")
 
 
-def _find_or_make_a_place(core: Core, event: Arrival, chain_class: ChainClass) -> _Found:
-    claim = claim_of(core, chain_class, event.rules)
-    source, place = find(core, claim, time_limit(core))
+def _find_or_make_a_place(context: Context, event: Arrival, chain_class: ChainClass) -> _Found:
+    task = task_of(context, chain_class, event.rules)
+    source, place = find(context, task, time_limit(context))
     if source == "online":
-        note_strain(core, place)
+        note_strain(context, place)
     if isinstance(place, Placement):
         return [], source, place
     if place.reason is Reason.NO_SLOT:
-        if way := preempt_a_slot(core, event.id, claim):
+        if way := preempt_a_slot(context, event.id, task):
             return way.decisions, "plan", way.placement
-    elif is_kept_out_by_others(event.rules, place) and (way := make_way(core, event.id, claim, time_limit(core))):
+    elif is_kept_out_by_others(event.rules, place) and (
+        way := move_or_preempt(context, event.id, task, time_limit(context))
+    ):
         return way.decisions, "online", way.placement
     return [], source, place
 
 
-def _mean_lifetime(core: Core, chain_class: ChainClass) -> float | None:
+def _mean_lifetime(context: Context, chain_class: ChainClass) -> float | None:
     """Returns what was observed, or else what the scenario states."""
     name = name_of(chain_class)
-    demand = core.catalog.demand.get(name)
-    return core.forecast.mean_lifetime(name) or (demand.mean_lifetime_s if demand else None)
+    demand = context.catalog.demand.get(name)
+    return context.forecast.mean_lifetime(name) or (demand.mean_lifetime_s if demand else None)
 
 
-def _answer_again(core: Core, event: Arrival, live: Live) -> Decision:
+def _answer_again(context: Context, event: Arrival, live: Live) -> Decision:
     """Answers an arrival whose id is live. A retry gets the chain's present place, and what is amiss with it."""
     chain_class = live.placement.chain_class
     is_same_class = (
@@ -109,7 +111,7 @@ def _answer_again(core: Core, event: Arrival, live: Live) -> Decision:
         return Decision("rejected", event.id, rejection=Rejection(Reason.ID_IN_USE, detail))
     time = live.latest(event.time)
     if time != live.time:
-        core.books.rewrite(event.id, live._replace(time=time))
+        context.books.rewrite(event.id, live._replace(time=time))
     answer = Decision("placed", event.id, live.source, live.placement, notes={"repeat": True})
-    answer.warn(warnings_of(core, live))
+    answer.warn(warnings_of(context, live))
     return answer

@@ -1,34 +1,34 @@
 """Handles `departure`, and `sync`, which stands for the departures that never came."""
 
 from sfcd.engine.events import Decision, Departure, Sync
-from sfcd.engine.state.context import Core
-from sfcd.engine.state.event_times import stale
+from sfcd.engine.state.context import Context
+from sfcd.engine.state.event_times import rejection_if_stale
 from sfcd.engine.state.stored import Live
 
 
-def depart(core: Core, event: Departure, time: float, now: float) -> list[Decision]:
-    books = core.books
+def depart(context: Context, event: Departure, time: float, now: float) -> list[Decision]:
+    books = context.books
     if event.time is not None:
-        core.chronology.departed(event.id, event.time)
-    core.shortage.note_peak(books.live_by_class)
+        context.event_times.departed(event.id, event.time)
+    context.shortage.note_peak(books.live_by_class)
     chain = books.live.get(event.id)
     if chain is None:
-        core.shortage.departed(event.id)
+        context.shortage.departed(event.id)
         return [Decision("ignored", event.id)]
-    if rejection := stale(event.time, chain.time, "the live chain's latest event"):
+    if rejection := rejection_if_stale(event.time, chain.time, "the live chain's latest event"):
         return [Decision("ignored", event.id, rejection=rejection)]
     books.release(event.id)
-    core.forecast.departed(chain.placement.chain_class, time if time < now else now, time - chain.since)
+    context.forecast.departed(chain.placement.chain_class, time if time < now else now, time - chain.since)
     return [Decision("released", event.id)]
 
 
-def sync(core: Core, event: Sync, time: float, now: float) -> list[Decision]:
-    live = core.books.live
+def sync(context: Context, event: Sync, time: float, now: float) -> list[Decision]:
+    live = context.books.live
     listed = dict.fromkeys(event.live)
     gone = [chain_id for chain_id, chain in live.items() if chain_id not in listed and _is_older(chain, event)]
     decisions = []
     for chain_id in sorted(gone):
-        decisions += depart(core, Departure(chain_id, event.time), time, now)
+        decisions += depart(context, Departure(chain_id, event.time), time, now)
     unknown = [chain_id for chain_id in listed if chain_id not in live]
     notes = {"event": "sync", "released": len(gone), "unknown": unknown}
     return [*decisions, Decision("applied", event.id, notes=notes)]

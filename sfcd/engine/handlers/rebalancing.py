@@ -5,10 +5,10 @@ from collections.abc import Iterator, Sequence, Set
 from typing import NamedTuple
 
 from sfcd.engine.events import Decision, Rebalance, moved
-from sfcd.engine.placing.finding import claim_of, holds
+from sfcd.engine.placing.finding import holds, task_of
 from sfcd.engine.state.breaches import breaks_a_rule, in_breach, rule_breakers
 from sfcd.engine.state.catalog import is_storable
-from sfcd.engine.state.context import Core
+from sfcd.engine.state.context import Context
 from sfcd.engine.state.stored import Live, PendingRebalance
 from sfcd.model.units import plain
 from sfcd.solve.backends.deadline import Deadline
@@ -35,29 +35,31 @@ class Job(NamedTuple):
     held: Sequence[int]
 
 
-def request(core: Core, event: Rebalance, _time: float, _now: float) -> list[Decision]:
-    enqueue(core, PendingRebalance(event.id, event.max_moves, event.min_saving, event.ref))
+def request(context: Context, event: Rebalance, _time: float, _now: float) -> list[Decision]:
+    enqueue(context, PendingRebalance(event.id, event.max_moves, event.min_saving, event.ref))
     return [Decision("applied", event.id, notes={"event": "rebalance"})]
 
 
-def enqueue(core: Core, new: PendingRebalance) -> None:
-    waiting = list(core.rebalances)
+def enqueue(context: Context, new: PendingRebalance) -> None:
+    waiting = list(context.rebalances)
     if len(waiting) == _MOST_WAITING:
         # The two become one, which does no more than either allows.
         last = waiting.pop()
         new = last._replace(
             max_moves=min(last.max_moves, new.max_moves), min_saving=max(last.min_saving, new.min_saving)
         )
-    core.rebalances = (*waiting, new)
+    context.rebalances = (*waiting, new)
 
 
-def next_job(core: Core) -> Job | None:
+def next_job(context: Context) -> Job | None:
     """Returns the job of the rebalance that has waited longest, if any waits."""
-    if not core.rebalances:
+    if not context.rebalances:
         return None
-    books, ledger = core.books, core.books.ledger
-    breakers = {_key(books.live[chain_id]) for chain_id in rule_breakers(core)}
-    return Job(core.rebalances[0], core.catalog.substrate, books.census, breakers, list(ledger.free), list(ledger.held))
+    books, ledger = context.books, context.books.ledger
+    breakers = {_key(books.live[chain_id]) for chain_id in rule_breakers(context)}
+    return Job(
+        context.rebalances[0], context.catalog.substrate, books.census, breakers, list(ledger.free), list(ledger.held)
+    )
 
 
 def find_moves(job: Job, seconds: float) -> list[Move]:
@@ -70,17 +72,17 @@ def find_moves(job: Job, seconds: float) -> list[Move]:
     return mending + rebalance(work, budget.after(mending), deadline)
 
 
-def carry_out(core: Core, moves: Sequence[Move]) -> list[Decision]:
+def carry_out(context: Context, moves: Sequence[Move]) -> list[Decision]:
     """Makes those of the moves that still hold and are still worth making, and answers the oldest request."""
-    pending, core.rebalances = core.rebalances[0], core.rebalances[1:]
-    books, cost_before = core.books, _cost(core)
+    pending, context.rebalances = context.rebalances[0], context.rebalances[1:]
+    books, cost_before = context.books, _cost(context)
     moves = moves[: pending.max_moves]
-    chains = _chains_that_may_move(core, moves)
+    chains = _chains_that_may_move(context, moves)
     census = Counter({key: len(ids) for key, ids in chains.items()})
-    start = Arrangement(core.catalog.substrate, census, books.ledger.free)
+    start = Arrangement(context.catalog.substrate, census, books.ledger.free)
     with books.trial() as undo:
         while True:
-            made = list(_make(core, moves, chains))
+            made = list(_make(context, moves, chains))
             # A move may have been meant to let in one that has gone stale.
             moves = worthwhile([move for _, move in made], start, pending.min_saving)
             if len(moves) == len(made):
@@ -90,8 +92,8 @@ def carry_out(core: Core, moves: Sequence[Move]) -> list[Decision]:
     figures = {
         "moves": len(made),
         "cost_before": plain(cost_before),
-        "cost_after": plain(_cost(core)),
-        "breaches": sorted(in_breach(core)),
+        "cost_after": plain(_cost(context)),
+        "breaches": sorted(in_breach(context)),
     }
     answer = Decision("rebalanced", pending.id, notes=figures)
     if pending.ref is not None:
@@ -99,40 +101,40 @@ def carry_out(core: Core, moves: Sequence[Move]) -> list[Decision]:
     return [*(moved(chain_id, move.after, "rebalance") for chain_id, move in made), answer]
 
 
-def _chains_that_may_move(core: Core, moves: Sequence[Move]) -> dict[CohortKey, list[str]]:
+def _chains_that_may_move(context: Context, moves: Sequence[Move]) -> dict[CohortKey, list[str]]:
     """Returns the ids of the chains on the placements that the moves start from, the oldest first."""
-    live = core.books.live
+    live = context.books.live
     chains: dict[CohortKey, list[str]] = {}
-    for chain_id in sorted(core.books.on({move.before for move in moves}), key=lambda i: (live[i].since, i)):
+    for chain_id in sorted(context.books.on({move.before for move in moves}), key=lambda i: (live[i].since, i)):
         chains.setdefault(_key(live[chain_id]), []).append(chain_id)
     return chains
 
 
-def _make(core: Core, moves: Sequence[Move], chains: dict[CohortKey, list[str]]) -> Iterator[tuple[str, Move]]:
+def _make(context: Context, moves: Sequence[Move], chains: dict[CohortKey, list[str]]) -> Iterator[tuple[str, Move]]:
     """Makes the moves that still hold, and yields each with the chain that it took, which is the newest."""
     chains = {key: list(ids) for key, ids in chains.items()}
     for move in moves:
         ids = chains.get((move.before, move.rules))
-        if ids and _still_holds(core, core.books.live[ids[-1]], move):
+        if ids and _still_holds(context, context.books.live[ids[-1]], move):
             chain_id = ids.pop()
-            core.books.move(chain_id, move.after, with_slot=True)
+            context.books.move(chain_id, move.after, with_slot=True)
             chains.setdefault((move.after, move.rules), []).append(chain_id)
             yield chain_id, move
 
 
-def _still_holds(core: Core, chain: Live, move: Move) -> bool:
-    claim = claim_of(core, move.before.chain_class, move.rules, chain)
+def _still_holds(context: Context, chain: Live, move: Move) -> bool:
+    task = task_of(context, move.before.chain_class, move.rules, chain)
     # A chain that a rebalance moves keeps nothing on what is drained.
-    claim = claim._replace(pending=claim.pending._replace(substrate=core.catalog.substrate))
-    if not holds(claim, move.after) or not is_storable(move.after):
+    task = task._replace(pending=task.pending._replace(substrate=context.catalog.substrate))
+    if not holds(task, move.after) or not is_storable(move.after):
         return False
-    return not move.mends or breaks_a_rule(core, chain) or _relieves_an_overfull_row(core, move)
+    return not move.mends or breaks_a_rule(context, chain) or _relieves_an_overfull_row(context, move)
 
 
-def _relieves_an_overfull_row(core: Core, move: Move) -> bool:
-    before = core.books.bookings[move.before].usage
-    after = dict(move.after.usage(core.catalog.network))
-    overfull = core.books.ledger.overfull(before)
+def _relieves_an_overfull_row(context: Context, move: Move) -> bool:
+    before = context.books.bookings[move.before].usage
+    after = dict(move.after.usage(context.catalog.network))
+    overfull = context.books.ledger.overfull(before)
     return any(row in overfull and after.get(row, 0) < amount for row, amount in before)
 
 
@@ -140,5 +142,5 @@ def _key(chain: Live) -> CohortKey:
     return chain.placement, chain.rules
 
 
-def _cost(core: Core) -> int:
-    return sum(booking.placement.cost * booking.users for booking in core.books.bookings.values())
+def _cost(context: Context) -> int:
+    return sum(booking.placement.cost * booking.users for booking in context.books.bookings.values())

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from sfcd.engine.jobs import plans as jobs
-from sfcd.engine.state.context import Core
+from sfcd.engine.state.context import Context
 from sfcd.engine.state.shortage import demand_digest, digest
 from sfcd.model.chain import ChainClass
 from sfcd.solve.backends.deadline import Deadline
@@ -17,38 +17,38 @@ from sfcd.solve.problem import by_class
 _GLANCE = 0.1
 
 
-class Question(NamedTuple):
+class AdviceJob(NamedTuple):
     """A need for advice."""
 
     key: tuple[str, str]
     snapshot: jobs.Snapshot
 
 
-def question(core: Core, revision: str, now: float) -> Question | None:
-    shortage, catalog = core.shortage, core.catalog
-    shortage.dismiss({c for c in shortage.long_quiet(now) if _have_room(core, [c])})
-    shortage.note_peak(core.books.live_by_class)
-    plan_is_short = any(target.left_out for target in core.targets.values())
-    if plan_is_short and _could_plan_more(core, now):
-        core.request_replan()
-    if shortage.is_quiet(now) and shortage.peak and (not shortage.pressure or _have_room(core, shortage.short)):
+def question(context: Context, revision: str, now: float) -> AdviceJob | None:
+    shortage, catalog = context.shortage, context.catalog
+    shortage.dismiss({c for c in shortage.long_quiet(now) if _have_room(context, [c])})
+    shortage.note_peak(context.books.live_by_class)
+    plan_is_short = any(target.left_out for target in context.targets.values())
+    if plan_is_short and _could_plan_more(context, now):
+        context.request_replan()
+    if shortage.is_quiet(now) and shortage.peak and (not shortage.pressure or _have_room(context, shortage.short)):
         if plan_is_short and shortage.pressure:
-            core.request_replan()
+            context.request_replan()
         shortage.relieve()
-    if core.needs_replan or not (shortage.pressure or plan_is_short or shortage.advice):
+    if context.needs_replan or not (shortage.pressure or plan_is_short or shortage.advice):
         return None
     demand = Counter[ChainClass]()
     if shortage.pressure or plan_is_short:
-        planned = catalog.classes({name: target.wanted for name, target in core.targets.items()})
+        planned = catalog.classes({name: target.wanted for name, target in context.targets.items()})
         demand = planned | catalog.current(shortage.pressure)
     key = digest(revision, sorted(map(str, catalog.down | catalog.drained))), demand_digest(demand)
-    return Question(key, jobs.snapshot(core, now, demand)) if shortage.should_ask(key, now) else None
+    return AdviceJob(key, jobs.snapshot(context, now, demand)) if shortage.should_ask(key, now) else None
 
 
-def _could_plan_more(core: Core, now: float) -> bool:
+def _could_plan_more(context: Context, now: float) -> bool:
     """Whether the live chains that stood in the plan's way have halved, or a guarantee that it broke has room."""
-    plan, catalog, books = core.plan, core.catalog, core.books
-    if plan is None or core.needs_replan or not plan.live or now - plan.time < core.policy.advice_interval:
+    plan, catalog, books = context.plan, context.catalog, context.books
+    if plan is None or context.needs_replan or not plan.live or now - plan.time < context.policy.advice_interval:
         return False
     owed = catalog.guaranteed - by_class({placement: slots.guaranteed for placement, slots in books.slots.items()})
     deadline, free = Deadline(_GLANCE), books.ledger.free
@@ -57,7 +57,7 @@ def _could_plan_more(core: Core, now: float) -> bool:
     )
 
 
-def _have_room(core: Core, classes: Iterable[ChainClass]) -> bool:
-    deadline, substrate, books = Deadline(_GLANCE), core.catalog.substrate, core.books
-    current = core.catalog.current(dict.fromkeys(classes, 1))
+def _have_room(context: Context, classes: Iterable[ChainClass]) -> bool:
+    deadline, substrate, books = Deadline(_GLANCE), context.catalog.substrate, context.books
+    current = context.catalog.current(dict.fromkeys(classes, 1))
     return all(books.idle_slot(c) or has_room(substrate, Request(c), books.ledger.free, deadline) for c in current)

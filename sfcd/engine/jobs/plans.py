@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from sfcd.engine.state.context import Core
+from sfcd.engine.state.context import Context
 from sfcd.engine.state.stored import ClassName, PlanSummary, Slots, Target, name_of
 from sfcd.model.chain import ChainClass
 from sfcd.model.outcome import Advisory, Plan
@@ -73,9 +73,9 @@ class Snapshot:
         return replace(self, scenario=scenario, substrate=Substrate(network), used=used)
 
 
-def snapshot(core: Core, now: float, demand: Counter[ChainClass] | None = None) -> Snapshot:
+def snapshot(context: Context, now: float, demand: Counter[ChainClass] | None = None) -> Snapshot:
     """Returns one for advice on the demand that is given, or else for a plan of the forecast."""
-    catalog, books, forecast, advice = core.catalog, core.books, core.forecast, core.shortage.advice
+    catalog, books, forecast, advice = context.catalog, context.books, context.forecast, context.shortage.advice
     lists_all = demand is not None and len(books.bookings) <= _MOST_LISTED
     if demand is None:
         estimates = forecast.estimates(books.live.values())
@@ -87,7 +87,7 @@ def snapshot(core: Core, now: float, demand: Counter[ChainClass] | None = None) 
 
     return Snapshot(
         now,
-        core.replan_requests,
+        context.replan_requests,
         replace(catalog.scenario, network=catalog.substrate.network, placements=catalog.known_placements()),
         catalog.substrate,
         catalog.outages,

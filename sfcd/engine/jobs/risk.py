@@ -12,7 +12,7 @@ from sfcd.engine.evacuation.estimate import Estimator
 from sfcd.engine.evacuation.evacuate import evacuate
 from sfcd.engine.evacuation.outage import Outage
 from sfcd.engine.policy import Policy
-from sfcd.engine.state.context import Core, Solvers
+from sfcd.engine.state.context import Context, Solvers
 from sfcd.engine.state.stored import Head, State
 from sfcd.model.elements import Element, link_key
 from sfcd.model.rejection import Reason
@@ -41,7 +41,7 @@ class Risk(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Copy:
+class RiskSnapshot:
     """All that a failure's outcome depends on."""
 
     scenario: Scenario
@@ -49,29 +49,29 @@ class Copy:
     state: State
 
 
-def copy_of(core: Core) -> Copy:
-    books, catalog = core.books, core.catalog
+def snapshot_of(context: Context) -> RiskSnapshot:
+    books, catalog = context.books, context.catalog
     state = State(Head(plans=books.plans), dict(books.live), dict(books.slots))
     state.down, state.drained = dict.fromkeys(catalog.down, True), dict.fromkeys(catalog.drained, True)
-    return Copy(catalog.scenario, core.policy, state)
+    return RiskSnapshot(catalog.scenario, context.policy, state)
 
 
-def assess(copy: Copy, deadline: Deadline) -> Risk:
+def assess(copy: RiskSnapshot, deadline: Deadline) -> Risk:
     """The deadline should be set before the copy is sent, since sending a large one takes a while."""
-    core = Core(copy.scenario, copy.policy, copy.state, Solvers())
-    estimator = Estimator(core)
-    failures = [_estimated(core, estimator, failure, deadline) for failure in _untried(core)]
+    context = Context(copy.scenario, copy.policy, copy.state, Solvers())
+    estimator = Estimator(context)
+    failures = [_estimated(context, estimator, failure, deadline) for failure in _untried(context)]
     failures.sort(key=_worst_first)
-    failures = [_evacuated(core, failure, deadline) if failure.is_unsure else failure for failure in failures]
+    failures = [_evacuated(context, failure, deadline) if failure.is_unsure else failure for failure in failures]
     return Risk(sorted(failures, key=_worst_first), deadline.elapsed)
 
 
-def _untried(core: Core) -> list[Failure]:
+def _untried(context: Context) -> list[Failure]:
     """Returns servers first, and the busiest first, so that those which matter least are left if time runs out."""
-    network = core.catalog.network
+    network = context.catalog.network
     elements: list[Element] = [*network.node_index, *(link_key(link.a, link.b) for link in network.links)]
     failures = [
-        Failure(element, sum(booking.users for booking in core.books.through(element)), None)
+        Failure(element, sum(booking.users for booking in context.books.through(element)), None)
         for element in elements
         if element not in network.down
     ]
@@ -82,35 +82,35 @@ def _worst_first(failure: Failure) -> tuple[int, int, str]:
     return -(failure.hit if failure.lost is None else failure.lost), -failure.hit, str(failure.element)
 
 
-def _estimated(core: Core, estimator: Estimator, failure: Failure, deadline: Deadline) -> Failure:
+def _estimated(context: Context, estimator: Estimator, failure: Failure, deadline: Deadline) -> Failure:
     if not failure.hit:
         return failure._replace(lost=0)
     if deadline.passed:
         return failure
-    with _failing(core, failure.element):
+    with _failing(context, failure.element):
         lost, is_sure = estimator.estimate(failure.element)
     return failure._replace(lost=lost, is_unsure=not is_sure)
 
 
-def _evacuated(core: Core, failure: Failure, deadline: Deadline) -> Failure:
+def _evacuated(context: Context, failure: Failure, deadline: Deadline) -> Failure:
     """Keeps the estimate where there is no time for a whole evacuation."""
     if deadline.remaining <= 2 * failure.hit * EVACUATION.seconds_per_chain:
         return failure
-    seconds = min(core.policy.evacuation_seconds, deadline.remaining)
-    with _failing(core, failure.element):
-        decisions = evacuate(core, core.books.ids_through(failure.element), Outage("failure"), seconds)
+    seconds = min(context.policy.evacuation_seconds, deadline.remaining)
+    with _failing(context, failure.element):
+        decisions = evacuate(context, context.books.ids_through(failure.element), Outage("failure"), seconds)
     lost = [decision for decision in decisions if decision.type != "moved"]
     is_unsure = any(each.rejection and each.rejection.reason is Reason.SEARCH_LIMIT for each in lost)
     return failure._replace(lost=len(lost), is_unsure=is_unsure)
 
 
 @contextmanager
-def _failing(core: Core, element: Element) -> Iterator[None]:
+def _failing(context: Context, element: Element) -> Iterator[None]:
     """Takes the element down, and then puts everything back."""
-    catalog = core.catalog
-    core.catalog = catalog.with_outages(catalog.down | {element}, catalog.drained)
-    with core.books.trial() as undo:
-        core.books.drop_slots_through(element)
+    catalog = context.catalog
+    context.catalog = catalog.with_outages(catalog.down | {element}, catalog.drained)
+    with context.books.trial() as undo:
+        context.books.drop_slots_through(element)
         yield
         undo()
-    core.catalog = catalog
+    context.catalog = catalog

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from sfcd.engine.events import Source
 from sfcd.engine.state.catalog import is_storable
-from sfcd.engine.state.context import Core
+from sfcd.engine.state.context import Context
 from sfcd.engine.state.stored import Live
 from sfcd.model.chain import ChainClass
 from sfcd.model.names import quoted
@@ -31,7 +31,7 @@ _STRAIN_KEPT = 0.98
 _MOST_NAMED = 4
 
 
-class Claim(NamedTuple):
+class PlacementTask(NamedTuple):
     """A chain that wants a place, with all that it may use."""
 
     pending: PendingChain
@@ -47,22 +47,22 @@ class Claim(NamedTuple):
     def substrate(self) -> Substrate:
         return self.pending.substrate
 
-    def within(self, free: Sequence[int]) -> "Claim":
-        """Returns the same claim, as if this much were free beside what the chain has."""
+    def within(self, free: Sequence[int]) -> "PlacementTask":
+        """Returns the same task, as if this much were free beside what the chain has."""
         return self._replace(free=self.pending.usable(free))
 
-    def with_request(self, request: Request) -> "Claim":
+    def with_request(self, request: Request) -> "PlacementTask":
         return self._replace(pending=self.pending._replace(request=request))
 
 
 def pending_of(
-    core: Core, chain_class: ChainClass, rules: Rules, live: Live | None = None, leaving: Element | None = None
+    context: Context, chain_class: ChainClass, rules: Rules, live: Live | None = None, leaving: Element | None = None
 ) -> PendingChain:
     """A `live` chain keeps what hosts it can. It may stay on what is drained, unless it is `leaving` that."""
-    catalog, books = core.catalog, core.books
+    catalog, books = context.catalog, context.books
     if live is None:
-        return PendingChain(books.roster.request(chain_class, rules), catalog.substrate)
-    request = books.roster.request(chain_class, rules, live.placement, live.rules)
+        return PendingChain(books.rule_index.request(chain_class, rules), catalog.substrate)
+    request = books.rule_index.request(chain_class, rules, live.placement, live.rules)
     usage = books.bookings[live.placement].usage
     kept = (catalog.drained & live.placement.elements()) - {leaving} if catalog.drained else None
     if not kept:
@@ -70,12 +70,12 @@ def pending_of(
     return PendingChain(request, catalog.substrate_with(kept), usage, catalog.rows_of(kept))
 
 
-def claim_for(core: Core, pending: PendingChain, rules: Rules) -> Claim:
-    return Claim(pending, rules, pending.usable(core.books.ledger.free))
+def task_for(context: Context, pending: PendingChain, rules: Rules) -> PlacementTask:
+    return PlacementTask(pending, rules, pending.usable(context.books.ledger.free))
 
 
-def claim_of(core: Core, chain_class: ChainClass, rules: Rules, live: Live | None = None) -> Claim:
-    return claim_for(core, pending_of(core, chain_class, rules, live), rules)
+def task_of(context: Context, chain_class: ChainClass, rules: Rules, live: Live | None = None) -> PlacementTask:
+    return task_for(context, pending_of(context, chain_class, rules, live), rules)
 
 
 def is_kept_out_by_others(rules: Rules, why: Rejection) -> bool:
@@ -83,77 +83,77 @@ def is_kept_out_by_others(rules: Rules, why: Rejection) -> bool:
     return why.reason in SHORT_OF_ROOM or (why.reason is Reason.NO_ELIGIBLE_SERVER and rules.group is not None)
 
 
-def time_limit(core: Core) -> Deadline:
-    strain = min(max(core.strain, 1), _MOST_STRAIN) if core.policy.online is Online.AUTO else 1
-    return Deadline(core.policy.online_time_limit / strain)
+def time_limit(context: Context) -> Deadline:
+    strain = min(max(context.strain, 1), _MOST_STRAIN) if context.policy.online is Online.AUTO else 1
+    return Deadline(context.policy.online_time_limit / strain)
 
 
-def note_strain(core: Core, answer: Placement | Rejection) -> None:
+def note_strain(context: Context, answer: Placement | Rejection) -> None:
     gave_up = isinstance(answer, Rejection) and answer.reason is Reason.SEARCH_LIMIT
-    core.strain = core.strain * _STRAIN_KEPT + gave_up
+    context.strain = context.strain * _STRAIN_KEPT + gave_up
 
 
-def find(core: Core, claim: Claim, deadline: Deadline) -> tuple[Source, Placement | Rejection]:
+def find(context: Context, task: PlacementTask, deadline: Deadline) -> tuple[Source, Placement | Rejection]:
     """Finds an idle slot for a chain that is not live, or else turns to online correction."""
-    request = claim.request
-    slot = core.books.idle_slot(request.chain_class, None if claim.rules is NO_RULES else request)
-    if core.policy.online is Online.NONE:
-        return ("plan", slot) if slot else ("online", _no_slot(core, claim))
+    request = task.request
+    slot = context.books.idle_slot(request.chain_class, None if task.rules is NO_RULES else request)
+    if context.policy.online is Online.NONE:
+        return ("plan", slot) if slot else ("online", _no_slot(context, task))
     if slot is None:
-        return "online", correct(core, claim, deadline)
-    placement = compacted(claim.substrate, request, claim.free, slot, deadline)
-    return ("plan", slot) if placement is slot else ("online", checked(claim, placement))
+        return "online", correct(context, task, deadline)
+    placement = compacted(task.substrate, request, task.free, slot, deadline)
+    return ("plan", slot) if placement is slot else ("online", checked(task, placement))
 
 
-def _no_slot(core: Core, claim: Claim) -> Rejection:
-    chain_class = claim.request.chain_class
-    if core.books.slots_of(chain_class):
+def _no_slot(context: Context, task: PlacementTask) -> Rejection:
+    chain_class = task.request.chain_class
+    if context.books.slots_of(chain_class):
         why = f"every slot for {chain_class} is taken"
     else:
         why = f"the plan has no slot for {chain_class}"
-    if claim.request.barred:
-        why += f" or ruled out by {_barring(core, claim)}"
+    if task.request.barred:
+        why += f" or ruled out by {_barring(context, task)}"
     return Rejection(Reason.NO_SLOT, f"{why}, and online correction is off")
 
 
-def correct(core: Core, claim: Claim, deadline: Deadline) -> Placement | Rejection:
-    answer = Corrector(claim.substrate, core.policy.online, core.solvers.exact).place(
-        claim.request, claim.free, deadline
+def correct(context: Context, task: PlacementTask, deadline: Deadline) -> Placement | Rejection:
+    answer = Corrector(task.substrate, context.policy.online, context.solvers.exact).place(
+        task.request, task.free, deadline
     )
     if isinstance(answer, Placement):
-        return checked(claim, answer)
+        return checked(task, answer)
     if answer == RULED_OUT:
-        return Rejection(answer.reason, f"{answer.detail} by {_barring(core, claim)}")
-    if claim.request.barred and answer.reason is Reason.NO_CAPACITY:
-        return Rejection(answer.reason, f"{answer.detail}; other servers are ruled out by {_barring(core, claim)}")
+        return Rejection(answer.reason, f"{answer.detail} by {_barring(context, task)}")
+    if task.request.barred and answer.reason is Reason.NO_CAPACITY:
+        return Rejection(answer.reason, f"{answer.detail}; other servers are ruled out by {_barring(context, task)}")
     return answer
 
 
-def holds(claim: Claim, placement: Placement) -> bool:
+def holds(task: PlacementTask, placement: Placement) -> bool:
     """Returns whether the chain could take this placement now."""
-    network = claim.substrate.network
+    network = task.substrate.network
     return (
-        not shortfall(placement.usage(network), claim.free)
+        not shortfall(placement.usage(network), task.free)
         and reverified(network, placement) == placement
-        and claim.request.allows(network, placement)
+        and task.request.allows(network, placement)
     )
 
 
-def checked(claim: Claim, placement: Placement) -> Placement | Rejection:
+def checked(task: PlacementTask, placement: Placement) -> Placement | Rejection:
     """Raises AssertionError unless a solver's placement holds. Returns a rejection if it is too large to store."""
-    if not holds(claim, placement):
+    if not holds(task, placement):
         raise AssertionError(f"a solver made a placement for {placement.chain_class} that fails verification")
     return placement if is_storable(placement) else _TOO_LONG
 
 
-def _barring(core: Core, claim: Claim) -> str:
+def _barring(context: Context, task: PlacementTask) -> str:
     """Names the rules that keep the chain off some server."""
-    servers, group = core.catalog.network.server_index, claim.rules.group
-    avoided = sorted(server for server in claim.rules.avoid if server in servers)
+    servers, group = context.catalog.network.server_index, task.rules.group
+    avoided = sorted(server for server in task.rules.avoid if server in servers)
     rules = []
     if avoided:
         named = avoided if len(avoided) <= _MOST_NAMED else [*avoided[:_MOST_NAMED], "..."]
         rules.append(f"avoid ({', '.join(named)})")
-    if group and len(claim.request.barred) > len(avoided):
+    if group and len(task.request.barred) > len(avoided):
         rules.append(f"group {quoted(group.name)}, whose chains share no {group.apart_by or 'server'}")
     return " and ".join(rules)

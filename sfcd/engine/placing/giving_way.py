@@ -10,11 +10,11 @@ from itertools import islice
 from typing import NamedTuple
 
 from sfcd.engine.events import Decision, moved
-from sfcd.engine.placing.finding import Claim, checked, claim_of
-from sfcd.engine.placing.moving_aside import Clearance, MovePlanner
+from sfcd.engine.placing.finding import PlacementTask, checked, task_of
+from sfcd.engine.placing.moving_aside import MovePlanner, RoomPlan
 from sfcd.engine.placing.preemption import count_by_cohort, displacer_for, newest_first, slots_to_take
 from sfcd.engine.state.catalog import is_storable
-from sfcd.engine.state.context import Core
+from sfcd.engine.state.context import Context
 from sfcd.engine.state.stored import Live
 from sfcd.model.placement import Placement
 from sfcd.solve.backends.deadline import Deadline
@@ -28,7 +28,7 @@ from sfcd.solve.moves.shortfall import plus
 _MOVES_ALONE = 0.6
 
 
-class Way(NamedTuple):
+class Admission(NamedTuple):
     """A place that others gave way for. The books have their decisions already, and the caller books the placement."""
 
     decisions: list[Decision]
@@ -36,65 +36,69 @@ class Way(NamedTuple):
     displaced: Sequence[Live] = ()
 
 
-def make_way(core: Core, chain_id: str, claim: Claim, deadline: Deadline) -> Way | None:
-    spared = {chain_id} & core.books.live.keys()
-    way = make_room(core, chain_id, claim, spared, deadline.share(_MOVES_ALONE))
-    return way or preempt(core, chain_id, claim, spared, deadline)
+def move_or_preempt(context: Context, chain_id: str, task: PlacementTask, deadline: Deadline) -> Admission | None:
+    spared = {chain_id} & context.books.live.keys()
+    way = make_room(context, chain_id, task, spared, deadline.share(_MOVES_ALONE))
+    return way or preempt(context, chain_id, task, spared, deadline)
 
 
-def make_room(core: Core, chain_id: str, claim: Claim, spared: Set[str], deadline: Deadline) -> Way | None:
+def make_room(
+    context: Context, chain_id: str, task: PlacementTask, spared: Set[str], deadline: Deadline
+) -> Admission | None:
     """Makes a place by moves alone. Live chains that are `spared` stay where they are."""
-    books, roster = core.books, core.books.roster
-    if roster.movable is None:
+    books, rule_index = context.books, context.books.rule_index
+    if rule_index.movable is None:
         return None
 
     def request_of(cohort: Cohort) -> Request:
-        return roster.request(cohort.placement.chain_class, cohort.rules, cohort.placement, cohort.rules)
+        return rule_index.request(cohort.placement.chain_class, cohort.rules, cohort.placement, cohort.rules)
 
-    staying = count_by_cohort(core, roster.movable, spared)
-    maker = RoomMaker(core.catalog.substrate, roster.movable, request_of, staying, deadline)
-    room = maker.room_for(claim.pending, claim.rules.group, books.ledger.free, core.policy.room_moves)
+    staying = count_by_cohort(context, rule_index.movable, spared)
+    maker = RoomMaker(context.catalog.substrate, rule_index.movable, request_of, staying, deadline)
+    room = maker.room_for(task.pending, task.rules.group, books.ledger.free, context.policy.room_moves)
     if not room or not is_storable(room.placement) or not all(is_storable(after) for _, after in room.ejections):
         return None
 
     decisions, settled = [], set(spared)
     for cohort, after in room.ejections:
         other = next(newest_first(cohort, settled))
-        decisions.append(_move(core, other, after, books.ledger.free, chain_id))
+        decisions.append(_move(context, other, after, books.ledger.free, chain_id))
         settled.add(other)
-    checked(claim.within(books.ledger.free), room.placement)
-    return Way(decisions, room.placement)
+    checked(task.within(books.ledger.free), room.placement)
+    return Admission(decisions, room.placement)
 
 
-def preempt(core: Core, chain_id: str, claim: Claim, spared: Set[str], deadline: Deadline) -> Way | None:
+def preempt(
+    context: Context, chain_id: str, task: PlacementTask, spared: Set[str], deadline: Deadline
+) -> Admission | None:
     """Makes a place by displacing chains of lower priority, with moves too where they are allowed."""
-    displacer = displacer_for(core, chain_id, claim, spared)
+    displacer = displacer_for(context, chain_id, task, spared)
     if displacer is None:
         return None
     displacement = displacer.displace(deadline)
-    clearance = Clearance(displacement) if displacement else None
-    if movable := core.books.roster.movable:
-        clearance = MovePlanner(core, claim, displacer, movable, spared, deadline).improve(displacement)
+    clearance = RoomPlan(displacement) if displacement else None
+    if movable := context.books.rule_index.movable:
+        clearance = MovePlanner(context, task, displacer, movable, spared, deadline).improve(displacement)
 
     # A search does not see the capacity that idle slots hold, and only the group may keep the chain out of one.
-    slots = [slot for slot in slots_to_take(core, claim, displacer) if not slot.victims] if claim.rules.group else []
+    slots = [slot for slot in slots_to_take(context, task, displacer) if not slot.victims] if task.rules.group else []
     slot = min(slots, key=Displacement.rank, default=None)
     if slot and (clearance is None or slot.harm < clearance.displacement.harm):
-        return _displace(core, chain_id, slot, spared)
+        return _displace(context, chain_id, slot, spared)
     if clearance is None or not is_storable(clearance.displacement.placement):
         return None
-    way = _with_a_victim_spared(core, chain_id, claim, clearance, spared, deadline)
-    return way or _clear(core, chain_id, claim, clearance, displacer.free, spared)
+    way = _with_a_victim_spared(context, chain_id, task, clearance, spared, deadline)
+    return way or _clear(context, chain_id, task, clearance, displacer.free, spared)
 
 
-def preempt_a_slot(core: Core, chain_id: str, claim: Claim) -> Way | None:
+def preempt_a_slot(context: Context, chain_id: str, task: PlacementTask) -> Admission | None:
     """With online correction off, all that a chain can have is a slot of its class."""
-    displacer = displacer_for(core, chain_id, claim, frozenset())
+    displacer = displacer_for(context, chain_id, task, frozenset())
     if displacer is None:
         return None
-    slots = sorted(slots_to_take(core, claim, displacer), key=_newest_victim, reverse=True)
+    slots = sorted(slots_to_take(context, task, displacer), key=_newest_victim, reverse=True)
     slot = min(slots, key=lambda slot: slot.harm, default=None)
-    return slot and _displace(core, chain_id, slot, frozenset())
+    return slot and _displace(context, chain_id, slot, frozenset())
 
 
 def _newest_victim(displacement: Displacement) -> tuple[float, str]:
@@ -102,11 +106,11 @@ def _newest_victim(displacement: Displacement) -> tuple[float, str]:
 
 
 def _with_a_victim_spared(
-    core: Core, chain_id: str, claim: Claim, clearance: Clearance, spared: Set[str], deadline: Deadline
-) -> Way | None:
+    context: Context, chain_id: str, task: PlacementTask, clearance: RoomPlan, spared: Set[str], deadline: Deadline
+) -> Admission | None:
     """Lets one victim move into a domain that another victim of its group leaves, which the planner cannot foresee."""
-    books, target = core.books, clearance.displacement.placement
-    if books.roster.movable is None or len(clearance.moves) >= core.policy.room_moves:
+    books, target = context.books, clearance.displacement.placement
+    if books.rule_index.movable is None or len(clearance.moves) >= context.policy.room_moves:
         return None
     victims = _victims(clearance.displacement, spared | {move.id for move in clearance.moves})
     groups = {victim: group.name for victim in victims if (group := books.live[victim].rules.group)}
@@ -115,37 +119,39 @@ def _with_a_victim_spared(
         if victims_by_group[groups[candidate]] < 2 or not books.live[candidate].rules.movable or deadline.passed:
             continue
         with books.trial() as undo:
-            first = _preempt_all(core, chain_id, [victim for victim in victims if victim != candidate], target)
-            afresh = _afresh(core, chain_id, claim)
-            if displacer := displacer_for(core, chain_id, afresh, spared):
-                planner = MovePlanner(core, afresh, displacer, books.roster.movable, spared, deadline)
+            first = _preempt_all(context, chain_id, [victim for victim in victims if victim != candidate], target)
+            afresh = _afresh(context, chain_id, task)
+            if displacer := displacer_for(context, chain_id, afresh, spared):
+                planner = MovePlanner(context, afresh, displacer, books.rule_index.movable, spared, deadline)
                 if by_moves := planner.clear_by_moves_alone(target):
-                    rest = _clear(core, chain_id, afresh, by_moves, displacer.free, spared)
+                    rest = _clear(context, chain_id, afresh, by_moves, displacer.free, spared)
                     return first._replace(decisions=first.decisions + rest.decisions)
             undo()
     return None
 
 
-def _afresh(core: Core, chain_id: str, claim: Claim) -> Claim:
-    """Returns the claim with only those servers barred that the chain's group still bars."""
-    live = core.books.live.get(chain_id)
-    return claim.with_request(claim_of(core, claim.request.chain_class, claim.rules, live).request)
+def _afresh(context: Context, chain_id: str, task: PlacementTask) -> PlacementTask:
+    """Returns the task with only those servers barred that the chain's group still bars."""
+    live = context.books.live.get(chain_id)
+    return task.with_request(task_of(context, task.request.chain_class, task.rules, live).request)
 
 
-def _clear(core: Core, chain_id: str, claim: Claim, clearance: Clearance, free: Sequence[int], spared: Set[str]) -> Way:
+def _clear(
+    context: Context, chain_id: str, task: PlacementTask, clearance: RoomPlan, free: Sequence[int], spared: Set[str]
+) -> Admission:
     """Carries out a clearance, and verifies each step against what is `free` by then."""
     displacement, moves = clearance
     free = displacement.freed(free)
-    way = _displace(core, chain_id, displacement, spared | {move.id for move in moves})
+    way = _displace(context, chain_id, displacement, spared | {move.id for move in moves})
     for move in moves:
-        way.decisions.append(_move(core, move.id, move.after, free, chain_id))
+        way.decisions.append(_move(context, move.id, move.after, free, chain_id))
         free = plus(free, tuple(move.change.items()), -1)
-    checked(_afresh(core, chain_id, claim).within(free), way.placement)
+    checked(_afresh(context, chain_id, task).within(free), way.placement)
     return way
 
 
-def _displace(core: Core, chain_id: str, displacement: Displacement, spared: Set[str]) -> Way:
-    return _preempt_all(core, chain_id, _victims(displacement, spared), displacement.placement)
+def _displace(context: Context, chain_id: str, displacement: Displacement, spared: Set[str]) -> Admission:
+    return _preempt_all(context, chain_id, _victims(displacement, spared), displacement.placement)
 
 
 def _victims(displacement: Displacement, spared: Set[str]) -> list[str]:
@@ -157,13 +163,13 @@ def _victims(displacement: Displacement, spared: Set[str]) -> list[str]:
     return [victim for _, victim in sorted(victims)]
 
 
-def _preempt_all(core: Core, chain_id: str, victims: Sequence[str], placement: Placement) -> Way:
+def _preempt_all(context: Context, chain_id: str, victims: Sequence[str], placement: Placement) -> Admission:
     decisions = [Decision("preempted", victim, notes={"for": chain_id}) for victim in victims]
-    return Way(decisions, placement, [core.books.release(victim) for victim in victims])
+    return Admission(decisions, placement, [context.books.release(victim) for victim in victims])
 
 
-def _move(core: Core, chain_id: str, after: Placement, free: Sequence[int], beneficiary: str) -> Decision:
-    chain = core.books.live[chain_id]
-    checked(claim_of(core, after.chain_class, chain.rules, chain).within(free), after)
-    core.books.move(chain_id, after, with_slot=True)
+def _move(context: Context, chain_id: str, after: Placement, free: Sequence[int], beneficiary: str) -> Decision:
+    chain = context.books.live[chain_id]
+    checked(task_of(context, after.chain_class, chain.rules, chain).within(free), after)
+    context.books.move(chain_id, after, with_slot=True)
     return moved(chain_id, after, "room", beneficiary)

@@ -13,9 +13,9 @@ from heapq import nsmallest
 from itertools import islice
 from typing import NamedTuple
 
-from sfcd.engine.placing.finding import Claim
+from sfcd.engine.placing.finding import PlacementTask
 from sfcd.engine.state.catalog import is_storable
-from sfcd.engine.state.context import Core
+from sfcd.engine.state.context import Context
 from sfcd.model.placement import Placement, Usage
 from sfcd.model.rules import Groups
 from sfcd.solve.backends.deadline import Deadline, OutOfTime
@@ -40,7 +40,7 @@ class Relocation(NamedTuple):
     change: Mapping[int, int]
 
 
-class Clearance(NamedTuple):
+class RoomPlan(NamedTuple):
     """The displaced chains go first, then the moves are made in order, and then the placement fits."""
 
     displacement: Displacement
@@ -52,24 +52,30 @@ class Clearance(NamedTuple):
 
 class MovePlanner:
     def __init__(
-        self, core: Core, claim: Claim, displacer: Displacer, movable: Cohorts, spared: Set[str], deadline: Deadline
+        self,
+        context: Context,
+        task: PlacementTask,
+        displacer: Displacer,
+        movable: Cohorts,
+        spared: Set[str],
+        deadline: Deadline,
     ) -> None:
         """The chains that are `spared` neither move nor are displaced."""
-        self._core, self._claim, self._displacer = core, claim, displacer
+        self._context, self._task, self._displacer = context, task, displacer
         self._movable, self._spared, self._deadline = movable, spared, deadline
-        self._most_moves = min(core.policy.room_moves, ROOM.most_moves)
+        self._most_moves = min(context.policy.room_moves, ROOM.most_moves)
         self._searches = _SEARCHES_A_MOVE * self._most_moves
         self._free_after_displacing = displacer.free_without(displacer.priorities)
 
-    def improve(self, without_moves: Displacement | None) -> Clearance | None:
+    def improve(self, without_moves: Displacement | None) -> RoomPlan | None:
         """Returns the least harmful clearance that it finds in time, which may be the one with no moves."""
-        found = [Clearance(without_moves)] if without_moves else []
+        found = [RoomPlan(without_moves)] if without_moves else []
         with suppress(OutOfTime):
             for target in self._targets(without_moves):
                 found.extend(self._clearances(target))
-        return min(found, key=Clearance.rank, default=None)
+        return min(found, key=RoomPlan.rank, default=None)
 
-    def clear_by_moves_alone(self, target: Placement) -> Clearance | None:
+    def clear_by_moves_alone(self, target: Placement) -> RoomPlan | None:
         with suppress(OutOfTime):
             return next((each for each in self._clearances(target) if not each.displacement.harm), None)
         return None
@@ -90,7 +96,7 @@ class MovePlanner:
                 seen.add(target)
                 yield target
 
-    def _clearances(self, target: Placement) -> Iterator[Clearance]:
+    def _clearances(self, target: Placement) -> Iterator[RoomPlan]:
         """Yields the ways to clear the target with one move, with two, and so on."""
         moves: list[Relocation] = []
         while len(moves) < self._most_moves:
@@ -103,15 +109,15 @@ class MovePlanner:
                 return
             moves = min(options, key=lambda option: self._left_to_do(target, option))
             if displacement := self._displacement(target, moves):
-                yield self._without_needless_moves(Clearance(displacement, moves))
+                yield self._without_needless_moves(RoomPlan(displacement, moves))
 
-    def _without_needless_moves(self, clearance: Clearance) -> Clearance:
+    def _without_needless_moves(self, clearance: RoomPlan) -> RoomPlan:
         target = clearance.displacement.placement
         for move in list(clearance.moves):
             others = [each for each in clearance.moves if each is not move]
             displacement = self._displacement(target, others)
             if displacement and displacement.harm <= clearance.displacement.harm:
-                clearance = Clearance(displacement, others)
+                clearance = RoomPlan(displacement, others)
         return clearance
 
     def _shortfall(self, target: Placement, moves: Sequence[Relocation]) -> dict[int, int]:
@@ -126,8 +132,10 @@ class MovePlanner:
         return short
 
     def _displacement(self, target: Placement, moves: Sequence[Relocation]) -> Displacement | None:
-        books = self._core.books
-        cohorts = {move.id: books.roster.cohort_of(books.live[move.id], books.roster.ranked) for move in moves}
+        books = self._context.books
+        cohorts = {
+            move.id: books.rule_index.cohort_of(books.live[move.id], books.rule_index.by_priority) for move in moves
+        }
         moving = {chain_id: cohort for chain_id, cohort in cohorts.items() if cohort}
         return self._displacer.clear(target, self._shortfall(target, moves), moving, self._deadline)
 
@@ -140,7 +148,7 @@ class MovePlanner:
 
     def _in_the_way(self, target: Placement, moves: Sequence[Relocation]) -> list[str]:
         """Returns the movable chains that are worth trying next, beginning with those that would be displaced."""
-        live, staying = self._core.books.live, {*self._spared, *(move.id for move in moves)}
+        live, staying = self._context.books.live, {*self._spared, *(move.id for move in moves)}
 
         def may_move(chain_id: str) -> bool:
             return chain_id not in staying and live[chain_id].rules.movable
@@ -166,7 +174,7 @@ class MovePlanner:
 
     def _priority(self, chain_id: str) -> float:
         """A chain with no priority cannot be displaced, so it ranks above all."""
-        priority = self._core.policy.priority_of(self._core.books.live[chain_id].rules)
+        priority = self._context.policy.priority_of(self._context.books.live[chain_id].rules)
         return math.inf if priority is None else priority
 
     def _relocation(self, chain_id: str, target: Placement, moves: Sequence[Relocation]) -> Relocation | None:
@@ -174,7 +182,7 @@ class MovePlanner:
         if self._searches <= 0:
             return None
         self._searches -= 1
-        books = self._core.books
+        books = self._context.books
         usage = books.bookings[books.live[chain_id].placement].usage
         pending = self._pending(chain_id, target, moves)
         room = plus(plus(self._displacer.free, usage), self._displacer.pending.needs(target), -1)
@@ -186,7 +194,7 @@ class MovePlanner:
             after = self._place_by_displacing(pending, usage, room)
         if after is None or after == books.live[chain_id].placement or not is_storable(after):
             return None
-        change = Counter(dict(after.usage(self._core.catalog.network)))
+        change = Counter(dict(after.usage(self._context.catalog.network)))
         change.subtract(dict(usage))
         return Relocation(chain_id, after, change)
 
@@ -202,13 +210,13 @@ class MovePlanner:
 
     def _pending(self, chain_id: str, target: Placement, moves: Sequence[Relocation]) -> PendingChain:
         """A chain that moves keeps clear of where its group is now, and of where its group is about to be."""
-        live, network = self._core.books.live, self._core.catalog.network
+        live, network = self._context.books.live, self._context.catalog.network
         chain = live[chain_id]
         coming = Groups()
-        for rules, placement in [(self._claim.rules, target), *((live[move.id].rules, move.after) for move in moves)]:
+        for rules, placement in [(self._task.rules, target), *((live[move.id].rules, move.after) for move in moves)]:
             if rules.group:
                 coming.count(rules.group, placement.hosts, 1)
-        request = self._core.books.roster.request(
+        request = self._context.books.rule_index.request(
             chain.placement.chain_class, chain.rules, chain.placement, chain.rules
         )
-        return PendingChain(request, self._core.catalog.substrate).kept_off(coming.barred(network, chain.rules))
+        return PendingChain(request, self._context.catalog.substrate).kept_off(coming.barred(network, chain.rules))

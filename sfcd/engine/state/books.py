@@ -14,8 +14,8 @@ from itertools import count
 from sfcd.engine.events import Source
 from sfcd.engine.policy import Policy, SlotMode
 from sfcd.engine.state.bookings import NO_SLOTS, Booking, ElementIndex
-from sfcd.engine.state.rule_index import Roster
-from sfcd.engine.state.stored import Ends, Live, Slots, State
+from sfcd.engine.state.rule_index import RuleIndex
+from sfcd.engine.state.stored import Live, Slots, State, Terminals
 from sfcd.model.chain import ChainClass
 from sfcd.model.elements import Element
 from sfcd.model.ledger import Ledger
@@ -35,7 +35,7 @@ class Books:
         self.live: dict[str, Live] = {}
         self.live_by_class: dict[ChainClass, int] = {}
         self.bookings: dict[Placement, Booking] = {}
-        self.ledger, self.roster = Ledger(network.capacity), Roster(network, policy)
+        self.ledger, self.rule_index = Ledger(network.capacity), RuleIndex(network, policy)
         self._index, self._serials = ElementIndex(), count()
         self._slots_by_class: dict[ChainClass, list[Booking]] = {}
         self._changed_chains: set[str] = set()
@@ -53,8 +53,8 @@ class Books:
             booking = self.bookings.get(chain.placement) or self._new_booking(chain.placement)
             booking.ids[chain_id] = None
             booking.in_slots += not self._is_beyond_the_plan(chain)
-            if chain.rules is not NO_RULES or self.roster.lists_all:
-                self.roster.add(chain_id, chain, booking.usage)
+            if chain.rules is not NO_RULES or self.rule_index.indexes_all:
+                self.rule_index.add(chain_id, chain, booking.usage)
         for booking in self.bookings.values():
             self._count(booking, booking.users)
 
@@ -143,7 +143,7 @@ class Books:
         since: float,
         time: float | None = None,
         rules: Rules = NO_RULES,
-        ends: Ends | None = None,
+        ends: Terminals | None = None,
     ) -> Booking:
         booking = self.bookings.get(placement) or self._new_booking(placement)
         beyond_plan = self.plans if 0 < booking.slots.total <= booking.in_slots else 0
@@ -162,8 +162,8 @@ class Books:
             booking.in_slots -= 1
             if booking.in_slots < booking.held:
                 self.ledger.hold(booking.usage)
-        if chain.rules is not NO_RULES or self.roster.lists_all:
-            self.roster.remove(chain_id, chain)
+        if chain.rules is not NO_RULES or self.rule_index.indexes_all:
+            self.rule_index.remove(chain_id, chain)
         if not booking.ids:
             self._drop_if_unused(booking)
         self._changed_chains.add(chain_id)
@@ -185,7 +185,7 @@ class Books:
             self._add_slots(chain.placement, -1, -guaranteed)
             self._add_slots(placement, 1, guaranteed)
         self.release(chain_id)
-        self.admit(chain_id, placement, chain.source, chain.since, chain.time, chain.rules, chain.ends)
+        self.admit(chain_id, placement, chain.source, chain.since, chain.time, chain.rules, chain.terminals)
 
     def _enter(self, chain_id: str, chain: Live, booking: Booking | None = None) -> None:
         booking = booking or self.bookings.get(chain.placement) or self._new_booking(chain.placement)
@@ -195,8 +195,8 @@ class Books:
             if booking.in_slots < booking.held:
                 self.ledger.hold(booking.usage, -1)
             booking.in_slots += 1
-        if chain.rules is not NO_RULES or self.roster.lists_all:
-            self.roster.add(chain_id, chain, booking.usage)
+        if chain.rules is not NO_RULES or self.rule_index.indexes_all:
+            self.rule_index.add(chain_id, chain, booking.usage)
         self.live[chain_id] = chain
         self._changed_chains.add(chain_id)
         if self._undoing is not None:

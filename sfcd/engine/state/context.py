@@ -6,7 +6,7 @@ from typing import NamedTuple
 from sfcd.engine.policy import Policy
 from sfcd.engine.state.books import Books
 from sfcd.engine.state.catalog import Catalog
-from sfcd.engine.state.event_times import Chronology
+from sfcd.engine.state.event_times import EventTimes
 from sfcd.engine.state.forecast import Forecast
 from sfcd.engine.state.shortage import Shortage
 from sfcd.engine.state.stored import State
@@ -25,7 +25,7 @@ class Solvers(NamedTuple):
     jointly: joint.JointSolver = joint.solve
 
 
-class Core:
+class Context:
     def __init__(self, scenario: Scenario, policy: Policy, state: State, solvers: Solvers) -> None:
         self.policy, self.solvers, head = policy, solvers, state.head
         down, drained = ([element for element, holds in each.items() if holds] for each in (state.down, state.drained))
@@ -35,7 +35,7 @@ class Core:
         self.catalog = Catalog(scenario, down, drained, _resources_of(standing))
         self.books = Books(self.catalog.network, policy, live, slots, head.plans)
         self.forecast, self.shortage = Forecast(policy, state), Shortage(policy, state)
-        self.chronology = Chronology(state)
+        self.event_times = EventTimes(state)
         self.unknown_names = UnknownNames(scenario)
         #: Only these chains and their groups can break a limit or a rule. None means that any chain can.
         self.possible_breaches: set[str] | None = None if live else set()

@@ -17,7 +17,7 @@ DEPARTURES_KEPT = 100_000
 _PAGE = 256
 
 
-def stale(time: float | None, later: float | None, what: str) -> Rejection | None:
+def rejection_if_stale(time: float | None, later: float | None, what: str) -> Rejection | None:
     """Why an event of this time is void, if it is. Equal times go by their order on the bus."""
     if time is None or later is None or time >= later:
         return None
@@ -25,7 +25,7 @@ def stale(time: float | None, later: float | None, what: str) -> Rejection | Non
     return Rejection(Reason.STALE, f"it is dated before {what}, at {moment}, and changes nothing")
 
 
-class Chronology:
+class EventTimes:
     def __init__(self, state: State) -> None:
         #: The latest departure of each id that is remembered.
         self.departures: dict[str, float] = {}

@@ -26,7 +26,7 @@ _SHORTEST_SAMPLE = 600
 _DAY = 24 * HOUR
 
 
-class Estimate(NamedTuple):
+class TrafficEstimate(NamedTuple):
     #: In the busiest hour.
     arrivals_per_s: float
     #: None until some chain of the type has departed.
@@ -138,7 +138,7 @@ class Forecast:
                 return tally.lived / tally.departures
         return None
 
-    def estimates(self, live: Iterable[Live]) -> dict[ClassName, Estimate]:
+    def estimates(self, live: Iterable[Live]) -> dict[ClassName, TrafficEstimate]:
         totals: dict[ClassName, Tally] = {}
         busiest: dict[ClassName, float] = {}
         hours = self._hours_in_window()
@@ -165,13 +165,13 @@ class Forecast:
         for name, total in totals.items():
             sample = total if total.departures else by_type[name[0]]
             lifetime = sample.lived / sample.departures if sample.departures else None
-            estimates[name] = Estimate(max(busiest[name], total.arrivals / watched), lifetime, total.arrivals)
+            estimates[name] = TrafficEstimate(max(busiest[name], total.arrivals / watched), lifetime, total.arrivals)
         return estimates
 
     def slots(
         self,
         demand: Mapping[ClassName, Demand],
-        estimates: Mapping[ClassName, Estimate],
+        estimates: Mapping[ClassName, TrafficEstimate],
         live: Mapping[ChainClass, int],
     ) -> dict[ClassName, int]:
         """What the next plan should hold room for."""

@@ -13,11 +13,11 @@ from sfcd.solve.chain.request import Request
 from sfcd.solve.moves.cohorts import Cohort, Cohorts, request_under
 
 
-class Roster:
+class RuleIndex:
     def __init__(self, network: Network, policy: Policy) -> None:
         self._network, self._policy = network, policy
-        self.lists_all = bool(policy.room_moves) or policy.default_priority is not None
-        self.groups, self.ranked = Groups(), Cohorts()
+        self.indexes_all = bool(policy.room_moves) or policy.default_priority is not None
+        self.groups, self.by_priority = Groups(), Cohorts()
         #: The ids of each group's live chains, by the group's name.
         self.members: dict[str, set[str]] = {}
         #: None where no chain moves to make room.
@@ -48,7 +48,7 @@ class Roster:
         """Each list goes by just the rules that matter to it, which keeps its cohorts few."""
         listings, priority = {}, self._policy.priority_of(chain.rules)
         if priority is not None:
-            listings[self.ranked] = Rules(priority=priority)
+            listings[self.by_priority] = Rules(priority=priority)
         if self.movable and chain.rules.movable:
             listings[self.movable] = Rules(chain.rules.avoid, chain.rules.group)
         return listings

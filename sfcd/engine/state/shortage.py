@@ -39,7 +39,7 @@ class Shortage:
         self.advice = advice = state.advice.get("open")
         self.peak: Counter[ChainClass] = Counter(advice.peak if advice else {})
         self.short: set[ChainClass] = set(advice.short if advice else ())
-        self._answered = advice.question if advice else ("", "")
+        self._answered = advice.digests if advice else ("", "")
         self._waiting: dict[str, ChainClass] = {}
         self._waiting_by_class = Counter[ChainClass]()
         self._class_peaks = Counter({c: self.peak[c] for c in self.short if c.chain.name is not None})
@@ -56,7 +56,7 @@ class Shortage:
         self._growing_since = math.inf
 
     @property
-    def is_afoot(self) -> bool:
+    def is_counting(self) -> bool:
         return bool(self._waiting or self._class_peaks)
 
     def rejected(self, chain_id: str, chain_class: ChainClass, time: float, lifetime: float | None, now: float) -> None:
@@ -170,7 +170,7 @@ class Shortage:
             time = before.time if before and not is_news else now
             self._stand(Advice(advisory, time, question, Counter(self.pressure), frozenset(self.short)))
             return advisory if is_news else None
-        if before and self.pressure and before.question[0] == question[0]:
+        if before and self.pressure and before.digests[0] == question[0]:
             # Nothing was bought and chains are still being rejected, so this is a lull.
             return None
         self.relieve()

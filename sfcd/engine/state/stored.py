@@ -13,7 +13,7 @@ from sfcd.model.rules import NO_RULES, Rules
 
 #: A class by its chain's name, its gateway and its egress. It stays the same when the chain is redefined.
 ClassName: TypeAlias = tuple[str, str | None, str | None]
-Ends: TypeAlias = tuple[str | None, str | None]
+Terminals: TypeAlias = tuple[str | None, str | None]
 
 
 def name_of(chain_class: ChainClass) -> ClassName:
@@ -31,14 +31,14 @@ class Live(NamedTuple):
     time: float | None = None
     rules: Rules = NO_RULES
     #: The request's gateway and egress, where its chain does not use them. That of an update may.
-    ends: Ends | None = None
+    terminals: Terminals | None = None
 
     def latest(self, time: float | None) -> float | None:
         """Its time after one more such event."""
         return self.time if time is None else max(time, self.time or 0)
 
 
-def unused_ends(event: Arrival | Update, chain_class: ChainClass) -> Ends | None:
+def unused_terminals(event: Arrival | Update, chain_class: ChainClass) -> Terminals | None:
     is_alike = event.gateway == chain_class.gateway and event.egress == chain_class.egress
     return None if is_alike else (event.gateway, event.egress)
 
@@ -88,7 +88,7 @@ class Advice(NamedTuple):
     advisory: Advisory
     time: float
     #: Digests of the network as it was, and of the demand.
-    question: tuple[str, str]
+    digests: tuple[str, str]
     peak: Mapping[ChainClass, int]
     #: The classes that were being rejected.
     short: frozenset[ChainClass]

@@ -13,7 +13,7 @@ from sfcd.solve.chain.shape import demands_of, shape_of
 from sfcd.solve.limits import EVACUATION
 
 
-class Precedents:
+class RecentPlacements:
     def __init__(self) -> None:
         self._placements: dict[Hashable, deque[Placement]] = {}
 
