@@ -453,6 +453,12 @@ class ConstructionLimits:
     draining: float = 0.3
     #: Where this many first servers fail, more seldom succeed.
     starts: int = 24
+    #: Above this load on the links, several starts are compared. On Virne's WX100 at twice its rate, four accept one
+    #: and a half more chains in a hundred than one does. At its usual rate nearly all fit anyway.
+    crowded_load: float = 0.66
+    starts_compared: int = 4
+    #: With a placement in hand, a better one is not worth more starts than this.
+    starts_after_a_success: int = 6
     #: For each function. Where the best few cannot be routed to, the fault lies with the functions before.
     servers_tried: int = 6
 
@@ -495,12 +501,10 @@ ONLINE = OnlineLimits()
 
 @dataclass(frozen=True)
 class PathLimits:
-    """When shortest paths are found by SciPy. Work is counted in arcs scanned."""
+    """How least distances are found."""
 
-    #: A smaller search is over in Python before SciPy has checked its arguments.
-    least_arcs_for_scipy: int = 500
-    #: Python scans this many in the third of a second that SciPy takes to load.
-    arcs_before_scipy: int = 600_000
+    #: On a graph this small, NumPy is done about as soon as SciPy has checked its arguments.
+    most_nodes_in_numpy: int = 300
     #: The sources of one call. The deadline is read between calls.
     sources_at_once: int = 128
 

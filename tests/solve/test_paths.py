@@ -70,11 +70,11 @@ def test_efficient_paths_are_those_that_no_other_beats(seed):
 
 @settings(max_examples=50)
 @given(seeds)
-def test_python_and_scipy_find_the_same_distances_in_either_direction(seed):
+def test_numpy_and_scipy_find_the_same_distances_in_either_direction(seed):
     finder, graph = random_finder(seed)
     lengths = dict(nx.all_pairs_dijkstra_path_length(graph))
     expected = [[lengths[source].get(target, math.inf) for target in graph] for source in graph]
-    for method in (distances._in_python, distances._in_scipy):
+    for method in (distances._in_numpy, distances._in_scipy):
         assert method(finder.graph, finder.weights.weights, list(graph)).tolist() == expected
     assert finder.weights.to_node(1).tolist() == [row[1] for row in expected]
 

@@ -7,7 +7,9 @@ servers whose links could carry each function's traffic.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from itertools import islice
+from typing import TypeVar
 
 import numpy as np
 
@@ -26,6 +28,8 @@ from sfcd.solve.limits import CONSTRUCTION
 from sfcd.solve.paths.distances import distances_from
 from sfcd.solve.paths.graph import Path
 
+_Amount = TypeVar("_Amount", float, Floats)
+
 
 def is_dense(chain: Chain) -> bool:
     """Whether cycles, or functions that must be apart, leave the search's spanning forest a poor guide."""
@@ -36,22 +40,47 @@ def is_dense(chain: Chain) -> bool:
     return any(len(kept_apart(partners)) > CONSTRUCTION.most_kept_apart for partners in partners_of(chain) if partners)
 
 
-def construct(candidates: Candidates, substrate: Substrate, residual: Residual, deadline: Deadline) -> Placement | None:
-    """Returns a placement that fits, or None, which proves nothing."""
+def construct(
+    candidates: Candidates, substrate: Substrate, residual: Residual, deadline: Deadline, compared: int = 1
+) -> Placement | None:
+    """Returns a placement that fits, or None, which proves nothing.
+
+    Of the first so many starts that succeed, it is the one that takes least of the links that are scarce.
+    """
     if candidates.is_void or not candidates.is_handled:
         return None
+    placements = islice(_placements(candidates, substrate, residual, deadline), compared)
+    return min(placements, key=lambda placement: _bandwidth_taken(candidates, placement, residual), default=None)
+
+
+def _placements(
+    candidates: Candidates, substrate: Substrate, residual: Residual, deadline: Deadline
+) -> Iterator[Placement]:
+    """Yields one for each start that succeeds."""
     allowed = np.isfinite(candidates.ruled_out + residual.bars()[candidates.servers])
-    if placement := _Construction(candidates, substrate, residual, allowed).run(0, deadline):
-        return placement
-    if plain_shortage(candidates, substrate, residual):
-        return None
+    first = _Construction(candidates, substrate, residual, allowed).run(0, deadline)
+    if first:
+        yield first
+    elif plain_shortage(candidates, substrate, residual):
+        return
     allowed = possible_servers(candidates, substrate, residual)
-    for start in range(CONSTRUCTION.starts):
+    for start in range(1 if first else 0, CONSTRUCTION.starts_after_a_success if first else CONSTRUCTION.starts):
         if deadline.passed:
-            break
+            return
         if placement := _Construction(candidates, substrate, residual, allowed).run(start, deadline):
-            return placement
-    return None
+            yield placement
+
+
+def _bandwidth_taken(candidates: Candidates, placement: Placement, residual: Residual) -> float:
+    network = candidates.network
+    taken = ((row, amount) for row, amount in placement.usage(network) if network.rows.is_bandwidth(row))
+    return sum(amount * (1 + _scarcity(candidates, residual.free[row])) for row, amount in taken)
+
+
+def _scarcity(candidates: Candidates, free: _Amount) -> _Amount:
+    """Returns the share of a link's free capacity that one of the chain's links would take, on average."""
+    mean_bandwidth = candidates.bandwidth / max(len(candidates.route_limits), 1)
+    return mean_bandwidth / (free + 1)
 
 
 class _Construction:
@@ -129,10 +158,10 @@ class _Construction:
         return np.asarray(distances)
 
     def _weights(self, bandwidth: int) -> Floats:
-        """Returns each arc's cost, plus up to one hop for the share of its free capacity that this would take."""
+        """Returns each arc's cost, plus a charge for its scarcity. Those without room for the bandwidth are closed."""
         free = self._free[self._graph.rows]
-        load = self._substrate.mean_hop_cost * bandwidth / (free + 1)
-        return np.where(free < bandwidth, math.inf, self._substrate.cheapest.weights.weights + load)
+        charge = self._substrate.mean_hop_cost * _scarcity(self._candidates, free)
+        return np.where(free < bandwidth, math.inf, self._substrate.cheapest.weights.weights + charge)
 
     def _place(self, f: int, host: int) -> bool:
         """Places the function and routes its links, or changes nothing."""

@@ -18,7 +18,7 @@ from sfcd.solve.chain.scopes import Scope, least_value, scopes_for
 from sfcd.solve.chain.search import Found, just_under, search
 from sfcd.solve.chain.shortlist import needs_shortlist, shortlisted
 from sfcd.solve.chain.substrate import Substrate
-from sfcd.solve.limits import SEARCH
+from sfcd.solve.limits import CONSTRUCTION, SEARCH
 
 
 def best_place(
@@ -85,8 +85,11 @@ def _constructed_and_improved(
 ) -> Found:
     """For a dense chain, on which the search alone would be lost."""
     substrate, request = scope.substrate, scope.request
-    start = _with(Found([], 0.0), scope, construct(candidates, substrate, residual, deadline))
     is_large = len(request.chain_class.chain.functions) > SEARCH.most_functions_improved
+    # Where links are filling up, the bandwidth that a large chain wastes turns later ones away.
+    is_crowded = is_large and residual.link_load > CONSTRUCTION.crowded_load
+    compared = CONSTRUCTION.starts_compared if is_crowded else 1
+    start = _with(Found([], 0.0), scope, construct(candidates, substrate, residual, deadline, compared))
     if start.placements and is_large:
         return start
     if not start.placements and plain_shortage(candidates, substrate, residual):

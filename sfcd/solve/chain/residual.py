@@ -21,6 +21,12 @@ class Residual:
         self.narrowest = float(self.array[network.rows.of_links].min(initial=np.inf))
         self._too_narrow: dict[int, frozenset[int]] = {}
 
+    @property
+    def link_load(self) -> float:
+        """The share of all the links' bandwidth that is taken."""
+        links = self.network.rows.of_links
+        return 1 - float(self.array[links].sum()) / (sum(self.network.capacity[links]) or 1)
+
     def bars(self) -> Floats:
         """Returns, by server, infinity where it is barred and else 0."""
         bars = np.zeros(len(self.network.servers))

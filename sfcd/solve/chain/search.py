@@ -144,7 +144,8 @@ class _Search:
         #: The least value of a branch that was stopped by the chain's own use of a link.
         self._contested = math.inf
         self._rankings: dict[tuple[int, ...], _Ranking] = {}
-        self._roomy_paths: dict[tuple[int, int, int], list[Path]] = {}
+        #: By a link and its two nodes: a weight, and all the efficient paths with room that are lighter than that.
+        self._roomy_paths: dict[tuple[int, int, int], tuple[float, list[Path]]] = {}
 
     def run(self, below: float, every_path: bool) -> Found:
         try:
@@ -280,19 +281,25 @@ class _Search:
             return finder.every_path(source, target, self._cutoff - value, time_left, has_room)
         if self._residual.narrowest >= bandwidth:
             return finder.efficient(source, target, limit < UNLIMITED)
-        key = link, source, target
-        if key not in self._roomy_paths:
-            self._roomy_paths[key] = self._paths_with_room(finder, source, target, bandwidth, limit)
-        return self._roomy_paths[key]
+        return self._paths_with_room(link, source, target, self._cutoff - value)
 
-    def _paths_with_room(self, finder: PathFinder, source: int, target: int, bandwidth: int, limit: int) -> list[Path]:
-        is_timed, full = limit < UNLIMITED, self._residual.too_narrow(bandwidth)
+    def _paths_with_room(self, link: int, source: int, target: int, below: float) -> list[Path]:
+        """Returns the paths that are efficient among those that avoid full links. Some may not be under `below`."""
+        known_below, paths = self._roomy_paths.get((link, source, target), (-math.inf, []))
+        if below <= known_below:
+            return paths
+        finder, limit = self._finders[link], self._candidates.route_limits[link]
+        is_timed, full = limit < UNLIMITED, self._residual.too_narrow(self._chain.links[link].bandwidth)
         paths = finder.efficient(source, target, is_timed)
         if all(full.isdisjoint(path.rows) for path in paths if path.delay <= limit):
-            return paths
-        detours = finder.search(source, target, max_delay=limit, full_rows=full, most=UNLIMITED if is_timed else 1)
-        self._spend(1 + detours.effort // SEARCH.labels_per_step)
-        return detours.paths
+            below = math.inf
+        else:
+            most = UNLIMITED if is_timed else 1
+            paths, effort = finder.search(source, target, below=below, max_delay=limit, full_rows=full, most=most)
+            self._spend(1 + effort // SEARCH.labels_per_step)
+            below = math.inf if len(paths) == most else below
+        self._roomy_paths[link, source, target] = below, paths
+        return paths
 
     def _keep(self, value: float) -> None:
         solution = _Solution(-value, self._steps_left, self._nodes.copy(), self._routes.copy())

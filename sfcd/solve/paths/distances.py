@@ -36,41 +36,30 @@ def nearest_first(graph: Graph, weights: Sequence[float], sources: Iterable[int]
                 heappush(heap, (further, head))
 
 
-class _Dijkstra:
-    """Runs whole searches, in Python until they have taken as long as loading SciPy would, and then in SciPy.
-
-    Both give the same distances. So short commands start quickly, and long ones run quickly.
-    """
-
-    def __init__(self) -> None:
-        self._arcs_scanned = 0
-
-    def __call__(self, graph: Graph, weights: Floats, sources: Sequence[int]) -> Floats:
-        """Returns the distance from each source to each node."""
-        arcs = len(weights) * len(sources)
-        if arcs >= PATHS.least_arcs_for_scipy:
-            self._arcs_scanned += arcs
-            if self._arcs_scanned >= PATHS.arcs_before_scipy:
-                return _in_scipy(graph, weights, sources)
-        return _in_python(graph, weights, sources)
+def distances_from(graph: Graph, weights: Floats, sources: Sequence[int]) -> Floats:
+    """Returns the distance from each source to each node. Both methods give the same."""
+    method = _in_numpy if len(graph.outgoing) <= PATHS.most_nodes_in_numpy else _in_scipy
+    return method(graph, weights, sources)
 
 
-def _in_python(graph: Graph, weights: Floats, sources: Sequence[int]) -> Floats:
-    found = np.full((len(sources), len(graph.outgoing)), math.inf)
-    listed = weights.tolist()
-    for row, source in zip(found, sources, strict=True):
-        reached = dict(nearest_first(graph, listed, [source]))
-        row[list(reached)] = list(reached.values())
-    return found
+def _in_numpy(graph: Graph, weights: Floats, sources: Sequence[int]) -> Floats:
+    """Bellman and Ford's method, which relaxes every arc at once until nothing changes."""
+    arcs, tails, starts = graph.incoming
+    incoming_weights = np.append(weights, 0.0)[arcs]
+    distances = np.full((len(sources), len(starts)), math.inf)
+    distances[range(len(sources)), sources] = 0
+    while True:
+        relaxed = np.minimum.reduceat(distances.take(tails, axis=1) + incoming_weights, starts, axis=1)
+        if (relaxed == distances).all():
+            return distances
+        distances = relaxed
 
 
 def _in_scipy(graph: Graph, weights: Floats, sources: Sequence[int]) -> Floats:
+    # It takes a third of a second to load, which a small network is spared.
     from scipy.sparse.csgraph import dijkstra
 
     return np.asarray(dijkstra(graph.as_matrix(weights), indices=sources))
-
-
-distances_from = _Dijkstra()
 
 
 class Distances:

@@ -71,12 +71,13 @@ class PathFinder:
         source: int,
         target: int,
         *,
+        below: float = math.inf,
         max_delay: float = UNLIMITED,
         full_rows: Container[int] = (),
         most: int = UNLIMITED,
         weights: Floats | None = None,
     ) -> Detours:
-        """Finds up to `most` efficient paths that are within `max_delay` and take none of the `full_rows`.
+        """Finds up to `most` efficient paths, lighter than `below` and within `max_delay`, off the `full_rows`.
 
         It is A* on weight, and keeps several labels for a node where they differ in delay. Other `weights` may be
         given, if no arc is lighter under them.
@@ -108,7 +109,7 @@ class PathFinder:
                 if later < to_beat.get(head, UNLIMITED) and row not in full_rows:
                     heavier = weight + arc_weights[arc]
                     lightest, soonest = heavier + weight_left[head], later + delay_left[head]
-                    if soonest <= max_delay and lightest < math.inf:
+                    if soonest <= max_delay and lightest < below:
                         serial += 1
                         heappush(heap, (lightest, soonest, serial, heavier, later, head, arc, label))
         return Detours(paths, serial)

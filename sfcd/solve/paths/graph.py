@@ -47,6 +47,17 @@ class Graph:
         for a, arc in enumerate(arcs):
             self.outgoing[arc.tail].append((arc.head, a, arc.link.delay, arc.row))
 
+    @cached_property
+    def incoming(self) -> tuple[Indexes, Indexes, Indexes]:
+        """The arcs in the order of their heads, the tail of each, and where each node's begin in that order.
+
+        Each node has one more arc, from itself, so that none is without. Its number is the one after the last arc's.
+        """
+        nodes = np.arange(len(self.outgoing))
+        heads, tails = np.concatenate([self.heads, nodes]), np.concatenate([self.tails, nodes])
+        order = np.argsort(heads, kind="stable")
+        return np.minimum(order, len(self.arcs)), tails[order], np.searchsorted(heads[order], nodes)
+
     def as_matrix(self, weights: Floats) -> Any:
         """Returns SciPy's sparse matrix of these weights. The next call overwrites it."""
         matrix, order = self._sparse
