@@ -18,6 +18,7 @@ T = TypeVar("T")
 
 #: Looking at the engine may take one part in this many of its time.
 _VIEW_SHARE = 20
+#: A view that takes fewer seconds than this is taken afresh after every change.
 _SLOW_VIEW = 0.02
 
 
@@ -30,25 +31,33 @@ class Driver:
         self, engine: Engine, thread: Executor, term: Term, topics: Topics, status: Status, max_clock_skew: float
     ) -> None:
         """The engine runs on `thread`, since the group's heartbeats and the probes share the event loop."""
-        self._engine, self._thread, self._term, self._topics, self._status = engine, thread, term, topics, status
+        self._engine = engine
+        self._thread = thread
+        self._term = term
+        self._topics = topics
+        self._status = status
         self._timekeeper = Timekeeper(engine, max_clock_skew)
         self.turn = asyncio.Lock()
         self._has_uncommitted_change = False
         self.last_view: View | None = None
-        self._is_view_stale, self._view_rests_until = True, 0.0
+        self._is_view_stale = True
+        self._view_rests_until = 0.0
 
     async def consult(self, look: Callable[[Engine], T]) -> T:
-        """Sees only what is committed."""
+        """Returns what `look` makes of the engine. It sees only what is committed."""
         async with self.turn:
             return await self._run(lambda: look(self._engine))
 
     async def consult_with_time(self, look: Callable[[Engine, float], T]) -> T:
-        """`look` also gets the time, which the engine has caught up with."""
+        """Returns what `look` makes of the engine and of the time, which the engine has caught up with."""
         return await self.consult(lambda engine: look(engine, self._timekeeper.now()))
 
     async def change(self, work: Callable[[Batch], object]) -> Batch:
+        """Lets `work` change the engine through a batch, commits the batch, and returns it."""
+
         def prepare() -> Batch:
-            work(batch := Batch(self._engine, self._timekeeper))
+            batch = Batch(self._engine, self._timekeeper)
+            work(batch)
             outbox.update(batch.outbox(self._topics))
             return batch
 
@@ -62,7 +71,8 @@ class Driver:
                 # The engine may now be ahead of the bus, and nothing more may come of it.
                 self._has_uncommitted_change = True
                 raise
-            status, self._is_view_stale = self._status, True
+            status = self._status
+            self._is_view_stale = True
             status.commit_seconds.observe([time.perf_counter() - start])
             status.decision_seconds.observe(batch.seconds)
             status.decisions.update(count_decisions(batch.decisions))
@@ -72,10 +82,14 @@ class Driver:
         return batch
 
     async def view(self) -> View:
+        """Returns a view of the engine. Where taking one is slow, it may be a little out of date."""
+
         def take(engine: Engine) -> View:
-            self._is_view_stale, start = False, time.monotonic()
+            self._is_view_stale = False
+            start = time.monotonic()
             self.last_view = view = view_of(engine)
-            if (took := time.monotonic() - start) > _SLOW_VIEW:
+            took = time.monotonic() - start
+            if took > _SLOW_VIEW:
                 self._view_rests_until = start + took * _VIEW_SHARE
             return view
 

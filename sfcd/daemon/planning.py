@@ -14,8 +14,7 @@ from sfcd.daemon.driver import Driver
 from sfcd.daemon.status import Status, Trouble
 from sfcd.daemon.timetable import Timetable
 from sfcd.engine.engine import Engine
-from sfcd.engine.handlers import rebalancing
-from sfcd.engine.jobs import plans as jobs
+from sfcd.engine.jobs import advice, plans, rebalances
 from sfcd.formats.messages.results import summary
 from sfcd.model.units import plain
 from sfcd.planning.repair import Options
@@ -74,7 +73,7 @@ class Planning:
         snapshot = await self._driver.consult_with_time(Engine.snapshot)
         try:
             plan = await solved(
-                self._worker, seconds, jobs.replan, snapshot, settings.plan_method, seconds, settings.seed
+                self._worker, seconds, plans.replan, snapshot, settings.plan_method, seconds, settings.seed
             )
         except WorkerFailed as error:
             self._status.trouble(
@@ -100,11 +99,11 @@ class Planning:
         )
 
     async def _rebalance(self) -> None:
-        if (job := await self._driver.consult(rebalancing.next_job)) is None:
+        if (job := await self._driver.consult(rebalances.next_job)) is None:
             return
         seconds, moves = self._settings.rebalance_time_limit, []
         try:
-            moves = await solved(self._worker, seconds, rebalancing.find_moves, job, seconds)
+            moves = await solved(self._worker, seconds, rebalances.find_moves, job, seconds)
         except WorkerFailed as error:
             self._status.trouble(
                 "rebalance", "rebalance failed", error=str(error), retry_in=self._back_off("rebalance")
@@ -123,13 +122,13 @@ class Planning:
             return
         seconds, options = self._settings.advice_time_limit, Options(self._settings.repair_method, self._settings.seed)
         try:
-            advisory = await solved(self._worker, seconds, jobs.advise, job.snapshot, options, seconds)
+            advisory = await solved(self._worker, seconds, advice.advise, job.snapshot, options, seconds)
         except WorkerFailed as error:
             self._status.trouble("advice", "advice failed", error=str(error), retry_in=self._back_off("advice"))
             return
 
         def settle(batch: Batch) -> None:
-            batch.advisory = batch.engine.settle_advice(job, advisory, batch.now)
+            batch.advisory = batch.engine.take_advice(job, advisory, batch.now)
 
         self._failures["advice"] = 0
         if (await self._driver.change(settle)).advisory:

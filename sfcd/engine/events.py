@@ -11,7 +11,9 @@ from sfcd.model.outcome import Rejection
 from sfcd.model.placement import Placement
 from sfcd.model.rules import NO_RULES, Rules
 
+#: Where a chain's place came from.
 Source: TypeAlias = Literal["plan", "online", "adopted"]
+#: Why a chain moved.
 Cause: TypeAlias = Literal["failure", "reload", "drain", "room", "rebalance"]
 #: What can be the matter with a node or a link.
 Condition: TypeAlias = Literal["down", "drained"]
@@ -30,11 +32,12 @@ DecisionType: TypeAlias = Literal[
     "rebalanced",
 ]
 
+#: A decision has no more warnings than this, so that it fits in a message.
 MOST_WARNINGS = 100
 
 
-class _WithoutRules:
-    """Only an event that may carry `rules` can be read with warnings."""
+class _WithoutWarnings:
+    """The base of the events that never have warnings, which come only from reading `rules`."""
 
     __slots__ = ()
     warnings: tuple[str, ...] = ()
@@ -42,6 +45,8 @@ class _WithoutRules:
 
 @dataclass(slots=True)
 class Arrival:
+    """A request for a place. The chain is one of the scenario's by name, or is given inline."""
+
     id: str
     #: Every event's time is in Unix seconds on the sender's clock, or None where the event does not say.
     time: float | None
@@ -57,11 +62,13 @@ class Arrival:
 
 @dataclass(slots=True)
 class Query(Arrival):
-    pass
+    """Asks what an arrival would find, and books nothing."""
 
 
 @dataclass(slots=True, kw_only=True)
 class Adoption(Arrival):
+    """A chain that already runs. `hosts` has the server of each function, by the function's name."""
+
     hosts: Mapping[str, str]
     #: Each route that the event states has the names of its link's ends, and its path.
     routes: tuple[tuple[str, str, tuple[str, ...]], ...]
@@ -69,7 +76,7 @@ class Adoption(Arrival):
 
 @dataclass(slots=True)
 class Update:
-    """What is None stays as it is."""
+    """A change to a live chain. Each field that is None stays as it is."""
 
     id: str
     time: float | None
@@ -82,36 +89,43 @@ class Update:
 
 
 @dataclass(slots=True)
-class Departure(_WithoutRules):
+class Departure(_WithoutWarnings):
+    """A chain has ended, or is no longer wanted."""
+
     id: str
     time: float | None = None
     ref: str | None = None
 
 
 @dataclass(slots=True)
-class ElementChange(_WithoutRules):
+class ElementChange(_WithoutWarnings):
     """A node or a link went down or is to be drained, or that is over."""
 
     id: str | None
     time: float | None
     element: Element
     condition: Condition
+    #: It is False where the element is up again, or no longer drained.
     begins: bool
     ref: str | None = None
 
     @property
     def kind(self) -> str:
+        """Either `node` or `link`."""
         return "node" if isinstance(self.element, str) else "link"
 
     @property
     def type(self) -> str:
+        """The event's type in a message, such as `link_down`."""
         if self.condition == "drained":
             return "drain" if self.begins else "undrain"
         return f"{self.kind}_{'down' if self.begins else 'up'}"
 
 
 @dataclass(slots=True)
-class Sync(_WithoutRules):
+class Sync(_WithoutWarnings):
+    """The ids of all the chains that the sender knows to be running."""
+
     id: str | None
     time: float | None
     live: tuple[str, ...]
@@ -119,14 +133,18 @@ class Sync(_WithoutRules):
 
 
 @dataclass(slots=True)
-class Replan(_WithoutRules):
+class Replan(_WithoutWarnings):
+    """A request for a new plan."""
+
     id: str | None = None
     time: float | None = None
     ref: str | None = None
 
 
 @dataclass(slots=True)
-class Rebalance(_WithoutRules):
+class Rebalance(_WithoutWarnings):
+    """A request to move live chains, to mend breaches and to save cost."""
+
     id: str | None
     time: float | None
     max_moves: int
@@ -135,7 +153,9 @@ class Rebalance(_WithoutRules):
 
 
 @dataclass(slots=True)
-class Unreadable(_WithoutRules):
+class Unreadable(_WithoutWarnings):
+    """A record that is no valid event. It gets an answer like any other."""
+
     id: str | None
     detail: str
     ref: str | None = None
@@ -147,6 +167,8 @@ Event: TypeAlias = Arrival | Update | Departure | ElementChange | Sync | Replan 
 
 @dataclass(slots=True)
 class Decision:
+    """The answer to an event, or what became of another chain because of it."""
+
     type: DecisionType
     id: str | None
     source: Source | None = None
@@ -157,6 +179,7 @@ class Decision:
     seq: int = 0
 
     def note(self, field: str, value: object) -> None:
+        """Sets one of the `notes`."""
         self.notes = {**(self.notes or {}), field: value}
 
     def warn(self, warnings: Sequence[str]) -> None:
@@ -167,17 +190,19 @@ class Decision:
 
 
 def moved(chain_id: str, placement: Placement, cause: Cause, beneficiary: str | None = None) -> Decision:
+    """Returns the decision that a chain moves. The `beneficiary` is the chain that it makes room for, if any."""
     notes = {"cause": cause, "for": beneficiary} if beneficiary else {"cause": cause}
     return Decision("moved", chain_id, placement=placement, notes=notes)
 
 
 def count_decisions(decisions: Iterable[Decision]) -> Counter[tuple[str, str, str]]:
-    """Counts by type, source and reason. A repeat took nothing from the plan, so it has a source of its own."""
+    """Returns how many decisions there are of each type, source and reason for rejection."""
     return Counter(
         (
-            d.type,
-            "repeat" if d.notes and "repeat" in d.notes else d.source or "",
-            d.rejection.reason.value if d.rejection else "",
+            decision.type,
+            # A repeat took nothing from the plan, so it has a source of its own.
+            "repeat" if decision.notes and "repeat" in decision.notes else decision.source or "",
+            decision.rejection.reason.value if decision.rejection else "",
         )
-        for d in decisions
+        for decision in decisions
     )

@@ -9,6 +9,8 @@ from sfcd.solve.online import Online
 
 
 class SlotMode(StrEnum):
+    """Whether an idle slot's capacity may go to other chains, or is kept for it."""
+
     LEND = "lend"
     RESERVE = "reserve"
 
@@ -33,7 +35,9 @@ class Policy:
 
     @property
     def evacuation_seconds(self) -> float:
+        """The time limit of an evacuation, which is that of online correction unless it is set."""
         return self.evacuation_time_limit or self.online_time_limit
 
     def priority_of(self, rules: Rules) -> float | None:
+        """Returns a chain's own priority, or else the default. With None it neither preempts nor is preempted."""
         return self.default_priority if rules.priority is None else rules.priority

@@ -8,8 +8,7 @@ from collections.abc import Iterable
 from sfcd.config.settings import Settings
 from sfcd.engine.engine import Engine
 from sfcd.engine.events import Decision, Event, count_decisions
-from sfcd.engine.handlers import rebalancing
-from sfcd.engine.jobs import plans as jobs
+from sfcd.engine.jobs import plans, rebalances
 from sfcd.formats.messages.events import read_event
 from sfcd.formats.messages.published import rfc_3339, write_decision
 from sfcd.model.scenario import Scenario
@@ -74,7 +73,7 @@ class Replay:
 
     def _replan(self, now: float) -> list[Decision]:
         engine, settings = self.engine, self._settings
-        plan = jobs.replan(engine.snapshot(now), settings.plan_method, settings.replay_time_limit, settings.seed)
+        plan = plans.replan(engine.snapshot(now), settings.plan_method, settings.replay_time_limit, settings.seed)
         engine.take_plan(plan, is_scheduled=now >= self._due)
         self.replans += 1
         if self._now is not None:
@@ -82,6 +81,6 @@ class Replay:
         return self._rebalance()
 
     def _rebalance(self) -> list[Decision]:
-        if (job := rebalancing.next_job(self.engine)) is None:
+        if (job := rebalances.next_job(self.engine)) is None:
             return []
-        return self.engine.take_moves(rebalancing.find_moves(job, self._settings.rebalance_time_limit))
+        return self.engine.take_moves(rebalances.find_moves(job, self._settings.rebalance_time_limit))

@@ -4,8 +4,7 @@ from collections.abc import Iterable
 
 from sfcd.config.settings import Settings
 from sfcd.engine.engine import Engine
-from sfcd.engine.jobs import plans as jobs
-from sfcd.engine.jobs import risk
+from sfcd.engine.jobs import plans, risk
 from sfcd.model.scenario import Scenario
 from sfcd.offline.replay import Replay
 from sfcd.solve.backends.deadline import Deadline
@@ -18,7 +17,7 @@ def assess(scenario: Scenario, batches: Iterable[Iterable[bytes]] | None, settin
 
 def _planned(scenario: Scenario, settings: Settings) -> Engine:
     engine = Engine(scenario, settings.policy)
-    engine.take_plan(jobs.replan(engine.snapshot(0), settings.plan_method, settings.replay_time_limit, settings.seed))
+    engine.take_plan(plans.replan(engine.snapshot(0), settings.plan_method, settings.replay_time_limit, settings.seed))
     slots = sorted(
         engine.books.slots.items(), key=lambda entry: (str(entry[0].chain_class), entry[0].hosts, entry[0].paths)
     )

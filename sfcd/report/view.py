@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from sfcd.engine.engine import Engine
 from sfcd.engine.state.breaches import in_breach
-from sfcd.engine.state.forecast import TrafficEstimate
+from sfcd.engine.state.sizing import TrafficEstimate
 from sfcd.engine.state.stored import Advice, ClassName, PlanSummary, Slots, Target
 from sfcd.model.network import Element, Network, Row
 from sfcd.model.placement import Placement
@@ -58,7 +58,7 @@ def view_of(engine: Engine) -> View:
         dict(engine.targets),
         estimates,
         engine.forecast.slots(catalog.demand, estimates, books.live_by_class),
-        engine.shortage.advice,
+        engine.advisor.advice,
         engine.seq,
         catalog.drained,
         in_breach(engine),

@@ -541,27 +541,6 @@ MEMORY = MemoryLimits()
 
 
 @dataclass(frozen=True)
-class EvacuationLimits:
-    """How an evacuation divides its time."""
-
-    #: After this share of it, chains get a quick place rather than the best, which leaves time for the hard ones.
-    searching_share: float = 0.5
-    #: A little more than a quick place and its booking take. This much is kept for each chain that waits.
-    seconds_per_chain: float = 150e-6
-    #: No one chain's search may take more than this share of what is left.
-    share_for_one_chain: float = 0.3
-    #: The share of what is left for placing the chains jointly. The rest is for carrying that out.
-    joint_share: float = 0.6
-    #: With more kinds of chain than this, not even the first round of the joint program ends in time.
-    most_joint_cohorts: int = 3000
-    #: The recent placements that are tried for a chain before a search. Older ones are usually full.
-    precedents: int = 8
-
-
-EVACUATION = EvacuationLimits()
-
-
-@dataclass(frozen=True)
 class RoomLimits:
     """How hard to look for moves that make room for one chain."""
 

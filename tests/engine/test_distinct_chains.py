@@ -164,4 +164,4 @@ def test_advice_among_very_many_inline_chains_counts_them_without_listing_them(m
     assert [(addition["node"], addition["amount"]) for addition in advisory["additions"]] == [("e1", 6)]
     assert (advisory["unlisted"], len(advisory["placements"])) == (4, 1)
     rig.restart()
-    assert rig.engine.shortage.advice.advisory.placed == 7
+    assert rig.engine.advisor.advice.advisory.placed == 7

@@ -3,8 +3,8 @@
 import pytest
 
 from benchmarks import networks
+from sfcd.engine.limits import EvacuationLimits
 from sfcd.engine.policy import Policy, SlotMode
-from sfcd.solve.limits import EvacuationLimits
 from tests.support.engine import Rig
 from tests.support.scenarios import arrival, departure, town
 

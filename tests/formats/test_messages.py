@@ -145,4 +145,4 @@ def test_the_dearest_advice_can_still_be_published_and_stored():
         rig.tell(arrival(chain_id, {"functions": {"f": {"resources": {"cpu": limits.AMOUNT}}}}))
     rig.wait(5)
     rig.restart()
-    assert json.loads(write_advisory(rig.engine.shortage.advice.advisory, 0))["cost"] == pytest.approx(3e24)
+    assert json.loads(write_advisory(rig.engine.advisor.advice.advisory, 0))["cost"] == pytest.approx(3e24)

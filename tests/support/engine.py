@@ -4,8 +4,7 @@ import json
 
 from sfcd import api
 from sfcd.engine.engine import Engine
-from sfcd.engine.handlers import rebalancing
-from sfcd.engine.jobs import plans as jobs
+from sfcd.engine.jobs import advice, plans, rebalances
 from sfcd.formats.messages.events import read_event
 from sfcd.formats.messages.published import advice_document, write_decision
 from sfcd.formats.state import read_state, write_state
@@ -36,7 +35,7 @@ class Rig:
         return self._commit(self.engine.reload(self.scenario))
 
     def new_plan(self):
-        return jobs.replan(self.engine.snapshot(self.now), PlanMethod.COLUMNS, 30)
+        return plans.replan(self.engine.snapshot(self.now), PlanMethod.COLUMNS, 30)
 
     def take_plan(self, plan, is_scheduled=False):
         self.engine.take_plan(plan, is_scheduled)
@@ -46,7 +45,7 @@ class Rig:
         return self.take_plan(self.new_plan())
 
     def new_moves(self):
-        return rebalancing.find_moves(rebalancing.next_job(self.engine), 60)
+        return rebalances.find_moves(rebalances.next_job(self.engine), 60)
 
     def take_moves(self, moves):
         return self._commit(self.engine.take_moves(moves))
@@ -59,6 +58,6 @@ class Rig:
             if self.engine.needs_replan:
                 self.replan()
             if job := self.engine.advice_job(self.now):
-                published.append(self.engine.settle_advice(job, jobs.advise(job.snapshot, Options(), 30), self.now))
+                published.append(self.engine.take_advice(job, advice.advise(job.snapshot, Options(), 30), self.now))
         self._commit()
         return [advice_document(advisory, self.now) for advisory in published if advisory]

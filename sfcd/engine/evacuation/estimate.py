@@ -10,7 +10,7 @@ from collections.abc import Hashable, Iterator
 from typing import NamedTuple
 
 from sfcd.engine.evacuation.recent import RecentPlacements
-from sfcd.engine.placing.finding import pending_of
+from sfcd.engine.placing.task import pending_of
 from sfcd.engine.state.bookings import Booking
 from sfcd.engine.state.context import Context
 from sfcd.engine.state.stored import Live
@@ -23,6 +23,8 @@ from sfcd.solve.moves.pending import PendingChain
 
 
 class LossEstimate(NamedTuple):
+    """How many chains a failure would lose."""
+
     lost: int
     #: With False, a whole evacuation may lose fewer, or more.
     is_sure: bool
@@ -38,14 +40,14 @@ class Estimator:
         self._cohorts: dict[Booking, list[tuple[Live, int]]] = {}
 
     def estimate(self, element: Element) -> LossEstimate:
-        """The context's catalog must have the element down. The ledger is left as it was."""
+        """Returns what the element's failure would lose. Call it inside `Context.simulated_failure`."""
         bookings = sorted(self._context.books.through(element), key=lambda booking: booking.serial)
         cohorts = [cohort for booking in bookings for cohort in self._cohorts_on(booking)]
-        count = _Count(self._context, self._recent)
+        dry_run = _DryRun(self._context, self._recent)
         for chain, chains in cohorts:
-            count.add(chain, chains)
-        count.undo()
-        return LossEstimate(count.lost, count.is_sure and not _share_a_group(cohorts))
+            dry_run.add(chain, chains)
+        dry_run.undo()
+        return LossEstimate(dry_run.lost, dry_run.is_sure and not _share_a_group(cohorts))
 
     def _cohorts_on(self, booking: Booking) -> list[tuple[Live, int]]:
         if booking not in self._cohorts:
@@ -57,42 +59,47 @@ class Estimator:
 
 
 def _share_a_group(cohorts: list[tuple[Live, int]]) -> bool:
-    """The count does not see that two members of one group might choose the same domain."""
+    """Returns whether two of the chains are of one group. A dry run does not see that they might choose one domain."""
     names = [chain.rules.group.name for chain, chains in cohorts if chain.rules.group for _ in range(chains)]
     return len(set(names)) < len(names)
 
 
-class _Count:
+class _DryRun:
     """One failure's chains, moved on the ledger alone. Each move could be made after those before it."""
 
     def __init__(self, context: Context, recent: RecentPlacements) -> None:
-        self._context, self._ledger, self._recent = context, context.books.ledger, recent
+        self._context = context
+        self._ledger = context.books.ledger
+        self._recent = recent
         self._taken: list[tuple[Usage, int]] = []
         #: For each request that found no place: whether it would find none however much were free.
         self._is_hopeless: dict[Hashable, bool] = {}
-        self.lost, self.is_sure = 0, True
+        self.lost = 0
+        self.is_sure = True
 
     def add(self, chain: Live, chains: int) -> None:
         """Moves so many chains like this one, and counts those that find no place."""
         pending = pending_of(self._context, chain.placement.chain_class, chain.rules, chain)
-        question = pending.request.chain_class, pending.request.barred
-        if question not in self._is_hopeless:
+        key = pending.request.chain_class, pending.request.barred
+        if key not in self._is_hopeless:
             for placement in self._places(pending):
                 chains -= self._move(pending, placement, chains)
                 if not chains:
                     return
-            self._is_hopeless[question] = _is_hopeless(pending)
+            self._is_hopeless[key] = _is_hopeless(pending)
         self.lost += chains
-        self.is_sure &= self._is_hopeless[question]
+        self.is_sure &= self._is_hopeless[key]
         self._take(pending.allocated, -chains)
 
     def undo(self) -> None:
+        """Leaves the ledger as it was."""
         for usage, chains in self._taken:
             self._ledger.take(usage, -chains)
 
     def _places(self, pending: PendingChain) -> Iterator[Placement]:
-        """Yields the recent, and then new places, each of which has room for one chain at least."""
-        substrate, chain_class = pending.substrate, pending.request.chain_class
+        """Yields recent placements, and then new places, each of which has room for one chain at least."""
+        substrate = pending.substrate
+        chain_class = pending.request.chain_class
         key = outline_of(chain_class)
         yield from self._recent.for_chain(key, substrate.network, chain_class)
         request = pending.request._replace(former=None)
@@ -115,7 +122,9 @@ class _Count:
 
 
 def _is_hopeless(pending: PendingChain) -> bool:
-    substrate, chain_class = pending.substrate, pending.request.chain_class
+    """Returns whether the chain is proven to have no place, however much were free."""
+    substrate = pending.substrate
+    chain_class = pending.request.chain_class
     if obstacle(substrate, chain_class):
         return True
     request = pending.request._replace(former=None, barred=frozenset())

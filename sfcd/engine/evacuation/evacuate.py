@@ -8,15 +8,15 @@ then moves least, stands.
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 
-from sfcd.engine.evacuation.attempt import Attempt, rank
+from sfcd.engine.evacuation.attempt import Attempt, priority_of
 from sfcd.engine.evacuation.joint_plan import joint_plan
 from sfcd.engine.evacuation.outage import Outage
 from sfcd.engine.events import Decision
+from sfcd.engine.limits import EVACUATION
 from sfcd.engine.placing.finding import is_kept_out_by_others
 from sfcd.engine.state.context import Context
 from sfcd.engine.state.stored import Live
 from sfcd.solve.backends.deadline import Deadline, OutOfTime
-from sfcd.solve.limits import EVACUATION
 
 
 def evacuate(context: Context, hit: Iterable[str], outage: Outage, seconds: float | None = None) -> list[Decision]:
@@ -25,7 +25,7 @@ def evacuate(context: Context, hit: Iterable[str], outage: Outage, seconds: floa
     deadline = Deadline(context.policy.evacuation_seconds if seconds is None else seconds)
     chains = _in_turn(context, hit)
     with books.trial() as undo:
-        best = Attempt(context, chains, outage, deadline).run({})
+        best = Attempt(context, chains, outage, deadline).run(plan={})
         # Taking an attempt back, and then carrying out the best, must fit in the time too.
         deadline = deadline.moved(-len(chains) * EVACUATION.seconds_per_chain)
         could_do_better = any(is_kept_out_by_others(chains[i].rules, why) for i, why in best.failed.items())
@@ -38,14 +38,16 @@ def evacuate(context: Context, hit: Iterable[str], outage: Outage, seconds: floa
                 undo()
                 if not best.harm:
                     break
+        # An attempt that ran out of time has left its changes behind.
         undo()
     _carry_out(context, best.decisions)
     return best.decisions
 
 
 def _in_turn(context: Context, hit: Iterable[str]) -> dict[str, Live]:
+    """Returns the chains, the highest priority first and then the oldest."""
     live = context.books.live
-    ids = sorted(hit, key=lambda i: (-rank(context, live[i]), live[i].since, i))
+    ids = sorted(hit, key=lambda i: (-priority_of(context, live[i]), live[i].since, i))
     return {chain_id: live[chain_id] for chain_id in ids}
 
 
@@ -57,26 +59,27 @@ def _other_attempts(
     has_priorities = bool(rule_index.by_priority.priorities)
     others_can_give_way = has_priorities or rule_index.movable is not None
 
-    def attempt(others_give_way: bool) -> Attempt:
+    def attempt(*, others_give_way: bool) -> Attempt:
         return Attempt(context, chains, outage, deadline, others_give_way=others_give_way, is_optional=True)
 
     last = first
     plan = joint_plan(context, chains, outage, first, deadline.share(EVACUATION.joint_share))
     if plan:
-        last = attempt(False).run(plan)
+        last = attempt(others_give_way=False).run(plan)
         yield last
     if others_can_give_way:
-        last = attempt(True).run(plan or first.moved)
+        last = attempt(others_give_way=True).run(plan or first.moved)
         yield last
-    # A plan may have put a chain where a higher one could have displaced its way in.
+    # A plan may have put a chain where a higher one could have preempted its way in.
     if has_priorities and last.plan:
-        yield attempt(True).run({})
+        yield attempt(others_give_way=True).run(plan={})
     # Chains may have been given up for the sake of others that were then lost too.
     if not outage.leaving and len({chains[chain_id].placement for chain_id in last.failed}) > 1:
-        yield attempt(others_can_give_way).run(last.plan, first_to_go=list(reversed(last.failed)))
+        yield attempt(others_give_way=others_can_give_way).run(last.plan, first_to_go=list(reversed(last.failed)))
 
 
 def _carry_out(context: Context, decisions: Sequence[Decision]) -> None:
+    """Books again the decisions of an attempt that was taken back."""
     for decision in decisions:
         assert decision.id is not None
         if decision.placement:

@@ -3,19 +3,16 @@
 from collections import Counter
 from collections.abc import Iterable, Mapping
 
-from sfcd.engine.evacuation.attempt import Attempt, rank
+from sfcd.engine.evacuation.attempt import Attempt, priority_of
 from sfcd.engine.evacuation.outage import Outage
+from sfcd.engine.limits import EVACUATION
 from sfcd.engine.placing.finding import SHORT_OF_ROOM
 from sfcd.engine.state.context import Context
 from sfcd.engine.state.stored import Live
 from sfcd.model.placement import Placement
 from sfcd.model.rules.request import Rules
 from sfcd.solve.backends.deadline import Deadline
-from sfcd.solve.limits import EVACUATION
 from sfcd.solve.moves.joint import Commodity, Reassignment
-
-#: What losing a chain weighs, in hops. The most is as far as the solver's floats allow.
-_LEAST_LOSS, _MOST_LOSS = 1000, 10**9
 
 
 def joint_plan(
@@ -30,20 +27,23 @@ def joint_plan(
     if len(chains) < 2 or len(cohorts) > EVACUATION.most_joint_cohorts:
         return None
 
-    losses = _losses_by_priority(rank(context, chain) for chain in chains.values())
+    losses = _losses_by_priority(priority_of(context, chain) for chain in chains.values())
     commodities = []
     for (former, rules), ids in cohorts.items():
         request = context.books.rule_index.request(former.chain_class, rules, former, rules)
-        loss = losses[rank(context, chains[ids[0]])]
+        loss = losses[priority_of(context, chains[ids[0]])]
         if outage.leaving:
             commodities.append(Commodity(request, len(ids), present={former: len(ids)}, staying=loss))
         else:
             commodities.append(Commodity(request, len(ids), loss))
     # In a drain, a chain that has nowhere to go keeps what it has.
     leaving = [chain for chain_id, chain in chains.items() if not (outage.leaving and chain_id in hopeless)]
+    # The solver starts from the places that the first attempt found.
     known = {n: [first.moved[i] for i in ids if i in first.moved] for n, ids in enumerate(cohorts.values())}
     free = _free_without(context, leaving)
-    problem = Reassignment(context.catalog.substrate, commodities, free, tolerance=_LEAST_LOSS / 2, known=known)
+    problem = Reassignment(
+        context.catalog.substrate, commodities, free, tolerance=EVACUATION.least_loss / 2, known=known
+    )
 
     destinations = context.solvers.jointly(problem, deadline)
     if destinations is None:
@@ -57,14 +57,16 @@ def joint_plan(
 
 def _losses_by_priority(priorities: Iterable[float]) -> dict[float, int]:
     """Returns weights under which one chain outweighs all those of lower priority together."""
-    losses, all_below = {}, 0
+    losses = {}
+    all_below = 0
     for priority, chains in sorted(Counter(priorities).items()):
-        losses[priority] = min(all_below + _LEAST_LOSS, _MOST_LOSS)
+        losses[priority] = min(all_below + EVACUATION.least_loss, EVACUATION.most_loss)
         all_below += losses[priority] * chains
     return losses
 
 
 def _free_without(context: Context, chains: Iterable[Live]) -> list[int]:
+    """Returns what would be free of each row if these chains were gone."""
     free = list(context.books.ledger.free)
     for chain in chains:
         for row, amount in context.books.bookings[chain.placement].usage:

@@ -6,11 +6,11 @@ Checking a placement takes microseconds, and searching for one takes a hundred t
 from collections import deque
 from collections.abc import Hashable, Iterator
 
+from sfcd.engine.limits import EVACUATION
 from sfcd.model.chain import ChainClass
 from sfcd.model.network import Network
 from sfcd.model.placement import Placement, verified_or_none
 from sfcd.solve.chain.shape import demands_of, shape_of
-from sfcd.solve.limits import EVACUATION
 
 
 class RecentPlacements:
@@ -19,12 +19,12 @@ class RecentPlacements:
 
     def add(self, key: Hashable, placement: Placement) -> None:
         """Chains with one key must have one `outline_of`."""
-        self._placements.setdefault(key, deque(maxlen=EVACUATION.precedents)).appendleft(placement)
+        self._placements.setdefault(key, deque(maxlen=EVACUATION.recent_placements)).appendleft(placement)
 
     def for_chain(self, key: Hashable, network: Network, chain_class: ChainClass) -> Iterator[Placement]:
-        """Yields the chain on each precedent's hosts and paths that keep its rules, the latest first."""
-        for precedent in self._placements.get(key, ()):
-            if placement := verified_or_none(network, chain_class, precedent.hosts, precedent.paths):
+        """Yields the chain on the hosts and paths of each recent placement that keeps its rules, the latest first."""
+        for recent in self._placements.get(key, ()):
+            if placement := verified_or_none(network, chain_class, recent.hosts, recent.paths):
                 yield placement
 
 
@@ -35,9 +35,11 @@ class Refusals:
         self._demands: dict[Hashable, list[list[int]]] = {}
 
     def add(self, key: Hashable, chain_class: ChainClass) -> None:
+        """Remembers that a chain of this class found no room."""
         self._demands.setdefault((key, shape_of(chain_class)), []).append(demands_of(chain_class.chain))
 
     def covers(self, key: Hashable, chain_class: ChainClass) -> bool:
+        """Returns whether a chain that asks for no more than this one has found no room."""
         if not self._demands:
             return False
         demands = demands_of(chain_class.chain)

@@ -3,9 +3,11 @@
 from collections.abc import Hashable
 
 from sfcd.engine.evacuation.recent import RecentPlacements, Refusals
-from sfcd.engine.placing.finding import checked, correct, task_for
-from sfcd.engine.state.catalog import is_storable
+from sfcd.engine.limits import EVACUATION
+from sfcd.engine.placing.finding import correct_online
+from sfcd.engine.placing.task import task_for
 from sfcd.engine.state.context import Context
+from sfcd.engine.state.sizes import is_storable
 from sfcd.model.placement import Placement
 from sfcd.model.rejection import Reason, Rejection
 from sfcd.model.rules.request import Rules
@@ -13,7 +15,6 @@ from sfcd.solve.backends.deadline import Deadline
 from sfcd.solve.chain.diagnose import obstacle
 from sfcd.solve.chain.outward import quick_place
 from sfcd.solve.chain.shape import outline_of
-from sfcd.solve.limits import EVACUATION
 from sfcd.solve.moves.pending import PendingChain
 
 _OUT_OF_TIME = Rejection(
@@ -24,17 +25,22 @@ _OUT_OF_TIME = Rejection(
 
 class Relocator:
     def __init__(self, context: Context, deadline: Deadline) -> None:
-        self._context, self._deadline = context, deadline
-        self._searching = deadline.share(EVACUATION.searching_share)
-        self._recent, self._refusals = RecentPlacements(), Refusals()
+        self._context = context
+        self._deadline = deadline
+        self._thorough_deadline = deadline.share(EVACUATION.searching_share)
+        self._recent = RecentPlacements()
+        self._refusals = Refusals()
 
     def place(self, pending: PendingChain, rules: Rules, waiting: int) -> Placement | Rejection:
-        """Time is kept for a quick place for each of the chains that are still `waiting`."""
+        """Returns a place for a live chain, or why it has none. It books nothing.
+
+        It keeps enough time for a quick place for each of the chains that are still `waiting`.
+        """
         former = pending.request.former
         assert former is not None
         # Only chains that stood on the same hosts would keep them by following one another.
         key = outline_of(former.chain_class), former.hosts
-        is_hurried = self._searching.remaining <= waiting * EVACUATION.seconds_per_chain
+        is_hurried = self._thorough_deadline.remaining <= waiting * EVACUATION.seconds_per_chain
         if is_hurried and (placement := self._like_another(key, pending)):
             return placement
         answer = self._quickly(key, pending, rules) if is_hurried else None
@@ -45,6 +51,7 @@ class Relocator:
         return answer
 
     def _like_another(self, key: Hashable, pending: PendingChain) -> Placement | None:
+        """Returns the hosts and paths that a like chain just got, if they suit this one too."""
         free = self._context.books.ledger.free
         for placement in self._recent.for_chain(key, pending.substrate.network, pending.request.chain_class):
             if pending.can_take(placement, free) and is_storable(placement):
@@ -52,12 +59,15 @@ class Relocator:
         return None
 
     def _quickly(self, key: Hashable, pending: PendingChain, rules: Rules) -> Placement | Rejection | None:
-        """It pays no heed to the deadline, so no chain with plain room is lost for lack of time."""
+        """Returns what a quick search finds, or None.
+
+        It pays no heed to the deadline, so no chain with plain room is lost for lack of time.
+        """
         request = pending.request
         if not self._refusals.covers((key, request.barred), request.chain_class):
             task = task_for(self._context, pending, rules)
             if placement := quick_place(pending.substrate, request, task.free).best:
-                return checked(task, placement)
+                return task.checked(placement)
             if self._deadline.passed:
                 self._refusals.add((key, request.barred), request.chain_class)
         return None
@@ -66,4 +76,4 @@ class Relocator:
         if self._deadline.passed:
             return obstacle(pending.substrate, pending.request.chain_class) or _OUT_OF_TIME
         deadline = self._deadline.share(EVACUATION.share_for_one_chain, self._context.policy.online_time_limit)
-        return correct(self._context, task_for(self._context, pending, rules), deadline)
+        return correct_online(self._context, task_for(self._context, pending, rules), deadline)

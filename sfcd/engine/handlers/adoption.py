@@ -4,12 +4,13 @@ from collections.abc import Mapping, Sequence
 from itertools import islice
 
 from sfcd.engine.events import Adoption, Decision
-from sfcd.engine.handlers.arrivals import overtaken
-from sfcd.engine.placing.finding import task_of, time_limit
-from sfcd.engine.state.breaches import note_possible_breach, warnings_of
-from sfcd.engine.state.catalog import Catalog, is_storable, route_bytes
+from sfcd.engine.handlers.arrivals import rejection_if_departed_since
+from sfcd.engine.placing.task import new_task
+from sfcd.engine.state.breaches import warnings_of
+from sfcd.engine.state.catalog import Catalog
 from sfcd.engine.state.context import Context
 from sfcd.engine.state.event_times import rejection_if_stale
+from sfcd.engine.state.sizes import is_storable, route_bytes
 from sfcd.engine.state.stored import Live, unused_terminals
 from sfcd.model.chain import ChainClass
 from sfcd.model.names import hint, quoted
@@ -20,39 +21,46 @@ from sfcd.solve.chain.routing import routes_for
 
 #: Each kind of resource is a row on every server, and events must not add them without end.
 _MOST_RESOURCES = 256
+#: A rejection looks at no more of the stated hosts than this for those to list as unusable.
 _MOST_UNUSABLE = 100
 #: About what a remembered statement takes in memory.
-_STATEMENT_BYTES, _BYTES_PER_ROUTE_BYTE = 1000, 8
+_STATEMENT_BYTES = 1000
+_BYTES_PER_ROUTE_BYTE = 8
 
 
 def adopt(context: Context, event: Adoption, since: float, _now: float) -> list[Decision]:
+    """Returns `placed`, with a warning for all that the chain breaks, or `rejected` if it cannot be running there."""
     live = context.books.live.get(event.id)
-    late = (
-        rejection_if_stale(event.time, live.time, "the live chain's latest event")
-        if live
-        else overtaken(context, event)
-    )
-    chain_class = late or context.catalog.class_of(event.chain, event.gateway, event.egress)
+    if live:
+        stale = rejection_if_stale(event.time, live.time, "the live chain's latest event")
+    else:
+        stale = rejection_if_departed_since(context, event)
+    if stale:
+        return [Decision("rejected", event.id, rejection=stale)]
+    chain_class = context.catalog.class_of(event.chain, event.gateway, event.egress)
     if isinstance(chain_class, Rejection):
         return [Decision("rejected", event.id, rejection=chain_class)]
     statement = chain_class, tuple(event.hosts.items()), event.routes
     known = context.catalog.adopted.get(statement)
     try:
-        placement, broken_limits = known or _stated(context, event, chain_class, live)
+        placement, broken_limits = known or _stated_placement(context, event, chain_class, live)
     except InvalidPlacement as fault:
-        return [_refusal(context, event, fault)]
+        return [_rejected(context, event, fault)]
 
     # Reading the placement may have added a kind of resource, which replaces the books and the catalog.
-    books, catalog = context.books, context.catalog
+    books = context.books
+    catalog = context.catalog
     time = event.time
     if live:
         books.release(event.id)
-        since, time = live.since, live.latest(time)
+        since = live.since
+        time = live.latest(time)
     booking = books.admit(
         event.id, placement, "adopted", since, time, event.rules, unused_terminals(event, chain_class)
     )
-    context.shortage.forget(event.id)
+    context.shortage.waiting.remove(event.id)
 
+    # Routes that sfcd chose depend on what was free, and an inline chain seldom comes again.
     states_every_route = len(event.routes) == len(placement.paths)
     if chain_class.chain.name and states_every_route and not known:
         size = _STATEMENT_BYTES + _BYTES_PER_ROUTE_BYTE * route_bytes(placement)
@@ -61,11 +69,11 @@ def adopt(context: Context, event: Adoption, since: float, _now: float) -> list[
     answer = Decision("placed", event.id, "adopted", booking.placement)
     if warnings := warnings_of(context, books.live[event.id], broken_limits):
         answer.warn(warnings)
-        note_possible_breach(context, event.id)
+        context.breach_suspects.add(event.id, books)
     return [answer]
 
 
-def _refusal(context: Context, event: Adoption, fault: InvalidPlacement) -> Decision:
+def _rejected(context: Context, event: Adoption, fault: InvalidPlacement) -> Decision:
     network = context.catalog.network
     hosts = islice(event.hosts.values(), _MOST_UNUSABLE)
     unusable = sorted({host for host in hosts if host not in network.server_index or host in network.down})
@@ -73,20 +81,20 @@ def _refusal(context: Context, event: Adoption, fault: InvalidPlacement) -> Deci
     return Decision("rejected", event.id, rejection=rejection, notes={"unusable": unusable})
 
 
-def _stated(
+def _stated_placement(
     context: Context, event: Adoption, chain_class: ChainClass, live: Live | None
 ) -> tuple[Placement, list[str]]:
     """Returns the placement that the event states, and the limits that it breaks. Raises InvalidPlacement."""
     chain = chain_class.chain
-    hosts = _hosts(context.catalog, chain_class, event.hosts)
+    hosts = _stated_hosts(context.catalog, chain_class, event.hosts)
     routes = {(source, target): path for source, target, path in event.routes}
     if len(routes) < len(event.routes):
         raise InvalidPlacement("it has two routes for one of the chain's links")
-    if strays := sorted(routes.keys() - chain.link_names):
-        source, target = strays[0]
+    if unknown_links := sorted(routes.keys() - chain.link_names):
+        source, target = unknown_links[0]
         raise InvalidPlacement(f"it has a route from {source} to {target}, and the chain has no such link")
     if len(routes) < len(chain.links):
-        chosen = _chosen_paths(context, chain_class, hosts, task_of(context, chain_class, NO_RULES, live).free)
+        chosen = _chosen_paths(context, chain_class, hosts, new_task(context, chain_class, NO_RULES, live).free)
         routes = dict(zip(chain.link_names, chosen, strict=True)) | routes
     paths = [routes[ends] for ends in chain.link_names]
     placement, broken_limits = measured(context.catalog.network, chain_class, hosts, paths)
@@ -107,8 +115,10 @@ def _add_resources(context: Context, names: set[str]) -> None:
     context.recount(context.catalog.scenario, resources)
 
 
-def _hosts(catalog: Catalog, chain_class: ChainClass, hosts: Mapping[str, str]) -> tuple[str, ...]:
-    names, servers = chain_class.chain.function_names, catalog.network.server_index
+def _stated_hosts(catalog: Catalog, chain_class: ChainClass, hosts: Mapping[str, str]) -> tuple[str, ...]:
+    """Returns the hosts in the order of the chain's functions. Raises InvalidPlacement."""
+    names = chain_class.chain.function_names
+    servers = catalog.network.server_index
     for name, host in hosts.items():
         if name not in names:
             raise InvalidPlacement(f"the chain has no function {quoted(name)}{hint(name, names)}")
@@ -128,6 +138,8 @@ def _chosen_paths(
     catalog = context.catalog
     unavoidable = catalog.drained.intersection([*hosts, *chain_class.terminals.values()])
     for drained in dict.fromkeys([unavoidable, catalog.drained]):
-        if paths := routes_for(catalog.substrate_with(drained), chain_class, hosts, free, time_limit(context)):
+        if paths := routes_for(
+            catalog.substrate_with(drained), chain_class, hosts, free, context.time_limit.deadline()
+        ):
             return paths
     raise InvalidPlacement("no working paths join its hosts and gateways")

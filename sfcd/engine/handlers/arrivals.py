@@ -3,8 +3,9 @@
 from typing import TypeAlias
 
 from sfcd.engine.events import Arrival, Decision, Query, Source
-from sfcd.engine.placing.finding import SHORT_OF_ROOM, find, is_kept_out_by_others, note_strain, task_of, time_limit
+from sfcd.engine.placing.finding import SHORT_OF_ROOM, find_place, is_kept_out_by_others
 from sfcd.engine.placing.giving_way import move_or_preempt, preempt_a_slot
+from sfcd.engine.placing.task import new_task
 from sfcd.engine.state.breaches import warnings_of
 from sfcd.engine.state.context import Context
 from sfcd.engine.state.event_times import rejection_if_stale
@@ -19,11 +20,15 @@ _Found: TypeAlias = tuple[list[Decision], Source, Placement | Rejection]
 
 
 def arrive(context: Context, event: Arrival, time: float, now: float) -> list[Decision]:
-    books, shortage = context.books, context.shortage
+    """Returns the decisions about any chains that gave way, and then `placed` or `rejected`."""
+    books = context.books
+    shortage = context.shortage
     if live := books.live.get(event.id):
         return [_answer_again(context, event, live)]
-    if event.id in context.event_times.departures and (late := overtaken(context, event)):
-        return [Decision("rejected", event.id, rejection=late)]
+    if event.id in context.event_times.departures:
+        stale = rejection_if_departed_since(context, event)
+        if stale:
+            return [Decision("rejected", event.id, rejection=stale)]
     chain_class = context.catalog.class_of(event.chain, event.gateway, event.egress)
     if isinstance(chain_class, Rejection):
         return [Decision("rejected", event.id, rejection=chain_class)]
@@ -33,7 +38,7 @@ def arrive(context: Context, event: Arrival, time: float, now: float) -> list[De
     has_rules = event.rules is not NO_RULES
     decisions: list[Decision] = []
     source: Source = "plan"
-    place: Placement | Rejection | None = None if has_rules else books.idle_slot(chain_class)
+    place: Placement | Rejection | None = None if has_rules else books.slot_index.find_idle(chain_class)
     if place is None:
         decisions, source, place = _find_or_make_a_place(context, event, chain_class)
 
@@ -45,7 +50,7 @@ def arrive(context: Context, event: Arrival, time: float, now: float) -> list[De
     else:
         books.admit(event.id, place, source, time, event.time, event.rules, unused_terminals(event, chain_class))
         if shortage.is_counting:
-            shortage.forget(event.id)
+            shortage.waiting.remove(event.id)
             shortage.arrived(chain_class, books.live_by_class, time, now)
         answer = Decision("placed", event.id, source, place)
 
@@ -56,10 +61,11 @@ def arrive(context: Context, event: Arrival, time: float, now: float) -> list[De
 
 
 def quote(context: Context, event: Query, _time: float, _now: float) -> list[Decision]:
+    """Returns `quoted`, with the place that the chain would get if no other gave way. It books nothing."""
     chain_class = context.catalog.class_of(event.chain, event.gateway, event.egress)
     if isinstance(chain_class, Rejection):
         return [Decision("quoted", event.id, rejection=chain_class, notes={"fits": False})]
-    _, place = find(context, task_of(context, chain_class, event.rules), time_limit(context))
+    _, place = find_place(context, new_task(context, chain_class, event.rules), context.time_limit.deadline())
     if isinstance(place, Rejection):
         answer = Decision("quoted", event.id, rejection=place, notes={"fits": False})
     else:
@@ -68,33 +74,35 @@ def quote(context: Context, event: Query, _time: float, _now: float) -> list[Dec
     return [answer]
 
 
-def overtaken(context: Context, event: Arrival) -> Rejection | None:
+def rejection_if_departed_since(context: Context, event: Arrival) -> Rejection | None:
     """Returns a rejection if this id, which is not live, has a departure that is later than the event."""
     return rejection_if_stale(event.time, context.event_times.departures.get(event.id), "a departure of this id")
 
 
 def _find_or_make_a_place(context: Context, event: Arrival, chain_class: ChainClass) -> _Found:
-    task = task_of(context, chain_class, event.rules)
-    source, place = find(context, task, time_limit(context))
+    task = new_task(context, chain_class, event.rules)
+    source, place = find_place(context, task, context.time_limit.deadline())
     if source == "online":
-        note_strain(context, place)
+        context.time_limit.record(place)
     if isinstance(place, Placement):
         return [], source, place
     if place.reason is Reason.NO_SLOT:
-        if way := preempt_a_slot(context, event.id, task):
-            return way.decisions, "plan", way.placement
-    elif is_kept_out_by_others(event.rules, place) and (
-        way := move_or_preempt(context, event.id, task, time_limit(context))
-    ):
-        return way.decisions, "online", way.placement
+        if admission := preempt_a_slot(context, event.id, task):
+            return admission.decisions, "plan", admission.placement
+    elif is_kept_out_by_others(event.rules, place):
+        admission = move_or_preempt(context, event.id, task, context.time_limit.deadline())
+        if admission:
+            return admission.decisions, "online", admission.placement
     return [], source, place
 
 
 def _mean_lifetime(context: Context, chain_class: ChainClass) -> float | None:
     """Returns what was observed, or else what the scenario states."""
     name = name_of(chain_class)
-    demand = context.catalog.demand.get(name)
-    return context.forecast.mean_lifetime(name) or (demand.mean_lifetime_s if demand else None)
+    if observed := context.forecast.mean_lifetime(name):
+        return observed
+    stated = context.catalog.demand.get(name)
+    return stated.mean_lifetime_s if stated else None
 
 
 def _answer_again(context: Context, event: Arrival, live: Live) -> Decision:

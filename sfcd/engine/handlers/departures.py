@@ -7,13 +7,15 @@ from sfcd.engine.state.stored import Live
 
 
 def depart(context: Context, event: Departure, time: float, now: float) -> list[Decision]:
+    """Returns `released`, or `ignored` if the chain is not live or the event is stale."""
     books = context.books
     if event.time is not None:
+        # It is remembered even if the chain is not live, since its arrival may still be on the way.
         context.event_times.departed(event.id, event.time)
-    context.shortage.note_peak(books.live_by_class)
+    context.shortage.update_peak(books.live_by_class)
     chain = books.live.get(event.id)
     if chain is None:
-        context.shortage.departed(event.id)
+        context.shortage.waiting.departed(event.id)
         return [Decision("ignored", event.id)]
     if rejection := rejection_if_stale(event.time, chain.time, "the live chain's latest event"):
         return [Decision("ignored", event.id, rejection=rejection)]
@@ -23,6 +25,7 @@ def depart(context: Context, event: Departure, time: float, now: float) -> list[
 
 
 def sync(context: Context, event: Sync, time: float, now: float) -> list[Decision]:
+    """Returns `released` for each live chain that the event does not list, and then `applied`."""
     live = context.books.live
     listed = dict.fromkeys(event.live)
     gone = [chain_id for chain_id, chain in live.items() if chain_id not in listed and _is_older(chain, event)]

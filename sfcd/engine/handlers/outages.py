@@ -14,9 +14,12 @@ from sfcd.model.scenario import Scenario
 
 
 def change(context: Context, event: ElementChange, _time: float, _now: float) -> list[Decision]:
-    element, is_a_drain = event.element, event.condition == "drained"
-    is_so_already = element in (context.catalog.drained if is_a_drain else context.catalog.down)
-    if not is_so_already and (fault := context.catalog.lacks(element)):
+    """Returns the decisions about the chains that it hit and then `applied`, or else just `ignored` or `invalid`."""
+    element = event.element
+    is_a_drain = event.condition == "drained"
+    had_the_condition = element in (context.catalog.drained if is_a_drain else context.catalog.down)
+    # An element that a reload took away while it was down or drained can still be reported as back.
+    if not had_the_condition and (fault := context.catalog.why_unknown(element)):
         return [Decision("invalid", event.id, notes={"detail": fault})]
     notes: dict[str, object] = {"event": event.type, event.kind: element}
     reported = context.event_times.reports.get((event.condition, element))
@@ -25,8 +28,8 @@ def change(context: Context, event: ElementChange, _time: float, _now: float) ->
     if event.time is not None:
         context.event_times.reported(event.condition, element, event.time)
 
-    if is_so_already != event.begins:
-        _record(context, event)
+    if had_the_condition != event.begins:
+        context.set_condition(element, event.condition, event.begins)
         _review_the_plan(context, event)
     decisions = []
     if event.begins:
@@ -38,25 +41,11 @@ def change(context: Context, event: ElementChange, _time: float, _now: float) ->
     return [*_explained(decisions, f"{describe(element)} is down"), Decision("applied", event.id, notes=notes)]
 
 
-def _record(context: Context, event: ElementChange) -> None:
-    """For an event that is news."""
-    down, drained = context.catalog.down, context.catalog.drained
-    if event.condition == "drained":
-        context.changes.drained[event.element] = event.begins
-        drained ^= {event.element}
-    else:
-        context.changes.down[event.element] = event.begins
-        down ^= {event.element}
-    context.catalog = context.catalog.with_outages(down, drained)
-
-
 def _review_the_plan(context: Context, event: ElementChange) -> None:
     """Asks for a replan only where one could be better, so that an idle link that flaps costs nothing."""
     if event.begins:
         # If the plan left chains out, the reasons that it gave may no longer be true.
-        is_outdated = context.books.is_used(event.element) or any(
-            target.left_out for target in context.targets.values()
-        )
+        is_outdated = context.books.is_used(event.element) or context.plan_is_short
         context.books.drop_slots_through(event.element)
     else:
         is_outdated = context.catalog.outages != context.planned_outages
@@ -65,23 +54,27 @@ def _review_the_plan(context: Context, event: ElementChange) -> None:
 
 
 def reload(context: Context, scenario: Scenario) -> list[Decision]:
+    """Takes another scenario. Returns the decisions about the chains that stood on something that is gone."""
     context.recount(scenario)
     context.request_replan()
-    context.books.set_slots(context.catalog.valid(context.books.slots))
-    books, network = context.books, context.catalog.network
+    context.books.set_slots(context.catalog.valid_slots(context.books.slots))
+    books = context.books
+    network = context.catalog.network
     # A link's cost or delay may have changed. A chain must still match the slots that share its place.
     remeasured: dict[Placement, Placement] = {}
     for old in books.users:
         with suppress(InvalidPlacement):
-            if (new := measured(network, old.chain_class, old.hosts, old.paths)[0]) != old:
+            new, _ = measured(network, old.chain_class, old.hosts, old.paths)
+            if new != old:
                 remeasured[old] = new
-    for chain_id in sorted(books.on(remeasured)):
+    for chain_id in sorted(books.ids_on(remeasured)):
         books.move(chain_id, remeasured[books.live[chain_id].placement])
-    hit = books.on({placement for placement in books.users if not placement.is_intact(network)})
+    hit = books.ids_on({placement for placement in books.users if not placement.is_intact(network)})
     return _explained(evacuate(context, hit, Outage("reload")), "what it stood on is gone")
 
 
 def _explained(decisions: list[Decision], cause: str) -> list[Decision]:
+    """Returns the decisions, with the cause in front of the reason why each lost chain found no other place."""
     for decision in decisions:
         if decision.rejection:
             decision.rejection = Rejection(decision.rejection.reason, f"{cause}, and {decision.rejection.detail}")

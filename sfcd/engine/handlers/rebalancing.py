@@ -1,81 +1,30 @@
-"""Handles `rebalance`. The request waits in the state, its moves are found elsewhere, and each is checked on return."""
+"""Handles `rebalance`. The request waits while `jobs/rebalances.py` finds its moves, and each is checked on return."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence, Set
-from typing import NamedTuple
+from collections.abc import Iterator, Sequence
 
 from sfcd.engine.events import Decision, Rebalance, moved
-from sfcd.engine.placing.finding import holds, task_of
-from sfcd.engine.state.breaches import breaks_a_rule, in_breach, rule_breakers
-from sfcd.engine.state.catalog import is_storable
+from sfcd.engine.placing.task import new_task
+from sfcd.engine.state.breaches import breaks_a_rule, in_breach
 from sfcd.engine.state.context import Context
+from sfcd.engine.state.sizes import is_storable
 from sfcd.engine.state.stored import Live, PendingRebalance
 from sfcd.model.units import plain
-from sfcd.solve.backends.deadline import Deadline
-from sfcd.solve.chain.substrate import Substrate
-from sfcd.solve.moves.arrangement import Arrangement, Census, CohortKey, Move
-from sfcd.solve.moves.mending import Mender
+from sfcd.solve.moves.arrangement import Arrangement, CohortKey, Move
 from sfcd.solve.moves.pruning import worthwhile
-from sfcd.solve.moves.rebalance import Budget, rebalance
-
-#: Further requests share the last one's answer.
-_MOST_WAITING = 8
-#: The share of the time limit that mending may take. Breaches that cannot be mended must not use it all.
-_MENDING_SHARE = 0.6
-
-
-class Job(NamedTuple):
-    """A copy of all that the moves of one rebalance depend on. It can be solved in another process."""
-
-    request: PendingRebalance
-    substrate: Substrate
-    census: Census
-    rule_breakers: Set[CohortKey]
-    free: Sequence[int]
-    held: Sequence[int]
 
 
 def request(context: Context, event: Rebalance, _time: float, _now: float) -> list[Decision]:
-    enqueue(context, PendingRebalance(event.id, event.max_moves, event.min_saving, event.ref))
+    """Queues the request, and returns `applied`. Its `rebalanced` comes later, from `carry_out`."""
+    context.queue_rebalance(PendingRebalance(event.id, event.max_moves, event.min_saving, event.ref))
     return [Decision("applied", event.id, notes={"event": "rebalance"})]
 
 
-def enqueue(context: Context, new: PendingRebalance) -> None:
-    waiting = list(context.rebalances)
-    if len(waiting) == _MOST_WAITING:
-        # The two become one, which does no more than either allows.
-        last = waiting.pop()
-        new = last._replace(
-            max_moves=min(last.max_moves, new.max_moves), min_saving=max(last.min_saving, new.min_saving)
-        )
-    context.rebalances = (*waiting, new)
-
-
-def next_job(context: Context) -> Job | None:
-    """Returns the job of the rebalance that has waited longest, if any waits."""
-    if not context.rebalances:
-        return None
-    books, ledger = context.books, context.books.ledger
-    breakers = {_key(books.live[chain_id]) for chain_id in rule_breakers(context)}
-    return Job(
-        context.rebalances[0], context.catalog.substrate, books.census, breakers, list(ledger.free), list(ledger.held)
-    )
-
-
-def find_moves(job: Job, seconds: float) -> list[Move]:
-    """Returns the moves that mend and then those that save, in an order in which each fits."""
-    deadline = Deadline(seconds)
-    budget = Budget(job.request.max_moves, job.request.min_saving)
-    work = Arrangement(job.substrate, job.census, job.free)
-    Mender(work, job.held, budget.moves, deadline.share(_MENDING_SHARE)).mend(job.rule_breakers)
-    mending = list(work.moves)
-    return mending + rebalance(work, budget.after(mending), deadline)
-
-
 def carry_out(context: Context, moves: Sequence[Move]) -> list[Decision]:
-    """Makes those of the moves that still hold and are still worth making, and answers the oldest request."""
-    pending, context.rebalances = context.rebalances[0], context.rebalances[1:]
-    books, cost_before = context.books, _cost(context)
+    """Returns `moved` for each move that still holds and still pays, and then `rebalanced` for the oldest request."""
+    pending = context.pop_rebalance()
+    books = context.books
+    cost_before = _total_cost(context)
     moves = moves[: pending.max_moves]
     chains = _chains_that_may_move(context, moves)
     census = Counter({key: len(ids) for key, ids in chains.items()})
@@ -83,7 +32,7 @@ def carry_out(context: Context, moves: Sequence[Move]) -> list[Decision]:
     with books.trial() as undo:
         while True:
             made = list(_make(context, moves, chains))
-            # A move may have been meant to let in one that has gone stale.
+            # A move may have been meant only to let in one that has gone stale. Then the rest are made without it.
             moves = worthwhile([move for _, move in made], start, pending.min_saving)
             if len(moves) == len(made):
                 break
@@ -92,7 +41,7 @@ def carry_out(context: Context, moves: Sequence[Move]) -> list[Decision]:
     figures = {
         "moves": len(made),
         "cost_before": plain(cost_before),
-        "cost_after": plain(_cost(context)),
+        "cost_after": plain(_total_cost(context)),
         "breaches": sorted(in_breach(context)),
     }
     answer = Decision("rebalanced", pending.id, notes=figures)
@@ -105,7 +54,7 @@ def _chains_that_may_move(context: Context, moves: Sequence[Move]) -> dict[Cohor
     """Returns the ids of the chains on the placements that the moves start from, the oldest first."""
     live = context.books.live
     chains: dict[CohortKey, list[str]] = {}
-    for chain_id in sorted(context.books.on({move.before for move in moves}), key=lambda i: (live[i].since, i)):
+    for chain_id in sorted(context.books.ids_on({move.before for move in moves}), key=lambda i: (live[i].since, i)):
         chains.setdefault(_key(live[chain_id]), []).append(chain_id)
     return chains
 
@@ -123,10 +72,11 @@ def _make(context: Context, moves: Sequence[Move], chains: dict[CohortKey, list[
 
 
 def _still_holds(context: Context, chain: Live, move: Move) -> bool:
-    task = task_of(context, move.before.chain_class, move.rules, chain)
+    """Returns whether the new place is still valid, and a breach that the move is to mend is still there."""
+    task = new_task(context, move.before.chain_class, move.rules, chain)
     # A chain that a rebalance moves keeps nothing on what is drained.
-    task = task._replace(pending=task.pending._replace(substrate=context.catalog.substrate))
-    if not holds(task, move.after) or not is_storable(move.after):
+    task = task.with_substrate(context.catalog.substrate)
+    if not task.accepts(move.after) or not is_storable(move.after):
         return False
     return not move.mends or breaks_a_rule(context, chain) or _relieves_an_overfull_row(context, move)
 
@@ -142,5 +92,5 @@ def _key(chain: Live) -> CohortKey:
     return chain.placement, chain.rules
 
 
-def _cost(context: Context) -> int:
+def _total_cost(context: Context) -> int:
     return sum(booking.placement.cost * booking.users for booking in context.books.bookings.values())

@@ -3,17 +3,10 @@
 from dataclasses import replace
 
 from sfcd.engine.events import Decision, Update
-from sfcd.engine.placing.finding import (
-    PlacementTask,
-    correct,
-    holds,
-    is_kept_out_by_others,
-    note_strain,
-    task_of,
-    time_limit,
-)
+from sfcd.engine.placing.finding import correct_online, is_kept_out_by_others
 from sfcd.engine.placing.giving_way import Admission, move_or_preempt
 from sfcd.engine.placing.pinning import Pins, pinned, pins_for_update
+from sfcd.engine.placing.task import PlacementTask, new_task
 from sfcd.engine.state.breaches import warnings_of
 from sfcd.engine.state.context import Context
 from sfcd.engine.state.event_times import rejection_if_stale
@@ -28,12 +21,14 @@ _IS_PINNED = "it is not movable, so its functions keep their hosts"
 
 
 def update(context: Context, event: Update, _time: float, _now: float) -> list[Decision]:
+    """Returns the decisions about any chains that gave way and then `updated`, or else just `rejected`."""
     live = context.books.live.get(event.id)
     if live is None:
         return [Decision("rejected", event.id, rejection=_NOT_LIVE)]
-    if late := rejection_if_stale(event.time, live.time, "the live chain's latest event"):
-        return [Decision("rejected", event.id, rejection=late)]
+    if stale := rejection_if_stale(event.time, live.time, "the live chain's latest event"):
+        return [Decision("rejected", event.id, rejection=stale)]
 
+    # What the event leaves out stays as it was.
     former = live.placement.chain_class
     gateway, egress = live.terminals or (former.gateway, former.egress)
     event = replace(event, gateway=event.gateway or gateway, egress=event.egress or egress)
@@ -43,16 +38,16 @@ def update(context: Context, event: Update, _time: float, _now: float) -> list[D
         return [Decision("rejected", event.id, rejection=chain_class)]
     rules = live.rules if event.rules is None else event.rules
 
-    task = task_of(context, chain_class, rules, live)
-    way = _find_a_way(context, event.id, task, live, pins_for_update(context, event, task, live))
-    if isinstance(way, Rejection):
-        answer = Decision("rejected", event.id, rejection=way)
+    task = new_task(context, chain_class, rules, live)
+    admission = _find_or_make_a_place(context, event.id, task, live, pins_for_update(context, event, task, live))
+    if isinstance(admission, Rejection):
+        answer = Decision("rejected", event.id, rejection=admission)
         answer.warn(context.unknown_names.warnings(chain_class.chain, rules))
         return [answer]
-    _rebook(context, event, chain_class, rules, way.placement)
-    answer = Decision("updated", event.id, placement=way.placement)
+    _rebook(context, event, chain_class, rules, admission.placement)
+    answer = Decision("updated", event.id, placement=admission.placement)
     answer.warn(warnings_of(context, context.books.live[event.id], broken_limits=()))
-    return [*way.decisions, answer]
+    return [*admission.decisions, answer]
 
 
 def _rebook(context: Context, event: Update, chain_class: ChainClass, rules: Rules, placement: Placement) -> None:
@@ -67,17 +62,19 @@ def _rebook(context: Context, event: Update, chain_class: ChainClass, rules: Rul
         context.request_replan()
 
 
-def _find_a_way(context: Context, chain_id: str, task: PlacementTask, live: Live, pins: Pins) -> Admission | Rejection:
+def _find_or_make_a_place(
+    context: Context, chain_id: str, task: PlacementTask, live: Live, pins: Pins
+) -> Admission | Rejection:
     """Tries the same place, then the room that is free, and then asks other chains to give way."""
     if unmoved := _unmoved(task, live.placement):
         return Admission([], unmoved)
     chain_class = task.request.chain_class
-    narrowed = pinned(task, pins)
-    if isinstance(narrowed, Rejection):
-        return _explained(narrowed, pins)
+    pinned_task = pinned(task, pins)
+    if isinstance(pinned_task, Rejection):
+        return _explained(pinned_task, pins)
 
-    found = correct(context, narrowed, time_limit(context))
-    note_strain(context, found)
+    found = correct_online(context, pinned_task, context.time_limit.deadline())
+    context.time_limit.record(found)
     places = [replace(found, chain_class=chain_class)] if isinstance(found, Placement) else []
     if slot := _idle_slot(context, chain_id, task, pins):
         places.append(slot)
@@ -85,10 +82,10 @@ def _find_a_way(context: Context, chain_id: str, task: PlacementTask, live: Live
         return Admission([], max(places, key=lambda place: _hosts_kept(place, live.placement)))
 
     assert isinstance(found, Rejection)
-    if is_kept_out_by_others(task.rules, found) and (
-        way := move_or_preempt(context, chain_id, narrowed, time_limit(context))
-    ):
-        return way._replace(placement=replace(way.placement, chain_class=chain_class))
+    if is_kept_out_by_others(task.rules, found):
+        admission = move_or_preempt(context, chain_id, pinned_task, context.time_limit.deadline())
+        if admission:
+            return admission._replace(placement=replace(admission.placement, chain_class=chain_class))
     return _explained(found, pins)
 
 
@@ -97,28 +94,32 @@ def _explained(rejection: Rejection, pins: Pins) -> Rejection:
 
 
 def _hosts_kept(placement: Placement, former: Placement) -> int:
-    homes = former_hosts(placement.chain_class.chain, former)
-    return sum(home == host for home, host in zip(homes, placement.hosts, strict=True))
+    hosts_before = former_hosts(placement.chain_class.chain, former)
+    return sum(before == host for before, host in zip(hosts_before, placement.hosts, strict=True))
 
 
 def _idle_slot(context: Context, chain_id: str, task: PlacementTask, pins: Pins) -> Placement | None:
-    """A search does not see the capacity that slots hold, and the chain's own may be part of that."""
+    """Returns a slot that keeps the pins and would be idle without the chain, or None.
+
+    A search would miss it, since it does not see the capacity that slots hold, and the chain's own may be part of that.
+    """
     request = task.request
     if len(pins) == len(request.chain_class.chain.functions):
         request = task.pending.confined_to(pins.values()).request
     with context.books.trial() as undo:
         context.books.release(chain_id)
-        slot = context.books.idle_slot(request.chain_class, request)
+        slot = context.books.slot_index.find_idle(request.chain_class, request)
         undo()
     return slot if slot and all(slot.hosts[function] == host for function, host in pins.items()) else None
 
 
 def _unmoved(task: PlacementTask, former: Placement) -> Placement | None:
     """Returns the same hosts and routes, if they still do. A search might change the routes for nothing."""
-    chain_class, network = task.request.chain_class, task.substrate.network
+    chain_class = task.request.chain_class
+    network = task.substrate.network
     if chain_class.chain.function_names != former.chain_class.chain.function_names:
         return None
     if not chain_class.chain.resource_names.issubset(network.resources):
         return None
     placement = reverified(network, replace(former, chain_class=chain_class))
-    return placement if placement and holds(task, placement) else None
+    return placement if placement and task.accepts(placement) else None

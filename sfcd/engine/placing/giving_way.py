@@ -1,7 +1,8 @@
 """Makes other chains give way to one that has no place.
 
-Moves alone are tried first, where the operator allows them. Failing that, chains of lower priority are displaced, and
-moves spare as many of them as they can.
+Moves alone are tried first, where the operator allows them. Failing that, chains of lower priority are preempted, and
+moves spare as many of them as they can. In this file `chain_id` is the chain that wants a place, and the live chains
+that are `spared` neither move nor are preempted.
 """
 
 from collections import Counter
@@ -10,43 +11,44 @@ from itertools import islice
 from typing import NamedTuple
 
 from sfcd.engine.events import Decision, moved
-from sfcd.engine.placing.finding import PlacementTask, checked, task_of
-from sfcd.engine.placing.moving_aside import MovePlanner, RoomPlan
+from sfcd.engine.limits import GIVING_WAY
+from sfcd.engine.placing.move_planner import MovePlanner, RoomPlan
 from sfcd.engine.placing.preemption import count_by_cohort, displacer_for, newest_first, slots_to_take
-from sfcd.engine.state.catalog import is_storable
+from sfcd.engine.placing.task import PlacementTask, new_task
 from sfcd.engine.state.context import Context
+from sfcd.engine.state.sizes import is_storable
 from sfcd.engine.state.stored import Live
 from sfcd.model.placement import Placement
 from sfcd.solve.backends.deadline import Deadline
 from sfcd.solve.chain.request import Request
 from sfcd.solve.moves.cohorts import Cohort
-from sfcd.solve.moves.displacement import Displacement
+from sfcd.solve.moves.displacement import Displacement, Displacer
 from sfcd.solve.moves.room import RoomMaker
 from sfcd.solve.moves.shortfall import plus
 
-#: The share of the time limit that is spent on moves alone.
-_MOVES_ALONE = 0.6
-
 
 class Admission(NamedTuple):
-    """A place that others gave way for. The books have their decisions already, and the caller books the placement."""
+    """A place for a chain, which the caller must book. What other chains did for it is in the books already."""
 
     decisions: list[Decision]
     placement: Placement
-    displaced: Sequence[Live] = ()
+    preempted: Sequence[Live] = ()
 
 
 def move_or_preempt(context: Context, chain_id: str, task: PlacementTask, deadline: Deadline) -> Admission | None:
+    """Returns a place that other chains have given up. With None, nothing has changed."""
+    # A chain that is being updated is live, and must not give way to itself.
     spared = {chain_id} & context.books.live.keys()
-    way = make_room(context, chain_id, task, spared, deadline.share(_MOVES_ALONE))
-    return way or preempt(context, chain_id, task, spared, deadline)
+    admission = make_room(context, chain_id, task, spared, deadline.share(GIVING_WAY.moves_alone_time_share))
+    return admission or preempt(context, chain_id, task, spared, deadline)
 
 
 def make_room(
     context: Context, chain_id: str, task: PlacementTask, spared: Set[str], deadline: Deadline
 ) -> Admission | None:
-    """Makes a place by moves alone. Live chains that are `spared` stay where they are."""
-    books, rule_index = context.books, context.books.rule_index
+    """Returns a place that was made by moves alone. With None, nothing has changed."""
+    books = context.books
+    rule_index = context.books.rule_index
     if rule_index.movable is None:
         return None
 
@@ -59,46 +61,59 @@ def make_room(
     if not room or not is_storable(room.placement) or not all(is_storable(after) for _, after in room.ejections):
         return None
 
-    decisions, settled = [], set(spared)
+    decisions = []
+    settled = set(spared)
     for cohort, after in room.ejections:
         other = next(newest_first(cohort, settled))
         decisions.append(_move(context, other, after, books.ledger.free, chain_id))
         settled.add(other)
-    checked(task.within(books.ledger.free), room.placement)
+    task.within(books.ledger.free).checked(room.placement)
     return Admission(decisions, room.placement)
 
 
 def preempt(
     context: Context, chain_id: str, task: PlacementTask, spared: Set[str], deadline: Deadline
 ) -> Admission | None:
-    """Makes a place by displacing chains of lower priority, with moves too where they are allowed."""
+    """Returns a place that was made by preemption, with moves too where allowed. With None, nothing has changed."""
     displacer = displacer_for(context, chain_id, task, spared)
     if displacer is None:
         return None
     displacement = displacer.displace(deadline)
-    clearance = RoomPlan(displacement) if displacement else None
+    plan = RoomPlan(displacement) if displacement else None
     if movable := context.books.rule_index.movable:
-        clearance = MovePlanner(context, task, displacer, movable, spared, deadline).improve(displacement)
+        plan = MovePlanner(context, task, displacer, movable, spared, deadline).improve(displacement)
 
-    # A search does not see the capacity that idle slots hold, and only the group may keep the chain out of one.
-    slots = [slot for slot in slots_to_take(context, task, displacer) if not slot.victims] if task.rules.group else []
-    slot = min(slots, key=Displacement.rank, default=None)
-    if slot and (clearance is None or slot.harm < clearance.displacement.harm):
+    slot = _slot_barred_only_by_the_group(context, task, displacer)
+    if slot and (plan is None or slot.harm < plan.displacement.harm):
         return _displace(context, chain_id, slot, spared)
-    if clearance is None or not is_storable(clearance.displacement.placement):
+    if plan is None or not is_storable(plan.displacement.placement):
         return None
-    way = _with_a_victim_spared(context, chain_id, task, clearance, spared, deadline)
-    return way or _clear(context, chain_id, task, clearance, displacer.free, spared)
+    admission = _with_a_victim_spared(context, chain_id, task, plan, spared, deadline)
+    return admission or _carry_out(context, chain_id, task, plan, displacer.free, spared)
 
 
 def preempt_a_slot(context: Context, chain_id: str, task: PlacementTask) -> Admission | None:
-    """With online correction off, all that a chain can have is a slot of its class."""
+    """Returns a slot of the chain's class that was freed by preemption. With None, nothing has changed.
+
+    This is all that a chain can have while online correction is off.
+    """
     displacer = displacer_for(context, chain_id, task, frozenset())
     if displacer is None:
         return None
+    # Of the slots that do the same harm, the one with the newest victim is taken.
     slots = sorted(slots_to_take(context, task, displacer), key=_newest_victim, reverse=True)
     slot = min(slots, key=lambda slot: slot.harm, default=None)
-    return slot and _displace(context, chain_id, slot, frozenset())
+    if slot is None:
+        return None
+    return _displace(context, chain_id, slot, frozenset())
+
+
+def _slot_barred_only_by_the_group(context: Context, task: PlacementTask, displacer: Displacer) -> Displacement | None:
+    """Returns the best such slot, or None. A search would miss it, since it does not see capacity that slots hold."""
+    if not task.rules.group:
+        return None
+    slots = [slot for slot in slots_to_take(context, task, displacer) if not slot.victims]
+    return min(slots, key=Displacement.rank, default=None)
 
 
 def _newest_victim(displacement: Displacement) -> tuple[float, str]:
@@ -106,13 +121,17 @@ def _newest_victim(displacement: Displacement) -> tuple[float, str]:
 
 
 def _with_a_victim_spared(
-    context: Context, chain_id: str, task: PlacementTask, clearance: RoomPlan, spared: Set[str], deadline: Deadline
+    context: Context, chain_id: str, task: PlacementTask, plan: RoomPlan, spared: Set[str], deadline: Deadline
 ) -> Admission | None:
-    """Lets one victim move into a domain that another victim of its group leaves, which the planner cannot foresee."""
-    books, target = context.books, clearance.displacement.placement
-    if books.rule_index.movable is None or len(clearance.moves) >= context.policy.room_moves:
+    """Carries out the plan with one victim moved instead, or returns None with nothing changed.
+
+    A victim may fit in the domain that another victim of its group leaves, which the `MovePlanner` cannot foresee.
+    """
+    books = context.books
+    target = plan.displacement.placement
+    if books.rule_index.movable is None or len(plan.moves) >= context.policy.room_moves:
         return None
-    victims = _victims(clearance.displacement, spared | {move.id for move in clearance.moves})
+    victims = _victims(plan.displacement, spared | {move.id for move in plan.moves})
     groups = {victim: group.name for victim in victims if (group := books.live[victim].rules.group)}
     victims_by_group = Counter(groups.values())
     for candidate in reversed(groups):
@@ -120,34 +139,34 @@ def _with_a_victim_spared(
             continue
         with books.trial() as undo:
             first = _preempt_all(context, chain_id, [victim for victim in victims if victim != candidate], target)
-            afresh = _afresh(context, chain_id, task)
-            if displacer := displacer_for(context, chain_id, afresh, spared):
-                planner = MovePlanner(context, afresh, displacer, books.rule_index.movable, spared, deadline)
+            refreshed = _refreshed(context, chain_id, task)
+            if displacer := displacer_for(context, chain_id, refreshed, spared):
+                planner = MovePlanner(context, refreshed, displacer, books.rule_index.movable, spared, deadline)
                 if by_moves := planner.clear_by_moves_alone(target):
-                    rest = _clear(context, chain_id, afresh, by_moves, displacer.free, spared)
+                    rest = _carry_out(context, chain_id, refreshed, by_moves, displacer.free, spared)
                     return first._replace(decisions=first.decisions + rest.decisions)
             undo()
     return None
 
 
-def _afresh(context: Context, chain_id: str, task: PlacementTask) -> PlacementTask:
+def _refreshed(context: Context, chain_id: str, task: PlacementTask) -> PlacementTask:
     """Returns the task with only those servers barred that the chain's group still bars."""
     live = context.books.live.get(chain_id)
-    return task.with_request(task_of(context, task.request.chain_class, task.rules, live).request)
+    return task.with_request(new_task(context, task.request.chain_class, task.rules, live).request)
 
 
-def _clear(
-    context: Context, chain_id: str, task: PlacementTask, clearance: RoomPlan, free: Sequence[int], spared: Set[str]
+def _carry_out(
+    context: Context, chain_id: str, task: PlacementTask, plan: RoomPlan, free: Sequence[int], spared: Set[str]
 ) -> Admission:
-    """Carries out a clearance, and verifies each step against what is `free` by then."""
-    displacement, moves = clearance
+    """Carries out a plan, and verifies each step against what is `free` by then."""
+    displacement, moves = plan
     free = displacement.freed(free)
-    way = _displace(context, chain_id, displacement, spared | {move.id for move in moves})
+    admission = _displace(context, chain_id, displacement, spared | {move.id for move in moves})
     for move in moves:
-        way.decisions.append(_move(context, move.id, move.after, free, chain_id))
+        admission.decisions.append(_move(context, move.id, move.after, free, chain_id))
         free = plus(free, tuple(move.change.items()), -1)
-    checked(_afresh(context, chain_id, task).within(free), way.placement)
-    return way
+    _refreshed(context, chain_id, task).within(free).checked(admission.placement)
+    return admission
 
 
 def _displace(context: Context, chain_id: str, displacement: Displacement, spared: Set[str]) -> Admission:
@@ -155,7 +174,7 @@ def _displace(context: Context, chain_id: str, displacement: Displacement, spare
 
 
 def _victims(displacement: Displacement, spared: Set[str]) -> list[str]:
-    """Returns the ids of the chains to displace, the lowest priority first."""
+    """Returns the ids of the chains to preempt, the lowest priority first."""
     victims = [(conflict.cohort.priority, conflict.id) for conflict in displacement.conflicts]
     passed_over = spared | {conflict.id for conflict in displacement.conflicts}
     for cohort, chains in displacement.victims.items():
@@ -165,11 +184,12 @@ def _victims(displacement: Displacement, spared: Set[str]) -> list[str]:
 
 def _preempt_all(context: Context, chain_id: str, victims: Sequence[str], placement: Placement) -> Admission:
     decisions = [Decision("preempted", victim, notes={"for": chain_id}) for victim in victims]
-    return Admission(decisions, placement, [context.books.release(victim) for victim in victims])
+    preempted = [context.books.release(victim) for victim in victims]
+    return Admission(decisions, placement, preempted)
 
 
 def _move(context: Context, chain_id: str, after: Placement, free: Sequence[int], beneficiary: str) -> Decision:
     chain = context.books.live[chain_id]
-    checked(task_of(context, after.chain_class, chain.rules, chain).within(free), after)
+    new_task(context, after.chain_class, chain.rules, chain).within(free).checked(after)
     context.books.move(chain_id, after, with_slot=True)
     return moved(chain_id, after, "room", beneficiary)

@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import TypeAlias
 
 from sfcd.engine.events import Update
-from sfcd.engine.placing.finding import PlacementTask
+from sfcd.engine.placing.task import PlacementTask
 from sfcd.engine.state.context import Context
 from sfcd.engine.state.stored import Live
 from sfcd.model.chain import Function
@@ -22,28 +22,30 @@ def pins_for_update(context: Context, event: Update, task: PlacementTask, live: 
     """Returns the hosts that must be kept. The rules that the chain has after the update say whether it is movable."""
     if task.rules.movable:
         return {}
-    network, chain_class = context.catalog.network, task.request.chain_class
+    network = context.catalog.network
+    chain_class = task.request.chain_class
     # A breach that was there before is not the update's doing, so only what the event states can free a function.
     new_group = task.rules.group if task.rules.group != live.rules.group else None
-    stated = Rules(event.rules.avoid if event.rules else frozenset(), new_group)
+    stated_avoid = event.rules.avoid if event.rules else frozenset()
+    stated = Rules(stated_avoid, new_group)
     barred = context.books.rule_index.request(chain_class, stated, live.placement, live.rules).barred
 
     def may_leave(function: Function, host: str) -> bool:
         is_ineligible = event.chain is not None and not may_run(function, network.node(host))
         return is_ineligible or host in context.catalog.drained or network.server_index[host] in barred
 
-    homes = former_hosts(chain_class.chain, live.placement)
+    hosts_before = former_hosts(chain_class.chain, live.placement)
     return {
         index: host
-        for index, (function, host) in enumerate(zip(chain_class.chain.functions, homes, strict=True))
+        for index, (function, host) in enumerate(zip(chain_class.chain.functions, hosts_before, strict=True))
         if host is not None and not may_leave(function, host)
     }
 
 
 def pinned(task: PlacementTask, pins: Pins) -> PlacementTask | Rejection:
-    """Returns the task of a like chain whose pinned functions may run on their hosts only.
+    """Returns the task of a copy of the chain whose pinned functions may run on their hosts only.
 
-    The placements that are found for it have that chain's class, and the caller must give them the real one.
+    The placements that are found for it have that copy's class, and the caller must give them the real one.
     """
     if not pins:
         return task

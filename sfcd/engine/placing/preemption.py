@@ -1,9 +1,9 @@
-"""Says which live chains may be displaced for another, and which slots that would free. It changes nothing."""
+"""Says which live chains may be preempted for another, and which slots that would free. It changes nothing."""
 
 from collections import Counter
 from collections.abc import Container, Iterable, Iterator, Set
 
-from sfcd.engine.placing.finding import PlacementTask
+from sfcd.engine.placing.task import PlacementTask
 from sfcd.engine.state.context import Context
 from sfcd.model.placement import Placement
 from sfcd.model.rules import Groups, Rules
@@ -12,28 +12,35 @@ from sfcd.solve.moves.displacement import Conflict, Displacement, Displacer
 
 
 def displacer_for(context: Context, chain_id: str, task: PlacementTask, spared: Set[str]) -> Displacer | None:
-    """Returns None where no live chain has a lower priority. The chains that are `spared` stay."""
-    ledger, ranked = context.books.ledger, context.books.rule_index.by_priority
-    priority = context.policy.priority_of(task.rules)
-    if priority is None or not ranked.priorities or ranked.priorities[0] >= priority:
-        return None
-    # A slot that is held on capacity in use is no debt that the victims should pay.
-    free = [min(max(free, 0), free + held) for free, held in zip(ledger.free, ledger.held, strict=True)]
-    staying = _guaranteed(context) | count_by_cohort(context, ranked, spared)
+    """Returns a solver that chooses victims, or None if no live chain has a lower priority.
 
-    group, pending = task.rules.group, task.pending
+    Neither the chains that are `spared` nor those in guaranteed slots can be its victims.
+    """
+    ledger = context.books.ledger
+    by_priority = context.books.rule_index.by_priority
+    priority = context.policy.priority_of(task.rules)
+    if priority is None or not by_priority.priorities or by_priority.priorities[0] >= priority:
+        return None
+    # The ledger is also negative where a slot is held on capacity that is in use. No victim should pay for that.
+    free = [min(max(free, 0), free + held) for free, held in zip(ledger.free, ledger.held, strict=True)]
+    staying = _in_guaranteed_slots(context) | count_by_cohort(context, by_priority, spared)
+
+    group = task.rules.group
+    pending = task.pending
     members = context.books.rule_index.members.get(group.name, set()) - {chain_id} if group else set()
     conflicts = _conflicts(context, task.rules, priority, members - spared, staying)
     if conflicts:
+        # Only the members that must stay still bar servers.
         barred = _barred_by(context, task.rules, members - {conflict.id for conflict in conflicts})
         pending = pending._replace(request=pending.request._replace(barred=barred))
-    return Displacer(pending, priority, ranked, free, staying, conflicts)
+    return Displacer(pending, priority, by_priority, free, staying, conflicts)
 
 
 def slots_to_take(context: Context, task: PlacementTask, displacer: Displacer) -> Iterator[Displacement]:
     """Yields each slot of the chain's class that it could have, with the chains that would have to go."""
-    books, request = context.books, displacer.pending.request
-    for booking in books.slots_of(request.chain_class):
+    books = context.books
+    request = displacer.pending.request
+    for booking in books.slot_index.of_class(request.chain_class):
         placement = booking.placement
         if not request.allows(task.substrate.network, placement) or books.ledger.overfull(booking.usage):
             continue
@@ -48,25 +55,26 @@ def slots_to_take(context: Context, task: PlacementTask, displacer: Displacer) -
 
 
 def count_by_cohort(context: Context, cohorts: Cohorts, ids: Iterable[str]) -> Counter[Cohort]:
+    """Returns how many of these live chains are in each of the cohorts."""
     books = context.books
     return Counter(filter(None, (books.rule_index.cohort_of(books.live[chain_id], cohorts) for chain_id in ids)))
 
 
 def newest_first(cohort: Cohort, spared: Container[str]) -> Iterator[str]:
+    """Yields the ids of the cohort's chains that are not spared, the newest first."""
     return (chain_id for _, chain_id in reversed(cohort.members) if chain_id not in spared)
 
 
 def _conflicts(
     context: Context, rules: Rules, priority: float, members: Set[str], staying: Counter[Cohort]
 ) -> list[Conflict]:
-    """Returns those of a group's members that may be displaced, in their turn."""
+    """Returns those of a group's members that may be preempted: the lowest priority first, and then the newest."""
     books = context.books
-    lower = {
-        member: cohort
-        for member in members
-        if (cohort := books.rule_index.cohort_of(books.live[member], books.rule_index.by_priority))
-        and cohort.priority < priority
-    }
+    lower: dict[str, Cohort] = {}
+    for member in members:
+        cohort = books.rule_index.cohort_of(books.live[member], books.rule_index.by_priority)
+        if cohort and cohort.priority < priority:
+            lower[member] = cohort
     newest = sorted(lower, key=lambda member: (books.live[member].since, member), reverse=True)
     conflicts: list[Conflict] = []
     taken = Counter[Cohort]()
@@ -92,13 +100,15 @@ def _barred_by(context: Context, rules: Rules, members: Iterable[str]) -> frozen
 def _is_idle(context: Context, displacer: Displacer, placement: Placement) -> bool:
     """Returns whether a slot on this placement is idle, and its capacity is there."""
     request = displacer.pending.confined_to(placement.hosts).request
-    return context.books.idle_slot(placement.chain_class, request) == placement
+    return context.books.slot_index.find_idle(placement.chain_class, request) == placement
 
 
-def _guaranteed(context: Context) -> Counter[Cohort]:
-    """Counts the chains in guaranteed slots. Of a placement's users, they are those that would be displaced last."""
+def _in_guaranteed_slots(context: Context) -> Counter[Cohort]:
+    """Counts the chains in guaranteed slots. Of a placement's users, they are those that would be preempted last."""
     protected = Counter[Cohort]()
-    for booking in context.books.guaranteeing:
+    for booking in context.books.slot_index:
+        if not booking.slots.guaranteed or not booking.ids:
+            continue
         unprotected = max(0, booking.users - booking.slots.guaranteed)
         cohorts = context.books.rule_index.by_priority.by_placement.get(booking.placement, {}).values()
         for cohort in sorted(cohorts, key=lambda cohort: cohort.priority):

@@ -16,6 +16,8 @@ _Footprint: TypeAlias = tuple[tuple[str, ...], tuple[tuple[str, ...], ...]]
 
 @dataclass(slots=True, eq=False)
 class Booking:
+    """One placement, with its live chains and its slots."""
+
     placement: Placement
     usage: Usage
     #: Bookings are numbered as they are made.
@@ -30,10 +32,12 @@ class Booking:
 
     @property
     def users(self) -> int:
+        """How many live chains it has."""
         return len(self.ids)
 
     @property
     def idle_held(self) -> int:
+        """How many of its slots are idle and keep their capacity."""
         return max(0, self.held - self.in_slots)
 
 
@@ -45,6 +49,7 @@ class ElementIndex:
         self._bookings: dict[_Footprint, dict[Booking, None]] = {}
 
     def add(self, booking: Booking) -> None:
+        """Enters a booking under each node and link that it uses."""
         placement = booking.placement
         footprint = placement.hosts, placement.paths
         bookings = self._bookings.get(footprint)
@@ -55,6 +60,7 @@ class ElementIndex:
         bookings[booking] = None
 
     def remove(self, booking: Booking) -> None:
+        """Takes out a booking that was added."""
         placement = booking.placement
         footprint = placement.hosts, placement.paths
         bookings = self._bookings[footprint]
@@ -65,6 +71,7 @@ class ElementIndex:
                 del self._footprints[element][footprint]
 
     def is_used(self, element: Element) -> bool:
+        """Returns whether any booking uses the element."""
         return bool(self._footprints.get(element))
 
     def through(self, element: Element) -> Iterator[Booking]:

@@ -1,20 +1,21 @@
 """Who has what: the live chains, the plan's slots, and the ledger that is their sum.
 
-A slot is never assigned to a chain. A placement has some slots and some users, and its idle slots are
-the difference, less the users that online correction added when all were taken. A new plan counts every
-user, so it can come at any moment, with nothing to reconcile.
+A slot is never assigned to a chain. A placement has a number of slots and a number of live chains, and its idle slots
+are the difference. Chains that online correction put there while every slot was taken are "beyond the plan", and are
+left out of that count. A new plan counts every live chain, so it can come at any moment, with nothing to reconcile.
 """
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import partial
 from itertools import count
 
 from sfcd.engine.events import Source
-from sfcd.engine.policy import Policy, SlotMode
+from sfcd.engine.policy import Policy
 from sfcd.engine.state.bookings import NO_SLOTS, Booking, ElementIndex
 from sfcd.engine.state.rule_index import RuleIndex
+from sfcd.engine.state.slot_index import SlotIndex
 from sfcd.engine.state.stored import Live, Slots, State, Terminals
 from sfcd.model.chain import ChainClass
 from sfcd.model.elements import Element
@@ -22,47 +23,52 @@ from sfcd.model.ledger import Ledger
 from sfcd.model.network import Network
 from sfcd.model.placement import Placement
 from sfcd.model.rules.request import NO_RULES, Rules
-from sfcd.solve.chain.request import Request
 
 
 class Books:
     def __init__(
         self, network: Network, policy: Policy, live: Mapping[str, Live], slots: Mapping[Placement, Slots], plans: int
     ) -> None:
-        self._network, self._policy = network, policy
-        #: How many plans were taken, and so the number of the latest.
+        self._network = network
+        self._policy = policy
+        #: How many plans were taken, which is also the number of the latest.
         self.plans = plans
         self.live: dict[str, Live] = {}
         self.live_by_class: dict[ChainClass, int] = {}
         self.bookings: dict[Placement, Booking] = {}
-        self.ledger, self.rule_index = Ledger(network.capacity), RuleIndex(network, policy)
-        self._index, self._serials = ElementIndex(), count()
-        self._slots_by_class: dict[ChainClass, list[Booking]] = {}
+        self.ledger = Ledger(network.capacity)
+        self.slot_index = SlotIndex(network, self.ledger, policy.slots)
+        self.rule_index = RuleIndex(network, policy)
+        self._element_index = ElementIndex()
+        self._serials = count()
         self._changed_chains: set[str] = set()
         self._changed_placements: set[Placement] = set()
-        #: During a trial, what would take each change back.
-        self._undoing: list[Callable[[], object]] | None = None
-        self._open(live)
+        #: During a trial, this has a call for each change that takes it back.
+        self._undo_steps: list[Callable[[], object]] | None = None
+
+        self._enter_all(live)
         self.set_slots(slots)
         self._changed_placements.clear()
 
-    def _open(self, live: Mapping[str, Live]) -> None:
+    def _enter_all(self, live: Mapping[str, Live]) -> None:
         """Enters all the chains at once, before there are any slots. It is several times quicker than `_enter`."""
         self.live.update(live)
         for chain_id, chain in live.items():
             booking = self.bookings.get(chain.placement) or self._new_booking(chain.placement)
             booking.ids[chain_id] = None
-            booking.in_slots += not self._is_beyond_the_plan(chain)
+            if not self._is_beyond_the_plan(chain):
+                booking.in_slots += 1
             if chain.rules is not NO_RULES or self.rule_index.indexes_all:
                 self.rule_index.add(chain_id, chain, booking.usage)
         for booking in self.bookings.values():
             self._count(booking, booking.users)
 
-    # Questions
+    # Reading
 
     @property
     def slots(self) -> dict[Placement, Slots]:
-        return {booking.placement: booking.slots for booking in self._with_slots()}
+        """The slots of each placement that has any."""
+        return {booking.placement: booking.slots for booking in self.slot_index}
 
     @property
     def users(self) -> Counter[Placement]:
@@ -74,61 +80,22 @@ class Books:
         """How many live chains have each placement and set of rules."""
         return Counter([(chain.placement, chain.rules) for chain in self.live.values()])
 
-    @property
-    def guaranteeing(self) -> list[Booking]:
-        """The bookings whose guaranteed slots have live chains."""
-        return [booking for booking in self._with_slots() if booking.slots.guaranteed and booking.ids]
-
-    def on(self, placements: Iterable[Placement]) -> list[str]:
+    def ids_on(self, placements: Iterable[Placement]) -> list[str]:
         """Returns the ids of the chains on these placements."""
         bookings = (self.bookings.get(placement) for placement in placements)
         return [chain_id for booking in bookings if booking for chain_id in booking.ids]
 
     def through(self, element: Element) -> list[Booking]:
         """Returns the bookings of the live chains that the element's failure would hit."""
-        return [booking for booking in self._index.through(element) if booking.ids]
-
-    def is_used(self, element: Element) -> bool:
-        """Whether any slot or live chain is on the element."""
-        return self._index.is_used(element)
+        return [booking for booking in self._element_index.through(element) if booking.ids]
 
     def ids_through(self, element: Element) -> list[str]:
-        return [chain_id for booking in self._index.through(element) for chain_id in booking.ids]
+        """Returns the ids of the live chains that the element's failure would hit."""
+        return [chain_id for booking in self._element_index.through(element) for chain_id in booking.ids]
 
-    def slots_of(self, chain_class: ChainClass) -> Sequence[Booking]:
-        return self._slots_by_class.get(chain_class, ())
-
-    def idle_slot(self, chain_class: ChainClass, request: Request | None = None) -> Placement | None:
-        """Returns a slot whose capacity is there now, and which the request allows: a held one, else the cheapest."""
-        ledger = self.ledger
-        for booking in self._slots_by_class.get(chain_class, ()):
-            if booking.in_slots >= booking.slots.total:
-                continue
-            if request and not request.allows(self._network, booking.placement):
-                continue
-            if booking.in_slots >= booking.held:
-                if ledger.fits(booking.usage):
-                    return booking.placement
-            elif ledger.fits_held(booking.usage) and not self._would_break_a_guarantee(booking):
-                return booking.placement
-        return None
-
-    def _with_slots(self) -> Iterator[Booking]:
-        for bookings in self._slots_by_class.values():
-            yield from bookings
-
-    def _would_break_a_guarantee(self, booking: Booking) -> bool:
-        """That can happen only where more is held than there is, as after a plan that was stale."""
-        free, held = self.ledger.free, self.ledger.held
-        spare = {row: free[row] + held[row] - amount for row, amount in booking.usage if free[row] < 0}
-        if not spare or booking.in_slots < booking.slots.guaranteed:
-            return False
-        for other in self._with_slots():
-            owed = max(other.slots.guaranteed - other.in_slots, 0)
-            for row, amount in other.usage:
-                if row in spare:
-                    spare[row] -= amount * owed
-        return min(spare.values()) < 0
+    def is_used(self, element: Element) -> bool:
+        """Returns whether any slot or live chain is on the element."""
+        return self._element_index.is_used(element)
 
     def _is_beyond_the_plan(self, chain: Live) -> bool:
         return 0 < chain.beyond_plan == self.plans
@@ -143,17 +110,19 @@ class Books:
         since: float,
         time: float | None = None,
         rules: Rules = NO_RULES,
-        ends: Terminals | None = None,
+        terminals: Terminals | None = None,
     ) -> Booking:
+        """Books a chain that is not live, and returns its placement's booking. It does not check for room."""
         booking = self.bookings.get(placement) or self._new_booking(placement)
-        beyond_plan = self.plans if 0 < booking.slots.total <= booking.in_slots else 0
-        # Chains share one copy of a placement, however many solvers found it.
-        chain = Live._make((booking.placement, source, since, beyond_plan, time, rules, ends))
+        every_slot_is_taken = 0 < booking.slots.total <= booking.in_slots
+        beyond_plan = self.plans if every_slot_is_taken else 0
+        # Chains share the booking's copy of a placement, however many solvers found it.
+        chain = Live._make((booking.placement, source, since, beyond_plan, time, rules, terminals))
         self._enter(chain_id, chain, booking)
         return booking
 
     def release(self, chain_id: str) -> Live:
-        """Returns the chain as it was."""
+        """Frees what a live chain has, and returns the chain as it was."""
         chain = self.live.pop(chain_id)
         booking = self.bookings[chain.placement]
         del booking.ids[chain_id]
@@ -167,8 +136,8 @@ class Books:
         if not booking.ids:
             self._drop_if_unused(booking)
         self._changed_chains.add(chain_id)
-        if self._undoing is not None:
-            self._undoing.append(partial(self._enter, chain_id, chain))
+        if self._undo_steps is not None:
+            self._undo_steps.append(partial(self._enter, chain_id, chain))
         return chain
 
     def rewrite(self, chain_id: str, chain: Live) -> None:
@@ -177,11 +146,16 @@ class Books:
         self._enter(chain_id, chain)
 
     def move(self, chain_id: str, placement: Placement, with_slot: bool = False) -> None:
-        """If it takes its slot along, all that the chain had comes free, and a guarantee holds in the new place."""
+        """Puts a live chain on another placement.
+
+        With `with_slot`, its slot goes along. Then all that the chain had comes free, since no idle slot is left to
+        hold it, and a guarantee goes on in the new place.
+        """
         chain = self.live[chain_id]
         old = self.bookings[chain.placement]
-        if with_slot and not self._is_beyond_the_plan(chain) and old.in_slots <= old.slots.total:
-            guaranteed = int(old.in_slots <= old.slots.guaranteed)
+        is_in_a_slot = not self._is_beyond_the_plan(chain) and old.in_slots <= old.slots.total
+        if with_slot and is_in_a_slot:
+            guaranteed = 1 if old.in_slots <= old.slots.guaranteed else 0
             self._add_slots(chain.placement, -1, -guaranteed)
             self._add_slots(placement, 1, guaranteed)
         self.release(chain_id)
@@ -199,13 +173,15 @@ class Books:
             self.rule_index.add(chain_id, chain, booking.usage)
         self.live[chain_id] = chain
         self._changed_chains.add(chain_id)
-        if self._undoing is not None:
-            self._undoing.append(partial(self.release, chain_id))
+        if self._undo_steps is not None:
+            self._undo_steps.append(partial(self.release, chain_id))
 
     def _count(self, booking: Booking, chains: int) -> None:
+        """Adds so many chains to the ledger and to their class's count. A negative number takes them off."""
         self.ledger.take(booking.usage, chains)
         chain_class = booking.placement.chain_class
-        if live := self.live_by_class.get(chain_class, 0) + chains:
+        live = self.live_by_class.get(chain_class, 0) + chains
+        if live:
             self.live_by_class[chain_class] = live
         else:
             del self.live_by_class[chain_class]
@@ -213,20 +189,22 @@ class Books:
     # Slots
 
     def take_plan(self, slots: Mapping[Placement, Slots]) -> None:
-        """A new plan has counted every live chain, so none is beyond it."""
+        """Replaces the slots with a new plan's. That plan has counted every live chain, so none is beyond it."""
         self.plans += 1
         for booking in self.bookings.values():
-            if booking.in_slots < len(booking.ids):
+            if booking.in_slots < booking.users:
                 self.ledger.hold(booking.usage, -booking.idle_held)
                 booking.in_slots = booking.users
                 self.ledger.hold(booking.usage, booking.idle_held)
         self.set_slots(slots)
 
     def set_slots(self, slots: Mapping[Placement, Slots]) -> None:
+        """Replaces all the slots with these."""
         self._change_slots(dict.fromkeys(self.slots, NO_SLOTS) | dict(slots))
 
     def drop_slots_through(self, element: Element) -> None:
-        hit = [booking.placement for booking in self._index.through(element) if booking.slots.total]
+        """Removes the slots that use the element. The chains in them stay."""
+        hit = [booking.placement for booking in self._element_index.through(element) if booking.slots.total]
         self._change_slots(dict.fromkeys(hit, NO_SLOTS))
 
     def _add_slots(self, placement: Placement, total: int, guaranteed: int) -> None:
@@ -239,73 +217,67 @@ class Books:
             booking = self.bookings.get(placement) or self._new_booking(placement)
             if booking.slots != new:
                 before[placement] = booking.slots
-                self._give_slots(booking, new)
+                self.slot_index.assign(booking, new)
+                self._changed_placements.add(booking.placement)
             self._drop_if_unused(booking)
-        for chain_class in {placement.chain_class for placement in before}:
-            bookings = self._slots_by_class[chain_class]
-            bookings[:] = sorted((booking for booking in bookings if booking.slots.total), key=_order_of_use)
-            if not bookings:
-                del self._slots_by_class[chain_class]
-        if self._undoing is not None:
-            self._undoing.append(partial(self._change_slots, before))
-
-    def _give_slots(self, booking: Booking, slots: Slots) -> None:
-        if not booking.slots.total:
-            self._slots_by_class.setdefault(booking.placement.chain_class, []).append(booking)
-        self.ledger.hold(booking.usage, -booking.idle_held)
-        booking.slots = slots
-        booking.held = slots.total if self._policy.slots is SlotMode.RESERVE else slots.guaranteed
-        self.ledger.hold(booking.usage, booking.idle_held)
-        self._changed_placements.add(booking.placement)
+        self.slot_index.reorder({placement.chain_class for placement in before})
+        if self._undo_steps is not None:
+            self._undo_steps.append(partial(self._change_slots, before))
 
     # Bookings, trials and storage
 
     def _new_booking(self, placement: Placement) -> Booking:
-        booking = self.bookings[placement] = Booking(placement, placement.usage(self._network), next(self._serials))
-        self._index.add(booking)
+        booking = Booking(placement, placement.usage(self._network), next(self._serials))
+        self.bookings[placement] = booking
+        self._element_index.add(booking)
         self._changed_placements.add(placement)
         return booking
 
     def _drop_if_unused(self, booking: Booking) -> None:
         if not booking.ids and not booking.slots.total:
             del self.bookings[booking.placement]
-            self._index.remove(booking)
+            self._element_index.remove(booking)
             self._changed_placements.add(booking.placement)
 
     @contextmanager
     def trial(self) -> Iterator[Callable[[], None]]:
-        """Gives a function that takes back every change made to chains and slots since. Trials may nest."""
-        outer = self._undoing
-        self._undoing = steps = list[Callable[[], object]]()
+        """Gives a function that takes back every change to chains and slots since the block began.
+
+        Changes that are not taken back stand when the block ends. Trials may nest.
+        """
+        outer_steps = self._undo_steps
+        steps: list[Callable[[], object]] = []
+        self._undo_steps = steps
 
         def undo() -> None:
-            self._undoing = None
+            # Taking a change back is itself a change, which must not be recorded.
+            self._undo_steps = None
             while steps:
-                steps.pop()()
-            self._undoing = steps
+                step = steps.pop()
+                step()
+            self._undo_steps = steps
 
         try:
             yield undo
         finally:
-            self._undoing = outer
-            if outer is not None:
-                outer += steps
+            self._undo_steps = outer_steps
+            if outer_steps is not None:
+                outer_steps.extend(steps)
 
     def carried_to(self, network: Network) -> "Books":
         """Returns the same chains and slots, counted against another network's capacities."""
         books = Books(network, self._policy, self.live, self.slots, self.plans)
-        books._changed_chains, books._changed_placements = self._changed_chains, self._changed_placements
+        books._changed_chains = self._changed_chains
+        books._changed_placements = self._changed_placements
         return books
 
     def flush(self, changes: State) -> None:
-        """Adds what has changed since the last call."""
-        live, bookings = self.live, self.bookings
-        changes.live = {chain_id: live.get(chain_id) for chain_id in self._changed_chains}
-        changes.placements = {p: bookings[p].slots if p in bookings else None for p in self._changed_placements}
-        self._changed_chains, self._changed_placements = set(), set()
-
-
-def _order_of_use(booking: Booking) -> tuple[object, ...]:
-    """Sorts those that are wholly guaranteed first, then those that partly are, and within each the cheapest."""
-    (total, guaranteed), placement = booking.slots, booking.placement
-    return guaranteed < total, guaranteed == 0, placement.cost, placement.delay, placement.hosts, placement.paths
+        """Adds to `changes` what has changed since the last call."""
+        bookings = self.bookings
+        changes.live = {chain_id: self.live.get(chain_id) for chain_id in self._changed_chains}
+        changes.placements = {
+            placement: bookings[placement].slots if placement in bookings else None
+            for placement in self._changed_placements
+        }
+        self._changed_chains = set()
+        self._changed_placements = set()

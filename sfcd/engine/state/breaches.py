@@ -4,7 +4,7 @@ sfcd never chooses such a place itself. A chain is in breach only because it was
 was adopted beside it, or because a reload changed the network under it. It stays until a rebalance moves it.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 from sfcd.engine.state.context import Context
 from sfcd.engine.state.stored import Live
@@ -16,7 +16,7 @@ from sfcd.model.units import plain
 
 
 def warnings_of(context: Context, chain: Live, broken_limits: Sequence[str] | None = None) -> list[str]:
-    """Returns all that is amiss with a live chain. A caller that knows its `broken_limits` saves measuring them."""
+    """Returns a sentence for each fault of a live chain. It measures the `broken_limits` unless they are given."""
     if broken_limits is None:
         broken_limits = _broken_limits(context.catalog.network, chain.placement)
     return [
@@ -44,52 +44,44 @@ def rule_breakers(context: Context) -> set[str]:
     It looks at every chain only the first time after a start or a reload.
     """
     live = context.books.live
-    suspects = live if context.possible_breaches is None else _with_their_groups(context, context.possible_breaches)
-    placements = faulty(context.catalog.network, {live[chain_id].placement for chain_id in suspects})
-    found = {i for i in suspects if live[i].placement in placements or _broken_rules(context, live[i])}
-    context.possible_breaches = set(found)
-    return found
-
-
-def note_possible_breach(context: Context, chain_id: str) -> None:
-    """Makes `rule_breakers` look at this chain and at the rest of its group."""
-    if context.possible_breaches is None:
-        return
-    context.possible_breaches.add(chain_id)
-    if len(context.possible_breaches) > 2 * len(context.books.live):
-        # Where nobody asks, the ids of chains that have left would pile up.
-        context.possible_breaches &= context.books.live.keys()
-
-
-def _with_their_groups(context: Context, ids: Iterable[str]) -> set[str]:
-    live = context.books.live
-    found = {chain_id for chain_id in ids if chain_id in live}
-    names = {group.name for chain_id in found if (group := live[chain_id].rules.group)}
-    return found.union(*(context.books.rule_index.members[name] for name in names))
+    suspects = context.breach_suspects.among(context.books)
+    faulty_placements = faulty(context.catalog.network, {live[chain_id].placement for chain_id in suspects})
+    breakers = {
+        chain_id
+        for chain_id in suspects
+        if live[chain_id].placement in faulty_placements or _broken_rules(context, live[chain_id])
+    }
+    context.breach_suspects.narrow_to(breakers)
+    return breakers
 
 
 def _on_overfull_rows(context: Context) -> set[str]:
-    books, ledger = context.books, context.books.ledger
+    books = context.books
+    ledger = books.ledger
     if all(free + held >= 0 for free, held in zip(ledger.free, ledger.held, strict=True)):
         return set()
     placements = {placement for placement, booking in books.bookings.items() if ledger.overfull(booking.usage)}
-    return set(books.on(placements))
+    return set(books.ids_on(placements))
 
 
 def _broken_limits(network: Network, placement: Placement) -> list[str]:
     try:
-        return measured(network, placement.chain_class, placement.hosts, placement.paths)[1]
+        _, broken_limits = measured(network, placement.chain_class, placement.hosts, placement.paths)
     except InvalidPlacement as fault:
         # A reload may have given the chain's gateway another role.
         return [str(fault)]
+    return broken_limits
 
 
 def _broken_rules(context: Context, chain: Live) -> list[str]:
     if chain.rules is NO_RULES:
         return []
-    placement, group, rule_index = chain.placement, chain.rules.group, context.books.rule_index
+    placement = chain.placement
     hosts = dict.fromkeys(placement.hosts)
     broken = [f"it runs on {host}, which it should avoid" for host in hosts if host in chain.rules.avoid]
+
+    group = chain.rules.group
+    rule_index = context.books.rule_index
     if group and len(rule_index.members[group.name]) > 1:
         barred = rule_index.request(placement.chain_class, Rules(group=group), placement, chain.rules).barred
         broken += [

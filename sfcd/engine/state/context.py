@@ -1,16 +1,27 @@
-"""What the engine knows. Every family of events works on this."""
+"""The engine's state in memory, which handlers and jobs are given to work on.
 
-from collections.abc import Iterable
+Each part keeps its own data and its own changes to store. The `Context` wires the parts together, and it alone
+replaces one of them. Callers must not hold a part across a call that says it replaces that part.
+"""
+
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from typing import NamedTuple
 
+from sfcd.engine.events import Condition
+from sfcd.engine.limits import REBALANCE
 from sfcd.engine.policy import Policy
+from sfcd.engine.state.advisor import Advisor
 from sfcd.engine.state.books import Books
 from sfcd.engine.state.catalog import Catalog
 from sfcd.engine.state.event_times import EventTimes
 from sfcd.engine.state.forecast import Forecast
 from sfcd.engine.state.shortage import Shortage
-from sfcd.engine.state.stored import State
+from sfcd.engine.state.stored import ClassName, Head, PendingRebalance, PlanSummary, State, Target
+from sfcd.engine.state.suspects import BreachSuspects
+from sfcd.engine.state.time_limit import OnlineTimeLimit
 from sfcd.engine.state.unknown_names import UnknownNames
+from sfcd.model.elements import Element
 from sfcd.model.placement import Placement
 from sfcd.model.scenario import Scenario
 from sfcd.solve.exact import ilp
@@ -27,45 +38,173 @@ class Solvers(NamedTuple):
 
 class Context:
     def __init__(self, scenario: Scenario, policy: Policy, state: State, solvers: Solvers) -> None:
-        self.policy, self.solvers, head = policy, solvers, state.head
-        down, drained = ([element for element, holds in each.items() if holds] for each in (state.down, state.drained))
+        head = state.head
         live = {chain_id: chain for chain_id, chain in state.live.items() if chain}
         slots = {placement: slots for placement, slots in state.placements.items() if slots and slots.total}
-        standing = [*(chain.placement for chain in live.values()), *slots]
-        self.catalog = Catalog(scenario, down, drained, _resources_of(standing))
-        self.books = Books(self.catalog.network, policy, live, slots, head.plans)
-        self.forecast, self.shortage = Forecast(policy, state), Shortage(policy, state)
-        self.event_times = EventTimes(state)
-        self.unknown_names = UnknownNames(scenario)
-        #: Only these chains and their groups can break a limit or a rule. None means that any chain can.
-        self.possible_breaches: set[str] | None = None if live else set()
-        self.plan, self.replan_requests = head.plan, head.replan_requests
-        self.planned_outages = head.planned_outages
-        self.targets = {name: target for name, target in state.targets.items() if target}
-        #: Those that wait for their moves, the oldest first.
-        self.rebalances = head.rebalances
-        #: About how many of the latest corrections gave up. It only shortens time limits, so it is not stored.
-        self.strain = 0.0
-        #: To what no part keeps for itself, since the last flush.
-        self.changes = State()
+        down = [element for element, is_down in state.down.items() if is_down]
+        drained = [element for element, is_drained in state.drained.items() if is_drained]
+        placements = [*(chain.placement for chain in live.values()), *slots]
 
-    def request_replan(self) -> None:
-        self.replan_requests += 1
+        self.policy = policy
+        self.solvers = solvers
+        self.time_limit = OnlineTimeLimit(policy)
+        #: The number of the latest decision.
+        self.seq = head.seq
+
+        # The network, and what stands on it.
+        self.revision = head.revision
+        self.catalog = Catalog(scenario, down, drained, _resources_of(placements))
+        self.books = Books(self.catalog.network, policy, live, slots, head.plans)
+        self.unknown_names = UnknownNames(scenario)
+        self.breach_suspects = BreachSuspects(suspects_all=bool(live))
+
+        # What the events so far have shown.
+        self.event_times = EventTimes(state)
+        self.forecast = Forecast(policy, state)
+        self.shortage = Shortage(policy, state.advice.get("open"))
+        self.advisor = Advisor(policy, self.shortage, state.advice.get("open"))
+
+        # The plan, and the slow work that is asked for. `Head` says what each value means.
+        self.plan = head.plan
+        self.targets = {name: target for name, target in state.targets.items() if target}
+        self.planned_outages = head.planned_outages
+        self.replan_requests = head.replan_requests
+        self.rebalances = head.rebalances
+
+        #: The changes to targets and outages since the last flush.
+        self._changes = State()
+
+    # The network
+
+    def set_condition(self, element: Element, condition: Condition, holds: bool) -> None:
+        """Records whether an element is down, or whether it is drained. It replaces the catalog, and moves no chain."""
+        down = self.catalog.down
+        drained = self.catalog.drained
+        if condition == "drained":
+            self._changes.drained[element] = holds
+            drained = drained | {element} if holds else drained - {element}
+        else:
+            self._changes.down[element] = holds
+            down = down | {element} if holds else down - {element}
+        self.catalog = self.catalog.with_outages(down, drained)
+
+    @contextmanager
+    def simulated_failure(self, element: Element) -> Iterator[None]:
+        """Takes an element down for the length of the block, and then puts the catalog and the books back."""
+        catalog = self.catalog
+        self.catalog = catalog.with_outages(catalog.down | {element}, catalog.drained)
+        with self.books.trial() as undo:
+            try:
+                self.books.drop_slots_through(element)
+                yield
+            finally:
+                undo()
+                self.catalog = catalog
+
+    def recount(self, scenario: Scenario, resources: Iterable[str] = ()) -> None:
+        """Counts the same chains and slots against another scenario, or against more kinds of resource.
+
+        The ledger's rows are numbered afresh, so this replaces the catalog and the books.
+        """
+        resources = {*resources, *_resources_of(self.books.bookings)}
+        self.catalog = Catalog(scenario, self.catalog.down, self.catalog.drained, resources)
+        self.books = self.books.carried_to(self.catalog.network)
+        self.unknown_names = UnknownNames(scenario)
+        self.breach_suspects = BreachSuspects(suspects_all=True)
+
+    # The plan
 
     @property
     def needs_replan(self) -> bool:
+        """Whether there is no plan, or a replan was asked for after the plan's snapshot was taken."""
         return self.plan is None or self.plan.requests < self.replan_requests
 
-    def recount(self, scenario: Scenario, resources: Iterable[str] = ()) -> None:
-        """Counts the same chains and slots against a scenario whose rows are others."""
-        catalog = self.catalog
-        resources = {*resources, *_resources_of(self.books.bookings)}
-        self.catalog = Catalog(scenario, catalog.down, catalog.drained, resources)
-        self.books = self.books.carried_to(self.catalog.network)
-        self.unknown_names = UnknownNames(scenario)
-        self.possible_breaches = None
+    @property
+    def plan_is_short(self) -> bool:
+        """Whether the plan left out some of the chains that it was asked for."""
+        return any(target.left_out for target in self.targets.values())
+
+    def request_replan(self) -> None:
+        """Makes `needs_replan` true until a plan comes whose snapshot was taken after this call."""
+        self.replan_requests += 1
+
+    def record_plan(self, summary: PlanSummary, targets: dict[ClassName, Target], outages: str) -> None:
+        """Keeps what is known of a new plan beside its slots, which are in the books."""
+        self._changes.targets.update(_differences(self.targets, targets))
+        self.plan = summary
+        self.targets = targets
+        self.planned_outages = outages
+
+    # Rebalances
+
+    def queue_rebalance(self, request: PendingRebalance) -> None:
+        """Adds a request. In a full queue it merges with the last one, which then does no more than either allows."""
+        waiting = list(self.rebalances)
+        if len(waiting) == REBALANCE.most_waiting:
+            last = waiting.pop()
+            request = last._replace(
+                max_moves=min(last.max_moves, request.max_moves),
+                min_saving=max(last.min_saving, request.min_saving),
+            )
+        self.rebalances = (*waiting, request)
+
+    def pop_rebalance(self) -> PendingRebalance:
+        """Removes the request that has waited longest, and returns it."""
+        oldest = self.rebalances[0]
+        self.rebalances = self.rebalances[1:]
+        return oldest
+
+    # Clocks and storage
+
+    def resume_at(self, now: float) -> None:
+        """Goes on from `now`. Call it after the clock was set, and at a start, when it may have been.
+
+        It replaces the shortage and the advisor. Their waits were timed by the old clock, so they start again.
+        """
+        self.forecast.resume_at(now)
+        advice = self.advisor.advice
+        self.shortage = Shortage(self.policy, advice)
+        self.advisor = Advisor(self.policy, self.shortage, advice)
+
+    def forget_after(self, horizon: float, arrived_at: float = 0.0) -> None:
+        """Takes every time past the horizon for a clock's mistake, which must not outrank the events to come.
+
+        A chain whose arrival had such a time is taken to have come at `arrived_at`.
+        """
+        for chain_id, chain in list(self.books.live.items()):
+            if chain.since > horizon or (chain.time or 0) > horizon:
+                since = chain.since if chain.since <= horizon else arrived_at
+                self.books.rewrite(chain_id, chain._replace(since=since, time=None))
+        self.event_times.forget_after(horizon)
+        if self.forecast.clock > horizon:
+            self.forecast.resume_at(horizon)
+
+    def flush(self) -> State:
+        """Returns what has changed since the last call."""
+        changes = self._changes
+        self._changes = State()
+        changes.head = Head(
+            seq=self.seq,
+            revision=self.revision,
+            replan_requests=self.replan_requests,
+            plans=self.books.plans,
+            plan=self.plan,
+            watched=self.forecast.watched,
+            rebalances=self.rebalances,
+            planned_outages=self.planned_outages,
+        )
+        for part in (self.books, self.forecast, self.advisor, self.event_times):
+            part.flush(changes)
+        return changes
+
+
+def _differences(old: Mapping[ClassName, Target], new: Mapping[ClassName, Target]) -> dict[ClassName, Target | None]:
+    """Returns the new value of each target that changed, and None for each that is gone."""
+    return {name: new.get(name) for name in {*old, *new} if old.get(name) != new.get(name)}
 
 
 def _resources_of(placements: Iterable[Placement]) -> set[str]:
+    """Returns the names of the resources that the placements' chains use."""
+    # Many placements share one chain, and its identity is much quicker to hash than its value.
     chains = {id(placement.chain_class.chain): placement.chain_class.chain for placement in placements}
     return {name for chain in chains.values() for function in chain.functions for name, _ in function.resources}

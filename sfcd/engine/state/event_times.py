@@ -1,7 +1,7 @@
-"""What came first. Producers retry and race, so where two events about one thing both have a time, that decides.
+"""The times that tell whether an event is stale.
 
-A live chain keeps its own time. Here are those of the latest departures, and of what was last said of each
-node and link.
+Producers retry and race, so where two events about one thing both have a time, the later one wins. A live chain keeps
+its own time. This file keeps those of the latest departures, and of the last report about each node and link.
 """
 
 from collections import Counter, deque
@@ -12,53 +12,69 @@ from sfcd.engine.state.stored import State
 from sfcd.model.network import Element
 from sfcd.model.outcome import Reason, Rejection
 
+#: So many departures are remembered. An arrival that is delayed past more than these is taken for a new chain.
 DEPARTURES_KEPT = 100_000
 #: Departures are stored in pages, which costs far less than a record for each. The longest ids still fit one.
-_PAGE = 256
+_PAGE_SIZE = 256
 
 
-def rejection_if_stale(time: float | None, later: float | None, what: str) -> Rejection | None:
-    """Why an event of this time is void, if it is. Equal times go by their order on the bus."""
-    if time is None or later is None or time >= later:
+def rejection_if_stale(time: float | None, known: float | None, what: str) -> Rejection | None:
+    """Returns a rejection if an event's `time` is before the `known` time of `what`, and otherwise None.
+
+    Events with equal times, or with none, go by their order on the bus.
+    """
+    if time is None or known is None or time >= known:
         return None
-    moment = datetime.fromtimestamp(later, UTC).isoformat(timespec="milliseconds").replace("+00:00", "Z")
+    moment = datetime.fromtimestamp(known, UTC).isoformat(timespec="milliseconds").replace("+00:00", "Z")
     return Rejection(Reason.STALE, f"it is dated before {what}, at {moment}, and changes nothing")
 
 
 class EventTimes:
     def __init__(self, state: State) -> None:
-        #: The latest departure of each id that is remembered.
-        self.departures: dict[str, float] = {}
+        #: The time of the last event that said whether an element is down, or drained.
         self.reports = dict(state.reports)
+        self._changed_reports: set[tuple[Condition, Element]] = set()
+
+        #: The time of the latest departure of each id that is remembered.
+        self.departures: dict[str, float] = {}
+        #: The id of each departure that is remembered, the oldest first.
         self._order: deque[str] = deque()
-        #: How many more times than once an id stands in the order.
+        #: For an id that is in that order more than once, how many times more.
         self._repeats = Counter[str]()
-        #: The number of the first departure on each stored page.
+        #: Departures are numbered as they come. This has the number of the first on each stored page.
         self._pages = deque(sorted(state.departures))
-        self._count = self._pages[0] if self._pages else 0
+        self._next_number = self._pages[0] if self._pages else 0
+        self._pages_to_delete: list[int] = []
         self._unstored: list[tuple[str, float]] = []
-        self._outdated_pages: list[int] = []
+
         for page in self._pages:
             for chain_id, time in state.departures[page] or ():
                 self.departed(chain_id, time)
-        self._unstored, self._changed_reports = [], set[tuple[Condition, Element]]()
+        # Those came from the store.
+        self._unstored = []
 
     def departed(self, chain_id: str, time: float) -> None:
-        departures, order = self.departures, self._order
+        """Remembers a departure, and forgets the oldest one if there are too many."""
+        departures = self.departures
         if chain_id in departures:
             time = max(time, departures[chain_id])
             self._repeats[chain_id] += 1
         departures[chain_id] = time
-        order.append(chain_id)
+        self._order.append(chain_id)
         self._unstored.append((chain_id, time))
-        self._count += 1
-        if len(order) > DEPARTURES_KEPT:
-            if (oldest := order.popleft()) not in self._repeats:
+        self._next_number += 1
+
+        if len(self._order) > DEPARTURES_KEPT:
+            oldest = self._order.popleft()
+            if oldest not in self._repeats:
                 del departures[oldest]
-            elif left := self._repeats.pop(oldest) - 1:
-                self._repeats[oldest] = left
+            elif self._repeats[oldest] > 1:
+                self._repeats[oldest] -= 1
+            else:
+                del self._repeats[oldest]
 
     def reported(self, condition: Condition, element: Element, time: float) -> None:
+        """Remembers when an element was last said to be down or up, or else drained or not."""
         self.reports[condition, element] = time
         self._changed_reports.add((condition, element))
 
@@ -67,20 +83,33 @@ class EventTimes:
         for (condition, element), time in self.reports.items():
             if time > horizon:
                 self.reported(condition, element, 0.0)
-        if postdated := [chain_id for chain_id, time in self.departures.items() if time > horizon]:
+
+        postdated = [chain_id for chain_id, time in self.departures.items() if time > horizon]
+        if postdated:
             self.departures.update(dict.fromkeys(postdated, 0.0))
-            self._outdated_pages += self._pages
+            # Any page may have one of them, so all the pages are written again.
+            self._pages_to_delete += self._pages
             self._pages.clear()
             self._unstored = [(chain_id, self.departures[chain_id]) for chain_id in self._order]
 
     def flush(self, changes: State) -> None:
-        changes.departures.update(dict.fromkeys(self._outdated_pages))
-        self._outdated_pages = []
-        unstored, pages, self._unstored = self._unstored, self._pages, []
-        for start in range(0, len(unstored), _PAGE):
-            pages.append(self._count - len(unstored) + start)
-            changes.departures[pages[-1]] = unstored[start : start + _PAGE]
-        while len(pages) > 1 and pages[1] <= self._count - DEPARTURES_KEPT:
-            changes.departures[pages.popleft()] = None
+        """Adds to `changes` what has changed since the last call."""
+        self._flush_departures(changes)
         changes.reports = {key: self.reports[key] for key in self._changed_reports}
         self._changed_reports = set()
+
+    def _flush_departures(self, changes: State) -> None:
+        changes.departures.update(dict.fromkeys(self._pages_to_delete))
+        self._pages_to_delete = []
+
+        first_unstored = self._next_number - len(self._unstored)
+        for offset in range(0, len(self._unstored), _PAGE_SIZE):
+            page = first_unstored + offset
+            self._pages.append(page)
+            changes.departures[page] = self._unstored[offset : offset + _PAGE_SIZE]
+        self._unstored = []
+
+        # A page goes once all its departures are forgotten, which the start of the next page shows.
+        first_remembered = self._next_number - DEPARTURES_KEPT
+        while len(self._pages) > 1 and self._pages[1] <= first_remembered:
+            changes.departures[self._pages.popleft()] = None

@@ -1,195 +1,166 @@
-"""When to advise, and for what demand.
+"""Whether arrivals are being rejected for lack of room, and how much demand there was at the worst.
 
-A chain that is rejected for capacity counts as waiting until it would have left. The demand to advise
-for is the greater, class by class, of the plan's and of the peak. The peak is all live and waiting chains
-at the moment when most were waiting, with each rejected class at the most that it ever asked for. It only
-grows while a shortage lasts, so the advice settles.
+The peak is all live and waiting chains at the moment when most were waiting, with each rejected class at the most that
+it ever asked for. It only grows while a shortage lasts, so the advice that is computed for it settles.
+
+In this file `time` is an event's own time, and `now` is the driver's clock.
 """
 
-import hashlib
 import math
 from collections import Counter, deque
 from collections.abc import Mapping
-from heapq import heappop, heappush
 
+from sfcd.engine.limits import ADVICE, SHORTAGE
 from sfcd.engine.policy import Policy
-from sfcd.engine.state.stored import Advice, State
+from sfcd.engine.state.stored import Advice
+from sfcd.engine.state.waiting import WaitingChains
 from sfcd.model.chain import ChainClass
-from sfcd.model.outcome import Advisory
-
-#: Rejections further apart than this are not a shortage, and no chain is guessed to wait for longer.
-_MEMORY = 300.0
-#: Where departures come for rejected chains too, one is waited for this many mean lifetimes.
-_PATIENCE = 10
-#: A burst is over once the peak has not grown for this long.
-_SETTLE = 2.0
-_MOST_WAITING = 100_000
-_MOST_INLINE = 16
-
-
-def digest(*parts: object) -> str:
-    return hashlib.sha256(repr(parts).encode()).hexdigest()[:16]
 
 
 class Shortage:
-    """Only the advice that stands is durable. A restart forgets the rest, which delays advice and loses nothing."""
+    """Only the peak of the open advice is stored. A restart forgets the rest, which delays advice and loses nothing."""
 
-    def __init__(self, policy: Policy, state: State) -> None:
+    def __init__(self, policy: Policy, advice: Advice | None) -> None:
         self._policy = policy
-        self.advice = advice = state.advice.get("open")
+        self.waiting = WaitingChains()
+
+        #: The live and waiting chains of each class, at the moment when most were waiting.
         self.peak: Counter[ChainClass] = Counter(advice.peak if advice else {})
+        #: The classes that were being rejected then.
         self.short: set[ChainClass] = set(advice.short if advice else ())
-        self._answered = advice.digests if advice else ("", "")
-        self._waiting: dict[str, ChainClass] = {}
-        self._waiting_by_class = Counter[ChainClass]()
-        self._class_peaks = Counter({c: self.peak[c] for c in self.short if c.chain.name is not None})
-        self._rejected_at: dict[ChainClass, float] = {}
-        self._hears_departures = False
-        self._expiries: list[tuple[float, str]] = []
-        self._inline: set[str] = set()
         self._most_waiting = 0
+        self._is_peak_outdated = False
+        #: For each named class that was rejected, the most chains that it ever had live and waiting at once.
+        self._class_peaks = Counter({each: self.peak[each] for each in self.short if each.chain.name is not None})
+
+        #: When the latest few rejections came.
         self._rejections: deque[float] = deque(maxlen=policy.advice_rejections)
-        self._is_pressing = bool(self.peak)
-        self._has_grown = self._has_changed = False
+        #: Whether enough of them came close enough together to call for advice.
+        self._is_confirmed = bool(self.peak)
         self._last_rejection: float | None = None
-        self._grew_at = self._asked_at = -math.inf
-        self._growing_since = math.inf
+        self._last_rejection_by_class: dict[ChainClass, float] = {}
+
+        self._last_growth = -math.inf
+        #: When a peak first grew after advice was last asked for.
+        self._first_growth = math.inf
 
     @property
     def is_counting(self) -> bool:
-        return bool(self._waiting or self._class_peaks)
-
-    def rejected(self, chain_id: str, chain_class: ChainClass, time: float, lifetime: float | None, now: float) -> None:
-        self.forget(chain_id)
-        self._expire(time)
-        self._rejections.append(now)
-        self._last_rejection = now
-        if len(self._rejections) == self._rejections.maxlen and now - self._rejections[0] <= _MEMORY:
-            self._is_pressing = True
-        is_inline = chain_class.chain.name is None
-        if len(self._expiries) >= _MOST_WAITING or (is_inline and len(self._inline) >= _MOST_INLINE):
-            return
-        self._waiting[chain_id] = chain_class
-        if is_inline:
-            self._inline.add(chain_id)
-        else:
-            self._waiting_by_class[chain_class] += 1
-            self._class_peaks.setdefault(chain_class, 0)
-            self._rejected_at[chain_class] = now
-        if self._hears_departures:
-            wait = max(_PATIENCE * (lifetime or 0), _MEMORY)
-        else:
-            wait = min(_MEMORY if lifetime is None else lifetime, _MEMORY)
-        heappush(self._expiries, (time + wait, chain_id))
-        if len(self._waiting) > self._most_waiting:
-            self._most_waiting, self._has_grown = len(self._waiting), True
-            self._grew(now)
-
-    def arrived(self, chain_class: ChainClass, live: Mapping[ChainClass, int], time: float, now: float) -> None:
-        """Call it after an arrival was placed or rejected."""
-        if self._class_peaks and chain_class in self._class_peaks:
-            self._expire(time)
-            asked = live.get(chain_class, 0) + self._waiting_by_class[chain_class]
-            if asked > self._class_peaks[chain_class]:
-                self._class_peaks[chain_class] = asked
-                self._grew(now)
-
-    def departed(self, chain_id: str) -> None:
-        """For a chain that is not live."""
-        self._hears_departures |= chain_id in self._waiting
-        self.forget(chain_id)
-
-    def forget(self, chain_id: str) -> None:
-        if chain_class := self._waiting.pop(chain_id, None):
-            self._inline.discard(chain_id)
-            if chain_class.chain.name is not None:
-                self._waiting_by_class[chain_class] -= 1
-
-    def _expire(self, time: float) -> None:
-        while self._expiries and self._expiries[0][0] < time:
-            self.forget(heappop(self._expiries)[1])
-
-    def _grew(self, now: float) -> None:
-        self._grew_at, self._growing_since = now, min(self._growing_since, now)
-
-    def note_peak(self, live: Mapping[ChainClass, int]) -> None:
-        """Call it before the load falls. A run of rejections is then counted once, not once for each."""
-        if self._has_grown:
-            self._has_grown = False
-            waiting = Counter(self._waiting.values())
-            counted = Counter({c: users for c, users in live.items() if c.chain.name is not None or c in waiting})
-            self.peak, self.short = waiting + counted, {*waiting, *self._class_peaks}
-
-    def long_quiet(self, now: float) -> list[ChainClass]:
-        """One class that was short, and has long had no rejection. Each takes its turn, since a look costs time."""
-        quiet = [c for c in self._class_peaks if now - self._rejected_at.setdefault(c, now) > _MEMORY][:1]
-        self._rejected_at |= dict.fromkeys(quiet, now - 0.9 * _MEMORY)
-        return quiet
-
-    def dismiss(self, classes: set[ChainClass]) -> None:
-        """Their shortage is over, though that of others goes on. The peak is taken afresh."""
-        if classes and self._class_peaks.keys() - classes:
-            for chain_id in [i for i, chain_class in self._waiting.items() if chain_class in classes]:
-                self.forget(chain_id)
-            self._class_peaks = Counter({c: most for c, most in self._class_peaks.items() if c not in classes})
-            self._most_waiting, self._has_grown = len(self._waiting), True
-
-    def is_quiet(self, now: float) -> bool:
-        if self._last_rejection is None:
-            self._last_rejection = now
-        return now - self._last_rejection >= (self._policy.advice_quiet if self._is_pressing else _MEMORY)
-
-    def relieve(self) -> None:
-        """The rejections have stopped."""
-        self.peak, self.short = Counter(), set()
-        self._waiting, self._expiries, self._inline = {}, [], set()
-        self._waiting_by_class, self._class_peaks, self._rejected_at = Counter(), Counter(), {}
-        self._most_waiting, self._is_pressing, self._has_grown = 0, False, False
-        self._growing_since = math.inf
-        self._rejections.clear()
+        """Whether it needs to hear of arrivals that were placed."""
+        return bool(self.waiting.classes or self._class_peaks)
 
     @property
-    def pressure(self) -> Counter[ChainClass]:
-        return self.peak | self._class_peaks if self._is_pressing else Counter()
+    def demand(self) -> Counter[ChainClass]:
+        """The demand that advice should cover. It is empty until the rejections amount to a shortage."""
+        if not self._is_confirmed:
+            return Counter()
+        return self.peak | self._class_peaks
 
-    def should_ask(self, question: tuple[str, str], now: float) -> bool:
-        if question == self._answered:
-            return False
+    # What the handlers report
+
+    def rejected(self, chain_id: str, chain_class: ChainClass, time: float, lifetime: float | None, now: float) -> None:
+        """Takes note of a rejection for lack of room. `lifetime` is the class's mean, if that is known."""
+        self._rejections.append(now)
+        self._last_rejection = now
+        are_enough = len(self._rejections) == self._rejections.maxlen
+        if are_enough and now - self._rejections[0] <= SHORTAGE.window_seconds:
+            self._is_confirmed = True
+
+        # A chain that is retried waits only once.
+        self.waiting.remove(chain_id)
+        self.waiting.expire(time)
+        if not self.waiting.add(chain_id, chain_class, time, lifetime):
+            return
+        if chain_class.chain.name is not None:
+            self._class_peaks.setdefault(chain_class, 0)
+            self._last_rejection_by_class[chain_class] = now
+        if len(self.waiting.classes) > self._most_waiting:
+            self._start_new_peak()
+            self._note_growth(now)
+
+    def arrived(self, chain_class: ChainClass, live: Mapping[ChainClass, int], time: float, now: float) -> None:
+        """Raises the class's own peak if need be. Call it after an arrival was placed or rejected."""
+        if not self._class_peaks or chain_class not in self._class_peaks:
+            return
+        self.waiting.expire(time)
+        asked = live.get(chain_class, 0) + self.waiting.by_named_class[chain_class]
+        if asked > self._class_peaks[chain_class]:
+            self._class_peaks[chain_class] = asked
+            self._note_growth(now)
+
+    def update_peak(self, live: Mapping[ChainClass, int]) -> None:
+        """Counts the peak if a new one was reached. Call it before the load falls, and before reading the peak.
+
+        Counting is put off until then, so that a run of rejections is counted once and not once for each.
+        """
+        if not self._is_peak_outdated:
+            return
+        self._is_peak_outdated = False
+        waiting = Counter(self.waiting.classes.values())
+        # Live inline chains are nearly all different, so they count only where one like them waits.
+        counted = {each: chains for each, chains in live.items() if each.chain.name is not None or each in waiting}
+        self.peak = waiting + Counter(counted)
+        self.short = {*waiting, *self._class_peaks}
+
+    def _start_new_peak(self) -> None:
+        self._most_waiting = len(self.waiting.classes)
+        self._is_peak_outdated = True
+
+    # Whether the peak is still growing
+
+    def has_settled(self, now: float) -> bool:
+        """Returns whether the peak has stopped growing, or has grown for so long that advice should wait no more."""
         interval = self._policy.advice_interval
-        is_settled = now - self._grew_at >= min(_SETTLE, interval) or now - self._growing_since >= interval
-        if not is_settled or (question[0] == self._answered[0] and now - self._asked_at < interval):
-            return False
-        self._asked_at, self._growing_since = now, math.inf
-        return True
+        has_stopped = now - self._last_growth >= min(ADVICE.settling_seconds, interval)
+        return has_stopped or now - self._first_growth >= interval
 
-    def settle(self, question: tuple[str, str], advisory: Advisory, now: float) -> Advisory | None:
-        """Takes the answer to a question. Returns it if it is news."""
-        before, self._answered = self.advice, question
-        if advisory.status != "not_needed":
-            is_news = before is None or _gist(before.advisory) != _gist(advisory)
-            time = before.time if before and not is_news else now
-            self._stand(Advice(advisory, time, question, Counter(self.pressure), frozenset(self.short)))
-            return advisory if is_news else None
-        if before and self.pressure and before.digests[0] == question[0]:
-            # Nothing was bought and chains are still being rejected, so this is a lull.
-            return None
-        self.relieve()
-        self._answered = question[0], ""
-        self._stand(None)
-        return advisory if before else None
+    def advice_was_asked_for(self) -> None:
+        """Makes `has_settled` count only the growth from here on."""
+        self._first_growth = math.inf
 
-    def _stand(self, advice: Advice | None) -> None:
-        self._has_changed |= bool(advice or self.advice)
-        self.advice = advice
+    def _note_growth(self, now: float) -> None:
+        self._last_growth = now
+        self._first_growth = min(self._first_growth, now)
 
-    def flush(self, changes: State) -> None:
-        if self._has_changed:
-            changes.advice, self._has_changed = {"open": self.advice}, False
+    # The end of a shortage
 
+    def next_quiet_class(self, now: float) -> ChainClass | None:
+        """Returns a class that was short and has long had no rejection, or None. Such classes take turns."""
+        for chain_class in self._class_peaks:
+            # After a restart the last rejection is not known, and the wait starts now.
+            last_rejection = self._last_rejection_by_class.setdefault(chain_class, now)
+            if now - last_rejection > SHORTAGE.window_seconds:
+                self._last_rejection_by_class[chain_class] = now - SHORTAGE.recheck_head_start * SHORTAGE.window_seconds
+                return chain_class
+        return None
 
-def demand_digest(demand: Mapping[ChainClass, int]) -> str:
-    return digest(sorted(repr((c.chain.name or c.chain, *c[1:], count)) for c, count in demand.items()))
+    def end_for(self, chain_class: ChainClass) -> None:
+        """Ends one class's shortage while that of others goes on, and has the peak counted afresh.
 
+        It does nothing for the last class that is short, whose shortage only `end` can end.
+        """
+        if not self._class_peaks.keys() - {chain_class}:
+            return
+        self.waiting.remove_classes({chain_class})
+        self._class_peaks.pop(chain_class, None)
+        self._start_new_peak()
 
-def _gist(advisory: Advisory) -> object:
-    return set(advisory.additions), {(str(c), count, why.reason) for c, count, why in advisory.unrepairable}
+    def is_quiet(self, now: float) -> bool:
+        """Returns whether the rejections have stopped for long enough that the shortage may be over."""
+        if self._last_rejection is None:
+            self._last_rejection = now
+        quiet_seconds = self._policy.advice_quiet if self._is_confirmed else SHORTAGE.window_seconds
+        return now - self._last_rejection >= quiet_seconds
+
+    def end(self) -> None:
+        """Forgets the rejections, the waiting chains and the peak."""
+        self.waiting.clear()
+        self.peak = Counter()
+        self.short = set()
+        self._most_waiting = 0
+        self._is_peak_outdated = False
+        self._class_peaks = Counter()
+        self._rejections.clear()
+        self._is_confirmed = False
+        self._last_rejection_by_class = {}
+        self._first_growth = math.inf

@@ -1,4 +1,4 @@
-"""Everything that outlives the process."""
+"""The records that outlive the process. `sfcd.formats.state` turns them into bytes and back."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -13,34 +13,46 @@ from sfcd.model.rules import NO_RULES, Rules
 
 #: A class by its chain's name, its gateway and its egress. It stays the same when the chain is redefined.
 ClassName: TypeAlias = tuple[str, str | None, str | None]
+#: A gateway and an egress.
 Terminals: TypeAlias = tuple[str | None, str | None]
+#: A digest of the network and a digest of the demand. Advice is computed again only when one of them changes.
+AdviceDigests: TypeAlias = tuple[str, str]
 
 
 def name_of(chain_class: ChainClass) -> ClassName:
+    """Returns the class's name. An inline chain has an empty one."""
     return chain_class.chain.name or "", chain_class.gateway, chain_class.egress
 
 
 class Live(NamedTuple):
+    """A chain that is placed and has not departed."""
+
     placement: Placement
     source: Source
     #: When it arrived, on the sender's clock.
     since: float
-    #: The number of the plan whose slots on this placement were all taken when it came. It takes none of them.
+    #: If every slot on its placement was taken when it came, this is the number of that plan, and otherwise 0.
+    #: The chain counts against no slot until the next plan.
     beyond_plan: int = 0
-    #: The latest time of its own that an arrival, an adoption or an update of it had.
+    #: The latest time that an arrival, an adoption or an update of it stated. It is None if none stated a time.
     time: float | None = None
     rules: Rules = NO_RULES
-    #: The request's gateway and egress, where its chain does not use them. That of an update may.
+    #: The gateway and egress that its request named, if its class leaves one out because the chain has no use for
+    #: it. They are kept since an update may bring a chain that does use them.
     terminals: Terminals | None = None
 
     def latest(self, time: float | None) -> float | None:
-        """Its time after one more such event."""
-        return self.time if time is None else max(time, self.time or 0)
+        """Returns what the chain's `time` becomes after an event that states this time, or states none."""
+        if time is None:
+            return self.time
+        return max(time, self.time or 0)
 
 
 def unused_terminals(event: Arrival | Update, chain_class: ChainClass) -> Terminals | None:
-    is_alike = event.gateway == chain_class.gateway and event.egress == chain_class.egress
-    return None if is_alike else (event.gateway, event.egress)
+    """Returns the value for `Live.terminals`, which is None if the class has the event's gateway and egress."""
+    if event.gateway == chain_class.gateway and event.egress == chain_class.egress:
+        return None
+    return event.gateway, event.egress
 
 
 class Slots(NamedTuple):
@@ -51,7 +63,7 @@ class Slots(NamedTuple):
 
 
 class Target(NamedTuple):
-    """What the plan was asked for in one class, and what it left out."""
+    """How many chains of one class the plan was asked for, how many it left out, and why."""
 
     wanted: int
     left_out: int = 0
@@ -59,7 +71,9 @@ class Target(NamedTuple):
 
 
 class PlanSummary(NamedTuple):
-    #: When its copy of the state was taken.
+    """How the current plan was made, and how good it is."""
+
+    #: When its snapshot was taken.
     time: float
     #: How many requests for a replan had been made by then.
     requests: int
@@ -74,21 +88,21 @@ class PlanSummary(NamedTuple):
 
 @dataclass(slots=True)
 class Tally:
-    """One class in one hour."""
+    """The traffic of one class in one hour."""
 
     arrivals: int = 0
     departures: int = 0
-    #: The sum of the lifetimes of those that departed.
+    #: The sum of the lifetimes of the chains that departed.
     lived: float = 0.0
 
 
 class Advice(NamedTuple):
-    """An advisory that stands, with what it was computed for."""
+    """The advisory that is open, with what it was computed for."""
 
     advisory: Advisory
     time: float
-    #: Digests of the network as it was, and of the demand.
-    digests: tuple[str, str]
+    digests: AdviceDigests
+    #: The peak of live and waiting chains in each class.
     peak: Mapping[ChainClass, int]
     #: The classes that were being rejected.
     short: frozenset[ChainClass]
@@ -104,14 +118,17 @@ class PendingRebalance(NamedTuple):
 
 
 class Head(NamedTuple):
+    """The counters and other small values, which are stored together in one record."""
+
+    #: The number of the latest decision.
     seq: int = 0
     #: The revision of the scenario.
     revision: str = ""
     replan_requests: int = 0
-    #: How many plans were adopted, and so the number of the latest.
+    #: How many plans were adopted, which is also the number of the latest.
     plans: int = 0
     plan: PlanSummary | None = None
-    #: The times of the first and the latest event in an unbroken watch of the traffic.
+    #: The times of the first and the latest event since the forecast began to watch the traffic without a break.
     watched: tuple[float, float] | None = None
     #: The oldest comes first.
     rebalances: tuple[PendingRebalance, ...] = ()
@@ -121,20 +138,21 @@ class Head(NamedTuple):
 
 @dataclass
 class State:
-    """The whole state, or a change to it. In a change, None marks an entry that is gone."""
+    """The whole stored state, or a change to it. In a change, None marks an entry that is gone."""
 
     head: Head = field(default_factory=Head)
     live: dict[str, Live | None] = field(default_factory=dict)
     #: Every placement that has slots or live chains.
     placements: dict[Placement, Slots | None] = field(default_factory=dict)
     targets: dict[ClassName, Target | None] = field(default_factory=dict)
+    #: The key is the hour, counted from the Unix epoch, and the class.
     tallies: dict[tuple[int, ClassName], Tally | None] = field(default_factory=dict)
     #: False marks an element that is up again.
     down: dict[Element, bool] = field(default_factory=dict)
     drained: dict[Element, bool] = field(default_factory=dict)
     #: The time of the last event that said whether an element is down, or drained.
     reports: dict[tuple[Condition, Element], float] = field(default_factory=dict)
-    #: Pages of (id, time), by the number of their first departure.
+    #: Pages of (id, time). The key is the number of the page's first departure.
     departures: dict[int, list[tuple[str, float]] | None] = field(default_factory=dict)
-    #: At most one entry, under "open".
+    #: It has at most one entry, under "open".
     advice: dict[str, Advice | None] = field(default_factory=dict)

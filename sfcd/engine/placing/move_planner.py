@@ -1,8 +1,8 @@
-"""Spares chains that would be displaced, by moving them or their neighbours instead.
+"""Spares chains that would be preempted, by moving them or their neighbours instead.
 
-This is for a chain that moves alone cannot make room for. For each placement that it might take, moves are added one
-at a time, each being the one that leaves the least to displace. A chain that moves may itself take the room of one
-that is displaced. Nothing here changes the books.
+This is for a chain that moves alone cannot make room for. A placement that it might take is a "target". For each
+target, moves are added one at a time, each being the one that leaves the least to preempt. A chain that moves may
+itself take the room of one that is preempted. Nothing here changes the books.
 """
 
 import math
@@ -13,9 +13,10 @@ from heapq import nsmallest
 from itertools import islice
 from typing import NamedTuple
 
-from sfcd.engine.placing.finding import PlacementTask
-from sfcd.engine.state.catalog import is_storable
+from sfcd.engine.limits import GIVING_WAY
+from sfcd.engine.placing.task import PlacementTask
 from sfcd.engine.state.context import Context
+from sfcd.engine.state.sizes import is_storable
 from sfcd.model.placement import Placement, Usage
 from sfcd.model.rules import Groups
 from sfcd.solve.backends.deadline import Deadline, OutOfTime
@@ -25,15 +26,13 @@ from sfcd.solve.moves.displacement import Displacement, Displacer, Harm
 from sfcd.solve.moves.pending import PendingChain
 from sfcd.solve.moves.shortfall import plus, unmet
 
-_TARGETS = 6
-#: For each move, so many chains are tried of those that free the most, and so many of those that rank highest.
-_CANDIDATES = 6
-#: Work is counted in searches, so that the same state gives the same answer.
-_SEARCHES_A_MOVE = 80
+#: The harm of a target that no preemption would clear. It is worse than any other.
 _UNACHIEVABLE: Harm = [(math.inf, 0)]
 
 
-class Relocation(NamedTuple):
+class PlannedMove(NamedTuple):
+    """Another place for a live chain."""
+
     id: str
     after: Placement
     #: How much more of each row the chain takes afterwards. It is negative where the chain takes less.
@@ -41,12 +40,13 @@ class Relocation(NamedTuple):
 
 
 class RoomPlan(NamedTuple):
-    """The displaced chains go first, then the moves are made in order, and then the placement fits."""
+    """The preempted chains go first, then the moves are made in order, and then the placement fits."""
 
     displacement: Displacement
-    moves: Sequence[Relocation] = ()
+    moves: Sequence[PlannedMove] = ()
 
     def rank(self) -> tuple[Harm, int]:
+        """Returns a key that sorts the least harm first, and then the fewest moves."""
         return self.displacement.harm, len(self.moves)
 
 
@@ -60,24 +60,29 @@ class MovePlanner:
         spared: Set[str],
         deadline: Deadline,
     ) -> None:
-        """The chains that are `spared` neither move nor are displaced."""
-        self._context, self._task, self._displacer = context, task, displacer
-        self._movable, self._spared, self._deadline = movable, spared, deadline
+        """The chains that are `spared` neither move nor are preempted."""
+        self._context = context
+        self._task = task
+        self._displacer = displacer
+        self._movable = movable
+        self._spared = spared
+        self._deadline = deadline
         self._most_moves = min(context.policy.room_moves, ROOM.most_moves)
-        self._searches = _SEARCHES_A_MOVE * self._most_moves
-        self._free_after_displacing = displacer.free_without(displacer.priorities)
+        self._searches_left = GIVING_WAY.searches_per_move * self._most_moves
+        self._free_after_preempting = displacer.free_without(displacer.priorities)
 
     def improve(self, without_moves: Displacement | None) -> RoomPlan | None:
-        """Returns the least harmful clearance that it finds in time, which may be the one with no moves."""
+        """Returns the least harmful plan that it finds in time, which may be the one with no moves."""
         found = [RoomPlan(without_moves)] if without_moves else []
         with suppress(OutOfTime):
             for target in self._targets(without_moves):
-                found.extend(self._clearances(target))
+                found.extend(self._plans(target))
         return min(found, key=RoomPlan.rank, default=None)
 
     def clear_by_moves_alone(self, target: Placement) -> RoomPlan | None:
+        """Returns a plan for the target that preempts no chain, or None if it finds none in time."""
         with suppress(OutOfTime):
-            return next((each for each in self._clearances(target) if not each.displacement.harm), None)
+            return next((each for each in self._plans(target) if not each.displacement.harm), None)
         return None
 
     def _targets(self, without_moves: Displacement | None) -> Iterator[Placement]:
@@ -87,42 +92,42 @@ class MovePlanner:
             if without_moves.harm == [(displacer.priorities[0], 1)] and not without_moves.conflicts:
                 # Only moves alone could do better, and those were tried before.
                 return
-        within = self._movable.freed(self._free_after_displacing, self._movable.priorities)
+        within = self._movable.freed(self._free_after_preempting, self._movable.priorities)
         seen = {without_moves.placement} if without_moves else set()
         for target in displacer.targets(within, displacer.priorities[-1], self._deadline):
-            if len(seen) == _TARGETS or self._searches <= 0:
+            if len(seen) == GIVING_WAY.targets or self._searches_left <= 0:
                 return
             if target not in seen:
                 seen.add(target)
                 yield target
 
-    def _clearances(self, target: Placement) -> Iterator[RoomPlan]:
-        """Yields the ways to clear the target with one move, with two, and so on."""
-        moves: list[Relocation] = []
+    def _plans(self, target: Placement) -> Iterator[RoomPlan]:
+        """Yields the plans that clear the target with one move, with two, and so on."""
+        moves: list[PlannedMove] = []
         while len(moves) < self._most_moves:
-            options = [
-                [*moves, move]
-                for chain_id in self._in_the_way(target, moves)
-                if (move := self._relocation(chain_id, target, moves))
-            ]
+            options = []
+            for chain_id in self._in_the_way(target, moves):
+                if move := self._find_move(chain_id, target, moves):
+                    options.append([*moves, move])
             if not options:
                 return
             moves = min(options, key=lambda option: self._left_to_do(target, option))
             if displacement := self._displacement(target, moves):
                 yield self._without_needless_moves(RoomPlan(displacement, moves))
 
-    def _without_needless_moves(self, clearance: RoomPlan) -> RoomPlan:
-        target = clearance.displacement.placement
-        for move in list(clearance.moves):
-            others = [each for each in clearance.moves if each is not move]
+    def _without_needless_moves(self, plan: RoomPlan) -> RoomPlan:
+        target = plan.displacement.placement
+        for move in list(plan.moves):
+            others = [each for each in plan.moves if each is not move]
             displacement = self._displacement(target, others)
-            if displacement and displacement.harm <= clearance.displacement.harm:
-                clearance = RoomPlan(displacement, others)
-        return clearance
+            if displacement and displacement.harm <= plan.displacement.harm:
+                plan = RoomPlan(displacement, others)
+        return plan
 
-    def _shortfall(self, target: Placement, moves: Sequence[Relocation]) -> dict[int, int]:
+    def _shortfall(self, target: Placement, moves: Sequence[PlannedMove]) -> dict[int, int]:
         """Returns what must come free beforehand, so that each move fits in its turn and the target fits last."""
-        taken, short = Counter[int](), dict[int, int]()
+        taken = Counter[int]()
+        short = dict[int, int]()
         for change in [*(move.change for move in moves), dict(self._displacer.pending.needs(target))]:
             taken.update(change)
             for row, amount in change.items():
@@ -131,7 +136,8 @@ class MovePlanner:
                     short[row] = lacking
         return short
 
-    def _displacement(self, target: Placement, moves: Sequence[Relocation]) -> Displacement | None:
+    def _displacement(self, target: Placement, moves: Sequence[PlannedMove]) -> Displacement | None:
+        """Returns who must still be preempted if these moves are made, or None if no preemption would do."""
         books = self._context.books
         cohorts = {
             move.id: books.rule_index.cohort_of(books.live[move.id], books.rule_index.by_priority) for move in moves
@@ -139,16 +145,18 @@ class MovePlanner:
         moving = {chain_id: cohort for chain_id, cohort in cohorts.items() if cohort}
         return self._displacer.clear(target, self._shortfall(target, moves), moving, self._deadline)
 
-    def _left_to_do(self, target: Placement, moves: Sequence[Relocation]) -> tuple[Harm, float]:
+    def _left_to_do(self, target: Placement, moves: Sequence[PlannedMove]) -> tuple[Harm, float]:
         """Ranks lists of moves. Where they do the same harm, the one that leaves less short may lead further."""
         self._deadline.check()
-        displacement, at_first = self._displacement(target, moves), self._shortfall(target, [])
+        displacement = self._displacement(target, moves)
+        at_first = self._shortfall(target, [])
         shares = [amount / at_first.get(row, amount) for row, amount in self._shortfall(target, moves).items()]
         return displacement.harm if displacement else _UNACHIEVABLE, sum(shares)
 
-    def _in_the_way(self, target: Placement, moves: Sequence[Relocation]) -> list[str]:
-        """Returns the movable chains that are worth trying next, beginning with those that would be displaced."""
-        live, staying = self._context.books.live, {*self._spared, *(move.id for move in moves)}
+    def _in_the_way(self, target: Placement, moves: Sequence[PlannedMove]) -> list[str]:
+        """Returns the movable chains that are worth trying next, beginning with those that would be preempted."""
+        live = self._context.books.live
+        staying = {*self._spared, *(move.id for move in moves)}
 
         def may_move(chain_id: str) -> bool:
             return chain_id not in staying and live[chain_id].rules.movable
@@ -159,58 +167,66 @@ class MovePlanner:
         ids = [conflict.id for conflict in self._displacer.conflicts_of(target) if may_move(conflict.id)]
         if displacement := self._displacement(target, moves):
             for cohort in displacement.victims:
-                ids += islice(members(cohort), _CANDIDATES)
+                ids += islice(members(cohort), GIVING_WAY.candidates)
 
         short = self._shortfall(target, moves)
-        highest = {
-            cohort: chain_id
-            for cohort in {cohort for row in short for cohort in self._movable.by_row.get(row, ())}
-            if (chain_id := max(members(cohort), key=self._priority, default=None))
-        }
-        most_freeing = {chain_id: (unmet(short, cohort.usage), chain_id) for cohort, chain_id in highest.items()}
-        ids += nsmallest(_CANDIDATES, most_freeing, key=most_freeing.__getitem__)
-        ids += nsmallest(_CANDIDATES, most_freeing, key=lambda i: (-self._priority(i), most_freeing[i]))
+        # Each cohort on a row that is short offers its chain of the highest priority, which is the hardest to preempt.
+        still_short: dict[str, float] = {}
+        for cohort in {cohort for row in short for cohort in self._movable.by_row.get(row, ())}:
+            if chain_id := max(members(cohort), key=self._priority, default=None):
+                still_short[chain_id] = unmet(short, cohort.usage)
+
+        def by_relief(chain_id: str) -> tuple[float, str]:
+            return still_short[chain_id], chain_id
+
+        def by_priority(chain_id: str) -> tuple[float, tuple[float, str]]:
+            return -self._priority(chain_id), by_relief(chain_id)
+
+        ids += nsmallest(GIVING_WAY.candidates, still_short, key=by_relief)
+        ids += nsmallest(GIVING_WAY.candidates, still_short, key=by_priority)
         return list(dict.fromkeys(ids))
 
     def _priority(self, chain_id: str) -> float:
-        """A chain with no priority cannot be displaced, so it ranks above all."""
+        """A chain with no priority cannot be preempted, so it ranks above all."""
         priority = self._context.policy.priority_of(self._context.books.live[chain_id].rules)
         return math.inf if priority is None else priority
 
-    def _relocation(self, chain_id: str, target: Placement, moves: Sequence[Relocation]) -> Relocation | None:
+    def _find_move(self, chain_id: str, target: Placement, moves: Sequence[PlannedMove]) -> PlannedMove | None:
         """Returns another place for a chain, beside the target and the moves before it."""
-        if self._searches <= 0:
+        if self._searches_left <= 0:
             return None
-        self._searches -= 1
+        self._searches_left -= 1
         books = self._context.books
         usage = books.bookings[books.live[chain_id].placement].usage
         pending = self._pending(chain_id, target, moves)
-        room = plus(plus(self._displacer.free, usage), self._displacer.pending.needs(target), -1)
+        room = plus(self._displacer.free, usage)
+        room = plus(room, self._displacer.pending.needs(target), -1)
         for move in moves:
             room = plus(room, tuple(move.change.items()), -1)
 
         after = pending.fit(room, self._deadline)
         if after is None and self._priority(chain_id) > self._displacer.priorities[0]:
-            after = self._place_by_displacing(pending, usage, room)
+            after = self._place_by_preempting(pending, usage, room)
         if after is None or after == books.live[chain_id].placement or not is_storable(after):
             return None
         change = Counter(dict(after.usage(self._context.catalog.network)))
         change.subtract(dict(usage))
-        return Relocation(chain_id, after, change)
+        return PlannedMove(chain_id, after, change)
 
-    def _place_by_displacing(self, pending: PendingChain, usage: Usage, room: Sequence[int]) -> Placement | None:
-        """Returns a place that a chain could move to if chains of lower priority were displaced there."""
-        rows = zip(room, self._free_after_displacing, self._displacer.free, strict=True)
-        within = [amount + after_displacing - free for amount, after_displacing, free in rows]
+    def _place_by_preempting(self, pending: PendingChain, usage: Usage, room: Sequence[int]) -> Placement | None:
+        """Returns a place that a chain could move to if chains of lower priority were preempted there."""
+        rows = zip(room, self._free_after_preempting, self._displacer.free, strict=True)
+        within = [amount + after_preempting - free for amount, after_preempting, free in rows]
         # The move is of no use unless the chain gives up the row on which it is most in the way.
         if shares := {row: room[row] / amount for row, amount in usage if room[row] < amount}:
             tightest = min(shares, key=shares.__getitem__)
             within[tightest] = room[tightest]
         return next(pending.near_fits(room, within, self._deadline), None)
 
-    def _pending(self, chain_id: str, target: Placement, moves: Sequence[Relocation]) -> PendingChain:
+    def _pending(self, chain_id: str, target: Placement, moves: Sequence[PlannedMove]) -> PendingChain:
         """A chain that moves keeps clear of where its group is now, and of where its group is about to be."""
-        live, network = self._context.books.live, self._context.catalog.network
+        live = self._context.books.live
+        network = self._context.catalog.network
         chain = live[chain_id]
         coming = Groups()
         for rules, placement in [(self._task.rules, target), *((live[move.id].rules, move.after) for move in moves)]:

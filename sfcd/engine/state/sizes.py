@@ -1,0 +1,18 @@
+"""Whether a placement is small enough for a stored record and for a message."""
+
+from sfcd.model.placement import Placement
+
+#: With the limit on a chain's size, this keeps a placement's record under Kafka's 1 MiB.
+_MOST_ROUTE_BYTES = 300_000
+#: In JSON, each node of a path has two quotation marks and a comma.
+_PUNCTUATION_BYTES = 3
+
+
+def route_bytes(placement: Placement) -> int:
+    """Returns how many bytes the placement's paths take in JSON."""
+    return sum([len("".join(path).encode()) + _PUNCTUATION_BYTES * len(path) for path in placement.paths])
+
+
+def is_storable(placement: Placement) -> bool:
+    """Returns whether the placement fits in a record. No other may be booked."""
+    return route_bytes(placement) <= _MOST_ROUTE_BYTES

@@ -1,0 +1,38 @@
+"""Which live chains may break a limit or a rule, so that `breaches.py` need not check them all."""
+
+from collections.abc import Collection, Iterable
+
+from sfcd.engine.state.books import Books
+
+
+class BreachSuspects:
+    """After a start or a reload every chain is a suspect. After a check, only an adoption can add one."""
+
+    def __init__(self, suspects_all: bool) -> None:
+        self._suspects_all = suspects_all
+        self._ids: set[str] = set()
+
+    def add(self, chain_id: str, books: Books) -> None:
+        """Makes suspects of this chain and of the rest of its group."""
+        if self._suspects_all:
+            return
+        self._ids.add(chain_id)
+        if len(self._ids) > 2 * len(books.live):
+            # If nobody checks, the ids of chains that have left would pile up.
+            self._ids &= books.live.keys()
+
+    def among(self, books: Books) -> Collection[str]:
+        """Returns the ids of the live chains that must be checked."""
+        if self._suspects_all:
+            return books.live
+        ids = self._ids & books.live.keys()
+        suspects = set(ids)
+        groups = [books.live[chain_id].rules.group for chain_id in ids]
+        for name in {group.name for group in groups if group}:
+            suspects |= books.rule_index.members[name]
+        return suspects
+
+    def narrow_to(self, ids: Iterable[str]) -> None:
+        """Takes the result of a check, which clears every other chain."""
+        self._suspects_all = False
+        self._ids = set(ids)
