@@ -9,6 +9,7 @@ import pytest
 
 from benchmarks import distinct, networks
 from sfcd.engine.jobs import risk
+from sfcd.engine.limits import AdviceLimits
 from sfcd.engine.policy import Policy
 from sfcd.formats.messages.results import risk_document
 from sfcd.report import sheets
@@ -135,7 +136,7 @@ def test_risk_foretells_each_failure_of_distinct_chains():
     rng, values = random.Random(2), town(cpu={"e1": 30, "e2": 30, "c1": 14}, demand=[])
     rig = Rig(values, Policy(evacuation_time_limit=60))
     tell_all(rig, [arrival(f"a{i}", own_chain(rng, (50, 900)), rng.choice(["gw1", "gw2"])) for i in range(12)])
-    failures = risk.assess(risk.copy_of(rig.engine), Deadline(600)).failures
+    failures = risk.assess(risk.snapshot_of(rig.engine), Deadline(600)).failures
     assert len({failure.lost for failure in failures}) > 2
     for element, _, lost, _ in failures:
         event = (
@@ -150,13 +151,13 @@ def test_risk_foretells_each_failure_of_distinct_chains():
 def test_risk_says_how_many_failures_it_had_no_time_for():
     rig = Rig(town(), Policy())
     rig.tell(arrival("a"))
-    assessed = risk.assess(risk.copy_of(rig.engine), Deadline(0))
+    assessed = risk.assess(risk.snapshot_of(rig.engine), Deadline(0))
     assert risk_document(assessed)["untried"] == 5
     assert sheets.risk_facts(assessed)["Not tried"].startswith("5,")
 
 
 def test_advice_among_very_many_inline_chains_counts_them_without_listing_them(monkeypatch):
-    monkeypatch.setattr("sfcd.engine.jobs.plans._MOST_LISTED", 3)
+    monkeypatch.setattr("sfcd.engine.jobs.advice.ADVICE", AdviceLimits(most_listed_placements=3))
     rig = Rig(town(cpu={"e1": 4, "e2": 0, "c1": 0}, demand=[]), Policy(learn=False))
     tell_all(rig, [arrival(f"a{i}", distinct.line([1], 1000 + i)) for i in range(4)])
     assert outcomes(tell_all(rig, [arrival(f"b{i}", "near") for i in range(3)])) == {"no_capacity": 3}

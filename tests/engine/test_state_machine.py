@@ -135,6 +135,11 @@ class TwoEngines(RuleBasedStateMachine):
             rig.tell(departure(chain_id))
         return rig.tell(chain | {"type": "query"})[0]["fits"]
 
+    def shortage_and_advice(self):
+        engine = self.original.engine
+        shortage = vars(engine.shortage) | {"waiting": vars(engine.shortage.waiting)}
+        return shortage, vars(engine.advisor) | {"_shortage": None}
+
     def books(self):
         return {key: value for key, value in self.original.stored.items() if key != b"head"}
 
@@ -208,9 +213,9 @@ class TwoEngines(RuleBasedStateMachine):
 
     @rule(request=requests)
     def query(self, request):
-        before, advice = self.books(), copy.deepcopy(vars(self.original.engine.shortage))
+        before, advice = self.books(), copy.deepcopy(self.shortage_and_advice())
         self.tell({"type": "query", **request})
-        assert (self.books(), vars(self.original.engine.shortage)) == (before, advice)
+        assert (self.books(), self.shortage_and_advice()) == (before, advice)
 
     @rule(request=requests, kept=st.sets(st.sampled_from(["chain", "gateway", "egress", "rules"])), time=times)
     def update(self, request, kept, time):
