@@ -4,6 +4,10 @@ import json
 import shutil
 from pathlib import Path
 
+import pytest
+
+from sfcd.formats import limits
+from sfcd.formats.errors import BadInput
 from sfcd.formats.etsi.catalog import read_vnfd
 
 EXAMPLE = Path(__file__).parents[2] / "examples/packages/firewall"
@@ -34,4 +38,15 @@ def test_steps_may_differ():
 def test_scaling_that_cannot_be_read_refuses_no_package():
     for file in shutil.copytree(EXAMPLE, Path("copy")).rglob("*.yaml"):
         file.write_text(file.read_text().replace("max_scale_level: 2", "max_scale_level: many"))
-    assert scaling_of(Path("copy")).aspects == {}
+    scaling = scaling_of(Path("copy"))
+    assert (scaling.aspects, "max_scale_level is 'many'" in scaling.fault) == ({}, True)
+
+
+def test_scaling_is_within_the_limit_on_look_ups(monkeypatch):
+    details = {"step-deltas": ["one"] * 2000}
+    df = {"id": "df", "scaling-aspect": [{"id": "load", "aspect-delta-details": details}]}
+    Path("vnfd.json").write_text(json.dumps({"vnfd": {"id": "v", "vdu": [{"id": "w"}], "df": [df]}}))
+    assert scaling_of(Path("vnfd.json")).aspects["load"].max_level == 2000
+    monkeypatch.setattr(limits, "DESCRIPTOR_STEPS", 1000)
+    with pytest.raises(BadInput, match="over the limit"):
+        scaling_of(Path("vnfd.json"))

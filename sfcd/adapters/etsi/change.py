@@ -123,6 +123,8 @@ def _wanted_counts(request: GrantRequest, running: Counter[str], flavour: Flavou
 
 def _counts_at(levels: Mapping[str, int], flavour: Flavour) -> dict[str, int]:
     """Returns the count of each VDU that these aspects scale."""
+    if levels and flavour.scaling.fault:
+        raise Problem(422, f"the package's scaling cannot be read: {flavour.scaling.fault}")
     counts: dict[str, int] = {}
     for name, level in levels.items():
         aspect = flavour.scaling.aspects[_known("scaling aspect", name, flavour.scaling.aspects)]

@@ -100,6 +100,8 @@ class Scaling:
     aspects: Mapping[str, Aspect] = field(default_factory=dict)
     #: Each VDU's instances at level 0. One that is left out has its minimum.
     initial_counts: Mapping[str, int] = field(default_factory=dict)
+    #: Why the descriptor's scaling could not be read, if it could not.
+    fault: str = ""
 
 
 class Stop(NamedTuple):

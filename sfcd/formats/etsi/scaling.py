@@ -1,12 +1,13 @@
 """A VNF's scaling aspects, from SOL001 and SOL006: how many instances of each VDU a scale level stands for.
 
 Only a grant request can name a scale level. So scaling that cannot be read is left out, and refuses no package.
+The limit on look-ups holds here as everywhere.
 """
 
 from collections import defaultdict
-from collections.abc import Mapping
-from contextlib import suppress
+from collections.abc import Callable, Mapping
 
+from sfcd.formats.budget import OverBudget
 from sfcd.formats.errors import BadInput
 from sfcd.formats.etsi.model import Aspect, Scaling
 from sfcd.formats.etsi.sol001.tosca import Template
@@ -14,16 +15,21 @@ from sfcd.formats.fields import Field
 
 
 def sol001_scaling(template: Template) -> Scaling:
-    with suppress(BadInput):
-        return Scaling(_sol001_aspects(template), _sol001_initial_counts(template))
-    return Scaling()
+    return _if_readable(lambda: Scaling(_sol001_aspects(template), _sol001_initial_counts(template)))
 
 
 def sol006_scaling(df: Field) -> Scaling:
     """`df` is a VNF's deployment flavour."""
-    with suppress(BadInput):
-        return Scaling({name: _sol006_aspect(aspect) for name, aspect in df["scaling-aspect"].by("id").items()})
-    return Scaling()
+    return _if_readable(lambda: Scaling(_sol006_aspects(df)))
+
+
+def _if_readable(read: Callable[[], Scaling]) -> Scaling:
+    try:
+        return read()
+    except OverBudget:
+        raise
+    except BadInput as error:
+        return Scaling(fault=error.faults[0].message)
 
 
 def _sol001_initial_counts(template: Template) -> dict[str, int]:
@@ -46,6 +52,10 @@ def _sol001_aspects(template: Template) -> dict[str, Aspect]:
         for policy in template.policies("ScalingAspects")
         for name, aspect in policy.get("aspects").pairs()
     }
+
+
+def _sol006_aspects(df: Field) -> dict[str, Aspect]:
+    return {name: _sol006_aspect(aspect) for name, aspect in df["scaling-aspect"].by("id").items()}
 
 
 def _sol006_aspect(aspect: Field) -> Aspect:

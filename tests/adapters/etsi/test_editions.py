@@ -1,7 +1,16 @@
 """What SOL003 lets a request say beyond what Tacker does. A controller takes 2 cpu, a filter 4."""
 
+from dataclasses import replace
+from pathlib import Path
+
 import pytest
 
+from sfcd.adapters.etsi.change import operation_of
+from sfcd.adapters.etsi.deployment import Vnf
+from sfcd.adapters.etsi.sol003 import GrantRequest, Problem
+from sfcd.formats.etsi.catalog import read_vnfd
+from sfcd.formats.etsi.model import Scaling
+from sfcd.formats.scenario.reader import scenario_from
 from tests.support.grant import (
     LOOSE,
     Adapter,
@@ -62,6 +71,15 @@ def test_scale_levels_may_stand_for_the_list_of_vms(adapter, daemon):
     ):
         answer = adapter.grant(request("fw", "SCALE_TO_LEVEL", **wrong))
         assert (answer.status, words in answer.json["detail"]) == (status, True)
+
+
+def test_a_scale_level_is_refused_with_the_reason_why_the_scaling_cannot_be_read():
+    descriptor = read_vnfd(Path(__file__).parents[3] / "examples/packages/firewall")
+    broken = {name: replace(each, scaling=Scaling(fault="a typo")) for name, each in descriptor.flavours.items()}
+    asked = GrantRequest.model_validate(request("fw", "INSTANTIATE", **at_level(1)))
+    network = scenario_from({"name": "campus"} | campus()).network
+    with pytest.raises(Problem, match="scaling cannot be read: a typo"):
+        operation_of(asked, Vnf(), replace(descriptor, flavours=broken), network, ())
 
 
 def test_vms_that_are_not_listed_get_their_zones_as_parameters_and_a_warning(adapter, daemon):
