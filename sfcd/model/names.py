@@ -49,10 +49,11 @@ def slug(title: str) -> str:
 
 
 def ascii_slug(title: str) -> str:
-    """Returns a title's words as a topic's name can hold them: in lower-case ASCII, with accents taken off."""
-    decomposed = normalize("NFD", title[: 10 * _LONGEST_SLUG].lower())
-    letters = "".join(character for character in decomposed if not _is_mark(character))
-    return re.sub(r"[^a-z0-9_]+", "-", letters).strip("-")[:_LONGEST_SLUG]
+    """Returns a title's words as a topic's name can hold them: in lower-case ASCII, with hyphens for all else.
+
+    A network's topics and state go by this name, so a title must always give the same one.
+    """
+    return re.sub(r"[^a-z0-9_]+", "-", normalize("NFC", title).lower()).strip("-")[:_LONGEST_SLUG]
 
 
 def _is_mark(character: str) -> bool:

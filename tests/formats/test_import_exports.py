@@ -127,10 +127,12 @@ def test_sndlibs_parallel_links_add_up_and_its_two_directions_do_not(a, b, mbps)
 
 
 @pytest.mark.parametrize("form", ["NFC", "NFD"])
-def test_a_networks_name_loses_its_accents_and_not_its_letters(form):
+def test_a_networks_name_is_the_one_that_its_state_has_however_its_accents_are_saved(form):
     path = Path(unicodedata.normalize(form, "Réseau Zürich.txt"))
     path.write_text(SNDLIB_TEXT, "utf-8")
-    assert api.import_topology(path)[0].name == "reseau-zurich"
+    scenario, notes = api.import_topology(path)
+    assert scenario.name == "r-seau-z-rich"
+    assert any("see --name" in note for note in notes)
 
 
 @pytest.mark.parametrize("form", ["NFC", "NFD"])

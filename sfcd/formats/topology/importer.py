@@ -68,7 +68,7 @@ def import_topology(source: str, options: ImportOptions) -> Imported:
     nodes = [_node(name, roles[name], found, options) for name in found.nodes]
     links = [{"a": a, "b": b, "bandwidth_mbps": mbps, "delay_us": us} for (a, b), (mbps, us) in found.links.items()]
     value: dict[str, Any] = {
-        "name": options.name or ascii_slug(graph.name) or "imported",
+        "name": options.name or _default_name(graph.name, found),
         "network": {"nodes": nodes, "links": links},
     }
     if options.demand and (gateways := [name for name in found.nodes if roles[name] == "gateway"]):
@@ -76,6 +76,13 @@ def import_topology(source: str, options: ImportOptions) -> Imported:
         value["demand"] = [{"chain": "web", "gateway": name, "count": options.demand} for name in gateways]
         found.notes.say(f"assumed an example chain, web, {counted(options.demand, 'time')} a gateway; see --demand")
     return Imported(scenario_from(value), list(found.notes))
+
+
+def _default_name(title: str, found: Topology) -> str:
+    name = ascii_slug(title) or "imported"
+    if not title.isascii():
+        found.notes.say(f"named the network {quoted(name)}, since its topics' names must be ASCII; see --name")
+    return name
 
 
 def _node(name: str, role: str, found: Topology, options: ImportOptions) -> dict[str, Any]:
