@@ -34,13 +34,15 @@ class Endings:
         self._scenario, self._packages = scenario, packages
         self._inventory, self._journal = inventory, inventory.journal
         self._reconciler, self._vnfms = reconciler, vnfms
+        #: The VNFs that no manager knew when asked. It is not stored, since a restart may bring new settings.
+        self._unknown: set[str] = set()
 
-    def is_foreign(self, vnf: Vnf, operation: Operation) -> bool:
+    def is_foreign(self, vnf_id: str, operation: Operation) -> bool:
         """Whether a new operation comes from a manager that is already known to be none of those in the settings."""
-        last = vnf.operation
+        last = self._inventory.vnf(vnf_id).operation
         if last is None or not last.is_unfollowed:
             return False
-        return last.manager == operation.manager and not self._vnfms_to_ask(vnf)
+        return last.manager == operation.manager and not self._vnfms_to_ask(vnf_id)
 
     @property
     def has_managers(self) -> bool:
@@ -57,9 +59,10 @@ class Endings:
 
     async def poll(self) -> None:
         """Notifications are sent once, and get lost. A manager that fails is raised once the others were asked."""
+        self._unknown.intersection_update(self._journal.records)
         failures: dict[tuple[Vnfm, ...], Problem] = {}
         for vnf_id in list(self._journal.records):
-            vnfms = self._vnfms_to_ask(self._inventory.vnf(vnf_id))
+            vnfms = self._vnfms_to_ask(vnf_id)
             if not vnfms or vnfms in failures:
                 continue
             try:
@@ -73,7 +76,7 @@ class Endings:
     async def catch_up(self, vnf_id: str) -> None:
         """Asks how the VNF's open operation stands. The caller holds the VNF's lock."""
         vnf = self._inventory.vnf(vnf_id)
-        vnfms = self._vnfms_to_ask(vnf)
+        vnfms = self._vnfms_to_ask(vnf_id)
         if not (vnf.operation and vnfms):
             return
         for vnfm in vnfms:
@@ -86,17 +89,19 @@ class Endings:
                 self._journal.write(vnf_id, Vnf(vnf.booked, operation, known_to=vnfm.url))
                 self._end(vnf_id, progress)
                 return
+        self._unknown.add(vnf_id)
         if not vnf.operation.is_unfollowed:
             self._let_grant_stand(vnf_id, vnf, vnf.operation)
 
-    def _vnfms_to_ask(self, vnf: Vnf) -> tuple[Vnfm, ...]:
+    def _vnfms_to_ask(self, vnf_id: str) -> tuple[Vnfm, ...]:
+        vnf = self._inventory.vnf(vnf_id)
         if vnf.operation is None:
             return ()
         linked = [vnfm for vnfm in self._vnfms if vnfm.is_at(vnf.operation.manager)]
         known = [vnfm for vnfm in self._vnfms if vnfm.url == vnf.known_to]
         if linked or known:
             return tuple(linked or known)
-        if vnf.operation.manager and vnf.operation.is_unfollowed:
+        if vnf.operation.manager and vnf.operation.is_unfollowed and vnf_id in self._unknown:
             return ()
         # A manager often calls itself by another address than the settings do.
         return tuple(self._vnfms)

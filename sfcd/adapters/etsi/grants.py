@@ -172,8 +172,10 @@ class Grants:
         """Returns what the journal is to hold. Where nobody will tell of the operation's end, that is booked now."""
         vnf = self._inventory.vnf(vnf_id)
         known_to = None if operation.is_instantiation else vnf.known_to
-        if self._endings.is_foreign(vnf, operation):
+        if self._endings.is_foreign(vnf_id, operation):
             operation = replace(operation, is_unfollowed=True)
+            if freed := len(operation.meanwhile.vms) - len(operation.after.vms):
+                log.warning("VMs are freed with no word from their VNF manager", vnf=vnf_id, vms=freed)
         elif self._endings.has_managers:
             return Vnf(operation.meanwhile, operation, known_to)
         booked = operation.after

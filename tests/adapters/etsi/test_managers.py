@@ -48,7 +48,24 @@ def test_a_vnf_of_a_manager_that_the_settings_do_not_name_stays_booked_until_it_
         assert (len(booked(daemon)["theirs"]), adapter.metric("sfcd_grant_open_operations")) == (2, 0)
         assert adapter.grant(linked(other.url, "theirs", "TERMINATE")).status == 201
         assert "theirs" not in booked(daemon)
+        assert [(warning["vnf"], warning["vms"]) for warning in adapter.logged("freed with no word")] == [("theirs", 2)]
         assert (other.asked, ours.asked.count("/v2/vnf_instances/theirs")) == ([], 1)
+
+
+def test_a_manager_that_is_named_later_is_followed_whatever_it_calls_itself(tmp_path, packages):
+    with closing(Site(tmp_path, "campus", f"sqlite:{tmp_path / 'bus.db'}")) as site, Manager() as host:
+        host.pages = {"/v1/subscriptions": b"[]", "/v2/subscriptions": b"[]"}
+        site.write(campus())
+        settings = {"vnfm_url": f"{host.url}/v2", "vnfm_poll_interval": 0.05}
+        daemon, adapter = site.launch(), Adapter(site, packages, **settings)
+        daemon.reaches("active")
+        asked = linked("http://its.own.name.invalid/v1", "old", "INSTANTIATE", ["filter"])
+        assert adapter.settled().grant(asked).status == 201
+        eventually(lambda: adapter.metric("sfcd_grant_unfollowed_vnfs") == 1)
+        adapter.stop()
+        record(host, "/v1", asked, "ROLLED_BACK")
+        Adapter(site, packages, **settings, vnfm_other_urls=f"{host.url}/v1").settled()
+        eventually(lambda: "old" not in booked(daemon))
 
 
 def test_a_manager_that_never_knew_an_instance_cannot_have_deleted_it(following):
