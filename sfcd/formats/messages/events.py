@@ -39,7 +39,10 @@ from sfcd.model.units import milli
 
 _MOST_FAULTS = 5
 _ROUTE = itemgetter("from", "to", "path")
-_NO_DRY_RUN = "'dry_run' is not supported, so nothing was done; to see what an event would do, use 'preview'"
+_NO_DRY_RUN = (
+    "'dry_run' is not supported, so nothing was done; trying an event is for 'preview', "
+    "and until sfcd has that event, for `sfcd replay`"
+)
 _ID_OR_REF = re.compile(rb'"(id|ref)"\s*:\s*("(?:[^"\\]|\\.){1,%d}")' % limits.ID_CHARACTERS)
 
 _validate = TypeAdapter(EventMessage).validator.validate_json
