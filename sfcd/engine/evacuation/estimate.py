@@ -31,7 +31,7 @@ class LossEstimate(NamedTuple):
 
 
 class Estimator:
-    """It remembers the places that it finds, since one failure's way out usually serves for the next."""
+    """It remembers the places that it finds, since those that serve after one failure usually serve after the next."""
 
     def __init__(self, context: Context) -> None:
         self._context = context

@@ -70,7 +70,7 @@ def _other_attempts(
     if others_can_give_way:
         last = attempt(others_give_way=True).run(plan or first.moved)
         yield last
-    # A plan may have put a chain where a higher one could have preempted its way in.
+    # A plan may have put a chain where one of higher priority could have got in by preemption.
     if has_priorities and last.plan:
         yield attempt(others_give_way=True).run(plan={})
     # Chains may have been given up for the sake of others that were then lost too.

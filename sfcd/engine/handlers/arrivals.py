@@ -106,7 +106,7 @@ def _mean_lifetime(context: Context, chain_class: ChainClass) -> float | None:
 
 
 def _answer_again(context: Context, event: Arrival, live: Live) -> Decision:
-    """Answers an arrival whose id is live. A retry gets the chain's present place, and what is amiss with it."""
+    """Answers an arrival whose id is live. A retry gets the chain's present place, with any warnings about it."""
     chain_class = live.placement.chain_class
     is_same_class = (
         event.chain in (chain_class.chain.name, chain_class.chain)
