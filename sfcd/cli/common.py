@@ -20,6 +20,7 @@ from sfcd.formats.errors import BadInput, Fault
 from sfcd.formats.scenario.reader import ScenarioFile
 from sfcd.model.names import hint, quoted
 from sfcd.model.network import BANDWIDTH
+from sfcd.model.rules import labels_of
 from sfcd.model.scenario import Scenario
 from sfcd.report.escaping import escaped, escaped_json, escaped_lines
 from sfcd.solve.online import Online
@@ -98,10 +99,11 @@ def load(path: Path, settings: Settings) -> Scenario:
 def warn_of_typos(scenario: Scenario) -> None:
     """Names of resources and labels are open, so a misspelt one is no error."""
     offered = {name for server in scenario.network.servers for name in server.resources}
+    labels = scenario.network.labels
     for name, chain in scenario.chains.items():
         for what in sorted(chain.resource_names - offered):
             complain(f"warning: chain {quoted(name)} needs {quoted(what)}, which no server has{hint(what, offered)}")
-        for by in sorted({by for _, by in (*chain.apart, *chain.together) if by} - (labels := scenario.network.labels)):
+        for by in sorted(labels_of(chain) - labels):
             complain(
                 f"warning: chain {quoted(name)} goes by the label {quoted(by)}, which no server has{hint(by, labels)}"
             )

@@ -8,7 +8,7 @@ from collections.abc import Collection
 
 from sfcd.model.chain import Chain
 from sfcd.model.names import counted, hint, quoted
-from sfcd.model.rules import Rules
+from sfcd.model.rules import Rules, labels_of
 from sfcd.model.scenario import Scenario
 
 #: Finding the nearest name takes milliseconds on a large network, and a request may hold thousands of names.
@@ -25,12 +25,12 @@ class UnknownNames:
         self._hints: dict[tuple[str, str], str] = {}
         #: The scenario's chains whose labels all exist. An arrival of one that has no rules needs no check.
         self.sound_chains = frozenset(
-            name for name, chain in scenario.chains.items() if _labels_of(chain) <= self._labels
+            name for name, chain in scenario.chains.items() if labels_of(chain) <= self._labels
         )
 
     def warnings(self, chain: Chain, rules: Rules) -> list[str]:
         """Returns a sentence for each label that no server has, and for each avoided name that is no server."""
-        labels = _labels_of(chain)
+        labels = labels_of(chain)
         if rules.group and rules.group.apart_by:
             labels.add(rules.group.apart_by)
         return self._about_labels(labels) + self._about_avoided(rules.avoid)
@@ -62,7 +62,3 @@ class UnknownNames:
                 self._hints.clear()
             self._hints[kind, name] = hint(name, known)
         return self._hints[kind, name]
-
-
-def _labels_of(chain: Chain) -> set[str]:
-    return {group.by for group in (*chain.apart, *chain.together) if group.by}

@@ -54,6 +54,11 @@ def allowed_servers(network: Network, chain: Chain) -> Mask:
     return allowed
 
 
+def labels_of(chain: Chain) -> set[str]:
+    """Returns the labels that the chain's rules divide servers by."""
+    return {label for rule in rules_of(chain) for label in rule.labels(chain)}
+
+
 def partners_of(chain: Chain) -> list[list[Partner]]:
     """Returns the partners of each function."""
     partners: list[list[Partner]] = [[] for _ in chain.functions]

@@ -15,6 +15,7 @@ class Membership(NamedTuple):
 
 
 class Rules(NamedTuple):
+    #: The ids of servers that may host none of its functions.
     avoid: frozenset[str] = frozenset()
     group: Membership | None = None
     priority: float | None = None
@@ -32,7 +33,7 @@ class Groups:
         self._hosts: dict[str, Counter[tuple[str, str | None]]] = {}
 
     def count(self, group: Membership, hosts: Iterable[str], chains: int) -> None:
-        """Chains join, or leave where `chains` is negative."""
+        """Counts so many chains in on these hosts, or out where `chains` is negative."""
         counts = self._hosts.setdefault(group.name, Counter())
         for host in set(hosts):
             counts[host, group.apart_by] += chains
@@ -44,17 +45,24 @@ class Groups:
     def barred(
         self, network: Network, rules: Rules, own: Container[tuple[str, Membership | None]] = ()
     ) -> frozenset[int]:
-        """The servers, by index, that these rules keep a chain off. A live one's `own` hosts are no obstacle."""
+        """Returns the servers, by index, that these rules keep a chain off.
+
+        A live chain is not in its own way, so `own` gives each of its hosts with the group that it is in now.
+        """
         index = network.server_index
         barred = {index[server] for server in rules.avoid if server in index}
         if rules.group:
-            taken: dict[str | None, set[int]] = {}
-            name, ours = rules.group
-            for (host, theirs), chains in self._hosts.get(name, {}).items():
-                if host in index and chains > ((host, (name, theirs)) in own):
-                    for by in {ours, theirs}:
-                        taken.setdefault(by, set()).add(network.domain(host, by))
-            for by, domains in taken.items():
-                members = network.domains(by).members
-                barred.update(*(members[domain] for domain in domains))
+            for by, domain in self._domains_taken(network, rules.group, own):
+                barred.update(network.domains(by).members[domain])
         return frozenset(barred)
+
+    def _domains_taken(
+        self, network: Network, group: Membership, own: Container[tuple[str, Membership | None]]
+    ) -> set[tuple[str | None, int]]:
+        """Returns each (label, domain) that another member is in. Two members keep apart by both their labels."""
+        taken = set()
+        for (host, their_label), chains in self._hosts.get(group.name, {}).items():
+            others = chains - 1 if (host, Membership(group.name, their_label)) in own else chains
+            if others and host in network.server_index:
+                taken |= {(by, network.domain(host, by)) for by in (group.apart_by, their_label)}
+        return taken

@@ -81,6 +81,10 @@ class Rule(ABC):
         """Returns each pair of functions whose hosts it relates, once."""
         return ()
 
+    def labels(self, chain: Chain) -> Iterable[str]:
+        """Returns the labels that it divides servers by. One that no server has is probably misspelt."""
+        return ()
+
     def demands(self, chain: Chain) -> Iterable[str]:
         """Returns a clause for each demand that an operator might overlook, to explain a rejection with."""
         return ()

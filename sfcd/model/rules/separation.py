@@ -83,6 +83,9 @@ class Separation(Rule):
                 relation = _SameDomain(by, is_together)
                 yield from (Pair(f, other, relation) for f, other in combinations(functions, 2))
 
+    def labels(self, chain: Chain) -> list[str]:
+        return [by for _, by in (*chain.apart, *chain.together) if by]
+
     def demands(self, chain: Chain) -> Iterator[str]:
         # That functions need servers of their own is common, and seldom what stands in the way.
         yield from (_demand(chain, members, "apart") for members in chain.apart if members.by)
