@@ -18,8 +18,8 @@ from sfcd.config.settings import Settings
 from sfcd.engine.policy import SlotMode
 from sfcd.formats.errors import BadInput, Fault
 from sfcd.formats.scenario.reader import ScenarioFile
+from sfcd.model.capacity import BANDWIDTH
 from sfcd.model.names import hint, quoted
-from sfcd.model.network import BANDWIDTH
 from sfcd.model.rules import labels_of
 from sfcd.model.scenario import Scenario
 from sfcd.report.escaping import escaped, escaped_json, escaped_lines

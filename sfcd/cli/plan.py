@@ -6,7 +6,7 @@ from sfcd.cli import common
 from sfcd.config.settings import load_settings
 from sfcd.formats import text
 from sfcd.formats.messages.results import plan_document
-from sfcd.model.outcome import Reason
+from sfcd.model.rejection import Reason
 from sfcd.offline import solving
 from sfcd.planning.planners import PlanMethod
 from sfcd.report import page, sheets

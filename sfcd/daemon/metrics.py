@@ -17,8 +17,10 @@ from sfcd.bus.interface import Alarm
 from sfcd.daemon.status import Assessment, Histogram, Status, Trouble
 from sfcd.engine.events import Cause, DecisionType, Source
 from sfcd.formats.messages.results import money
-from sfcd.model.network import BANDWIDTH, Network, describe
-from sfcd.model.outcome import Reason
+from sfcd.model.capacity import BANDWIDTH
+from sfcd.model.elements import describe
+from sfcd.model.network import Network
+from sfcd.model.rejection import Reason
 from sfcd.model.units import plain
 from sfcd.report import documents, sheets
 from sfcd.report.view import View

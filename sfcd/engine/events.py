@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from typing import Literal, TypeAlias, cast
 
 from sfcd.model.chain import Chain
-from sfcd.model.network import Element
-from sfcd.model.outcome import Rejection
+from sfcd.model.elements import Element
 from sfcd.model.placement import Placement
-from sfcd.model.rules import NO_RULES, Rules
+from sfcd.model.rejection import Rejection
+from sfcd.model.rules.request import NO_RULES, Rules
 
 #: Where a chain's place came from.
 Source: TypeAlias = Literal["plan", "online", "adopted"]

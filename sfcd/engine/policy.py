@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from enum import StrEnum
 
 from sfcd.model.erlang import DEFAULT_BLOCKING
-from sfcd.model.rules import Rules
+from sfcd.model.rules.request import Rules
 from sfcd.solve.online import Online
 
 

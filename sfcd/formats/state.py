@@ -42,12 +42,14 @@ from sfcd.engine.state.stored import (
 from sfcd.formats.messages.published import within_a_record
 from sfcd.formats.messages.spec import rules_from, rules_spec
 from sfcd.formats.scenario.chains import chain_from, chain_spec
+from sfcd.model.capacity import Row
 from sfcd.model.chain import Chain, ChainClass
+from sfcd.model.elements import Element
 from sfcd.model.names import quoted
-from sfcd.model.network import Element, Row
-from sfcd.model.outcome import Addition, Advisory, LeftOut, Reason, Rejection
+from sfcd.model.outcome import Addition, Advisory, LeftOut
 from sfcd.model.placement import Placement
-from sfcd.model.rules import NO_RULES
+from sfcd.model.rejection import Reason, Rejection
+from sfcd.model.rules.request import NO_RULES
 
 FORMAT = 2
 

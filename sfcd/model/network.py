@@ -9,16 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from sfcd.model.arrays import Indexes, Mask
-from sfcd.model.capacity import BANDWIDTH as BANDWIDTH
-from sfcd.model.capacity import CapacityRows
-from sfcd.model.capacity import Row as Row
-from sfcd.model.elements import Element as Element
-from sfcd.model.elements import Ends as Ends
-from sfcd.model.elements import Link as Link
-from sfcd.model.elements import Node as Node
-from sfcd.model.elements import Role as Role
-from sfcd.model.elements import describe as describe
-from sfcd.model.elements import link_key as link_key
+from sfcd.model.capacity import CapacityRows, Row
+from sfcd.model.elements import Element, Link, Node, link_key
 
 
 class Arc(NamedTuple):

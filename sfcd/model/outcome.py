@@ -4,11 +4,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from sfcd.model.capacity import Row
 from sfcd.model.chain import ChainClass
-from sfcd.model.network import Row
 from sfcd.model.placement import Placement
-from sfcd.model.rejection import Reason as Reason
-from sfcd.model.rejection import Rejection as Rejection
+from sfcd.model.rejection import Rejection
 from sfcd.model.units import SCALE
 
 #: A price times an amount is a whole number of millionths.

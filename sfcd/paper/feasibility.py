@@ -18,7 +18,7 @@ from sfcd.solve.backends.deadline import Deadline
 from sfcd.solve.demand import improvement
 from sfcd.solve.demand.incumbent import Incumbent
 from sfcd.solve.demand.relaxation import Relaxation, penalty_for
-from sfcd.solve.limits import IIS
+from sfcd.solve.limits.planning import IIS
 from sfcd.solve.problem import Counts, PlacementProblem
 
 #: A set of rows, with one bit for each. Thousands are kept and compared, so they must be small and quick.

@@ -8,7 +8,7 @@ from typing import NamedTuple, TypeAlias
 from sfcd.paper.feasibility import Knowledge, Oracle, RowSet, Verdict, members, row_set, without
 from sfcd.solve.backends.deadline import Deadline
 from sfcd.solve.backends.worker import Worker, WorkerFailed
-from sfcd.solve.limits import IIS
+from sfcd.solve.limits.planning import IIS
 from sfcd.solve.problem import Counts, PlacementProblem
 
 

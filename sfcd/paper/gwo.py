@@ -18,7 +18,7 @@ from sfcd.model.placement import Placement
 from sfcd.model.rules import allowed_servers
 from sfcd.solve.backends.deadline import Deadline
 from sfcd.solve.chain.first_fit import first_fit
-from sfcd.solve.limits import GWO
+from sfcd.solve.limits.planning import GWO
 from sfcd.solve.problem import Counts, PlacementProblem, Score, Solution
 
 #: The method's alpha, beta and delta.

@@ -15,7 +15,7 @@ from sfcd.paper.filters import Conflict, additive_deletion, parallel_filter
 from sfcd.solve.backends.cores import usable_cores
 from sfcd.solve.backends.deadline import Deadline
 from sfcd.solve.demand.planner import optimise
-from sfcd.solve.limits import IIS
+from sfcd.solve.limits.planning import IIS
 from sfcd.solve.problem import Counts, PlacementProblem
 
 

@@ -2,7 +2,8 @@
 
 from enum import StrEnum
 
-from sfcd.model.outcome import LeftOut, Plan, Reason, Rejection
+from sfcd.model.outcome import LeftOut, Plan
+from sfcd.model.rejection import Reason, Rejection
 from sfcd.paper.gwo import gwo, pack_size
 from sfcd.paper.seqsort import seqsort
 from sfcd.solve.backends.deadline import Deadline
@@ -13,7 +14,7 @@ from sfcd.solve.demand.planner import fewest_left_out, optimise
 from sfcd.solve.demand.presolve import presolve
 from sfcd.solve.demand.sequential import seqbiased
 from sfcd.solve.exact import ilp
-from sfcd.solve.limits import PLAN
+from sfcd.solve.limits.demand import PLAN
 from sfcd.solve.problem import Counts, PlacementProblem, Solution
 
 

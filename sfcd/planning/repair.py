@@ -14,7 +14,8 @@ from sfcd.solve.chain.pricing import Pricing
 from sfcd.solve.demand.greedy import filled
 from sfcd.solve.demand.left_out import left_out
 from sfcd.solve.demand.planner import optimise
-from sfcd.solve.limits import PLAN, REPAIR
+from sfcd.solve.limits.demand import PLAN
+from sfcd.solve.limits.planning import REPAIR
 from sfcd.solve.problem import Counts, Offer, PlacementProblem, Solution, by_class
 
 

@@ -5,8 +5,9 @@ from bisect import bisect_right
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
+from sfcd.model.elements import Element, describe, link_key
 from sfcd.model.names import counted
-from sfcd.model.network import Element, Network, describe, link_key
+from sfcd.model.network import Network
 from sfcd.model.outcome import Addition
 from sfcd.model.units import plain
 from sfcd.report.positions import positions

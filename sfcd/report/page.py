@@ -13,7 +13,8 @@ from jinja2 import Environment, StrictUndefined, Template
 from sfcd.engine.jobs.risk import Risk
 from sfcd.formats.messages.published import rfc_3339
 from sfcd.formats.messages.results import in_order, placement_document, summary
-from sfcd.model.network import Element, Network
+from sfcd.model.elements import Element
+from sfcd.model.network import Network
 from sfcd.model.outcome import Addition, Advisory, Plan
 from sfcd.model.placement import Placement
 from sfcd.model.scenario import Scenario

@@ -7,8 +7,9 @@ from typing import Any, NamedTuple, TypeAlias
 
 from sfcd.engine.jobs.risk import Risk
 from sfcd.formats.messages.results import conflict_summary, in_order, left_out_documents, money
+from sfcd.model.elements import describe
 from sfcd.model.ledger import Ledger
-from sfcd.model.network import Network, describe
+from sfcd.model.network import Network
 from sfcd.model.outcome import Advisory, Plan
 from sfcd.model.placement import Placement
 from sfcd.model.units import plain

@@ -8,7 +8,9 @@ from sfcd.engine.engine import Engine
 from sfcd.engine.state.breaches import in_breach
 from sfcd.engine.state.sizing import TrafficEstimate
 from sfcd.engine.state.stored import Advice, ClassName, PlanSummary, Slots, Target
-from sfcd.model.network import Element, Network, Row
+from sfcd.model.capacity import Row
+from sfcd.model.elements import Element
+from sfcd.model.network import Network
 from sfcd.model.placement import Placement
 from sfcd.model.scenario import Scenario
 

@@ -20,7 +20,7 @@ from sfcd.solve.chain.outward import best_place, quick_place
 from sfcd.solve.chain.request import Request
 from sfcd.solve.chain.substrate import Substrate
 from sfcd.solve.exact import ilp
-from sfcd.solve.limits import ONLINE, SEARCH
+from sfcd.solve.limits.chain import ONLINE, SEARCH
 from sfcd.solve.problem import PlacementProblem, Solution
 
 #: Solves eq. 11, as `ilp.solve_all` does. The daemon's runs in a process that can be killed.

@@ -166,3 +166,61 @@ def test_advice_among_very_many_inline_chains_counts_them_without_listing_them(m
     assert (advisory["unlisted"], len(advisory["placements"])) == (4, 1)
     rig.restart()
     assert rig.engine.advisor.advice.advisory.placed == 7
+
+
+def two_racks(servers, near_mbps=1000, near_cost=0):
+    """Each rack is a site. Rack `a` is beside the gateway, and rack `b` is one hop further."""
+    nodes = [{"id": "gw", "role": "gateway"}, {"id": "a", "role": "router"}, {"id": "b", "role": "router"}]
+    links = [{"a": "gw", "b": "a", "bandwidth_mbps": 1000}, {"a": "a", "b": "b", "bandwidth_mbps": 1000}]
+    for rack, mbps, cost in (("a", near_mbps, near_cost), ("b", 1000, 0)):
+        for name in (f"{rack}{number}" for number in range(servers)):
+            nodes.append({"id": name, "role": "core", "resources": {"cpu": 99}, "labels": {"site": rack}, "cost": cost})
+            links.append({"a": rack, "b": name, "bandwidth_mbps": mbps, "delay_us": 10})
+    return {"name": "racks", "network": {"nodes": nodes, "links": links}}
+
+
+@pytest.mark.parametrize(
+    ("network", "rule", "racks"),
+    [
+        ({"near_mbps": 0.5}, {}, ["b", "b"]),
+        ({"near_cost": 100}, {}, ["b", "b"]),
+        ({}, {"apart": [{"functions": ["f0", "f1"], "by": "site"}]}, ["a", "b"]),
+    ],
+    ids=["narrow links", "dear hosts", "apart by site"],
+)
+def test_among_very_many_servers_a_chain_looks_past_the_nearest(network, rule, racks):
+    rig = Rig(two_racks(250, **network), Policy(online_time_limit=60, evacuation_time_limit=NO_TIME))
+    (placed,) = rig.tell(arrival("a", distinct.line([1, 1], 1000) | rule, "gw"))
+    moved, _ = rig.tell({"type": "node_down", "node": placed["placement"]["hosts"]["f1"]})
+    assert [host[0] for host in placed["placement"]["hosts"].values()] == racks
+    assert moved["type"] == "moved"
+
+
+def test_among_very_many_servers_a_rejection_has_the_right_reason():
+    rig = Rig(two_racks(250), Policy(online_time_limit=60))
+    too_tight, too_wide = distinct.line([1, 1], 1000) | {"apart": [["f0", "f1"]]}, distinct.line([1, 1], 1000)
+    too_tight["links"][1]["max_delay_us"] = 5
+    too_wide["links"][0]["bandwidth_mbps"] = 1001
+    answers = tell_all(rig, [arrival("a", too_tight, "gw"), arrival("b", too_wide, "gw")])
+    assert [answer["reason"] for answer in answers] == ["delay_unreachable", "no_capacity"]
+
+
+def test_in_a_hurry_a_chain_that_needs_only_a_new_route_keeps_its_host():
+    rig = Rig(town(cpu=99, demand=[]), Policy(evacuation_time_limit=NO_TIME))
+    adoption = {"type": "adopt", "gateway": "gw1", "placement": {"hosts": {"f0": "e2"}}}
+    limits = {"a": 100, "b": 5000, "c": 6000}
+    tell_all(rig, [adoption | {"id": name, "chain": distinct.line([1], limit)} for name, limit in limits.items()])
+    *moves, _ = rig.tell({"type": "link_down", "link": ["r1", "r2"]})
+    hosts = {move["id"]: move["placement"]["hosts"]["f0"] for move in moves}
+    assert hosts == {"a": "e1", "b": "e2", "c": "e2"}
+
+
+def test_a_group_member_that_the_same_failure_hits_is_not_moved_before_it_is_preempted():
+    values = town(demand=[], without=["c1"])
+    values["network"]["links"].append({"a": "gw1", "b": "e2", "bandwidth_mbps": 1000, "cost": 9})
+    rig = Rig(values, Policy(evacuation_time_limit=60))
+    for name, priority, host in (("low", 2, "e2"), ("high", 90, "e1")):
+        rules = {"priority": priority, "group": {"name": "g"}}
+        rig.tell(arrival(name, rules=rules) | {"type": "adopt", "placement": {"hosts": {"fw": host}}})
+    *decisions, _ = rig.tell({"type": "node_down", "node": "r1"})
+    assert [(decision["type"], decision["id"]) for decision in decisions] == [("preempted", "low"), ("moved", "high")]

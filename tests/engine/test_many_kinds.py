@@ -6,7 +6,7 @@ from dataclasses import replace
 import pytest
 
 from sfcd.engine.policy import Policy
-from sfcd.solve.limits import REBALANCE
+from sfcd.solve.limits.moves import REBALANCE
 from sfcd.solve.moves import ranking, rebalance
 from tests.support.engine import Rig
 from tests.support.scenarios import arrival, town

@@ -4,7 +4,7 @@ import pytest
 
 from sfcd.engine.policy import Policy
 from sfcd.solve.chain.candidates import Candidates
-from sfcd.solve.limits import REGIONS
+from sfcd.solve.limits.chain import REGIONS
 from tests.support.engine import Rig
 from tests.support.scenarios import arrival
 

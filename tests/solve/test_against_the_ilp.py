@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 
 from benchmarks import hard
 from sfcd import api
-from sfcd.model.outcome import Reason, Rejection
 from sfcd.model.placement import reverified
+from sfcd.model.rejection import Reason, Rejection
 from sfcd.model.units import SCALE, UNLIMITED, milli
 from sfcd.offline.solving import problem_of
 from sfcd.planning.repair import market_of

@@ -4,8 +4,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from sfcd import api
-from sfcd.model.outcome import Reason, Rejection
 from sfcd.model.placement import reverified
+from sfcd.model.rejection import Reason, Rejection
 from sfcd.model.rules.request import Membership
 from sfcd.model.units import UNLIMITED, milli
 from sfcd.offline.solving import problem_of

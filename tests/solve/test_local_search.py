@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from benchmarks import hard
 from sfcd import api
-from sfcd.model.outcome import Reason
+from sfcd.model.rejection import Reason
 from sfcd.model.rules import RULES
 from sfcd.model.rules.rule import Rule
 from sfcd.offline.solving import problem_of

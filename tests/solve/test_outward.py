@@ -18,7 +18,7 @@ from sfcd.solve.chain.outward import best_place, quick_place
 from sfcd.solve.chain.request import Request
 from sfcd.solve.chain.search import search
 from sfcd.solve.chain.substrate import Substrate
-from sfcd.solve.limits import RegionLimits
+from sfcd.solve.limits.chain import RegionLimits
 from tests.support.scenarios import random_scenario, with_domains
 
 seeds = st.integers(0, 10**6)
@@ -83,7 +83,7 @@ def test_regions_find_the_best_place_of_the_whole_network(seed):
 @given(seeds)
 def test_a_shortlist_proves_nothing_false(seed):
     substrate, request, least = random_question(seed)
-    with patch("sfcd.solve.chain.shortlist.REGIONS", RegionLimits(most_servers=5, shortlisted_servers=3)):
+    with patch("sfcd.solve.chain.shortlist.REGIONS", RegionLimits(most_servers=5, shortlist_sizes=(3, 8))):
         found = best_place(substrate, request, substrate.network.capacity, NEVER)
     assert_holds(substrate, request, found)
     assert found.least <= least + 1e-3

@@ -40,8 +40,9 @@ def evacuate(context: Context, hit: Iterable[str], outage: Outage, seconds: floa
                     break
         # An attempt that ran out of time has left its changes behind.
         undo()
-    _carry_out(context, best.decisions)
-    return best.decisions
+    decisions = _without_moves_in_vain(best.decisions)
+    _carry_out(context, decisions)
+    return decisions
 
 
 def _in_turn(context: Context, hit: Iterable[str]) -> dict[str, Live]:
@@ -76,6 +77,18 @@ def _other_attempts(
     # Chains may have been given up for the sake of others that were then lost too.
     if not outage.leaving and len({chains[chain_id].placement for chain_id in last.failed}) > 1:
         yield attempt(others_give_way=others_can_give_way).run(last.plan, first_to_go=list(reversed(last.failed)))
+
+
+def _without_moves_in_vain(decisions: Sequence[Decision]) -> list[Decision]:
+    """A chain that moved and was then preempted is preempted at once instead. That only frees its room sooner."""
+    preemptions = {decision.id: decision for decision in decisions if decision.type == "preempted"}
+    kept, gone = [], set()
+    for decision in decisions:
+        if decision.id not in gone:
+            kept.append(preemptions.get(decision.id, decision))
+        if decision.id in preemptions:
+            gone.add(decision.id)
+    return kept
 
 
 def _carry_out(context: Context, decisions: Sequence[Decision]) -> None:

@@ -36,7 +36,11 @@ class Refusals:
 
     def add(self, key: Hashable, chain_class: ChainClass) -> None:
         """Remembers that a chain of this class found no room."""
-        self._demands.setdefault((key, shape_of(chain_class)), []).append(demands_of(chain_class.chain))
+        demands = demands_of(chain_class.chain)
+        refused = self._demands.setdefault((key, shape_of(chain_class)), [])
+        # Only the least demanding are worth keeping, since they cover the others.
+        if not any(_is_within(other, demands) for other in refused):
+            refused[:] = [demands, *(other for other in refused if not _is_within(demands, other))]
 
     def covers(self, key: Hashable, chain_class: ChainClass) -> bool:
         """Returns whether a chain that asks for no more than this one has found no room."""
@@ -44,4 +48,8 @@ class Refusals:
             return False
         demands = demands_of(chain_class.chain)
         refused = self._demands.get((key, shape_of(chain_class)), ())
-        return any(all(map(int.__le__, smaller, demands)) for smaller in refused)
+        return any(_is_within(other, demands) for other in refused)
+
+
+def _is_within(demands: list[int], others: list[int]) -> bool:
+    return all(map(int.__le__, demands, others))

@@ -30,6 +30,8 @@ class Relocator:
         self._thorough_deadline = deadline.share(EVACUATION.searching_share)
         self._recent = RecentPlacements()
         self._refusals = Refusals()
+        #: The chains that found no room while they kept their working hosts.
+        self._could_not_stay = Refusals()
 
     def place(self, pending: PendingChain, rules: Rules, waiting: int) -> Placement | Rejection:
         """Returns a place for a live chain, or why it has none. It books nothing.
@@ -47,11 +49,29 @@ class Relocator:
         if answer is None:
             answer = self._thoroughly(pending, rules)
         if isinstance(answer, Placement):
-            self._recent.add(key, answer)
+            self._remember(key, pending, answer)
         return answer
 
+    def _remember(self, key: Hashable, pending: PendingChain, placement: Placement) -> None:
+        request, network = pending.request, pending.substrate.network
+        left = {was for was, host in zip(request.former_hosts, placement.hosts, strict=True) if was and was != host}
+        has_left_a_working_host = any(map(network.is_up, left))
+        self._recent.add((key, has_left_a_working_host), placement)
+        if has_left_a_working_host:
+            self._could_not_stay.add((key, request.barred), request.chain_class)
+
     def _like_another(self, key: Hashable, pending: PendingChain) -> Placement | None:
-        """Returns the hosts and paths that a like chain just got, if they suit this one too."""
+        """Returns the hosts and paths that a like chain just got, if they suit this one too.
+
+        A chain follows another off a host that still works only if it asks for no less than one that had to leave.
+        """
+        request = pending.request
+        placement = self._first_that_suits((key, False), pending)
+        if placement is None and self._could_not_stay.covers((key, request.barred), request.chain_class):
+            placement = self._first_that_suits((key, True), pending)
+        return placement
+
+    def _first_that_suits(self, key: Hashable, pending: PendingChain) -> Placement | None:
         free = self._context.books.ledger.free
         for placement in self._recent.for_chain(key, pending.substrate.network, pending.request.chain_class):
             if pending.can_take(placement, free) and is_storable(placement):

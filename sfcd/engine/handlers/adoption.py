@@ -14,9 +14,9 @@ from sfcd.engine.state.sizes import is_storable, route_bytes
 from sfcd.engine.state.stored import Live, unused_terminals
 from sfcd.model.chain import ChainClass
 from sfcd.model.names import hint, quoted
-from sfcd.model.outcome import Reason, Rejection
 from sfcd.model.placement import InvalidPlacement, Placement, measured
-from sfcd.model.rules import NO_RULES
+from sfcd.model.rejection import Reason, Rejection
+from sfcd.model.rules.request import NO_RULES
 from sfcd.solve.chain.routing import routes_for
 
 #: Each kind of resource is a row on every server, and events must not add them without end.

@@ -11,9 +11,9 @@ from sfcd.engine.state.context import Context
 from sfcd.engine.state.event_times import rejection_if_stale
 from sfcd.engine.state.stored import Live, name_of, unused_terminals
 from sfcd.model.chain import ChainClass
-from sfcd.model.outcome import Reason, Rejection
 from sfcd.model.placement import Placement
-from sfcd.model.rules import NO_RULES
+from sfcd.model.rejection import Reason, Rejection
+from sfcd.model.rules.request import NO_RULES
 
 #: The decisions about the chains that gave way, where the place came from, and the place or why there is none.
 _Found: TypeAlias = tuple[list[Decision], Source, Placement | Rejection]

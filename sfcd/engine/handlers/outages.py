@@ -7,9 +7,9 @@ from sfcd.engine.evacuation.outage import Outage
 from sfcd.engine.events import Decision, ElementChange
 from sfcd.engine.state.context import Context
 from sfcd.engine.state.event_times import rejection_if_stale
-from sfcd.model.network import describe
-from sfcd.model.outcome import Rejection
+from sfcd.model.elements import describe
 from sfcd.model.placement import InvalidPlacement, Placement, measured
+from sfcd.model.rejection import Rejection
 from sfcd.model.scenario import Scenario
 
 

@@ -12,9 +12,9 @@ from sfcd.engine.state.context import Context
 from sfcd.engine.state.event_times import rejection_if_stale
 from sfcd.engine.state.stored import Live, unused_terminals
 from sfcd.model.chain import ChainClass
-from sfcd.model.outcome import Reason, Rejection
 from sfcd.model.placement import Placement, former_hosts, reverified
-from sfcd.model.rules import Rules
+from sfcd.model.rejection import Reason, Rejection
+from sfcd.model.rules.request import Rules
 
 _NOT_LIVE = Rejection(Reason.UNKNOWN_ID, "no live chain has this id; send an arrival, or adopt it if it runs")
 _IS_PINNED = "it is not movable, so its functions keep their hosts"

@@ -4,9 +4,9 @@ from sfcd.engine.events import Source
 from sfcd.engine.placing.task import PlacementTask
 from sfcd.engine.state.context import Context
 from sfcd.model.names import quoted
-from sfcd.model.outcome import Reason, Rejection
 from sfcd.model.placement import Placement
-from sfcd.model.rules import NO_RULES, Rules
+from sfcd.model.rejection import Reason, Rejection
+from sfcd.model.rules.request import NO_RULES, Rules
 from sfcd.solve.backends.deadline import Deadline
 from sfcd.solve.chain.diagnose import RULED_OUT
 from sfcd.solve.online import Corrector, Online, compacted

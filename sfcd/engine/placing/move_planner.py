@@ -18,9 +18,9 @@ from sfcd.engine.placing.task import PlacementTask
 from sfcd.engine.state.context import Context
 from sfcd.engine.state.sizes import is_storable
 from sfcd.model.placement import Placement, Usage
-from sfcd.model.rules import Groups
+from sfcd.model.rules.request import Groups
 from sfcd.solve.backends.deadline import Deadline, OutOfTime
-from sfcd.solve.limits import ROOM
+from sfcd.solve.limits.moves import ROOM
 from sfcd.solve.moves.cohorts import Cohort, Cohorts
 from sfcd.solve.moves.displacement import Displacement, Displacer, Harm
 from sfcd.solve.moves.pending import PendingChain

@@ -9,10 +9,10 @@ from sfcd.engine.placing.task import PlacementTask
 from sfcd.engine.state.context import Context
 from sfcd.engine.state.stored import Live
 from sfcd.model.chain import Function
-from sfcd.model.outcome import Reason, Rejection
 from sfcd.model.placement import former_hosts
-from sfcd.model.rules import Rules
+from sfcd.model.rejection import Reason, Rejection
 from sfcd.model.rules.eligibility import may_run
+from sfcd.model.rules.request import Rules
 
 #: The host that a function must keep, by the function's index.
 Pins: TypeAlias = Mapping[int, str]

@@ -6,7 +6,7 @@ from collections.abc import Container, Iterable, Iterator, Set
 from sfcd.engine.placing.task import PlacementTask
 from sfcd.engine.state.context import Context
 from sfcd.model.placement import Placement
-from sfcd.model.rules import Groups, Rules
+from sfcd.model.rules.request import Groups, Rules
 from sfcd.solve.moves.cohorts import Cohort, Cohorts
 from sfcd.solve.moves.displacement import Conflict, Displacement, Displacer
 

@@ -7,10 +7,10 @@ from sfcd.engine.state.context import Context
 from sfcd.engine.state.sizes import is_storable
 from sfcd.engine.state.stored import Live
 from sfcd.model.chain import ChainClass
-from sfcd.model.network import Element
-from sfcd.model.outcome import Reason, Rejection
+from sfcd.model.elements import Element
 from sfcd.model.placement import Placement, reverified
-from sfcd.model.rules import Rules
+from sfcd.model.rejection import Reason, Rejection
+from sfcd.model.rules.request import Rules
 from sfcd.solve.chain.request import Request
 from sfcd.solve.chain.substrate import Substrate
 from sfcd.solve.moves.pending import PendingChain

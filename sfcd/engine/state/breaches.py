@@ -8,10 +8,11 @@ from collections.abc import Sequence
 
 from sfcd.engine.state.context import Context
 from sfcd.engine.state.stored import Live
+from sfcd.model.elements import describe
 from sfcd.model.names import quoted
-from sfcd.model.network import Network, describe
+from sfcd.model.network import Network
 from sfcd.model.placement import InvalidPlacement, Placement, faulty, measured
-from sfcd.model.rules import NO_RULES, Rules
+from sfcd.model.rules.request import NO_RULES, Rules
 from sfcd.model.units import plain
 
 

@@ -9,14 +9,15 @@ from sfcd.engine.state.digests import digest
 from sfcd.engine.state.sizes import is_storable
 from sfcd.engine.state.stored import ClassName, Slots, name_of
 from sfcd.model.chain import Chain, ChainClass
+from sfcd.model.elements import Element
 from sfcd.model.names import hint, quoted
-from sfcd.model.network import Element, Network
-from sfcd.model.outcome import Reason, Rejection
+from sfcd.model.network import Network
 from sfcd.model.placement import Placement, reverified
+from sfcd.model.rejection import Reason, Rejection
 from sfcd.model.scenario import Demand, Scenario
 from sfcd.solve.cache import Cache
 from sfcd.solve.chain.substrate import Substrate
-from sfcd.solve.limits import MEMORY
+from sfcd.solve.limits.chain import MEMORY
 
 
 class Catalog:

@@ -9,8 +9,8 @@ from datetime import UTC, datetime
 
 from sfcd.engine.events import Condition
 from sfcd.engine.state.stored import State
-from sfcd.model.network import Element
-from sfcd.model.outcome import Reason, Rejection
+from sfcd.model.elements import Element
+from sfcd.model.rejection import Reason, Rejection
 
 #: So many departures are remembered. An arrival that is delayed past more than these is taken for a new chain.
 DEPARTURES_KEPT = 100_000

@@ -8,7 +8,7 @@ from sfcd.engine.state.stored import Live
 from sfcd.model.chain import ChainClass
 from sfcd.model.network import Network
 from sfcd.model.placement import Placement, Usage
-from sfcd.model.rules import NO_RULES, Groups, Rules
+from sfcd.model.rules.request import NO_RULES, Groups, Rules
 from sfcd.solve.chain.request import Request
 from sfcd.solve.moves.cohorts import Cohort, Cohorts, request_under
 

@@ -6,10 +6,11 @@ from typing import NamedTuple, TypeAlias
 
 from sfcd.engine.events import Arrival, Condition, Source, Update
 from sfcd.model.chain import ChainClass
-from sfcd.model.network import Element
-from sfcd.model.outcome import Advisory, Rejection
+from sfcd.model.elements import Element
+from sfcd.model.outcome import Advisory
 from sfcd.model.placement import Placement
-from sfcd.model.rules import NO_RULES, Rules
+from sfcd.model.rejection import Rejection
+from sfcd.model.rules.request import NO_RULES, Rules
 
 #: A class by its chain's name, its gateway and its egress. It stays the same when the chain is redefined.
 ClassName: TypeAlias = tuple[str, str | None, str | None]

@@ -8,7 +8,8 @@ from collections.abc import Collection
 
 from sfcd.model.chain import Chain
 from sfcd.model.names import counted, hint, quoted
-from sfcd.model.rules import Rules, labels_of
+from sfcd.model.rules import labels_of
+from sfcd.model.rules.request import Rules
 from sfcd.model.scenario import Scenario
 
 #: Finding the nearest name takes milliseconds on a large network, and a request may hold thousands of names.

@@ -32,9 +32,9 @@ from sfcd.formats.messages.spec import TYPES, EventMessage, GroupRule, RulesSpec
 from sfcd.formats.scenario.chains import read_chain
 from sfcd.formats.values import sparse, spelling
 from sfcd.model.chain import Chain
+from sfcd.model.elements import link_key
 from sfcd.model.names import hint, quoted
-from sfcd.model.network import link_key
-from sfcd.model.rules import NO_RULES, Rules
+from sfcd.model.rules.request import NO_RULES, Rules
 from sfcd.model.units import milli
 
 _MOST_FAULTS = 5

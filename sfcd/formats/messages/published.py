@@ -13,8 +13,9 @@ from typing_extensions import TypedDict
 from sfcd.engine.events import Cause, Decision, DecisionType, Source
 from sfcd.formats import limits
 from sfcd.formats.messages.results import AdvisoryDocument, PlacementDocument, advisory_document, placement_document
-from sfcd.model.outcome import Advisory, Reason
+from sfcd.model.outcome import Advisory
 from sfcd.model.placement import Placement
+from sfcd.model.rejection import Reason
 
 #: JSON spells a control character in six bytes.
 _DEAD_LETTER_BYTES = limits.RECORD_BYTES // 7

@@ -8,10 +8,12 @@ from pydantic import Field
 from typing_extensions import TypedDict
 
 from sfcd.engine.jobs.risk import Risk
+from sfcd.model.capacity import Row
+from sfcd.model.elements import describe
 from sfcd.model.names import counted
-from sfcd.model.network import Row, describe
-from sfcd.model.outcome import MONEY_SCALE, Addition, Advisory, LeftOut, Plan, Reason
+from sfcd.model.outcome import MONEY_SCALE, Addition, Advisory, LeftOut, Plan
 from sfcd.model.placement import Placement
+from sfcd.model.rejection import Reason
 from sfcd.model.units import plain
 
 _NAMED_IN_A_SUMMARY = 4

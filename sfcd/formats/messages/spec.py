@@ -8,7 +8,7 @@ from typing_extensions import TypedDict
 from sfcd.formats import limits
 from sfcd.formats.scenario.spec import ChainSpec
 from sfcd.formats.values import Amount, Count, Name, Priority, Time, sparse
-from sfcd.model.rules import NO_RULES, Membership, Rules
+from sfcd.model.rules.request import NO_RULES, Membership, Rules
 
 Id = Annotated[str, StringConstraints(min_length=1, max_length=limits.ID_CHARACTERS)]
 

@@ -16,7 +16,8 @@ from sfcd.formats.scenario.reader import known_placements
 from sfcd.formats.scenario.spec import KnownPlacement
 from sfcd.formats.scenario.writer import revised
 from sfcd.formats.values import SPARSE, Amount, Name, known
-from sfcd.model.network import BANDWIDTH, Element, Row, describe
+from sfcd.model.capacity import BANDWIDTH, Row
+from sfcd.model.elements import Element, describe
 from sfcd.model.placement import Placement
 from sfcd.model.scenario import Demand, Scenario
 from sfcd.model.units import milli

@@ -17,9 +17,10 @@ from sfcd.formats.scenario.writer import revised
 from sfcd.formats.tree import Trail, Tree
 from sfcd.formats.values import Name, spelling
 from sfcd.model.chain import Chain, ChainClass
+from sfcd.model.elements import Link, Node, link_key
 from sfcd.model.erlang import DEFAULT_BLOCKING, slots_for
 from sfcd.model.names import quoted
-from sfcd.model.network import Link, Network, Node, link_key
+from sfcd.model.network import Network
 from sfcd.model.placement import InvalidPlacement, Placement, verified
 from sfcd.model.scenario import Demand, Scenario
 from sfcd.model.units import milli

@@ -9,7 +9,7 @@ from typing_extensions import TypedDict
 from sfcd.formats import limits
 from sfcd.formats.tree import Spelt
 from sfcd.formats.values import SPARSE, Amount, Count, Name, NetworkName, Position, Rate, Step, Text, known
-from sfcd.model.network import Role
+from sfcd.model.elements import Role
 
 VERSION = 1
 #: Marks which side of a union an error is on. No key can look like it.

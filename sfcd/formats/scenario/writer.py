@@ -14,7 +14,7 @@ from sfcd.formats import text
 from sfcd.formats.messages.results import counted_placements
 from sfcd.formats.scenario import spec
 from sfcd.formats.scenario.chains import chain_spec
-from sfcd.model.network import Link, Node
+from sfcd.model.elements import Link, Node
 from sfcd.model.scenario import Demand, Scenario
 from sfcd.model.units import SCALE, plain
 

@@ -13,8 +13,8 @@ from sfcd.formats.topology.graph import Attributes, tidy
 from sfcd.formats.topology.network import Topology, topology_from
 from sfcd.formats.topology.reader import read_graph
 from sfcd.formats.topology.stated import Statement
+from sfcd.model.elements import Role
 from sfcd.model.names import ascii_slug, counted, hint, quoted
-from sfcd.model.network import Role
 from sfcd.model.scenario import Scenario
 
 _SIZES: dict[str, Mapping[str, float]] = {

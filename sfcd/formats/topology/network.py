@@ -11,8 +11,8 @@ from sfcd.formats.notes import Notes
 from sfcd.formats.topology.graph import Attributes, Graph, shown, tidy
 from sfcd.formats.topology.stated import Statement
 from sfcd.formats.values import spelling
+from sfcd.model.elements import Ends, link_key
 from sfcd.model.names import counted, hint, quoted
-from sfcd.model.network import Ends, link_key
 
 _EARTH_KM = 6371.0
 _USUAL_BANDWIDTH = 10_000.0

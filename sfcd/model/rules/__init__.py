@@ -14,10 +14,6 @@ from sfcd.model.network import Network
 from sfcd.model.rejection import Rejection
 from sfcd.model.rules.delay import Delay
 from sfcd.model.rules.eligibility import Eligibility
-from sfcd.model.rules.request import NO_RULES as NO_RULES
-from sfcd.model.rules.request import Groups as Groups
-from sfcd.model.rules.request import Membership as Membership
-from sfcd.model.rules.request import Rules as Rules
 from sfcd.model.rules.rule import Relation, Rule
 from sfcd.model.rules.separation import Separation
 

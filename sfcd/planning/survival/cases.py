@@ -12,7 +12,7 @@ from sfcd.solve.backends.deadline import Deadline
 from sfcd.solve.chain.substrate import Substrate
 from sfcd.solve.demand.greedy import filled
 from sfcd.solve.demand.planner import optimise
-from sfcd.solve.limits import SURVIVAL
+from sfcd.solve.limits.planning import SURVIVAL
 from sfcd.solve.problem import Counts, PlacementProblem, Score, Solution, by_class
 
 

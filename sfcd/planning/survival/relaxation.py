@@ -25,7 +25,8 @@ from sfcd.solve.chain.pricing import Pricing
 from sfcd.solve.chain.search import search
 from sfcd.solve.chain.substrate import Substrate
 from sfcd.solve.demand.greedy import filled
-from sfcd.solve.limits import RELAXATION, SURVIVAL
+from sfcd.solve.limits.demand import RELAXATION
+from sfcd.solve.limits.planning import SURVIVAL
 from sfcd.solve.master import ROUNDING_ERROR, Master, dive
 from sfcd.solve.problem import Counts, PlacementProblem
 

@@ -13,7 +13,8 @@ from sfcd.planning.survival.relaxation import SurvivalRelaxation
 from sfcd.solve.backends.deadline import Deadline
 from sfcd.solve.backends.linear import has_time_to_load
 from sfcd.solve.demand.left_out import left_out, out_of_time
-from sfcd.solve.limits import PLAN, SURVIVAL
+from sfcd.solve.limits.demand import PLAN
+from sfcd.solve.limits.planning import SURVIVAL
 from sfcd.solve.problem import Counts, Offer, PlacementProblem, Score, by_class
 
 

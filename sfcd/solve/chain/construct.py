@@ -24,7 +24,7 @@ from sfcd.solve.chain.necessary import plain_shortage, possible_servers
 from sfcd.solve.chain.residual import Residual
 from sfcd.solve.chain.stages import Connection, connections_of
 from sfcd.solve.chain.substrate import Substrate
-from sfcd.solve.limits import CONSTRUCTION
+from sfcd.solve.limits.chain import CONSTRUCTION
 from sfcd.solve.paths.distances import distances_from
 from sfcd.solve.paths.graph import Path
 

@@ -19,14 +19,14 @@ from sfcd.model.rules.eligibility import outage_of
 from sfcd.model.units import UNLIMITED, plain
 from sfcd.solve.backends.deadline import Deadline, OutOfTime
 from sfcd.solve.chain.construct import is_dense
-from sfcd.solve.chain.nearest import near_fit
+from sfcd.solve.chain.nearest import NearFit, near_fit
 from sfcd.solve.chain.necessary import plain_shortage
 from sfcd.solve.chain.pricing import Pricing
 from sfcd.solve.chain.residual import Residual
 from sfcd.solve.chain.search import search
-from sfcd.solve.chain.shortlist import shortlisted
+from sfcd.solve.chain.shortlist import shortlisted, shortlists
 from sfcd.solve.chain.substrate import Substrate
-from sfcd.solve.limits import SEARCH
+from sfcd.solve.limits.chain import SEARCH
 from sfcd.solve.paths.finder import PathFinder
 
 #: A sentence names no more shortages or rules than this.
@@ -100,21 +100,23 @@ def _lack_of_room(
     """Returns None where the chain would have no place however much were free."""
     deadline.check()
     chain, boundless = chain_class.chain, substrate.boundless
-    candidates = shortlisted(substrate, chain_class, boundless, deadline)
-    if candidates.is_void:
-        return None if candidates.is_complete else FULL
     steps = SEARCH.quick_steps if is_dense(chain) else SEARCH.explaining_steps
-    fit = near_fit(candidates, substrate, residual, steps, deadline)
+    for candidates in shortlists(substrate, chain_class, substrate.boundless_but(residual.barred), deadline):
+        fit = NearFit(None, True) if candidates.is_void else near_fit(candidates, substrate, residual, steps, deadline)
+        if fit.placement:
+            break
     if fit.placement:
         if is_dense(chain) and (shortage := plain_shortage(candidates, substrate, residual)):
             return Rejection(Reason.NO_CAPACITY, shortage)
         shortage = _shortage(substrate.network, fit.placement, residual.free, fit.is_proven)
         return Rejection(Reason.NO_CAPACITY, shortage + _since(chain))
-    if not fit.is_proven:
+    if candidates.is_complete and not fit.is_proven:
         return FULL
     if residual.barred:
+        candidates = shortlisted(substrate, chain_class, boundless, deadline)
         unbarred = search(candidates, Pricing(substrate), boundless, steps=SEARCH.explaining_steps, deadline=deadline)
-        return RULED_OUT if unbarred.least < math.inf else None
+        if unbarred.best or (candidates.is_complete and unbarred.least < math.inf):
+            return RULED_OUT
     return None
 
 

@@ -6,6 +6,7 @@ follows the chain and its surroundings, and not the size of the network.
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 
 from sfcd.model.placement import Placement
 from sfcd.solve.backends.deadline import NEVER, Deadline, OutOfTime
@@ -16,9 +17,9 @@ from sfcd.solve.chain.request import Request
 from sfcd.solve.chain.residual import Residual
 from sfcd.solve.chain.scopes import Scope, least_value, scopes_for
 from sfcd.solve.chain.search import Found, just_under, search
-from sfcd.solve.chain.shortlist import needs_shortlist, shortlisted
+from sfcd.solve.chain.shortlist import needs_shortlist, shortlists
 from sfcd.solve.chain.substrate import Substrate
-from sfcd.solve.limits import CONSTRUCTION, SEARCH
+from sfcd.solve.limits.chain import CONSTRUCTION, SEARCH
 
 
 def best_place(
@@ -33,8 +34,7 @@ def best_place(
     best: list[tuple[float, Placement]] = []
     floor = least_value(substrate, request)
     for scope in scopes_for(substrate, request, free):
-        can_prove = scope.beyond is not None and not needs_shortlist(scope.substrate, request.chain_class.chain)
-        if below < math.inf and not can_prove:
+        if below < math.inf and not _is_worth_a_look(scope, best[0][1] if best else None):
             continue
         found = _best_in(scope, deadline, steps, below)
         if found.placements:
@@ -46,6 +46,16 @@ def best_place(
         if floor >= just_under(below) or has_given_up or scope.beyond == math.inf or deadline.passed:
             break
     return Found(best, floor)
+
+
+def _is_worth_a_look(scope: Scope, best: Placement | None) -> bool:
+    """For a chain that has a place already. A scope that can prove nothing must at least promise cheaper hosts."""
+    if scope.beyond is None:
+        return False
+    substrate, chain_class = scope.substrate, scope.request.chain_class
+    if best is None or chain_class.terminals or not needs_shortlist(substrate, chain_class.chain):
+        return True
+    return any(substrate.network.node(host).cost > substrate.cheapest_host for host in best.hosts)
 
 
 def quick_place(substrate: Substrate, request: Request, free: Sequence[int], deadline: Deadline = NEVER) -> Found:
@@ -62,10 +72,19 @@ def quick_place(substrate: Substrate, request: Request, free: Sequence[int], dea
 def _best_in(scope: Scope, deadline: Deadline, steps: int, below: float) -> Found:
     substrate, request = scope.substrate, scope.request
     residual = request.residual(substrate, scope.free)
-    try:
-        candidates = shortlisted(substrate, request.chain_class, residual, deadline, request.former_hosts)
-    except OutOfTime:
-        return Found([], 0.0)
+    found = Found([], 0.0)
+    with suppress(OutOfTime):
+        for candidates in shortlists(substrate, request.chain_class, residual, deadline, request.former_hosts):
+            found = _best_among(candidates, scope, residual, deadline, steps, below)
+            if found.placements or below < math.inf:
+                break
+    return found
+
+
+def _best_among(
+    candidates: Candidates, scope: Scope, residual: Residual, deadline: Deadline, steps: int, below: float
+) -> Found:
+    substrate, request = scope.substrate, scope.request
     has_start = below < math.inf or request.former is not None
     if is_dense(request.chain_class.chain):
         if not has_start:

@@ -11,7 +11,7 @@ from sfcd.model.arrays import Floats, Indexes
 from sfcd.solve.cache import Cache
 from sfcd.solve.chain.candidates import Candidates
 from sfcd.solve.chain.substrate import Substrate
-from sfcd.solve.limits import MEMORY
+from sfcd.solve.limits.chain import MEMORY
 from sfcd.solve.paths.finder import PathFinder
 
 #: What a function needs of its server, as in `Function.resources`.

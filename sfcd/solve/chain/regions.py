@@ -14,7 +14,7 @@ from sfcd.model.arrays import Floats
 from sfcd.model.elements import Element, link_key
 from sfcd.model.network import Network
 from sfcd.solve.chain.substrate import Substrate
-from sfcd.solve.limits import REGIONS
+from sfcd.solve.limits.chain import REGIONS
 from sfcd.solve.paths.distances import Distances, as_sequence, nearest_first
 
 #: About what a region's network and graph take for each of its nodes and links.

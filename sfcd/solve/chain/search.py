@@ -25,7 +25,7 @@ from sfcd.solve.chain.bounds import Bounds, bounds_of
 from sfcd.solve.chain.candidates import Candidates
 from sfcd.solve.chain.pricing import SPREAD_FEE, Pricing
 from sfcd.solve.chain.residual import Residual
-from sfcd.solve.limits import SEARCH
+from sfcd.solve.limits.chain import SEARCH
 from sfcd.solve.paths.finder import PathFinder
 from sfcd.solve.paths.graph import Path
 

@@ -1,23 +1,49 @@
 """Candidates on a network with too many servers to weigh every pair of them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
 from sfcd.model.arrays import Floats, Indexes, Mask
-from sfcd.model.chain import Chain, ChainClass
-from sfcd.model.rules import allowed_servers
+from sfcd.model.chain import Chain, ChainClass, ChainLink
+from sfcd.model.rules import Partner, allowed_servers, partners_of
 from sfcd.model.rules.delay import furthest_from
 from sfcd.solve.backends.deadline import Deadline
 from sfcd.solve.chain.candidates import Candidates, has_its_means
 from sfcd.solve.chain.residual import Residual
-from sfcd.solve.chain.stages import connections_of
+from sfcd.solve.chain.stages import Connection, connections_of
 from sfcd.solve.chain.substrate import Substrate
-from sfcd.solve.limits import REGIONS
+from sfcd.solve.limits.chain import REGIONS
+from sfcd.solve.paths.distances import distances_from
 
 
 def needs_shortlist(substrate: Substrate, chain: Chain) -> bool:
     return len(chain.functions) > 1 and len(substrate.network.servers) > REGIONS.most_servers
+
+
+def shortlists(
+    substrate: Substrate,
+    chain_class: ChainClass,
+    residual: Residual,
+    deadline: Deadline,
+    former_hosts: Sequence[str | None] = (),
+) -> Iterator[Candidates]:
+    """Yields candidates that are few enough to search, and then more of them, in case the first hold no placement.
+
+    They may hold for this residual capacity only. Raises OutOfTime.
+    """
+    network = substrate.network
+    if not needs_shortlist(substrate, chain_class.chain) or not has_its_means(network, chain_class):
+        yield substrate.candidates(chain_class, deadline)
+        return
+    ranking = _Ranking(substrate, chain_class, residual, former_hosts)
+    usable = ranking.usable
+    for size in REGIONS.shortlist_sizes:
+        if usable.any(axis=0).sum() <= max(size, REGIONS.most_servers) or not usable.any(axis=1).all():
+            yield Candidates(network, substrate.delays, chain_class, deadline, usable)
+            return
+        chosen = usable & ranking.best(size)
+        yield Candidates(network, substrate.delays, chain_class, deadline, chosen, is_complete=False)
 
 
 def shortlisted(
@@ -27,63 +53,96 @@ def shortlisted(
     deadline: Deadline,
     former_hosts: Sequence[str | None] = (),
 ) -> Candidates:
-    """Returns candidates that are few enough to search. They may hold for this residual capacity only.
-
-    Raises OutOfTime.
-    """
-    network, chain = substrate.network, chain_class.chain
-    if not needs_shortlist(substrate, chain) or not has_its_means(network, chain_class):
-        return substrate.candidates(chain_class, deadline)
-    usable = _usable(substrate, chain_class, residual)
-    if usable.any(axis=0).sum() <= REGIONS.most_servers or not usable.any(axis=1).all():
-        return Candidates(network, substrate.delays, chain_class, deadline, usable)
-    chosen = _nearest(substrate, chain_class, usable)
-    chosen[[network.server_index[host] for host in former_hosts if host in network.server_index]] = True
-    return Candidates(network, substrate.delays, chain_class, deadline, usable & chosen, is_complete=False)
+    """Returns the first of the `shortlists`."""
+    return next(shortlists(substrate, chain_class, residual, deadline, former_hosts))
 
 
-def _usable(substrate: Substrate, chain_class: ChainClass, residual: Residual) -> Mask:
-    """Returns, by function and server, whether it is allowed there, has room, and is near enough to the terminals."""
-    network, chain = substrate.network, chain_class.chain
-    usable = allowed_servers(network, chain)
-    usable[:, residual.barred] = False
-    spare = residual.array[network.rows.of_servers]
-    for f, function in enumerate(chain.functions):
-        for resource, amount in function.resources:
-            usable[f] &= spare[:, network.resource_index[resource]] >= amount
-    for end, gateway in chain_class.terminals.items():
-        delays = substrate.delays_to_servers(gateway)
-        for f, limit in furthest_from(end, chain).items():
-            usable[f] &= delays <= limit
-    return usable
+class _Ranking:
+    """Finds the servers that look best for each function, with one search of the network for each link."""
 
+    def __init__(
+        self, substrate: Substrate, chain_class: ChainClass, residual: Residual, former_hosts: Sequence[str | None]
+    ) -> None:
+        network = substrate.network
+        self._substrate, self._chain, self._residual = substrate, chain_class.chain, residual
+        self._terminals = {end: network.node_index[node] for end, node in chain_class.terminals.items()}
+        self._former = {f: network.server_index[h] for f, h in enumerate(former_hosts) if h in network.server_index}
+        #: By function and server: whether it is allowed there, has room, and can be reached from the terminals.
+        self.usable = self._with_room()
+        for end, gateway in chain_class.terminals.items():
+            self._drop_the_unreachable(end, gateway)
 
-def _nearest(substrate: Substrate, chain_class: ChainClass, usable: Mask) -> Mask:
-    """Returns, by server, whether it is among some function's nearest to the terminals or to a function beside it."""
-    network, nodes = substrate.network, substrate.graph.server_nodes
-    functions = len(usable)
-    each = max(REGIONS.shortlisted_servers // (3 * functions), 2)
+    def _with_room(self) -> Mask:
+        network = self._substrate.network
+        usable = allowed_servers(network, self._chain)
+        usable[:, self._residual.barred] = False
+        spare = self._residual.array[network.rows.of_servers]
+        for f, function in enumerate(self._chain.functions):
+            for resource, amount in function.resources:
+                usable[f] &= spare[:, network.resource_index[resource]] >= amount
+        return usable
 
-    def costs_from(node: int) -> Floats:
-        return np.asarray(substrate.cheapest.weights.from_node(node)[nodes] + substrate.host_costs)
+    def _drop_the_unreachable(self, end: int, gateway: str) -> None:
+        delays = self._substrate.delays_to_servers(gateway)
+        for f, limit in furthest_from(end, self._chain).items():
+            self.usable[f] &= delays <= limit
+        for link in self._chain.links:
+            f = link.target if link.source == end else link.source
+            if end in (link.source, link.target) and f >= 0:
+                self.usable[f] &= np.isfinite(self._costs(link, end, self._terminals[end]))
 
-    def best(f: int, costs: Floats, most: int) -> Indexes:
-        servers = np.flatnonzero(usable[f])
-        return servers[np.argsort(costs[servers], kind="stable")[:most]]
+    def _costs(self, link: ChainLink, end: int, node: int) -> Floats:
+        """Returns, by server, the least cost of the link's route over links with room, with this end on this node."""
+        graph, distances = self._substrate.graph, self._substrate.cheapest.weights
+        is_outgoing = link.source == end
+        if self._residual.narrowest >= link.bandwidth:
+            costs = distances.from_node(node) if is_outgoing else distances.to_node(node)
+        else:
+            weights = np.where(self._residual.array[graph.rows] < link.bandwidth, np.inf, distances.weights)
+            (costs,) = distances_from(graph, weights if is_outgoing else weights[graph.opposites], [node])
+        return np.asarray(costs[graph.server_nodes])
 
-    centres = [network.node_index[gateway] for gateway in chain_class.terminals.values()]
-    if not centres:
-        scarcest = int(usable.sum(axis=1).argmin())
-        centres = [nodes.item(best(scarcest, substrate.host_costs, 1)[0])]
-    from_centres = np.sum([costs_from(node) for node in centres], axis=0)
+    def best(self, size: int) -> Mask:
+        """Returns, by server, whether it is one of about so many that look best.
 
-    chosen = np.zeros(len(nodes), bool)
-    for f, connections in enumerate(connections_of(chain_class.chain)):
+        The functions are placed greedily, the one with fewest servers first. Each lists the servers that are best
+        beside those already placed.
+        """
+        functions = len(self._chain.functions)
         # Functions that must be apart need as many servers as there are of them.
-        nearest = best(f, from_centres, max(each, functions))
-        chosen[nearest] = True
-        beside = costs_from(nodes.item(nearest[0]))
-        for _, peer in connections:
-            if peer >= 0:
-                chosen[best(peer, beside, each)] = True
-    return chosen
+        each = max(size // functions, functions)
+        partners, connections = partners_of(self._chain), connections_of(self._chain)
+        options = self.usable.sum(axis=1)
+        chosen = np.zeros(len(self._substrate.network.servers), bool)
+        hosts = {f: server for f, server in self._former.items() if self.usable[f, server]}
+        chosen[list(hosts.values())] = True
+
+        def urgency(f: int) -> tuple[bool, bool, int]:
+            is_joined = any(peer < 0 or peer in hosts for _, peer in connections[f])
+            return options[f] > each, not is_joined, options[f]
+
+        waiting = list(range(functions))
+        while waiting:
+            waiting.remove(f := min(waiting, key=urgency))
+            ranked = self._ranked(f, connections[f], partners[f], hosts)
+            chosen[ranked[:each]] = True
+            hosts.setdefault(f, int(ranked[0]))
+        return chosen
+
+    def _ranked(
+        self, f: int, connections: Sequence[Connection], partners: Sequence[Partner], hosts: Mapping[int, int]
+    ) -> Indexes:
+        """Returns the function's usable servers, the best first. Those that clash with the `hosts` come last."""
+        substrate, servers = self._substrate, np.flatnonzero(self.usable[f])
+        costs = substrate.host_costs.copy()
+        for k, peer in connections:
+            link = self._chain.links[k]
+            if f in (link.source, link.target) and (peer < 0 or peer in hosts):
+                node = self._terminals[peer] if peer < 0 else substrate.graph.server_nodes.item(hosts[peer])
+                costs += self._costs(link, peer, node)
+                costs[substrate.delays.from_node(node)[substrate.graph.server_nodes] > link.max_delay] = np.inf
+        costs = costs[servers]
+        for other, relation in partners:
+            if other in hosts:
+                costs[~relation.holds(substrate.network, servers, hosts[other])] = np.inf
+        return np.asarray(servers[np.argsort(costs, kind="stable")])

@@ -16,7 +16,7 @@ from sfcd.solve.cache import Cache
 from sfcd.solve.chain.candidates import Candidates
 from sfcd.solve.chain.residual import Residual
 from sfcd.solve.chain.shape import without_amounts
-from sfcd.solve.limits import MEMORY
+from sfcd.solve.limits.chain import MEMORY
 from sfcd.solve.paths.distances import Distances
 from sfcd.solve.paths.finder import PathFinder
 from sfcd.solve.paths.graph import Graph

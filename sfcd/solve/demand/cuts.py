@@ -19,14 +19,14 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from sfcd.model.arrays import Floats
-from sfcd.model.network import BANDWIDTH
+from sfcd.model.capacity import BANDWIDTH
 from sfcd.model.placement import Placement
 from sfcd.model.units import SCALE
 from sfcd.solve.backends.deadline import Deadline
 from sfcd.solve.backends.linear import Constraint
 from sfcd.solve.chain.pricing import Size
 from sfcd.solve.demand.fenchel import Dimension, Fillings, list_fillings
-from sfcd.solve.limits import CUTS
+from sfcd.solve.limits.demand import CUTS
 from sfcd.solve.master import ROUNDING_ERROR, Master
 from sfcd.solve.problem import PlacementProblem
 

@@ -20,7 +20,7 @@ from sfcd.solve.backends.deadline import Deadline, OutOfTime
 from sfcd.solve.chain.pricing import Pricing
 from sfcd.solve.chain.residual import Residual
 from sfcd.solve.chain.search import search
-from sfcd.solve.limits import EVICTION
+from sfcd.solve.limits.demand import EVICTION
 from sfcd.solve.problem import Counts, PlacementProblem
 
 

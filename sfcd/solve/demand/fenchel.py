@@ -15,7 +15,7 @@ from sfcd.model.arrays import Floats
 from sfcd.model.units import UNLIMITED
 from sfcd.solve.backends.linear import LinearProgram
 from sfcd.solve.chain.pricing import Size
-from sfcd.solve.limits import CUTS
+from sfcd.solve.limits.demand import CUTS
 
 
 class Dimension(NamedTuple):

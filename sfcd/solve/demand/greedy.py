@@ -17,7 +17,7 @@ from sfcd.solve.chain.search import search
 from sfcd.solve.demand.eviction import squeezed_in
 from sfcd.solve.demand.packing import packed
 from sfcd.solve.demand.sequential import seqbiased
-from sfcd.solve.limits import EVICTION, GREEDY, PACKING
+from sfcd.solve.limits.demand import EVICTION, GREEDY, PACKING
 from sfcd.solve.problem import Counts, PlacementProblem
 
 

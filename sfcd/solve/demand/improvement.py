@@ -17,7 +17,7 @@ from sfcd.solve.demand.incumbent import Incumbent
 from sfcd.solve.demand.integer import choose, near_best
 from sfcd.solve.demand.neighbourhood import related_chains, with_neighbourhood_solved
 from sfcd.solve.demand.relaxation import Relaxation
-from sfcd.solve.limits import ANNEALING, CUTS, INTEGER, NEIGHBOURHOOD, RELAXATION
+from sfcd.solve.limits.demand import ANNEALING, CUTS, INTEGER, NEIGHBOURHOOD, RELAXATION
 from sfcd.solve.master import dive
 from sfcd.solve.problem import Counts, whole_bound
 

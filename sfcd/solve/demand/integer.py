@@ -13,7 +13,7 @@ from sfcd.solve.backends.mip import Backend, Program
 from sfcd.solve.chain.search import search
 from sfcd.solve.demand.cuts import CutPool
 from sfcd.solve.demand.relaxation import Relaxation
-from sfcd.solve.limits import INTEGER
+from sfcd.solve.limits.demand import INTEGER
 from sfcd.solve.problem import Counts, PlacementProblem
 
 #: Values are whole grains, so a gap of less than one is closed.

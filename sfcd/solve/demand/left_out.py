@@ -5,7 +5,8 @@ from collections.abc import Mapping
 
 from sfcd.model.chain import ChainClass
 from sfcd.model.names import counted
-from sfcd.model.outcome import LeftOut, Reason, Rejection
+from sfcd.model.outcome import LeftOut
+from sfcd.model.rejection import Reason, Rejection
 from sfcd.solve.backends.deadline import Deadline, OutOfTime
 from sfcd.solve.chain.construct import construct, is_dense
 from sfcd.solve.chain.diagnose import FULL, obstacle, why_not

@@ -7,7 +7,7 @@ from sfcd.model.placement import Placement
 from sfcd.solve.backends.deadline import Deadline
 from sfcd.solve.demand.integer import choose, near_best
 from sfcd.solve.demand.relaxation import Relaxation
-from sfcd.solve.limits import NEIGHBOURHOOD
+from sfcd.solve.limits.demand import NEIGHBOURHOOD
 from sfcd.solve.problem import Counts, PlacementProblem
 
 

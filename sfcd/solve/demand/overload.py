@@ -18,7 +18,7 @@ from sfcd.solve.chain.pricing import Pricing
 from sfcd.solve.chain.residual import Residual
 from sfcd.solve.chain.search import search
 from sfcd.solve.chain.shifts import shift_costs, shifted
-from sfcd.solve.limits import PACKING
+from sfcd.solve.limits.demand import PACKING
 from sfcd.solve.problem import PlacementProblem
 
 #: The chain of an item that is no function.

@@ -9,7 +9,7 @@ from collections import Counter
 from sfcd.model.chain import ChainClass
 from sfcd.solve.backends.deadline import Deadline, OutOfTime
 from sfcd.solve.demand.overload import OverloadSearch
-from sfcd.solve.limits import PACKING
+from sfcd.solve.limits.demand import PACKING
 from sfcd.solve.problem import Counts, PlacementProblem
 
 

@@ -17,7 +17,7 @@ from sfcd.solve.demand.matrix.flows import is_a_matrix
 from sfcd.solve.demand.matrix.planner import route_matrix
 from sfcd.solve.demand.packing import packed, smallest_that_fit
 from sfcd.solve.demand.presolve import Presolved, presolve
-from sfcd.solve.limits import MATRIX, PACKING, STAGES
+from sfcd.solve.limits.demand import MATRIX, PACKING, STAGES
 from sfcd.solve.problem import Counts, PlacementProblem, Solution
 
 #: These follow the rounding of the relaxation, in this order, until the gap is closed.

@@ -20,7 +20,7 @@ from sfcd.solve.chain.construct import construct, is_dense
 from sfcd.solve.chain.pricing import Pricing
 from sfcd.solve.chain.search import search
 from sfcd.solve.demand.cuts import CutPool
-from sfcd.solve.limits import RELAXATION
+from sfcd.solve.limits.demand import RELAXATION
 from sfcd.solve.master import Master
 from sfcd.solve.problem import PlacementProblem, whole_bound
 

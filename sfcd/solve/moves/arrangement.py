@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple, TypeAlias
 
 from sfcd.model.placement import Placement, Usage
-from sfcd.model.rules import Groups, Rules
+from sfcd.model.rules.request import Groups, Rules
 from sfcd.solve.chain.request import Request
 from sfcd.solve.chain.substrate import Substrate
 from sfcd.solve.moves.cohorts import Cohort, request_under

@@ -13,7 +13,7 @@ from typing import TypeAlias
 from sfcd.model.chain import ChainClass
 from sfcd.model.network import Network
 from sfcd.model.placement import Placement, Usage
-from sfcd.model.rules import Groups, Rules
+from sfcd.model.rules.request import Groups, Rules
 from sfcd.solve.chain.request import Request
 
 #: When a chain arrived, and its id. So members sort by age.

@@ -13,7 +13,7 @@ from typing import NamedTuple, TypeAlias
 
 from sfcd.model.placement import Placement
 from sfcd.solve.backends.deadline import Deadline, OutOfTime
-from sfcd.solve.limits import PREEMPTION
+from sfcd.solve.limits.moves import PREEMPTION
 from sfcd.solve.moves.cohorts import Cohort, Cohorts, Member
 from sfcd.solve.moves.pending import PendingChain
 from sfcd.solve.moves.shortfall import plus, shortfall, unmet

@@ -21,7 +21,7 @@ from sfcd.solve.chain.pricing import Pricing
 from sfcd.solve.chain.request import Request
 from sfcd.solve.chain.search import search
 from sfcd.solve.chain.substrate import Substrate
-from sfcd.solve.limits import REASSIGNMENT
+from sfcd.solve.limits.moves import REASSIGNMENT
 from sfcd.solve.master import Master, dive
 from sfcd.solve.moves.searches import fit
 

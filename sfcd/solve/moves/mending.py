@@ -10,7 +10,7 @@ from contextlib import suppress
 
 from sfcd.model.placement import reverified
 from sfcd.solve.backends.deadline import Deadline, OutOfTime
-from sfcd.solve.limits import REBALANCE
+from sfcd.solve.limits.moves import REBALANCE
 from sfcd.solve.moves.arrangement import Arrangement, CohortKey, Move
 from sfcd.solve.moves.cohorts import Cohorts
 from sfcd.solve.moves.pending import PendingChain

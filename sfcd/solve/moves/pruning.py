@@ -9,7 +9,7 @@ from collections.abc import Sequence, Set
 from typing import NamedTuple, TypeAlias
 
 from sfcd.model.network import Network
-from sfcd.model.rules import Groups
+from sfcd.model.rules.request import Groups
 from sfcd.solve.moves.arrangement import Arrangement, CohortKey, Move
 
 #: What a move can run short of: a row of capacity, or the chains of the cohort that it takes one from.

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 from sfcd.model.chain import ChainClass
 from sfcd.model.placement import Placement
-from sfcd.model.rules import Rules
+from sfcd.model.rules.request import Rules
 from sfcd.solve.backends.deadline import Deadline
 from sfcd.solve.chain.request import Request
-from sfcd.solve.limits import REBALANCE
+from sfcd.solve.limits.moves import REBALANCE
 from sfcd.solve.moves import regional
 from sfcd.solve.moves.arrangement import Arrangement
 from sfcd.solve.moves.joint import Commodity, Reassignment

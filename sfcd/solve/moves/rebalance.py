@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from sfcd.model.chain import ChainClass
 from sfcd.solve.backends.deadline import Deadline, OutOfTime
-from sfcd.solve.limits import REBALANCE
+from sfcd.solve.limits.moves import REBALANCE
 from sfcd.solve.moves.arrangement import Arrangement, CohortKey, Move
 from sfcd.solve.moves.pending import PendingChain
 from sfcd.solve.moves.pruning import worthwhile

@@ -13,7 +13,7 @@ from sfcd.solve.backends.deadline import Deadline
 from sfcd.solve.chain.regions import Region, has_regions, regions_around
 from sfcd.solve.chain.scopes import request_within
 from sfcd.solve.chain.substrate import Substrate
-from sfcd.solve.limits import REGIONS
+from sfcd.solve.limits.chain import REGIONS
 from sfcd.solve.moves import joint
 from sfcd.solve.moves.joint import Commodity, Destinations, Reassignment
 

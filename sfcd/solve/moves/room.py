@@ -16,11 +16,11 @@ from typing import NamedTuple
 
 from sfcd.model.network import Network
 from sfcd.model.placement import Placement, Usage
-from sfcd.model.rules import Membership
+from sfcd.model.rules.request import Membership
 from sfcd.solve.backends.deadline import Deadline, OutOfTime
 from sfcd.solve.chain.request import Request
 from sfcd.solve.chain.substrate import Substrate
-from sfcd.solve.limits import ROOM
+from sfcd.solve.limits.moves import ROOM
 from sfcd.solve.moves.cohorts import Cohort, Cohorts, Member
 from sfcd.solve.moves.pending import PendingChain
 from sfcd.solve.moves.shortfall import plus, shortfall, unmet

@@ -22,7 +22,7 @@ from sfcd.solve.chain.scopes import Scope, scopes_for
 from sfcd.solve.chain.search import search
 from sfcd.solve.chain.shortlist import needs_shortlist, shortlisted
 from sfcd.solve.chain.substrate import Substrate
-from sfcd.solve.limits import ROOM
+from sfcd.solve.limits.moves import ROOM
 from sfcd.solve.moves.shortfall import shortfall
 
 

@@ -11,9 +11,9 @@ from contextlib import suppress
 from typing import NamedTuple
 
 from sfcd.model.placement import Placement
-from sfcd.model.rules import Rules
+from sfcd.model.rules.request import Rules
 from sfcd.solve.backends.deadline import Deadline, OutOfTime
-from sfcd.solve.limits import REBALANCE
+from sfcd.solve.limits.moves import REBALANCE
 from sfcd.solve.moves.arrangement import Arrangement, CohortKey, Move
 from sfcd.solve.moves.cohorts import Cohorts
 from sfcd.solve.moves.room import RoomMaker

@@ -10,7 +10,7 @@ import numpy as np
 from sfcd.model.arrays import Floats, Indexes
 from sfcd.solve.backends.deadline import NEVER, Deadline
 from sfcd.solve.cache import Cache
-from sfcd.solve.limits import MEMORY, PATHS
+from sfcd.solve.limits.chain import MEMORY, PATHS
 from sfcd.solve.paths.graph import Graph
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from sfcd.model.arrays import Floats
 from sfcd.model.units import UNLIMITED
 from sfcd.solve.cache import Cache
-from sfcd.solve.limits import MEMORY
+from sfcd.solve.limits.chain import MEMORY
 from sfcd.solve.paths.distances import Distances, as_sequence
 from sfcd.solve.paths.graph import Path
 

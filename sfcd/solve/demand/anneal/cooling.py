@@ -7,7 +7,7 @@ from typing import TypeAlias
 
 from sfcd.solve.backends.deadline import Deadline
 from sfcd.solve.demand.anneal.state import Move, PlacedChain, State
-from sfcd.solve.limits import ANNEALING
+from sfcd.solve.limits.demand import ANNEALING
 from sfcd.solve.problem import Counts
 
 #: Returns a random number from 0 to 1. Scaling that to an index is several times as quick as `Random.choice`.

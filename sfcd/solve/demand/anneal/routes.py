@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from sfcd.model.units import UNLIMITED
-from sfcd.solve.limits import ANNEALING
+from sfcd.solve.limits.demand import ANNEALING
 from sfcd.solve.paths.graph import Path
 from sfcd.solve.problem import PlacementProblem
 

@@ -15,7 +15,7 @@ from sfcd.model.placement import Placement, verified, verified_or_none
 from sfcd.model.rules import can_keep
 from sfcd.model.rules.delay import Delay
 from sfcd.solve.demand.anneal.routes import Route, RouteTable
-from sfcd.solve.limits import ANNEALING
+from sfcd.solve.limits.demand import ANNEALING
 from sfcd.solve.problem import Counts, PlacementProblem
 
 #: New hosts for some of one chain's functions: by function, a node.

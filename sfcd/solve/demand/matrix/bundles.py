@@ -15,7 +15,7 @@ from sfcd.model.arrays import Floats, Indexes
 from sfcd.model.placement import Placement
 from sfcd.solve.backends.deadline import Deadline, OutOfTime
 from sfcd.solve.demand.matrix.flows import Flows
-from sfcd.solve.limits import MATRIX, RELAXATION
+from sfcd.solve.limits.demand import MATRIX, RELAXATION
 from sfcd.solve.master import ROUNDING_ERROR, Master
 from sfcd.solve.problem import Counts, whole_bound
 

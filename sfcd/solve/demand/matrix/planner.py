@@ -12,7 +12,7 @@ from sfcd.solve.demand.greedy import at_least_seqbiased, filled
 from sfcd.solve.demand.integer import choose
 from sfcd.solve.demand.matrix.bundles import BundledRelaxation
 from sfcd.solve.demand.matrix.flows import Flows
-from sfcd.solve.limits import MATRIX
+from sfcd.solve.limits.demand import MATRIX
 from sfcd.solve.problem import Counts, PlacementProblem, Solution
 
 

@@ -1,0 +1,97 @@
+"""The budgets of repairs, and of the paper's methods."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class RepairLimits:
+    """How the stages of a repair share the time."""
+
+    #: To buy nothing is the best answer. Where that cannot be, it is nearly always proven in a moment.
+    no_purchase_time_share: float = 0.7
+    #: However short the time limit, there is this long to find some place for every chain.
+    least_seconds: float = 1.0
+    #: The rest is for a quicker greedy pass, if this one does not finish.
+    greedy_time_share: float = 0.5
+    #: The price matters most. The rest is for placing the chains cheaply in what was bought.
+    method_time_share: float = 0.93
+    #: The IIS methods need most of their time for their cycles.
+    counting_time_share: float = 0.3
+    #: The placements only show that the purchase is enough, so their cost gets little work.
+    placing_seconds: float = 3
+    placing_gap: float = 0.01
+
+
+REPAIR = RepairLimits()
+
+
+@dataclass(frozen=True)
+class IisLimits:
+    """The paper's repairs by irreducible infeasible sets."""
+
+    #: The rest is for finding the amounts to buy.
+    cycles_time_share: float = 0.85
+    #: A repair takes thousands of feasibility tests, so a hard one is left undecided.
+    test_seconds: float = 1.0
+    #: A test starts from the last one's columns and so many older ones. More slow its master down.
+    columns_kept: int = 80
+    #: Handing a problem to another process takes a part of this, and cannot be cut short.
+    sharing_seconds_per_class: float = 500e-6
+    #: A worker gets this long after the deadline to hand its answer back.
+    worker_grace_seconds: float = 0.2
+
+
+IIS = IisLimits()
+
+
+@dataclass(frozen=True)
+class GwoLimits:
+    """The grey wolf optimiser. The paper gives no parameters."""
+
+    #: Each wolf places the whole demand in each iteration, so both numbers are small.
+    wolves: int = 12
+    iterations: int = 30
+    #: Most servers are too far away to be of use. Raising a wolf's numbers to this power favours the near ones.
+    nearness: int = 3
+
+
+GWO = GwoLimits()
+
+
+@dataclass(frozen=True)
+class SurvivalLimits:
+    """Buying enough to survive any one server's failure."""
+
+    #: The repair with no failure is only a start, unless it leaves chains out. Then it is tried again for longer.
+    first_repair_time_share: float = 0.1
+    second_repair_time_share: float = 0.6
+    second_repair_least_seconds: float = 1
+    #: The first plan is seldom the best, so its cases get little time.
+    first_cases_time_share: float = 0.1
+    #: The room to spare that each round asks for, in functions. Each gives another plan.
+    margins: tuple[float, ...] = (1, 2, 0.5, 1.5, 0, 3, 0.75, 0.25)
+    #: What spare room is worth, as a share of its price. Whole chains never fill a row as fractions do.
+    margin_reward: float = 0.3
+    #: Each plan must leave time to make its cases.
+    relaxation_time_share: float = 0.4
+    dive_time_share: float = 0.5
+    #: The rounds of pricing for the first margin, and for the others, which start from its columns.
+    first_rounds: int = 30
+    later_rounds: int = 2
+    #: Pricing stops when two rounds bring less than this share of all the gain.
+    stall_share: float = 0.02
+    #: A round searches once for each server and class, so each search is small.
+    columns_per_round: int = 2
+    search_steps: int = 500
+    #: In money. A case that places a chain again for less needs no better column.
+    negligible_price: float = 0.01
+    #: Each step of the dive solves a large program, so it rounds up more at once than the planner's does.
+    round_up_one_in: int = 8
+    #: There is a case for every server, so each gets little time. Most of it is for the purchase, if one is needed.
+    case_seconds: float = 0.6
+    no_purchase_time_share: float = 0.4
+    #: Networks with a server down are remembered up to this many nodes in all, which bounds their memory.
+    nodes_kept: int = 25_000
+
+
+SURVIVAL = SurvivalLimits()
