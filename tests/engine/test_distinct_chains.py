@@ -104,7 +104,7 @@ def test_with_no_time_a_small_chain_is_saved_though_a_larger_one_found_no_room()
     assert [(each["type"], each["id"]) for each in decisions[:3]] == [("moved", "a2"), ("lost", "a3"), ("lost", "a4")]
 
 
-def test_only_an_outage_that_the_plan_feels_asks_for_a_replan():
+def test_only_a_link_that_the_plan_feels_asks_for_a_replan():
     rig = Rig(town(), Policy())
     rig.replan()
 
@@ -125,7 +125,7 @@ def test_a_plan_that_an_outage_overtook_is_made_again():
     rig.replan()
     rig.reload(town())
     plan = rig.new_plan()
-    rig.tell({"type": "node_down", "node": "e1"})
+    rig.tell({"type": "link_down", "link": ["r1", "e1"]})
     rig.take_plan(plan)
     assert rig.engine.needs_replan
     rig.replan()

@@ -42,14 +42,14 @@ def change(context: Context, event: ElementChange, _time: float, _now: float) ->
 
 
 def _review_the_plan(context: Context, event: ElementChange) -> None:
-    """Asks for a replan only where one could be better, so that an idle link that flaps costs nothing."""
+    """Drops the slots that are gone, and asks for a replan. Links may flap, so an idle one asks for none."""
     if event.begins:
         # If the plan left chains out, the reasons that it gave may no longer be true.
-        is_outdated = context.books.is_used(event.element) or context.plan_is_short
+        is_felt = context.books.is_used(event.element) or context.plan_is_short
         context.books.drop_slots_through(event.element)
     else:
-        is_outdated = context.catalog.outages != context.planned_outages
-    if is_outdated:
+        is_felt = context.catalog.outages != context.planned_outages
+    if is_felt or event.kind == "node":
         context.request_replan()
 
 
