@@ -30,7 +30,7 @@ from sfcd.cli.common import Exit, complain
 from sfcd.formats.causes import cause_of
 from sfcd.formats.errors import BadInput
 from sfcd.formats.state import UnreadableState
-from sfcd.solve.backends.worker import WorkerFailed, calm_the_collector
+from sfcd.solve.backends.worker import WorkerFailed, collect_garbage_less_often
 from sfcd.version import __version__
 
 app = typer.Typer(
@@ -84,7 +84,7 @@ def _top(
 
 
 def main() -> None:
-    calm_the_collector()
+    collect_garbage_less_often()
     # A Kafka client that has closed can still log, and with no handler Python would print that.
     logging.getLogger("aiokafka").addHandler(logging.NullHandler())
     try:

@@ -69,11 +69,16 @@ class Corrector:
         """Only the search can keep a chain's former hosts, so a request with some goes there whatever the mode."""
         correction = _Correction(self.substrate, self.exact, request, free, deadline)
         if self.mode is Online.AUTO or request.former:
-            stages = [correction.search, correction.find_obstacle, correction.solve_if_small, correction.place_late]
+            stages = [
+                correction.search,
+                correction.find_obstacle,
+                correction.solve_if_small,
+                correction.place_after_timeout,
+            ]
         elif self.mode is Online.ILP:
             stages = [correction.solve, correction.find_obstacle]
         else:
-            stages = [correction.first_fit, correction.blame_the_greedy]
+            stages = [correction.first_fit, correction.explain_greedy_failure]
         for stage in stages:
             if answer := stage():
                 return answer
@@ -114,7 +119,7 @@ class _Correction:
     def solve(self) -> _Answer:
         return self._solve(self._solving)
 
-    def place_late(self) -> _Answer:
+    def place_after_timeout(self) -> _Answer:
         """A chain that plainly fits is placed even where the time went on something else, such as a busy machine."""
         if not self._was_cut_short:
             return None
@@ -124,7 +129,7 @@ class _Correction:
         placement = nearest_fit(self._substrate, self._request.chain_class, self._free, self._request.barred)
         return placement and self._compacted(placement)
 
-    def blame_the_greedy(self) -> _Answer:
+    def explain_greedy_failure(self) -> _Answer:
         found = best_place(self._substrate, self._request, self._free, self._solving, SEARCH.dense_steps)
         return self._explain() if found.least == math.inf else _GREEDY_FAILED
 

@@ -26,7 +26,8 @@ class KafkaTerm:
         self._cluster, self._since = brokers.cluster, candidacy.leading_since
         self._clients = AsyncExitStack()
         self._committing = asyncio.Lock()
-        self._is_spoilt = False
+        #: A commit that failed or was cancelled leaves this set, so no other follows it until the state is restored.
+        self._has_unfinished_commit = False
         self._producer: Any
         self._intake: Intake
 
@@ -50,7 +51,7 @@ class KafkaTerm:
         self._intake = Intake(brokers, topics.events, reader, self._observer)
         self._clients.callback(self._intake.close)
         await self._intake.resume(state.pop(_POSITION, None))
-        self._is_spoilt = False
+        self._has_unfinished_commit = False
         return state
 
     async def _read_state(self) -> dict[bytes, bytes]:
@@ -88,12 +89,12 @@ class KafkaTerm:
     async def commit(self, outbox: Mapping[str, Sequence[Message]], answered: Sequence[Record] = ()) -> None:
         state = self._topics.state
         async with self._committing, self._cluster.within("committing", sum(map(len, outbox.values())) / 10_000):
-            if self._is_spoilt:
+            if self._has_unfinished_commit:
                 raise BusError("an earlier commit failed")
-            self._is_spoilt = True
+            self._has_unfinished_commit = True
             position = _POSITION, self._intake.stored(answered)
             await self._transact({**outbox, state: [*outbox.get(state, ()), position]})
-            self._is_spoilt = False
+            self._has_unfinished_commit = False
 
     async def _transact(self, outbox: Mapping[str, Sequence[Message]]) -> None:
         runs = [run for topic, messages in outbox.items() for run in await self._partitioned(topic, messages)]

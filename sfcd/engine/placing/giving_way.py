@@ -13,7 +13,7 @@ from typing import NamedTuple
 from sfcd.engine.events import Decision, moved
 from sfcd.engine.limits import GIVING_WAY
 from sfcd.engine.placing.move_planner import MovePlanner, RoomPlan
-from sfcd.engine.placing.preemption import count_by_cohort, displacer_for, newest_first, slots_to_take
+from sfcd.engine.placing.preemption import count_by_cohort, newest_first, slots_to_take, victim_selector_for
 from sfcd.engine.placing.task import PlacementTask, new_task
 from sfcd.engine.state.context import Context
 from sfcd.engine.state.sizes import is_storable
@@ -22,7 +22,7 @@ from sfcd.model.placement import Placement
 from sfcd.solve.backends.deadline import Deadline
 from sfcd.solve.chain.request import Request
 from sfcd.solve.moves.cohorts import Cohort
-from sfcd.solve.moves.displacement import Displacement, Displacer
+from sfcd.solve.moves.preemption import Preemption, VictimSelector
 from sfcd.solve.moves.room import RoomMaker
 from sfcd.solve.moves.shortfall import plus
 
@@ -75,21 +75,21 @@ def preempt(
     context: Context, chain_id: str, task: PlacementTask, spared: Set[str], deadline: Deadline
 ) -> Admission | None:
     """Returns a place that was made by preemption, with moves too where allowed. With None, nothing has changed."""
-    displacer = displacer_for(context, chain_id, task, spared)
-    if displacer is None:
+    selector = victim_selector_for(context, chain_id, task, spared)
+    if selector is None:
         return None
-    displacement = displacer.displace(deadline)
-    plan = RoomPlan(displacement) if displacement else None
+    preemption = selector.least_harmful(deadline)
+    plan = RoomPlan(preemption) if preemption else None
     if movable := context.books.rule_index.movable:
-        plan = MovePlanner(context, task, displacer, movable, spared, deadline).improve(displacement)
+        plan = MovePlanner(context, task, selector, movable, spared, deadline).improve(preemption)
 
-    slot = _slot_barred_only_by_the_group(context, task, displacer)
-    if slot and (plan is None or slot.harm < plan.displacement.harm):
-        return _displace(context, chain_id, slot, spared)
-    if plan is None or not is_storable(plan.displacement.placement):
+    slot = _slot_barred_only_by_the_group(context, task, selector)
+    if slot and (plan is None or slot.harm < plan.preemption.harm):
+        return _preempt_for(context, chain_id, slot, spared)
+    if plan is None or not is_storable(plan.preemption.placement):
         return None
     admission = _with_a_victim_spared(context, chain_id, task, plan, spared, deadline)
-    return admission or _carry_out(context, chain_id, task, plan, displacer.free, spared)
+    return admission or _carry_out(context, chain_id, task, plan, selector.free, spared)
 
 
 def preempt_a_slot(context: Context, chain_id: str, task: PlacementTask) -> Admission | None:
@@ -97,27 +97,29 @@ def preempt_a_slot(context: Context, chain_id: str, task: PlacementTask) -> Admi
 
     This is all that a chain can have while online correction is off.
     """
-    displacer = displacer_for(context, chain_id, task, frozenset())
-    if displacer is None:
+    selector = victim_selector_for(context, chain_id, task, frozenset())
+    if selector is None:
         return None
     # Of the slots that do the same harm, the one with the newest victim is taken.
-    slots = sorted(slots_to_take(context, task, displacer), key=_newest_victim, reverse=True)
+    slots = sorted(slots_to_take(context, task, selector), key=_newest_victim, reverse=True)
     slot = min(slots, key=lambda slot: slot.harm, default=None)
     if slot is None:
         return None
-    return _displace(context, chain_id, slot, frozenset())
+    return _preempt_for(context, chain_id, slot, frozenset())
 
 
-def _slot_barred_only_by_the_group(context: Context, task: PlacementTask, displacer: Displacer) -> Displacement | None:
+def _slot_barred_only_by_the_group(
+    context: Context, task: PlacementTask, selector: VictimSelector
+) -> Preemption | None:
     """Returns the best such slot, or None. A search would miss it, since it does not see capacity that slots hold."""
     if not task.rules.group:
         return None
-    slots = [slot for slot in slots_to_take(context, task, displacer) if not slot.victims]
-    return min(slots, key=Displacement.rank, default=None)
+    slots = [slot for slot in slots_to_take(context, task, selector) if not slot.victims]
+    return min(slots, key=Preemption.rank, default=None)
 
 
-def _newest_victim(displacement: Displacement) -> tuple[float, str]:
-    return max(cohort.members[-1] for cohort in displacement.displaced)
+def _newest_victim(preemption: Preemption) -> tuple[float, str]:
+    return max(cohort.members[-1] for cohort in preemption.preempted)
 
 
 def _with_a_victim_spared(
@@ -128,10 +130,10 @@ def _with_a_victim_spared(
     A victim may fit in the domain that another victim of its group leaves, which the `MovePlanner` cannot foresee.
     """
     books = context.books
-    target = plan.displacement.placement
+    target = plan.preemption.placement
     if books.rule_index.movable is None or len(plan.moves) >= context.policy.room_moves:
         return None
-    victims = _victims(plan.displacement, spared | {move.id for move in plan.moves})
+    victims = _victims(plan.preemption, spared | {move.id for move in plan.moves})
     groups = {victim: group.name for victim in victims if (group := books.live[victim].rules.group)}
     victims_by_group = Counter(groups.values())
     for candidate in reversed(groups):
@@ -140,10 +142,10 @@ def _with_a_victim_spared(
         with books.trial() as undo:
             first = _preempt_all(context, chain_id, [victim for victim in victims if victim != candidate], target)
             refreshed = _refreshed(context, chain_id, task)
-            if displacer := displacer_for(context, chain_id, refreshed, spared):
-                planner = MovePlanner(context, refreshed, displacer, books.rule_index.movable, spared, deadline)
+            if selector := victim_selector_for(context, chain_id, refreshed, spared):
+                planner = MovePlanner(context, refreshed, selector, books.rule_index.movable, spared, deadline)
                 if by_moves := planner.clear_by_moves_alone(target):
-                    rest = _carry_out(context, chain_id, refreshed, by_moves, displacer.free, spared)
+                    rest = _carry_out(context, chain_id, refreshed, by_moves, selector.free, spared)
                     return first._replace(decisions=first.decisions + rest.decisions)
             undo()
     return None
@@ -159,9 +161,9 @@ def _carry_out(
     context: Context, chain_id: str, task: PlacementTask, plan: RoomPlan, free: Sequence[int], spared: Set[str]
 ) -> Admission:
     """Carries out a plan, and verifies each step against what is `free` by then."""
-    displacement, moves = plan
-    free = displacement.freed(free)
-    admission = _displace(context, chain_id, displacement, spared | {move.id for move in moves})
+    preemption, moves = plan
+    free = preemption.freed(free)
+    admission = _preempt_for(context, chain_id, preemption, spared | {move.id for move in moves})
     for move in moves:
         admission.decisions.append(_move(context, move.id, move.after, free, chain_id))
         free = plus(free, tuple(move.change.items()), -1)
@@ -169,15 +171,15 @@ def _carry_out(
     return admission
 
 
-def _displace(context: Context, chain_id: str, displacement: Displacement, spared: Set[str]) -> Admission:
-    return _preempt_all(context, chain_id, _victims(displacement, spared), displacement.placement)
+def _preempt_for(context: Context, chain_id: str, preemption: Preemption, spared: Set[str]) -> Admission:
+    return _preempt_all(context, chain_id, _victims(preemption, spared), preemption.placement)
 
 
-def _victims(displacement: Displacement, spared: Set[str]) -> list[str]:
+def _victims(preemption: Preemption, spared: Set[str]) -> list[str]:
     """Returns the ids of the chains to preempt, the lowest priority first."""
-    victims = [(conflict.cohort.priority, conflict.id) for conflict in displacement.conflicts]
-    passed_over = spared | {conflict.id for conflict in displacement.conflicts}
-    for cohort, chains in displacement.victims.items():
+    victims = [(conflict.cohort.priority, conflict.id) for conflict in preemption.conflicts]
+    passed_over = spared | {conflict.id for conflict in preemption.conflicts}
+    for cohort, chains in preemption.victims.items():
         victims += [(cohort.priority, victim) for victim in islice(newest_first(cohort, passed_over), chains)]
     return [victim for _, victim in sorted(victims)]
 

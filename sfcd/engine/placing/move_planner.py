@@ -22,8 +22,8 @@ from sfcd.model.rules.request import Groups
 from sfcd.solve.backends.deadline import Deadline, OutOfTime
 from sfcd.solve.limits.moves import ROOM
 from sfcd.solve.moves.cohorts import Cohort, Cohorts
-from sfcd.solve.moves.displacement import Displacement, Displacer, Harm
 from sfcd.solve.moves.pending import PendingChain
+from sfcd.solve.moves.preemption import Harm, Preemption, VictimSelector
 from sfcd.solve.moves.shortfall import plus, unmet
 
 #: The harm of a target that no preemption would clear. It is worse than any other.
@@ -42,12 +42,12 @@ class PlannedMove(NamedTuple):
 class RoomPlan(NamedTuple):
     """The preempted chains go first, then the moves are made in order, and then the placement fits."""
 
-    displacement: Displacement
+    preemption: Preemption
     moves: Sequence[PlannedMove] = ()
 
     def rank(self) -> tuple[Harm, int]:
         """Returns a key that sorts the least harm first, and then the fewest moves."""
-        return self.displacement.harm, len(self.moves)
+        return self.preemption.harm, len(self.moves)
 
 
 class MovePlanner:
@@ -55,7 +55,7 @@ class MovePlanner:
         self,
         context: Context,
         task: PlacementTask,
-        displacer: Displacer,
+        selector: VictimSelector,
         movable: Cohorts,
         spared: Set[str],
         deadline: Deadline,
@@ -63,15 +63,15 @@ class MovePlanner:
         """The chains that are `spared` neither move nor are preempted."""
         self._context = context
         self._task = task
-        self._displacer = displacer
+        self._selector = selector
         self._movable = movable
         self._spared = spared
         self._deadline = deadline
         self._most_moves = min(context.policy.room_moves, ROOM.most_moves)
         self._searches_left = GIVING_WAY.searches_per_move * self._most_moves
-        self._free_after_preempting = displacer.free_without(displacer.priorities)
+        self._free_after_preempting = selector.free_without(selector.priorities)
 
-    def improve(self, without_moves: Displacement | None) -> RoomPlan | None:
+    def improve(self, without_moves: Preemption | None) -> RoomPlan | None:
         """Returns the least harmful plan that it finds in time, which may be the one with no moves."""
         found = [RoomPlan(without_moves)] if without_moves else []
         with suppress(OutOfTime):
@@ -82,19 +82,19 @@ class MovePlanner:
     def clear_by_moves_alone(self, target: Placement) -> RoomPlan | None:
         """Returns a plan for the target that preempts no chain, or None if it finds none in time."""
         with suppress(OutOfTime):
-            return next((each for each in self._plans(target) if not each.displacement.harm), None)
+            return next((each for each in self._plans(target) if not each.preemption.harm), None)
         return None
 
-    def _targets(self, without_moves: Displacement | None) -> Iterator[Placement]:
-        displacer = self._displacer
+    def _targets(self, without_moves: Preemption | None) -> Iterator[Placement]:
+        selector = self._selector
         if without_moves:
             yield without_moves.placement
-            if without_moves.harm == [(displacer.priorities[0], 1)] and not without_moves.conflicts:
+            if without_moves.harm == [(selector.priorities[0], 1)] and not without_moves.conflicts:
                 # Only moves alone could do better, and those were tried before.
                 return
         within = self._movable.freed(self._free_after_preempting, self._movable.priorities)
         seen = {without_moves.placement} if without_moves else set()
-        for target in displacer.targets(within, displacer.priorities[-1], self._deadline):
+        for target in selector.targets(within, selector.priorities[-1], self._deadline):
             if len(seen) == GIVING_WAY.targets or self._searches_left <= 0:
                 return
             if target not in seen:
@@ -112,46 +112,46 @@ class MovePlanner:
             if not options:
                 return
             moves = min(options, key=lambda option: self._left_to_do(target, option))
-            if displacement := self._displacement(target, moves):
-                yield self._without_needless_moves(RoomPlan(displacement, moves))
+            if preemption := self._preemption(target, moves):
+                yield self._without_needless_moves(RoomPlan(preemption, moves))
 
     def _without_needless_moves(self, plan: RoomPlan) -> RoomPlan:
-        target = plan.displacement.placement
+        target = plan.preemption.placement
         for move in list(plan.moves):
             others = [each for each in plan.moves if each is not move]
-            displacement = self._displacement(target, others)
-            if displacement and displacement.harm <= plan.displacement.harm:
-                plan = RoomPlan(displacement, others)
+            preemption = self._preemption(target, others)
+            if preemption and preemption.harm <= plan.preemption.harm:
+                plan = RoomPlan(preemption, others)
         return plan
 
     def _shortfall(self, target: Placement, moves: Sequence[PlannedMove]) -> dict[int, int]:
         """Returns what must come free beforehand, so that each move fits in its turn and the target fits last."""
         taken = Counter[int]()
         short = dict[int, int]()
-        for change in [*(move.change for move in moves), dict(self._displacer.pending.needs(target))]:
+        for change in [*(move.change for move in moves), dict(self._selector.pending.needs(target))]:
             taken.update(change)
             for row, amount in change.items():
-                lacking = taken[row] - self._displacer.free[row]
+                lacking = taken[row] - self._selector.free[row]
                 if amount > 0 and lacking > short.get(row, 0):
                     short[row] = lacking
         return short
 
-    def _displacement(self, target: Placement, moves: Sequence[PlannedMove]) -> Displacement | None:
+    def _preemption(self, target: Placement, moves: Sequence[PlannedMove]) -> Preemption | None:
         """Returns who must still be preempted if these moves are made, or None if no preemption would do."""
         books = self._context.books
         cohorts = {
             move.id: books.rule_index.cohort_of(books.live[move.id], books.rule_index.by_priority) for move in moves
         }
         moving = {chain_id: cohort for chain_id, cohort in cohorts.items() if cohort}
-        return self._displacer.clear(target, self._shortfall(target, moves), moving, self._deadline)
+        return self._selector.clear(target, self._shortfall(target, moves), moving, self._deadline)
 
     def _left_to_do(self, target: Placement, moves: Sequence[PlannedMove]) -> tuple[Harm, float]:
         """Ranks lists of moves. Where they do the same harm, the one that leaves less short may lead further."""
         self._deadline.check()
-        displacement = self._displacement(target, moves)
+        preemption = self._preemption(target, moves)
         at_first = self._shortfall(target, [])
         shares = [amount / at_first.get(row, amount) for row, amount in self._shortfall(target, moves).items()]
-        return displacement.harm if displacement else _UNACHIEVABLE, sum(shares)
+        return preemption.harm if preemption else _UNACHIEVABLE, sum(shares)
 
     def _in_the_way(self, target: Placement, moves: Sequence[PlannedMove]) -> list[str]:
         """Returns the movable chains that are worth trying next, beginning with those that would be preempted."""
@@ -164,9 +164,9 @@ class MovePlanner:
         def members(cohort: Cohort) -> Iterator[str]:
             return (chain_id for _, chain_id in reversed(cohort.members) if may_move(chain_id))
 
-        ids = [conflict.id for conflict in self._displacer.conflicts_of(target) if may_move(conflict.id)]
-        if displacement := self._displacement(target, moves):
-            for cohort in displacement.victims:
+        ids = [conflict.id for conflict in self._selector.conflicts_of(target) if may_move(conflict.id)]
+        if preemption := self._preemption(target, moves):
+            for cohort in preemption.victims:
                 ids += islice(members(cohort), GIVING_WAY.candidates)
 
         short = self._shortfall(target, moves)
@@ -199,13 +199,13 @@ class MovePlanner:
         books = self._context.books
         usage = books.bookings[books.live[chain_id].placement].usage
         pending = self._pending(chain_id, target, moves)
-        room = plus(self._displacer.free, usage)
-        room = plus(room, self._displacer.pending.needs(target), -1)
+        room = plus(self._selector.free, usage)
+        room = plus(room, self._selector.pending.needs(target), -1)
         for move in moves:
             room = plus(room, tuple(move.change.items()), -1)
 
         after = pending.fit(room, self._deadline)
-        if after is None and self._priority(chain_id) > self._displacer.priorities[0]:
+        if after is None and self._priority(chain_id) > self._selector.priorities[0]:
             after = self._place_by_preempting(pending, usage, room)
         if after is None or after == books.live[chain_id].placement or not is_storable(after):
             return None
@@ -215,7 +215,7 @@ class MovePlanner:
 
     def _place_by_preempting(self, pending: PendingChain, usage: Usage, room: Sequence[int]) -> Placement | None:
         """Returns a place that a chain could move to if chains of lower priority were preempted there."""
-        rows = zip(room, self._free_after_preempting, self._displacer.free, strict=True)
+        rows = zip(room, self._free_after_preempting, self._selector.free, strict=True)
         within = [amount + after_preempting - free for amount, after_preempting, free in rows]
         # The move is of no use unless the chain gives up the row on which it is most in the way.
         if shares := {row: room[row] / amount for row, amount in usage if room[row] < amount}:

@@ -8,10 +8,12 @@ from sfcd.engine.state.context import Context
 from sfcd.model.placement import Placement
 from sfcd.model.rules.request import Groups, Rules
 from sfcd.solve.moves.cohorts import Cohort, Cohorts
-from sfcd.solve.moves.displacement import Conflict, Displacement, Displacer
+from sfcd.solve.moves.preemption import Conflict, Preemption, VictimSelector
 
 
-def displacer_for(context: Context, chain_id: str, task: PlacementTask, spared: Set[str]) -> Displacer | None:
+def victim_selector_for(
+    context: Context, chain_id: str, task: PlacementTask, spared: Set[str]
+) -> VictimSelector | None:
     """Returns a solver that chooses victims, or None if no live chain has a lower priority.
 
     Neither the chains that are `spared` nor those in guaranteed slots can be its victims.
@@ -33,25 +35,25 @@ def displacer_for(context: Context, chain_id: str, task: PlacementTask, spared: 
         # Only the members that must stay still bar servers.
         barred = _barred_by(context, task.rules, members - {conflict.id for conflict in conflicts})
         pending = pending._replace(request=pending.request._replace(barred=barred))
-    return Displacer(pending, priority, by_priority, free, staying, conflicts)
+    return VictimSelector(pending, priority, by_priority, free, staying, conflicts)
 
 
-def slots_to_take(context: Context, task: PlacementTask, displacer: Displacer) -> Iterator[Displacement]:
+def slots_to_take(context: Context, task: PlacementTask, selector: VictimSelector) -> Iterator[Preemption]:
     """Yields each slot of the chain's class that it could have, with the chains that would have to go."""
     books = context.books
-    request = displacer.pending.request
+    request = selector.pending.request
     for booking in books.slot_index.of_class(request.chain_class):
         placement = booking.placement
         if not request.allows(task.substrate.network, placement) or books.ledger.overfull(booking.usage):
             continue
-        conflicts = displacer.conflicts_of(placement)
+        conflicts = selector.conflicts_of(placement)
         is_held_by_its_group = any(conflict.cohort.placement == placement for conflict in conflicts)
-        if is_held_by_its_group or (conflicts and _is_idle(context, displacer, placement)):
-            yield Displacement(placement, Counter(), conflicts)
+        if is_held_by_its_group or (conflicts and _is_idle(context, selector, placement)):
+            yield Preemption(placement, Counter(), conflicts)
         else:
             for cohort in books.rule_index.by_priority.by_placement.get(placement, {}).values():
-                if displacer.may_displace(cohort):
-                    yield Displacement(placement, Counter([cohort]), conflicts)
+                if selector.may_preempt(cohort):
+                    yield Preemption(placement, Counter([cohort]), conflicts)
 
 
 def count_by_cohort(context: Context, cohorts: Cohorts, ids: Iterable[str]) -> Counter[Cohort]:
@@ -97,9 +99,9 @@ def _barred_by(context: Context, rules: Rules, members: Iterable[str]) -> frozen
     return groups.barred(context.catalog.network, rules)
 
 
-def _is_idle(context: Context, displacer: Displacer, placement: Placement) -> bool:
+def _is_idle(context: Context, selector: VictimSelector, placement: Placement) -> bool:
     """Returns whether a slot on this placement is idle, and its capacity is there."""
-    request = displacer.pending.confined_to(placement.hosts).request
+    request = selector.pending.confined_to(placement.hosts).request
     return context.books.slot_index.find_idle(placement.chain_class, request) == placement
 
 

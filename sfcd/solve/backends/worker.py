@@ -98,7 +98,7 @@ class Worker:
         self.stop()
 
 
-def calm_the_collector() -> None:
+def collect_garbage_less_often() -> None:
     """Searches make millions of small tuples and almost no cycles. Frequent collection doubles their time."""
     gc.set_threshold(100_000, 20, 20)
 
@@ -140,6 +140,6 @@ def _serve(pipe: "Connection[Any, Any]") -> None:
 
 
 if __name__ == "__main__":
-    calm_the_collector()
+    collect_garbage_less_often()
     os.nice(int(sys.argv[2]))
     _serve(Connection(int(sys.argv[1])))

@@ -22,7 +22,7 @@ HANDLED_RULES = frozenset([Delay])
 _OVERHEAD_BYTES = 4000
 
 
-def has_its_means(network: Network, chain_class: ChainClass) -> bool:
+def has_terminals_and_resources(network: Network, chain_class: ChainClass) -> bool:
     """Whether the chain's terminals work, and the network has a row for every resource that it needs."""
     has_terminals = all(map(network.is_up, chain_class.terminals.values()))
     return has_terminals and chain_class.chain.resource_names.issubset(network.resources)
@@ -53,7 +53,7 @@ class Candidates:
         self.servers: Indexes = np.empty(0, np.intp)
         self.nbytes = _OVERHEAD_BYTES
 
-        if not has_its_means(network, chain_class):
+        if not has_terminals_and_resources(network, chain_class):
             return
         allowed = allowed_servers(network, chain)
         if shortlist is not None:

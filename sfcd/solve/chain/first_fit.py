@@ -13,7 +13,7 @@ from sfcd.model.rules import partners_of
 from sfcd.model.rules.delay import processing_delay
 from sfcd.model.rules.eligibility import may_run, pinned_servers
 from sfcd.model.units import SCALE
-from sfcd.solve.chain.candidates import has_its_means
+from sfcd.solve.chain.candidates import has_terminals_and_resources
 from sfcd.solve.chain.substrate import Substrate
 from sfcd.solve.paths.graph import Path
 
@@ -42,7 +42,7 @@ def nearest_fit(
 ) -> Placement | None:
     """As `first_fit`, with the servers in ascending order of Z. The `barred` ones, by index, are passed over."""
     network, chain = substrate.network, chain_class.chain
-    if not has_its_means(network, chain_class):
+    if not has_terminals_and_resources(network, chain_class):
         return None
     if not barred and (pinned := pinned_servers(network, chain)):
         return first_fit(substrate, chain_class, free, [[server] for server in pinned])
@@ -70,7 +70,7 @@ def first_fit(
     The verifier has the last word, so a rule that is not heeded on the way makes it return None.
     """
     network, chain = substrate.network, chain_class.chain
-    if not has_its_means(network, chain_class):
+    if not has_terminals_and_resources(network, chain_class):
         return None
     partial = _PartialPlacement(substrate, chain_class, free)
     for servers in choices:

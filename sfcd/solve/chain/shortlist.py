@@ -9,7 +9,7 @@ from sfcd.model.chain import Chain, ChainClass, ChainLink
 from sfcd.model.rules import Partner, allowed_servers, partners_of
 from sfcd.model.rules.delay import furthest_from
 from sfcd.solve.backends.deadline import Deadline
-from sfcd.solve.chain.candidates import Candidates, has_its_means
+from sfcd.solve.chain.candidates import Candidates, has_terminals_and_resources
 from sfcd.solve.chain.residual import Residual
 from sfcd.solve.chain.stages import Connection, connections_of
 from sfcd.solve.chain.substrate import Substrate
@@ -33,7 +33,7 @@ def shortlists(
     They may hold for this residual capacity only. Raises OutOfTime.
     """
     network = substrate.network
-    if not needs_shortlist(substrate, chain_class.chain) or not has_its_means(network, chain_class):
+    if not needs_shortlist(substrate, chain_class.chain) or not has_terminals_and_resources(network, chain_class):
         yield substrate.candidates(chain_class, deadline)
         return
     ranking = _Ranking(substrate, chain_class, residual, former_hosts)

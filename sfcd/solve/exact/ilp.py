@@ -17,7 +17,7 @@ from sfcd.model.rules.rule import Constraint
 from sfcd.model.units import UNLIMITED
 from sfcd.solve.backends.deadline import Deadline, OutOfTime
 from sfcd.solve.backends.mip import Backend, Program
-from sfcd.solve.chain.candidates import has_its_means
+from sfcd.solve.chain.candidates import has_terminals_and_resources
 from sfcd.solve.problem import PlacementProblem, Solution, whole_bound
 
 #: Beyond this, building the model alone takes minutes and gigabytes.
@@ -111,7 +111,7 @@ class _Model:
 
     def _copy(self, chain_class: ChainClass, constraints: Iterable[Constraint], may_leave_out: bool) -> _Copy:
         copy = _Copy(chain_class, [], [], self.program.variable() if may_leave_out else None)
-        if not has_its_means(self._network, chain_class):
+        if not has_terminals_and_resources(self._network, chain_class):
             self.program.require(copy.unless_out, least=1)
         for function in chain_class.chain.functions:
             self._deadline.check()

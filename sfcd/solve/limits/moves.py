@@ -50,9 +50,9 @@ ROOM = RoomLimits()
 
 @dataclass(frozen=True)
 class PreemptionLimits:
-    """How many placements are compared, to displace the fewest chains. Each costs a search."""
+    """How many placements are compared, to preempt the fewest chains. Each costs a search."""
 
-    #: For one choice of the members of its group that may be displaced.
+    #: For one choice of the members of its group that may be preempted.
     targets: int = 12
     #: How many times a placement is sought that spares one more member of its group.
     conflicts_tried: int = 16

@@ -1,1 +1,1 @@
-"""Rearranging live chains: making room, displacing, deciding for many at once, and rebalancing."""
+"""Rearranging live chains: making room, preempting, deciding for many at once, and rebalancing."""

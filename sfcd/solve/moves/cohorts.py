@@ -33,7 +33,7 @@ class Cohort:
 
     @property
     def priority(self) -> float:
-        """Chains that have none count as 0 here. An index of those that may be displaced leaves them out."""
+        """Chains that have none count as 0 here. An index of those that may be preempted leaves them out."""
         return self.rules.priority or 0
 
     @property
@@ -46,7 +46,7 @@ class Cohort:
 
 
 class Cohorts:
-    """An index of some live chains, such as those that may move or those that may be displaced."""
+    """An index of some live chains, such as those that may move or those that may be preempted."""
 
     def __init__(self) -> None:
         self.by_placement: dict[Placement, dict[Rules, Cohort]] = {}

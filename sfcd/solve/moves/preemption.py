@@ -1,4 +1,4 @@
-"""Chooses which chains of lower priority to displace for one that has no place.
+"""Chooses which chains of lower priority to preempt for one that has no place.
 
 A chain may be in the way by the capacity that it takes, or by an anti-affinity conflict: it is a member of the same
 group, and so bars its domains. The victims are of the lowest priority that will do, and no more than are needed.
@@ -18,23 +18,23 @@ from sfcd.solve.moves.cohorts import Cohort, Cohorts, Member
 from sfcd.solve.moves.pending import PendingChain
 from sfcd.solve.moves.shortfall import plus, shortfall, unmet
 
-#: How many chains of each priority are displaced, the highest priority first. Lower is better, so one chain of a
+#: How many chains of each priority are preempted, the highest priority first. Lower is better, so one chain of a
 #: higher priority outweighs any number below it.
 Harm: TypeAlias = list[tuple[float, int]]
 
 
 class Conflict(NamedTuple):
-    """A live chain of the same group that may be displaced."""
+    """A live chain of the same group that may be preempted."""
 
     id: str
     cohort: Cohort
     #: The servers, by index, that it keeps the chain off.
     barred: frozenset[int]
-    #: Its turn to be displaced. The lowest priority comes first, and within that the newest.
+    #: Its turn to be preempted. The lowest priority comes first, and within that the newest.
     turn: int
 
 
-class Displacement(NamedTuple):
+class Preemption(NamedTuple):
     """A placement, and the chains that must go for it."""
 
     placement: Placement
@@ -44,30 +44,30 @@ class Displacement(NamedTuple):
     conflicts: Sequence[Conflict] = ()
 
     @property
-    def displaced(self) -> Counter[Cohort]:
+    def preempted(self) -> Counter[Cohort]:
         """The victims and the conflicts together."""
         return self.victims + Counter(conflict.cohort for conflict in self.conflicts)
 
     @property
     def harm(self) -> Harm:
         by_priority = Counter[float]()
-        for cohort, chains in self.displaced.items():
+        for cohort, chains in self.preempted.items():
             by_priority[cohort.priority] += chains
         return sorted(by_priority.items(), reverse=True)
 
     def rank(self) -> tuple[Harm, int, int]:
-        """Orders displacements, the best first."""
+        """Orders preemptions, the best first."""
         last_turn = max((conflict.turn for conflict in self.conflicts), default=0)
         return self.harm, last_turn, self.placement.cost
 
     def freed(self, free: Sequence[int]) -> Sequence[int]:
-        """Returns what would be free once the displaced chains are gone."""
-        for cohort, chains in self.displaced.items():
+        """Returns what would be free once the preempted chains are gone."""
+        for cohort, chains in self.preempted.items():
             free = plus(free, cohort.usage, chains)
         return free
 
 
-class Displacer:
+class VictimSelector:
     """Searches for the least harmful way to place one chain, among the `ranked` chains below its priority."""
 
     def __init__(
@@ -85,18 +85,18 @@ class Displacer:
         #: The priorities that may give way, in ascending order.
         self.priorities = ranked.priorities[: bisect_left(ranked.priorities, priority)]
 
-    def displace(self, deadline: Deadline) -> Displacement | None:
-        """Returns the least harmful displacement that it finds in time."""
-        found: list[Displacement] = []
+    def least_harmful(self, deadline: Deadline) -> Preemption | None:
+        """Returns the least harmful preemption that it finds in time."""
+        found: list[Preemption] = []
         with suppress(OutOfTime):
             if priorities := self._fewest_priorities(deadline):
                 for target in self.targets(self.free_without(priorities), priorities[-1], deadline):
                     short = shortfall(self.pending.needs(target), self.free)
-                    if displacement := self.clear(target, short, {}, deadline):
-                        found.append(displacement)
-            while found and (milder := self._milder(min(found, key=Displacement.rank), deadline)):
+                    if preemption := self.clear(target, short, {}, deadline):
+                        found.append(preemption)
+            while found and (milder := self._milder(min(found, key=Preemption.rank), deadline)):
                 found = [milder]
-        return min(found, key=Displacement.rank, default=None)
+        return min(found, key=Preemption.rank, default=None)
 
     def free_without(self, priorities: Sequence[float]) -> list[int]:
         """Returns what would be free if all that may go of these, the lowest priorities, were gone."""
@@ -107,7 +107,7 @@ class Displacer:
                     free[row] -= amount * chains
         return free
 
-    def may_displace(self, cohort: Cohort) -> bool:
+    def may_preempt(self, cohort: Cohort) -> bool:
         """Returns whether the cohort ranks low enough, and has a chain that is not spared."""
         return cohort.priority <= self.priorities[-1] and len(cohort.members) > self._spared.get(cohort, 0)
 
@@ -149,7 +149,7 @@ class Displacer:
 
     def clear(
         self, target: Placement, short: Mapping[int, int], moving: Mapping[str, Cohort], deadline: Deadline
-    ) -> Displacement | None:
+    ) -> Preemption | None:
         """Returns who must go to make up the shortfall and to clear the target's domains, or None if none would do.
 
         The chains that are `moving`, given by id with their cohorts, leave by themselves and are no victims.
@@ -161,11 +161,11 @@ class Displacer:
             _relieve(short, conflict.cohort, 1)
         short = {row: amount for row, amount in short.items() if amount > 0}
 
-        cohorts = {cohort for row in short for cohort in self._ranked.by_row.get(row, ()) if self.may_displace(cohort)}
+        cohorts = {cohort for row in short for cohort in self._ranked.by_row.get(row, ()) if self.may_preempt(cohort)}
         available = Counter({cohort: len(cohort.members) - self._spared.get(cohort, 0) for cohort in cohorts})
         available -= Counter([*moving.values(), *(conflict.cohort for conflict in conflicts)])
         victims = _choose_victims(short, available, deadline)
-        return None if victims is None else Displacement(target, victims, conflicts)
+        return None if victims is None else Preemption(target, victims, conflicts)
 
     def _pending_without(self, going: Iterable[Conflict]) -> PendingChain:
         """Returns the pending chain, barred by every conflict but these."""
@@ -191,7 +191,7 @@ class Displacer:
             return []
         return self.priorities[: bisect_left(range(enough), True, too_few + 1, key=are_enough)]
 
-    def _milder(self, found: Displacement, deadline: Deadline) -> Displacement | None:
+    def _milder(self, found: Preemption, deadline: Deadline) -> Preemption | None:
         """Returns another placement that spares one of the same chains, if there is one."""
         options = [
             (cohort, found._replace(victims=found.victims - Counter([cohort])))
@@ -213,7 +213,7 @@ def _choose_victims(short: dict[int, int], available: Counter[Cohort], deadline:
 
     From the highest priority down, each gives only what all those below it cannot. It uses up both arguments.
     """
-    # This is what would still be short if every chain that is not yet decided on were displaced.
+    # This is what would still be short if every chain that is not yet decided on were preempted.
     owed = dict(short)
     for cohort, chains in available.items():
         _relieve(owed, cohort, chains)
