@@ -1,6 +1,6 @@
 """Prometheus metrics, read at each scrape from the status and a view of the engine.
 
-Labels come from the scenario or from fixed lists, never from events, and the long lists keep their top.
+Labels come from the scenario or from fixed lists, never from events, and a long list keeps only its largest entries.
 """
 
 import heapq
@@ -18,7 +18,7 @@ from sfcd.daemon.status import Assessment, Histogram, Status, Trouble
 from sfcd.engine.events import Cause, DecisionType, Source
 from sfcd.formats.messages.results import money
 from sfcd.model.capacity import BANDWIDTH
-from sfcd.model.elements import describe
+from sfcd.model.elements import Element, describe
 from sfcd.model.network import Network
 from sfcd.model.rejection import Reason
 from sfcd.model.units import plain
@@ -28,33 +28,35 @@ from sfcd.version import __version__
 
 _MOST_ELEMENTS = 25
 _MOST_CLASSES = 200
-#: These start at zero, or `increase` would miss the first of each.
+_REASONS_FOR_LOSS = (Reason.NO_CAPACITY, Reason.DELAY_UNREACHABLE, Reason.NO_ELIGIBLE_SERVER, Reason.SEARCH_LIMIT)
+#: Each is a (type, source, reason). They start at zero, or `increase` would miss the first of each.
 _USUAL_DECISIONS = [
     *(("placed", source, "") for source in get_args(Source)),
     ("ignored", "", Reason.STALE.value),
     *(("rejected", "", reason.value) for reason in Reason),
-    *(
-        ("lost", "", reason.value)
-        for reason in Reason
-        if reason.value.startswith(("no_cap", "no_eli", "delay", "search"))
-    ),
+    *(("lost", "", reason.value) for reason in _REASONS_FOR_LOSS),
     *((kind, "", "") for kind in get_args(DecisionType) if kind not in ("placed", "rejected", "lost")),
 ]
 
 
 class _Scrape:
+    """One scrape's metrics, in the form of the collector that `generate_latest` reads."""
+
     def __init__(self, families: Iterable[Metric]) -> None:
         self._families = families
 
     def collect(self) -> Iterable[Metric]:
+        """Returns the metrics."""
         return self._families
 
 
 def exposition(status: Status, view: View | None) -> bytes:
+    """Returns the metrics in Prometheus's text format. With no view, there are only those of the process."""
     families = [*PROCESS_COLLECTOR.collect(), *_of_the_process(status)]
     if view:
         families += [*_of_the_plan(status, view), *_of_the_load(view), *_of_the_advice(view), *_of_the_forecast(view)]
-        families += _of_the_risk(status.assessment, view.network) if status.assessment else ()
+        if status.assessment:
+            families += _of_the_risk(status.assessment, view.network)
     return generate_latest(_Scrape(families))
 
 
@@ -63,6 +65,7 @@ def _gauge(name: str, meaning: str, value: float) -> Metric:
 
 
 def _labelled(name: str, meaning: str, labels: str, values: Mapping[tuple[str, ...], Any]) -> Metric:
+    """Returns a counter if the name ends in `_total`, and otherwise a gauge. Spaces separate the `labels`."""
     kind = CounterMetricFamily if name.endswith("_total") else GaugeMetricFamily
     family = kind(f"sfcd_{name}", meaning, labels=labels.split())
     for key, value in values.items():
@@ -79,6 +82,7 @@ def _histogram(name: str, meaning: str, histogram: Histogram) -> Metric:
 def _of_the_process(status: Status) -> Iterator[Metric]:
     decisions: dict[Any, int] = dict.fromkeys(_USUAL_DECISIONS, 0) | status.decisions
     faults: dict[Any, int] = {(kind,): status.faults[kind] for kind in (*get_args(Trouble), *get_args(Alarm))}
+    moves: dict[Any, int] = {(cause,): status.moves[cause] for cause in get_args(Cause)}
     yield _labelled("info", "Always 1.", "network version", {(status.network, __version__): 1})
     yield _gauge("leader", "1 in the active process.", status.is_leader)
     yield _gauge("ready", "1 while active or standing by.", status.is_ready)
@@ -91,7 +95,7 @@ def _of_the_process(status: Status) -> Iterator[Metric]:
     yield _labelled("decisions_total", "Decisions committed.", "type source reason", decisions)
     yield _labelled("faults_total", "Failures that the daemon outlived.", "kind", faults)
     yield _labelled("replans_total", "Plans adopted.", "", {(): status.replans})
-    yield _labelled("moves_total", "Chains moved.", "cause", {(c,): status.moves[c] for c in get_args(Cause)})
+    yield _labelled("moves_total", "Chains moved.", "cause", moves)
     yield _labelled(
         "events_postdated_total", "Events whose time was too far ahead to count.", "", {(): status.postdated}
     )
@@ -105,23 +109,26 @@ def _of_the_plan(status: Status, view: View) -> Iterator[Metric]:
     if 0 < status.next_replan < math.inf:
         yield _gauge("plan_due_timestamp_seconds", "When the schedule wants the next plan.", status.next_replan)
     if plan:
-        yield _gauge("plan_slots", "Chains that the plan has room for.", sum(s.total for s in view.slots.values()))
-        yield _gauge("plan_left_out", "Chains that it has no room for.", sum(t.left_out for t in view.targets.values()))
+        slots = sum(each.total for each in view.slots.values())
+        left_out = sum(target.left_out for target in view.targets.values())
+        yield _gauge("plan_slots", "Chains that the plan has room for.", slots)
+        yield _gauge("plan_left_out", "Chains that it has no room for.", left_out)
         yield _gauge("plan_cost", "The cost of its slots.", plain(plan.cost))
         yield _gauge("plan_duration_seconds", "How long it took to make.", plan.seconds)
 
 
 def _of_the_load(view: View) -> Iterator[Metric]:
-    network, used, capacity = view.network, Counter[str](), Counter[str]()
+    network = view.network
+    used = Counter[str]()
+    capacity = Counter[str]()
     shares = {}
     for (element, resource), taken, size in zip(network.rows, view.used, network.capacity, strict=True):
         if size:
             used[resource] += taken
             capacity[resource] += size
             shares[describe(element), resource] = taken / size
-    fullest: dict[Any, float] = {
-        key: shares[key] for key in heapq.nlargest(_MOST_ELEMENTS, shares, key=shares.__getitem__)
-    }
+    fullest_keys = heapq.nlargest(_MOST_ELEMENTS, shares, key=shares.__getitem__)
+    fullest: dict[Any, float] = {key: shares[key] for key in fullest_keys}
     overall: dict[Any, float] = {(resource,): used[resource] / capacity[resource] for resource in capacity}
     yield _labelled("use_ratio", "The share of each resource in use.", "resource", overall)
     yield _labelled("fullest_ratio", "The same, for the fullest servers and links.", "element resource", fullest)
@@ -132,48 +139,59 @@ def _of_the_load(view: View) -> Iterator[Metric]:
     yield _gauge("live_cost", "The cost of the live chains.", plain(view.cost))
 
 
+def _kind_of(network: Network, element: Element) -> str:
+    """Returns `server`, `gateway`, `router` or `link`."""
+    if not isinstance(element, str):
+        return "link"
+    node = network.node(element)
+    return "server" if node.is_server else node.role
+
+
 def _of_the_risk(assessment: Assessment, network: Network) -> Iterator[Metric]:
     worst: dict[Any, int] = {(kind,): 0 for kind in ("server", "gateway", "router", "link")}
     losing = [each for each in assessment.risk.failures if each.lost and each.element not in network.down]
-    for element, _, lost, _ in reversed(losing):
-        if element in network.node_index or element in network.link_index:
-            node = network.node(element) if isinstance(element, str) else None
-            worst["link" if not node else "server" if node.is_server else node.role,] = lost or 0
-    each: dict[Any, Any] = {(describe(failure.element),): failure.lost for failure in losing[:_MOST_ELEMENTS]}
+    # The failures come worst first, so in reverse the worst of each kind is written last.
+    for failure in reversed(losing):
+        if failure.element in network.node_index or failure.element in network.link_index:
+            kind = _kind_of(network, failure.element)
+            worst[(kind,)] = failure.lost or 0
+    by_element: dict[Any, Any] = {(describe(failure.element),): failure.lost for failure in losing[:_MOST_ELEMENTS]}
     yield _gauge("risk_timestamp_seconds", "When the risk was assessed.", assessment.time)
     yield _gauge("risk_failures_untried", "Failures that there was no time to try.", assessment.risk.untried)
     yield _labelled("risk_worst_chains_lost", "The most that one failure would lose.", "kind", worst)
-    yield _labelled("risk_chains_lost", "What each of the worst failures would lose.", "element", each)
+    yield _labelled("risk_chains_lost", "What each of the worst failures would lose.", "element", by_element)
 
 
 def _of_the_advice(view: View) -> Iterator[Metric]:
     advisory = view.advice and view.advice.advisory
-    known, amounts = {BANDWIDTH, *view.scenario.network.resources}, Counter[Any]()
-    for (element, resource), amount, _ in heapq.nlargest(
-        _MOST_ELEMENTS, advisory.additions if advisory else (), lambda a: a.cost
-    ):
-        amounts[describe(element), resource if resource in known else "other"] += amount
+    additions = advisory.additions if advisory else ()
+    dearest = heapq.nlargest(_MOST_ELEMENTS, additions, key=lambda addition: addition.cost)
+    # An event may name a resource of its own, which must not become a label.
+    known = {BANDWIDTH, *view.scenario.network.resources}
+    amounts = Counter[Any]()
+    for (element, resource), amount, _ in dearest:
+        label = resource if resource in known else "other"
+        amounts[describe(element), label] += amount
+    plain_amounts = {key: plain(amount) for key, amount in amounts.items()}
+    moves_instead = advisory.moves_instead if advisory else None
     yield _gauge("advice_open", "1 while an advisory stands.", bool(advisory))
     yield _gauge("advice_cost", "The price of its additions.", money(advisory.cost) if advisory else 0)
-    yield _gauge(
-        "advice_moves_instead",
-        "Moves that would do with no purchase, or 0.",
-        (advisory and advisory.moves_instead) or 0,
-    )
-    yield _labelled(
-        "advice_amount", "Its dearest additions.", "element resource", {k: plain(v) for k, v in amounts.items()}
-    )
+    yield _gauge("advice_moves_instead", "Moves that would do with no purchase, or 0.", moves_instead or 0)
+    yield _labelled("advice_amount", "Its dearest additions.", "element resource", plain_amounts)
 
 
 def _of_the_forecast(view: View) -> Iterator[Metric]:
     rows = heapq.nlargest(_MOST_CLASSES, documents.classes(view), key=lambda row: (row["forecast"], row["live"]))
-    for field, meaning in {
+    meanings = {
         "planned": "The chains of a class that the plan was asked to hold.",
         "forecast": "Those that the next plan would be asked to hold.",
         "live": "Those that are live.",
         "busy_hour_arrivals_per_s": "Its arrival rate in the busiest hour remembered.",
-    }.items():
-        values: dict[Any, float] = {
-            (row["chain"], sheets.ends(row["gateway"], row.get("egress"))): row[field] or 0 for row in rows
-        }
-        yield _labelled(f"class_{field.replace('_per_s', '_per_second')}", meaning, "chain gateway", values)
+    }
+    for field, meaning in meanings.items():
+        values: dict[Any, float] = {}
+        for row in rows:
+            ends = sheets.ends(row["gateway"], row.get("egress"))
+            values[row["chain"], ends] = row[field] or 0
+        name = field.replace("_per_s", "_per_second")
+        yield _labelled(f"class_{name}", meaning, "chain gateway", values)

@@ -22,42 +22,48 @@ class Ledger:
 
     @classmethod
     def of(cls, network: Network, placements: Mapping[Placement, int]) -> Self:
+        """Returns the network's ledger with so many chains booked on each placement."""
         ledger = cls(network.capacity)
         for placement, count in placements.items():
             ledger.take(placement.usage(network), count)
         return ledger
 
     def used(self, row: int) -> int:
+        """Returns how much of the row live chains take."""
         return self.capacity[row] - self.free[row] - self.held[row]
 
     def fits(self, usage: Usage) -> bool:
+        """Returns whether the usage fits in what is free."""
         free = self.free
-        for row, amount in usage:  # noqa: SIM110 - twice as fast as all(), on the path of every arrival
+        # Every arrival comes here, and a loop is twice as fast as all().
+        for row, amount in usage:  # noqa: SIM110
             if free[row] < amount:
                 return False
         return True
 
     def fits_held(self, usage: Usage) -> bool:
-        """Whether it fits beside the live chains, counting held capacity as there to take."""
+        """Returns whether the usage fits beside the live chains, counting held capacity as there to take."""
         return all(self.free[row] + self.held[row] >= amount for row, amount in usage)
 
     def owes(self, usage: Usage) -> bool:
-        """Whether more is taken and held of any of its rows than there is."""
+        """Returns whether, on any row of the usage, more is taken and held than there is."""
         return any(self.free[row] < 0 for row, _ in usage)
 
     def overfull(self, usage: Usage) -> dict[int, int]:
-        """Those of its rows on which live chains take more than there is, and by how much."""
-        free, held = self.free, self.held
+        """Returns the rows of the usage on which live chains take more than there is, and by how much."""
+        free = self.free
+        held = self.held
         return {row: -free[row] - held[row] for row, _ in usage if free[row] < 0 and free[row] + held[row] < 0}
 
     def room_for(self, usage: Usage) -> int:
-        """How many such chains fit."""
+        """Returns how many chains of this usage fit in what is free."""
         return max(0, min((self.free[row] // amount for row, amount in usage), default=UNLIMITED))
 
     def take(self, usage: Usage, count: int = 1) -> None:
         """Books chains, or gives them back when `count` is negative."""
         free = self.free
-        if count == 1:  # a third faster, on the path of every arrival
+        # Every arrival books one chain, and that is a third faster with no multiplication.
+        if count == 1:
             for row, amount in usage:
                 free[row] -= amount
         else:

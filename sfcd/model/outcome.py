@@ -15,6 +15,8 @@ MONEY_SCALE = SCALE * SCALE
 
 
 class LeftOut(NamedTuple):
+    """How many chains of one class have no place, and why."""
+
     chain_class: ChainClass
     chains: int
     rejection: Rejection
@@ -22,6 +24,8 @@ class LeftOut(NamedTuple):
 
 @dataclass(frozen=True)
 class Plan:
+    """Places for a whole demand, with how many chains take each."""
+
     method: str
     placements: Mapping[Placement, int]
     unplaced: tuple[LeftOut, ...] = ()
@@ -33,21 +37,26 @@ class Plan:
 
     @property
     def placed(self) -> int:
+        """How many chains have a place."""
         return sum(self.placements.values())
 
     @property
     def cost(self) -> int:
+        """The cost of all the chains that have a place."""
         return sum(placement.cost * count for placement, count in self.placements.items())
 
     @property
     def status(self) -> str:
+        """It is `optimal` if no plan places more or costs less, which takes a proof, and otherwise `feasible`."""
         return "optimal" if self.is_fullest and self.bound == self.cost else "feasible"
 
 
 class Addition(NamedTuple):
+    """An amount of one capacity to buy."""
+
     row: Row
     amount: int
-    #: In millionths.
+    #: This is in millionths.
     cost: int
 
 
@@ -61,11 +70,13 @@ class Contingency(NamedTuple):
 
 @dataclass(frozen=True)
 class Advisory:
+    """The capacity to buy, with placements that show it to be enough."""
+
     method: str
     additions: tuple[Addition, ...]
     placements: Mapping[Placement, int]
     unrepairable: tuple[LeftOut, ...] = ()
-    #: In millionths. No repair that places as many chains costs less.
+    #: This is in millionths. No repair that places as many chains costs less.
     bound: int | None = None
     #: Whether it is proven that no repair places more.
     is_fullest: bool = True
@@ -83,10 +94,12 @@ class Advisory:
 
     @property
     def placed(self) -> int:
+        """How many chains have a place once the additions are made."""
         return sum(self.placements.values()) + self.unlisted
 
     @property
     def cost(self) -> int:
+        """The price of all the additions, in millionths."""
         return sum(addition.cost for addition in self.additions)
 
     @property
@@ -96,6 +109,7 @@ class Advisory:
 
     @property
     def status(self) -> str:
+        """It is `not_needed` if all fits with nothing bought, `optimal` with a proof, and otherwise `feasible`."""
         if not self.additions and not self.unrepairable and not self.losses:
             return "not_needed"
         return "optimal" if self.is_fullest and self.bound == self.cost else "feasible"

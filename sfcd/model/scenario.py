@@ -14,6 +14,8 @@ DEFAULT_PRICES = {"storage_gb": milli(0.01)}
 
 @dataclass(frozen=True)
 class Demand:
+    """How many chains of one class are expected at once, and how they come and go."""
+
     chain_class: ChainClass
     count: int
     guaranteed: int = 0
@@ -23,23 +25,28 @@ class Demand:
 
 @dataclass(frozen=True)
 class Scenario:
+    """All that an operator states about one network."""
+
     name: str
     network: Network
     chains: Mapping[str, Chain] = field(default_factory=dict)
     demand: tuple[Demand, ...] = ()
+    #: The price of one more unit of each resource.
     prices: Mapping[str, int] = field(default_factory=dict)
+    #: The size that each resource is bought in.
     steps: Mapping[str, int] = field(default_factory=dict)
-    #: Placements known to fit, such as an advisory's. The planner starts from them.
+    #: These are known to fit, such as an advisory's. The planner starts from them.
     placements: Mapping[Placement, int] = field(default_factory=dict)
-    #: Changes whenever anything above does.
+    #: It changes whenever anything above does.
     revision: str = ""
 
     def wanted(self) -> Counter[ChainClass]:
-        """How many chains of each class the demand asks for."""
+        """Returns how many chains of each class the demand asks for."""
         counts: Counter[ChainClass] = Counter()
         for row in self.demand:
             counts[row.chain_class] += row.count
         return +counts
 
     def price(self, resource: str) -> int:
+        """Returns the price of adding one unit of the resource, in thousandths."""
         return self.prices.get(resource, DEFAULT_PRICES.get(resource, SCALE))

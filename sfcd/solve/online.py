@@ -36,6 +36,8 @@ _GREEDY_FAILED = Rejection(Reason.SEARCH_LIMIT, "the greedy method found no plac
 
 
 class Online(StrEnum):
+    """The modes of online correction."""
+
     AUTO = "auto"
     ILP = "ilp"
     GREEDY = "greedy"
@@ -43,7 +45,7 @@ class Online(StrEnum):
 
 
 def has_room(substrate: Substrate, request: Request, free: Sequence[int], deadline: Deadline) -> bool:
-    """Takes a quick look. False proves nothing."""
+    """Returns whether a quick search finds the chain a place. False proves nothing."""
     return quick_place(substrate, request, free, deadline).best is not None
 
 
@@ -55,18 +57,26 @@ def compacted(
     spread = request.spread(network, placement)
     if spread == 1 or request.former:
         return placement
-    found = best_place(substrate, request, free, deadline, SEARCH.dense_steps, request.value(substrate, placement))
-    return found.best if found.best and request.spread(network, found.best) < spread else placement
+    below = request.value(substrate, placement)
+    better = best_place(substrate, request, free, deadline, SEARCH.dense_steps, below).best
+    if better and request.spread(network, better) < spread:
+        return better
+    return placement
 
 
 @dataclass(frozen=True)
 class Corrector:
+    """Places single chains on one substrate, in one mode."""
+
     substrate: Substrate
     mode: Online = Online.AUTO
     exact: ExactSolver = ilp.solve_all
 
     def place(self, request: Request, free: Sequence[int], deadline: Deadline) -> Placement | Rejection:
-        """Only the search can keep a chain's former hosts, so a request with some goes there whatever the mode."""
+        """Returns a placement that fits in what is `free`, or why none was found.
+
+        Only the search can keep a chain's former hosts, so a request with some goes there whatever the mode.
+        """
         correction = _Correction(self.substrate, self.exact, request, free, deadline)
         if self.mode is Online.AUTO or request.former:
             stages = [
@@ -86,59 +96,79 @@ class Corrector:
 
 
 class _Correction:
-    """The stages, for one request."""
+    """The stages, for one request. Each returns a placement, a rejection, or None if it has settled nothing."""
 
     def __init__(
         self, substrate: Substrate, exact: ExactSolver, request: Request, free: Sequence[int], deadline: Deadline
     ) -> None:
-        self._substrate, self._exact, self._request, self._free = substrate, exact, request, free
-        self._deadline, self._solving = deadline, deadline.share(1 - ONLINE.explaining_share)
+        self._substrate = substrate
+        self._exact = exact
+        self._request = request
+        self._free = free
+        self._deadline = deadline
+        #: This earlier deadline leaves time to explain a rejection.
+        self._solving_deadline = deadline.share(1 - ONLINE.explaining_share)
         self._was_cut_short = False
 
     def search(self) -> _Answer:
-        found = best_place(self._substrate, self._request, self._free, self._solving)
+        """Returns the best place that the search finds, or a rejection if it proves that there is none."""
+        found = best_place(self._substrate, self._request, self._free, self._solving_deadline)
         if found.best:
             is_proven = found.floor >= found.placements[0][0]
             return found.best if is_proven else self._compacted(found.best)
-        self._was_cut_short = self._solving.passed
+        self._was_cut_short = self._solving_deadline.passed
         return self._explain() if found.floor == math.inf else None
 
     def find_obstacle(self) -> _Answer:
+        """Returns a rejection if something rules the chain out whatever the load."""
         return obstacle(self._substrate, self._request.chain_class, self._request.barred)
 
     def solve_if_small(self) -> _Answer:
-        """A program that is too large for its time settles nothing, and only holds up the events behind it."""
+        """Returns the ILP's answer, if the program is small enough for the time that is left.
+
+        One that is too large settles nothing, and only holds up the events behind it.
+        """
         if self._was_cut_short:
             return None
-        deadline, per_second = self._solving, ONLINE.variables_per_second
         if is_dense(self._request.chain_class.chain):
-            deadline, per_second = deadline.share(ONLINE.dense_share), ONLINE.dense_variables_per_second
-        variables = ilp.variables(PlacementProblem(self._substrate, {self._request.chain_class: 1}, self._free))
-        return self._solve(deadline) if variables <= per_second * max(deadline.remaining, 0.5) else None
+            deadline = self._solving_deadline.share(ONLINE.dense_share)
+            variables_per_second = ONLINE.dense_variables_per_second
+        else:
+            deadline = self._solving_deadline
+            variables_per_second = ONLINE.variables_per_second
+        problem = PlacementProblem(self._substrate, {self._request.chain_class: 1}, self._free)
+        if ilp.variables(problem) > variables_per_second * max(deadline.remaining, 0.5):
+            return None
+        return self._solve(deadline)
 
     def solve(self) -> _Answer:
-        return self._solve(self._solving)
+        """Returns the ILP's answer, whatever the size of the program."""
+        return self._solve(self._solving_deadline)
 
     def place_after_timeout(self) -> _Answer:
-        """A chain that plainly fits is placed even where the time went on something else, such as a busy machine."""
+        """Returns a quick place, if the search ran out of time.
+
+        So a chain that plainly fits is placed even where the time went on something else, such as a busy machine.
+        """
         if not self._was_cut_short:
             return None
         return quick_place(self._substrate, self._request, self._free).best
 
     def first_fit(self) -> _Answer:
+        """Returns the place that the paper's greedy method finds."""
         placement = nearest_fit(self._substrate, self._request.chain_class, self._free, self._request.barred)
         return placement and self._compacted(placement)
 
     def explain_greedy_failure(self) -> _Answer:
-        found = best_place(self._substrate, self._request, self._free, self._solving, SEARCH.dense_steps)
+        """Returns a rejection that says whether the chain has no place, or the greedy method may have missed one."""
+        found = best_place(self._substrate, self._request, self._free, self._solving_deadline, SEARCH.dense_steps)
         return self._explain() if found.least == math.inf else _GREEDY_FAILED
 
     def _solve(self, deadline: Deadline) -> _Answer:
-        request, substrate = self._request, self._substrate
-        problem = PlacementProblem(
-            substrate, {request.narrowed(substrate.network): 1}, [max(each, 0) for each in self._free]
-        )
-        solution = self._exact(problem, deadline)
+        request = self._request
+        chain_class = request.narrowed(self._substrate.network)
+        free = [max(amount, 0) for amount in self._free]
+        solution = self._exact(PlacementProblem(self._substrate, {chain_class: 1}, free), deadline)
         if solution is None:
             return self._explain()
         for placement in solution.counts:
@@ -146,8 +176,8 @@ class _Correction:
         return None
 
     def _compacted(self, placement: Placement) -> Placement:
-        return compacted(self._substrate, self._request, self._free, placement, self._solving)
+        return compacted(self._substrate, self._request, self._free, placement, self._solving_deadline)
 
     def _explain(self) -> Rejection:
-        """For a chain that is proven to have no place."""
+        """Returns the rejection of a chain that is proven to have no place."""
         return why_not(self._substrate, self._request.chain_class, self._free, self._deadline, self._request.barred)

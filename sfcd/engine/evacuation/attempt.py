@@ -29,6 +29,8 @@ def priority_of(context: Context, chain: Live) -> float:
 
 
 class Attempt:
+    """Moves or gives up each of the chains that an outage hit, and keeps the decisions and what they lose."""
+
     def __init__(
         self,
         context: Context,
@@ -92,9 +94,14 @@ class Attempt:
                 self._follow_the_plan()
 
     def _in_order_of_loss(self, ids: Sequence[str], first_to_go: Sequence[str]) -> list[str]:
+        """Returns those of the chains that still wait, in the order in which they may be given up."""
         turns = {chain_id: turn for turn, chain_id in enumerate(first_to_go)}
         left = [chain_id for chain_id in ids if chain_id in self._waiting]
-        return sorted(left, key=lambda i: (turns.get(i, len(turns)), priority_of(self._context, self._waiting[i])))
+
+        def turn_and_priority(chain_id: str) -> tuple[int, float]:
+            return turns.get(chain_id, len(turns)), priority_of(self._context, self._waiting[chain_id])
+
+        return sorted(left, key=turn_and_priority)
 
     def _follow_the_plan(self) -> None:
         """Carries out every planned move that fits. One may make room for another."""
@@ -123,12 +130,14 @@ class Attempt:
             del self._answers[key]
 
     def _place_or_give_up(self, chain_id: str) -> None:
+        """Gives the chain its last turn, after which it has moved or is given up."""
         pending = self._pending(chain_id)
         key = self._search_key(chain_id, pending)
         answer = self._answers.get(key)
-        is_searched_again = answer is None or self._is_outdated(key, pending, answer)
-        if answer is None or is_searched_again:
+        is_searched_again = False
+        if answer is None or self._is_outdated(key, pending, answer):
             answer = self._search(chain_id, pending, key)
+            is_searched_again = True
         if isinstance(answer, Rejection):
             # A search does not see the capacity that idle slots hold.
             answer = self._context.books.slot_index.find_idle(pending.request.chain_class, pending.request) or answer
@@ -177,7 +186,8 @@ class Attempt:
         if not self._others_give_way or not is_kept_out_by_others(rules, why):
             return False
         task = task_for(context, pending, rules)
-        spared = self._waiting.keys() | (self.failed.keys() & context.books.live.keys())
+        left_in_place = self.failed.keys() & context.books.live.keys()
+        spared = self._waiting.keys() | left_in_place
         with self._keeping_the_plans_room(chain_id):
             admission = make_room(context, chain_id, task, spared, self._deadline)
         # A drain loses no chain, and that includes those that it would preempt.
@@ -213,7 +223,8 @@ class Attempt:
     def _give_up(self, chain_id: str, why: Rejection) -> None:
         """In a drain the chain stays where it is. Otherwise it is lost."""
         self._planned.pop(chain_id, None)
-        self._priorities_lost.append(priority_of(self._context, self._waiting.pop(chain_id)))
+        chain = self._waiting.pop(chain_id)
+        self._priorities_lost.append(priority_of(self._context, chain))
         self.failed[chain_id] = why
         if not self._outage.leaving:
             self._context.books.release(chain_id)

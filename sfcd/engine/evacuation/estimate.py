@@ -31,7 +31,7 @@ class LossEstimate(NamedTuple):
 
 
 class Estimator:
-    """It remembers the places that it finds, since those that serve after one failure usually serve after the next."""
+    """Estimates failures in turn. It remembers the places that it finds, since most serve after the next one too."""
 
     def __init__(self, context: Context) -> None:
         self._context = context
@@ -60,8 +60,11 @@ class Estimator:
 
 def _share_a_group(cohorts: list[tuple[Live, int]]) -> bool:
     """Returns whether two of the chains are of one group. A dry run does not see that they might choose one domain."""
-    names = [chain.rules.group.name for chain, chains in cohorts if chain.rules.group for _ in range(chains)]
-    return len(set(names)) < len(names)
+    members = Counter[str]()
+    for chain, chains in cohorts:
+        if chain.rules.group:
+            members[chain.rules.group.name] += chains
+    return any(count > 1 for count in members.values())
 
 
 class _DryRun:
@@ -111,7 +114,11 @@ class _DryRun:
         """Returns how many of the chains it had room for."""
         if not pending.can_take(placement, self._ledger.free):
             return 0
-        chains = 1 if most == 1 or pending.closed else min(most, self._ledger.room_for(pending.needs(placement)))
+        if most == 1 or pending.closed:
+            chains = 1
+        else:
+            room = self._ledger.room_for(pending.needs(placement))
+            chains = min(most, room)
         self._take(placement.usage(pending.substrate.network), chains)
         self._take(pending.allocated, -chains)
         return chains

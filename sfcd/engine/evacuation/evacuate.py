@@ -75,14 +75,19 @@ def _other_attempts(
     if has_priorities and last.plan:
         yield attempt(others_give_way=True).run(plan={})
     # Chains may have been given up for the sake of others that were then lost too.
-    if not outage.leaving and len({chains[chain_id].placement for chain_id in last.failed}) > 1:
+    placements_lost = {chains[chain_id].placement for chain_id in last.failed}
+    if not outage.leaving and len(placements_lost) > 1:
         yield attempt(others_give_way=others_can_give_way).run(last.plan, first_to_go=list(reversed(last.failed)))
 
 
 def _without_moves_in_vain(decisions: Sequence[Decision]) -> list[Decision]:
-    """A chain that moved and was then preempted is preempted at once instead. That only frees its room sooner."""
+    """Returns the decisions, with a chain that moved and was then preempted being preempted at once instead.
+
+    That is safe, since it only frees the chain's room sooner.
+    """
     preemptions = {decision.id: decision for decision in decisions if decision.type == "preempted"}
-    kept, gone = [], set()
+    kept = []
+    gone = set()
     for decision in decisions:
         if decision.id not in gone:
             kept.append(preemptions.get(decision.id, decision))

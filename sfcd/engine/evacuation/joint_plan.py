@@ -18,7 +18,10 @@ from sfcd.solve.moves.joint import Commodity, Reassignment
 def joint_plan(
     context: Context, chains: Mapping[str, Live], outage: Outage, first: Attempt, deadline: Deadline
 ) -> dict[str, Placement] | None:
-    """Returns a new placement for each chain that should move. The `first` attempt has been taken back."""
+    """Returns a new placement for each chain that should move, or None if there is no plan.
+
+    The `first` attempt has been taken back.
+    """
     hopeless = {chain_id for chain_id, why in first.failed.items() if why.reason not in SHORT_OF_ROOM}
     cohorts: dict[tuple[Placement, Rules], list[str]] = {}
     for chain_id, chain in chains.items():
@@ -39,7 +42,9 @@ def joint_plan(
     # In a drain, a chain that has nowhere to go keeps what it has.
     leaving = [chain for chain_id, chain in chains.items() if not (outage.leaving and chain_id in hopeless)]
     # The solver starts from the places that the first attempt found.
-    known = {n: [first.moved[i] for i in ids if i in first.moved] for n, ids in enumerate(cohorts.values())}
+    known = {}
+    for commodity, ids in enumerate(cohorts.values()):
+        known[commodity] = [first.moved[chain_id] for chain_id in ids if chain_id in first.moved]
     free = _free_without(context, leaving)
     problem = Reassignment(
         context.catalog.substrate, commodities, free, tolerance=EVACUATION.least_loss / 2, known=known

@@ -14,11 +14,13 @@ from sfcd.solve.chain.shape import demands_of, shape_of
 
 
 class RecentPlacements:
+    """The latest few placements under each key."""
+
     def __init__(self) -> None:
         self._placements: dict[Hashable, deque[Placement]] = {}
 
     def add(self, key: Hashable, placement: Placement) -> None:
-        """Chains with one key must have one `outline_of`."""
+        """Remembers a placement. All the chains with one key must have the same `outline_of`."""
         self._placements.setdefault(key, deque(maxlen=EVACUATION.recent_placements)).appendleft(placement)
 
     def for_chain(self, key: Hashable, network: Network, chain_class: ChainClass) -> Iterator[Placement]:

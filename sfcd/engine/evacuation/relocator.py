@@ -24,6 +24,8 @@ _OUT_OF_TIME = Rejection(
 
 
 class Relocator:
+    """Finds places for the chains of one attempt, and remembers what it found for those that follow."""
+
     def __init__(self, context: Context, deadline: Deadline) -> None:
         self._context = context
         self._deadline = deadline
@@ -43,9 +45,11 @@ class Relocator:
         # Only chains that stood on the same hosts would keep them by following one another.
         key = outline_of(former.chain_class), former.hosts
         is_hurried = self._thorough_deadline.remaining <= waiting * EVACUATION.seconds_per_chain
-        if is_hurried and (placement := self._like_another(key, pending)):
-            return placement
-        answer = self._quickly(key, pending, rules) if is_hurried else None
+        answer = None
+        if is_hurried:
+            if placement := self._like_another(key, pending):
+                return placement
+            answer = self._quickly(key, pending, rules)
         if answer is None:
             answer = self._thoroughly(pending, rules)
         if isinstance(answer, Placement):
@@ -53,7 +57,9 @@ class Relocator:
         return answer
 
     def _remember(self, key: Hashable, pending: PendingChain, placement: Placement) -> None:
-        request, network = pending.request, pending.substrate.network
+        """Keeps a new place for like chains to follow, apart from the others if it left a host that works."""
+        request = pending.request
+        network = pending.substrate.network
         left = {was for was, host in zip(request.former_hosts, placement.hosts, strict=True) if was and was != host}
         has_left_a_working_host = any(map(network.is_up, left))
         self._recent.add((key, has_left_a_working_host), placement)
@@ -93,6 +99,7 @@ class Relocator:
         return None
 
     def _thoroughly(self, pending: PendingChain, rules: Rules) -> Placement | Rejection:
+        """Returns online correction's answer, or a rejection if the time has run out."""
         if self._deadline.passed:
             return obstacle(pending.substrate, pending.request.chain_class) or _OUT_OF_TIME
         deadline = self._deadline.share(EVACUATION.share_for_one_chain, self._context.policy.online_time_limit)

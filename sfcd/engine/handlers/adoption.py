@@ -23,7 +23,7 @@ from sfcd.solve.chain.routing import routes_for
 _MOST_RESOURCES = 256
 #: A rejection looks at no more of the stated hosts than this for those to list as unusable.
 _MOST_UNUSABLE = 100
-#: About what a remembered statement takes in memory.
+#: A remembered statement takes about this much memory, and so much more for each byte of its routes.
 _STATEMENT_BYTES = 1000
 _BYTES_PER_ROUTE_BYTE = 8
 
@@ -40,6 +40,8 @@ def adopt(context: Context, event: Adoption, since: float, _now: float) -> list[
     chain_class = context.catalog.class_of(event.chain, event.gateway, event.egress)
     if isinstance(chain_class, Rejection):
         return [Decision("rejected", event.id, rejection=chain_class)]
+
+    # An orchestrator adopts many chains on the same hosts and routes, so the catalog remembers what they came to.
     statement = chain_class, tuple(event.hosts.items()), event.routes
     known = context.catalog.adopted.get(statement)
     try:
@@ -55,9 +57,8 @@ def adopt(context: Context, event: Adoption, since: float, _now: float) -> list[
         books.release(event.id)
         since = live.since
         time = live.latest(time)
-    booking = books.admit(
-        event.id, placement, "adopted", since, time, event.rules, unused_terminals(event, chain_class)
-    )
+    terminals = unused_terminals(event, chain_class)
+    booking = books.admit(event.id, placement, "adopted", since, time, event.rules, terminals)
     context.shortage.waiting.remove(event.id)
 
     # Routes that sfcd chose depend on what was free, and an inline chain seldom comes again.
@@ -94,7 +95,8 @@ def _stated_placement(
         source, target = unknown_links[0]
         raise InvalidPlacement(f"it has a route from {source} to {target}, and the chain has no such link")
     if len(routes) < len(chain.links):
-        chosen = _chosen_paths(context, chain_class, hosts, new_task(context, chain_class, NO_RULES, live).free)
+        free = new_task(context, chain_class, NO_RULES, live).free
+        chosen = _chosen_paths(context, chain_class, hosts, free)
         routes = dict(zip(chain.link_names, chosen, strict=True)) | routes
     paths = [routes[ends] for ends in chain.link_names]
     placement, broken_limits = measured(context.catalog.network, chain_class, hosts, paths)
@@ -138,8 +140,8 @@ def _chosen_paths(
     catalog = context.catalog
     unavoidable = catalog.drained.intersection([*hosts, *chain_class.terminals.values()])
     for drained in dict.fromkeys([unavoidable, catalog.drained]):
-        if paths := routes_for(
-            catalog.substrate_with(drained), chain_class, hosts, free, context.time_limit.deadline()
-        ):
+        substrate = catalog.substrate_with(drained)
+        paths = routes_for(substrate, chain_class, hosts, free, context.time_limit.deadline())
+        if paths:
             return paths
     raise InvalidPlacement("no working paths join its hosts and gateways")

@@ -80,6 +80,7 @@ def rejection_if_departed_since(context: Context, event: Arrival) -> Rejection |
 
 
 def _find_or_make_a_place(context: Context, event: Arrival, chain_class: ChainClass) -> _Found:
+    """Tries an idle slot, then the room that is free, and then asks other chains to give way."""
     task = new_task(context, chain_class, event.rules)
     source, place = find_place(context, task, context.time_limit.deadline())
     if source == "online":

@@ -1,7 +1,7 @@
 """Handles `rebalance`. The request waits while `jobs/rebalances.py` finds its moves, and each is checked on return."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 from sfcd.engine.events import Decision, Rebalance, moved
 from sfcd.engine.placing.task import new_task
@@ -23,20 +23,8 @@ def request(context: Context, event: Rebalance, _time: float, _now: float) -> li
 def carry_out(context: Context, moves: Sequence[Move]) -> list[Decision]:
     """Returns `moved` for each move that still holds and still pays, and then `rebalanced` for the oldest request."""
     pending = context.pop_rebalance()
-    books = context.books
     cost_before = _total_cost(context)
-    moves = moves[: pending.max_moves]
-    chains = _chains_that_may_move(context, moves)
-    census = Counter({key: len(ids) for key, ids in chains.items()})
-    start = Arrangement(context.catalog.substrate, census, books.ledger.free)
-    with books.trial() as undo:
-        while True:
-            made = list(_make(context, moves, chains))
-            # A move may have been meant only to let in one that has gone stale. Then the rest are made without it.
-            moves = worthwhile([move for _, move in made], start, pending.min_saving)
-            if len(moves) == len(made):
-                break
-            undo()
+    made = _make_those_that_pay(context, moves[: pending.max_moves], pending)
 
     figures = {
         "moves": len(made),
@@ -47,28 +35,58 @@ def carry_out(context: Context, moves: Sequence[Move]) -> list[Decision]:
     answer = Decision("rebalanced", pending.id, notes=figures)
     if pending.ref is not None:
         answer.note("ref", pending.ref)
-    return [*(moved(chain_id, move.after, "rebalance") for chain_id, move in made), answer]
+    decisions = [moved(chain_id, move.after, "rebalance") for chain_id, move in made]
+    return [*decisions, answer]
+
+
+def _make_those_that_pay(context: Context, moves: Sequence[Move], pending: PendingRebalance) -> list[tuple[str, Move]]:
+    """Books the moves that still hold and still pay, and returns each with the id of the chain that made it.
+
+    A move may have been meant only to let in one that has gone stale. Then all are taken back, and the rest are made
+    without it.
+    """
+    books = context.books
+    chains = _chains_that_may_move(context, moves)
+    census = Counter({key: len(ids) for key, ids in chains.items()})
+    start = Arrangement(context.catalog.substrate, census, books.ledger.free)
+    with books.trial() as undo:
+        while True:
+            made = _make_those_that_hold(context, moves, chains)
+            moves = worthwhile([move for _, move in made], start, pending.min_saving)
+            if len(moves) == len(made):
+                return made
+            undo()
 
 
 def _chains_that_may_move(context: Context, moves: Sequence[Move]) -> dict[CohortKey, list[str]]:
     """Returns the ids of the chains on the placements that the moves start from, the oldest first."""
     live = context.books.live
+    ids = context.books.ids_on({move.before for move in moves})
     chains: dict[CohortKey, list[str]] = {}
-    for chain_id in sorted(context.books.ids_on({move.before for move in moves}), key=lambda i: (live[i].since, i)):
-        chains.setdefault(_key(live[chain_id]), []).append(chain_id)
+    for chain_id in sorted(ids, key=lambda each: (live[each].since, each)):
+        chain = live[chain_id]
+        chains.setdefault((chain.placement, chain.rules), []).append(chain_id)
     return chains
 
 
-def _make(context: Context, moves: Sequence[Move], chains: dict[CohortKey, list[str]]) -> Iterator[tuple[str, Move]]:
-    """Makes the moves that still hold, and yields each with the chain that it took, which is the newest."""
+def _make_those_that_hold(
+    context: Context, moves: Sequence[Move], chains: dict[CohortKey, list[str]]
+) -> list[tuple[str, Move]]:
+    """Books the moves that still hold, and returns each with the chain that made it, the newest of its cohort."""
+    # The caller needs its own lists unchanged if it takes these moves back.
     chains = {key: list(ids) for key, ids in chains.items()}
+    made = []
     for move in moves:
         ids = chains.get((move.before, move.rules))
-        if ids and _still_holds(context, context.books.live[ids[-1]], move):
-            chain_id = ids.pop()
-            context.books.move(chain_id, move.after, with_slot=True)
-            chains.setdefault((move.after, move.rules), []).append(chain_id)
-            yield chain_id, move
+        if not ids:
+            continue
+        newest = ids[-1]
+        if _still_holds(context, context.books.live[newest], move):
+            context.books.move(newest, move.after, with_slot=True)
+            ids.pop()
+            chains.setdefault((move.after, move.rules), []).append(newest)
+            made.append((newest, move))
+    return made
 
 
 def _still_holds(context: Context, chain: Live, move: Move) -> bool:
@@ -78,18 +96,17 @@ def _still_holds(context: Context, chain: Live, move: Move) -> bool:
     task = task.with_substrate(context.catalog.substrate)
     if not task.accepts(move.after) or not is_storable(move.after):
         return False
-    return not move.mends or breaks_a_rule(context, chain) or _relieves_an_overfull_row(context, move)
+    if not move.mends:
+        return True
+    return breaks_a_rule(context, chain) or _relieves_an_overfull_row(context, move)
 
 
 def _relieves_an_overfull_row(context: Context, move: Move) -> bool:
+    """Returns whether the chain would take less of some row that is overfull now."""
     before = context.books.bookings[move.before].usage
     after = dict(move.after.usage(context.catalog.network))
     overfull = context.books.ledger.overfull(before)
     return any(row in overfull and after.get(row, 0) < amount for row, amount in before)
-
-
-def _key(chain: Live) -> CohortKey:
-    return chain.placement, chain.rules
 
 
 def _total_cost(context: Context) -> int:

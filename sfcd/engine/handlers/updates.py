@@ -39,7 +39,8 @@ def update(context: Context, event: Update, _time: float, _now: float) -> list[D
     rules = live.rules if event.rules is None else event.rules
 
     task = new_task(context, chain_class, rules, live)
-    admission = _find_or_make_a_place(context, event.id, task, live, pins_for_update(context, event, task, live))
+    pins = pins_for_update(context, event, task, live)
+    admission = _find_or_make_a_place(context, event.id, task, live, pins)
     if isinstance(admission, Rejection):
         answer = Decision("rejected", event.id, rejection=admission)
         answer.warn(context.unknown_names.warnings(chain_class.chain, rules))
@@ -51,6 +52,7 @@ def update(context: Context, event: Update, _time: float, _now: float) -> list[D
 
 
 def _rebook(context: Context, event: Update, chain_class: ChainClass, rules: Rules, placement: Placement) -> None:
+    """Books the chain in its new place. It keeps its age and its source."""
     books = context.books
     former = books.bookings[books.live[event.id].placement]
     live = books.release(event.id)
@@ -90,6 +92,7 @@ def _find_or_make_a_place(
 
 
 def _explained(rejection: Rejection, pins: Pins) -> Rejection:
+    """Returns the rejection, which also says that the chain is pinned if it is."""
     return Rejection(rejection.reason, f"{_IS_PINNED}, and {rejection.detail}") if pins else rejection
 
 
@@ -110,7 +113,10 @@ def _idle_slot(context: Context, chain_id: str, task: PlacementTask, pins: Pins)
         context.books.release(chain_id)
         slot = context.books.slot_index.find_idle(request.chain_class, request)
         undo()
-    return slot if slot and all(slot.hosts[function] == host for function, host in pins.items()) else None
+    if slot is None:
+        return None
+    keeps_the_pins = all(slot.hosts[function] == host for function, host in pins.items())
+    return slot if keeps_the_pins else None
 
 
 def _unmoved(task: PlacementTask, former: Placement) -> Placement | None:

@@ -25,7 +25,8 @@ def is_kept_out_by_others(rules: Rules, why: Rejection) -> bool:
 def find_place(context: Context, task: PlacementTask, deadline: Deadline) -> tuple[Source, Placement | Rejection]:
     """Returns an idle slot for a chain that is not live, or else online correction's answer, and which it is."""
     request = task.request
-    slot = context.books.slot_index.find_idle(request.chain_class, None if task.rules is NO_RULES else request)
+    restriction = None if task.rules is NO_RULES else request
+    slot = context.books.slot_index.find_idle(request.chain_class, restriction)
     if context.policy.online is Online.NONE:
         if slot is None:
             return "online", _no_slot(context, task)
@@ -60,9 +61,8 @@ def correct_online(context: Context, task: PlacementTask, deadline: Deadline) ->
     if answer == RULED_OUT:
         return Rejection(answer.reason, f"{answer.detail} by {_barring_rules(context, task)}")
     if task.request.barred and answer.reason is Reason.NO_CAPACITY:
-        return Rejection(
-            answer.reason, f"{answer.detail}; other servers are ruled out by {_barring_rules(context, task)}"
-        )
+        detail = f"{answer.detail}; other servers are ruled out by {_barring_rules(context, task)}"
+        return Rejection(answer.reason, detail)
     return answer
 
 

@@ -48,7 +48,7 @@ def make_room(
 ) -> Admission | None:
     """Returns a place that was made by moves alone. With None, nothing has changed."""
     books = context.books
-    rule_index = context.books.rule_index
+    rule_index = books.rule_index
     if rule_index.movable is None:
         return None
 
@@ -58,15 +58,18 @@ def make_room(
     staying = count_by_cohort(context, rule_index.movable, spared)
     maker = RoomMaker(context.catalog.substrate, rule_index.movable, request_of, staying, deadline)
     room = maker.room_for(task.pending, task.rules.group, books.ledger.free, context.policy.room_moves)
-    if not room or not is_storable(room.placement) or not all(is_storable(after) for _, after in room.ejections):
+    if not room:
+        return None
+    new_placements = [room.placement, *(after for _, after in room.ejections)]
+    if not all(is_storable(placement) for placement in new_placements):
         return None
 
     decisions = []
-    settled = set(spared)
+    passed_over = set(spared)
     for cohort, after in room.ejections:
-        other = next(newest_first(cohort, settled))
-        decisions.append(_move(context, other, after, books.ledger.free, chain_id))
-        settled.add(other)
+        moving_id = next(newest_first(cohort, passed_over))
+        decisions.append(_move(context, moving_id, after, books.ledger.free, chain_id))
+        passed_over.add(moving_id)
     task.within(books.ledger.free).checked(room.placement)
     return Admission(decisions, room.placement)
 
@@ -78,18 +81,20 @@ def preempt(
     selector = victim_selector_for(context, chain_id, task, spared)
     if selector is None:
         return None
-    preemption = selector.least_harmful(deadline)
-    plan = RoomPlan(preemption) if preemption else None
+    without_moves = selector.least_harmful(deadline)
+    plan = RoomPlan(without_moves) if without_moves else None
     if movable := context.books.rule_index.movable:
-        plan = MovePlanner(context, task, selector, movable, spared, deadline).improve(preemption)
+        planner = MovePlanner(context, task, selector, movable, spared, deadline)
+        plan = planner.improve(without_moves)
 
     slot = _slot_barred_only_by_the_group(context, task, selector)
     if slot and (plan is None or slot.harm < plan.preemption.harm):
         return _preempt_for(context, chain_id, slot, spared)
     if plan is None or not is_storable(plan.preemption.placement):
         return None
-    admission = _with_a_victim_spared(context, chain_id, task, plan, spared, deadline)
-    return admission or _carry_out(context, chain_id, task, plan, selector.free, spared)
+    if admission := _with_a_victim_spared(context, chain_id, task, plan, spared, deadline):
+        return admission
+    return _carry_out(context, chain_id, task, plan, selector.free, spared)
 
 
 def preempt_a_slot(context: Context, chain_id: str, task: PlacementTask) -> Admission | None:
@@ -119,6 +124,7 @@ def _slot_barred_only_by_the_group(
 
 
 def _newest_victim(preemption: Preemption) -> tuple[float, str]:
+    """Returns the arrival time and the id of the newest chain in the cohorts that lose one."""
     return max(cohort.members[-1] for cohort in preemption.preempted)
 
 
@@ -133,38 +139,57 @@ def _with_a_victim_spared(
     target = plan.preemption.placement
     if books.rule_index.movable is None or len(plan.moves) >= context.policy.room_moves:
         return None
-    victims = _victims(plan.preemption, spared | {move.id for move in plan.moves})
-    groups = {victim: group.name for victim in victims if (group := books.live[victim].rules.group)}
-    victims_by_group = Counter(groups.values())
-    for candidate in reversed(groups):
-        if victims_by_group[groups[candidate]] < 2 or not books.live[candidate].rules.movable or deadline.passed:
-            continue
+    victims = _victims(plan.preemption, spared | plan.moving_ids)
+    for candidate in reversed(_movable_with_a_fellow_victim(context, victims)):
+        if deadline.passed:
+            break
+        other_victims = [victim for victim in victims if victim != candidate]
         with books.trial() as undo:
-            first = _preempt_all(context, chain_id, [victim for victim in victims if victim != candidate], target)
-            refreshed = _refreshed(context, chain_id, task)
-            if selector := victim_selector_for(context, chain_id, refreshed, spared):
-                planner = MovePlanner(context, refreshed, selector, books.rule_index.movable, spared, deadline)
-                if by_moves := planner.clear_by_moves_alone(target):
-                    rest = _carry_out(context, chain_id, refreshed, by_moves, selector.free, spared)
-                    return first._replace(decisions=first.decisions + rest.decisions)
+            admission = _preempt_all(context, chain_id, other_victims, target)
+            moves = _clear_by_moves_alone(context, chain_id, task, target, spared, deadline)
+            if moves is not None:
+                return admission._replace(decisions=admission.decisions + moves)
             undo()
     return None
+
+
+def _movable_with_a_fellow_victim(context: Context, victims: Sequence[str]) -> list[str]:
+    """Returns the victims that are movable and share a group with another victim, in the order given."""
+    live = context.books.live
+    group_of = {victim: group.name for victim in victims if (group := live[victim].rules.group)}
+    victims_in = Counter(group_of.values())
+    return [victim for victim, name in group_of.items() if victims_in[name] > 1 and live[victim].rules.movable]
+
+
+def _clear_by_moves_alone(
+    context: Context, chain_id: str, task: PlacementTask, target: Placement, spared: Set[str], deadline: Deadline
+) -> list[Decision] | None:
+    """Moves chains out of the target's way, and returns those decisions. With None, nothing has changed."""
+    task = _refreshed(context, chain_id, task)
+    selector = victim_selector_for(context, chain_id, task, spared)
+    movable = context.books.rule_index.movable
+    if selector is None or movable is None:
+        return None
+    plan = MovePlanner(context, task, selector, movable, spared, deadline).clear_by_moves_alone(target)
+    if plan is None:
+        return None
+    return _carry_out(context, chain_id, task, plan, selector.free, spared).decisions
 
 
 def _refreshed(context: Context, chain_id: str, task: PlacementTask) -> PlacementTask:
     """Returns the task with only those servers barred that the chain's group still bars."""
     live = context.books.live.get(chain_id)
-    return task.with_request(new_task(context, task.request.chain_class, task.rules, live).request)
+    present = new_task(context, task.request.chain_class, task.rules, live)
+    return task.with_request(present.request)
 
 
 def _carry_out(
     context: Context, chain_id: str, task: PlacementTask, plan: RoomPlan, free: Sequence[int], spared: Set[str]
 ) -> Admission:
     """Carries out a plan, and verifies each step against what is `free` by then."""
-    preemption, moves = plan
-    free = preemption.freed(free)
-    admission = _preempt_for(context, chain_id, preemption, spared | {move.id for move in moves})
-    for move in moves:
+    free = plan.preemption.freed(free)
+    admission = _preempt_for(context, chain_id, plan.preemption, spared | plan.moving_ids)
+    for move in plan.moves:
         admission.decisions.append(_move(context, move.id, move.after, free, chain_id))
         free = plus(free, tuple(move.change.items()), -1)
     _refreshed(context, chain_id, task).within(free).checked(admission.placement)
@@ -172,6 +197,7 @@ def _carry_out(
 
 
 def _preempt_for(context: Context, chain_id: str, preemption: Preemption, spared: Set[str]) -> Admission:
+    """Releases the chains that the preemption calls for, and returns its placement with those decisions."""
     return _preempt_all(context, chain_id, _victims(preemption, spared), preemption.placement)
 
 
@@ -180,7 +206,8 @@ def _victims(preemption: Preemption, spared: Set[str]) -> list[str]:
     victims = [(conflict.cohort.priority, conflict.id) for conflict in preemption.conflicts]
     passed_over = spared | {conflict.id for conflict in preemption.conflicts}
     for cohort, chains in preemption.victims.items():
-        victims += [(cohort.priority, victim) for victim in islice(newest_first(cohort, passed_over), chains)]
+        newest = islice(newest_first(cohort, passed_over), chains)
+        victims += [(cohort.priority, victim) for victim in newest]
     return [victim for _, victim in sorted(victims)]
 
 
@@ -191,6 +218,7 @@ def _preempt_all(context: Context, chain_id: str, victims: Sequence[str], placem
 
 
 def _move(context: Context, chain_id: str, after: Placement, free: Sequence[int], beneficiary: str) -> Decision:
+    """Verifies and books one chain's move for the sake of the `beneficiary`, and returns its `moved`."""
     chain = context.books.live[chain_id]
     new_task(context, after.chain_class, chain.rules, chain).within(free).checked(after)
     context.books.move(chain_id, after, with_slot=True)

@@ -45,12 +45,19 @@ class RoomPlan(NamedTuple):
     preemption: Preemption
     moves: Sequence[PlannedMove] = ()
 
+    @property
+    def moving_ids(self) -> set[str]:
+        """The ids of the chains that move."""
+        return {move.id for move in self.moves}
+
     def rank(self) -> tuple[Harm, int]:
         """Returns a key that sorts the least harm first, and then the fewest moves."""
         return self.preemption.harm, len(self.moves)
 
 
 class MovePlanner:
+    """Plans moves and preemptions together, for one chain that wants a place."""
+
     def __init__(
         self,
         context: Context,
@@ -86,10 +93,12 @@ class MovePlanner:
         return None
 
     def _targets(self, without_moves: Preemption | None) -> Iterator[Placement]:
+        """Yields the placements that are worth planning for, beginning with the one that needs no moves."""
         selector = self._selector
         if without_moves:
             yield without_moves.placement
-            if without_moves.harm == [(selector.priorities[0], 1)] and not without_moves.conflicts:
+            one_of_the_lowest = [(selector.priorities[0], 1)]
+            if without_moves.harm == one_of_the_lowest and not without_moves.conflicts:
                 # Only moves alone could do better, and those were tried before.
                 return
         within = self._movable.freed(self._free_after_preempting, self._movable.priorities)
@@ -116,6 +125,7 @@ class MovePlanner:
                 yield self._without_needless_moves(RoomPlan(preemption, moves))
 
     def _without_needless_moves(self, plan: RoomPlan) -> RoomPlan:
+        """Returns the plan less each move that spares no chain."""
         target = plan.preemption.placement
         for move in list(plan.moves):
             others = [each for each in plan.moves if each is not move]
@@ -128,7 +138,9 @@ class MovePlanner:
         """Returns what must come free beforehand, so that each move fits in its turn and the target fits last."""
         taken = Counter[int]()
         short = dict[int, int]()
-        for change in [*(move.change for move in moves), dict(self._selector.pending.needs(target))]:
+        changes = [move.change for move in moves]
+        changes.append(dict(self._selector.pending.needs(target)))
+        for change in changes:
             taken.update(change)
             for row, amount in change.items():
                 lacking = taken[row] - self._selector.free[row]
@@ -139,10 +151,10 @@ class MovePlanner:
     def _preemption(self, target: Placement, moves: Sequence[PlannedMove]) -> Preemption | None:
         """Returns who must still be preempted if these moves are made, or None if no preemption would do."""
         books = self._context.books
-        cohorts = {
-            move.id: books.rule_index.cohort_of(books.live[move.id], books.rule_index.by_priority) for move in moves
-        }
-        moving = {chain_id: cohort for chain_id, cohort in cohorts.items() if cohort}
+        moving = {}
+        for move in moves:
+            if cohort := books.rule_index.cohort_of(books.live[move.id], books.rule_index.by_priority):
+                moving[move.id] = cohort
         return self._selector.clear(target, self._shortfall(target, moves), moving, self._deadline)
 
     def _left_to_do(self, target: Placement, moves: Sequence[PlannedMove]) -> tuple[Harm, float]:
@@ -151,7 +163,8 @@ class MovePlanner:
         preemption = self._preemption(target, moves)
         at_first = self._shortfall(target, [])
         shares = [amount / at_first.get(row, amount) for row, amount in self._shortfall(target, moves).items()]
-        return preemption.harm if preemption else _UNACHIEVABLE, sum(shares)
+        harm = preemption.harm if preemption else _UNACHIEVABLE
+        return harm, sum(shares)
 
     def _in_the_way(self, target: Placement, moves: Sequence[PlannedMove]) -> list[str]:
         """Returns the movable chains that are worth trying next, beginning with those that would be preempted."""
@@ -187,7 +200,7 @@ class MovePlanner:
         return list(dict.fromkeys(ids))
 
     def _priority(self, chain_id: str) -> float:
-        """A chain with no priority cannot be preempted, so it ranks above all."""
+        """Returns the chain's priority. One that has none cannot be preempted, so it ranks above all."""
         priority = self._context.policy.priority_of(self._context.books.live[chain_id].rules)
         return math.inf if priority is None else priority
 
@@ -224,7 +237,7 @@ class MovePlanner:
         return next(pending.near_fits(room, within, self._deadline), None)
 
     def _pending(self, chain_id: str, target: Placement, moves: Sequence[PlannedMove]) -> PendingChain:
-        """A chain that moves keeps clear of where its group is now, and of where its group is about to be."""
+        """Returns a moving chain as solvers see it. It keeps off where its group is now, and is about to be."""
         live = self._context.books.live
         network = self._context.catalog.network
         chain = live[chain_id]

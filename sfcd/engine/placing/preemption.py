@@ -29,7 +29,9 @@ def victim_selector_for(
 
     group = task.rules.group
     pending = task.pending
-    members = context.books.rule_index.members.get(group.name, set()) - {chain_id} if group else set()
+    members: set[str] = set()
+    if group:
+        members = context.books.rule_index.members.get(group.name, set()) - {chain_id}
     conflicts = _conflicts(context, task.rules, priority, members - spared, staying)
     if conflicts:
         # Only the members that must stay still bar servers.
@@ -59,7 +61,8 @@ def slots_to_take(context: Context, task: PlacementTask, selector: VictimSelecto
 def count_by_cohort(context: Context, cohorts: Cohorts, ids: Iterable[str]) -> Counter[Cohort]:
     """Returns how many of these live chains are in each of the cohorts."""
     books = context.books
-    return Counter(filter(None, (books.rule_index.cohort_of(books.live[chain_id], cohorts) for chain_id in ids)))
+    found = (books.rule_index.cohort_of(books.live[chain_id], cohorts) for chain_id in ids)
+    return Counter(cohort for cohort in found if cohort)
 
 
 def newest_first(cohort: Cohort, spared: Container[str]) -> Iterator[str]:

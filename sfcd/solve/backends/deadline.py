@@ -9,7 +9,7 @@ class OutOfTime(Exception):
 
 
 class Deadline:
-    """It holds in other processes too, since they share the monotonic clock."""
+    """The time by which some work must end. It holds in other processes too, since they share the monotonic clock."""
 
     def __init__(self, seconds: float = math.inf) -> None:
         self._start = time.monotonic()
@@ -17,26 +17,30 @@ class Deadline:
 
     @property
     def elapsed(self) -> float:
+        """The seconds since the deadline was set."""
         return time.monotonic() - self._start
 
     @property
     def remaining(self) -> float:
+        """The seconds that are left, which are never negative."""
         return max(0.0, self._end - time.monotonic())
 
     @property
     def passed(self) -> bool:
+        """Whether the time is up."""
         return time.monotonic() >= self._end
 
     def check(self) -> None:
+        """Raises OutOfTime if the time is up."""
         if self.passed:
             raise OutOfTime
 
     def share(self, fraction: float, at_most: float = math.inf) -> "Deadline":
-        """An earlier deadline, for one stage of the work."""
+        """Returns an earlier deadline for one stage of the work, with this fraction of the time that is left."""
         return Deadline(min(self.remaining * fraction, at_most))
 
     def moved(self, seconds: float) -> "Deadline":
-        """A deadline so much later, or earlier."""
+        """Returns a deadline that is so much later, or earlier if `seconds` is negative."""
         return Deadline(self._end + seconds - time.monotonic())
 
 

@@ -24,7 +24,7 @@ class WorkerOverran(WorkerFailed):
 
 
 class Worker:
-    """Takes one call at a time. `close` may come from any thread."""
+    """Runs one call at a time in a child process. `close` may come from any thread."""
 
     def __init__(self, niceness: int = 0) -> None:
         self._niceness = niceness
@@ -39,7 +39,7 @@ class Worker:
         self.close()
 
     def start(self) -> "tuple[subprocess.Popen[bytes], Connection[Any, Any]]":
-        """Starts the process ahead of the first call, unless it is running."""
+        """Starts the process unless it is running, and returns it with its pipe. Raises WorkerFailed after `close`."""
         with self._lock:
             if self._is_closed:
                 raise WorkerFailed("the solver process was stopped")
@@ -58,6 +58,10 @@ class Worker:
             return self._child
 
     def call(self, seconds: float, function: Callable[P, T], /, *args: P.args, **kwargs: P.kwargs) -> T:
+        """Returns what the function returns in the child process.
+
+        Raises WorkerOverran if it takes longer than `seconds`, and WorkerFailed if it raises or the process dies.
+        """
         try:
             process, pipe = self.start()
         except OSError as error:
@@ -88,24 +92,30 @@ class Worker:
     def stop(self) -> None:
         """Ends the process, and with it any call in progress."""
         with self._lock:
-            child, self._child = self._child, None
+            child = self._child
+            self._child = None
         if child:
-            child[0].kill()
-            child[0].wait()
+            process, _ = child
+            process.kill()
+            process.wait()
 
     def close(self) -> None:
+        """Ends the process for good, so that any later call fails."""
         self._is_closed = True
         self.stop()
 
 
 def collect_garbage_less_often() -> None:
-    """Searches make millions of small tuples and almost no cycles. Frequent collection doubles their time."""
+    """Makes the garbage collector run seldom in this process.
+
+    Searches make millions of small tuples and almost no cycles. Frequent collection doubles their time.
+    """
     gc.set_threshold(100_000, 20, 20)
 
 
 @contextmanager
 def collector_paused() -> Iterator[None]:
-    """For building a large state. The collector would scan all that is built so far, again and again."""
+    """Pauses the garbage collector while a large state is built, which it would scan again and again."""
     was_enabled = gc.isenabled()
     gc.disable()
     try:
@@ -116,6 +126,7 @@ def collector_paused() -> Iterator[None]:
 
 
 def _serve(pipe: "Connection[Any, Any]") -> None:
+    """Answers calls in the child process, each with (None, its result) or (its error, None)."""
     calls: queue.SimpleQueue[Any] = queue.SimpleQueue()
 
     def listen() -> None:
@@ -129,7 +140,8 @@ def _serve(pipe: "Connection[Any, Any]") -> None:
 
     from sfcd.solve.backends.mip import Program
 
-    Program()  # loads OR-Tools before the first call needs it
+    # This loads OR-Tools before the first call needs it.
+    Program()
     threading.Thread(target=listen, daemon=True).start()
     while True:
         function, args, kwargs = calls.get()

@@ -13,7 +13,7 @@ from sfcd.solve.chain.stages import Stage
 
 
 class Bounds(NamedTuple):
-    """Servers are given by their positions among the candidates."""
+    """Lower bounds for each part of a chain. Servers are given by their positions among the candidates."""
 
     #: By link, the least that its route adds. From a terminal, it goes by the function's server. Between two
     #: functions, it goes by the server of the earlier one, and then by that of the later.
@@ -25,14 +25,19 @@ class Bounds(NamedTuple):
     branches: Floats
     #: By function, the least that its connections outside the forest add. `branches` leaves them out.
     chords: Sequence[float]
-    #: For the whole chain.
+    #: The least that the whole chain adds.
     least: float
 
 
 def bounds_of(stages: Sequence[Stage], hosting: Floats, links: Mapping[int, Floats]) -> Bounds:
-    """`hosting` is what each function adds on each server. It becomes the result's `subtrees`."""
-    subtrees, branches = hosting, np.empty(hosting.shape)
-    chords, least = [0.0] * len(stages), 0.0
+    """Returns the bounds, worked out from the last stage back to the first.
+
+    `hosting` is what each function adds on each server. It is changed in place into the result's `subtrees`.
+    """
+    subtrees = hosting
+    branches = np.empty(hosting.shape)
+    chords = [0.0] * len(stages)
+    least = 0.0
     for f, connections, parent in reversed(stages):
         own = subtrees[f]
         for connection in connections:

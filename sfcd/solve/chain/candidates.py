@@ -18,12 +18,12 @@ from sfcd.solve.paths.distances import Distances
 
 #: Besides the rules about hosts, the solvers that work from candidates keep these.
 HANDLED_RULES = frozenset([Delay])
-#: About what the small objects in one take.
+#: The small objects in one `Candidates` take about this much memory.
 _OVERHEAD_BYTES = 4000
 
 
 def has_terminals_and_resources(network: Network, chain_class: ChainClass) -> bool:
-    """Whether the chain's terminals work, and the network has a row for every resource that it needs."""
+    """Returns whether the chain's terminals work, and the network has a row for every resource that it needs."""
     has_terminals = all(map(network.is_up, chain_class.terminals.values()))
     return has_terminals and chain_class.chain.resource_names.issubset(network.resources)
 
@@ -42,13 +42,15 @@ class Candidates:
     ) -> None:
         """A `shortlist` narrows each function's servers. It `is_complete` if no placement that fits is left out."""
         chain = chain_class.chain
-        self.network, self._delays, self.is_complete = network, delays, is_complete
+        self.network = network
+        self._delays = delays
+        self.is_complete = is_complete
         self._take_amounts(chain_class)
         #: With False, only the integer program can place the chain.
         self.is_handled = can_keep(chain, HANDLED_RULES)
         self.partners = partners_of(chain)
         self.stages = stages_of(chain, self.partners)
-        #: Their nodes, in such an order that EGRESS and GATEWAY index this list.
+        #: The terminals' nodes, in such an order that EGRESS and GATEWAY index this list.
         self.terminals = [network.node_index.get(node or "", -1) for node in (chain_class.egress, chain_class.gateway)]
         self.servers: Indexes = np.empty(0, np.intp)
         self.nbytes = _OVERHEAD_BYTES
@@ -84,12 +86,15 @@ class Candidates:
         if connection.peer < 0:
             return self._from_terminal(distances, connection)[self._node_array]
         table = distances.among(self._node_array, deadline)
-        return table if self.chain_class.chain.links[connection.link].source == connection.peer else table.T
+        link = self.chain_class.chain.links[connection.link]
+        return table if link.source == connection.peer else table.T
 
     def _take_amounts(self, chain_class: ChainClass) -> None:
-        chain, index = chain_class.chain, self.network.resource_index
+        """Sets all that depends on the chain's amounts, which is all that `resized` must change."""
+        chain = chain_class.chain
+        index = self.network.resource_index
         self.chain_class = chain_class
-        #: Of all its links together.
+        #: The bandwidth of all the chain's links together.
         self.bandwidth = sum([link.bandwidth for link in chain.links])
         #: By function, each (resource's index, amount) that it needs.
         self.amounts = [[(index[r], amount) for r, amount in f.resources if r in index] for f in chain.functions]
@@ -101,11 +106,15 @@ class Candidates:
 
     def _from_terminal(self, distances: Distances, connection: Connection) -> Floats:
         """Returns the least distance of the route, by the node that the function is on."""
-        link, terminal = self.chain_class.chain.links[connection.link], self.terminals[connection.peer]
+        link = self.chain_class.chain.links[connection.link]
+        terminal = self.terminals[connection.peer]
         if link.source != connection.peer:
             return distances.to_node(terminal)
         row = distances.from_node(terminal)
-        return np.full(len(row), row[self.terminals[link.target]]) if link.target < 0 else row
+        if link.target < 0:
+            # A link from terminal to terminal is as long wherever the function is.
+            return np.full(len(row), row[self.terminals[link.target]])
+        return row
 
     def _drop_the_distant(self, allowed: Mask, travel: int, deadline: Deadline) -> None:
         """Clears the servers that a function's links cannot get to in time."""
@@ -131,23 +140,24 @@ class Candidates:
             allowed[f] &= soonest[f] <= travel
 
     def _keep(self, allowed: Mask, processing: Floats, deadline: Deadline) -> None:
-        network, chain = self.network, self.chain_class.chain
-        self.servers = servers = np.flatnonzero(allowed.any(axis=0))
+        """Keeps the servers that some function is allowed on, and builds the search's tables over them."""
+        network = self.network
+        chain = self.chain_class.chain
+        servers = np.flatnonzero(allowed.any(axis=0))
+        self.servers = servers
         self._node_array = self._delays.graph.server_nodes[servers]
         self.nodes: list[int] = self._node_array.tolist()
-        #: By server and resource.
+        #: By server and resource, the row of that capacity.
         self.rows = network.rows.of_servers[servers]
         self.row_lists: list[list[int]] = self.rows.tolist()
-        #: By function and server. It is infinite where the function may not go.
+        #: By function and server, the processing delay. It is infinite where the function may not go.
         self.processing = np.where(allowed, processing, math.inf)[:, servers]
+        relations = {relation for partners in self.partners for _, relation in partners}
         #: By relation, whether it holds between each two servers.
-        self.compatible = {
-            relation: relation.holds(network, servers[:, None], servers)
-            for relation in {relation for partners in self.partners for _, relation in partners}
-        }
+        self.compatible = {relation: relation.holds(network, servers[:, None], servers) for relation in relations}
         #: For a link between two functions, where not every pair of servers will do: the pairs that may.
         self.joinable = self._joinable(deadline)
-        #: None where the chain as a whole has no limit.
+        #: The bounds on delay. They are None where the chain as a whole has no limit.
         self.delay_bounds = self._delay_bounds(deadline) if chain.max_delay < UNLIMITED else None
         #: By function and server: 0 where it may go, and else infinite.
         lower = self.delay_bounds.subtrees if self.delay_bounds else self.processing
@@ -155,8 +165,9 @@ class Candidates:
 
         tables = [*self.compatible.values(), *self.joinable.values()]
         self.nbytes += 4 * self.processing.nbytes + 20 * self.rows.nbytes + sum(table.nbytes for table in tables)
-        # The bounds keep one table of delays alive.
-        self.nbytes += 8 * len(servers) ** 2 if self.delay_bounds else 0
+        if self.delay_bounds:
+            # The bounds keep one table of delays alive.
+            self.nbytes += 8 * len(servers) ** 2
 
     def _joinable(self, deadline: Deadline) -> dict[int, Mask]:
         joinable = {}

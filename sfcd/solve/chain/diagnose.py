@@ -58,7 +58,8 @@ def why_not(
 
 def obstacle(substrate: Substrate, chain_class: ChainClass, barred: Collection[int] = ()) -> Rejection | None:
     """Returns what rules the chain out at a glance, whatever the load, if anything does."""
-    network, chain = substrate.network, chain_class.chain
+    network = substrate.network
+    chain = chain_class.chain
     for gateway in chain_class.terminals.values():
         if not network.is_up(gateway):
             return Rejection(Reason.DELAY_UNREACHABLE, f"gateway {gateway} is {outage_of(network, [gateway])}")
@@ -83,8 +84,7 @@ def _too_far(substrate: Substrate, chain: Chain, end: int, gateway: str, allowed
     for f, limit in furthest_from(end, chain).items():
         nearest = delays.min(where=allowed[f], initial=math.inf)
         if nearest > limit and allowed[f].any():
-            is_edge = substrate.network.is_edge[allowed[f]]
-            server = "edge server" if is_edge.all() else "server" if is_edge.any() else "core server"
+            server = _kind_of_server(substrate.network.is_edge[allowed[f]])
             if nearest == math.inf:
                 detail = f"no working path joins {gateway} to any {server} that can run {chain.end_name(f)}"
             else:
@@ -94,19 +94,31 @@ def _too_far(substrate: Substrate, chain: Chain, end: int, gateway: str, allowed
     return None
 
 
+def _kind_of_server(is_edge: Mask) -> str:
+    """Returns the narrowest words for some servers, given whether each is at the edge."""
+    if is_edge.all():
+        return "edge server"
+    return "server" if is_edge.any() else "core server"
+
+
 def _lack_of_room(
     substrate: Substrate, chain_class: ChainClass, residual: Residual, deadline: Deadline
 ) -> Rejection | None:
-    """Returns None where the chain would have no place however much were free."""
+    """Returns what the chain is short of, or None where it would have no place however much were free."""
     deadline.check()
-    chain, boundless = chain_class.chain, substrate.boundless
+    chain = chain_class.chain
+    boundless = substrate.boundless
     steps = SEARCH.quick_steps if is_dense(chain) else SEARCH.explaining_steps
     for candidates in shortlists(substrate, chain_class, substrate.boundless_but(residual.barred), deadline):
-        fit = NearFit(None, True) if candidates.is_void else near_fit(candidates, substrate, residual, steps, deadline)
+        if candidates.is_void:
+            fit = NearFit(None, is_proven=True)
+        else:
+            fit = near_fit(candidates, substrate, residual, steps, deadline)
         if fit.placement:
             break
     if fit.placement:
-        if is_dense(chain) and (shortage := plain_shortage(candidates, substrate, residual)):
+        shortage = plain_shortage(candidates, substrate, residual) if is_dense(chain) else None
+        if shortage:
             return Rejection(Reason.NO_CAPACITY, shortage)
         shortage = _shortage(substrate.network, fit.placement, residual.free, fit.is_proven)
         return Rejection(Reason.NO_CAPACITY, shortage + _since(chain))
@@ -121,11 +133,12 @@ def _lack_of_room(
 
 
 def _shortage(network: Network, placement: Placement, free: Sequence[int], is_least: bool) -> str:
+    """Returns a sentence that names what the placement is short of."""
     short = [(row, amount - free[row]) for row, amount in placement.usage(network) if amount > free[row]]
-    named = [
-        f"{plain(amount)} {network.rows[row]}" + ("" if network.is_expandable(row) else " (not expandable)")
-        for row, amount in short[:_MOST_NAMED]
-    ]
+    named = []
+    for row, amount in short[:_MOST_NAMED]:
+        remark = "" if network.is_expandable(row) else " (not expandable)"
+        named.append(f"{plain(amount)} {network.rows[row]}{remark}")
     if len(short) > len(named):
         named.append(f"{len(short) - len(named)} more")
     fit = "the nearest fit" if is_least else "the best fit found"
@@ -133,11 +146,13 @@ def _shortage(network: Network, placement: Placement, free: Sequence[int], is_le
 
 
 def _demands(chain: Chain) -> str:
+    """Returns what the chain's rules demand, in words."""
     demands = [demand for rule in rules_of(chain) for demand in rule.demands(chain)]
     return " and ".join(demands[:_MOST_NAMED])
 
 
 def _since(chain: Chain) -> str:
+    """Returns a clause that gives the chain's rules as the cause, which is empty if they demand nothing."""
     demands = _demands(chain)
     return f", since {demands}" if demands else ""
 
@@ -146,12 +161,14 @@ class _DelayPricing(Pricing):
     """Under it, a placement's value is its delay, if its fees are the functions' own delays."""
 
     def finder(self, bandwidth: int) -> PathFinder:
+        """Returns the finder on which a path weighs its delay, whatever the bandwidth."""
         return self.substrate.fastest
 
 
 def _too_slow(substrate: Substrate, chain_class: ChainClass, deadline: Deadline) -> Rejection:
     """Lifts the chain's limits in turn, until it has a placement, and names the limit which that one breaks."""
-    network, chain = substrate.network, chain_class.chain
+    network = substrate.network
+    chain = chain_class.chain
     pricing = _DelayPricing(substrate, costed=False, function_fees=processing_delays(network, chain))
 
     def fastest_of(relaxed: Chain) -> Placement | None:

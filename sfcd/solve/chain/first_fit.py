@@ -33,18 +33,25 @@ def spare_of(network: Network, free: Sequence[int]) -> Floats:
 
 def crowding(network: Network, spare: Floats) -> Floats:
     """Returns, by server, the part of Z that comes from the paper's R_av."""
-    sizes = np.ceil((spare / [unit_of(name) for name in network.resources]).sum(axis=1) / (3 * SCALE))
+    units = [unit_of(name) for name in network.resources]
+    sizes = np.ceil((spare / units).sum(axis=1) / (3 * SCALE))
     return np.asarray(np.ceil(_SIGMA / np.maximum(sizes, 0.5)))
 
 
 def nearest_fit(
     substrate: Substrate, chain_class: ChainClass, free: Sequence[int], barred: Collection[int] = ()
 ) -> Placement | None:
-    """As `first_fit`, with the servers in ascending order of Z. The `barred` ones, by index, are passed over."""
-    network, chain = substrate.network, chain_class.chain
+    """Returns the `first_fit` with the servers in ascending order of Z, or None.
+
+    Z is the paper's score of a server, which grows with its `crowding` and its delay from the gateway.
+    The `barred` servers, by index, are passed over.
+    """
+    network = substrate.network
+    chain = chain_class.chain
     if not has_terminals_and_resources(network, chain_class):
         return None
-    if not barred and (pinned := pinned_servers(network, chain)):
+    pinned = None if barred else pinned_servers(network, chain)
+    if pinned:
         return first_fit(substrate, chain_class, free, [[server] for server in pinned])
     spare = spare_of(network, free)
     z = crowding(network, spare)
@@ -65,11 +72,13 @@ def nearest_fit(
 def first_fit(
     substrate: Substrate, chain_class: ChainClass, free: Sequence[int], choices: Sequence[Sequence[int]]
 ) -> Placement | None:
-    """Gives each function the first of its choices of server that works, over fastest paths. It never goes back.
+    """Returns a placement in which each function has the first of its choices of server that works, or None.
 
-    The verifier has the last word, so a rule that is not heeded on the way makes it return None.
+    It takes fastest paths, and never goes back. The verifier has the last word, so a rule that is not heeded on the
+    way makes it return None.
     """
-    network, chain = substrate.network, chain_class.chain
+    network = substrate.network
+    chain = chain_class.chain
     if not has_terminals_and_resources(network, chain_class):
         return None
     partial = _PartialPlacement(substrate, chain_class, free)
@@ -85,9 +94,11 @@ class _PartialPlacement:
     """The chain's first functions, with the links among them."""
 
     def __init__(self, substrate: Substrate, chain_class: ChainClass, free: Sequence[int]) -> None:
-        self._substrate, self._chain, self._free = substrate, chain_class.chain, free
+        self._substrate = substrate
+        self._chain = chain_class.chain
+        self._free = free
         self._partners = partners_of(self._chain)
-        #: By end of a link.
+        #: The node of each terminal, and of each function that is placed.
         self._nodes = {end: substrate.network.node_index[node] for end, node in chain_class.terminals.items()}
         self._taken = Counter[int]()
         self._delay = 0
@@ -95,9 +106,12 @@ class _PartialPlacement:
         self.paths: dict[int, Path] = {}
 
     def extend(self, index: int) -> bool:
-        """Puts the next function on this server, if that works."""
-        network, chain, f = self._substrate.network, self._chain, len(self.servers)
-        function, server = chain.functions[f], network.servers[index]
+        """Puts the next function on this server if that works, and returns whether it did."""
+        network = self._substrate.network
+        chain = self._chain
+        f = len(self.servers)
+        function = chain.functions[f]
+        server = network.servers[index]
         delay = processing_delay(function, server)
         if delay > function.max_delay or not may_run(function, server) or server.id in network.down:
             return False
@@ -110,6 +124,7 @@ class _PartialPlacement:
 
         self._nodes[f] = network.node_index[server.id]
         for k, link in enumerate(chain.links):
+            # A link is routed with the later of its ends. One between terminals goes with the first function.
             if max(link.source, link.target, 0) == f:
                 time_left = min(link.max_delay, chain.max_delay - self._delay - delay)
                 path = self._fastest(link.source, link.target, time_left)
@@ -117,8 +132,9 @@ class _PartialPlacement:
                     return False
                 self.paths[k] = path
                 delay += path.delay
-                for row in path.rows if link.bandwidth else ():
-                    needs[row] = needs.get(row, 0) + link.bandwidth
+                if link.bandwidth:
+                    for row in path.rows:
+                        needs[row] = needs.get(row, 0) + link.bandwidth
         if self._delay + delay > chain.max_delay or not self._has_room(needs):
             return False
         self._taken.update(needs)
@@ -127,6 +143,7 @@ class _PartialPlacement:
         return True
 
     def _fastest(self, source_end: int, target_end: int, limit: int) -> Path | None:
+        """Returns the fastest path between two ends of a link, or None if none is within the limit."""
         source, target = self._nodes[source_end], self._nodes[target_end]
         # Most servers are too far, and one row of delays tells that of all of them.
         settled, new = (source, target) if source_end < target_end else (target, source)

@@ -25,6 +25,8 @@ from sfcd.solve.chain.substrate import Substrate
 
 
 class NearFit(NamedTuple):
+    """The placement that lacks least of those that were found."""
+
     placement: Placement | None
     #: Whether it is proven that no placement lacks less or, with no placement, that there is none.
     is_proven: bool
@@ -33,7 +35,9 @@ class NearFit(NamedTuple):
 def near_fit(
     candidates: Candidates, substrate: Substrate, residual: Residual, steps: int, deadline: Deadline
 ) -> NearFit:
-    network, chain = substrate.network, candidates.chain_class.chain
+    """Returns the placement that lacks least of the residual capacity, as far as these steps can find."""
+    network = substrate.network
+    chain = candidates.chain_class.chain
     fees = lacking(candidates, residual.free)
     # No placement costs this much, so cost only breaks ties, and keeps the routes short.
     weight = 1 + len(chain.links) * substrate.graph.costs.sum() / 2 + len(chain.functions) * substrate.dearest_host
@@ -44,7 +48,10 @@ def near_fit(
         return NearFit(None, found.floor == math.inf)
 
     is_best = found.floor >= found.placements[0][0]
-    least = sum(fees[f, network.server_index[host]] for f, host in enumerate(placement.hosts)) if is_best else 0
+    # No placement lacks less than this.
+    least = 0
+    if is_best:
+        least = sum(fees[f, network.server_index[host]] for f, host in enumerate(placement.hosts))
     for _ in range(2 * len(chain.functions)):
         if _shortfall(network, placement, residual.free) <= least or deadline.passed:
             break
@@ -67,6 +74,7 @@ def _prices(network: Network) -> Floats:
 
 
 def _shortfall(network: Network, placement: Placement, free: Sequence[int]) -> int:
+    """Returns the price of all that the placement lacks."""
     return sum(
         max(amount - free[row], 0) * DEFAULT_PRICES.get(network.rows[row].resource, SCALE)
         for row, amount in placement.usage(network)
@@ -77,9 +85,11 @@ def _with_a_function_moved(
     candidates: Candidates, substrate: Substrate, placement: Placement, residual: Residual
 ) -> Placement | None:
     """Returns the placement after the one move that helps the servers most, if the whole then lacks less."""
-    network, needs, prices = substrate.network, candidates.needs, _prices(substrate.network)
+    network = substrate.network
+    needs = candidates.needs
+    prices = _prices(substrate.network)
     hosts = [network.server_index[host] for host in placement.hosts]
-    # By server and resource. It is negative where there is room.
+    # The overload goes by server and resource. It is negative where there is room.
     overload = -residual.array[network.rows.of_servers]
     np.add.at(overload, hosts, needs)
     relieved = np.clip(overload[hosts], 0, needs) @ prices
@@ -88,6 +98,7 @@ def _with_a_function_moved(
     if gains.max() <= 0:
         return None
     costs = shift_costs(candidates, substrate, placement) + residual.bars()
+    # The greatest gain wins, and cost only breaks ties.
     values = np.where(gains > 0, costs * 1e-6 - gains, math.inf)
     if values.min() == math.inf:
         return None

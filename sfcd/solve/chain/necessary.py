@@ -14,7 +14,7 @@ def possible_servers(candidates: Candidates, substrate: Substrate, residual: Res
     """Returns, by function and candidate, whether it has room there, for itself and the traffic that must leave."""
     possible = np.isfinite(candidates.ruled_out + residual.bars()[candidates.servers])
     possible &= (residual.array[candidates.rows] >= candidates.needs[:, None, :]).all(axis=2)
-    # By candidate, what is free on each of its links.
+    # Each candidate has a row here, with what is free on each of its links.
     links_free = np.append(residual.array, 0)[substrate.server_links[candidates.servers]]
     for f, bandwidths in enumerate(_outside_traffic(candidates)):
         if bandwidths:
@@ -29,7 +29,8 @@ def possible_servers(candidates: Candidates, substrate: Substrate, residual: Res
 
 def _outside_traffic(candidates: Candidates) -> list[list[int]]:
     """Returns, by function, the bandwidths of its links that cannot stay on its server, the widest first."""
-    chain, apart = candidates.chain_class.chain, [kept_apart(partners) for partners in candidates.partners]
+    chain = candidates.chain_class.chain
+    apart = [kept_apart(partners) for partners in candidates.partners]
     bandwidths: list[list[int]] = [[] for _ in chain.functions]
     for link in sorted(chain.links, key=lambda link: -link.bandwidth):
         for f, peer in ((link.source, link.target), (link.target, link.source)):
@@ -42,7 +43,8 @@ def plain_shortage(candidates: Candidates, substrate: Substrate, residual: Resid
     """Returns a sentence, if something proves at a glance that the chain does not fit in what is free."""
     if candidates.is_void or not candidates.is_complete:
         return None
-    network, chain = substrate.network, candidates.chain_class.chain
+    network = substrate.network
+    chain = candidates.chain_class.chain
     possible = possible_servers(candidates, substrate, residual)
     for f, function in enumerate(chain.functions):
         if not possible[f].any():

@@ -34,25 +34,33 @@ def best_place(
     best: list[tuple[float, Placement]] = []
     floor = least_value(substrate, request)
     for scope in scopes_for(substrate, request, free):
-        if below < math.inf and not _is_worth_a_look(scope, best[0][1] if best else None):
+        in_hand = best[0][1] if best else None
+        if below < math.inf and not _is_worth_a_look(scope, in_hand):
             continue
         found = _best_in(scope, deadline, steps, below)
         if found.placements:
-            best, below = found.placements, found.placements[0][0]
+            best = found.placements
+            below, _ = best[0]
         if scope.beyond is not None:
             floor = max(floor, min(found.floor, scope.beyond))
         # Where the search gave up with a placement in hand, it would give up in a larger scope too.
         has_given_up = found.floor < just_under(below) < math.inf
-        if floor >= just_under(below) or has_given_up or scope.beyond == math.inf or deadline.passed:
+        is_proven = floor >= just_under(below)
+        is_nothing_beyond = scope.beyond == math.inf
+        if is_proven or has_given_up or is_nothing_beyond or deadline.passed:
             break
     return Found(best, floor)
 
 
 def _is_worth_a_look(scope: Scope, best: Placement | None) -> bool:
-    """For a chain that has a place already. A scope that can prove nothing must at least promise cheaper hosts."""
+    """Returns whether to search this scope for a chain that has a place already.
+
+    A scope that can prove nothing must at least promise cheaper hosts.
+    """
     if scope.beyond is None:
         return False
-    substrate, chain_class = scope.substrate, scope.request.chain_class
+    substrate = scope.substrate
+    chain_class = scope.request.chain_class
     if best is None or chain_class.terminals or not needs_shortlist(substrate, chain_class.chain):
         return True
     return any(substrate.network.node(host).cost > substrate.cheapest_host for host in best.hosts)
@@ -70,7 +78,9 @@ def quick_place(substrate: Substrate, request: Request, free: Sequence[int], dea
 
 
 def _best_in(scope: Scope, deadline: Deadline, steps: int, below: float) -> Found:
-    substrate, request = scope.substrate, scope.request
+    """Returns the best placement in one scope. It tries a longer shortlist only while it has no placement at all."""
+    substrate = scope.substrate
+    request = scope.request
     residual = request.residual(substrate, scope.free)
     found = Found([], 0.0)
     with suppress(OutOfTime):
@@ -84,7 +94,9 @@ def _best_in(scope: Scope, deadline: Deadline, steps: int, below: float) -> Foun
 def _best_among(
     candidates: Candidates, scope: Scope, residual: Residual, deadline: Deadline, steps: int, below: float
 ) -> Found:
-    substrate, request = scope.substrate, scope.request
+    """Returns the best placement on these candidates, by the search or by construction, whichever suits the chain."""
+    substrate = scope.substrate
+    request = scope.request
     has_start = below < math.inf or request.former is not None
     if is_dense(request.chain_class.chain):
         if not has_start:
@@ -95,20 +107,22 @@ def _best_among(
     found = search(candidates, request.pricing(substrate), residual, below=below, steps=steps, deadline=deadline)
     if found.least < below == math.inf and not found.placements:
         # The search gave up with nothing.
-        return _with(found, scope, construct(candidates, substrate, residual, deadline))
+        return _with_placement(found, scope, construct(candidates, substrate, residual, deadline))
     return found
 
 
 def _constructed_and_improved(
     scope: Scope, candidates: Candidates, residual: Residual, deadline: Deadline, steps: int
 ) -> Found:
-    """For a dense chain, on which the search alone would be lost."""
-    substrate, request = scope.substrate, scope.request
+    """Returns a constructed placement, or a better one, for a dense chain on which the search alone would be lost."""
+    substrate = scope.substrate
+    request = scope.request
     is_large = len(request.chain_class.chain.functions) > SEARCH.most_functions_improved
     # Where links are filling up, the bandwidth that a large chain wastes turns later ones away.
     is_crowded = is_large and residual.link_load > CONSTRUCTION.crowded_load
     compared = CONSTRUCTION.starts_compared if is_crowded else 1
-    start = _with(Found([], 0.0), scope, construct(candidates, substrate, residual, deadline, compared))
+    constructed = construct(candidates, substrate, residual, deadline, compared)
+    start = _with_placement(Found([], 0.0), scope, constructed)
     if start.placements and is_large:
         return start
     if not start.placements and plain_shortage(candidates, substrate, residual):
@@ -119,7 +133,9 @@ def _constructed_and_improved(
     return Found(found.placements or start.placements, found.floor)
 
 
-def _with(found: Found, scope: Scope, placement: Placement | None) -> Found:
+def _with_placement(found: Found, scope: Scope, placement: Placement | None) -> Found:
+    """Returns the result with this placement as its best, or unchanged if there is no placement."""
     if placement is None:
         return found
-    return Found([(scope.request.value(scope.substrate, placement), placement)], found.floor)
+    value = scope.request.value(scope.substrate, placement)
+    return Found([(value, placement)], found.floor)

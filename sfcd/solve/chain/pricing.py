@@ -17,7 +17,7 @@ from sfcd.solve.paths.finder import PathFinder
 #: What a function needs of its server, as in `Function.resources`.
 Size: TypeAlias = tuple[tuple[str, int], ...]
 
-#: For each domain after the first. All of a chain's together are less than a thousandth of cost.
+#: The fee for each domain after the first. All of a chain's together are less than a thousandth of cost.
 SPREAD_FEE = 0.01
 
 
@@ -27,13 +27,13 @@ class Pricing:
 
     substrate: Substrate
     costed: bool = True
-    #: For each thousandth taken, by row.
+    #: By row, the price of each thousandth taken.
     prices: Floats | None = None
-    #: For a function of a size, by server.
+    #: By a function's size and then by server, the fee for hosting it.
     host_fees: Mapping[Size, Floats] = field(default_factory=dict)
-    #: For a chain's link of a bandwidth, by the row of the physical link.
+    #: By a chain link's bandwidth and then by the row of a physical link, the fee for crossing that.
     link_fees: Mapping[int, Mapping[int, float]] = field(default_factory=dict)
-    #: For the function of an index, by server.
+    #: By a function's index and then by server, the fee for hosting it.
     function_fees: Floats | None = None
     #: The domain of each server. Of two placements that are otherwise worth the same, the one in fewer wins.
     domains: Indexes | None = None
@@ -58,7 +58,7 @@ class Pricing:
         if not bandwidth or (self._arc_prices is None and bandwidth not in self.link_fees):
             return base
         finder = self._finders.get(bandwidth) or base.surcharged(self._surcharges(bandwidth))
-        # It has grown since it was last asked for.
+        # It is put again each time, since it grows with use and the cache must know its size.
         return self._finders.put(bandwidth, finder, finder.nbytes)
 
     @cached_property
@@ -67,14 +67,14 @@ class Pricing:
 
     @cached_property
     def _arc_prices(self) -> Floats | None:
-        """None where no link has a price."""
+        """The price of each arc, or None where no link has a price."""
         if self.prices is None:
             return None
         prices = self.prices[self.substrate.graph.rows]
         return prices if prices.any() else None
 
     def _surcharges(self, bandwidth: int) -> Floats:
-        """Returns them by arc."""
+        """Returns, by arc, the fees and prices that a link of this bandwidth pays to cross it."""
         fees = np.zeros(len(self.substrate.network.rows))
         by_row = self.link_fees.get(bandwidth, {})
         fees[list(by_row)] = list(by_row.values())

@@ -17,12 +17,14 @@ from sfcd.solve.chain.substrate import Substrate
 from sfcd.solve.limits.chain import REGIONS
 from sfcd.solve.paths.distances import Distances, as_sequence, nearest_first
 
-#: About what a region's network and graph take for each of its nodes and links.
+#: A region's network and graph take about this much memory for each of its nodes and links.
 _ELEMENT_BYTES = 600
 
 
 @dataclass(frozen=True)
 class Region:
+    """A part of the network, with how it is numbered in the whole and how it joins the rest."""
+
     substrate: Substrate
     elements: frozenset[Element]
     #: The numbers that its rows and its servers have in the whole network.
@@ -47,9 +49,11 @@ class Region:
 
     @property
     def nbytes(self) -> int:
+        """About how much memory it takes."""
         return _ELEMENT_BYTES * len(self.elements) + self.substrate.nbytes
 
     def _from_centres(self, distances: Distances) -> Floats:
+        """Returns each node's distance from the nearest centre."""
         first, *others = map(distances.from_node, self.centres)
         for row in others:
             first = first.clip(max=row)
@@ -57,6 +61,7 @@ class Region:
 
 
 def has_regions(substrate: Substrate) -> bool:
+    """Returns whether the network is large enough to be searched by regions."""
     return _is_worth_cutting(substrate, REGIONS.least_nodes)
 
 
@@ -73,9 +78,11 @@ def _is_worth_cutting(substrate: Substrate, size: int) -> bool:
 
 
 def _region(substrate: Substrate, centres: tuple[str, ...], size: int) -> Region:
-    # Each is put again, since it has grown with use.
-    key, network = (centres, size), substrate.network
+    """Returns the region of this size around the centres, with what is down in it now."""
+    key = (centres, size)
+    network = substrate.network
     region = substrate.intact_regions.get(key) or _cut_out(substrate, centres, size)
+    # A region is put again each time, since it grows with use and the cache must know its size.
     substrate.intact_regions.put(key, region, region.nbytes)
     down = network.down & region.elements
     if not down:
@@ -88,14 +95,17 @@ def _region(substrate: Substrate, centres: tuple[str, ...], size: int) -> Region
 
 def _cut_out(substrate: Substrate, centres: Sequence[str], size: int) -> Region:
     """Returns the region as it is with nothing down, so that it holds through any outage elsewhere."""
-    whole, graph = substrate.network, substrate.graph
-    spine = [whole.node_index[centre] for centre in centres]
-    if len(spine) > 1:
-        spine += _between(substrate, *spine)
-    nearest = islice(nearest_first(graph, as_sequence(graph.costs), spine), size + len(spine) - 1)
+    whole = substrate.network
+    graph = substrate.graph
+    # A region with two centres grows around the cheapest path between them.
+    sources = [whole.node_index[centre] for centre in centres]
+    if len(sources) > 1:
+        sources += _between(substrate, *sources)
+    nearest = islice(nearest_first(graph, as_sequence(graph.costs), sources), size + len(sources) - 1)
     # Nodes and links keep their order, so that ties are broken as they would be in the whole.
     positions = {node: i for i, node in enumerate(sorted(node for node, _ in nearest))}
-    links, exits = set[int](), []
+    links = set[int]()
+    exits = []
     for node, position in positions.items():
         for head, arc, _, _ in graph.outgoing[node]:
             link = graph.arcs[arc].link
@@ -103,14 +113,15 @@ def _cut_out(substrate: Substrate, centres: Sequence[str], size: int) -> Region:
                 links.add(whole.link_index[link.a, link.b])
             else:
                 exits.append((position, link.cost, link.delay))
-    part = Network([whole.nodes[node] for node in positions], [whole.links[k] for k in sorted(links)], whole.resources)
+    nodes = [whole.nodes[node] for node in positions]
+    part = Network(nodes, [whole.links[k] for k in sorted(links)], whole.resources)
     return Region(
-        Substrate(part, whole=substrate),
-        frozenset([*part.node_index, *(link_key(link.a, link.b) for link in part.links)]),
-        part.rows.positions_in(whole.rows),
-        [whole.server_index[server.id] for server in part.servers],
-        [part.node_index[centre] for centre in centres],
-        exits,
+        substrate=Substrate(part, whole=substrate),
+        elements=frozenset([*part.node_index, *(link_key(link.a, link.b) for link in part.links)]),
+        rows=part.rows.positions_in(whole.rows),
+        servers=[whole.server_index[server.id] for server in part.servers],
+        centres=[part.node_index[centre] for centre in centres],
+        exits=exits,
     )
 
 

@@ -21,6 +21,8 @@ _HOPS_PER_MOVE = 1000
 
 
 class Request(NamedTuple):
+    """What a solver is asked for one chain."""
+
     chain_class: ChainClass
     #: The servers, by index, that may host none of its functions.
     barred: frozenset[int] = frozenset()
@@ -31,11 +33,11 @@ class Request(NamedTuple):
 
     @property
     def former_hosts(self) -> list[str | None]:
-        """By function."""
+        """The host that each function had, or None for one that had none."""
         return former_hosts(self.chain_class.chain, self.former)
 
     def allows(self, network: Network, placement: Placement) -> bool:
-        """Whether the placement keeps off the barred servers."""
+        """Returns whether the placement keeps off the barred servers."""
         return not self.barred or self.barred.isdisjoint([network.server_index[host] for host in placement.hosts])
 
     def spread(self, network: Network, placement: Placement) -> int:
@@ -59,17 +61,20 @@ class Request(NamedTuple):
         return self.former.cost + _HOPS_PER_MOVE * (substrate.mean_hop_cost + substrate.dearest_host)
 
     def residual(self, substrate: Substrate, free: Sequence[int]) -> Residual:
+        """Returns what a search may use of what is `free`, which is nothing on the barred servers."""
         return Residual(substrate.network, free, self.barred)
 
     def pricing(self, substrate: Substrate) -> Pricing:
+        """Returns what a search should minimise: cost, plus fees for moving and for taking more domains."""
         domains = substrate.network.domains(self.group.apart_by).of_server if self.group else None
         return Pricing(substrate, function_fees=self._moving_fees(substrate), domains=domains)
 
     def _moving_fees(self, substrate: Substrate) -> Floats | None:
-        """Returns them by function and server."""
+        """Returns, by function and server, the fee for moving there. It is None for a chain with no former place."""
         if self.former is None:
             return None
-        network, hosts = substrate.network, self.former_hosts
+        network = substrate.network
+        hosts = self.former_hosts
         fees = np.zeros((len(hosts), len(network.servers)))
         for f, host in enumerate(hosts):
             if host is not None:

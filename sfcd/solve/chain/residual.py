@@ -13,7 +13,8 @@ class Residual:
 
     def __init__(self, network: Network, free: Sequence[int], barred: Collection[int] = ()) -> None:
         """`barred` servers, by index, take nothing: not even a function that needs no resource."""
-        self.network, self.barred = network, list(barred)
+        self.network = network
+        self.barred = list(barred)
         self.free = free if isinstance(free, list) else list(free)
         # An overdrawn row must still let through whatever needs none of it.
         self.array: Floats = np.maximum(np.array(self.free, float), 0)
@@ -25,7 +26,9 @@ class Residual:
     def link_load(self) -> float:
         """The share of all the links' bandwidth that is taken."""
         links = self.network.rows.of_links
-        return 1 - float(self.array[links].sum()) / (sum(self.network.capacity[links]) or 1)
+        free = float(self.array[links].sum())
+        capacity = sum(self.network.capacity[links])
+        return 1 - free / (capacity or 1)
 
     def bars(self) -> Floats:
         """Returns, by server, infinity where it is barred and else 0."""

@@ -14,7 +14,11 @@ from sfcd.solve.chain.substrate import Substrate
 def routes_for(
     substrate: Substrate, chain_class: ChainClass, hosts: Sequence[str], free: Sequence[int], deadline: Deadline
 ) -> Sequence[tuple[str, ...]] | None:
-    """Returns the cheapest paths that keep its limits and fit; else that keep its limits; else the fastest, if any."""
+    """Returns a path for each of the chain's links, or None if no working paths join its hosts and terminals.
+
+    They are the cheapest that keep its limits and fit. Failing that they are the cheapest that keep its limits, and
+    failing that the fastest.
+    """
     if not all(map(substrate.network.is_up, chain_class.terminals.values())):
         return None
     request = Request(_pinned(chain_class, hosts))
@@ -35,6 +39,7 @@ def _pinned(chain_class: ChainClass, hosts: Sequence[str]) -> ChainClass:
 
 def _fastest_paths(substrate: Substrate, chain_class: ChainClass, hosts: Sequence[str]) -> list[tuple[str, ...]] | None:
     index = substrate.network.node_index
+    # The terminals come last, in such an order that a link's ends index this list.
     nodes = [index.get(node or "", -1) for node in (*hosts, chain_class.egress, chain_class.gateway)]
     paths = []
     for link in chain_class.chain.links:

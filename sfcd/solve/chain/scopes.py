@@ -26,6 +26,7 @@ class Scope:
 
 
 def scopes_for(substrate: Substrate, request: Request, free: Sequence[int]) -> Iterator[Scope]:
+    """Yields the scopes to search, the smallest first. The last is the whole network."""
     if has_regions(substrate):
         yield from _regional_scopes(substrate, request, free)
     yield Scope(substrate, request, free, math.inf)
@@ -46,21 +47,25 @@ def _can_stay(substrate: Substrate, request: Request, host: str) -> bool:
 
 
 def _regional_scopes(substrate: Substrate, request: Request, free: Sequence[int]) -> Iterator[Scope]:
-    chain, terminals = request.chain_class.chain, request.chain_class.terminals
+    chain = request.chain_class.chain
+    terminals = request.chain_class.terminals
     centres = list(dict.fromkeys(terminals.values())) or _first_host(substrate, request, free)
     if not centres or not all(centre in substrate.network.node_index for centre in centres):
         return
-    # Only then does a placement that leaves a region pay for the way out from a centre.
-    is_anchored = len({f for end in terminals for f in furthest_from(end, chain)}) == len(chain.functions)
+    # Leaving a region surely costs the way out from a centre only if links join every function to a terminal.
+    joined = {f for end in terminals for f in furthest_from(end, chain)}
+    is_anchored = len(joined) == len(chain.functions)
     staying = {host for host in request.former_hosts if host and _can_stay(substrate, request, host)}
     least = least_value(substrate, request)
     for region in regions_around(substrate, centres):
         if staying <= region.elements:
             beyond = least + _cost_of_leaving(region, chain) if is_anchored else None
-            yield Scope(region.substrate, request_within(region, request), [free[row] for row in region.rows], beyond)
+            free_within = [free[row] for row in region.rows]
+            yield Scope(region.substrate, request_within(region, request), free_within, beyond)
 
 
 def _cost_of_leaving(region: Region, chain: Chain) -> float:
+    """Returns the least that a route out of the region costs. It is infinite if the chain has no time for one."""
     return math.inf if region.exit_delay > travel_limit(chain) else region.exit_cost
 
 
@@ -73,11 +78,14 @@ def request_within(region: Region, request: Request) -> Request:
 
 
 def _first_host(substrate: Substrate, request: Request, free: Sequence[int]) -> list[str]:
-    """For a chain with no terminals: a former host, or else the cheapest server for its most particular function."""
+    """Returns a centre for a chain with no terminals, in a list that is empty if there is none.
+
+    It is a former host, or else the cheapest server for the function that the fewest servers may run.
+    """
     network = substrate.network
     if hosts := [host for host in request.former_hosts if host in network.server_index]:
         return [min(hosts, key=lambda host: not _can_stay(substrate, request, host))]
-    function = min(request.chain_class.chain.functions, key=_latitude)
+    function = min(request.chain_class.chain.functions, key=_fewest_servers_first)
     if not request.chain_class.chain.resource_names.issubset(network.resources):
         return []
     for index in np.argsort(substrate.host_costs, kind="stable").tolist():
@@ -88,6 +96,7 @@ def _first_host(substrate: Substrate, request: Request, free: Sequence[int]) -> 
     return []
 
 
-def _latitude(function: Function) -> tuple[float, int]:
-    """Sorts the function that the fewest servers may run first, as far as its definition tells."""
-    return math.inf if function.only is None else len(function.only), -len(function.requires)
+def _fewest_servers_first(function: Function) -> tuple[float, int]:
+    """Returns a key that sorts first the function that the fewest servers may run, as far as its definition tells."""
+    servers = math.inf if function.only is None else len(function.only)
+    return servers, -len(function.requires)

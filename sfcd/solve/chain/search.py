@@ -37,13 +37,16 @@ _Ranking: TypeAlias = list[tuple[float, float, int]]
 
 
 class Found(NamedTuple):
-    #: (value, placement), the best first.
+    """What a search found, and what it proved."""
+
+    #: Each is a value and its placement, the best first.
     placements: list[tuple[float, Placement]]
     #: Every placement of a lower value is in the list. Infinite with an empty list proves that none exists.
     floor: float
 
     @property
     def best(self) -> Placement | None:
+        """The placement of the lowest value, or None if none was found."""
         return self.placements[0][1] if self.placements else None
 
     @property
@@ -108,7 +111,7 @@ def _value_bounds(
 
 
 class _Solution(NamedTuple):
-    """They are ordered so that a heap keeps the worst on top, and of equals the latest."""
+    """A complete placement. The fields are so ordered that a heap keeps the worst on top, and of equals the latest."""
 
     negative_value: float
     steps_left: int
@@ -122,8 +125,11 @@ class _Search:
     def __init__(
         self, candidates: Candidates, pricing: Pricing, residual: Residual, most: int, steps: int, deadline: Deadline
     ) -> None:
-        self._candidates, self._residual = candidates, residual
-        self._most, self._steps_left, self._deadline = most, steps, deadline
+        self._candidates = candidates
+        self._residual = residual
+        self._most = most
+        self._steps_left = steps
+        self._deadline = deadline
         self._chain = chain = candidates.chain_class.chain
         self._graph = pricing.substrate.graph
         self._finders = [pricing.finder(link.bandwidth) for link in chain.links]
@@ -148,6 +154,7 @@ class _Search:
         self._roomy_paths: dict[tuple[int, int, int], tuple[float, list[Path]]] = {}
 
     def run(self, below: float, every_path: bool) -> Found:
+        """Returns the best placements under `below`, or those that it had when its steps or its time ran out."""
         try:
             self._explore(below, every_path)
             best = -max(self._solutions).negative_value if self._solutions else below

@@ -15,7 +15,9 @@ from sfcd.solve.chain.substrate import Substrate
 
 def shift_costs(candidates: Candidates, substrate: Substrate, placement: Placement) -> Floats:
     """Returns, by function and server, about what the move adds to the cost. It is infinite where a rule forbids it."""
-    network, chain, nodes = substrate.network, placement.chain_class.chain, substrate.graph.server_nodes
+    network = substrate.network
+    chain = placement.chain_class.chain
+    nodes = substrate.graph.server_nodes
     costs, delays = np.full((2, len(chain.functions), len(network.servers)), math.inf)
     costs[:, candidates.servers] = candidates.ruled_out + substrate.host_costs[candidates.servers]
     delays[:, candidates.servers] = candidates.processing
@@ -43,7 +45,10 @@ def shift_costs(candidates: Candidates, substrate: Substrate, placement: Placeme
 def shifted(
     candidates: Candidates, substrate: Substrate, placement: Placement, f: int, server: str, free: Sequence[int]
 ) -> Placement | None:
-    """Returns the chain with the function on the server, and its links rerouted over what is `free` beside it."""
+    """Returns the placement with function `f` on the server, or None if that breaks a limit or a rule.
+
+    The function's links are rerouted over what is `free` beside the chain.
+    """
     hosts = (*placement.hosts[:f], server, *placement.hosts[f + 1 :])
     for takes_the_fastest in (False, True):
         paths = _rerouted(candidates, substrate, placement, f, server, free, takes_the_fastest)
@@ -63,15 +68,19 @@ def _rerouted(
     free: Sequence[int],
     takes_the_fastest: bool,
 ) -> list[Sequence[str]] | None:
-    network, graph, links = substrate.network, substrate.graph, placement.chain_class.chain.links
+    """Returns all the chain's paths once function `f` is on the server, or None if one of its links has no path."""
+    network = substrate.network
+    graph = substrate.graph
+    links = placement.chain_class.chain.links
     paths: list[Sequence[str]] = list(placement.paths)
     moving = [k for k, link in enumerate(links) if f in (link.source, link.target)]
-    # By row, what the chain takes beyond what it has now.
+    # This counts, by row, what the chain takes beyond what it has now.
     taken: Counter[int] = Counter()
     for k in moving:
         taken.subtract(dict.fromkeys(graph.path_through(paths[k]).rows, links[k].bandwidth))
     for k in moving:
-        link, limit = links[k], candidates.route_limits[k]
+        link = links[k]
+        limit = candidates.route_limits[k]
         source = network.node_index[server if link.source == f else paths[k][0]]
         target = network.node_index[server if link.target == f else paths[k][-1]]
         options = substrate.cheapest.efficient(source, target, limit < UNLIMITED)
@@ -81,7 +90,8 @@ def _rerouted(
             options = substrate.cheapest.search(source, target, max_delay=limit, full_rows=full).paths
         if not options:
             return None
-        path = options[-1 if takes_the_fastest and limit < UNLIMITED else 0]
+        # Efficient paths run from the cheapest to the fastest.
+        path = options[-1] if takes_the_fastest and limit < UNLIMITED else options[0]
         taken.update(dict.fromkeys(path.rows, link.bandwidth))
         paths[k] = graph.ids_of(path)
     return paths
@@ -91,7 +101,9 @@ class _TooNarrow:
     """The rows that cannot carry a bandwidth. Each is looked at only if a search comes to it."""
 
     def __init__(self, free: Sequence[int], taken: Counter[int], bandwidth: int) -> None:
-        self._free, self._taken, self._bandwidth = free, taken, bandwidth
+        self._free = free
+        self._taken = taken
+        self._bandwidth = bandwidth
 
     def __contains__(self, row: object) -> bool:
         assert isinstance(row, int)

@@ -18,6 +18,7 @@ from sfcd.solve.paths.distances import distances_from
 
 
 def needs_shortlist(substrate: Substrate, chain: Chain) -> bool:
+    """Returns whether the network has too many servers to weigh every pair of them for this chain."""
     return len(chain.functions) > 1 and len(substrate.network.servers) > REGIONS.most_servers
 
 
@@ -39,7 +40,9 @@ def shortlists(
     ranking = _Ranking(substrate, chain_class, residual, former_hosts)
     usable = ranking.usable
     for size in REGIONS.shortlist_sizes:
-        if usable.any(axis=0).sum() <= max(size, REGIONS.most_servers) or not usable.any(axis=1).all():
+        are_few_enough = usable.any(axis=0).sum() <= max(size, REGIONS.most_servers)
+        each_function_has_one = usable.any(axis=1).all()
+        if are_few_enough or not each_function_has_one:
             yield Candidates(network, substrate.delays, chain_class, deadline, usable)
             return
         chosen = usable & ranking.best(size)
@@ -64,7 +67,9 @@ class _Ranking:
         self, substrate: Substrate, chain_class: ChainClass, residual: Residual, former_hosts: Sequence[str | None]
     ) -> None:
         network = substrate.network
-        self._substrate, self._chain, self._residual = substrate, chain_class.chain, residual
+        self._substrate = substrate
+        self._chain = chain_class.chain
+        self._residual = residual
         self._terminals = {end: network.node_index[node] for end, node in chain_class.terminals.items()}
         self._former = {f: network.server_index[h] for f, h in enumerate(former_hosts) if h in network.server_index}
         #: By function and server: whether it is allowed there, has room, and can be reached from the terminals.
@@ -93,7 +98,8 @@ class _Ranking:
 
     def _costs(self, link: ChainLink, end: int, node: int) -> Floats:
         """Returns, by server, the least cost of the link's route over links with room, with this end on this node."""
-        graph, distances = self._substrate.graph, self._substrate.cheapest.weights
+        graph = self._substrate.graph
+        distances = self._substrate.cheapest.weights
         is_outgoing = link.source == end
         if self._residual.narrowest >= link.bandwidth:
             costs = distances.from_node(node) if is_outgoing else distances.to_node(node)
@@ -110,8 +116,9 @@ class _Ranking:
         """
         functions = len(self._chain.functions)
         # Functions that must be apart need as many servers as there are of them.
-        each = max(size // functions, functions)
-        partners, connections = partners_of(self._chain), connections_of(self._chain)
+        per_function = max(size // functions, functions)
+        partners = partners_of(self._chain)
+        connections = connections_of(self._chain)
         options = self.usable.sum(axis=1)
         chosen = np.zeros(len(self._substrate.network.servers), bool)
         hosts = {f: server for f, server in self._former.items() if self.usable[f, server]}
@@ -119,13 +126,14 @@ class _Ranking:
 
         def urgency(f: int) -> tuple[bool, bool, int]:
             is_joined = any(peer < 0 or peer in hosts for _, peer in connections[f])
-            return options[f] > each, not is_joined, options[f]
+            return options[f] > per_function, not is_joined, options[f]
 
         waiting = list(range(functions))
         while waiting:
-            waiting.remove(f := min(waiting, key=urgency))
+            f = min(waiting, key=urgency)
+            waiting.remove(f)
             ranked = self._ranked(f, connections[f], partners[f], hosts)
-            chosen[ranked[:each]] = True
+            chosen[ranked[:per_function]] = True
             hosts.setdefault(f, int(ranked[0]))
         return chosen
 
@@ -133,7 +141,8 @@ class _Ranking:
         self, f: int, connections: Sequence[Connection], partners: Sequence[Partner], hosts: Mapping[int, int]
     ) -> Indexes:
         """Returns the function's usable servers, the best first. Those that clash with the `hosts` come last."""
-        substrate, servers = self._substrate, np.flatnonzero(self.usable[f])
+        substrate = self._substrate
+        servers = np.flatnonzero(self.usable[f])
         costs = substrate.host_costs.copy()
         for k, peer in connections:
             link = self._chain.links[k]

@@ -25,7 +25,7 @@ class Stage(NamedTuple):
 
 
 def connections_of(chain: Chain) -> list[list[Connection]]:
-    """Returns each function's. A link from terminal to terminal is given to the first function, to be routed once."""
+    """Returns each function's connections. A link between terminals goes to the first, to be routed once."""
     connections: list[list[Connection]] = [[] for _ in chain.functions]
     for k, link in enumerate(chain.links):
         if link.source < 0 and link.target < 0:
@@ -37,7 +37,7 @@ def connections_of(chain: Chain) -> list[list[Connection]]:
 
 
 def stages_of(chain: Chain, partners: Sequence[Sequence[Partner]]) -> list[Stage]:
-    """Takes next the function that is most constrained by those before it, so that dead ends show early."""
+    """Returns the stages. Next is always the function most constrained by those before, so dead ends show early."""
     connections = connections_of(chain)
     # Being apart rules out few servers, so only a partner that may share the server counts as a neighbour.
     neighbours = [
@@ -49,7 +49,8 @@ def stages_of(chain: Chain, partners: Sequence[Sequence[Partner]]) -> list[Stage
     def constraint(f: int) -> tuple[int, int]:
         return sum([neighbour in placed for neighbour in neighbours[f]]), len(connections[f])
 
-    waiting, stages = list(range(len(chain.functions))), []
+    waiting = list(range(len(chain.functions)))
+    stages = []
     while waiting:
         f = max(waiting, key=constraint)
         routable = tuple([connection for connection in connections[f] if connection.peer in placed])

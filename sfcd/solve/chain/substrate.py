@@ -26,13 +26,16 @@ if TYPE_CHECKING:
 
 
 class Substrate:
-    """Nothing in it refers back to it, so all that it remembers is freed the moment that it is dropped."""
+    """A network, with the distances, paths, regions and candidates that have been worked out for it.
+
+    Nothing in it refers back to it, so all that it remembers is freed the moment that it is dropped.
+    """
 
     def __init__(self, network: Network, twin: "Substrate | None" = None, whole: "Substrate | None" = None) -> None:
         """A `twin` differs only in what is down. The network may be a region of a `whole`."""
         self.network = network
         self.graph: Graph = twin.graph if twin else Graph(network)
-        #: By server.
+        #: By server, the cost of hosting one function.
         self.host_costs: Floats = twin.host_costs if twin else np.array([s.cost for s in network.servers], float)
         #: The regions of the network with nothing down, which twins share, and those that this one's outages touch.
         self.intact_regions: Cache[Hashable, Region] = twin.intact_regions if twin else Cache(MEMORY.region_bytes)
@@ -58,26 +61,27 @@ class Substrate:
 
     @property
     def nbytes(self) -> int:
-        """What it remembers, apart from its regions."""
+        """The memory that it takes for what it remembers, apart from its regions."""
         return self.delays.nbytes + self.cheapest.nbytes + self._named.nbytes + self._inline.nbytes
 
     @cached_property
     def delays(self) -> Distances:
+        """The least delays between nodes, over what works."""
         return self._distances(self.graph.delays)
 
     @cached_property
     def cheapest(self) -> PathFinder:
-        """Arcs weigh their cost."""
+        """The finder on which arcs weigh their cost."""
         return PathFinder(self._distances(self.graph.costs), self.delays)
 
     @cached_property
     def fastest(self) -> PathFinder:
-        """Arcs weigh their delay."""
+        """The finder on which arcs weigh their delay."""
         return PathFinder(self.delays, self.delays)
 
     @cached_property
     def weightless(self) -> PathFinder:
-        """Arcs weigh nothing. Repairs start from this, since they pay only for what they buy."""
+        """The finder on which arcs weigh nothing. Repairs start from it, since they pay only for what they buy."""
         return PathFinder(self._distances(np.zeros(len(self.graph.arcs))), self.delays)
 
     def _distances(self, weights: Floats) -> Distances:
@@ -99,14 +103,15 @@ class Substrate:
 
     @cached_property
     def boundless(self) -> Residual:
-        """Room for anything, everywhere."""
+        """A residual capacity with room for anything, everywhere."""
         return Residual(self.network, [UNLIMITED] * len(self.network.rows))
 
     def boundless_but(self, barred: Collection[int]) -> Residual:
+        """Returns a residual capacity with room for anything, except on the barred servers."""
         return Residual(self.network, self.boundless.free, barred) if barred else self.boundless
 
     def candidates(self, chain_class: ChainClass, deadline: Deadline = NEVER) -> Candidates:
-        """Raises OutOfTime."""
+        """Returns the servers that the class's functions could ever use, and remembers them. Raises OutOfTime."""
         # Inline chains may all differ, and must not push out the named ones, which come again.
         kept = self._inline if chain_class.chain.name is None else self._named
         if candidates := kept.get(chain_class):

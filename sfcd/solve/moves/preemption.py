@@ -50,13 +50,14 @@ class Preemption(NamedTuple):
 
     @property
     def harm(self) -> Harm:
+        """How many chains of each priority are preempted, the highest priority first."""
         by_priority = Counter[float]()
         for cohort, chains in self.preempted.items():
             by_priority[cohort.priority] += chains
         return sorted(by_priority.items(), reverse=True)
 
     def rank(self) -> tuple[Harm, int, int]:
-        """Orders preemptions, the best first."""
+        """Returns a key that sorts the best preemption first."""
         last_turn = max((conflict.turn for conflict in self.conflicts), default=0)
         return self.harm, last_turn, self.placement.cost
 
@@ -80,8 +81,11 @@ class VictimSelector:
         conflicts: Sequence[Conflict],
     ) -> None:
         """`spared` says how many of a cohort must stay. The chain is not barred from the servers of the `conflicts`."""
-        self.pending, self.free = pending, free
-        self._ranked, self._spared, self._conflicts = ranked, spared, conflicts
+        self.pending = pending
+        self.free = free
+        self._ranked = ranked
+        self._spared = spared
+        self._conflicts = conflicts
         #: The priorities that may give way, in ascending order.
         self.priorities = ranked.priorities[: bisect_left(ranked.priorities, priority)]
 
@@ -132,7 +136,8 @@ class VictimSelector:
             return
         yield from near_fits([])
         # A search does not see what a conflict is worth. So the dearest conflict in the way is spared, again and again.
-        targets, indispensable = list(near_fits(going)), set[str]()
+        targets = list(near_fits(going))
+        indispensable = set[str]()
         if not targets:
             return
         yield from targets
@@ -142,7 +147,8 @@ class VictimSelector:
                 return
             fewer = [conflict for conflict in going if conflict is not in_the_way[-1]]
             if others := list(near_fits(fewer)):
-                going, targets = fewer, others
+                going = fewer
+                targets = others
                 yield from targets
             else:
                 indispensable.add(in_the_way[-1].id)
@@ -184,9 +190,11 @@ class VictimSelector:
             return pending.fit(self.free_without(priorities), deadline) is not None
 
         # The count doubles, so that the loads of the higher priorities are not summed for nothing.
-        too_few, enough = 0, min(1, len(self.priorities))
+        too_few = 0
+        enough = min(1, len(self.priorities))
         while enough > too_few and not are_enough(enough):
-            too_few, enough = enough, min(2 * enough, len(self.priorities))
+            too_few = enough
+            enough = min(2 * enough, len(self.priorities))
         if enough == too_few:
             return []
         return self.priorities[: bisect_left(range(enough), True, too_few + 1, key=are_enough)]

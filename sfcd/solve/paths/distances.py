@@ -43,7 +43,7 @@ def distances_from(graph: Graph, weights: Floats, sources: Sequence[int]) -> Flo
 
 
 def _in_numpy(graph: Graph, weights: Floats, sources: Sequence[int]) -> Floats:
-    """Bellman and Ford's method, which relaxes every arc at once until nothing changes."""
+    """Returns the distances by Bellman and Ford's method, which relaxes every arc at once until nothing changes."""
     arcs, tails, starts = graph.incoming
     incoming_weights = np.append(weights, 0.0)[arcs]
     distances = np.full((len(sources), len(starts)), math.inf)
@@ -56,7 +56,7 @@ def _in_numpy(graph: Graph, weights: Floats, sources: Sequence[int]) -> Floats:
 
 
 def _in_scipy(graph: Graph, weights: Floats, sources: Sequence[int]) -> Floats:
-    # It takes a third of a second to load, which a small network is spared.
+    # SciPy takes a third of a second to load, which a small network is spared.
     from scipy.sparse.csgraph import dijkstra
 
     return np.asarray(dijkstra(graph.as_matrix(weights), indices=sources))
@@ -66,7 +66,8 @@ class Distances:
     """The least distances under one set of weights. They are found when they are first asked for, and kept."""
 
     def __init__(self, graph: Graph, weights: Floats) -> None:
-        self.graph, self.weights = graph, weights
+        self.graph = graph
+        self.weights = weights
         self._rows: Cache[int, Floats] = Cache(MEMORY.distance_bytes)
         self._tables: Cache[bytes, Floats] = Cache(MEMORY.distance_bytes)
         self._is_symmetric = np.array_equal(weights, weights[graph.opposites])
@@ -74,6 +75,7 @@ class Distances:
 
     @property
     def nbytes(self) -> int:
+        """The memory that its weights and remembered distances take."""
         own = self.weights.nbytes + self._rows.nbytes + self._tables.nbytes
         return own + (self._backward.nbytes if self._backward else 0)
 
@@ -93,7 +95,7 @@ class Distances:
     def between(self, sources: Indexes, targets: Indexes, deadline: Deadline = NEVER) -> Floats:
         """Returns the distance from each of some nodes to each of some others. Raises OutOfTime."""
         table = np.empty((len(sources), len(targets)))
-        # A few sources at a time, since whole rows for all of them could outgrow the cache.
+        # Sources are taken a few at a time, since whole rows for all of them could outgrow the cache.
         for start in range(0, len(sources), PATHS.sources_at_once):
             if start:
                 deadline.check()
@@ -103,7 +105,7 @@ class Distances:
         return table
 
     def among(self, nodes: Indexes, deadline: Deadline = NEVER) -> Floats:
-        """As `between` these nodes and themselves. The table is kept, so it must not be changed."""
+        """Returns the distance between each two of these nodes. The table is kept, so it must not be changed."""
         key = nodes.tobytes()
         table = self._tables.get(key)
         if table is None:
@@ -112,8 +114,10 @@ class Distances:
         return table
 
     def _from_nodes(self, sources: Sequence[int]) -> list[Floats]:
+        """Returns each source's distances to every node. Those that are not remembered are found in one batch."""
         rows = {source: row for source in sources if (row := self._rows.get(source)) is not None}
-        if missing := [source for source in sources if source not in rows]:
+        missing = [source for source in sources if source not in rows]
+        if missing:
             for source, found in zip(missing, distances_from(self.graph, self.weights, missing), strict=True):
                 # A copy does not keep the other rows of its batch alive.
                 rows[source] = self._rows.put(source, found.copy(), found.nbytes)

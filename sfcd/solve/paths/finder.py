@@ -18,11 +18,14 @@ from sfcd.solve.paths.graph import Path
 #: its delay, its last node, its last arc, the label before). They are plain tuples, since searches make millions.
 _Label: TypeAlias = tuple[float, float, int, float, int, int, int, Any]
 
-#: About what a path takes in memory, and each of its hops.
-_PATH_BYTES, _HOP_BYTES = 320, 24
+#: A path takes about this much memory, and so much more for each hop.
+_PATH_BYTES = 320
+_HOP_BYTES = 24
 
 
 class Detours(NamedTuple):
+    """What one search for paths found, the lightest first."""
+
     paths: list[Path]
     #: How many labels it took to find them.
     effort: int
@@ -32,7 +35,9 @@ class PathFinder:
     """Finds paths under one set of weights. Its two tables of distances guide the searches, and bound them."""
 
     def __init__(self, weights: Distances, delays: Distances) -> None:
-        self.graph, self.weights, self.delays = weights.graph, weights, delays
+        self.graph = weights.graph
+        self.weights = weights
+        self.delays = delays
         self._paths: Cache[tuple[int, int, bool], list[Path]] = Cache(MEMORY.path_bytes)
         #: The finder that this one is a surcharged copy of, and the arcs that are heavier here.
         self._base: PathFinder | None = None
@@ -40,7 +45,7 @@ class PathFinder:
 
     @property
     def nbytes(self) -> int:
-        """What it remembers, apart from the delays, which finders share."""
+        """The memory that it takes, apart from the delays, which finders share."""
         return self.weights.nbytes + self._paths.nbytes
 
     def surcharged(self, surcharges: Floats) -> "PathFinder":
@@ -48,7 +53,8 @@ class PathFinder:
         if not surcharges.any():
             return self
         finder = PathFinder(Distances(self.graph, self.weights.weights + surcharges), self.delays)
-        finder._base, finder._heavier = self, frozenset(np.flatnonzero(surcharges).tolist())
+        finder._base = self
+        finder._heavier = frozenset(np.flatnonzero(surcharges).tolist())
         return finder
 
     def efficient(self, source: int, target: int, is_timed: bool = True) -> list[Path]:
@@ -56,6 +62,7 @@ class PathFinder:
         key = source, target, is_timed
         paths = self._paths.get(key)
         if paths is None:
+            # The base's paths are still the efficient ones, unless one of them crosses a surcharged arc.
             paths = self._base.efficient(source, target, is_timed) if self._base else None
             if paths is None or any(not self._heavier.isdisjoint(path.arcs) for path in paths):
                 paths = self.search(source, target, most=UNLIMITED if is_timed else 1).paths
@@ -63,6 +70,7 @@ class PathFinder:
         return paths
 
     def lightest(self, source: int, target: int) -> Path | None:
+        """Returns the lightest path, or None if no working path joins the nodes."""
         paths = self.efficient(source, target, is_timed=False)
         return paths[0] if paths else None
 
@@ -77,7 +85,7 @@ class PathFinder:
         most: int = UNLIMITED,
         weights: Floats | None = None,
     ) -> Detours:
-        """Finds up to `most` efficient paths, lighter than `below` and within `max_delay`, off the `full_rows`.
+        """Returns up to `most` efficient paths, lighter than `below` and within `max_delay`, off the `full_rows`.
 
         It is A* on weight, and keeps several labels for a node where they differ in delay. Other `weights` may be
         given, if no arc is lighter under them.
@@ -115,11 +123,13 @@ class PathFinder:
         return Detours(paths, serial)
 
     def _unwound(self, end: _Label) -> Path:
-        arcs, label = [], end
-        while label[7] is not None:
-            arcs.append(label[6])
-            label = label[7]
-        return self.graph.path(label[5], arcs[::-1], weight=end[3])
+        """Returns the path that ends in this label, by following the labels back to the source."""
+        _, _, _, weight, _, node, arc, before = end
+        arcs = []
+        while before is not None:
+            arcs.append(arc)
+            _, _, _, _, _, node, arc, before = before
+        return self.graph.path(node, arcs[::-1], weight)
 
     def every_path(
         self, source: int, target: int, below: float, max_delay: float, has_room: Callable[[int], bool]

@@ -23,7 +23,7 @@ class Path(NamedTuple):
 
 
 class Graph:
-    """It has every arc, whether or not it works, so it outlasts outages. Weights say which arcs are closed."""
+    """Every arc of a network, working or not, so that one graph outlasts outages. Weights say which are closed."""
 
     def __init__(self, network: Network) -> None:
         self._node_index = network.node_index
@@ -32,7 +32,8 @@ class Graph:
         self.server_nodes: Indexes = np.array([network.node_index[s.id] for s in network.servers], np.intp)
 
         # These are all by arc.
-        self.arcs = arcs = network.arcs
+        arcs = network.arcs
+        self.arcs = arcs
         self.tails: Indexes = np.array([arc.tail for arc in arcs], np.intp)
         self.heads: Indexes = np.array([arc.head for arc in arcs], np.intp)
         self.rows: Indexes = np.array([arc.row for arc in arcs], np.intp)
@@ -54,7 +55,8 @@ class Graph:
         Each node has one more arc, from itself, so that none is without. Its number is the one after the last arc's.
         """
         nodes = np.arange(len(self.outgoing))
-        heads, tails = np.concatenate([self.heads, nodes]), np.concatenate([self.tails, nodes])
+        heads = np.concatenate([self.heads, nodes])
+        tails = np.concatenate([self.tails, nodes])
         order = np.argsort(heads, kind="stable")
         return np.minimum(order, len(self.arcs)), tails[order], np.searchsorted(heads[order], nodes)
 
@@ -77,13 +79,16 @@ class Graph:
 
     def arcs_of(self, elements: Iterable[Element]) -> list[int]:
         """Returns the arcs that stop working with these elements. Those that the graph lacks are passed over."""
-        index, leaving = self._node_index, []
+        index = self._node_index
+        leaving = []
         for element in elements:
             if isinstance(element, str):
                 if element in index:
                     leaving += [arc for _, arc, _, _ in self.outgoing[index[element]]]
-            elif (ends := (index.get(element[0], -1), index.get(element[1], -1))) in self.arc_index:
-                leaving.append(self.arc_index[ends])
+            else:
+                ends = index.get(element[0], -1), index.get(element[1], -1)
+                if ends in self.arc_index:
+                    leaving.append(self.arc_index[ends])
         return [*leaving, *self.opposites[leaving].tolist()]
 
     def path(self, source: int, arcs: Sequence[int], weight: float = 0.0) -> Path:
@@ -99,4 +104,5 @@ class Graph:
         return self.path(nodes[0], [self.arc_index[nodes[i], nodes[i + 1]] for i in range(len(nodes) - 1)])
 
     def ids_of(self, path: Path) -> tuple[str, ...]:
+        """Returns the ids of the path's nodes, in order."""
         return tuple([self.node_ids[node] for node in path.nodes])

@@ -18,7 +18,7 @@ def efficient_under_tolls(
 ) -> Iterator[Path]:
     """Yields such paths to every node, the cheapest first. A path's weight is its cost, and `tolls` go by row."""
     is_timed = max_delay < math.inf
-    # By node, the (toll, delay) of each path that was yielded. None of those costs more than any path to come.
+    # Each node has the (toll, delay) of each path yielded to it. None of those costs more than any path to come.
     settled: dict[int, list[tuple[float, int]]] = {}
 
     def is_beaten(node: int, toll: float, delay: int) -> bool:
@@ -36,7 +36,9 @@ def efficient_under_tolls(
         settled.setdefault(nodes[-1], []).append((toll, delay))
         yield path
         for head, arc, arc_delay, row in graph.outgoing[nodes[-1]]:
-            later, higher_toll = delay + arc_delay, toll + tolls[row]
+            later = delay + arc_delay
+            higher_toll = toll + tolls[row]
             if arc in usable_arcs and later <= max_delay and not is_beaten(head, higher_toll, later):
                 dearer = cost + graph.arcs[arc].link.cost
-                heappush(heap, (dearer, higher_toll, Path(dearer, later, (*nodes, head), (*arcs, arc), (*rows, row))))
+                longer = Path(dearer, later, (*nodes, head), (*arcs, arc), (*rows, row))
+                heappush(heap, (dearer, higher_toll, longer))
