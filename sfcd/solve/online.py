@@ -137,7 +137,7 @@ class _Correction:
             deadline = self._solving_deadline
             variables_per_second = ONLINE.variables_per_second
         problem = PlacementProblem(self._substrate, {self._request.chain_class: 1}, self._free)
-        if ilp.variables(problem) > variables_per_second * max(deadline.remaining, 0.5):
+        if ilp.variables(problem) > variables_per_second * max(deadline.remaining, ONLINE.least_seconds):
             return None
         return self._solve(deadline)
 

@@ -80,6 +80,8 @@ class OnlineLimits:
     #: The largest program that is worth building, for each second that is left.
     variables_per_second: int = 100_000
     dense_variables_per_second: int = 4000
+    #: However little time is left, a program is built if it is small enough for this many seconds.
+    least_seconds: float = 0.5
 
 
 ONLINE = OnlineLimits()
