@@ -68,10 +68,12 @@ def write_state(changes: State) -> Records:
     records: Records = [(b"head", _value(head | _rebalances(changes.head.rebalances)))]
     digests = _Digests()
     for placement, slots in changes.placements.items():
-        fields = _placement(placement)
-        digests[placement] = digest = _digest_of(fields)
-        value = None if slots is None else _value(fields | {"slots": slots._asdict()})
-        records.append((b"placement/" + digest.encode(), value))
+        value = None
+        if slots is not None:
+            fields = _placement(placement)
+            digests[placement] = _digest_of(fields)
+            value = _value(fields | {"slots": slots._asdict()})
+        records.append((b"placement/" + digests[placement].encode(), value))
     for chain_id, chain in changes.live.items():
         records.append((b"live/" + chain_id.encode(), chain and _live(chain, digests[chain.placement])))
     for name, target in changes.targets.items():

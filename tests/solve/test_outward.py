@@ -19,6 +19,7 @@ from sfcd.solve.chain.request import Request
 from sfcd.solve.chain.search import search
 from sfcd.solve.chain.substrate import Substrate
 from sfcd.solve.limits.chain import RegionLimits
+from tests.support.examples import examples
 from tests.support.scenarios import random_scenario, with_domains
 
 seeds = st.integers(0, 10**6)
@@ -65,7 +66,7 @@ def assert_holds(substrate, request, found):
         assert value == pytest.approx(request.value(substrate, placement), abs=1e-3)
 
 
-@settings(max_examples=400)
+@settings(max_examples=examples(400))
 @given(seeds)
 def test_regions_find_the_best_place_of_the_whole_network(seed):
     with patch("sfcd.solve.chain.regions.REGIONS", RegionLimits(least_nodes=2, growth=2)):
@@ -79,7 +80,7 @@ def test_regions_find_the_best_place_of_the_whole_network(seed):
     assert (found.best is None) == (least == math.inf)
 
 
-@settings(max_examples=200)
+@settings(max_examples=examples(200))
 @given(seeds)
 def test_a_shortlist_proves_nothing_false(seed):
     substrate, request, least = random_question(seed)

@@ -14,6 +14,7 @@ from sfcd.model.network import Network
 from sfcd.solve.cache import Cache
 from sfcd.solve.chain.substrate import Substrate
 from sfcd.solve.paths import distances
+from tests.support.examples import examples
 
 seeds = st.integers(0, 10**6)
 
@@ -46,7 +47,7 @@ def efficient(all_figures):
     return sorted({each for each in all_figures if not is_beaten(*each)})
 
 
-@settings(max_examples=150)
+@settings(max_examples=examples(150))
 @given(seeds)
 def test_efficient_paths_are_those_that_no_other_beats(seed):
     finder, graph = random_finder(seed)
@@ -68,7 +69,7 @@ def test_efficient_paths_are_those_that_no_other_beats(seed):
     assert listed == {nodes for nodes, (weight, delay) in every.items() if weight < 9 and delay <= 15}
 
 
-@settings(max_examples=50)
+@settings(max_examples=examples(50))
 @given(seeds)
 def test_numpy_and_scipy_find_the_same_distances_in_either_direction(seed):
     finder, graph = random_finder(seed)
