@@ -90,10 +90,14 @@ class _Construction:
         self._candidates, self._substrate, self._allowed = candidates, substrate, allowed
         self._chain, self._graph = candidates.chain_class.chain, substrate.graph
         self._connections = connections_of(self._chain)
-        #: By row.
-        self._free = residual.array.copy()
+        self._server_nodes = self._graph.server_nodes[candidates.servers]
+        self._server_links = substrate.server_links[candidates.servers]
+        #: By row, with a last entry of 0 for the gaps in `server_links`.
+        self._free = np.append(residual.array, 0)
         #: The delay that the routes may still take, once every function has its least.
         self._slack: float = self._chain.max_delay - candidates.processing.min(axis=1).sum()
+        #: By arc, what is free and its weight. It is None from a change of load until they are next needed.
+        self._loaded: tuple[Floats, Floats] | None = None
         self._hosts: dict[int, int] = {}
         self._paths: dict[int, Path] = {}
 
@@ -135,7 +139,7 @@ class _Construction:
                 scores += self._distances(connection) / substrate.mean_hop_cost * (link.bandwidth + 1) / traffic
 
         spare = self._free[candidates.rows]
-        links_spare = np.append(self._free, 0)[substrate.server_links[candidates.servers]].sum(axis=1)
+        links_spare = self._free[self._server_links].sum(axis=1)
         scores += np.minimum(traffic / (links_spare + 1), 10) * CONSTRUCTION.draining
         scores += (candidates.needs[f] / (spare + 1)).max(axis=1, initial=0) * CONSTRUCTION.draining
 
@@ -151,7 +155,7 @@ class _Construction:
         weights = self._weights(link.bandwidth)
         if link.source != connection.peer:
             weights = weights[self._graph.opposites]
-        nodes = self._graph.server_nodes[self._candidates.servers]
+        nodes = self._server_nodes
         distances = distances_from(self._graph, weights, [peer])[0, nodes]
         if (limit := self._candidates.route_limits[connection.link]) < UNLIMITED:
             distances[self._substrate.delays.from_node(peer)[nodes] > min(limit, self._slack)] = math.inf
@@ -159,9 +163,12 @@ class _Construction:
 
     def _weights(self, bandwidth: int) -> Floats:
         """Returns each arc's cost, plus a charge for its scarcity. Those without room for the bandwidth are closed."""
-        free = self._free[self._graph.rows]
-        charge = self._substrate.mean_hop_cost * _scarcity(self._candidates, free)
-        return np.where(free < bandwidth, math.inf, self._substrate.cheapest.weights.weights + charge)
+        if self._loaded is None:
+            free = self._free[self._graph.rows]
+            charge = self._substrate.mean_hop_cost * _scarcity(self._candidates, free)
+            self._loaded = free, self._substrate.cheapest.weights.weights + charge
+        free, weights = self._loaded
+        return np.where(free < bandwidth, math.inf, weights)
 
     def _place(self, f: int, host: int) -> bool:
         """Places the function and routes its links, or changes nothing."""
@@ -174,6 +181,7 @@ class _Construction:
         if self._slack >= 0 and all(self._route(link) for link, _ in widest_first):
             return True
         self._free, self._slack = before
+        self._loaded = None
         del self._hosts[f]
         return False
 
@@ -191,6 +199,7 @@ class _Construction:
             return False
         self._paths[k] = path = paths[0]
         self._free[list(path.rows)] -= link.bandwidth
+        self._loaded = None
         self._slack -= path.delay
         return True
 

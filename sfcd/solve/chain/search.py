@@ -104,7 +104,7 @@ def _value_bounds(
             if peer >= 0:
                 joinable = candidates.joinable.get(link)
                 values = values.copy() if joinable is None else np.where(joinable, values, math.inf)
-                too_small_for_both = np.flatnonzero((spare[f] < candidates.needs[peer]).any(axis=1))
+                too_small_for_both, _ = (spare[f] < candidates.needs[peer]).nonzero()
                 values[too_small_for_both, too_small_for_both] = math.inf
             links[link] = values
     return bounds_of(candidates.stages, hosting, links)
@@ -240,7 +240,7 @@ class _Search:
                 values = values + self._values.links[link][at]
                 if self._delays:
                     delays = delays + self._delays.links[link][at]
-            hosts = np.flatnonzero(values < self._cutoff)
+            (hosts,) = (values < self._cutoff).nonzero()
             entries = zip(values[hosts].tolist(), delays[hosts].tolist(), hosts.tolist(), strict=True)
             self._rankings[key] = sorted(entries)
         return self._rankings[key]
@@ -265,7 +265,7 @@ class _Search:
             if value + path.weight >= self._cutoff or path.delay > time_left:
                 continue
             rows = path.rows if bandwidth else ()
-            if any(taken.get(row, 0) + bandwidth > free[row] for row in rows):
+            if rows and any(taken.get(row, 0) + bandwidth > free[row] for row in rows):
                 self._contested = min(self._contested, value + path.weight)
                 continue
             for row in rows:

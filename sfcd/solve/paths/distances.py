@@ -13,6 +13,9 @@ from sfcd.solve.cache import Cache
 from sfcd.solve.limits.chain import MEMORY, PATHS
 from sfcd.solve.paths.graph import Graph
 
+#: For the arc from each node to itself.
+_NO_WEIGHT = np.zeros(1)
+
 
 def as_sequence(array: Floats) -> Sequence[float]:
     """Returns a view whose single entries are read about as quickly as a list's, with no copy made."""
@@ -45,12 +48,12 @@ def distances_from(graph: Graph, weights: Floats, sources: Sequence[int]) -> Flo
 def _in_numpy(graph: Graph, weights: Floats, sources: Sequence[int]) -> Floats:
     """Returns the distances by Bellman and Ford's method, which relaxes every arc at once until nothing changes."""
     arcs, tails, starts = graph.incoming
-    incoming_weights = np.append(weights, 0.0)[arcs]
+    incoming_weights = np.concatenate([weights, _NO_WEIGHT])[arcs]
     distances = np.full((len(sources), len(starts)), math.inf)
     distances[range(len(sources)), sources] = 0
     while True:
         relaxed = np.minimum.reduceat(distances.take(tails, axis=1) + incoming_weights, starts, axis=1)
-        if (relaxed == distances).all():
+        if relaxed.tobytes() == distances.tobytes():
             return distances
         distances = relaxed
 

@@ -113,13 +113,17 @@ class PathFinder:
                 continue
             to_beat[node] = delay if is_timed else 0
             for head, arc, arc_delay, row in outgoing[node]:
-                later = delay + arc_delay
-                if later < to_beat.get(head, UNLIMITED) and row not in full_rows:
-                    heavier = weight + arc_weights[arc]
-                    lightest, soonest = heavier + weight_left[head], later + delay_left[head]
-                    if soonest <= max_delay and lightest < below:
+                heavier = weight + arc_weights[arc]
+                lightest = heavier + weight_left[head]
+                if lightest < below and row not in full_rows:
+                    later = delay + arc_delay
+                    soonest = later + delay_left[head]
+                    if soonest <= max_delay and later < to_beat.get(head, UNLIMITED):
                         serial += 1
                         heappush(heap, (lightest, soonest, serial, heavier, later, head, arc, label))
+                        if head == target and most == 1:
+                            # Nothing heavier than a path that is in hand can be the first to arrive.
+                            below = math.nextafter(lightest, math.inf)
         return Detours(paths, serial)
 
     def _unwound(self, end: _Label) -> Path:
