@@ -46,6 +46,7 @@ def test_check_warns_of_what_is_valid_but_hardly_meant():
     assert "the label 'zones', which no server has; did you mean 'zone'" in warnings
 
 
+@pytest.mark.long
 def test_risk_goes_by_the_plan_or_by_the_events():
     failures = json.loads(sfcd("risk", saved(CROWDED), "--json").stdout)["failures"]
     assert {"node": "e1", "hit": 2, "lost": 2} in failures[:5]
@@ -54,6 +55,7 @@ def test_risk_goes_by_the_plan_or_by_the_events():
     assert ("link e2 - r2" in shown, "e1" in shown, "--survive servers" in shown) == (True, False, True)
 
 
+@pytest.mark.long
 def test_a_plan_that_leaves_demand_out_exits_3_and_a_repair_mends_it():
     audit_plan(CROWDED, json.loads(sfcd("plan", saved(CROWDED), "--json", expect=3).stdout))
     assert "short of 2 cpu on e1" in sfcd("plan", "town.json", expect=3).stdout
@@ -67,6 +69,7 @@ def test_names_are_not_taken_for_markup():
     assert "[/bold]:smile:" in sfcd("repair", saved(scenario)).stdout
 
 
+@pytest.mark.long
 def test_traffic_repeats_by_seed_and_replays():
     first, again, other = (sfcd("traffic", saved(busy_town()), "--events", 300, "--seed", s).stdout for s in (1, 1, 2))
     assert first == again != other

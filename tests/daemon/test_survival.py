@@ -95,6 +95,7 @@ def test_with_no_broker_at_start_it_retries_and_says_so(site_on):
     assert "unreachable" in sfcd("read", "decisions", "--network", site.name, "--bus", site.bus, expect=1).stderr
 
 
+@pytest.mark.long
 def test_a_second_process_on_sqlite_is_refused(sqlite_site):
     sqlite_site.serve(town())
     second = sfcd("serve", sqlite_site.path, "--bus", sqlite_site.bus, "--http", "off", expect=1)
@@ -145,6 +146,7 @@ def test_an_event_that_crashes_the_engine_is_answered_invalid_and_changes_nothin
     assert "ZeroDivisionError" in daemon.logged("failed on an event")[0]["exception"]
 
 
+@pytest.mark.long
 def test_healthz_fails_while_the_loop_is_stuck(sqlite_site):
     stuck = with_a_bug("while not __import__('os').path.exists('go'): time.sleep(0.05)")
     daemon = sqlite_site.serve(town(), command=stuck, stall_timeout=1, online_time_limit=0.5)

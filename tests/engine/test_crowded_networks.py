@@ -73,6 +73,7 @@ def test_the_risk_counts_the_plan_that_the_last_event_asked_for():
     assert foretold["lost"] == sum(decision["type"] == "lost" for decision in decisions) == 1
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("room_moves", [0, 2])
 def test_no_chain_is_lost_that_an_arrival_right_after_the_failure_would_place(room_moves):
     losses = 0

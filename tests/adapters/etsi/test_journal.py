@@ -6,6 +6,8 @@ import time
 from contextlib import closing
 from pathlib import Path
 
+import pytest
+
 from sfcd.adapters.etsi.inventory import JOURNAL
 from sfcd.client.journal import Journal
 from tests.support.daemon import eventually
@@ -52,6 +54,7 @@ def test_a_journal_of_format_1_opens_whole(sqlite_site, packages, vnfm):
     eventually(lambda: "leaving" not in booked(daemon))
 
 
+@pytest.mark.long
 def test_grants_go_on_after_the_clock_has_stepped_back(sqlite_site, packages):
     def restarted(seconds):
         adapter.kill()

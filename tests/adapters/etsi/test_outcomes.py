@@ -58,6 +58,7 @@ def test_a_removal_that_names_no_vdu_and_no_known_id_is_of_the_likeliest_vm(adap
     assert list(booked(daemon)["fw"]) == ["controller-1", "filter-1"]
 
 
+@pytest.mark.long
 def test_temporary_vms_are_booked_until_their_operation_ends(sqlite_site, packages, vnfm):
     vnfm.pages["/vnf_instances/fw"] = b"{}"
     daemon, adapter = sqlite_site.serve(campus()), Adapter(sqlite_site, packages, vnfm_url=vnfm.url)
@@ -72,6 +73,7 @@ def test_temporary_vms_are_booked_until_their_operation_ends(sqlite_site, packag
         assert cpu_in_use(daemon) == {"s1": 8}
 
 
+@pytest.mark.long
 def test_a_vnf_is_freed_once_its_manager_knows_neither_its_operation_nor_it(sqlite_site, packages, vnfm):
     def is_kept():
         polls = vnfm.asked.count("/vnf_instances/fw")

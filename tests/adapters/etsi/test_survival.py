@@ -17,6 +17,7 @@ from tests.support.daemon import eventually
 from tests.support.grant import Adapter, booked, campus, cpu_in_use, events_sent, freeze, request, zones_in
 
 
+@pytest.mark.long
 def test_with_no_daemon_it_answers_503_and_leaves_nothing_even_if_it_then_dies(kafka_site, packages):
     site = kafka_site
     site.write(campus())
@@ -39,6 +40,7 @@ def test_with_no_daemon_it_answers_503_and_leaves_nothing_even_if_it_then_dies(k
     adapter.stop()
 
 
+@pytest.mark.long
 def test_what_was_never_granted_is_undone_and_what_was_is_remembered(sqlite_site, packages):
     site = sqlite_site
     site.write(campus())
