@@ -78,11 +78,13 @@ def ilp(inputs):
         ending = f"optimal in {seconds(literal['seconds'])}"
     else:
         ending = f"stopped at its limit of {_ILP_SECONDS} s"
-    name = f"the paper's ILP, {ending}, with {placed(literal)} placed"
     note = f"{ours['status']}, {placed(ours)} placed, in {seconds(ours['seconds'])}"
-    # The cost of fewer chains is no yardstick.
-    target = at_most_times(1) if placed(literal) == placed(ours) else None
-    return Table([Row("Cost of 300 chains", count(ours["cost"]), Baseline(name, count(literal["cost"])), target, note)])
+    if placed(literal) == placed(ours):
+        baseline, target = Baseline(f"the paper's ILP, {ending}", count(literal["cost"])), at_most_times(1)
+    else:
+        # The cost of fewer chains is no yardstick.
+        baseline, target = Baseline(f"chains placed by the paper's ILP, {ending}", count(placed(literal))), None
+    return Table([Row("Cost of 300 chains", count(ours["cost"]), baseline, target, note)])
 
 
 def packing(inputs):
