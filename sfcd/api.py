@@ -120,11 +120,18 @@ def traffic(scenario: Scenario, events: int, *, seed: int = 0) -> Iterator[dict[
     return islice(poisson.traffic(scenario, seed), events)
 
 
-def replay(scenario: Scenario, events: Iterable[_Event], settings: Settings | None = None) -> Iterator[DecisionMessage]:
-    """The daemon's decisions, with no bus. Each event is answered before the next is taken."""
-    run = Replay(scenario, settings or load_settings())
+def replay(
+    scenario: Scenario, events: Iterable[_Event], settings: Settings | None = None, *, save_state: _Path | None = None
+) -> Iterator[DecisionMessage]:
+    """The daemon's decisions, with no bus. Each event is answered before the next is taken.
+
+    Once the last decision has been taken from the iterator, the state is written to `save_state` as a backup.
+    """
+    run = Replay(scenario, settings or load_settings(), keeps_state=save_state is not None)
     for event in events:
         yield from map(orjson.loads, run.answer([_line(event)]))
+    if save_state is not None:
+        run.save_state(Path(save_state))
 
 
 def risk(scenario: Scenario, events: Iterable[_Event] | None = None, settings: Settings | None = None) -> RiskDocument:

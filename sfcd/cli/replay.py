@@ -1,5 +1,9 @@
 import sys
 import time
+from pathlib import Path
+from typing import Annotated
+
+import typer
 
 from sfcd.cli import common
 from sfcd.config.settings import load_settings
@@ -18,6 +22,9 @@ def command(
     learn: common.Learn = None,
     room_moves: common.RoomMoves = None,
     nightly_moves: common.NightlyMoves = None,
+    save_state: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write the state after the last event, as `export` would.")
+    ] = None,
     config: common.Config = None,
 ) -> None:
     """Run the daemon's engine on a file of events.
@@ -30,11 +37,14 @@ def command(
     """
     flags = {"online": online, "slots": slots, "schedule": schedule, "learn": learn}
     settings = load_settings(config, flags | {"room_moves": room_moves, "nightly_moves": nightly_moves})
-    replay, start = Replay(common.load(scenario, settings), settings), time.monotonic()
+    replay = Replay(common.load(scenario, settings), settings, keeps_state=save_state is not None)
+    start = time.monotonic()
     with common.opened(events) as stream, common.working("Replaying", not sys.stdout.isatty()) as progress:
         for lines in line_batches(stream):
             common.emit(replay.answer(lines))
             progress.update(progress.task_ids[0], description=f"Replayed {replay.events:,} events")
+    if save_state is not None:
+        replay.save_state(save_state)
     facts = {"Events": f"{replay.events:,} in {time.monotonic() - start:.1f} s"} | sheets.decision_facts(
         replay.decisions
     )

@@ -4,13 +4,16 @@ import math
 import time
 from collections import Counter
 from collections.abc import Iterable
+from pathlib import Path
 
 from sfcd.config.settings import Settings
 from sfcd.engine.engine import Engine
 from sfcd.engine.events import Decision, Event, count_decisions
 from sfcd.engine.jobs import plans, rebalances
+from sfcd.formats import backup
 from sfcd.formats.messages.events import read_event
 from sfcd.formats.messages.published import rfc_3339, write_decision
+from sfcd.formats.state import write_state
 from sfcd.model.scenario import Scenario
 
 _FLUSH_EVERY = 1000
@@ -21,7 +24,8 @@ _LONGEST_LEAP = 30 * 86_400
 class Replay:
     """Time stands still while it replans or rebalances, so the same events give the same decisions."""
 
-    def __init__(self, scenario: Scenario, settings: Settings) -> None:
+    def __init__(self, scenario: Scenario, settings: Settings, keeps_state: bool = False) -> None:
+        """`save_state` needs `keeps_state`, which costs the time that a daemon spends on writing its state."""
         self.engine, self._settings = Engine(scenario, settings.policy), settings
         #: By type, source and reason.
         self.decisions = Counter[tuple[str, str, str]]()
@@ -29,6 +33,8 @@ class Replay:
         #: The latest time that counts, and the last that was stated.
         self._now: float | None = None
         self._stated = self._due = math.inf
+        #: The records that a daemon's bus would hold, as of the last flush.
+        self._stored: dict[bytes, bytes] | None = {} if keeps_state else None
 
     def answer(self, lines: Iterable[bytes]) -> list[bytes]:
         engine, written, decided = self.engine, [], []
@@ -46,14 +52,31 @@ class Replay:
             decided += decisions
             self.events += 1
             if not self.events % _FLUSH_EVERY:
-                # Nothing is stored, but the list of what changed would grow for ever.
-                engine.flush()
+                # Even where nothing is stored, the list of what changed would grow for ever.
+                self._flush()
         self.decisions.update(count_decisions(decided))
         return written
 
     def catch_up(self) -> None:
         if self.engine.needs_replan:
             self._replan(self._now or 0)
+
+    def save_state(self, path: Path) -> None:
+        """Writes the state as it stands, in the file that `sfcd export` would make of a daemon's."""
+        if self._stored is None:
+            raise RuntimeError("this replay was not asked to keep its state")
+        self._flush()
+        backup.save(backup.taken_now(self.engine.catalog.scenario.name, self._stored), path)
+
+    def _flush(self) -> None:
+        changes = self.engine.flush()
+        if self._stored is None:
+            return
+        for key, value in write_state(changes):
+            if value is None:
+                self._stored.pop(key, None)
+            else:
+                self._stored[key] = value
 
     def _keep_time(self, event: Event) -> None:
         if (stated := event.time) is None:
