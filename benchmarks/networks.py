@@ -6,6 +6,7 @@ inside its Table I.
 
 import math
 import random
+from itertools import pairwise
 
 import networkx as nx
 import numpy as np
@@ -208,3 +209,89 @@ def dense_requests(count, seed=4, rate=WX100_RATE, lifetime=500):
         events.append({"type": "arrival", "id": f"v{number}", "time": now, "chain": chain})
         events.append({"type": "departure", "id": f"v{number}", "time": now + rng.expovariate(1 / lifetime)})
     return sorted(events, key=lambda event: event["time"])
+
+
+def _sized(cpu, delay, **more):
+    return {"resources": {"cpu": cpu, "memory_gb": 3 * cpu}, "delay_us": delay, **more}
+
+
+def _line(*stops, up, down):
+    """Returns the links from each stop to the next, with so much traffic towards the last stop and back."""
+    return [{"from": a, "to": b, "bandwidth_mbps": up, "return_mbps": down} for a, b in pairwise(stops)]
+
+
+_IN_A_DATA_CENTRE = {"requires": {"tier": "core"}}
+CARRIER_CHAINS = {
+    "user-plane": {
+        "functions": {"upf": _sized(6, 120)},
+        "links": _line("gateway", "upf", "egress", up=300, down=1800),
+        "delay_limits": [{"along": ["gateway", "upf"], "max_delay_us": 1200}],
+    },
+    "gi-lan": {
+        "functions": {
+            "dpi": _sized(2, 150),
+            "firewall": _sized(1, 70),
+            "nat": _sized(1, 40, **_IN_A_DATA_CENTRE),
+        },
+        "links": _line("gateway", "dpi", "firewall", "nat", "egress", up=80, down=450),
+    },
+    # The probe gets a copy of some traffic, so it is off the path that has the limit.
+    "mirrored": {
+        "functions": {"router": _sized(1, 90), "probe": _sized(0.5, 400, **_IN_A_DATA_CENTRE)},
+        "links": _line("gateway", "router", up=150, down=250) + _line("router", "probe", up=25, down=0),
+        "delay_limits": [{"along": ["gateway", "router"], "max_delay_us": 1500}],
+    },
+    "protected-pair": {
+        "functions": {"active": _sized(2, 70, **_IN_A_DATA_CENTRE), "standby": _sized(2, 70, **_IN_A_DATA_CENTRE)},
+        "links": _line("gateway", "active", up=250, down=250) + _line("gateway", "standby", up=250, down=250),
+        "apart": [{"functions": ["active", "standby"], "by": "site"}],
+        "diverse": [{"links": [["gateway", "active"], ["gateway", "standby"]], "by": "duct"}],
+    },
+}
+#: How many of each chain enter at each site.
+_CARRIER_DEMAND = {"user-plane": 5, "gi-lan": 12, "mirrored": 26, "protected-pair": 5}
+
+
+def _duct(city, towards, places):
+    """Fibres that leave a city within the same quarter of the compass lie in one duct."""
+    (x, y), (far_x, far_y) = places[city], places[towards]
+    return f"{city}-{'north' if far_y > y else 'south'}{'east' if far_x > x else 'west'}"
+
+
+def carrier(sites=10, size=1, bandwidth=40_000, routing="explicit", topology="sndlib/germany50"):
+    """A national carrier's scenario, with full-duplex fibres in ducts, and 48 chains for each site.
+
+    A site has a gateway and two servers. The best linked two fifths of the sites are data centres, and the first has
+    the peering point. `size` multiplies the demand and every capacity.
+    """
+    found = topology_from(read_graph(topology), bandwidth, None, 5)
+    nodes = [{"id": city, "role": "router", "pos": list(place)} for city, place in found.places.items()]
+    links = [
+        {"a": a, "b": b, "bandwidth_mbps": bandwidth * size, "delay_us": round(link[1])}
+        | {"labels": {"duct": [_duct(a, b, found.places), _duct(b, a, found.places)]}}
+        for (a, b), link in found.links.items()
+    ]
+
+    def attach(city, name, role, mbps=100_000, **more):
+        nodes.append({"id": name, "role": role, "pos": list(found.places[city]), **more})
+        links.append({"a": city, "b": name, "bandwidth_mbps": mbps * size, "delay_us": 4, "protected": True})
+
+    cities = sorted(found.nodes, key=lambda city: -sum(city in ends for ends in found.links))[:sites]
+    attach(cities[0], "peering", "gateway", mbps=40_000 * sites)
+    demand = []
+    for rank, city in enumerate(cities):
+        role, cpu = ("core", 128 * size) if rank < max(2, 0.4 * sites) else ("edge", 56 * size)
+        attach(city, f"{city}-gw", "gateway", labels={"site": city})
+        for name in (f"{city}-a", f"{city}-b"):
+            attach(city, name, role, resources={"cpu": cpu, "memory_gb": 4 * cpu}, labels={"site": city, "tier": role})
+        for chain, count in _CARRIER_DEMAND.items():
+            egress = {"egress": "peering"} if chain in ("user-plane", "gi-lan") else {}
+            demand.append({"chain": chain, "gateway": f"{city}-gw", **egress, "count": count * size})
+    return {
+        "name": "carrier",
+        "network": {"duplex": "full", "routing": routing, "nodes": nodes, "links": links},
+        "chains": CARRIER_CHAINS,
+        "demand": demand,
+        "prices": {"cpu": 120, "memory_gb": 6, "bandwidth_mbps": 0.4},
+        "steps": {"cpu": 32, "memory_gb": 128, "bandwidth_mbps": 10_000},
+    }
