@@ -54,7 +54,8 @@ def tool():
     """Finds a real program, or skips."""
 
     def find(*names):
-        path = os.pathsep.join([str(ROOT / ".venv/bin"), str(ROOT / ".cache/bin"), os.environ["PATH"]])
+        own = [str(ROOT / folder) for folder in (".venv/bin", ".cache/bin", ".cache/kubernetes/bin")]
+        path = os.pathsep.join([*own, os.environ["PATH"]])
         found = next(filter(None, (shutil.which(name, path=path) for name in names)), None)
         return found or pytest.skip(f"{names[0]} is not installed; .ci/run shows how to get it")
 

@@ -2,6 +2,7 @@ import pytest
 
 from tests.services.cluster import Cluster
 from tests.services.kafka import Unavailable
+from tests.services.kubernetes import running_cluster
 
 
 @pytest.fixture(scope="module")
@@ -27,3 +28,16 @@ def cluster_site(site_on, cluster):
     site = site_on(f"kafka://{cluster.address}")
     del site.settings["kafka_session_timeout"]
     return site
+
+
+@pytest.fixture(scope="module")
+def shared_kubernetes(tmp_path_factory, tool):
+    with running_cluster(tmp_path_factory.mktemp("kubernetes"), tool) as cluster:
+        yield cluster
+
+
+@pytest.fixture
+def kubernetes(shared_kubernetes):
+    """A real control plane with no nodes and no workloads."""
+    shared_kubernetes.clear()
+    return shared_kubernetes
