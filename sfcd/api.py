@@ -76,9 +76,10 @@ def save(scenario: Scenario, path: _Path) -> None:
 
 def import_topology(source: _Path, **flags: Any) -> tuple[Scenario, list[str]]:
     """Takes the flags of `sfcd import` by name, with sizes as mappings. Also returns what it had to assume."""
-    from sfcd.formats.topology import importer
+    from sfcd.formats.kubernetes.importer import import_network
+    from sfcd.formats.topology.importer import ImportOptions
 
-    return importer.import_topology(str(source), importer.ImportOptions(**flags))
+    return import_network(str(source), ImportOptions(**flags))
 
 
 def import_chain(*paths: _Path, **flags: Any) -> tuple[dict[str, Any], list[str]]:

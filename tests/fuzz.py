@@ -14,8 +14,9 @@ with atheris.instrument_imports(include=["sfcd.formats", "zipfile", "tarfile"]):
     from sfcd.formats import text
     from sfcd.formats.errors import BadInput
     from sfcd.formats.etsi.importer import ChainOptions, import_chain
+    from sfcd.formats.kubernetes.importer import import_network
     from sfcd.formats.scenario import table
-    from sfcd.formats.topology.importer import ImportOptions, import_topology
+    from sfcd.formats.topology.importer import ImportOptions
     from sfcd.formats.topology.speeds import read_speed
 
 FIXTURES = Path(__file__).parent / "fixtures"
@@ -40,7 +41,7 @@ def archives():
 
 
 def topology(path):
-    import_topology(str(path), ImportOptions())
+    import_network(str(path), ImportOptions())
 
 
 def chain(path):
@@ -54,6 +55,7 @@ READERS = {
     "containerlab": (topology, fixtures("topologies/*.yml")),
     "cytoscape": (topology, fixtures("topologies/*.cyjs")),
     "sndlib": (topology, fixtures("topologies/sndlib.*")),
+    "nodes": (topology, fixtures("kubernetes/nodes.json")),
     "labs": (topology, LABS),
     "speeds": (lambda path: read_speed(text.read(path)), [b"4x2,5 Gbps + STM-16 (1-20G) 1,000 Mbit/s GigE E1"]),
     "sol001": (chain, fixtures("descriptors/sol001.*")),

@@ -10,7 +10,7 @@ from sfcd.model.names import counted, quoted
 
 
 def command(
-    source: Annotated[str, typer.Argument(metavar="FILE", help="A topology file, or a TopoHub name.")],
+    source: Annotated[str, typer.Argument(metavar="FILE", help="A topology, a TopoHub name, or kubectl's Nodes.")],
     out: Annotated[Path | None, typer.Option("--out", "-o", help="OUT.json or OUT.yaml. Default: print YAML.")] = None,
     name: Annotated[str | None, typer.Option(help="The scenario's name. Default: the file's.")] = None,
     gateways: Annotated[str | None, typer.Option(metavar="NODES", help="Default: the least linked quarter.")] = None,
@@ -26,18 +26,29 @@ def command(
     ] = None,
     us_per_km: Annotated[float, typer.Option(min=0, help="Delay by distance.")] = 5,
     demand: Annotated[int, typer.Option(min=0, help="Example chains at each gateway.")] = 2,
+    nodes: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="The servers, from kubectl get nodes -o json.")
+    ] = None,
+    attach_by: Annotated[
+        str | None, typer.Option(metavar="LABEL", help="Names the node that a Node is linked to. Default: its zone.")
+    ] = None,
+    uplink: Annotated[float | None, typer.Option(min=0, help="Mbps of a Node's link. Default: 10000.")] = None,
 ) -> None:
     """Make a scenario from a topology file.
 
     It reads GML, GraphML (yEd's too), node-link JSON, containerlab, Cytoscape, NetBox's exports and SNDlib's files.
+
+    With --nodes, a Kubernetes cluster's Nodes are the servers, and FILE may also be a scenario.
 
     NODES is a count, or ids and patterns between commas. Every value that is assumed is reported.
 
     \b
     Example:
       sfcd import Geant2012.gml --core DE,UK --gateways 8 -o geant.yaml
+      sfcd import metro.clab.yml --nodes nodes.json --gateways gw -o metro.yaml
     """
-    from sfcd.formats.topology.importer import ImportOptions, import_topology
+    from sfcd.formats.kubernetes.importer import import_network
+    from sfcd.formats.topology.importer import ImportOptions
 
     options = ImportOptions(
         name=name,
@@ -50,8 +61,11 @@ def command(
         delay=delay,
         us_per_km=us_per_km,
         demand=demand,
+        nodes=nodes,
+        attach_by=attach_by,
+        uplink=uplink,
     )
-    scenario, notes = import_topology(source, options)
+    scenario, notes = import_network(source, options)
     for note in notes:
         common.complain(f"- {note}")
     if out:

@@ -3,15 +3,15 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
+from pathlib import Path
 from typing import Any, NamedTuple, get_args
 
 import networkx as nx
 
 from sfcd.formats.errors import BadInput
 from sfcd.formats.scenario.reader import scenario_from
-from sfcd.formats.topology.graph import Attributes, tidy
+from sfcd.formats.topology.graph import Attributes, Graph, tidy
 from sfcd.formats.topology.network import Topology, topology_from
-from sfcd.formats.topology.reader import read_graph
 from sfcd.formats.topology.stated import Statement
 from sfcd.model.elements import Role
 from sfcd.model.names import ascii_slug, counted, hint, quoted
@@ -49,6 +49,9 @@ class ImportOptions:
     delay: float | None = None
     us_per_km: float = 5.0
     demand: int = 2
+    nodes: str | Path | None = None
+    attach_by: str | None = None
+    uplink: float | None = None
 
 
 class Imported(NamedTuple):
@@ -57,8 +60,7 @@ class Imported(NamedTuple):
     notes: list[str]
 
 
-def import_topology(source: str, options: ImportOptions) -> Imported:
-    graph = read_graph(source)
+def import_graph(graph: Graph, options: ImportOptions) -> Imported:
     found = topology_from(graph, options.bandwidth, options.delay, options.us_per_km)
     network = nx.Graph(list(found.links))
     network.add_nodes_from(found.nodes)
