@@ -38,10 +38,14 @@ AVOIDED = 10_000
 NAME_CHARACTERS = 256
 FUNCTIONS = 64
 CHAIN_LINKS = 256
+#: Entries in a chain's `delay_limits` and in its `diverse`, and routes in one of the latter.
+ROUTE_RULES = 32
 CHAIN_RESOURCES = 64
 CHAIN_BYTES = 256 * KIB
 AMOUNT = 10**12
 COUNT = 10**7
+#: The widest metric that IS-IS has.
+METRIC = 2**24
 
 #: What sfcd writes in one record, safely under Kafka's default of 1 MiB.
 RECORD_BYTES = 900_000

@@ -47,14 +47,14 @@ from sfcd.model.chain import Chain, ChainClass
 from sfcd.model.elements import Element
 from sfcd.model.names import quoted
 from sfcd.model.outcome import Addition, Advisory, LeftOut
-from sfcd.model.placement import Placement
+from sfcd.model.placement import Footprint, Placement
 from sfcd.model.rejection import Reason, Rejection
+from sfcd.model.route import Split
 from sfcd.model.rules.request import NO_RULES
 
 FORMAT = 2
 
 Records: TypeAlias = list[tuple[bytes, bytes | None]]
-_Footprint: TypeAlias = tuple[tuple[str, ...], tuple[tuple[str, ...], ...]]
 #: So that live chains share one copy of each word.
 _SOURCES: dict[str, Source] = {source: source for source in get_args(Source)}
 
@@ -166,7 +166,10 @@ def _kept_digest(placement: Placement) -> str:
 
 
 def _place(placement: Placement) -> dict[str, object]:
-    return {"hosts": placement.hosts, "paths": placement.paths, "cost": placement.cost, "delay": placement.delay}
+    place = {"hosts": placement.hosts, "paths": placement.paths, "cost": placement.cost, "delay": placement.delay}
+    if placement.splits:
+        place["splits"] = [split and tuple(split) for split in placement.splits]
+    return place
 
 
 def _placement(placement: Placement) -> dict[str, object]:
@@ -223,7 +226,7 @@ class _Reader:
         self._placements: dict[str, Placement] = {}
         # Equal chains, and equal hosts with equal paths, share one copy.
         self._chains: dict[Chain, Chain] = {}
-        self._footprints: dict[_Footprint, _Footprint] = {}
+        self._footprints: dict[Footprint, Footprint] = {}
 
     def read(self, kind: str, name: str, value: dict[str, Any]) -> None:
         state = self.state
@@ -274,11 +277,12 @@ class _Reader:
         return ChainClass(chain, gateway and sys.intern(gateway), value.get("egress"))
 
     def _placement(self, chain: Chain, value: dict[str, Any]) -> Placement:
-        key = tuple(value["hosts"]), tuple(map(tuple, value["paths"]))
+        key = tuple(value["hosts"]), tuple(map(tuple, value["paths"])), _splits(value.get("splits", ()))
         if key not in self._footprints:
             hosts, *paths = (tuple(map(sys.intern, ids)) for ids in (key[0], *key[1]))
-            self._footprints[key] = hosts, tuple(paths)
-        return Placement(self._class(chain, value), *self._footprints[key], value["cost"], value["delay"])
+            self._footprints[key] = hosts, tuple(paths), key[2]
+        hosts, shared_paths, splits = self._footprints[key]
+        return Placement(self._class(chain, value), hosts, shared_paths, value["cost"], value["delay"], splits)
 
     def _advice(self, value: dict[str, Any]) -> Advice:
         chains = [self._chain(*entry) for entry in value["chains"]]
@@ -302,6 +306,10 @@ class _Reader:
         peak = Counter({class_of(entry): entry["count"] for entry in value["peak"]})
         short = frozenset(class_of(entry) for entry in value["peak"] if entry["is_short"])
         return Advice(advisory, value["time"], tuple(value["question"]), peak, short)
+
+
+def _splits(values: Sequence[Any]) -> tuple[Split | None, ...]:
+    return tuple([value and Split(*(tuple(map(tuple, shares)) for shares in value)) for value in values])
 
 
 def _element(value: str | list[str]) -> Element:

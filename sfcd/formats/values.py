@@ -87,6 +87,14 @@ def _step(value: object) -> float:
     return step
 
 
+def _metric(value: object) -> float:
+    if not round((metric := _amount(value)) * SCALE):
+        raise ValueError("must be over 0")
+    if metric > limits.METRIC:
+        raise ValueError(f"is over the limit of {limits.METRIC:,}")
+    return metric
+
+
 def _count(value: object) -> int:
     if not (count := _rate(value)).is_integer():
         raise ValueError("must be a whole number")
@@ -163,6 +171,7 @@ Priority = Annotated[float, *_by(_priority, type="number", minimum=-limits.AMOUN
 Rate = Annotated[float, *_by(_rate, type="number", minimum=0, maximum=limits.AMOUNT)]
 Amount = Annotated[float, *_by(_amount, type="number", minimum=0, maximum=limits.AMOUNT)]
 Step = Annotated[float, *_by(_step, type="number", exclusiveMinimum=0, maximum=limits.AMOUNT)]
+Metric = Annotated[float, *_by(_metric, type="number", exclusiveMinimum=0, maximum=limits.METRIC)]
 Count = Annotated[int, *_by(_count, type="integer", minimum=0, maximum=limits.COUNT)]
 Position = Annotated[
     tuple[float, float], *_by(_position, type="array", items={"type": "number"}, minItems=2, maxItems=2)

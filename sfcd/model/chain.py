@@ -13,6 +13,8 @@ from sfcd.model.units import UNLIMITED
 #: The terminals: ends of a chain's link that stand for the request's gateways rather than for a function.
 #: Both are negative, so they index a list of the functions' hosts that ends with the egress and the gateway.
 GATEWAY, EGRESS = -1, -2
+#: As the `by` of diverse routes, this stands for the nodes themselves and not for a label.
+BY_NODE = "node"
 
 
 class Function(NamedTuple):
@@ -33,6 +35,13 @@ class ChainLink(NamedTuple):
     target: int
     bandwidth: int = 0
     max_delay: int = UNLIMITED
+    #: The traffic from the target back to the source, along the same route.
+    return_bandwidth: int = 0
+
+    @property
+    def traffic(self) -> int:
+        """The bandwidth of both ways together, which is the most that it takes of any row."""
+        return self.bandwidth + self.return_bandwidth
 
 
 class FunctionSet(NamedTuple):
@@ -40,6 +49,28 @@ class FunctionSet(NamedTuple):
 
     functions: tuple[int, ...]
     #: The label whose values are the domains. With None, each server is one.
+    by: str | None = None
+
+
+class DelayLimit(NamedTuple):
+    """The most delay along one path through the chain."""
+
+    #: The functions and terminals that the path passes, in turn.
+    along: tuple[int, ...]
+    #: The chain's links from each of those to the next, by their indexes.
+    links: tuple[int, ...]
+    max_delay: int
+
+    @property
+    def functions(self) -> list[int]:
+        return [end for end in self.along if end >= 0]
+
+
+class DiverseLinks(NamedTuple):
+    """Some of a chain's links, by their indexes, of which no two may be routed over the same link."""
+
+    links: tuple[int, ...]
+    #: What else they may not share: the values of this label on links, or with BY_NODE a node.
     by: str | None = None
 
 
@@ -54,6 +85,10 @@ class Chain:
     apart: tuple[FunctionSet, ...] = ()
     max_delay: int = UNLIMITED
     together: tuple[FunctionSet, ...] = ()
+    delay_limits: tuple[DelayLimit, ...] = ()
+    diverse: tuple[DiverseLinks, ...] = ()
+    #: Functions that should be apart. It is a preference, so no placement is invalid for breaking it.
+    soft_apart: tuple[FunctionSet, ...] = ()
     _hash: int = field(init=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:
@@ -69,11 +104,11 @@ class Chain:
     @property
     def limits(self) -> tuple[Hashable, ...]:
         """Every field after `links`: all that the chain asks of its functions and links together."""
-        return self.apart, self.max_delay, self.together
+        return self.apart, self.max_delay, self.together, self.delay_limits, self.diverse, self.soft_apart
 
     def without_host_rules(self) -> "Chain":
         """Returns the chain with nothing asked of where its functions stand to one another."""
-        return replace(self, apart=(), together=())
+        return replace(self, apart=(), together=(), soft_apart=())
 
     @property
     def needs_gateway(self) -> bool:
@@ -84,7 +119,7 @@ class Chain:
         return self._uses(EGRESS)
 
     def _uses(self, terminal: int) -> bool:
-        for source, target, _, _ in self.links:  # noqa: SIM110 - any() takes twice as long, for every request.
+        for source, target, _, _, _ in self.links:  # noqa: SIM110 - any() takes twice as long, for every request.
             if source == terminal or target == terminal:
                 return True
         return False
@@ -107,7 +142,8 @@ class Chain:
         """Yields each (resource, amount) that a function or a link asks for."""
         for function in self.functions:
             yield from function.resources
-        yield from ((BANDWIDTH, link.bandwidth) for link in self.links if link.bandwidth)
+        for link in self.links:
+            yield from ((BANDWIDTH, amount) for amount in (link.bandwidth, link.return_bandwidth) if amount)
 
     def end_name(self, end: int) -> str:
         return ("egress", "gateway")[end] if end < 0 else self.functions[end].name

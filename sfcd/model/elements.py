@@ -22,6 +22,8 @@ class Node:
     cost: int = 0
     expandable: bool = True
     pos: tuple[float, float] | None = None
+    #: It is built not to fail, so routes that must be diverse may share it.
+    protected: bool = False
 
     @property
     def is_server(self) -> bool:
@@ -36,6 +38,17 @@ class Link:
     delay: int = 0
     cost: int = SCALE
     expandable: bool = True
+    #: Whether each direction has the whole bandwidth. Otherwise the two share it.
+    is_full_duplex: bool = False
+    #: The values of each label. There may be several, as a fibre passes through several ducts.
+    labels: Mapping[str, tuple[str, ...]] = field(default_factory=dict, hash=False)
+    protected: bool = False
+    stated_metric: int | None = None
+
+    @property
+    def metric(self) -> int:
+        """What the network's own routing goes by."""
+        return self.cost if self.stated_metric is None else self.stated_metric
 
 
 def link_key(a: str, b: str) -> Ends:

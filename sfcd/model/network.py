@@ -4,13 +4,17 @@ import copy
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
 from sfcd.model.arrays import Indexes, Mask
 from sfcd.model.capacity import CapacityRows, Row
 from sfcd.model.elements import Element, Link, Node, link_key
+from sfcd.model.igp import Igp, Neighbours
+
+#: Who chooses the routes: sfcd, or the network itself.
+Routing: TypeAlias = Literal["explicit", "igp"]
 
 
 class Arc(NamedTuple):
@@ -39,6 +43,9 @@ class Network:
 
     Elements that are `down` keep their indexes and rows, but no path crosses them. Those of them that are
     `drained` still work, and only the words of a rejection differ.
+
+    Under `igp` the network's own routes go round what has failed, and round what is `avoided` where they can. They may
+    still cross what is drained, and then no chain may be put on them.
     """
 
     def __init__(
@@ -48,10 +55,13 @@ class Network:
         resources: Iterable[str] = (),
         down: frozenset[Element] = frozenset(),
         drained: frozenset[Element] = frozenset(),
+        routing: Routing = "explicit",
+        avoided: frozenset[Element] = frozenset(),
     ) -> None:
         self.nodes = tuple(nodes)
         self.links = tuple(links)
         self.down, self.drained = down, drained
+        self.routing, self.avoided = routing, avoided
         self.servers = tuple(node for node in self.nodes if node.is_server)
         self.gateways = frozenset(node.id for node in self.nodes if node.role == "gateway")
         self.labels = frozenset(label for server in self.servers for label in server.labels)
@@ -69,10 +79,12 @@ class Network:
         #: By row.
         self.capacity = self.rows.amounts
         self._domains: dict[str | None, Domains] = {}
+        #: The network's own routes. It is None where sfcd chooses them.
+        self.igp = Igp(self.neighbours, down - drained, avoided) if routing == "igp" else None
 
     def __reduce__(self) -> tuple[object, ...]:
         # The indexes are quicker to build again than to send.
-        return Network, (self.nodes, self.links, self.resources, self.down, self.drained)
+        return Network, (self.nodes, self.links, self.resources, self.down, self.drained, self.routing, self.avoided)
 
     def __copy__(self) -> "Network":
         twin = object.__new__(Network)
@@ -88,6 +100,44 @@ class Network:
             for link in self.links
             for tail, head in ((link.a, link.b), (link.b, link.a))
         )
+
+    @cached_property
+    def neighbours(self) -> Neighbours:
+        """By node, each neighbour and the link to it, whether or not they work."""
+        neighbours: dict[str, list[tuple[str, Link]]] = {node.id: [] for node in self.nodes}
+        for link in self.links:
+            neighbours[link.a].append((link.b, link))
+            neighbours[link.b].append((link.a, link))
+        return neighbours
+
+    @cached_property
+    def links_by_label(self) -> Mapping[str, Mapping[str, Sequence[Link]]]:
+        """By a label and one of its values, the links that have it."""
+        index: dict[str, dict[str, list[Link]]] = {}
+        for link in self.links:
+            for label, values in link.labels.items():
+                for value in values:
+                    index.setdefault(label, {}).setdefault(value, []).append(link)
+        return index
+
+    def elements(self) -> list[Element]:
+        """Returns every node, and then every link."""
+        return [*self.node_index, *(link_key(link.a, link.b) for link in self.links)]
+
+    def label_values(self, element: Element, label: str) -> tuple[str, ...]:
+        """Returns the element's values of the label. A node has at most one."""
+        if not isinstance(element, str):
+            return self.link(*element).labels.get(label, ())
+        labels = self.node(element).labels
+        return (labels[label],) if label in labels else ()
+
+    def where(self, labels: Mapping[str, str]) -> list[Element]:
+        """Returns the nodes, and then the links, that have all of these labels."""
+        return [
+            element
+            for element in self.elements()
+            if all(value in self.label_values(element, label) for label, value in labels.items())
+        ]
 
     def node(self, node_id: str) -> Node:
         return self.nodes[self.node_index[node_id]]
@@ -129,17 +179,32 @@ class Network:
         failed, drained = frozenset(down), frozenset(drained)
         twin = copy.copy(self)
         twin.down, twin.drained = failed | drained, drained - failed
+        if self.igp and self.igp.failed != failed:
+            twin.igp = Igp(self.neighbours, failed, self.avoided)
         return twin
+
+    def avoiding(self, elements: Iterable[Element]) -> "Network":
+        """Returns this network with just these elements avoided. It changes nothing where sfcd chooses the routes."""
+        avoided = frozenset(elements)
+        if self.igp is None or avoided == self.avoided:
+            return self
+        twin = copy.copy(self)
+        twin.avoided, twin.igp = avoided, Igp(self.neighbours, self.igp.failed, avoided)
+        return twin
+
+    def rebuilt(self, nodes: Iterable[Node], links: Iterable[Link], resources: Iterable[str] = ()) -> "Network":
+        """Returns a network of these nodes and links, with this one's resources, outages and routing."""
+        return Network(nodes, links, {*self.resources, *resources}, self.down, self.drained, self.routing, self.avoided)
 
     def with_resources(self, names: Iterable[str]) -> "Network":
         """Returns this network with a row, empty if need be, for each of the named resources."""
         wanted = {*self.resources, *names}
         if len(wanted) == len(self.resources):
             return self
-        return Network(self.nodes, self.links, wanted, self.down, self.drained)
+        return self.rebuilt(self.nodes, self.links, wanted)
 
     def enlarged(self, additions: Mapping[Row, int]) -> "Network":
-        """Returns this network with so much more of each capacity."""
+        """Returns this network with so much more of each capacity. An addition to a link enlarges both directions."""
         nodes, links = list(self.nodes), list(self.links)
         for (element, resource), amount in additions.items():
             if isinstance(element, str):
@@ -149,7 +214,7 @@ class Network:
             else:
                 i = self.link_index[element]
                 links[i] = replace(links[i], bandwidth=links[i].bandwidth + amount)
-        return Network(nodes, links, self.resources, self.down, self.drained)
+        return self.rebuilt(nodes, links)
 
 
 def _divided(servers: Sequence[Node], by: str | None) -> Domains:

@@ -5,14 +5,18 @@ from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import TypeAlias
 
-from sfcd.model.chain import Chain, ChainClass
-from sfcd.model.elements import Element, Link, Node, link_key
+from sfcd.model.chain import Chain, ChainClass, ChainLink
+from sfcd.model.elements import Element, Node, describe, link_key
+from sfcd.model.igp import Igp
 from sfcd.model.network import Network
+from sfcd.model.route import Route, Split, crossed
 from sfcd.model.rules import RULES
 from sfcd.model.rules.delay import chain_delay
 
 #: What one chain takes: (row, amount) pairs, each row once.
 Usage: TypeAlias = tuple[tuple[int, int], ...]
+#: A placement's hosts, paths and splits. Chains of different sizes and limits share a few of these.
+Footprint: TypeAlias = tuple[tuple[str, ...], tuple[tuple[str, ...], ...], tuple[Split | None, ...]]
 
 
 class InvalidPlacement(ValueError):
@@ -28,6 +32,8 @@ class Placement:
     paths: tuple[tuple[str, ...], ...]
     cost: int
     delay: int
+    #: By link, how the network splits its traffic among equal paths, if it does. It is empty where none is split.
+    splits: tuple[Split | None, ...] = ()
     _hash: int = field(init=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:
@@ -37,17 +43,27 @@ class Placement:
         return self._hash
 
     def __reduce__(self) -> tuple[object, ...]:
-        return Placement, (self.chain_class, self.hosts, self.paths, self.cost, self.delay)
+        return Placement, (self.chain_class, self.hosts, self.paths, self.cost, self.delay, self.splits)
+
+    @property
+    def footprint(self) -> Footprint:
+        return self.hosts, self.paths, self.splits
+
+    def split_of(self, link: int) -> Split | None:
+        return self.splits[link] if self.splits else None
 
     def hops(self) -> Iterator[tuple[str, str]]:
-        """Yields each step of each path, in the direction of the traffic."""
+        """Yields each hop that its forward traffic takes. One may come more than once."""
         for path in self.paths:
             yield from pairwise(path)
+        for split in filter(None, self.splits):
+            yield from ((tail, head) for tail, head, _ in split.forward)
 
     def elements(self) -> set[Element]:
         """Returns the nodes and links whose failure would hit it."""
         nodes = set[Element](self.hosts).union(*self.paths)
-        return nodes.union([link_key(a, b) for a, b in self.hops()])
+        splits = [crossed((), split) for split in self.splits if split]
+        return nodes.union([link_key(a, b) for a, b in self.hops()], *splits)
 
     def is_intact(self, network: Network) -> bool:
         """Whether everything that it stands on is still there and working."""
@@ -66,21 +82,32 @@ class Placement:
                 for resource, amount in function.resources:
                     row = row_of[resource]
                     taken[row] = taken.get(row, 0) + amount
-        for link, path in zip(chain.links, self.paths, strict=True):
-            if len(path) > 1 and (bandwidth := link.bandwidth):
-                for hop_row in map(rows.of_hop.get, pairwise(path)):
-                    if hop_row is not None:
-                        taken[hop_row] = taken.get(hop_row, 0) + bandwidth
+        row_of_hop = rows.of_hop.get
+        for k, path in enumerate(self.paths):
+            if len(path) > 1:
+                for tail, head, amount in loads_of(chain.links[k], path, self.splits[k] if self.splits else None):
+                    if (hop_row := row_of_hop((tail, head))) is not None:
+                        taken[hop_row] = taken.get(hop_row, 0) + amount
         return tuple(taken.items())
 
 
-def placed_on(
-    chain_class: ChainClass, hosts: Sequence[Node], paths: Sequence[Sequence[str]], routes: Sequence[Sequence[Link]]
-) -> Placement:
-    """Returns the placement with its cost (the paper's eq. 1) and delay. `routes` holds each path's links."""
-    cost = sum([host.cost for host in hosts]) + sum([link.cost for route in routes for link in route])
+def loads_of(link: ChainLink, path: Sequence[str], split: Split | None) -> Iterable[tuple[str, str, int]]:
+    """Returns each hop that the link's traffic takes on this route, either way, with the amount."""
+    if split:
+        return split.loads(link.bandwidth, link.return_bandwidth)
+    loads = [(tail, head, link.bandwidth) for tail, head in pairwise(path)] if link.bandwidth else []
+    if link.return_bandwidth:
+        loads += [(head, tail, link.return_bandwidth) for tail, head in pairwise(path)]
+    return loads
+
+
+def placed_on(chain_class: ChainClass, hosts: Sequence[Node], routes: Sequence[Route]) -> Placement:
+    """Returns the placement with its cost (the paper's eq. 1) and delay."""
+    cost = sum([host.cost for host in hosts]) + sum([link.cost for route in routes for link in route.links])
     delay = chain_delay(chain_class.chain, hosts, routes)
-    return Placement(chain_class, tuple([host.id for host in hosts]), tuple(map(tuple, paths)), cost, delay)
+    paths = tuple([route.path for route in routes])
+    splits = tuple([route.split for route in routes])
+    return Placement(chain_class, tuple([host.id for host in hosts]), paths, cost, delay, splits if any(splits) else ())
 
 
 def measured(
@@ -88,22 +115,23 @@ def measured(
 ) -> tuple[Placement, list[str]]:
     """Returns the placement with these hosts and paths, and a sentence for each rule that it breaks.
 
-    Capacity is the ledger's to check. Raises InvalidPlacement where it could not exist on this network at all.
+    Under `igp` the paths are the network's own, whatever is given. Capacity is the ledger's to check.
+    Raises InvalidPlacement where it could not exist on this network at all.
     """
-    servers, routes = _resolved(network, chain_class, hosts, paths)
-    return placed_on(chain_class, servers, paths, routes), _breaches(network, chain_class.chain, servers, routes)
+    servers, routes = resolved(network, chain_class, hosts, paths)
+    return placed_on(chain_class, servers, routes), _breaches(network, chain_class.chain, servers, routes)
 
 
 def faulty(network: Network, placements: Iterable[Placement]) -> set[Placement]:
     """Returns those that break a rule or could not exist. Those with the same hosts and paths share the work."""
     found = set()
-    known: dict[Hashable, tuple[list[Node], list[list[Link]]]] = {}
+    known: dict[Hashable, tuple[list[Node], list[Route]]] = {}
     for placement in placements:
         chain_class, hosts, paths = placement.chain_class, placement.hosts, placement.paths
         key = hosts, paths, chain_class.gateway, chain_class.egress
         try:
             if key not in known:
-                known[key] = _resolved(network, chain_class, hosts, paths)
+                known[key] = resolved(network, chain_class, hosts, paths)
             if _breaches(network, chain_class.chain, *known[key]):
                 found.add(placement)
         except InvalidPlacement:
@@ -111,7 +139,7 @@ def faulty(network: Network, placements: Iterable[Placement]) -> set[Placement]:
     return found
 
 
-def _breaches(network: Network, chain: Chain, servers: Sequence[Node], routes: Sequence[Sequence[Link]]) -> list[str]:
+def _breaches(network: Network, chain: Chain, servers: Sequence[Node], routes: Sequence[Route]) -> list[str]:
     breaches: list[str] = []
     for rule in RULES:
         if rule.applies_to(chain):
@@ -119,17 +147,19 @@ def _breaches(network: Network, chain: Chain, servers: Sequence[Node], routes: S
     return breaches
 
 
-def _resolved(
+def resolved(
     network: Network, chain_class: ChainClass, hosts: Sequence[str], paths: Sequence[Sequence[str]]
-) -> tuple[list[Node], list[list[Link]]]:
-    """Returns the servers, and the links of each path. Raises InvalidPlacement."""
+) -> tuple[list[Node], list[Route]]:
+    """Returns the servers and the routes. Raises InvalidPlacement."""
     chain = chain_class.chain
-    if len(hosts) != len(chain.functions) or len(paths) != len(chain.links):
+    if len(hosts) != len(chain.functions) or (len(paths) != len(chain.links) and not network.igp):
         raise InvalidPlacement("it needs one host for each function and one path for each link")
     servers = _servers(network, chain, hosts)
     for gateway in chain_class.terminals.values():
         if gateway not in network.gateways or gateway in network.down:
             raise InvalidPlacement(f"{gateway or None} is not a working gateway")
+    if network.igp:
+        return servers, _own_routes(network, network.igp, chain_class, hosts)
     return servers, _routes(network, chain_class, hosts, paths)
 
 
@@ -144,7 +174,7 @@ def _servers(network: Network, chain: Chain, hosts: Sequence[str]) -> list[Node]
 
 def _routes(
     network: Network, chain_class: ChainClass, hosts: Sequence[str], paths: Sequence[Sequence[str]]
-) -> list[list[Link]]:
+) -> list[Route]:
     chain, routes = chain_class.chain, []
     ends = [*hosts, chain_class.egress, chain_class.gateway]
     for link, path in zip(chain.links, paths, strict=True):
@@ -157,6 +187,21 @@ def _routes(
                 name = chain.route_name(link)
                 raise InvalidPlacement(f"the route {name} goes from {a} to {b}, and no working link does")
             route.append(network.link(a, b))
+        routes.append(Route(tuple(path), route))
+    return routes
+
+
+def _own_routes(network: Network, igp: Igp, chain_class: ChainClass, hosts: Sequence[str]) -> list[Route]:
+    chain, routes = chain_class.chain, []
+    ends = [*hosts, chain_class.egress or "", chain_class.gateway or ""]
+    for link in chain.links:
+        source, target = ends[link.source], ends[link.target]
+        route = igp.route(source, target)
+        if route is None:
+            raise InvalidPlacement(f"no working path joins {source} and {target}")
+        if network.drained and (drained := network.drained & route.elements()):
+            element = describe(min(drained, key=str))
+            raise InvalidPlacement(f"the network routes {chain.route_name(link)} over {element}, which is drained")
         routes.append(route)
     return routes
 
@@ -164,8 +209,10 @@ def _routes(
 def verified(
     network: Network, chain_class: ChainClass, hosts: Sequence[str], paths: Sequence[Sequence[str]]
 ) -> Placement:
-    """As `measured`, but it raises InvalidPlacement at the first rule broken."""
+    """As `measured`, but it raises InvalidPlacement at the first rule broken, and for paths that are not taken."""
     placement, breaches = measured(network, chain_class, hosts, paths)
+    if network.igp and placement.paths != tuple(map(tuple, paths)):
+        raise InvalidPlacement("its paths are not those that the network takes")
     if breaches:
         raise InvalidPlacement(breaches[0])
     return placement
@@ -183,7 +230,7 @@ def verified_or_none(
 def reverified(network: Network, placement: Placement) -> Placement | None:
     """Returns the placement as it would stand on this network, or None where it breaks a rule there."""
     afresh = verified_or_none(network, placement.chain_class, placement.hosts, placement.paths)
-    if afresh and (afresh.cost, afresh.delay) == (placement.cost, placement.delay):
+    if afresh and (afresh.cost, afresh.delay, afresh.splits) == (placement.cost, placement.delay, placement.splits):
         # The same object is quicker to compare, and to find in a table.
         return placement
     return afresh

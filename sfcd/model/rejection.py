@@ -8,6 +8,7 @@ class Reason(StrEnum):
     NO_CAPACITY = "no_capacity"
     DELAY_UNREACHABLE = "delay_unreachable"
     NO_ELIGIBLE_SERVER = "no_eligible_server"
+    NO_DIVERSE_ROUTES = "no_diverse_routes"
     NO_SLOT = "no_slot"
     SEARCH_LIMIT = "search_limit"
     UNKNOWN_CHAIN = "unknown_chain"

@@ -49,7 +49,7 @@ class Detour(Rule):
         return True
 
     def breaches(self, network, chain, hosts, routes):
-        return ["it takes r1 - r2" for route in routes if network.link("r1", "r2") in route]
+        return ["it takes r1 - r2" for route in routes if network.link("r1", "r2") in route.links]
 
     def constraints(self, network, chain):
         arcs = [a for a, arc in enumerate(network.arcs) if arc.link == network.link("r1", "r2")]

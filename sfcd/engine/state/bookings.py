@@ -2,16 +2,12 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import TypeAlias
 
 from sfcd.engine.state.stored import Slots
 from sfcd.model.elements import Element
-from sfcd.model.placement import Placement, Usage
+from sfcd.model.placement import Footprint, Placement, Usage
 
 NO_SLOTS = Slots()
-
-#: A placement's hosts and paths. Chains of different sizes and limits share a few of these.
-_Footprint: TypeAlias = tuple[tuple[str, ...], tuple[tuple[str, ...], ...]]
 
 
 @dataclass(slots=True, eq=False)
@@ -45,13 +41,13 @@ class ElementIndex:
     """It goes from elements to footprints, and from those to bookings, so that one more booking costs one entry."""
 
     def __init__(self) -> None:
-        self._footprints: dict[Element, dict[_Footprint, None]] = {}
-        self._bookings: dict[_Footprint, dict[Booking, None]] = {}
+        self._footprints: dict[Element, dict[Footprint, None]] = {}
+        self._bookings: dict[Footprint, dict[Booking, None]] = {}
 
     def add(self, booking: Booking) -> None:
         """Enters a booking under each node and link that it uses."""
         placement = booking.placement
-        footprint = placement.hosts, placement.paths
+        footprint = placement.footprint
         bookings = self._bookings.get(footprint)
         if bookings is None:
             bookings = self._bookings[footprint] = {}
@@ -62,7 +58,7 @@ class ElementIndex:
     def remove(self, booking: Booking) -> None:
         """Takes out a booking that was added."""
         placement = booking.placement
-        footprint = placement.hosts, placement.paths
+        footprint = placement.footprint
         bookings = self._bookings[footprint]
         del bookings[booking]
         if not bookings:

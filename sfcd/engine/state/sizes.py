@@ -6,11 +6,16 @@ from sfcd.model.placement import Placement
 _MOST_ROUTE_BYTES = 300_000
 #: In JSON, each node of a path has two quotation marks and a comma.
 _PUNCTUATION_BYTES = 3
+#: Each hop of a split route has its fraction and its punctuation, in each direction.
+_SHARE_BYTES = 32
 
 
 def route_bytes(placement: Placement) -> int:
     """Returns how many bytes the placement's paths take in JSON."""
-    return sum([len("".join(path).encode()) + _PUNCTUATION_BYTES * len(path) for path in placement.paths])
+    size = sum([len("".join(path).encode()) + _PUNCTUATION_BYTES * len(path) for path in placement.paths])
+    for split in filter(None, placement.splits):
+        size += 2 * sum([len((tail + head).encode()) + _SHARE_BYTES for tail, head, _ in split.forward])
+    return size
 
 
 def is_storable(placement: Placement) -> bool:

@@ -19,7 +19,11 @@ from sfcd.model.units import plain
 _NAMED_IN_A_SUMMARY = 4
 _OMITTED = "Lists emptied to fit a record. The HTTP API has them until the next restart, and then names them here too."
 
-Route = TypedDict("Route", {"from": str, "to": str, "path": list[str]})
+_Shares = Annotated[
+    list[tuple[str, str, float]],
+    Field(description="Where the network splits the traffic: each hop, with its fraction of the forward traffic."),
+]
+Route = TypedDict("Route", {"from": str, "to": str, "path": list[str], "shares": NotRequired[_Shares]})
 
 
 class ClassDocument(TypedDict):
@@ -134,13 +138,17 @@ def class_document(chain: str | None, gateway: str | None, egress: str | None) -
 
 def placement_document(placement: Placement) -> PlacementDocument:
     chain, gateway, egress = placement.chain_class
+    routes: list[Route] = [
+        {"from": chain.end_name(link.source), "to": chain.end_name(link.target), "path": list(path)}
+        for link, path in zip(chain.links, placement.paths, strict=True)
+    ]
+    for k, split in enumerate(placement.splits):
+        if split:
+            routes[k]["shares"] = list(split.forward)
     return {
         **class_document(chain.name, gateway, egress),
         "hosts": {function.name: host for function, host in zip(chain.functions, placement.hosts, strict=True)},
-        "routes": [
-            {"from": chain.end_name(link.source), "to": chain.end_name(link.target), "path": list(path)}
-            for link, path in zip(chain.links, placement.paths, strict=True)
-        ],
+        "routes": routes,
         "cost": plain(placement.cost),
         "delay_us": plain(placement.delay),
     }

@@ -35,6 +35,7 @@ class GroupRule(TypedDict):
 
     name: Name
     apart_by: NotRequired[Name]
+    soft: NotRequired[Annotated[StrictBool, Field(description="It is kept where it can be, and turns no chain away.")]]
 
 
 @with_config(ConfigDict(extra="forbid"))
@@ -178,7 +179,9 @@ TYPES = tuple(kind for event in get_args(_EVENTS) for kind in get_args(get_type_
 
 
 def rules_from(spec: RulesSpec) -> Rules:
-    group = Membership(**spec["group"]) if "group" in spec else None
+    group = None
+    if stated := spec.get("group"):
+        group = Membership(stated["name"], stated.get("apart_by"), stated.get("soft", False))
     rules = Rules(frozenset(spec.get("avoid", ())), group, spec.get("priority"), spec.get("movable", True))
     return NO_RULES if rules == NO_RULES else rules
 
@@ -189,7 +192,8 @@ def rules_spec(rules: Rules) -> dict[str, Any]:
     if rules.avoid:
         spec["avoid"] = sorted(rules.avoid)
     if rules.group:
-        spec["group"] = {key: value for key, value in rules.group._asdict().items() if value}
+        group = {"name": rules.group.name, "apart_by": rules.group.apart_by, "soft": rules.group.is_soft}
+        spec["group"] = {key: value for key, value in group.items() if value}
     if rules.priority is not None:
         spec["priority"] = rules.priority
     if not rules.movable:

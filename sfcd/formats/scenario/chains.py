@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Collection, Hashable, Iterable, Iterator
 from functools import lru_cache
-from itertools import islice
+from itertools import islice, pairwise
 from typing import Any, TypeVar, cast
 
 import orjson
@@ -10,9 +10,18 @@ from pydantic import TypeAdapter, ValidationError
 
 from sfcd.formats import limits
 from sfcd.formats.complaints import Complaint, Subject, complaints
-from sfcd.formats.scenario.spec import ChainLinkSpec, ChainPart, ChainSpec, FunctionSpec, GroupSpec
+from sfcd.formats.scenario.spec import (
+    ApartSpec,
+    ChainLinkSpec,
+    ChainPart,
+    ChainSpec,
+    DelayLimitSpec,
+    DiverseSpec,
+    FunctionSpec,
+    GroupSpec,
+)
 from sfcd.formats.values import spelling
-from sfcd.model.chain import EGRESS, GATEWAY, Chain, ChainLink, Function, FunctionSet
+from sfcd.model.chain import EGRESS, GATEWAY, Chain, ChainLink, DelayLimit, DiverseLinks, Function, FunctionSet
 from sfcd.model.names import quoted
 from sfcd.model.units import UNLIMITED, milli, plain
 
@@ -21,6 +30,7 @@ T = TypeVar("T")
 
 #: How many parts of chains are kept to be shared, and the most bytes of JSON that one may have.
 _MOST_SHARED, _LONGEST_SHARED = 8192, 1000
+_RULE_KEYS = frozenset(["apart", "together", "delay_limits", "diverse"])
 _CHAIN: TypeAdapter[ChainSpec] = TypeAdapter(ChainPart)
 
 
@@ -42,6 +52,8 @@ def read_chain(
         checked = _CHAIN.validate_python(given, context=context)
     except ValidationError as error:
         return [*found, *islice(complaints(error, subject), most_complaints)]
+    if "delay_limits" in checked or "diverse" in checked:
+        found += islice(_unjoined(checked, subject.words), most_complaints)
     if found:
         return found
     if len(orjson.dumps(checked)) > limits.CHAIN_BYTES:
@@ -72,14 +84,45 @@ def _contradictions(given: dict[str, Any], chain: str) -> Iterator[Complaint]:
                 yield Complaint((rule, i), f"group {i + 1} in {rule} of {chain} names a function twice")
 
 
+def _unjoined(spec: ChainSpec, chain: str) -> Iterator[Complaint]:
+    """Complains of rules about routes that name a link which the chain does not have."""
+    links = {(link["from"], link["to"]) for link in spec.get("links", ())}
+    named = {
+        "delay_limits": [list(pairwise(limit["along"])) for limit in spec.get("delay_limits", ())],
+        "diverse": [[(source, target) for source, target in group["links"]] for group in spec.get("diverse", ())],
+    }
+    for rule, entries in named.items():
+        for i, pairs in enumerate(entries):
+            entry = f"entry {i + 1} in {rule} of {chain}"
+            for source, target in dict.fromkeys(pair for pair in pairs if pair not in links):
+                hint = "; it has one the other way" if (target, source) in links else ""
+                message = f"{entry} needs a link from {quoted(source)} to {quoted(target)}, which the chain lacks{hint}"
+                yield Complaint((rule, i), message)
+            if rule == "diverse" and (len(pairs) < 2 or len(set(pairs)) < len(pairs)):
+                yield Complaint((rule, i), f"{entry} must name two or more links, each once")
+
+
 def chain_from(name: str | None, spec: ChainSpec) -> Chain:
     """Returns the chain of a valid definition."""
     names = tuple(spec["functions"])
     functions = tuple([_shared(_function_from, *entry) for entry in spec["functions"].items()])
     links = _shared(_links_from, names, spec.get("links", ()))
-    apart = _groups_from(spec["apart"], _ends_by_name(names)) if "apart" in spec else ()
-    together = _groups_from(spec["together"], _ends_by_name(names)) if "together" in spec else ()
-    return Chain(name, functions, links, apart, _limit(spec), together)
+    if spec.keys().isdisjoint(_RULE_KEYS):
+        return Chain(name, functions, links, max_delay=_limit(spec))
+    ends = _ends_by_name(names)
+    link_index = {(link.source, link.target): k for k, link in enumerate(links)}
+    apart = spec.get("apart", ())
+    return Chain(
+        name,
+        functions,
+        links,
+        apart=_groups_from([group for group in apart if not _is_soft(group)], ends),
+        max_delay=_limit(spec),
+        together=_groups_from(spec.get("together", ()), ends),
+        delay_limits=tuple([_delay_limit_from(limit, ends, link_index) for limit in spec.get("delay_limits", ())]),
+        diverse=tuple([_diverse_from(group, ends, link_index) for group in spec.get("diverse", ())]),
+        soft_apart=_groups_from([group for group in apart if _is_soft(group)], ends),
+    )
 
 
 def _shared(build: Callable[[K, Any], T], key: K, spec: object) -> T:
@@ -103,7 +146,13 @@ def _ends_by_name(functions: Iterable[str]) -> dict[str, int]:
 def _links_from(functions: tuple[str, ...], specs: Iterable[ChainLinkSpec]) -> tuple[ChainLink, ...]:
     ends = _ends_by_name(functions)
     return tuple(
-        ChainLink(ends[link["from"]], ends[link["to"]], milli(link.get("bandwidth_mbps", 0)), _limit(link))
+        ChainLink(
+            ends[link["from"]],
+            ends[link["to"]],
+            milli(link.get("bandwidth_mbps", 0)),
+            _limit(link),
+            milli(link.get("return_mbps", 0)),
+        )
         for link in specs
     )
 
@@ -113,6 +162,19 @@ def _groups_from(specs: Iterable[list[str] | GroupSpec], index: dict[str, int]) 
     return tuple(
         dict.fromkeys(FunctionSet(tuple(index[f] for f in names), by) for names, by in given if len(names) > 1)
     )
+
+
+def _is_soft(group: list[str] | ApartSpec) -> bool:
+    return isinstance(group, dict) and group.get("soft", False)
+
+
+def _delay_limit_from(spec: DelayLimitSpec, ends: dict[str, int], links: dict[tuple[int, int], int]) -> DelayLimit:
+    along = tuple([ends[name] for name in spec["along"]])
+    return DelayLimit(along, tuple([links[pair] for pair in pairwise(along)]), milli(spec["max_delay_us"]))
+
+
+def _diverse_from(spec: DiverseSpec, ends: dict[str, int], links: dict[tuple[int, int], int]) -> DiverseLinks:
+    return DiverseLinks(tuple([links[ends[source], ends[target]] for source, target in spec["links"]]), spec.get("by"))
 
 
 def _function_from(name: str, spec: FunctionSpec) -> Function:
@@ -140,6 +202,7 @@ def chain_spec(chain: Chain) -> dict[str, Any]:
     spec["links"] = [
         {"from": chain.end_name(link.source), "to": chain.end_name(link.target)}
         | {"bandwidth_mbps": plain(link.bandwidth)}
+        | ({"return_mbps": plain(link.return_bandwidth)} if link.return_bandwidth else {})
         | _limit_spec(link.max_delay)
         for link in chain.links
     ]
@@ -147,7 +210,19 @@ def chain_spec(chain: Chain) -> dict[str, Any]:
         for functions, by in groups:
             names = [chain.end_name(f) for f in functions]
             spec.setdefault(rule, []).append({"functions": names, "by": by} if by else names)
+    for functions, by in chain.soft_apart:
+        names = [chain.end_name(f) for f in functions]
+        spec.setdefault("apart", []).append({"functions": names, **_by_spec(by), "soft": True})
+    for limit in chain.delay_limits:
+        along = [chain.end_name(end) for end in limit.along]
+        spec.setdefault("delay_limits", []).append({"along": along, "max_delay_us": plain(limit.max_delay)})
+    for links, by in chain.diverse:
+        spec.setdefault("diverse", []).append({"links": [list(chain.link_names[k]) for k in links], **_by_spec(by)})
     return spec
+
+
+def _by_spec(by: str | None) -> dict[str, str]:
+    return {"by": by} if by else {}
 
 
 def _function_spec(function: Function) -> dict[str, Any]:

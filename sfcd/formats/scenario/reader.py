@@ -164,7 +164,8 @@ class _Reading:
         self, top: spec.ScenarioSpec, given: spec.NetworkSpec, chains: dict[str, Chain], demand: list[spec.DemandSpec]
     ) -> Scenario:
         resources = {name for chain in chains.values() for name in chain.resource_names}
-        network = Network(map(_node, given["nodes"]), map(_link, given.get("links", ())), resources)
+        links = [_link(link, given.get("duplex", "shared")) for link in given.get("links", ())]
+        network = Network(map(_node, given["nodes"]), links, resources, routing=given.get("routing", "explicit"))
         rows = tuple(_demand(row, chains, self._target_blocking) for row in demand)
         scenario = Scenario(top["name"], network, chains, rows, _amounts(top.get("prices")), _amounts(top.get("steps")))
         return revised(replace(scenario, placements=known_placements(scenario, top.get("placements", ()))))
@@ -203,6 +204,12 @@ def _network_contradictions(network: Any) -> Iterator[Complaint]:
         elif a and b and (first := seen.setdefault(link_key(a, b), i)) != i:
             message = f"link {i + 1} joins {quoted(a)} and {quoted(b)}, as link {first + 1} does"
             yield Complaint(("links", i), f"{message}; add their bandwidths in one link")
+        if (
+            network.get("routing") == "igp"
+            and link.get("metric") is None
+            and spelling(link.get("cost")) in ("0", "0.0")
+        ):
+            yield Complaint(("links", i), f"link {i + 1} costs 0, so under routing: igp it needs a metric over 0")
 
 
 def _demand_contradictions(demand: Any, chains: Mapping[str, Chain | None]) -> Iterator[Complaint]:
@@ -231,14 +238,35 @@ def _amounts(given: Mapping[str, float] | None) -> dict[str, int]:
 
 
 def _node(node: spec.NodeSpec) -> Node:
-    cost = milli(node.get("cost", node["role"] == "edge"))
-    resources, labels = _amounts(node.get("resources")), node.get("labels", {})
-    return Node(node["id"], node["role"], resources, labels, cost, node.get("expandable", True), node.get("pos"))
+    return Node(
+        node["id"],
+        node["role"],
+        resources=_amounts(node.get("resources")),
+        labels=node.get("labels", {}),
+        cost=milli(node.get("cost", node["role"] == "edge")),
+        expandable=node.get("expandable", True),
+        pos=node.get("pos"),
+        protected=node.get("protected", False),
+    )
 
 
-def _link(link: spec.LinkSpec) -> Link:
-    bandwidth, delay, cost = map(milli, (link["bandwidth_mbps"], link.get("delay_us", 0), link.get("cost", 1)))
-    return Link(link["a"], link["b"], bandwidth, delay, cost, link.get("expandable", True))
+def _link(link: spec.LinkSpec, duplex: spec.Duplex) -> Link:
+    return Link(
+        link["a"],
+        link["b"],
+        bandwidth=milli(link["bandwidth_mbps"]),
+        delay=milli(link.get("delay_us", 0)),
+        cost=milli(link.get("cost", 1)),
+        expandable=link.get("expandable", True),
+        is_full_duplex=link.get("duplex", duplex) == "full",
+        labels={label: _values(values) for label, values in link.get("labels", {}).items() if values != []},
+        protected=link.get("protected", False),
+        stated_metric=milli(link["metric"]) if "metric" in link else None,
+    )
+
+
+def _values(given: str | list[str]) -> tuple[str, ...]:
+    return (given,) if isinstance(given, str) else tuple(dict.fromkeys(given))
 
 
 def _demand(row: spec.DemandSpec, chains: Mapping[str, Chain], target_blocking: float) -> Demand:

@@ -1,15 +1,16 @@
 """The shape of a scenario file. Its JSON Schema is generated from these types."""
 
 import re
-from typing import Annotated, Any, Literal, Required
+from typing import Annotated, Any, Literal, Required, TypeAlias
 
 from pydantic import BeforeValidator, ConfigDict, Discriminator, Field, PlainValidator, StrictBool, Tag, with_config
 from typing_extensions import TypedDict
 
 from sfcd.formats import limits
 from sfcd.formats.tree import Spelt
-from sfcd.formats.values import SPARSE, Amount, Count, Name, NetworkName, Position, Rate, Step, Text, known
+from sfcd.formats.values import SPARSE, Amount, Count, Metric, Name, NetworkName, Position, Rate, Step, Text, known
 from sfcd.model.elements import Role
+from sfcd.model.network import Routing
 
 VERSION = 1
 #: Marks which side of a union an error is on. No key can look like it.
@@ -17,6 +18,13 @@ BRANCH = "\0"
 
 _closed = with_config(ConfigDict(extra="forbid"))
 _IS_A_MAPPING = Discriminator(lambda value: f"{BRANCH}{isinstance(value, dict)}")
+_IS_A_LIST = Discriminator(lambda value: f"{BRANCH}{isinstance(value, list)}")
+
+Duplex: TypeAlias = Literal["shared", "full"]
+_Protected = Annotated[StrictBool, Field(description="Routes that must be diverse may share it.")]
+_LabelValues = Annotated[
+    Annotated[Text, Tag(f"{BRANCH}False")] | Annotated[list[Text], Tag(f"{BRANCH}True")], _IS_A_LIST
+]
 
 
 @_closed
@@ -30,22 +38,27 @@ class NodeSpec(TypedDict, total=False):
     cost: Annotated[Amount, Field(description="Of each function that it hosts. Edge 1, core 0 by default.")]
     expandable: StrictBool
     pos: Annotated[Position, Field(description="Longitude and latitude.")]
+    protected: _Protected
 
 
 @_closed
 class LinkSpec(TypedDict, total=False):
-    """Both directions share the bandwidth."""
-
     a: Required[Annotated[Name, known("node")]]
     b: Required[Annotated[Name, known("node")]]
     bandwidth_mbps: Required[Amount]
     delay_us: Amount
     cost: Annotated[Amount, Field(description="Of each path that crosses it. 1 by default.")]
     expandable: StrictBool
+    duplex: Annotated[Duplex, Field(description="The network's by default.")]
+    metric: Annotated[Metric, Field(description="What routing: igp goes by. The link's cost by default.")]
+    labels: dict[Name, _LabelValues]
+    protected: _Protected
 
 
 @_closed
 class NetworkSpec(TypedDict, total=False):
+    duplex: Annotated[Duplex, Field(description="With full, each direction has a link's whole bandwidth.")]
+    routing: Annotated[Routing, Field(description="With igp, the network chooses routes and sfcd only hosts.")]
     nodes: Required[Annotated[list[Annotated[NodeSpec, SPARSE]], Field(min_length=1)]]
     links: list[Annotated[LinkSpec, SPARSE]]
 
@@ -71,7 +84,13 @@ class FunctionSpec(TypedDict, total=False):
 _End = Annotated[Name, known("end")]
 ChainLinkSpec = TypedDict(
     "ChainLinkSpec",
-    {"from": Required[_End], "to": Required[_End], "bandwidth_mbps": Amount, "max_delay_us": Amount},
+    {
+        "from": Required[_End],
+        "to": Required[_End],
+        "bandwidth_mbps": Amount,
+        "return_mbps": Annotated[Amount, Field(description="Traffic the other way, along the same route.")],
+        "max_delay_us": Amount,
+    },
     total=False,
 )
 _closed(ChainLinkSpec)
@@ -92,6 +111,34 @@ _Group = Annotated[
 
 
 @_closed
+class ApartSpec(GroupSpec, total=False):
+    soft: Annotated[StrictBool, Field(description="It is kept where it can be, and never turns a chain away.")]
+
+
+_Apart = Annotated[
+    Annotated[_Functions, Tag(f"{BRANCH}False")] | Annotated[ApartSpec, SPARSE, Tag(f"{BRANCH}True")], _IS_A_MAPPING
+]
+
+
+@_closed
+class DelayLimitSpec(TypedDict):
+    """It bounds the delay of the functions that it names, and of the chain's links from each to the next."""
+
+    along: Annotated[list[_End], Field(min_length=1, max_length=limits.CHAIN_LINKS)]
+    max_delay_us: Amount
+
+
+@_closed
+class DiverseSpec(TypedDict, total=False):
+    """No two of these routes share a link. Each is given as the [from, to] of one of the chain's links."""
+
+    links: Required[
+        Annotated[list[Annotated[list[_End], Field(min_length=2, max_length=2)]], Field(max_length=limits.ROUTE_RULES)]
+    ]
+    by: Annotated[Name, Field(description="A label of links, whose values they may not share either, or node.")]
+
+
+@_closed
 class ChainSpec(TypedDict, total=False):
     """A graph of functions. In a link, `gateway` and `egress` stand for the request's gateways."""
 
@@ -100,8 +147,10 @@ class ChainSpec(TypedDict, total=False):
         Annotated[dict[Name, Annotated[FunctionSpec, SPARSE]], Field(min_length=1, max_length=limits.FUNCTIONS)]
     ]
     links: Annotated[list[Annotated[ChainLinkSpec, SPARSE]], Field(max_length=limits.CHAIN_LINKS)]
-    apart: Annotated[list[_Group], Field(description="No two of a group's functions share a domain.")]
+    apart: Annotated[list[_Apart], Field(description="No two of a group's functions share a domain.")]
     together: Annotated[list[_Group], Field(description="All of a group's functions share one domain.")]
+    delay_limits: Annotated[list[Annotated[DelayLimitSpec, SPARSE]], Field(max_length=limits.ROUTE_RULES)]
+    diverse: Annotated[list[Annotated[DiverseSpec, SPARSE]], Field(max_length=limits.ROUTE_RULES)]
 
 
 @_closed

@@ -15,6 +15,7 @@ from sfcd.formats.messages.results import counted_placements
 from sfcd.formats.scenario import spec
 from sfcd.formats.scenario.chains import chain_spec
 from sfcd.model.elements import Link, Node
+from sfcd.model.network import Network
 from sfcd.model.scenario import Demand, Scenario
 from sfcd.model.units import SCALE, plain
 
@@ -24,7 +25,6 @@ _TABLES = ("nodes", "links", "functions", "demand", "placements")
 
 
 def scenario_spec(scenario: Scenario) -> dict[str, Any]:
-    network = scenario.network
     optional = {
         "prices": _amounts(scenario.prices),
         "steps": _amounts(scenario.steps),
@@ -33,7 +33,7 @@ def scenario_spec(scenario: Scenario) -> dict[str, Any]:
     return {
         "version": spec.VERSION,
         "name": scenario.name,
-        "network": {"nodes": list(map(_node, network.nodes)), "links": list(map(_link, network.links))},
+        "network": _network(scenario.network),
         "chains": {name: chain_spec(chain) for name, chain in scenario.chains.items()},
         "demand": list(map(_demand, scenario.demand)),
         **{key: value for key, value in optional.items() if value},
@@ -106,6 +106,17 @@ def _given(**fields: object) -> dict[str, object]:
     return {key: value for key, value in fields.items() if value is not None}
 
 
+def _network(network: Network) -> dict[str, object]:
+    # Only the links that differ from most say what they are.
+    is_full_duplex = 2 * sum(link.is_full_duplex for link in network.links) > len(network.links)
+    return _given(
+        duplex="full" if is_full_duplex else None,
+        routing="igp" if network.igp else None,
+        nodes=[_node(node) for node in network.nodes],
+        links=[_link(link, is_full_duplex) for link in network.links],
+    )
+
+
 def _node(node: Node) -> dict[str, object]:
     return _given(
         id=node.id,
@@ -115,10 +126,13 @@ def _node(node: Node) -> dict[str, object]:
         cost=None if node.cost == SCALE * (node.role == "edge") else plain(node.cost),
         expandable=None if node.expandable else False,
         pos=node.pos,
+        protected=node.protected or None,
     )
 
 
-def _link(link: Link) -> dict[str, object]:
+def _link(link: Link, is_full_duplex_by_default: bool) -> dict[str, object]:
+    duplex = "full" if link.is_full_duplex else "shared"
+    labels = {label: values[0] if len(values) == 1 else list(values) for label, values in link.labels.items()}
     return _given(
         a=link.a,
         b=link.b,
@@ -126,6 +140,10 @@ def _link(link: Link) -> dict[str, object]:
         delay_us=plain(link.delay),
         cost=None if link.cost == SCALE else plain(link.cost),
         expandable=None if link.expandable else False,
+        duplex=None if link.is_full_duplex == is_full_duplex_by_default else duplex,
+        metric=link.stated_metric and plain(link.stated_metric),
+        labels=labels or None,
+        protected=link.protected or None,
     )
 
 

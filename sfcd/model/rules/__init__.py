@@ -13,12 +13,14 @@ from sfcd.model.chain import Chain
 from sfcd.model.network import Network
 from sfcd.model.rejection import Rejection
 from sfcd.model.rules.delay import Delay
+from sfcd.model.rules.diversity import Diversity
 from sfcd.model.rules.eligibility import Eligibility
+from sfcd.model.rules.path_delay import PathDelay
 from sfcd.model.rules.rule import Relation, Rule
 from sfcd.model.rules.separation import Separation
 
 #: Each sees the servers that those before it allow, so rules about one function come first.
-RULES: list[Rule] = [Eligibility(), Delay(), Separation()]
+RULES: list[Rule] = [Eligibility(), Delay(), Separation(), PathDelay(), Diversity()]
 
 
 class Partner(NamedTuple):
@@ -53,6 +55,11 @@ def allowed_servers(network: Network, chain: Chain) -> Mask:
 def labels_of(chain: Chain) -> set[str]:
     """Returns the labels that the chain's rules divide servers by."""
     return {label for rule in rules_of(chain) for label in rule.labels(chain)}
+
+
+def link_labels_of(chain: Chain) -> set[str]:
+    """Returns the labels that the chain's rules divide links by."""
+    return {label for rule in rules_of(chain) for label in rule.link_labels(chain)}
 
 
 def partners_of(chain: Chain) -> list[list[Partner]]:

@@ -1,6 +1,7 @@
 """Limits on delay: of one function, of one link's route, and of the whole chain.
 
-A chain's delay is the sum over all its functions and routes, even where the chain branches.
+A chain's delay is the sum over all its functions and routes, even where the chain branches. `path_delay.py` has
+the limits that leave branches out.
 """
 
 from collections.abc import Iterator, Sequence
@@ -9,9 +10,10 @@ import numpy as np
 
 from sfcd.model.arrays import Floats, Mask
 from sfcd.model.chain import Chain, Function
-from sfcd.model.elements import Link, Node
+from sfcd.model.elements import Node
 from sfcd.model.network import Network
 from sfcd.model.rejection import Reason, Rejection
+from sfcd.model.route import Route
 from sfcd.model.rules.rule import Constraint, Rule
 from sfcd.model.units import UNLIMITED, plain
 
@@ -26,12 +28,18 @@ def processing_delays(network: Network, chain: Chain) -> Floats:
     return np.where(network.is_edge, by_role[:, :1], by_role[:, 1:])
 
 
-def route_delay(route: Sequence[Link]) -> int:
-    return sum([link.delay for link in route])
+def chain_delay(chain: Chain, hosts: Sequence[Node], routes: Sequence[Route]) -> int:
+    return sum(map(processing_delay, chain.functions, hosts)) + sum([route.delay for route in routes])
 
 
-def chain_delay(chain: Chain, hosts: Sequence[Node], routes: Sequence[Sequence[Link]]) -> int:
-    return sum(map(processing_delay, chain.functions, hosts)) + sum(map(route_delay, routes))
+def processing_terms(network: Network, chain: Chain, f: int) -> list[tuple[int, int, int]]:
+    """Returns the function's delay as the `hosting` terms of a constraint."""
+    return [(f, s, processing_delay(chain.functions[f], server)) for s, server in enumerate(network.servers)]
+
+
+def travel_terms(network: Network, k: int) -> list[tuple[int, int, int]]:
+    """Returns the delay of the chain's kth link as the `routing` terms of a constraint."""
+    return [(k, a, arc.link.delay) for a, arc in enumerate(network.arcs)]
 
 
 def travel_limit(chain: Chain, least_processing: int = 0) -> int:
@@ -67,36 +75,27 @@ class Delay(Rule):
         # Looking for a limit would take as long as checking it.
         return True
 
-    def breaches(
-        self, network: Network, chain: Chain, hosts: Sequence[Node], routes: Sequence[Sequence[Link]]
-    ) -> Iterator[str]:
+    def breaches(self, network: Network, chain: Chain, hosts: Sequence[Node], routes: Sequence[Route]) -> Iterator[str]:
         for function, host in zip(chain.functions, hosts, strict=True):
             if function.max_delay < UNLIMITED and processing_delay(function, host) > function.max_delay:
                 yield f"{function.name} is too slow on {host.id}"
         for link, route in zip(chain.links, routes, strict=True):
-            if link.max_delay < UNLIMITED and route_delay(route) > link.max_delay:
+            if link.max_delay < UNLIMITED and route.delay > link.max_delay:
                 yield f"the route {chain.route_name(link)} is over its delay limit"
         if chain.max_delay < UNLIMITED and chain_delay(chain, hosts, routes) > chain.max_delay:
             yield "the chain is over its delay limit"
 
     def constraints(self, network: Network, chain: Chain) -> Iterator[Constraint]:
         """These are the paper's eq. 3, eq. 4 and eq. 2."""
-
-        def processing(f: int) -> list[tuple[int, int, int]]:
-            return [(f, s, processing_delay(chain.functions[f], server)) for s, server in enumerate(network.servers)]
-
-        def travel(k: int) -> list[tuple[int, int, int]]:
-            return [(k, a, arc.link.delay) for a, arc in enumerate(network.arcs)]
-
         for f, function in enumerate(chain.functions):
             if function.max_delay < UNLIMITED:
-                yield Constraint(hosting=processing(f), most=function.max_delay)
+                yield Constraint(hosting=processing_terms(network, chain, f), most=function.max_delay)
         for k, link in enumerate(chain.links):
             if link.max_delay < UNLIMITED:
-                yield Constraint(routing=travel(k), most=link.max_delay)
+                yield Constraint(routing=travel_terms(network, k), most=link.max_delay)
         if chain.max_delay < UNLIMITED:
-            hosting = [term for f in range(len(chain.functions)) for term in processing(f)]
-            routing = [term for k in range(len(chain.links)) for term in travel(k)]
+            hosting = [term for f in range(len(chain.functions)) for term in processing_terms(network, chain, f)]
+            routing = [term for k in range(len(chain.links)) for term in travel_terms(network, k)]
             yield Constraint(hosting, routing, most=chain.max_delay)
 
     def narrow(self, network: Network, chain: Chain, allowed: Mask) -> None:

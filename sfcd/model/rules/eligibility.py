@@ -6,9 +6,10 @@ import numpy as np
 
 from sfcd.model.arrays import Mask
 from sfcd.model.chain import Chain, Function
-from sfcd.model.elements import Link, Node
+from sfcd.model.elements import Node
 from sfcd.model.network import Network
 from sfcd.model.rejection import Reason, Rejection
+from sfcd.model.route import Route
 from sfcd.model.rules.rule import Constraint, Rule
 
 #: A rejection names no more of a function's `only` than this.
@@ -54,9 +55,7 @@ class Eligibility(Rule):
         # Even a function that asks for nothing needs a server that works.
         return True
 
-    def breaches(
-        self, network: Network, chain: Chain, hosts: Sequence[Node], routes: Sequence[Sequence[Link]]
-    ) -> Iterator[str]:
+    def breaches(self, network: Network, chain: Chain, hosts: Sequence[Node], routes: Sequence[Route]) -> Iterator[str]:
         for function, host in zip(chain.functions, hosts, strict=True):
             if _is_restricted(function) and not may_run(function, host):
                 yield f"{function.name} may not run on {host.id}"

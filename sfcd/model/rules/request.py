@@ -12,6 +12,8 @@ class Membership(NamedTuple):
 
     name: str
     apart_by: str | None = None
+    #: A soft member keeps apart where it can, and is never turned away for that.
+    is_soft: bool = False
 
 
 class Rules(NamedTuple):

@@ -11,9 +11,10 @@ from typing import NamedTuple, Protocol
 
 from sfcd.model.arrays import Indexes, Mask
 from sfcd.model.chain import Chain
-from sfcd.model.elements import Link, Node
+from sfcd.model.elements import Node
 from sfcd.model.network import Network
 from sfcd.model.rejection import Rejection
+from sfcd.model.route import Route
 
 
 class Relation(Hashable, Protocol):
@@ -44,6 +45,8 @@ class Constraint(NamedTuple):
     routing: Sequence[tuple[int, int, int]] = ()
     least: float = -math.inf
     most: float = math.inf
+    #: (the chain's link, some arcs), which counts 1 if any of the link's traffic takes any of them. Only for `most`.
+    crossing: Sequence[tuple[int, frozenset[int]]] = ()
 
 
 class Rule(ABC):
@@ -57,9 +60,7 @@ class Rule(ABC):
         """Whether the chain states anything of this kind. If not, no other method is called."""
 
     @abstractmethod
-    def breaches(
-        self, network: Network, chain: Chain, hosts: Sequence[Node], routes: Sequence[Sequence[Link]]
-    ) -> Iterable[str]:
+    def breaches(self, network: Network, chain: Chain, hosts: Sequence[Node], routes: Sequence[Route]) -> Iterable[str]:
         """Returns a sentence for each way in which these hosts and routes break the rule."""
 
     @abstractmethod
@@ -83,6 +84,10 @@ class Rule(ABC):
 
     def labels(self, chain: Chain) -> Iterable[str]:
         """Returns the labels that it divides servers by. One that no server has is probably misspelt."""
+        return ()
+
+    def link_labels(self, chain: Chain) -> Iterable[str]:
+        """Returns the labels that it divides links by."""
         return ()
 
     def demands(self, chain: Chain) -> Iterable[str]:

@@ -8,9 +8,10 @@ import numpy as np
 
 from sfcd.model.arrays import Indexes, Mask
 from sfcd.model.chain import Chain, FunctionSet
-from sfcd.model.elements import Link, Node
+from sfcd.model.elements import Node
 from sfcd.model.network import Network
 from sfcd.model.rejection import Reason, Rejection
+from sfcd.model.route import Route
 from sfcd.model.rules.rule import Constraint, Pair, Rule
 
 
@@ -31,11 +32,9 @@ class _SameDomain(NamedTuple):
 
 class Separation(Rule):
     def applies_to(self, chain: Chain) -> bool:
-        return bool(chain.apart or chain.together)
+        return bool(chain.apart or chain.together or chain.soft_apart)
 
-    def breaches(
-        self, network: Network, chain: Chain, hosts: Sequence[Node], routes: Sequence[Sequence[Link]]
-    ) -> Iterator[str]:
+    def breaches(self, network: Network, chain: Chain, hosts: Sequence[Node], routes: Sequence[Route]) -> Iterator[str]:
         def domains_taken(members: FunctionSet) -> int:
             return len({network.domain(hosts[f].id, members.by) for f in members.functions})
 
@@ -84,7 +83,7 @@ class Separation(Rule):
                 yield from (Pair(f, other, relation) for f, other in combinations(functions, 2))
 
     def labels(self, chain: Chain) -> list[str]:
-        return [by for _, by in (*chain.apart, *chain.together) if by]
+        return [by for _, by in (*chain.apart, *chain.together, *chain.soft_apart) if by]
 
     def demands(self, chain: Chain) -> Iterator[str]:
         # That functions need servers of their own is common, and seldom what stands in the way.

@@ -14,7 +14,7 @@ from sfcd.model.network import Network
 from sfcd.model.placement import Placement
 from sfcd.model.rejection import Reason, Rejection
 from sfcd.model.rules import allowed_servers, first_obstacle, rules_of
-from sfcd.model.rules.delay import furthest_from, processing_delays, route_delay
+from sfcd.model.rules.delay import furthest_from, processing_delays
 from sfcd.model.rules.eligibility import outage_of
 from sfcd.model.units import UNLIMITED, plain
 from sfcd.solve.backends.deadline import Deadline, OutOfTime
@@ -185,7 +185,7 @@ def _too_slow(substrate: Substrate, chain_class: ChainClass, deadline: Deadline)
     without_limits = replace(without_total, links=tuple(link._replace(max_delay=UNLIMITED) for link in chain.links))
     if fastest := fastest_of(without_limits):
         for link, path in zip(chain.links, fastest.paths, strict=True):
-            took = route_delay([network.link(a, b) for a, b in pairwise(path)])
+            took = sum(network.link(a, b).delay for a, b in pairwise(path))
             if took > link.max_delay:
                 return over(took, link.max_delay, f" {chain.route_name(link)}")
     elif _demands(chain) and fastest_of(without_limits.without_host_rules()):

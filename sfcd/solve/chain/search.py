@@ -276,7 +276,7 @@ class _Search:
                 taken[row] -= bandwidth
 
     def _paths(self, link: int, value: float, time_left: float) -> Iterable[Path]:
-        source_end, target_end, bandwidth, _ = self._chain.links[link]
+        source_end, target_end, bandwidth, _, _ = self._chain.links[link]
         source, target = self._nodes[source_end], self._nodes[target_end]
         finder, limit = self._finders[link], self._candidates.route_limits[link]
         if self._every_path:
@@ -326,5 +326,4 @@ class _Search:
             route or graph.path(solution.nodes[link.source], ())
             for link, route in zip(self._chain.links, solution.routes, strict=True)
         ]
-        routes = [[graph.arcs[arc].link for arc in path.arcs] for path in paths]
-        return placed_on(self._candidates.chain_class, hosts, [graph.ids_of(path) for path in paths], routes)
+        return placed_on(self._candidates.chain_class, hosts, [graph.route_of(path) for path in paths])

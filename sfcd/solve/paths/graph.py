@@ -9,6 +9,7 @@ import numpy as np
 from sfcd.model.arrays import Floats, Indexes
 from sfcd.model.elements import Element
 from sfcd.model.network import Network
+from sfcd.model.route import Route
 
 
 class Path(NamedTuple):
@@ -102,6 +103,10 @@ class Graph:
         """Returns the path that passes these nodes in turn."""
         nodes = [self._node_index[node] for node in node_ids]
         return self.path(nodes[0], [self.arc_index[nodes[i], nodes[i + 1]] for i in range(len(nodes) - 1)])
+
+    def route_of(self, path: Path) -> Route:
+        """Returns the path as the verifier sees it."""
+        return Route(self.ids_of(path), [self.arcs[arc].link for arc in path.arcs])
 
     def ids_of(self, path: Path) -> tuple[str, ...]:
         """Returns the ids of the path's nodes, in order."""
