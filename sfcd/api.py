@@ -1,6 +1,7 @@
 """The Python API. What is in `__all__` keeps working in later releases; the rest of the package may change.
 
 Results are plain dictionaries in the forms that the commands print, and a `Scenario` is opaque but for its `name`.
+`state` is a file as `sfcd export` writes it, and `without` is a target or several, as on the command line.
 Bad input raises `BadInput`.
 """
 
@@ -32,6 +33,7 @@ from sfcd.formats.scenario.reader import ScenarioFile, scenario_from
 from sfcd.model.scenario import Scenario
 from sfcd.offline import solving
 from sfcd.offline import traffic as poisson
+from sfcd.offline.origin import Origin, origin_of
 from sfcd.offline.replay import Replay
 from sfcd.offline.risk import assess
 
@@ -62,6 +64,7 @@ __all__ = [
 
 _Path: TypeAlias = str | PathLike[str]
 _Event: TypeAlias = Mapping[str, Any] | str | bytes
+_Names: TypeAlias = str | Iterable[str]
 
 
 def load(source: _Path | Mapping[str, Any]) -> Scenario:
@@ -90,10 +93,18 @@ def import_chain(*paths: _Path, **flags: Any) -> tuple[dict[str, Any], list[str]
     return {name: chain_spec(chain)}, notes
 
 
-def plan(scenario: Scenario, *, method: str = "columns", time_limit: float = 30, seed: int = 0) -> PlanDocument:
+def plan(
+    scenario: Scenario,
+    *,
+    method: str = "columns",
+    time_limit: float = 30,
+    seed: int = 0,
+    state: _Path | None = None,
+    without: _Names = (),
+) -> PlanDocument:
     """As many chains as can be placed, then at the least cost."""
     settings = overridden(plan_method=method, plan_time_limit=time_limit, seed=seed)
-    return plan_document(solving.plan(scenario, settings))
+    return plan_document(solving.plan(_origin(scenario, state, without).starting_point(), settings))
 
 
 def repair(
@@ -103,12 +114,15 @@ def repair(
     time_limit: float = 60,
     seed: int = 0,
     survive: Literal["servers"] | None = None,
+    state: _Path | None = None,
+    without: _Names = (),
 ) -> AdvisoryDocument:
     """What to buy so that the demand fits. With `survive`, also so that no one server's failure loses a chain."""
     if survive not in (None, "servers") or (survive and method != "elastic"):
         raise BadInput('survive takes "servers" or None, and works with the elastic method only')
     settings = overridden(repair_method=method, repair_time_limit=time_limit, seed=seed)
-    return advisory_document(solving.repair(scenario, settings, survive=bool(survive)))
+    start = _origin(scenario, state, without).starting_point()
+    return advisory_document(solving.repair(start, settings, survive=bool(survive)))
 
 
 def apply(scenario: Scenario, advisory: Mapping[str, Any]) -> Scenario:
@@ -122,24 +136,37 @@ def traffic(scenario: Scenario, events: int, *, seed: int = 0) -> Iterator[dict[
 
 
 def replay(
-    scenario: Scenario, events: Iterable[_Event], settings: Settings | None = None, *, save_state: _Path | None = None
+    scenario: Scenario,
+    events: Iterable[_Event],
+    settings: Settings | None = None,
+    *,
+    state: _Path | None = None,
+    without: _Names = (),
+    save_state: _Path | None = None,
 ) -> Iterator[DecisionMessage]:
     """The daemon's decisions, with no bus. Each event is answered before the next is taken.
 
     Once the last decision has been taken from the iterator, the state is written to `save_state` as a backup.
     """
-    run = Replay(scenario, settings or load_settings(), keeps_state=save_state is not None)
+    run = Replay(_origin(scenario, state, without), settings or load_settings(), keeps_state=save_state is not None)
+    yield from map(orjson.loads, run.opening)
     for event in events:
         yield from map(orjson.loads, run.answer([_line(event)]))
     if save_state is not None:
         run.save_state(Path(save_state))
 
 
-def risk(scenario: Scenario, events: Iterable[_Event] | None = None, settings: Settings | None = None) -> RiskDocument:
-    """What each single failure would lose of the chains that are live after the events, or else of the plan's."""
-    return risk_document(
-        assess(scenario, None if events is None else [map(_line, events)], settings or load_settings())
-    )
+def risk(
+    scenario: Scenario,
+    events: Iterable[_Event] | None = None,
+    settings: Settings | None = None,
+    *,
+    state: _Path | None = None,
+    without: _Names = (),
+) -> RiskDocument:
+    """What each single failure would lose of the state's chains after the events, or with neither, of the plan's."""
+    batches = None if events is None else [map(_line, events)]
+    return risk_document(assess(_origin(scenario, state, without), batches, settings or load_settings()))
 
 
 async def serve(path: _Path, settings: Settings | None = None) -> None:
@@ -176,6 +203,14 @@ async def read(
                 yield orjson.loads(message)
     except NoSuchTopic:
         return
+
+
+def _origin(scenario: Scenario, state: _Path | None, without: _Names) -> Origin:
+    return origin_of(scenario, None if state is None else Path(state), _names(without))
+
+
+def _names(names: _Names) -> list[str]:
+    return [names] if isinstance(names, str) else list(names)
 
 
 def _line(event: _Event) -> bytes:

@@ -1,6 +1,8 @@
 """What the commands share."""
 
 import asyncio
+import re
+import shlex
 import sys
 from collections.abc import Coroutine, Iterable, Iterator
 from contextlib import contextmanager
@@ -18,10 +20,12 @@ from sfcd.config.settings import Settings
 from sfcd.engine.policy import SlotMode
 from sfcd.formats.errors import BadInput, Fault
 from sfcd.formats.scenario.reader import ScenarioFile
+from sfcd.formats.targets import SYNTAX
 from sfcd.model.capacity import BANDWIDTH
 from sfcd.model.names import hint, quoted
 from sfcd.model.rules import labels_of
 from sfcd.model.scenario import Scenario
+from sfcd.offline.origin import Origin, origin_of
 from sfcd.report.escaping import escaped, escaped_json, escaped_lines
 from sfcd.solve.online import Online
 
@@ -51,6 +55,12 @@ NightlyMoves = Annotated[
 Seed = Annotated[int | None, typer.Option(help="For the methods that draw random numbers. Default: 0.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON document, and nothing else.")]
 Html = Annotated[Path | None, typer.Option(metavar="FILE", help="Also write a page with the map and the tables.")]
+StateFile = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="Start from this state, as `sfcd export` writes it.")
+]
+Without = Annotated[
+    list[str] | None, typer.Option(metavar="TARGET", help=f"Take this away first: {SYNTAX}. It may be repeated.")
+]
 
 
 class Exit(IntEnum):
@@ -94,6 +104,22 @@ def emit_document(document: object) -> None:
 
 def load(path: Path, settings: Settings) -> Scenario:
     return ScenarioFile(path, settings.target_blocking).load()
+
+
+def origin(scenario: Scenario, state: Path | None, without: list[str] | None) -> Origin:
+    """Reads `--state` and `--without`. A state may be another network's, as for a copy that was renamed."""
+    found = origin_of(scenario, state, without or ())
+    if found.stored and found.stored.network != scenario.name:
+        complain(f"warning: the state is of the network {quoted(found.stored.network)}, not {quoted(scenario.name)}")
+    return found
+
+
+def repair_command(scenario: Path, state: Path | None, without: list[str] | None, *flags: str) -> str:
+    """Returns the command that repairs from the same starting point."""
+    words = ["sfcd", "repair", str(scenario), *(["--state", str(state)] if state else [])]
+    for target in without or ():
+        words += ["--without", target]
+    return " ".join(word if re.fullmatch(r"[\w@%+=:,./-]+", word) else shlex.quote(word) for word in (*words, *flags))
 
 
 def warn_of_typos(scenario: Scenario) -> None:

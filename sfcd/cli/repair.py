@@ -14,10 +14,13 @@ from sfcd.offline import solving
 from sfcd.planning.repair import RepairMethod
 from sfcd.report import page, sheets
 from sfcd.report.terminal import show
+from sfcd.solve.problem import by_class
 
 
 def command(
     scenario: common.ScenarioPath,
+    state: common.StateFile = None,
+    without: common.Without = None,
     method: Annotated[RepairMethod | None, typer.Option(help="Default: elastic.")] = None,
     time_limit: Annotated[float | None, typer.Option(metavar="S", help="In seconds. Default: 60.")] = None,
     apply: Annotated[Path | None, typer.Option(metavar="OUT", help="Write the enlarged scenario, as one file.")] = None,
@@ -46,16 +49,19 @@ def command(
     settings = load_settings(config, {"repair_method": method, "repair_time_limit": time_limit, "seed": seed})
     given = common.load(scenario, settings)
     common.warn_of_typos(given)
+    start = common.origin(given, state, without).starting_point()
     with common.working(f"Repairing, for up to {settings.repair_time_limit:g} s"):
-        advisory = solving.repair(given, settings, processes, shuffles, survive=bool(survive))
+        advisory = solving.repair(start, settings, processes, shuffles, survive=bool(survive))
     if as_json:
         common.emit_document(advisory_document(advisory))
     else:
         facts = sheets.advisory_facts(advisory)
         show(common.console(), f"Repair for {given.name}", facts, sheets.of_advisory(advisory), summary(advisory))
     if apply:
-        writer.save(enlarged(given, {row: amount for row, amount, _ in advisory.additions}, advisory.placements), apply)
+        additions = {row: amount for row, amount, _ in advisory.additions}
+        live = None if advisory.standing is None else by_class(advisory.standing)
+        writer.save(enlarged(given, additions, advisory.placements, live), apply)
     if html:
-        text.write(html, page.of_repair(given, advisory))
+        text.write(html, page.of_repair(start.scenario, advisory))
     if advisory.unrepairable or advisory.losses:
         raise typer.Exit(common.Exit.LEFT_OUT)

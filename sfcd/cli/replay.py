@@ -16,6 +16,8 @@ from sfcd.report.terminal import show
 def command(
     scenario: common.ScenarioPath,
     events: common.EventsPath = None,
+    state: common.StateFile = None,
+    without: common.Without = None,
     online: common.OnlineMode = None,
     slots: common.Slots = None,
     schedule: common.Cron = None,
@@ -37,9 +39,11 @@ def command(
     """
     flags = {"online": online, "slots": slots, "schedule": schedule, "learn": learn}
     settings = load_settings(config, flags | {"room_moves": room_moves, "nightly_moves": nightly_moves})
-    replay = Replay(common.load(scenario, settings), settings, keeps_state=save_state is not None)
+    origin = common.origin(common.load(scenario, settings), state, without)
+    replay = Replay(origin, settings, keeps_state=save_state is not None)
     start = time.monotonic()
     with common.opened(events) as stream, common.working("Replaying", not sys.stdout.isatty()) as progress:
+        common.emit(replay.opening)
         for lines in line_batches(stream):
             common.emit(replay.answer(lines))
             progress.update(progress.task_ids[0], description=f"Replayed {replay.events:,} events")

@@ -34,6 +34,7 @@ from sfcd.engine.jobs.snapshot import Snapshot
 from sfcd.engine.policy import Policy
 from sfcd.engine.state.context import Context, Solvers
 from sfcd.engine.state.stored import Head, PendingRebalance, State
+from sfcd.model.elements import Element
 from sfcd.model.outcome import Advisory
 from sfcd.model.scenario import Scenario
 from sfcd.solve.moves.arrangement import Move
@@ -94,6 +95,13 @@ class Engine(Context):
             return []
         self.revision = scenario.revision
         return self._numbered(outages.reload(self, scenario))
+
+    def take_away(self, elements: Sequence[Element]) -> list[Decision]:
+        """Takes elements down with no event. Returns the decisions about the chains that they hit."""
+        decisions = []
+        for element in elements:
+            decisions += outages.change(self, events.ElementChange(None, None, element, "down", True), 0, 0)[:-1]
+        return self._numbered(decisions)
 
     def _numbered(self, decisions: list[Decision]) -> list[Decision]:
         for decision in decisions:

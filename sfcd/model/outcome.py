@@ -22,6 +22,19 @@ class LeftOut(NamedTuple):
     rejection: Rejection
 
 
+class Relocated(NamedTuple):
+    """What became of the live chains that had to be placed again, by their ids.
+
+    They are among the placements, or the chains left out, of the result that this belongs to.
+    """
+
+    moved: Mapping[str, Placement]
+    lost: Mapping[str, ChainClass]
+
+
+NONE_RELOCATED = Relocated({}, {})
+
+
 @dataclass(frozen=True)
 class Plan:
     """Places for a whole demand, with how many chains take each."""
@@ -34,6 +47,9 @@ class Plan:
     #: Whether it is proven that no plan places more.
     is_fullest: bool = False
     seconds: float = 0.0
+    #: From a state, the live chains that stay where they are. They are not among `placements`.
+    standing: Mapping[Placement, int] | None = None
+    displaced: Relocated = NONE_RELOCATED
 
     @property
     def placed(self) -> int:
@@ -58,6 +74,13 @@ class Addition(NamedTuple):
     amount: int
     #: This is in millionths.
     cost: int
+
+
+class CheaperWithMoves(NamedTuple):
+    """A lower price, in millionths, that does if so many live chains move."""
+
+    cost: int
+    moves: int
 
 
 class Contingency(NamedTuple):
@@ -91,11 +114,15 @@ class Advisory:
     omitted: tuple[str, ...] = ()
     #: How many live chains `placements` leaves out, since they were too many to list.
     unlisted: int = 0
+    #: From a state, the live chains that stay where they are. They are not among `placements`.
+    standing: Mapping[Placement, int] | None = None
+    displaced: Relocated = NONE_RELOCATED
+    with_moves: CheaperWithMoves | None = None
 
     @property
     def placed(self) -> int:
         """How many chains have a place once the additions are made."""
-        return sum(self.placements.values()) + self.unlisted
+        return sum(self.placements.values()) + self.unlisted + sum((self.standing or {}).values())
 
     @property
     def cost(self) -> int:

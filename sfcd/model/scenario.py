@@ -37,6 +37,8 @@ class Scenario:
     steps: Mapping[str, int] = field(default_factory=dict)
     #: These are known to fit, such as an advisory's. The planner starts from them.
     placements: Mapping[Placement, int] = field(default_factory=dict)
+    #: Whether the `placements` were planned beside live chains. The daemon then plans for them, whatever it forecasts.
+    placements_are_further: bool = False
     #: It changes whenever anything above does.
     revision: str = ""
 

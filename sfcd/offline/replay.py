@@ -14,7 +14,7 @@ from sfcd.formats import backup
 from sfcd.formats.messages.events import read_event
 from sfcd.formats.messages.published import rfc_3339, write_decision
 from sfcd.formats.state import write_state
-from sfcd.model.scenario import Scenario
+from sfcd.offline.origin import Origin
 
 _FLUSH_EVERY = 1000
 #: With no bus to ask the time of, a longer leap from one event to the next is taken for a clock's mistake.
@@ -24,9 +24,10 @@ _LONGEST_LEAP = 30 * 86_400
 class Replay:
     """Time stands still while it replans or rebalances, so the same events give the same decisions."""
 
-    def __init__(self, scenario: Scenario, settings: Settings, keeps_state: bool = False) -> None:
+    def __init__(self, origin: Origin, settings: Settings, keeps_state: bool = False) -> None:
         """`save_state` needs `keeps_state`, which costs the time that a daemon spends on writing its state."""
-        self.engine, self._settings = Engine(scenario, settings.policy), settings
+        self.engine = Engine(origin.scenario, settings.policy, origin.state)
+        self._settings = settings
         #: By type, source and reason.
         self.decisions = Counter[tuple[str, str, str]]()
         self.events = self.replans = self.postdated = 0
@@ -34,7 +35,14 @@ class Replay:
         self._now: float | None = None
         self._stated = self._due = math.inf
         #: The records that a daemon's bus would hold, as of the last flush.
-        self._stored: dict[bytes, bytes] | None = {} if keeps_state else None
+        self._stored: dict[bytes, bytes] | None = None
+        if keeps_state:
+            self._stored = dict(origin.stored.records) if origin.stored else {}
+
+        decisions = self.engine.reload(origin.scenario) + self.engine.take_away(origin.without)
+        self.decisions.update(count_decisions(decisions))
+        #: The decisions ahead of the first event. They are about the live chains whose place is gone.
+        self.opening = [write_decision(decision, rfc_3339(time.time())) for decision in decisions]
 
     def answer(self, lines: Iterable[bytes]) -> list[bytes]:
         engine, written, decided = self.engine, [], []

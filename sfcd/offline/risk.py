@@ -1,22 +1,26 @@
-"""What each single failure would lose, after some events or else with the whole plan live."""
+"""What each single failure would lose, from a state or after some events, or else with the whole plan live."""
 
 from collections.abc import Iterable
 
 from sfcd.config.settings import Settings
 from sfcd.engine.engine import Engine
 from sfcd.engine.jobs import plans, risk
-from sfcd.model.scenario import Scenario
+from sfcd.offline.origin import Origin
 from sfcd.offline.replay import Replay
 from sfcd.solve.backends.deadline import Deadline
 
 
-def assess(scenario: Scenario, batches: Iterable[Iterable[bytes]] | None, settings: Settings) -> risk.Risk:
-    engine = _planned(scenario, settings) if batches is None else _replayed(scenario, batches, settings)
+def assess(origin: Origin, batches: Iterable[Iterable[bytes]] | None, settings: Settings) -> risk.Risk:
+    if batches is None and origin.state is None:
+        engine = _planned(origin, settings)
+    else:
+        engine = _replayed(origin, batches or (), settings)
     return risk.assess(risk.snapshot_of(engine), Deadline(settings.plan_time_limit))
 
 
-def _planned(scenario: Scenario, settings: Settings) -> Engine:
-    engine = Engine(scenario, settings.policy)
+def _planned(origin: Origin, settings: Settings) -> Engine:
+    engine = Engine(origin.scenario, settings.policy)
+    engine.take_away(origin.without)
     engine.take_plan(plans.replan(engine.snapshot(0), settings.plan_method, settings.replay_time_limit, settings.seed))
     slots = sorted(
         engine.books.slots.items(), key=lambda entry: (str(entry[0].chain_class), entry[0].hosts, entry[0].paths)
@@ -26,8 +30,8 @@ def _planned(scenario: Scenario, settings: Settings) -> Engine:
     return engine
 
 
-def _replayed(scenario: Scenario, batches: Iterable[Iterable[bytes]], settings: Settings) -> Engine:
-    replay = Replay(scenario, settings)
+def _replayed(origin: Origin, batches: Iterable[Iterable[bytes]], settings: Settings) -> Engine:
+    replay = Replay(origin, settings)
     for lines in batches:
         replay.answer(lines)
     # The next event would find the plan that the last one asked for, and its slots may hold capacity.

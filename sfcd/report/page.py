@@ -31,17 +31,19 @@ _MOST_NAMED = 5
 
 def of_plan(scenario: Scenario, plan: Plan) -> str:
     network = scenario.network
-    used, tables = sheets.use_of(network, plan.placements), sheets.of_plan(network, plan)
-    return _page(f"Plan for {scenario.name}", sheets.plan_facts(plan), [], network, used, plan.placements, (), tables)
+    placements = sheets.with_live(plan)
+    used, tables = sheets.use_of(network, placements), sheets.of_plan(network, plan)
+    return _page(f"Plan for {scenario.name}", sheets.plan_facts(plan), [], network, used, placements, (), tables)
 
 
 def of_repair(scenario: Scenario, advisory: Advisory) -> str:
     """The loads are those after the additions."""
     network = scenario.network.enlarged({row: amount for row, amount, _ in advisory.additions})
-    used = sheets.use_of(network, advisory.placements)
+    placements = sheets.with_live(advisory)
+    used = sheets.use_of(network, placements)
     tables = [*sheets.of_advisory(advisory), sheets.fullest(network, used)]
     title, facts = f"Repair for {scenario.name}", sheets.advisory_facts(advisory)
-    return _page(title, facts, [summary(advisory)], network, used, advisory.placements, advisory.additions, tables)
+    return _page(title, facts, [summary(advisory)], network, used, placements, advisory.additions, tables)
 
 
 def of_daemon(

@@ -43,6 +43,19 @@ def use_of(network: Network, placements: Mapping[Placement, int]) -> list[int]:
     return [ledger.used(row) for row in range(len(network.rows))]
 
 
+def with_live(result: Plan | Advisory) -> Counter[Placement]:
+    """Returns a result's placements, and those of the live chains that it was made beside."""
+    return Counter(result.placements) + Counter(result.standing)
+
+
+def _live_facts(result: Plan | Advisory) -> Facts:
+    if result.standing is None:
+        return {}
+    staying = f"{sum(result.standing.values()):,} stay where they are"
+    moved, lost = map(len, result.displaced)
+    return {"Live chains": f"{staying}, {moved:,} move, {lost:,} have no place" if moved or lost else staying}
+
+
 def _quality(status: str, cost: float, bound: float | None) -> str:
     if status == "optimal":
         return "proven optimal"
@@ -56,6 +69,7 @@ def _quality(status: str, cost: float, bound: float | None) -> str:
 def plan_facts(plan: Plan) -> Facts:
     wanted = plan.placed + sum(row.chains for row in plan.unplaced)
     return {
+        **_live_facts(plan),
         "Placed": f"{plan.placed:,} of {wanted:,}",
         "Cost": figure(plain(plan.cost)),
         "Quality": _quality(plan.status, plain(plan.cost), None if plan.bound is None else plain(plan.bound)),
@@ -71,6 +85,7 @@ def advisory_facts(advisory: Advisory) -> Facts:
     wanted = advisory.placed + sum(row.chains for row in advisory.unrepairable)
     return {
         "Price": figure(money(advisory.cost)),
+        **_live_facts(advisory),
         "Then placed": f"{advisory.placed:,} of {wanted:,}",
         "Quality": quality,
         "Method": f"{advisory.method}, {advisory.seconds:.2f} s",
@@ -143,7 +158,7 @@ def left_out(title: str, rows: Iterable[Mapping[str, Any]]) -> Sheet:
 
 def of_plan(network: Network, plan: Plan) -> list[Sheet]:
     unplaced = left_out("Left out", left_out_documents(plan.unplaced))
-    return [by_chain(plan.placements), fullest(network, use_of(network, plan.placements)), unplaced]
+    return [by_chain(plan.placements), fullest(network, use_of(network, with_live(plan))), unplaced]
 
 
 def of_advisory(advisory: Advisory) -> list[Sheet]:

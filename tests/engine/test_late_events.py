@@ -5,6 +5,7 @@ import pytest
 from sfcd import api
 from sfcd.engine.policy import Policy
 from sfcd.engine.state import event_times
+from sfcd.offline.origin import Origin
 from sfcd.offline.replay import Replay
 from tests.support.daemon import jsonl
 from tests.support.engine import Rig
@@ -42,7 +43,7 @@ def test_a_hundred_thousand_departures_fit_records_and_come_back():
 def test_in_a_replay_a_date_years_ahead_neither_keeps_a_chain_nor_stops_replans(postdated):
     events = [arrival(f"c{i}", time=FAR if i in postdated else START + i) for i in range(4)]
     events += [{"type": "sync", "live": [], "time": START + day * DAY} for day in (1, 2, 3)]
-    replay = Replay(api.load(town()), api.Settings())
+    replay = Replay(Origin(api.load(town())), api.Settings())
     replay.answer(jsonl(events[:4]).splitlines())
     replans = replay.replans
     replay.answer(jsonl(events[4:]).splitlines())

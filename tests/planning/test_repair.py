@@ -11,6 +11,7 @@ from sfcd.formats.messages.results import advisory_document
 from sfcd.model.units import UNLIMITED
 from sfcd.offline import solving
 from sfcd.planning.repair import RepairMethod, market_of
+from sfcd.planning.starting_point import StartingPoint
 from sfcd.solve.problem import by_class
 from tests.support import literal
 from tests.support.audit import audit_advisory
@@ -22,7 +23,9 @@ seeds = st.integers(0, 10**6)
 
 def repaired(values, method):
     """In one process, which keeps these quick. The last test uses several."""
-    advisory = solving.repair(api.load(values), overridden(repair_method=method), processes=1, shuffles=6)
+    advisory = solving.repair(
+        StartingPoint(api.load(values)), overridden(repair_method=method), processes=1, shuffles=6
+    )
     audit_advisory(values, advisory_document(advisory))
     return advisory
 

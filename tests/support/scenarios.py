@@ -80,6 +80,23 @@ def departure(chain_id, **more):
     return {"type": "departure", "id": chain_id, **more}
 
 
+def adoption(chain_id, host, chain="web", gateway="gw1", function="fw", **more):
+    """Returns the event that adopts a chain of one function on this host."""
+    return arrival(chain_id, chain, gateway, placement={"hosts": {function: host}}, **more) | {"type": "adopt"}
+
+
+def demand_of(**counts):
+    """Returns a demand of so many of each chain, at gw1."""
+    return [{"chain": chain, "gateway": "gw1", "count": count} for chain, count in counts.items()]
+
+
+def saved_state(scenario, events, path="state"):
+    """Returns the path of the state after these events, each of which must be taken."""
+    for decision in api.replay(api.load(scenario), events, save_state=path):
+        assert decision["type"] not in ("invalid", "rejected"), decision
+    return path
+
+
 def busy_town():
     """Under its own traffic it serves from the plan, corrects online, and rejects."""
     rates = {"count": 4, "arrivals_per_s": 1, "mean_lifetime_s": 5}

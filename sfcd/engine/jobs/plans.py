@@ -41,7 +41,7 @@ def snapshot_of(context: Context, now: float) -> Snapshot:
 def replan(snapshot: Snapshot, method: PlanMethod, seconds: float, seed: int = 0) -> NewPlan:
     """Returns a plan around the live chains, which count toward their class's demand and do not move."""
     deadline = Deadline(seconds)
-    demand = Counter(snapshot.demand) | _advised_and_bought(snapshot)
+    demand = Counter(snapshot.demand) | _advised_and_bought(snapshot) | Counter(snapshot.bought_for)
     problem = snapshot.remaining_problem(demand)
 
     # Guaranteed slots stay where they are, since capacity anywhere else may be lent while this runs.
@@ -72,19 +72,27 @@ def _solve(
     deadline: Deadline,
     seed: int,
 ) -> Plan:
-    """Returns a plan for what is left beside the `fixed` placements. Guaranteed chains come before all others."""
+    """Returns a plan for what is left beside the `fixed` placements.
+
+    Guaranteed chains come before all others, and then those that a purchase was made for.
+    """
+    promises = [Counter(snapshot.guaranteed), Counter(snapshot.bought_for)]
     start = snapshot.best_start(problem, fixed)
-    owed = Counter(snapshot.guaranteed) - by_class(fixed)
+    owed = (promises[0] | promises[1]) - by_class(fixed)
     first_try = plan(problem, method, deadline.share(REPLAN.first_try_time_share if owed else 1), seed, start)
     if not owed - by_class(first_try.placements):
         return first_try
 
-    # The planner does not know of guarantees, and it left one out. So they are planned alone, and then the rest.
-    start = first_try.placements
-    owed_deadline = deadline.share(REPLAN.guaranteed_time_share)
-    for_owed = plan(replace(problem, wanted=owed), method, owed_deadline, seed, start).placements
-    rest = plan(problem.after(for_owed), method, deadline, seed, Counter(start) - Counter(for_owed))
-    return Plan(method, Counter(for_owed) + Counter(rest.placements), rest.unplaced)
+    # The planner does not know of promises, and it left one out. So each kind is planned alone, and then the rest.
+    start = Counter(first_try.placements)
+    placed = Counter[Placement]()
+    for promised in promises:
+        if owed := promised - by_class(fixed + placed):
+            alone = replace(problem.after(placed), wanted=owed)
+            known = min(alone.salvaged(start - placed), snapshot.best_start(alone, fixed + placed), key=alone.score)
+            placed.update(plan(alone, method, deadline.share(REPLAN.guaranteed_time_share), seed, known).placements)
+    rest = plan(problem.after(placed), method, deadline, seed, start - placed)
+    return Plan(method, placed + Counter(rest.placements), rest.unplaced)
 
 
 def _advised_and_bought(snapshot: Snapshot) -> Counter[ChainClass]:

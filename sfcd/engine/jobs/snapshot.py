@@ -28,6 +28,8 @@ class Snapshot:
     #: How many chains of each class to find room for, including those that are live.
     demand: Mapping[ChainClass, int]
     guaranteed: Mapping[ChainClass, int]
+    #: The demand that a purchase was made for beside the live chains. It is planned for, whatever the forecast says.
+    bought_for: Mapping[ChainClass, int]
     #: The live chains that may count toward the demand. All others matter only for what they have `used`.
     live: Counter[Placement]
     #: How many chains are live in all.
@@ -58,6 +60,8 @@ class Snapshot:
         slots = {placement: slots.total for placement, slots in self.slots.items()}
         known = (self.advised, self.scenario.placements, slots)
         starts = [problem.salvaged(Counter(counts) - taken) for counts in known]
+        if self.scenario.placements_are_further:
+            starts.append(problem.salvaged(self.scenario.placements))
         return min(starts, key=problem.score)
 
     def with_resources(self, names: Iterable[str]) -> "Snapshot":
@@ -84,6 +88,7 @@ def take_snapshot(context: Context, now: float, demand: Counter[ChainClass], lis
         outages=catalog.outages,
         demand=demand,
         guaranteed=catalog.guaranteed,
+        bought_for=catalog.bought_for,
         live=books.users if lists_all else _live_that_may_count(books, demand),
         live_chains=len(books.live),
         used=[books.ledger.used(row) for row in range(len(catalog.network.rows))],

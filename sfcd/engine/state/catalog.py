@@ -145,6 +145,14 @@ class Catalog:
         """How many slots the scenario guarantees to each class."""
         return self.by_class({name: row.guaranteed for name, row in self.demand.items()})
 
+    @property
+    def bought_for(self) -> Counter[ChainClass]:
+        """The scenario's demand for each class of which its placements are further chains."""
+        if not self.scenario.placements_are_further:
+            return Counter()
+        further = {name_of(placement.chain_class) for placement in self.known_placements()}
+        return self.by_class({name: row.count for name, row in self.demand.items() if name in further})
+
     # Placements
 
     def valid_slots(self, slots: Mapping[Placement, Slots]) -> dict[Placement, Slots]:

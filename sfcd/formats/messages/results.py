@@ -9,9 +9,10 @@ from typing_extensions import TypedDict
 
 from sfcd.engine.jobs.risk import Risk
 from sfcd.model.capacity import Row
+from sfcd.model.chain import ChainClass
 from sfcd.model.elements import describe
 from sfcd.model.names import counted
-from sfcd.model.outcome import MONEY_SCALE, Addition, Advisory, LeftOut, Plan
+from sfcd.model.outcome import MONEY_SCALE, NONE_RELOCATED, Addition, Advisory, LeftOut, Plan, Relocated
 from sfcd.model.placement import Placement
 from sfcd.model.rejection import Reason
 from sfcd.model.units import plain
@@ -19,6 +20,7 @@ from sfcd.model.units import plain
 _NAMED_IN_A_SUMMARY = 4
 _OMITTED = "Lists emptied to fit a record. The HTTP API has them until the next restart, and then names them here too."
 
+_LiveId = Annotated[str, Field(description="The live chain that this is for. The count is then 1.")]
 _Shares = Annotated[
     list[tuple[str, str, float]],
     Field(description="Where the network splits the traffic: each hop, with its fraction of the forward traffic."),
@@ -32,6 +34,13 @@ class ClassDocument(TypedDict):
     egress: NotRequired[str]
 
 
+class ClassCount(ClassDocument):
+    count: int
+
+
+_LiveCounts = Annotated[list[ClassCount], Field(description="From a state: the chains that stay where they are.")]
+
+
 class PlacementDocument(ClassDocument):
     hosts: dict[str, str]
     routes: list[Route]
@@ -41,12 +50,14 @@ class PlacementDocument(ClassDocument):
 
 class CountedPlacement(PlacementDocument):
     count: int
+    id: NotRequired[_LiveId]
 
 
 class LeftOutDocument(ClassDocument):
     count: int
     reason: Reason
     detail: str
+    id: NotRequired[_LiveId]
 
 
 class PlanDocument(TypedDict):
@@ -59,6 +70,7 @@ class PlanDocument(TypedDict):
     seconds: float
     placements: list[CountedPlacement]
     unplaced: list[LeftOutDocument]
+    live: NotRequired[_LiveCounts]
 
 
 class Capacity(TypedDict):
@@ -89,6 +101,13 @@ class ContingencyDocument(TypedDict):
     unrepairable: list[LeftOutDocument]
 
 
+class WithMoves(TypedDict):
+    """A lower price that does if so many live chains move."""
+
+    cost: float
+    moves: int
+
+
 class AdvisoryDocument(TypedDict):
     """What to buy. The placements prove that the demand then fits."""
 
@@ -105,7 +124,9 @@ class AdvisoryDocument(TypedDict):
     time: NotRequired[Annotated[str, Field(description="When the daemon gave it.")]]
     omitted: NotRequired[Annotated[list[str], Field(description=_OMITTED)]]
     unlisted: NotRequired[Annotated[int, Field(description="Live inline chains that were too many to list.")]]
-    moves_instead: NotRequired[Annotated[int | None, Field(description="From the daemon: this many moves would do.")]]
+    moves_instead: NotRequired[Annotated[int | None, Field(description="This many moves would do instead.")]]
+    with_moves: NotRequired[WithMoves]
+    live: NotRequired[_LiveCounts]
     contingencies: NotRequired[Annotated[list[ContingencyDocument], Field(description="With --survive.")]]
 
 
@@ -136,6 +157,15 @@ def class_document(chain: str | None, gateway: str | None, egress: str | None) -
     return document
 
 
+def class_counts(placements: Mapping[Placement, int]) -> list[ClassCount]:
+    """Inline chains are counted together."""
+    counts = Counter[tuple[str | None, str | None, str | None]]()
+    for placement, count in placements.items():
+        chain, gateway, egress = placement.chain_class
+        counts[chain.name, gateway, egress] += count
+    return [{**class_document(*name), "count": counts[name]} for name in sorted(counts, key=str)]
+
+
 def placement_document(placement: Placement) -> PlacementDocument:
     chain, gateway, egress = placement.chain_class
     routes: list[Route] = [
@@ -158,27 +188,46 @@ def in_order(placements: Mapping[Placement, int]) -> list[Placement]:
     return sorted(placements, key=lambda p: (str(p.chain_class), p.cost, p.hosts, p.paths))
 
 
-def counted_placements(counts: Mapping[Placement, int]) -> list[CountedPlacement]:
-    return [{**placement_document(placement), "count": counts[placement]} for placement in in_order(counts)]
+def counted_placements(counts: Mapping[Placement, int], live: Relocated = NONE_RELOCATED) -> list[CountedPlacement]:
+    """Each of the `live` chains among them gets an entry of its own, with its id."""
+    others = Counter(counts) - Counter(live.moved.values())
+    entries: list[Any] = [{**placement_document(each), "count": others[each]} for each in in_order(others)]
+    for chain_id, placement in sorted(live.moved.items()):
+        entries.append({**placement_document(placement), "count": 1, "id": chain_id})
+    return entries
 
 
-def left_out_documents(rows: Iterable[LeftOut]) -> list[LeftOutDocument]:
-    return [
-        {**class_document(chain.name, gateway, egress), "count": count, "reason": why.reason, "detail": why.detail}
-        for (chain, gateway, egress), count, why in rows
-    ]
+def left_out_documents(rows: Iterable[LeftOut], live: Relocated = NONE_RELOCATED) -> list[LeftOutDocument]:
+    """Each of the `live` chains among them gets an entry of its own, with its id."""
+    ids: dict[ChainClass, list[str]] = {}
+    for chain_id in sorted(live.lost, reverse=True):
+        ids.setdefault(live.lost[chain_id], []).append(chain_id)
+    entries: list[Any] = []
+    for chain_class, count, (reason, detail) in rows:
+        chain, gateway, egress = chain_class
+        entry = class_document(chain.name, gateway, egress)
+        unlisted = ids.get(chain_class, [])
+        named = [unlisted.pop() for _ in range(min(count, len(unlisted)))]
+        if count > len(named):
+            entries.append({**entry, "count": count - len(named), "reason": reason, "detail": detail})
+        for chain_id in named:
+            entries.append({**entry, "count": 1, "reason": reason, "detail": detail, "id": chain_id})
+    return entries
 
 
 def plan_document(plan: Plan) -> PlanDocument:
-    return {
+    document: PlanDocument = {
         "status": plan.status,
         "method": str(plan.method),
         "cost": plain(plan.cost),
         "bound": None if plan.bound is None else plain(plan.bound),
         "seconds": round(plan.seconds, 3),
-        "placements": counted_placements(plan.placements),
-        "unplaced": left_out_documents(plan.unplaced),
+        "placements": counted_placements(plan.placements, plan.displaced),
+        "unplaced": left_out_documents(plan.unplaced, plan.displaced),
     }
+    if plan.standing is not None:
+        document["live"] = class_counts(plan.standing)
+    return document
 
 
 def capacity_document(row: Row) -> Capacity:
@@ -205,8 +254,8 @@ def advisory_document(advisory: Advisory) -> AdvisoryDocument:
         "seconds": round(advisory.seconds, 3),
         "summary": summary(advisory),
         "additions": list(map(addition_document, advisory.additions)),
-        "placements": counted_placements(advisory.placements),
-        "unrepairable": left_out_documents(advisory.unrepairable),
+        "placements": counted_placements(advisory.placements, advisory.displaced),
+        "unrepairable": left_out_documents(advisory.unrepairable, advisory.displaced),
         "conflicts": [
             {"capacities": list(map(capacity_document, rows)), "summary": conflict_summary(rows)}
             for rows in advisory.conflicts
@@ -216,6 +265,11 @@ def advisory_document(advisory: Advisory) -> AdvisoryDocument:
         document["omitted"] = list(advisory.omitted)
     if advisory.unlisted:
         document["unlisted"] = advisory.unlisted
+    if advisory.standing is not None:
+        document["live"] = class_counts(advisory.standing)
+        document["moves_instead"] = advisory.moves_instead
+    if cheaper := advisory.with_moves:
+        document["with_moves"] = {"cost": money(cheaper.cost), "moves": cheaper.moves}
     if advisory.contingencies is not None:
         document["contingencies"] = [
             {"node": node, "placements": counted_placements(placements), "unrepairable": left_out_documents(lost)}
@@ -251,6 +305,9 @@ def summary(advisory: Advisory) -> str:
         sentences.append(f"Then {counted(advisory.placed, 'chain')} {fit}.")
         if advisory.moves_instead:
             sentences.append(f"Or move {counted(advisory.moves_instead, 'chain')}, and buy nothing.")
+        if cheaper := advisory.with_moves:
+            price = f"pay {money(cheaper.cost):,}" if cheaper.cost else "buy nothing"
+            sentences.append(f"Or move {counted(cheaper.moves, 'chain')}, and {price}.")
         if advisory.bound == 0 < advisory.cost:
             sentences.append("It is not proven that anything is needed; more time may find that less is.")
     if rows := advisory.unrepairable:

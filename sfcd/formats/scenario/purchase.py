@@ -15,8 +15,9 @@ from sfcd.formats.errors import BadInput, Fault
 from sfcd.formats.scenario.reader import known_placements
 from sfcd.formats.scenario.spec import KnownPlacement
 from sfcd.formats.scenario.writer import revised
-from sfcd.formats.values import SPARSE, Amount, Name, known
+from sfcd.formats.values import SPARSE, Amount, Count, Name, known
 from sfcd.model.capacity import BANDWIDTH, Row
+from sfcd.model.chain import ChainClass
 from sfcd.model.elements import Element, describe
 from sfcd.model.placement import Placement
 from sfcd.model.scenario import Demand, Scenario
@@ -31,9 +32,17 @@ class _Addition(TypedDict):
     amount: Amount
 
 
+class _LiveCount(TypedDict):
+    chain: Name | None
+    gateway: Name | None
+    egress: NotRequired[Name]
+    count: Count
+
+
 class _Advisory(TypedDict):
     additions: list[_Addition]
     placements: list[Annotated[KnownPlacement, SPARSE]]
+    live: NotRequired[list[_LiveCount]]
 
 
 _ADVISORY = TypeAdapter(_Advisory)
@@ -71,15 +80,37 @@ def purchased(scenario: Scenario, advisory: Any, file: str = "") -> Scenario:
         if not is_for_sale:
             raise BadInput(Fault(f"addition {i} is to {describe(element)}, which is not expandable", file))
         additions[Row(element, addition["resource"])] += milli(addition["amount"])
-    return enlarged(scenario, additions, known_placements(scenario, checked["placements"]))
+    placements = known_placements(scenario, checked["placements"])
+    if "live" not in checked:
+        return enlarged(scenario, additions, placements)
+    live = {
+        ChainClass(scenario.chains[row["chain"]], row["gateway"], row.get("egress")): row["count"]
+        for row in checked["live"]
+        if row["chain"] is not None and row["chain"] in scenario.chains
+    }
+    return enlarged(scenario, additions, placements, live)
 
 
-def enlarged(scenario: Scenario, additions: Mapping[Row, int], placements: Mapping[Placement, int]) -> Scenario:
-    """With the additions made, with demand for all these placements, and with them as the planner's start."""
-    missing = by_class(placements) - scenario.wanted()
+def enlarged(
+    scenario: Scenario,
+    additions: Mapping[Row, int],
+    placements: Mapping[Placement, int],
+    live: Mapping[ChainClass, int] | None = None,
+) -> Scenario:
+    """With the additions made, with demand for all these placements, and with them as the planner's start.
+
+    If they were planned from a state, `live` has the chains that they come on top of.
+    """
+    # A live chain that was placed again may be inline, or of a type that has been redefined since.
+    chains = set(scenario.chains.values())
+    placements = {placement: count for placement, count in placements.items() if placement.chain_class.chain in chains}
+    if placements:
+        scenario = replace(scenario, placements=placements, placements_are_further=live is not None)
+    needed = {each: count + (live or {}).get(each, 0) for each, count in by_class(placements).items()}
+    missing = Counter(needed) - scenario.wanted()
     demand = [replace(row, count=row.count + missing.pop(row.chain_class, 0)) for row in scenario.demand]
     demand += [Demand(chain_class, count) for chain_class, count in missing.items()]
-    network, placements = scenario.network.enlarged(additions), placements or scenario.placements
+    network = scenario.network.enlarged(additions)
     if max(network.capacity, default=0) > milli(limits.AMOUNT):
         raise BadInput(f"the enlarged scenario would have a capacity over the limit of {limits.AMOUNT:.0e}")
-    return revised(replace(scenario, network=network, demand=tuple(demand), placements=placements))
+    return revised(replace(scenario, network=network, demand=tuple(demand)))

@@ -168,7 +168,9 @@ class _Reading:
         network = Network(map(_node, given["nodes"]), links, resources, routing=given.get("routing", "explicit"))
         rows = tuple(_demand(row, chains, self._target_blocking) for row in demand)
         scenario = Scenario(top["name"], network, chains, rows, _amounts(top.get("prices")), _amounts(top.get("steps")))
-        return revised(replace(scenario, placements=known_placements(scenario, top.get("placements", ()))))
+        placements = known_placements(scenario, top.get("placements", ()))
+        are_further = top.get("placements_are_further", False)
+        return revised(replace(scenario, placements=placements, placements_are_further=are_further))
 
 
 def _entries(value: Any) -> Iterator[tuple[int, dict[str, Any]]]:

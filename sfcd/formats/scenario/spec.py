@@ -209,6 +209,7 @@ class ScenarioSpec(TypedDict, total=False):
     prices: dict[Name, Amount]
     steps: Annotated[dict[Name, Step], Field(description="Capacity is bought in these sizes.")]
     placements: list[Annotated[KnownPlacement, SPARSE]]
+    placements_are_further: Annotated[StrictBool, Field(description="They were planned beside the live chains.")]
 
 
 ScenarioPart = Annotated[ScenarioSpec, SPARSE]

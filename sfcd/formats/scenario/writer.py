@@ -29,6 +29,7 @@ def scenario_spec(scenario: Scenario) -> dict[str, Any]:
         "prices": _amounts(scenario.prices),
         "steps": _amounts(scenario.steps),
         "placements": counted_placements(scenario.placements),
+        "placements_are_further": scenario.placements_are_further,
     }
     return {
         "version": spec.VERSION,

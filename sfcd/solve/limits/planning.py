@@ -26,6 +26,21 @@ REPAIR = RepairLimits()
 
 
 @dataclass(frozen=True)
+class LiveRepairLimits:
+    """A repair beside live chains."""
+
+    #: The purchase is the answer. The rest of the time is for learning whether moves would lower its price.
+    buying_time_share: float = 0.8
+    #: Moves that spare the whole purchase are looked for first, and then those that spare a part of it.
+    moves_alone_time_share: float = 0.4
+    #: With more placements than this, planning the live chains afresh would not end in the time that is left.
+    most_freed_placements: int = 2000
+
+
+LIVE_REPAIR = LiveRepairLimits()
+
+
+@dataclass(frozen=True)
 class IisLimits:
     """The paper's repairs by irreducible infeasible sets."""
 
