@@ -80,6 +80,23 @@ grant:
     requests: {cpu: 100m, memory: 256Mi}
     limits: {memory: 1Gi}
 
+# sfcd kube, which places this cluster's pods. A cluster has one. See docs/kubernetes-install.md.
+kube:
+  enabled: false
+  # The network whose servers are this cluster's Nodes, if there are several.
+  network: ""
+  # One leads, and the rest stand by.
+  replicas: 2
+  # Gates new pods in each namespace that is labelled sfcd.io/managed=true, if the cluster has MutatingAdmissionPolicy.
+  admission:
+    enabled: true
+  # The definition of ServiceChain. It outlives the release, since deleting it would delete every chain.
+  definition:
+    enabled: true
+  resources:
+    requests: {cpu: 100m, memory: 256Mi}
+    limits: {memory: 1Gi}
+
 # A replan runs beside the daemon, and takes a second core if there is one.
 resources:
   requests: {cpu: 500m, memory: 512Mi}

@@ -38,6 +38,35 @@ securityContext:
   capabilities: {drop: [ALL]}
 {{- end }}
 
+{{- define "sfcd.probes" -}}
+startupProbe:
+  httpGet: {path: /healthz, port: http}
+  periodSeconds: 2
+  failureThreshold: 60
+livenessProbe:
+  httpGet: {path: /healthz, port: http}
+  timeoutSeconds: 5
+readinessProbe:
+  httpGet: {path: /readyz, port: http}
+  periodSeconds: 5
+  timeoutSeconds: 3
+{{- end }}
+
+{{/* Takes a dict of root and selector. By default, the pods that it selects prefer different nodes. */}}
+{{- define "sfcd.affinity" -}}
+{{- if .root.Values.affinity -}}
+{{ toYaml .root.Values.affinity }}
+{{- else -}}
+podAntiAffinity:
+  preferredDuringSchedulingIgnoredDuringExecution:
+    - weight: 100
+      podAffinityTerm:
+        topologyKey: kubernetes.io/hostname
+        labelSelector:
+          matchLabels: {{- .selector | nindent 12 }}
+{{- end }}
+{{- end }}
+
 {{/* These take a dict of root and network, and some also `secrets` to mount beside Kafka's. */}}
 {{- define "sfcd.network.name" -}}
 {{ include "sfcd.name" .root }}-{{ .network.name }}
@@ -53,7 +82,7 @@ app.kubernetes.io/component: {{ .network.name | quote }}
 app.kubernetes.io/component: {{ .network.name | quote }}
 {{- end }}
 
-{{/* Prometheus scrapes every process of a network, the grant adapter too, in one job of this name. */}}
+{{/* Prometheus scrapes every process of a network, its adapters too, in one job of this name. */}}
 {{- define "sfcd.network.job" -}}
 sfcd/job: {{ include "sfcd.network.name" . | quote }}
 {{- end }}

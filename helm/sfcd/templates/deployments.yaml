@@ -37,30 +37,10 @@ spec:
             - {name: SFCD_HTTP, value: ":9464"}
           ports:
             - {name: http, containerPort: 9464}
-          startupProbe:
-            httpGet: {path: /healthz, port: http}
-            periodSeconds: 2
-            failureThreshold: 60
-          livenessProbe:
-            httpGet: {path: /healthz, port: http}
-            timeoutSeconds: 5
-          readinessProbe:
-            httpGet: {path: /readyz, port: http}
-            periodSeconds: 5
-            timeoutSeconds: 3
+          {{- include "sfcd.probes" $ | nindent 10 }}
           resources: {{- toYaml (.resources | default $.Values.resources) | nindent 12 }}
           volumeMounts: {{- include "sfcd.network.mounts" $scope | nindent 12 }}
       volumes: {{- include "sfcd.network.volumes" (merge (dict "settings" $name) $scope) | nindent 8 }}
-      affinity:
-        {{- if $.Values.affinity }}
-        {{- toYaml $.Values.affinity | nindent 8 }}
-        {{- else }}
-        podAntiAffinity:
-          preferredDuringSchedulingIgnoredDuringExecution:
-            - weight: 100
-              podAffinityTerm:
-                topologyKey: kubernetes.io/hostname
-                labelSelector:
-                  matchLabels: {{- include "sfcd.network.selector" $scope | nindent 20 }}
-        {{- end }}
+      {{- $selector := include "sfcd.network.selector" $scope }}
+      affinity: {{- include "sfcd.affinity" (dict "root" $ "selector" $selector) | nindent 8 }}
 {{- end }}
