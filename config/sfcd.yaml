@@ -34,11 +34,17 @@
 ## Seconds that an event's time may be ahead of the bus's, and count.
 # max_clock_skew: 300
 
+## A sync that would release more chains is rejected, unless its own max_released allows it.
+# sync_max_released: null
+
 ## How many live chains may move for one that does not fit.
 # room_moves: 0
 
 ## How many may move in a rebalance after each scheduled replan.
 # nightly_moves: 0
+
+## Only propose those moves, in a previewed decision, and make none.
+# nightly_preview: false
 
 ## Seconds that finding a rebalance's moves may take.
 # rebalance_time_limit: 20

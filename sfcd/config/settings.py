@@ -114,9 +114,13 @@ class Settings(GrantSettings, BaseSettings):
     slots: SlotMode = setting(SlotMode.LEND, "lend an idle slot's capacity to other chains, or reserve it.")
     default_priority: Priority | None = setting(None, "For chains with none, which else neither displace nor give way.")
     max_clock_skew: float = setting(300, "Seconds that an event's time may be ahead of the bus's, and count.", ge=0)
+    sync_max_released: int | None = setting(
+        None, "A sync that would release more chains is rejected, unless its own max_released allows it.", ge=0
+    )
 
     room_moves: int = setting(0, "How many live chains may move for one that does not fit.", ge=0, le=10**6)
     nightly_moves: int = setting(0, "How many may move in a rebalance after each scheduled replan.", ge=0, le=10**7)
+    nightly_preview: bool = setting(False, "Only propose those moves, in a previewed decision, and make none.")
     rebalance_time_limit: Seconds = setting(20, "Seconds that finding a rebalance's moves may take.")
     risk_interval: float = setting(300, "Seconds between assessments of risk. With 0, only when asked.", ge=0, le=10**7)
 

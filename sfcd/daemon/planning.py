@@ -113,8 +113,11 @@ class Planning:
                 return
         self._failures["rebalance"] = 0
         batch = await self._driver.change(lambda batch: batch.decisions.extend(batch.engine.take_moves(moves)))
-        figures: dict[str, Any] = dict(batch.decisions[-1].notes or {})
-        log.info("rebalanced", **figures | {"breaches": len(figures["breaches"])})
+        answer = batch.decisions[-1]
+        rebalanced = answer.decisions[-1] if answer.decisions else answer
+        figures: dict[str, Any] = dict(rebalanced.notes or {})
+        outcome = "rebalance proposed" if answer.type == "previewed" else "rebalanced"
+        log.info(outcome, **figures | {"breaches": len(figures["breaches"])})
 
     async def _advise(self) -> None:
         job = await self._driver.consult_with_time(Engine.advice_job)

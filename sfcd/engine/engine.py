@@ -7,10 +7,11 @@ It keeps these invariants:
 2. The ledger always equals the live chains plus the idle slots that are held. A chain takes more of a row
    only where there is room beside the live chains. An adoption alone is booked wherever it says.
 3. Every placement that sfcd chooses passes the verifier and the chain's own rules before the books take it.
-4. A live chain moves only when something under it fails or is drained, or where an operator allowed moves.
+4. A live chain moves only when something under it fails or is drained, or where an operator allowed or asked.
    It keeps its size until an update. Nothing moves or is preempted in vain.
 5. Of two events about one thing that both have a time, the earlier cannot undo the later.
 6. An engine made from the flushed changes decides as this one would have.
+7. A preview runs the code of its event, and changes nothing but `seq`.
 
 An arrival takes an idle slot of its class if the slot's capacity is there now, and otherwise goes to online
 correction. If that finds nothing, other chains may move, and those of lower priority may be preempted. Each family
@@ -28,12 +29,12 @@ from typing import Any
 
 from sfcd.engine import events
 from sfcd.engine.events import Decision, Event
-from sfcd.engine.handlers import adoption, arrivals, departures, outages, rebalancing, updates
+from sfcd.engine.handlers import adoption, arrivals, capacity, departures, moves, outages, rebalancing, updates
 from sfcd.engine.jobs import advice, plans
 from sfcd.engine.jobs.snapshot import Snapshot
 from sfcd.engine.policy import Policy
 from sfcd.engine.state.context import Context, Solvers
-from sfcd.engine.state.stored import Head, PendingRebalance, State
+from sfcd.engine.state.stored import Head, State
 from sfcd.model.elements import Element
 from sfcd.model.outcome import Advisory
 from sfcd.model.scenario import Scenario
@@ -49,6 +50,15 @@ def _refuse(_context: Context, event: events.Unreadable, _time: float, _now: flo
     return [Decision("invalid", event.id, notes={"detail": event.detail})]
 
 
+def _preview(context: Context, preview: events.Preview, time: float, now: float) -> list[Decision]:
+    event = preview.event
+    if isinstance(event, events.Rebalance):
+        return rebalancing.request_preview(context, preview, event)
+    with context.rehearsal() as twin:
+        decisions = _decide(twin, event, time, now)
+    return [Decision("previewed", preview.id, decisions=decisions)]
+
+
 #: A handler takes the event, when it happened, and the driver's clock. The last decision that it returns is the answer.
 _HANDLERS: dict[type, Callable[[Context, Any, float, float], list[Decision]]] = {
     events.Arrival: arrivals.arrive,
@@ -57,11 +67,25 @@ _HANDLERS: dict[type, Callable[[Context, Any, float, float], list[Decision]]] = 
     events.Update: updates.update,
     events.Departure: departures.depart,
     events.Sync: departures.sync,
+    events.MoveRequest: moves.move,
     events.ElementChange: outages.change,
+    events.CapacityChange: capacity.resize,
     events.Rebalance: rebalancing.request,
     events.Replan: _replan,
+    events.Preview: _preview,
     events.Unreadable: _refuse,
 }
+
+
+def _decide(context: Context, event: Event, received: float, now: float) -> list[Decision]:
+    """Returns the event's decisions, which have no `seq` yet."""
+    time = received if event.time is None else event.time
+    decisions = _HANDLERS[type(event)](context, event, time, now)
+    if event.ref is not None:
+        decisions[-1].note("ref", event.ref)
+    if event.warnings:
+        decisions[-1].warn(event.warnings)
+    return decisions
 
 
 class Engine(Context):
@@ -79,15 +103,7 @@ class Engine(Context):
 
         An event with no time of its own happened when it was `received`, or else `now`.
         """
-        time = event.time
-        if time is None:
-            time = now if received is None else received
-        decisions = _HANDLERS[type(event)](self, event, time, now)
-        if event.ref is not None:
-            decisions[-1].note("ref", event.ref)
-        if event.warnings:
-            decisions[-1].warn(event.warnings)
-        return self._numbered(decisions)
+        return self._numbered(_decide(self, event, now if received is None else received, now))
 
     def reload(self, scenario: Scenario) -> list[Decision]:
         """Takes another revision of the scenario. Returns the decisions about the chains whose place is gone."""
@@ -98,9 +114,8 @@ class Engine(Context):
 
     def take_away(self, elements: Sequence[Element]) -> list[Decision]:
         """Takes elements down with no event. Returns the decisions about the chains that they hit."""
-        decisions = []
-        for element in elements:
-            decisions += outages.change(self, events.ElementChange(None, None, element, "down", True), 0, 0)[:-1]
+        failure = events.ElementChange(None, None, "down", listed=tuple(elements))
+        *decisions, _answer = outages.change(self, failure, 0, 0)
         return self._numbered(decisions)
 
     def _numbered(self, decisions: list[Decision]) -> list[Decision]:
@@ -122,12 +137,12 @@ class Engine(Context):
         if plan.outages != self.catalog.outages:
             # Something failed or came back while the plan was being made.
             self.request_replan()
-        if is_scheduled and self.policy.nightly_moves:
-            self.queue_rebalance(PendingRebalance(None, self.policy.nightly_moves))
+        if is_scheduled:
+            rebalancing.request_nightly(self)
 
-    def take_moves(self, moves: Sequence[Move]) -> list[Decision]:
+    def take_moves(self, found: Sequence[Move]) -> list[Decision]:
         """Returns a decision for each move that is made, and then the answer to the rebalance that waited longest."""
-        return self._numbered(rebalancing.carry_out(self, moves))
+        return self._numbered(rebalancing.carry_out(self, found))
 
     def advice_job(self, now: float) -> advice.AdviceJob | None:
         """Returns what to advise on if advice is due, and otherwise None. Call it every second or so."""

@@ -3,10 +3,10 @@
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Literal, TypeAlias, cast
+from typing import Literal, NamedTuple, TypeAlias, cast
 
 from sfcd.model.chain import Chain
-from sfcd.model.elements import Element
+from sfcd.model.elements import Element, Ends
 from sfcd.model.placement import Placement
 from sfcd.model.rejection import Rejection
 from sfcd.model.rules.request import NO_RULES, Rules
@@ -14,9 +14,13 @@ from sfcd.model.rules.request import NO_RULES, Rules
 #: Where a chain's place came from.
 Source: TypeAlias = Literal["plan", "online", "adopted"]
 #: Why a chain moved.
-Cause: TypeAlias = Literal["failure", "reload", "drain", "room", "rebalance"]
+Cause: TypeAlias = Literal["failure", "reload", "drain", "room", "rebalance", "request"]
 #: What can be the matter with a node or a link.
 Condition: TypeAlias = Literal["down", "drained"]
+#: What an event says of nodes and links.
+ElementChangeType: TypeAlias = Literal[
+    "down", "up", "drain", "undrain", "cordon", "node_down", "node_up", "link_down", "link_up"
+]
 DecisionType: TypeAlias = Literal[
     "placed",
     "rejected",
@@ -30,6 +34,7 @@ DecisionType: TypeAlias = Literal[
     "quoted",
     "preempted",
     "rebalanced",
+    "previewed",
 ]
 
 #: A decision has no more warnings than this, so that it fits in a message.
@@ -65,13 +70,20 @@ class Query(Arrival):
     """Asks what an arrival would find, and books nothing."""
 
 
-@dataclass(slots=True, kw_only=True)
-class Adoption(Arrival):
-    """A chain that already runs. `hosts` has the server of each function, by the function's name."""
+class StatedPlace(NamedTuple):
+    """A place as an event states it, which nothing has checked yet."""
 
+    #: The server of each function, by the function's name.
     hosts: Mapping[str, str]
     #: Each route that the event states has the names of its link's ends, and its path.
     routes: tuple[tuple[str, str, tuple[str, ...]], ...]
+
+
+@dataclass(slots=True, kw_only=True)
+class Adoption(Arrival):
+    """A chain that already runs."""
+
+    place: StatedPlace
 
 
 @dataclass(slots=True)
@@ -86,6 +98,26 @@ class Update:
     rules: Rules | None
     ref: str | None = None
     warnings: tuple[str, ...] = ()
+    #: The names of the functions that must keep their hosts.
+    pin: tuple[str, ...] = ()
+
+
+class RequestedMove(NamedTuple):
+    """One chain's new place. With `former`, the move is only for a chain that is still there."""
+
+    id: str
+    place: StatedPlace
+    former: StatedPlace | None = None
+
+
+@dataclass(slots=True)
+class MoveRequest(_WithoutWarnings):
+    """Moves that the sender has chosen, to be made in their order, all or none."""
+
+    id: str | None
+    time: float | None
+    moves: tuple[RequestedMove, ...]
+    ref: str | None = None
 
 
 @dataclass(slots=True)
@@ -99,27 +131,46 @@ class Departure(_WithoutWarnings):
 
 @dataclass(slots=True)
 class ElementChange(_WithoutWarnings):
-    """A node or a link went down or is to be drained, or that is over."""
+    """Nodes and links went down, or are to be drained or cordoned, or that is over."""
+
+    id: str | None
+    time: float | None
+    type: ElementChangeType
+    #: The event's `node` and `link`, which its answer repeats.
+    node: str | None = None
+    link: Ends | None = None
+    #: Its `nodes` and `links`.
+    listed: tuple[Element, ...] = ()
+    #: It is also about every node and link that has all these labels.
+    where: Mapping[str, str] | None = None
+    ref: str | None = None
+
+    @property
+    def named(self) -> list[Element]:
+        """The elements that it gives by name."""
+        return [element for element in (self.node, self.link, *self.listed) if element is not None]
+
+    @property
+    def condition(self) -> Condition:
+        """What it is about. A cordon is a drain that moves nothing."""
+        return "drained" if self.type in ("drain", "undrain", "cordon") else "down"
+
+    @property
+    def begins(self) -> bool:
+        """It is False where the elements are up again, or no longer drained."""
+        return self.type not in ("up", "node_up", "link_up", "undrain")
+
+
+@dataclass(slots=True)
+class CapacityChange(_WithoutWarnings):
+    """A server or a link has another size than the scenario says."""
 
     id: str | None
     time: float | None
     element: Element
-    condition: Condition
-    #: It is False where the element is up again, or no longer drained.
-    begins: bool
+    #: By resource. With None, the scenario's amount holds again.
+    amounts: Mapping[str, int | None]
     ref: str | None = None
-
-    @property
-    def kind(self) -> str:
-        """Either `node` or `link`."""
-        return "node" if isinstance(self.element, str) else "link"
-
-    @property
-    def type(self) -> str:
-        """The event's type in a message, such as `link_down`."""
-        if self.condition == "drained":
-            return "drain" if self.begins else "undrain"
-        return f"{self.kind}_{'down' if self.begins else 'up'}"
 
 
 @dataclass(slots=True)
@@ -130,6 +181,8 @@ class Sync(_WithoutWarnings):
     time: float | None
     live: tuple[str, ...]
     ref: str | None = None
+    #: It is refused if it would release more. With None, the policy's limit holds.
+    max_released: int | None = None
 
 
 @dataclass(slots=True)
@@ -162,7 +215,29 @@ class Unreadable(_WithoutWarnings):
     time: float | None = None
 
 
-Event: TypeAlias = Arrival | Update | Departure | ElementChange | Sync | Replan | Rebalance | Unreadable
+@dataclass(slots=True)
+class Preview(_WithoutWarnings):
+    """Asks what another event would get now. Nothing changes."""
+
+    id: str | None
+    time: float | None
+    event: "Event"
+    ref: str | None = None
+
+
+Event: TypeAlias = (
+    Arrival
+    | Update
+    | Departure
+    | MoveRequest
+    | ElementChange
+    | CapacityChange
+    | Sync
+    | Replan
+    | Rebalance
+    | Preview
+    | Unreadable
+)
 
 
 @dataclass(slots=True)
@@ -177,6 +252,10 @@ class Decision:
     #: The fields that only some decisions have, such as `repeat` and `detail`.
     notes: Mapping[str, object] | None = None
     seq: int = 0
+    #: In `moved`: the placement that the chain had.
+    former: Placement | None = None
+    #: In `previewed`: what the event would get.
+    decisions: "Sequence[Decision] | None" = None
 
     def note(self, field: str, value: object) -> None:
         """Sets one of the `notes`."""
@@ -189,10 +268,12 @@ class Decision:
             self.note("warnings", [*earlier, *warnings][:MOST_WARNINGS])
 
 
-def moved(chain_id: str, placement: Placement, cause: Cause, beneficiary: str | None = None) -> Decision:
+def moved(
+    chain_id: str, former: Placement, placement: Placement, cause: Cause, beneficiary: str | None = None
+) -> Decision:
     """Returns the decision that a chain moves. The `beneficiary` is the chain that it makes room for, if any."""
     notes = {"cause": cause, "for": beneficiary} if beneficiary else {"cause": cause}
-    return Decision("moved", chain_id, placement=placement, notes=notes)
+    return Decision("moved", chain_id, placement=placement, notes=notes, former=former)
 
 
 def count_decisions(decisions: Iterable[Decision]) -> Counter[tuple[str, str, str]]:

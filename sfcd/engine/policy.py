@@ -32,6 +32,8 @@ class Policy:
     default_priority: float | None = None
     room_moves: int = 0
     nightly_moves: int = 0
+    nightly_preview: bool = False
+    sync_max_released: int | None = None
 
     @property
     def evacuation_seconds(self) -> float:

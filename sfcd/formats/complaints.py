@@ -73,7 +73,7 @@ def complaints(error: ValidationError, subject: Subject, skip: int = 0) -> Itera
         owner, rest = subject, trail
         if subject.shape is list and trail:
             owner, rest = subject.member("demand", trail[0]), trail[1:]
-        elif len(trail) > 1 and trail[0] in _MEMBERS:
+        elif len(trail) > 1 and trail[0] in _MEMBERS and subject.value is not None:
             owner, rest = subject.member(*trail[:2]), trail[2:]
         shape = owner.inner.get(rest[0], owner.shape) if len(rest) > 1 else owner.shape
         keys = getattr(shape, "__annotations__", ())

@@ -6,7 +6,8 @@
     target/<class>          what the plan was asked for
     tally/<hour and class>  traffic, for the forecast
     down/<element>          a node or link that is down
-    drained/<element>       one that is drained
+    drained/<element>       one that is drained, or only cordoned
+    capacity/<element>      the amounts that replace the scenario's for a server or a link
     reported/<what of what> when the last event about that was dated
     departures/<number>     a page of the latest departures' ids and times
     advice                  the advisory that stands
@@ -14,6 +15,10 @@
 Every value is a JSON object with a `format`. A key must stay the same for the same thing in every
 release, or its old record would never be deleted. Format 2 only adds keys and fields, so a record of
 format 1 is read as it is.
+
+A record has format 3 only if a release that knows format 2 would misread it: a capacity, and a head in which the
+preview of a rebalance waits. Such a release then refuses the state by its number, and opens it again once they
+are gone.
 """
 
 import hashlib
@@ -52,7 +57,9 @@ from sfcd.model.rejection import Reason, Rejection
 from sfcd.model.route import Split
 from sfcd.model.rules.request import NO_RULES
 
-FORMAT = 2
+#: The newest format, and that of the records which need nothing newer than format 2.
+FORMAT = 3
+_USUAL_FORMAT = 2
 
 Records: TypeAlias = list[tuple[bytes, bytes | None]]
 #: So that live chains share one copy of each word.
@@ -80,8 +87,14 @@ def write_state(changes: State) -> Records:
         records.append((b"target/" + orjson.dumps(_short(name)), target and _value(_target(target))))
     for (hour, name), tally in changes.tallies.items():
         records.append((b"tally/" + orjson.dumps((hour, *_short(name))), _value(asdict(tally)) if tally else None))
-    for prefix, elements in ((b"down/", changes.down), (b"drained/", changes.drained)):
-        records += [(prefix + orjson.dumps(e), _value({}) if holds else None) for e, holds in elements.items()]
+    for element, is_down in changes.down.items():
+        records.append((b"down/" + orjson.dumps(element), _value({}) if is_down else None))
+    for element, is_drained in changes.drained.items():
+        cordon = {"cordoned": True} if element in changes.cordoned else {}
+        records.append((b"drained/" + orjson.dumps(element), _value(cordon) if is_drained else None))
+    for element, amounts in changes.capacities.items():
+        capacity = _value({"format": FORMAT, "amounts": dict(sorted(amounts.items()))}) if amounts else None
+        records.append((b"capacity/" + orjson.dumps(element), capacity))
     records += [(b"reported/" + orjson.dumps(key), _value({"time": time})) for key, time in changes.reports.items()]
     for number, page in changes.departures.items():
         records.append((b"departures/%d" % number, None if page is None else _value({"departures": page})))
@@ -116,7 +129,7 @@ def read_state(records: Mapping[bytes, bytes]) -> State | None:
 
 
 def _value(fields: Mapping[str, object]) -> bytes:
-    return orjson.dumps({"format": FORMAT, **fields})
+    return orjson.dumps({"format": _USUAL_FORMAT, **fields})
 
 
 def _rebalances(pending: Sequence[PendingRebalance]) -> dict[str, object]:
@@ -124,18 +137,25 @@ def _rebalances(pending: Sequence[PendingRebalance]) -> dict[str, object]:
     fields: dict[str, object] = {"rebalances": [(each.id, each.max_moves) for each in pending]}
     if any(each.min_saving or each.ref is not None for each in pending):
         fields["rebalance_options"] = [{"min_saving": each.min_saving, "ref": each.ref} for each in pending]
+    if any(each.preview for each in pending):
+        # Such a release would make the moves that were only to be shown.
+        fields |= {"format": FORMAT, "rebalance_previews": [each.preview for each in pending]}
     return fields
 
 
 def _read_rebalances(head: dict[str, Any]) -> tuple[PendingRebalance, ...]:
     requests = head.get("rebalances", ())
     options = head.get("rebalance_options", [{}] * len(requests))
-    return tuple(PendingRebalance(*request, **more) for request, more in zip(requests, options, strict=True))
+    previews = head.get("rebalance_previews", [None] * len(requests))
+    return tuple(
+        PendingRebalance(request_id, max_moves, **more, preview=preview and tuple(preview))
+        for (request_id, max_moves), more, preview in zip(requests, options, previews, strict=True)
+    )
 
 
 def _live(chain: Live, digest: str) -> bytes:
-    _, source, since, beyond_plan, time, rules, ends = chain
-    value = {"format": FORMAT, "placement": digest, "source": source, "since": since}
+    _, source, since, beyond_plan, time, rules, ends, move_time = chain
+    value = {"format": _USUAL_FORMAT, "placement": digest, "source": source, "since": since}
     if beyond_plan:
         value["beyond_plan"] = beyond_plan
     if time is not None:
@@ -144,6 +164,8 @@ def _live(chain: Live, digest: str) -> bytes:
         value["rules"] = rules_spec(rules)
     if ends:
         value["ends"] = ends
+    if move_time is not None:
+        value["move_time"] = move_time
     return orjson.dumps(value)
 
 
@@ -200,7 +222,7 @@ def _advice(advice: Advice) -> bytes:
         return {"chain": chains.setdefault(chain_class.chain, len(chains))} | _ends(chain_class)
 
     fields: dict[str, Any] = {
-        "format": FORMAT,
+        "format": _USUAL_FORMAT,
         "time": advice.time,
         "question": advice.digests,
         "method": advisory.method,
@@ -241,11 +263,18 @@ class _Reader:
         elif kind == "tally":
             hour, *parts = orjson.loads(name)
             state.tallies[hour, _class_name(*parts)] = Tally(value["arrivals"], value["departures"], value["lived"])
-        elif kind in ("down", "drained"):
-            (state.down if kind == "down" else state.drained)[_element(orjson.loads(name))] = True
+        elif kind == "down":
+            state.down[_element(orjson.loads(name))] = True
+        elif kind == "drained":
+            element = _element(orjson.loads(name))
+            state.drained[element] = True
+            if value.get("cordoned"):
+                state.cordoned.add(element)
+        elif kind == "capacity":
+            state.capacities[_element(orjson.loads(name))] = value["amounts"]
         elif kind == "reported":
-            condition, element = orjson.loads(name)
-            state.reports[condition, _element(element)] = value["time"]
+            report, subject = orjson.loads(name)
+            state.reports[report, _element(subject)] = value["time"]
         elif kind == "departures":
             state.departures[int(name)] = [(chain_id, time) for chain_id, time in value["departures"]]
         elif kind == "advice":
@@ -266,6 +295,7 @@ class _Reader:
             value.get("time"),
             rules_from(value["rules"]) if "rules" in value else NO_RULES,
             tuple(value["ends"]) if "ends" in value else None,
+            value.get("move_time"),
         )
 
     def _chain(self, name: str | None, spec: Any) -> Chain:

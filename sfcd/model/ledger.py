@@ -28,6 +28,12 @@ class Ledger:
             ledger.take(placement.usage(network), count)
         return ledger
 
+    def resize(self, capacity: Sequence[int]) -> None:
+        """Gives the rows these sizes. What is used and held stays as it is."""
+        for row, (old, new) in enumerate(zip(self.capacity, capacity, strict=True)):
+            self.free[row] += new - old
+        self.capacity = tuple(capacity)
+
     def used(self, row: int) -> int:
         """Returns how much of the row live chains take."""
         return self.capacity[row] - self.free[row] - self.held[row]

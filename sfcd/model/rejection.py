@@ -17,6 +17,7 @@ class Reason(StrEnum):
     UNKNOWN_ID = "unknown_id"
     INVALID_PLACEMENT = "invalid_placement"
     STALE = "stale"
+    TOO_MANY = "too_many"
 
 
 class Rejection(NamedTuple):

@@ -59,6 +59,14 @@ requests = st.fixed_dictionaries(
     {"id": ids, "chain": chains, "gateway": gateways, "egress": gateways}, optional={"rules": rules}
 )
 elements = st.fixed_dictionaries({"node": nodes}) | st.fixed_dictionaries({"link": links})
+zones = st.fixed_dictionaries({"zone": st.sampled_from(["west", "east"])})
+many_elements = st.fixed_dictionaries(
+    {"nodes": st.lists(nodes, min_size=1, max_size=2)}, optional={"links": st.lists(links, max_size=2)}
+) | st.fixed_dictionaries({"where": zones})
+amounts = st.sampled_from([None, None, 0, 2, 9])
+capacities = st.fixed_dictionaries(
+    {"node": servers, "resources": st.dictionaries(st.sampled_from(["cpu", "cpu", "gpu"]), amounts, min_size=1)}
+) | st.fixed_dictionaries({"link": links, "bandwidth_mbps": st.sampled_from([None, 10, 25])})
 
 
 def zoned(**changes):
@@ -68,6 +76,10 @@ def zoned(**changes):
 def request_of(running):
     ends = {end: running.placement.get(end) for end in ("gateway", "egress")}
     return {"chain": running.chain, "rules": running.rules, **ends}
+
+
+def unnumbered(decisions):
+    return [{field: value for field, value in decision.items() if field != "seq"} for decision in decisions]
 
 
 def dearer():
@@ -99,8 +111,10 @@ class TwoEngines(RuleBasedStateMachine):
         room_moves=st.sampled_from([0, 2]),
         default_priority=st.sampled_from([None, 1]),
         crowd=st.lists(requests, min_size=4, max_size=8),
+        previews=st.booleans(),
     )
-    def start(self, crowd, **settings):
+    def start(self, crowd, previews, **settings):
+        self.previews = previews
         policy, scenario = Policy(online_time_limit=600, **settings), zoned(cpu=4, demand=DEMAND)
         self.original, self.restored = (Rig(scenario, policy) for _ in range(2))
         self.orchestrator = Orchestrator(scenario, policy.default_priority)
@@ -124,8 +138,18 @@ class TwoEngines(RuleBasedStateMachine):
         return used
 
     def tell(self, event):
+        is_previewed = self.previews and event["type"] not in ("rebalance", "preview")
+        foretold = self.preview(event | {"ref": "mine"}) if is_previewed else None
         decisions = self.both(lambda rig: rig.tell(event | {"ref": "mine"}), event)
+        assert foretold in (None, unnumbered(decisions)), "it went otherwise than its preview"
         assert [decision.get("ref") for decision in decisions] == [None] * (len(decisions) - 1) + ["mine"], "no ref"
+        return decisions
+
+    def preview(self, event):
+        """Only the engine that runs throughout is asked, so any trace that it keeps sets the two apart."""
+        before = dict(self.original.stored), copy.deepcopy(self.shortage_and_advice())
+        decisions = self.original.preview(event)
+        assert (self.original.stored, self.shortage_and_advice()) == before, "a preview left a trace"
         return decisions
 
     def fits(self, chain, stored, without=()):
@@ -257,6 +281,60 @@ class TwoEngines(RuleBasedStateMachine):
     def drain(self, kind, element, time):
         self.tell({"type": kind, **element, **time})
 
+    @rule(kind=st.sampled_from(["down", "up", "up", "drain", "cordon", "undrain"]), named=many_elements, time=times)
+    def change_many_elements(self, kind, named, time):
+        decisions = self.tell({"type": kind, **named, **time})
+        moved = [decision["id"] for decision in decisions if decision["type"] == "moved"]
+        assert len(moved) == len(set(moved)), "a chain moved twice"
+
+    @rule(capacity=capacities, time=times)
+    def resize(self, capacity, time):
+        self.tell({"type": "capacity", **capacity, **time})
+
+    @precondition(lambda self: self.orchestrator.live)
+    @rule(data=st.data(), cpu=st.sampled_from([1, 3]))
+    def resize_with_a_pin(self, data, cpu):
+        chain_id = data.draw(st.sampled_from(sorted(self.orchestrator.live)))
+        chain = self.orchestrator.live[chain_id].chain
+        resized = chain | {"functions": {name: {"resources": {"cpu": cpu}} for name in chain["functions"]}}
+        pinned = data.draw(st.sampled_from(sorted(chain["functions"])))
+        self.tell({"type": "update", "id": chain_id, "chain": resized, "pin": [pinned]})
+
+    @precondition(lambda self: self.orchestrator.live)
+    @rule(data=st.data(), time=times)
+    def move_and_undo(self, data, time):
+        live = self.orchestrator.live
+        moves = [
+            {"id": each, "placement": {"hosts": {name: data.draw(servers) for name in live[each].chain["functions"]}}}
+            for each in data.draw(st.lists(st.sampled_from(sorted(live)), min_size=1, max_size=2))
+        ]
+        before = self.books()
+        can_go_back = not self.orchestrator.in_breach() and not self.orchestrator.drained
+        places = {chain_id: chain.placement["routes"] for chain_id, chain in live.items()}
+        *moved, answer = self.tell({"type": "move", "moves": moves, **time})
+        if answer["type"] == "rejected":
+            assert (moved, self.books()) == ([], before), "some moves were made"
+            return
+        assert [(each["id"], each["placement"]["hosts"]) for each in moved] == [
+            (each["id"], each["placement"]["hosts"]) for each in moves
+        ]
+        undoing = [{"id": each["id"], "placement": each["from"], "from": each["placement"]} for each in reversed(moved)]
+        if can_go_back and not any(self.original.engine.books.ledger.held):
+            assert self.tell({"type": "move", "moves": undoing})[-1]["type"] == "applied", "it could not be undone"
+            assert {chain_id: chain.placement["routes"] for chain_id, chain in live.items()} == places
+
+    @precondition(lambda self: self.moves is None)
+    @rule()
+    def preview_a_rebalance_and_make_its_moves(self):
+        before = self.books()
+        self.tell({"type": "preview", "event": {"type": "rebalance", "max_moves": 9}})
+        found = self.original.new_moves()
+        [answer] = self.both(lambda rig: rig.take_moves(found))
+        assert (answer["type"], answer["ref"], self.books()) == ("previewed", "mine", before)
+        *moved, end = answer["decisions"]
+        assert self.tell({"type": "move", "moves": moved})[-1]["type"] == "applied"
+        assert end["breaches"] == sorted(self.orchestrator.in_breach())
+
     @precondition(lambda self: self.moves is None)
     @rule(most=st.sampled_from([1, 9]), least=st.sampled_from([0, 0, 2]), at_once=st.booleans())
     def start_a_rebalance(self, most, least, at_once):
@@ -302,9 +380,14 @@ class TwoEngines(RuleBasedStateMachine):
             assert saved >= least, "saved too little"
         return len(moved)
 
-    @rule(live=st.lists(ids), ago=st.sampled_from([0, 100, -1]))
-    def sync(self, live, ago):
-        self.tell({"type": "sync", "live": live, "time": self.original.now - ago})
+    @rule(live=st.lists(ids), ago=st.sampled_from([0, 100, -1]), most=st.sampled_from([None, None, 2]))
+    def sync(self, live, ago, most):
+        before = self.books()
+        *released, answer = self.tell(
+            {"type": "sync", "live": live, "time": self.original.now - ago, "max_released": most}
+        )
+        assert most is None or len(released) <= most
+        assert answer["type"] == "applied" or (answer["would_release"] > most and self.books() == before)
 
     @rule(event=st.sampled_from([{"type": "replan"}, {"type": "nonsense"}, arrival("z", "unknown")]))
     def other(self, event):

@@ -30,6 +30,15 @@ EVENTS = [
     {"type": "replan"},
     departure("a"),
     departure("a"),
+    arrival("e"),
+    {"type": "update", "id": "e", "pin": ["fw"]},
+    {"type": "cordon", "nodes": ["e1"], "links": [["r1", "e1"]], "where": {"sriov": "yes"}},
+    {"type": "capacity", "node": "c1", "resources": {"cpu": 8, "gpu": None}},
+    {"type": "capacity", "link": ["r1", "r2"], "bandwidth_mbps": 500},
+    {"type": "move", "moves": [{"id": "e", "placement": {"hosts": {"fw": "c1"}}, "from": {"hosts": {"fw": "e2"}}}]},
+    {"type": "preview", "event": {"type": "drain", "nodes": ["c1"]}},
+    {"type": "preview", "event": {"type": "rebalance", "max_moves": 1}},
+    {"type": "sync", "live": [], "max_released": 0},
 ]
 
 
@@ -113,10 +122,30 @@ def test_nothing_written_nears_kafkas_limit():
     assert max(map(len, [written, *letters])) < 1_000_000
 
 
+def test_the_lists_of_one_answer_share_a_record():
+    names = [f"{number:0200}" for number in range(3000)]
+    written = write_decision(Decision("applied", None, notes={"nodes": names, "remaining": names}), "")
+    answer = json.loads(written)
+    assert len(written) < 1_000_000
+    assert (answer["nodes"], len(answer["remaining"]) + answer["remaining_omitted"]) == (names, 3000)
+
+
+def test_a_preview_that_is_too_long_keeps_its_first_decisions_its_answer_and_its_counts():
+    ids = [f"{number:0500}" for number in range(4000)]
+    decisions = [*(Decision("released", each) for each in ids), Decision("applied", None, notes={"unknown": ids})]
+    written = write_decision(Decision("previewed", None, decisions=decisions), "")
+    preview = json.loads(written)
+    *shown, answer = preview["decisions"]
+    assert len(written) < 1_000_000
+    assert [decision["id"] for decision in shown] == ids[: 4000 - preview["decisions_omitted"]]
+    assert len(answer["unknown"]) + answer["unknown_omitted"] == 4000
+    assert preview["counts"] == {"released": 4000, "applied": 1}
+
+
 def test_real_messages_keep_to_the_schemas():
     scenario = api.load(town(demand=[{"chain": "near", "gateway": "gw1", "count": 3}]))
     decisions = list(api.replay(scenario, [*EVENTS, "nonsense"]))
-    assert len({decision["type"] for decision in decisions}) == 8
+    assert len({decision["type"] for decision in decisions}) == 10
     advisory = json.loads(json.dumps(api.repair(scenario, method="cost-based")))
     samples = {
         "event": EVENTS,

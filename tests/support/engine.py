@@ -30,6 +30,13 @@ class Rig:
     def tell(self, event):
         return self._commit(self.engine.handle(read_event(json.dumps(event).encode()), self.now))
 
+    def preview(self, event):
+        """Returns what the event would get. The answer's `seq` is taken back, so that nothing at all should differ."""
+        [answer] = self.tell({"type": "preview", "event": event})
+        self.engine.seq -= 1
+        self._commit()
+        return answer["decisions"]
+
     def reload(self, scenario):
         self.scenario, self.values = api.load(scenario), scenario
         return self._commit(self.engine.reload(self.scenario))

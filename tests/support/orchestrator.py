@@ -1,10 +1,16 @@
 """An orchestrator that carries out each decision in turn, and checks that it could. It uses none of sfcd's code."""
 
 from collections import Counter
+from decimal import Decimal
 from itertools import pairwise
 from typing import NamedTuple
 
 from tests.support.audit import Audit
+
+
+def element_of(name):
+    """A link goes by its ends in order."""
+    return name if isinstance(name, str) else tuple(sorted(name))
 
 
 class Running(NamedTuple):
@@ -27,6 +33,10 @@ class Running(NamedTuple):
 class Orchestrator:
     def __init__(self, scenario, default_priority=None):
         self.live, self.down, self.drained, self.seq = {}, set(), set(), 0
+        #: By element and resource, the amounts that replace the scenario's.
+        self._resized = {}
+        #: When the latest event about each element was dated.
+        self._news = {}
         self._default_priority = default_priority
         self.reload(scenario)
 
@@ -34,7 +44,9 @@ class Orchestrator:
         self._audit = Audit(scenario)
 
     def free(self, key):
-        return self._audit.room[key] - sum(chain.takes[key] for chain in self.live.values())
+        element, resource = key
+        size = self._resized.get((element_of(element), resource), self._audit.room[key])
+        return size - sum(chain.takes[key] for chain in self.live.values())
 
     def priority(self, rules):
         return rules.get("priority", self._default_priority)
@@ -42,10 +54,7 @@ class Orchestrator:
     def carry_out(self, event, decisions):
         """`event` is empty for decisions that answer none."""
         kind = event.get("type", "")
-        if decisions and decisions[-1]["type"] == "applied" and (element := event.get("node") or event.get("link")):
-            element = element if isinstance(element, str) else tuple(sorted(element))
-            elements = self.drained if "drain" in kind else self.down
-            (elements.add if kind.endswith("down") or kind == "drain" else elements.discard)(element)
+        elements = self._take_news(event, decisions[-1]) if decisions else set()
         #: By the chain that they gave way to: what each displaced or moved one freed.
         self._given = {}
         for decision in decisions:
@@ -54,8 +63,46 @@ class Orchestrator:
             self._carry_out(event, decision)
         assert not self._given, "chains gave way to one that got no place"
         assert not any(chain.elements & self.down for chain in self.live.values())
-        if kind == "drain" and decisions[-1]["type"] == "applied":
-            assert decisions[-1]["remaining"] == sorted(i for i, c in self.live.items() if element in c.elements)
+        if kind in ("drain", "cordon") and decisions[-1]["type"] == "applied":
+            assert decisions[-1]["remaining"] == sorted(i for i, c in self.live.items() if elements & c.elements)
+        if kind in ("cordon", "capacity", "preview"):
+            assert len(decisions) == 1, "it should touch no chain"
+
+    def _take_news(self, event, answer):
+        """Notes what an event says of nodes and links, and returns those for which it was not too late."""
+        elements = self._named(event)
+        if not elements or answer["type"] not in ("applied", "ignored"):
+            return set()
+        kind = event["type"]
+        subject = "size" if kind == "capacity" else "drain" if kind in ("drain", "undrain", "cordon") else "failure"
+        if "time" in event:
+            elements = {each for each in elements if event["time"] >= self._news.get((subject, each), 0)}
+            self._news |= {(subject, each): event["time"] for each in elements}
+        assert (answer["type"] == "applied") == bool(elements), "late news was taken, or fresh news was not"
+        if "nodes" in answer:
+            assert {*answer["nodes"], *map(tuple, answer["links"])} == elements
+
+        for element in elements:
+            if subject == "size":
+                self._resize(element, event.get("resources") or {"bandwidth_mbps": event["bandwidth_mbps"]})
+            else:
+                affected = self.drained if subject == "drain" else self.down
+                (affected.discard if kind.endswith(("up", "undrain")) else affected.add)(element)
+        return elements
+
+    def _named(self, event):
+        named = [event.get("node"), event.get("link"), *event.get("nodes", ()), *event.get("links", ())]
+        if where := event.get("where"):
+            everything = self._audit.nodes | self._audit.links
+            named += [each for each, spec in everything.items() if where.items() <= spec.get("labels", {}).items()]
+        return {element_of(each) for each in named if each}
+
+    def _resize(self, element, amounts):
+        for resource, amount in amounts.items():
+            if amount is None:
+                self._resized.pop((element, resource), None)
+            else:
+                self._resized[element, resource] = Decimal(str(amount))
 
     def _carry_out(self, event, decision):
         kind, chain_id = decision["type"], decision["id"]
@@ -67,12 +114,15 @@ class Orchestrator:
             self._book(chain_id, self._chain(event) or old.chain, event.get("rules", old.rules), decision)
             if not self.live[chain_id].rules.get("movable", True):
                 self._check_hosts_are_kept(event, old, self.live[chain_id])
+            for name in event.get("pin", ()):
+                assert decision["placement"]["hosts"][name] == old.placement["hosts"][name], f"{name} is pinned"
         elif kind == "quoted" and decision["fits"]:
             self._book(None, self._chain(event), event.get("rules", {}), decision)
             del self.live[None]
         elif kind == "moved":
-            assert decision["placement"] != old.placement
-            assert old.rules.get("movable", True) or decision["cause"] in ("failure", "reload", "drain")
+            assert all(decision["from"][part] == old.placement[part] for part in ("hosts", "routes")), "not from there"
+            assert decision["placement"] != old.placement or decision["cause"] == "request"
+            assert old.rules.get("movable", True) or decision["cause"] in ("failure", "reload", "drain", "request")
             self._book(chain_id, old.chain, old.rules, decision)
         elif kind == "preempted":
             winner = (

@@ -215,10 +215,10 @@ class Attempt:
 
     def _move(self, chain_id: str, placement: Placement) -> None:
         self._context.books.move(chain_id, placement)
-        del self._waiting[chain_id]
+        former = self._waiting.pop(chain_id).placement
         self._planned.pop(chain_id, None)
         self.moved[chain_id] = placement
-        self.decisions.append(moved(chain_id, placement, self._outage.cause))
+        self.decisions.append(moved(chain_id, former, placement, self._outage.cause))
 
     def _give_up(self, chain_id: str, why: Rejection) -> None:
         """In a drain the chain stays where it is. Otherwise it is lost."""

@@ -10,5 +10,5 @@ class Outage(NamedTuple):
     """Why chains must move, and whether they may stay if they find no place."""
 
     cause: Cause
-    #: What is being drained. A chain that cannot leave it stays, where a failure would lose it.
-    leaving: Element | None = None
+    #: What is being drained. A chain that cannot leave all of it stays, where a failure would lose it.
+    leaving: frozenset[Element] = frozenset()

@@ -1,13 +1,18 @@
-"""The network changes under the chains: a node or link fails, is drained or comes back, or the scenario is reloaded."""
+"""The network changes under the chains: nodes and links fail, are drained or come back, or the scenario is reloaded.
 
+All the elements of one event change before any chain moves, so that none is sent to the next one to go.
+"""
+
+from collections.abc import Iterable, Set
 from contextlib import suppress
 
 from sfcd.engine.evacuation.evacuate import evacuate
 from sfcd.engine.evacuation.outage import Outage
 from sfcd.engine.events import Decision, ElementChange
 from sfcd.engine.state.context import Context
-from sfcd.engine.state.event_times import rejection_if_stale
-from sfcd.model.elements import describe
+from sfcd.engine.state.selection import UnknownElement, selected
+from sfcd.model.elements import Element, describe
+from sfcd.model.names import counted
 from sfcd.model.placement import InvalidPlacement, Placement, measured
 from sfcd.model.rejection import Rejection
 from sfcd.model.scenario import Scenario
@@ -15,42 +20,96 @@ from sfcd.model.scenario import Scenario
 
 def change(context: Context, event: ElementChange, _time: float, _now: float) -> list[Decision]:
     """Returns the decisions about the chains that it hit and then `applied`, or else just `ignored` or `invalid`."""
-    element = event.element
-    is_a_drain = event.condition == "drained"
-    had_the_condition = element in (context.catalog.drained if is_a_drain else context.catalog.down)
-    # An element that a reload took away while it was down or drained can still be reported as back.
-    if not had_the_condition and (fault := context.catalog.why_unknown(element)):
-        return [Decision("invalid", event.id, notes={"detail": fault})]
-    notes: dict[str, object] = {"event": event.type, event.kind: element}
-    reported = context.event_times.reports.get((event.condition, element))
-    if rejection := rejection_if_stale(event.time, reported, f"the last such news of {describe(element)}"):
-        return [Decision("ignored", event.id, rejection=rejection, notes=notes)]
-    if event.time is not None:
-        context.event_times.reported(event.condition, element, event.time)
+    try:
+        elements = selected(context.catalog, event)
+    except UnknownElement as fault:
+        return [Decision("invalid", event.id, notes={"detail": str(fault)})]
+    stale = {}
+    for element in elements:
+        if rejection := context.event_times.reported(event.condition, element, event.time):
+            stale[element] = rejection
+    current = frozenset(elements).difference(stale)
+    notes = _notes(event, current, stale.keys())
+    if stale and not current:
+        return [Decision("ignored", event.id, rejection=stale[elements[0]], notes=notes)]
 
-    if had_the_condition != event.begins:
-        context.set_condition(element, event.condition, event.begins)
-        _review_the_plan(context, event)
+    _record(context, event, current)
     decisions = []
-    if event.begins:
+    if event.condition == "down" and event.begins:
+        decisions = _evacuate_the_failed(context, current)
+    elif event.type == "drain":
         # A drain that is sent again tries again to move the chains that had to stay.
-        outage = Outage("drain", element) if is_a_drain else Outage("failure")
-        decisions = evacuate(context, context.books.ids_through(element), outage)
-        if is_a_drain:
-            notes["remaining"] = sorted(context.books.ids_through(element))
-    return [*_explained(decisions, f"{describe(element)} is down"), Decision("applied", event.id, notes=notes)]
+        decisions = evacuate(context, context.books.ids_through_any(current), Outage("drain", current))
+    if event.type in ("drain", "cordon"):
+        notes["remaining"] = sorted(context.books.ids_through_any(current))
+    return [*decisions, Decision("applied", event.id, notes=notes)]
 
 
-def _review_the_plan(context: Context, event: ElementChange) -> None:
-    """Drops the slots that are gone, and asks for a replan. Links may flap, so an idle one asks for none."""
-    if event.begins:
+def _notes(event: ElementChange, current: Set[Element], stale: Set[Element]) -> dict[str, object]:
+    """Returns the fields of the answer that say which elements it is about."""
+    notes: dict[str, object] = {"event": event.type}
+    if event.node:
+        notes["node"] = event.node
+    if event.link:
+        notes["link"] = event.link
+    is_about_one_element = event.type.startswith(("node_", "link_"))
+    if not is_about_one_element:
+        notes["nodes"], notes["links"] = _nodes_and_links(current)
+        if stale:
+            notes["stale_nodes"], notes["stale_links"] = _nodes_and_links(stale)
+    return notes
+
+
+def _nodes_and_links(elements: Iterable[Element]) -> tuple[list[Element], list[Element]]:
+    in_order = sorted(elements, key=describe)
+    nodes: list[Element] = [element for element in in_order if isinstance(element, str)]
+    links: list[Element] = [element for element in in_order if not isinstance(element, str)]
+    return nodes, links
+
+
+def _record(context: Context, event: ElementChange, elements: frozenset[Element]) -> None:
+    """Gives the elements their new condition, and reviews the plan if that is news. It moves no chain."""
+    before = context.catalog
+    if event.condition == "down":
+        context.set_down(elements, event.begins)
+        changed = before.down ^ context.catalog.down
+    else:
+        context.set_drained(elements, event.begins, only_cordoned=event.type == "cordon")
+        changed = before.drained ^ context.catalog.drained
+    if changed:
+        _review_the_plan(context, changed, event.begins)
+
+
+def _review_the_plan(context: Context, changed: Set[Element], are_gone: bool) -> None:
+    """Drops the slots that are gone, and asks for a replan. Links may flap, so idle ones ask for none."""
+    if are_gone:
         # If the plan left chains out, the reasons that it gave may no longer be true.
-        is_felt = context.books.is_used(event.element) or context.plan_is_short
-        context.books.drop_slots_through(event.element)
+        is_felt = any(map(context.books.is_used, changed)) or context.plan_is_short
+        for element in changed:
+            context.books.drop_slots_through(element)
     else:
         is_felt = context.catalog.outages != context.planned_outages
-    if is_felt or event.kind == "node":
+    if is_felt or any(isinstance(element, str) for element in changed):
         context.request_replan()
+
+
+def _evacuate_the_failed(context: Context, failed: frozenset[Element]) -> list[Decision]:
+    """Returns the decisions about the chains on the failed elements. Each loss names what failed under that chain."""
+    live = context.books.live
+    hit = {chain_id: live[chain_id].placement for chain_id in context.books.ids_through_any(failed)}
+    decisions = evacuate(context, hit, Outage("failure"))
+    for decision in decisions:
+        if decision.rejection and decision.id is not None:
+            _explain(decision, _that_are_down(failed & hit[decision.id].elements()))
+    return decisions
+
+
+def _that_are_down(elements: Set[Element]) -> str:
+    nodes, links = _nodes_and_links(elements)
+    first, *others = nodes + links
+    if others:
+        return f"{describe(first)} and {counted(len(others), 'more element')} under it are down"
+    return f"{describe(first)} is down"
 
 
 def reload(context: Context, scenario: Scenario) -> list[Decision]:
@@ -70,12 +129,13 @@ def reload(context: Context, scenario: Scenario) -> list[Decision]:
     for chain_id in sorted(books.ids_on(remeasured)):
         books.move(chain_id, remeasured[books.live[chain_id].placement])
     hit = books.ids_on({placement for placement in books.users if not placement.is_intact(network)})
-    return _explained(evacuate(context, hit, Outage("reload")), "what it stood on is gone")
-
-
-def _explained(decisions: list[Decision], cause: str) -> list[Decision]:
-    """Returns the decisions, with the cause in front of the reason why each lost chain found no other place."""
+    decisions = evacuate(context, hit, Outage("reload"))
     for decision in decisions:
-        if decision.rejection:
-            decision.rejection = Rejection(decision.rejection.reason, f"{cause}, and {decision.rejection.detail}")
+        _explain(decision, "what it stood on is gone")
     return decisions
+
+
+def _explain(decision: Decision, cause: str) -> None:
+    """Puts the cause in front of the reason why a lost chain found no other place."""
+    if decision.rejection:
+        decision.rejection = Rejection(decision.rejection.reason, f"{cause}, and {decision.rejection.detail}")

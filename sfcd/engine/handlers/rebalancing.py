@@ -3,12 +3,14 @@
 from collections import Counter
 from collections.abc import Sequence
 
-from sfcd.engine.events import Decision, Rebalance, moved
+from sfcd.engine.events import Decision, Preview, Rebalance, moved
+from sfcd.engine.limits import REBALANCE
 from sfcd.engine.placing.task import new_task
 from sfcd.engine.state.breaches import breaks_a_rule, in_breach
 from sfcd.engine.state.context import Context
 from sfcd.engine.state.sizes import is_storable
 from sfcd.engine.state.stored import Live, PendingRebalance
+from sfcd.model.rejection import Reason, Rejection
 from sfcd.model.units import plain
 from sfcd.solve.moves.arrangement import Arrangement, CohortKey, Move
 from sfcd.solve.moves.pruning import worthwhile
@@ -20,9 +22,43 @@ def request(context: Context, event: Rebalance, _time: float, _now: float) -> li
     return [Decision("applied", event.id, notes={"event": "rebalance"})]
 
 
+def request_preview(context: Context, preview: Preview, event: Rebalance) -> list[Decision]:
+    """Queues a request whose moves are only to be shown, and returns `applied`. Its `previewed` comes later."""
+    pending = PendingRebalance(event.id, event.max_moves, event.min_saving, event.ref, (preview.id, preview.ref))
+    notes = {"event": "preview"}
+    if context.queue_preview(pending):
+        return [Decision("applied", preview.id, notes=notes)]
+    detail = f"{REBALANCE.most_waiting} previews of a rebalance wait already; send it again once they are answered"
+    return [Decision("rejected", preview.id, rejection=Rejection(Reason.TOO_MANY, detail), notes=notes)]
+
+
+def request_nightly(context: Context) -> None:
+    """Queues the rebalance that follows a scheduled replan, or its preview, if the policy asks for one."""
+    policy = context.policy
+    if not policy.nightly_moves:
+        return
+    if policy.nightly_preview:
+        context.queue_preview(PendingRebalance(None, policy.nightly_moves, preview=(None, None)))
+    else:
+        context.queue_rebalance(PendingRebalance(None, policy.nightly_moves))
+
+
 def carry_out(context: Context, moves: Sequence[Move]) -> list[Decision]:
-    """Returns `moved` for each move that still holds and still pays, and then `rebalanced` for the oldest request."""
+    """Answers the oldest request with these moves. If it is a preview, its decisions come inside a `previewed`."""
     pending = context.pop_rebalance()
+    if pending.preview is None:
+        return _rebalance(context, pending, moves)
+    with context.rehearsal() as twin:
+        decisions = _rebalance(twin, pending, moves)
+    preview_id, preview_ref = pending.preview
+    answer = Decision("previewed", preview_id, decisions=decisions)
+    if preview_ref is not None:
+        answer.note("ref", preview_ref)
+    return [answer]
+
+
+def _rebalance(context: Context, pending: PendingRebalance, moves: Sequence[Move]) -> list[Decision]:
+    """Returns `moved` for each move that still holds and still pays, and then `rebalanced`."""
     cost_before = _total_cost(context)
     made = _make_those_that_pay(context, moves[: pending.max_moves], pending)
 
@@ -35,7 +71,7 @@ def carry_out(context: Context, moves: Sequence[Move]) -> list[Decision]:
     answer = Decision("rebalanced", pending.id, notes=figures)
     if pending.ref is not None:
         answer.note("ref", pending.ref)
-    decisions = [moved(chain_id, move.after, "rebalance") for chain_id, move in made]
+    decisions = [moved(chain_id, move.before, move.after, "rebalance") for chain_id, move in made]
     return [*decisions, answer]
 
 

@@ -17,7 +17,6 @@ from sfcd.model.rejection import Reason, Rejection
 from sfcd.model.rules.request import Rules
 
 _NOT_LIVE = Rejection(Reason.UNKNOWN_ID, "no live chain has this id; send an arrival, or adopt it if it runs")
-_IS_PINNED = "it is not movable, so its functions keep their hosts"
 
 
 def update(context: Context, event: Update, _time: float, _now: float) -> list[Decision]:
@@ -40,9 +39,11 @@ def update(context: Context, event: Update, _time: float, _now: float) -> list[D
 
     task = new_task(context, chain_class, rules, live)
     pins = pins_for_update(context, event, task, live)
+    if isinstance(pins, Rejection):
+        return [Decision("rejected", event.id, rejection=pins)]
     admission = _find_or_make_a_place(context, event.id, task, live, pins)
     if isinstance(admission, Rejection):
-        answer = Decision("rejected", event.id, rejection=admission)
+        answer = Decision("rejected", event.id, rejection=_explained(admission, task, pins))
         answer.warn(context.unknown_names.warnings(chain_class.chain, rules))
         return [answer]
     _rebook(context, event, chain_class, rules, admission.placement)
@@ -57,7 +58,7 @@ def _rebook(context: Context, event: Update, chain_class: ChainClass, rules: Rul
     former = books.bookings[books.live[event.id].placement]
     live = books.release(event.id)
     ends = unused_terminals(event, chain_class)
-    books.admit(event.id, placement, live.source, live.since, live.latest(event.time), rules, ends)
+    books.admit(event.id, placement, live.source, live.since, live.latest(event.time), rules, ends, live.move_time)
     has_left_a_guarantee = placement != former.placement and former.in_slots < former.slots.guaranteed
     if has_left_a_guarantee and books.ledger.owes(former.usage):
         # The chain took the slot's capacity along, so the guarantee needs another place.
@@ -73,7 +74,7 @@ def _find_or_make_a_place(
     chain_class = task.request.chain_class
     pinned_task = pinned(task, pins)
     if isinstance(pinned_task, Rejection):
-        return _explained(pinned_task, pins)
+        return pinned_task
 
     found = correct_online(context, pinned_task, context.time_limit.deadline())
     context.time_limit.record(found)
@@ -88,12 +89,19 @@ def _find_or_make_a_place(
         admission = move_or_preempt(context, chain_id, pinned_task, context.time_limit.deadline())
         if admission:
             return admission._replace(placement=replace(admission.placement, chain_class=chain_class))
-    return _explained(found, pins)
+    return found
 
 
-def _explained(rejection: Rejection, pins: Pins) -> Rejection:
-    """Returns the rejection, which also says that the chain is pinned if it is."""
-    return Rejection(rejection.reason, f"{_IS_PINNED}, and {rejection.detail}") if pins else rejection
+def _explained(rejection: Rejection, task: PlacementTask, pins: Pins) -> Rejection:
+    """Returns the rejection, which also says what is pinned if anything is."""
+    if not pins:
+        return rejection
+    if task.rules.movable:
+        names = task.request.chain_class.chain.function_names
+        cause = "it pins " + ", ".join(f"{names[function]} to {host}" for function, host in pins.items())
+    else:
+        cause = "it is not movable, so its functions keep their hosts"
+    return Rejection(rejection.reason, f"{cause}, and {rejection.detail}")
 
 
 def _hosts_kept(placement: Placement, former: Placement) -> int:

@@ -50,7 +50,7 @@ def next_job(context: Context, now: float) -> AdviceJob | None:
     else:
         return None
 
-    digests = digest(context.revision, context.catalog.unavailable), demand_digest(demand)
+    digests = digest(context.revision, context.catalog.unavailable, *context.catalog.resizes), demand_digest(demand)
     if not context.advisor.start_if_due(digests, now):
         return None
     lists_all = len(context.books.bookings) <= ADVICE.most_listed_placements

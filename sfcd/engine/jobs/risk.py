@@ -62,6 +62,7 @@ def snapshot_of(context: Context) -> RiskSnapshot:
         placements=dict(books.slots),
         down=dict.fromkeys(catalog.down, True),
         drained=dict.fromkeys(catalog.drained, True),
+        capacities=dict(catalog.capacities),
     )
     return RiskSnapshot(catalog.scenario, context.policy, state)
 

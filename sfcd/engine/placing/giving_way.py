@@ -222,4 +222,4 @@ def _move(context: Context, chain_id: str, after: Placement, free: Sequence[int]
     chain = context.books.live[chain_id]
     new_task(context, after.chain_class, chain.rules, chain).within(free).checked(after)
     context.books.move(chain_id, after, with_slot=True)
-    return moved(chain_id, after, "room", beneficiary)
+    return moved(chain_id, chain.placement, after, "room", beneficiary)

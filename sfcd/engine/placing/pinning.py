@@ -1,4 +1,4 @@
-"""Keeps the functions of a chain that is not movable on their hosts while it is updated."""
+"""Keeps functions on their hosts in an update: those that it pins, and those of a chain that is not movable."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -9,6 +9,7 @@ from sfcd.engine.placing.task import PlacementTask
 from sfcd.engine.state.context import Context
 from sfcd.engine.state.stored import Live
 from sfcd.model.chain import Function
+from sfcd.model.names import hint, quoted
 from sfcd.model.placement import former_hosts
 from sfcd.model.rejection import Reason, Rejection
 from sfcd.model.rules.eligibility import may_run
@@ -18,8 +19,26 @@ from sfcd.model.rules.request import Rules
 Pins: TypeAlias = Mapping[int, str]
 
 
-def pins_for_update(context: Context, event: Update, task: PlacementTask, live: Live) -> Pins:
-    """Returns the hosts that must be kept. The rules that the chain has after the update say whether it is movable."""
+def pins_for_update(context: Context, event: Update, task: PlacementTask, live: Live) -> Pins | Rejection:
+    """Returns the hosts that must be kept, or a rejection if the event pins a function that has no host to keep."""
+    chain = task.request.chain_class.chain
+    names = chain.function_names
+    hosts_before = former_hosts(chain, live.placement)
+    pins = dict(_pins_of_an_immovable_chain(context, event, task, live))
+    for name in event.pin:
+        if name not in names:
+            detail = f"it pins {quoted(name)}, and the chain has no such function{hint(name, names)}"
+            return Rejection(Reason.INVALID_PLACEMENT, detail)
+        index = names.index(name)
+        host = hosts_before[index]
+        if host is None:
+            return Rejection(Reason.INVALID_PLACEMENT, f"it pins {quoted(name)}, which is new and has no host to keep")
+        pins[index] = host
+    return pins
+
+
+def _pins_of_an_immovable_chain(context: Context, event: Update, task: PlacementTask, live: Live) -> Pins:
+    """The rules that the chain has after the update say whether it is movable."""
     if task.rules.movable:
         return {}
     network = context.catalog.network

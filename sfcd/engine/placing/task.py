@@ -69,11 +69,15 @@ class PlacementTask(NamedTuple):
 
 
 def pending_of(
-    context: Context, chain_class: ChainClass, rules: Rules, live: Live | None = None, leaving: Element | None = None
+    context: Context,
+    chain_class: ChainClass,
+    rules: Rules,
+    live: Live | None = None,
+    leaving: frozenset[Element] = frozenset(),
 ) -> PendingChain:
     """Returns the chain as solvers see it.
 
-    A `live` one keeps what hosts it can. It may stay on what is drained, unless it is `leaving` that element.
+    A `live` one keeps what hosts it can. It may stay on what is drained, unless it is `leaving` those elements.
     """
     catalog = context.catalog
     books = context.books
@@ -82,7 +86,7 @@ def pending_of(
     request = books.rule_index.request(chain_class, rules, live.placement, live.rules)
     usage = books.bookings[live.placement].usage
     if catalog.drained:
-        kept = (catalog.drained & live.placement.elements()) - {leaving}
+        kept = (catalog.drained & live.placement.elements()) - leaving
         if kept:
             return PendingChain(request, catalog.substrate_with(kept), usage, catalog.rows_of(kept))
     return PendingChain(request, catalog.substrate, usage)

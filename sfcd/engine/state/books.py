@@ -6,7 +6,7 @@ left out of that count. A new plan counts every live chain, so it can come at an
 """
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence, Set
 from contextlib import contextmanager
 from functools import partial
 from itertools import count
@@ -93,6 +93,11 @@ class Books:
         """Returns the ids of the live chains that the element's failure would hit."""
         return [chain_id for booking in self._element_index.through(element) for chain_id in booking.ids]
 
+    def ids_through_any(self, elements: Set[Element]) -> set[str]:
+        """Returns the ids of the live chains that the failure of all the elements would hit."""
+        bookings = {booking for element in elements for booking in self._element_index.through(element)}
+        return {chain_id for booking in bookings for chain_id in booking.ids}
+
     def is_used(self, element: Element) -> bool:
         """Returns whether any slot or live chain is on the element."""
         return self._element_index.is_used(element)
@@ -111,13 +116,14 @@ class Books:
         time: float | None = None,
         rules: Rules = NO_RULES,
         terminals: Terminals | None = None,
+        move_time: float | None = None,
     ) -> Booking:
         """Books a chain that is not live, and returns its placement's booking. It does not check for room."""
         booking = self.bookings.get(placement) or self._new_booking(placement)
         every_slot_is_taken = 0 < booking.slots.total <= booking.in_slots
         beyond_plan = self.plans if every_slot_is_taken else 0
         # Chains share the booking's copy of a placement, however many solvers found it.
-        chain = Live._make((booking.placement, source, since, beyond_plan, time, rules, terminals))
+        chain = Live._make((booking.placement, source, since, beyond_plan, time, rules, terminals, move_time))
         self._enter(chain_id, chain, booking)
         return booking
 
@@ -159,7 +165,9 @@ class Books:
             self._add_slots(chain.placement, -1, -guaranteed)
             self._add_slots(placement, 1, guaranteed)
         self.release(chain_id)
-        self.admit(chain_id, placement, chain.source, chain.since, chain.time, chain.rules, chain.terminals)
+        self.admit(
+            chain_id, placement, chain.source, chain.since, chain.time, chain.rules, chain.terminals, chain.move_time
+        )
 
     def _enter(self, chain_id: str, chain: Live, booking: Booking | None = None) -> None:
         booking = booking or self.bookings.get(chain.placement) or self._new_booking(chain.placement)
@@ -263,6 +271,24 @@ class Books:
             self._undo_steps = outer_steps
             if outer_steps is not None:
                 outer_steps.extend(steps)
+
+    @contextmanager
+    def rehearsal(self) -> Iterator[None]:
+        """Takes back every change when the block ends, and leaves none of them to be stored."""
+        unstored = self._changed_chains, self._changed_placements
+        self._changed_chains, self._changed_placements = set(), set()
+        with self.trial() as undo:
+            try:
+                yield
+            finally:
+                undo()
+                self._changed_chains, self._changed_placements = unstored
+
+    def resize(self, capacity: Sequence[int]) -> None:
+        """Gives the ledger's rows these sizes. Every chain and slot keeps what it has."""
+        if self._undo_steps is not None:
+            self._undo_steps.append(partial(self.ledger.resize, self.ledger.capacity))
+        self.ledger.resize(capacity)
 
     def carried_to(self, network: Network) -> "Books":
         """Returns the same chains and slots, counted against another network's capacities."""

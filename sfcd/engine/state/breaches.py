@@ -1,7 +1,8 @@
 """What live chains break or overfill.
 
 sfcd never chooses such a place itself. A chain is in breach only because it was adopted there, because another chain
-was adopted beside it, or because a reload changed the network under it. It stays until a rebalance moves it.
+was adopted beside it, or because a reload or a `capacity` event changed the network under it. It stays until a
+rebalance moves it.
 """
 
 from collections.abc import Sequence
@@ -97,7 +98,10 @@ def _drained_elements(context: Context, placement: Placement) -> list[str]:
     if not context.catalog.drained:
         return []
     used = sorted(context.catalog.drained & placement.elements(), key=str)
-    return [f"it uses {describe(element)}, which is drained" for element in used]
+    return [
+        f"it uses {describe(element)}, which is {'cordoned' if element in context.cordoned else 'drained'}"
+        for element in used
+    ]
 
 
 def _overfull_rows(context: Context, placement: Placement) -> list[str]:

@@ -1,13 +1,14 @@
-"""The scenario as the engine sees it: with what is down or drained, and with one row of demand for each class."""
+"""The scenario as the engine sees it: with what is down, drained or resized, and one row of demand for each class."""
 
 import copy
 from collections import Counter
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import replace
 
+from sfcd.engine.state.capacities import resized
 from sfcd.engine.state.digests import digest
 from sfcd.engine.state.sizes import is_storable
-from sfcd.engine.state.stored import ClassName, Slots, name_of
+from sfcd.engine.state.stored import Amounts, ClassName, Slots, name_of
 from sfcd.model.chain import Chain, ChainClass
 from sfcd.model.elements import Element
 from sfcd.model.names import hint, quoted
@@ -21,17 +22,26 @@ from sfcd.solve.limits.chain import MEMORY
 
 
 class Catalog:
-    """Only its caches change. An outage or a reload makes a new catalog."""
+    """Only its caches change. An outage, a change of capacity or a reload makes a new catalog."""
 
     def __init__(
-        self, scenario: Scenario, down: Iterable[Element], drained: Iterable[Element], resources: Iterable[str] = ()
+        self,
+        scenario: Scenario,
+        down: Iterable[Element],
+        drained: Iterable[Element],
+        resources: Iterable[str] = (),
+        capacities: Mapping[Element, Amounts] | None = None,
     ) -> None:
         """Live chains may use `resources` that the scenario does not know, and the network gets rows for those too."""
+        #: It is as its file states it. `network` has the capacities that hold now.
         self.scenario = scenario
+        #: The amounts that replace the scenario's.
+        self.capacities = dict(capacities or {})
         self.demand = _demand_by_class(scenario)
         #: The named classes that events have asked for.
         self._classes: dict[ClassName, ChainClass] = {}
-        self._set_outages(Substrate(scenario.network.with_resources(resources)), down, drained)
+        network = resized(scenario.network.with_resources(resources), self.capacities)
+        self._set_outages(Substrate(network), down, drained)
 
     # The network
 
@@ -69,6 +79,11 @@ class Catalog:
     def outages(self) -> str:
         """A digest of what is down or drained."""
         return digest(self.unavailable)
+
+    @property
+    def resizes(self) -> list[str]:
+        """The amounts that replace the scenario's, spelt out and sorted for a digest."""
+        return sorted(str((element, sorted(amounts.items()))) for element, amounts in self.capacities.items())
 
     def rows_of(self, elements: frozenset[Element]) -> list[int]:
         """Returns the ledger's rows for these elements. A node's rows include those of its links."""

@@ -4,11 +4,11 @@ Each part keeps its own data and its own changes to store. The `Context` wires t
 replaces one of them. Callers must not hold a part across a call that says it replaces that part.
 """
 
-from collections.abc import Iterable, Iterator, Mapping
+import copy
+from collections.abc import Iterable, Iterator, Mapping, Set
 from contextlib import contextmanager
 from typing import NamedTuple
 
-from sfcd.engine.events import Condition
 from sfcd.engine.limits import REBALANCE
 from sfcd.engine.policy import Policy
 from sfcd.engine.state.advisor import Advisor
@@ -17,7 +17,7 @@ from sfcd.engine.state.catalog import Catalog
 from sfcd.engine.state.event_times import EventTimes
 from sfcd.engine.state.forecast import Forecast
 from sfcd.engine.state.shortage import Shortage
-from sfcd.engine.state.stored import ClassName, Head, PendingRebalance, PlanSummary, State, Target
+from sfcd.engine.state.stored import Amounts, ClassName, Head, PendingRebalance, PlanSummary, State, Target
 from sfcd.engine.state.suspects import BreachSuspects
 from sfcd.engine.state.time_limit import OnlineTimeLimit
 from sfcd.engine.state.unknown_names import UnknownNames
@@ -43,6 +43,7 @@ class Context:
         slots = {placement: slots for placement, slots in state.placements.items() if slots and slots.total}
         down = [element for element, is_down in state.down.items() if is_down]
         drained = [element for element, is_drained in state.drained.items() if is_drained]
+        capacities = {element: amounts for element, amounts in state.capacities.items() if amounts}
         placements = [*(chain.placement for chain in live.values()), *slots]
 
         self.policy = policy
@@ -53,7 +54,9 @@ class Context:
 
         # The network, and what stands on it.
         self.revision = head.revision
-        self.catalog = Catalog(scenario, down, drained, _resources_of(placements))
+        self.catalog = Catalog(scenario, down, drained, _resources_of(placements), capacities)
+        #: Those of the drained elements that no chain was asked to leave. In all else they are like the others.
+        self.cordoned = frozenset(state.cordoned)
         self.books = Books(self.catalog.network, policy, live, slots, head.plans)
         self.unknown_names = UnknownNames(scenario)
         self.breach_suspects = BreachSuspects(suspects_all=bool(live))
@@ -71,35 +74,78 @@ class Context:
         self.replan_requests = head.replan_requests
         self.rebalances = head.rebalances
 
-        #: The changes to targets and outages since the last flush.
+        #: The changes to targets, outages and capacities since the last flush.
         self._changes = State()
 
     # The network
 
-    def set_condition(self, element: Element, condition: Condition, holds: bool) -> None:
-        """Records whether an element is down, or whether it is drained. It replaces the catalog, and moves no chain."""
-        down = self.catalog.down
-        drained = self.catalog.drained
-        if condition == "drained":
-            self._changes.drained[element] = holds
-            drained = drained | {element} if holds else drained - {element}
+    def set_down(self, elements: Set[Element], are_down: bool) -> None:
+        """Records whether elements are down. It replaces the catalog, and moves no chain."""
+        catalog = self.catalog
+        down = catalog.down | elements if are_down else catalog.down - elements
+        if changed := down ^ catalog.down:
+            self._changes.down.update(dict.fromkeys(changed, are_down))
+            self.catalog = catalog.with_outages(down, catalog.drained)
+
+    def set_drained(self, elements: Set[Element], are_drained: bool, only_cordoned: bool = False) -> None:
+        """Records whether elements are drained. It replaces the catalog, and moves no chain.
+
+        A cordon leaves a drain as it is, and a drain takes a cordon's place.
+        """
+        catalog = self.catalog
+        drained = catalog.drained | elements if are_drained else catalog.drained - elements
+        cordoned = self.cordoned | (drained - catalog.drained) if only_cordoned else self.cordoned - elements
+        changed = (drained ^ catalog.drained) | (cordoned ^ self.cordoned)
+        self._changes.drained.update(dict.fromkeys(changed, are_drained))
+        self.cordoned = cordoned
+        if drained != catalog.drained:
+            self.catalog = catalog.with_outages(catalog.down, drained)
+
+    def set_capacity(self, element: Element, amounts: Amounts) -> None:
+        """Gives a server or a link these amounts, and the scenario's of all else. It moves no chain.
+
+        It replaces the catalog, and the books too if it brings a new kind of resource.
+        """
+        before = self.catalog
+        capacities = {each: stated for each, stated in (before.capacities | {element: amounts}).items() if stated}
+        self._changes.capacities[element] = amounts or None
+        self.catalog = Catalog(before.scenario, before.down, before.drained, before.network.resources, capacities)
+        if self.catalog.network.resources == before.network.resources:
+            self.books.resize(self.catalog.network.capacity)
         else:
-            self._changes.down[element] = holds
-            down = down | {element} if holds else down - {element}
-        self.catalog = self.catalog.with_outages(down, drained)
+            self.books = self.books.carried_to(self.catalog.network)
 
     @contextmanager
-    def simulated_failure(self, element: Element) -> Iterator[None]:
-        """Takes an element down for the length of the block, and then puts the catalog and the books back."""
+    def simulated_failure(self, *elements: Element) -> Iterator[None]:
+        """Takes the elements down for the length of the block, and then puts the catalog and the books back."""
         catalog = self.catalog
-        self.catalog = catalog.with_outages(catalog.down | {element}, catalog.drained)
+        self.catalog = catalog.with_outages(catalog.down.union(elements), catalog.drained)
         with self.books.trial() as undo:
             try:
-                self.books.drop_slots_through(element)
+                for element in elements:
+                    self.books.drop_slots_through(element)
                 yield
             finally:
                 undo()
                 self.catalog = catalog
+
+    @contextmanager
+    def rehearsal(self) -> Iterator["Context"]:
+        """Gives a context that decides as this one would. Nothing that is done to it outlasts the block.
+
+        It shares the books, which are too large to copy and are put back afterwards. It has its own of every other part
+        that changes in place. No decision depends on the forecast or the shortage, so it starts those empty.
+        """
+        twin = copy.copy(self)
+        twin.time_limit = copy.copy(self.time_limit)
+        twin.breach_suspects = self.breach_suspects.copy()
+        twin.event_times = self.event_times.overlay()
+        twin.forecast = Forecast(self.policy, State())
+        twin.shortage = Shortage(self.policy, None)
+        twin.advisor = Advisor(self.policy, twin.shortage, None)
+        twin._changes = State()
+        with self.books.rehearsal():
+            yield twin
 
     def recount(self, scenario: Scenario, resources: Iterable[str] = ()) -> None:
         """Counts the same chains and slots against another scenario, or against more kinds of resource.
@@ -107,7 +153,8 @@ class Context:
         The ledger's rows are numbered afresh, so this replaces the catalog and the books.
         """
         resources = {*resources, *_resources_of(self.books.bookings)}
-        self.catalog = Catalog(scenario, self.catalog.down, self.catalog.drained, resources)
+        before = self.catalog
+        self.catalog = Catalog(scenario, before.down, before.drained, resources, before.capacities)
         self.books = self.books.carried_to(self.catalog.network)
         self.unknown_names = UnknownNames(scenario)
         self.breach_suspects = BreachSuspects(suspects_all=True)
@@ -140,13 +187,23 @@ class Context:
     def queue_rebalance(self, request: PendingRebalance) -> None:
         """Adds a request. In a full queue it merges with the last one, which then does no more than either allows."""
         waiting = list(self.rebalances)
-        if len(waiting) == REBALANCE.most_waiting:
-            last = waiting.pop()
-            request = last._replace(
+        positions = [position for position, each in enumerate(waiting) if each.preview is None]
+        if len(positions) < REBALANCE.most_waiting:
+            waiting.append(request)
+        else:
+            last = waiting[positions[-1]]
+            waiting[positions[-1]] = last._replace(
                 max_moves=min(last.max_moves, request.max_moves),
                 min_saving=max(last.min_saving, request.min_saving),
             )
-        self.rebalances = (*waiting, request)
+        self.rebalances = tuple(waiting)
+
+    def queue_preview(self, request: PendingRebalance) -> bool:
+        """Adds the preview of a rebalance. Returns False, and does nothing, if too many previews wait already."""
+        if sum(each.preview is not None for each in self.rebalances) >= REBALANCE.most_waiting:
+            return False
+        self.rebalances = (*self.rebalances, request)
+        return True
 
     def pop_rebalance(self) -> PendingRebalance:
         """Removes the request that has waited longest, and returns it."""
@@ -172,9 +229,9 @@ class Context:
         A chain whose arrival had such a time is taken to have come at `arrived_at`.
         """
         for chain_id, chain in list(self.books.live.items()):
-            if chain.since > horizon or (chain.time or 0) > horizon:
+            if chain.since > horizon or (chain.placed_at or 0) > horizon:
                 since = chain.since if chain.since <= horizon else arrived_at
-                self.books.rewrite(chain_id, chain._replace(since=since, time=None))
+                self.books.rewrite(chain_id, chain._replace(since=since, time=None, move_time=None))
         self.event_times.forget_after(horizon)
         if self.forecast.clock > horizon:
             self.forecast.resume_at(horizon)
@@ -183,6 +240,7 @@ class Context:
         """Returns what has changed since the last call."""
         changes = self._changes
         self._changes = State()
+        changes.cordoned = changes.drained.keys() & self.cordoned
         changes.head = Head(
             seq=self.seq,
             revision=self.revision,

@@ -4,12 +4,12 @@ Producers retry and race, so where two events about one thing both have a time, 
 its own time. This file keeps those of the latest departures, and of the last report about each node and link.
 """
 
-from collections import Counter, deque
+from collections import ChainMap, Counter, deque
+from collections.abc import MutableMapping
 from datetime import UTC, datetime
 
-from sfcd.engine.events import Condition
-from sfcd.engine.state.stored import State
-from sfcd.model.elements import Element
+from sfcd.engine.state.stored import Report, State
+from sfcd.model.elements import Element, describe
 from sfcd.model.rejection import Reason, Rejection
 
 #: So many departures are remembered. An arrival that is delayed past more than these is taken for a new chain.
@@ -31,12 +31,12 @@ def rejection_if_stale(time: float | None, known: float | None, what: str) -> Re
 
 class EventTimes:
     def __init__(self, state: State) -> None:
-        #: The time of the last event that said whether an element is down, or drained.
-        self.reports = dict(state.reports)
-        self._changed_reports: set[tuple[Condition, Element]] = set()
+        #: The time of the last event that said whether an element is down, whether it is drained, or its size.
+        self.reports: MutableMapping[tuple[Report, Element], float] = dict(state.reports)
+        self._changed_reports: set[tuple[Report, Element]] = set()
 
         #: The time of the latest departure of each id that is remembered.
-        self.departures: dict[str, float] = {}
+        self.departures: MutableMapping[str, float] = {}
         #: The id of each departure that is remembered, the oldest first.
         self._order: deque[str] = deque()
         #: For an id that is in that order more than once, how many times more.
@@ -52,6 +52,13 @@ class EventTimes:
                 self.departed(chain_id, time)
         # Those came from the store.
         self._unstored = []
+
+    def overlay(self) -> "EventTimes":
+        """Returns times that read as these do, and keep their changes to themselves. They must not be flushed."""
+        overlay = EventTimes(State())
+        overlay.reports = ChainMap({}, self.reports)
+        overlay.departures = ChainMap({}, self.departures)
+        return overlay
 
     def departed(self, chain_id: str, time: float) -> None:
         """Remembers a departure, and forgets the oldest one if there are too many."""
@@ -73,16 +80,23 @@ class EventTimes:
             else:
                 del self._repeats[oldest]
 
-    def reported(self, condition: Condition, element: Element, time: float) -> None:
-        """Remembers when an element was last said to be down or up, or else drained or not."""
-        self.reports[condition, element] = time
-        self._changed_reports.add((condition, element))
+    def reported(self, report: Report, element: Element, time: float | None) -> Rejection | None:
+        """Remembers the time of an event about an element. Returns a rejection instead if a later one came first."""
+        if time is None:
+            return None
+        known = self.reports.get((report, element))
+        if stale := rejection_if_stale(time, known, f"the last such news of {describe(element)}"):
+            return stale
+        self.reports[report, element] = time
+        self._changed_reports.add((report, element))
+        return None
 
     def forget_after(self, horizon: float) -> None:
         """Makes each time past the horizon the earliest there is. That is stored, so no restart brings it back."""
-        for (condition, element), time in self.reports.items():
+        for key, time in self.reports.items():
             if time > horizon:
-                self.reported(condition, element, 0.0)
+                self.reports[key] = 0.0
+                self._changed_reports.add(key)
 
         postdated = [chain_id for chain_id, time in self.departures.items() if time > horizon]
         if postdated:

@@ -46,6 +46,14 @@ class SlotIndex:
                 return booking.placement
         return None
 
+    def is_held_idle(self, placement: Placement) -> bool:
+        """Returns whether the placement has an idle slot that holds its capacity, and a chain may take it now."""
+        return any(
+            booking.idle_held and self._ledger.fits_held(booking.usage) and not self._would_break_a_guarantee(booking)
+            for booking in self.of_class(placement.chain_class)
+            if booking.placement == placement
+        )
+
     def _would_break_a_guarantee(self, booking: Booking) -> bool:
         """Returns whether one more chain here would take capacity that a guaranteed slot elsewhere needs.
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import NamedTuple, TypeAlias
+from typing import Literal, NamedTuple, TypeAlias
 
 from sfcd.engine.events import Arrival, Condition, Source, Update
 from sfcd.model.chain import ChainClass
@@ -18,6 +18,10 @@ ClassName: TypeAlias = tuple[str, str | None, str | None]
 Terminals: TypeAlias = tuple[str | None, str | None]
 #: A digest of the network and a digest of the demand. Advice is computed again only when one of them changes.
 AdviceDigests: TypeAlias = tuple[str, str]
+#: What an event can report of a node or a link.
+Report: TypeAlias = Condition | Literal["capacity"]
+#: The amounts that replace the scenario's for one server or link, by resource.
+Amounts: TypeAlias = Mapping[str, int]
 
 
 def name_of(chain_class: ChainClass) -> ClassName:
@@ -41,6 +45,14 @@ class Live(NamedTuple):
     #: The gateway and egress that its request named, if its class leaves one out because the chain has no use for
     #: it. They are kept since an update may bring a chain that does use them.
     terminals: Terminals | None = None
+    #: The latest time that a `move` of it stated. It is kept apart from `time`, since a move is no sign that the chain
+    #: still runs, and must not outrank a departure that is on its way.
+    move_time: float | None = None
+
+    @property
+    def placed_at(self) -> float | None:
+        """The time that an event must not be dated before if it says where the chain is."""
+        return self.latest(self.move_time)
 
     def latest(self, time: float | None) -> float | None:
         """Returns what the chain's `time` becomes after an event that states this time, or states none."""
@@ -116,6 +128,8 @@ class PendingRebalance(NamedTuple):
     max_moves: int
     min_saving: int = 0
     ref: str | None = None
+    #: If the moves are only to be shown, this has the id and the ref of the `previewed` that shows them.
+    preview: tuple[str | None, str | None] | None = None
 
 
 class Head(NamedTuple):
@@ -151,8 +165,12 @@ class State:
     #: False marks an element that is up again.
     down: dict[Element, bool] = field(default_factory=dict)
     drained: dict[Element, bool] = field(default_factory=dict)
-    #: The time of the last event that said whether an element is down, or drained.
-    reports: dict[tuple[Condition, Element], float] = field(default_factory=dict)
+    #: Those of the drained elements that are only cordoned. In a change, it has only elements that `drained` has.
+    cordoned: set[Element] = field(default_factory=set)
+    #: The elements that `capacity` events have resized.
+    capacities: dict[Element, Amounts | None] = field(default_factory=dict)
+    #: The time of the last event that said whether an element is down, whether it is drained, or how large it is.
+    reports: dict[tuple[Report, Element], float] = field(default_factory=dict)
     #: Pages of (id, time). The key is the number of the page's first departure.
     departures: dict[int, list[tuple[str, float]] | None] = field(default_factory=dict)
     #: It has at most one entry, under "open".

@@ -12,6 +12,12 @@ class BreachSuspects:
         self._suspects_all = suspects_all
         self._ids: set[str] = set()
 
+    def copy(self) -> "BreachSuspects":
+        """Returns the same suspects, which change apart from these."""
+        twin = BreachSuspects(self._suspects_all)
+        twin._ids = set(self._ids)
+        return twin
+
     def add(self, chain_id: str, books: Books) -> None:
         """Makes suspects of this chain and of the rest of its group."""
         if self._suspects_all:

@@ -11,17 +11,22 @@ from typing import Annotated, Any
 
 import orjson
 from pydantic import TypeAdapter, ValidationError
+from pydantic_core import to_json
 
 from sfcd.engine.events import (
     Adoption,
     Arrival,
-    Condition,
+    CapacityChange,
     Departure,
     ElementChange,
     Event,
+    MoveRequest,
+    Preview,
     Query,
     Rebalance,
     Replan,
+    RequestedMove,
+    StatedPlace,
     Sync,
     Unreadable,
     Update,
@@ -31,6 +36,7 @@ from sfcd.formats.complaints import Complaint, Subject, complaints
 from sfcd.formats.messages.spec import TYPES, EventMessage, GroupRule, RulesSpec, rules_from
 from sfcd.formats.scenario.chains import read_chain
 from sfcd.formats.values import sparse, spelling
+from sfcd.model.capacity import BANDWIDTH
 from sfcd.model.chain import Chain
 from sfcd.model.elements import link_key
 from sfcd.model.names import hint, quoted
@@ -39,10 +45,7 @@ from sfcd.model.units import milli
 
 _MOST_FAULTS = 5
 _ROUTE = itemgetter("from", "to", "path")
-_NO_DRY_RUN = (
-    "'dry_run' is not supported, so nothing was done; trying an event is for 'preview', "
-    "and until sfcd has that event, for `sfcd replay`"
-)
+_NO_DRY_RUN = "'dry_run' is not supported, so nothing was done; to try an event, send it as the 'event' of a 'preview'"
 _ID_OR_REF = re.compile(rb'"(id|ref)"\s*:\s*("(?:[^"\\]|\\.){1,%d}")' % limits.ID_CHARACTERS)
 
 _validate = TypeAdapter(EventMessage).validator.validate_json
@@ -71,12 +74,20 @@ def read_event(record: bytes) -> Event:
     if kind in ("arrival", "adopt", "update", "query"):
         return _request(message, ref, len(record))
     if kind == "sync":
-        return Sync(event_id, time, tuple(message["live"]), ref)
+        return Sync(event_id, time, tuple(message["live"]), ref, message.get("max_released"))
     if kind == "replan":
         return Replan(event_id, time, ref)
     if kind == "rebalance":
         return Rebalance(event_id, time, message["max_moves"], milli(message.get("min_saving") or 0), ref)
-    return _element_change(message, ref)
+    if kind == "move":
+        return MoveRequest(event_id, time, tuple(map(_requested_move, message["moves"])), ref)
+    if kind == "capacity":
+        return _capacity_change(message, ref)
+    if kind == "preview":
+        return _preview(message, ref)
+    if kind in ("node_down", "node_up", "link_down", "link_up"):
+        return _element_change(message, ref)
+    return _change_of_many(message, ref)
 
 
 def unreadable(record: bytes, detail: str) -> Unreadable:
@@ -118,15 +129,51 @@ def _is_true(value: object) -> bool:
     return str(value).lower() in ("true", "1")
 
 
-def _element_change(message: dict[str, Any], ref: str | None) -> Event:
-    kind, event_id = message["type"], message.get("id")
-    node, link = message.get("node"), message.get("link")
-    if (node is None) == (link is None):
-        return Unreadable(event_id, f"the {kind} event needs either 'node' or 'link'", ref)
-    element = node or link_key(*message["link"])
-    condition: Condition = "drained" if kind in ("drain", "undrain") else "down"
-    begins = kind in ("node_down", "link_down", "drain")
-    return ElementChange(event_id, message.get("time"), element, condition, begins, ref)
+def _element_change(message: dict[str, Any], ref: str | None) -> ElementChange:
+    link = message.get("link") and link_key(*message["link"])
+    return ElementChange(message.get("id"), message.get("time"), message["type"], message.get("node"), link, ref=ref)
+
+
+def _change_of_many(message: dict[str, Any], ref: str | None) -> Event:
+    """An empty list names nothing, but an empty `where` would mean everything, which no sender can want."""
+    event = _element_change(message, ref)
+    if all(message.get(field) is None for field in ("node", "link", "nodes", "links", "where")):
+        detail = f"the {event.type} event needs either 'node' or 'link', or else 'nodes', 'links' or 'where'"
+        return Unreadable(event.id, detail, ref)
+    if message.get("where") == {}:
+        return Unreadable(event.id, f"the {event.type} event has no label in 'where'", ref)
+    links = [link_key(*ends) for ends in message.get("links") or ()]
+    event.listed = (*(message.get("nodes") or ()), *links)
+    event.where = message.get("where")
+    return event
+
+
+def _capacity_change(message: dict[str, Any], ref: str | None) -> Event:
+    event_id = message.get("id")
+    node, link, resources = message.get("node"), message.get("link"), message.get("resources")
+    is_of_a_node = node and resources is not None and not link and message.get(BANDWIDTH) is None
+    is_of_a_link = link and BANDWIDTH in message and not node and not resources
+    if not is_of_a_node and not is_of_a_link:
+        detail = f"the capacity event needs either 'node' with 'resources', or 'link' with '{BANDWIDTH}'"
+        return Unreadable(event_id, detail, ref)
+    stated = message["resources"] if node else {BANDWIDTH: message[BANDWIDTH]}
+    amounts = {resource: None if amount is None else milli(amount) for resource, amount in stated.items()}
+    return CapacityChange(event_id, message.get("time"), node or link_key(*message["link"]), amounts, ref)
+
+
+def _preview(message: dict[str, Any], ref: str | None) -> Event:
+    if message["event"].get("type") == "preview":
+        return Unreadable(message.get("id"), "a preview's event cannot be another preview", ref)
+    return Preview(message.get("id"), message.get("time"), read_event(to_json(message["event"])), ref)
+
+
+def _requested_move(move: dict[str, Any]) -> RequestedMove:
+    former = move.get("from")
+    return RequestedMove(move["id"], _stated_place(move["placement"]), _stated_place(former) if former else None)
+
+
+def _stated_place(placement: dict[str, Any]) -> StatedPlace:
+    return StatedPlace(placement["hosts"], tuple(map(_ROUTE, placement.get("routes") or ())))
 
 
 def _request(message: dict[str, Any], ref: str | None, record_bytes: int) -> Event:
@@ -148,12 +195,10 @@ def _request(message: dict[str, Any], ref: str | None, record_bytes: int) -> Eve
     if kind == "arrival":
         return Arrival(*common, rules or NO_RULES, ref, warnings)
     if kind == "update":
-        return Update(*common, rules, ref, warnings)
+        return Update(*common, rules, ref, warnings, tuple(message.get("pin") or ()))
     if kind == "query":
         return Query(*common, rules or NO_RULES, ref, warnings)
-    placement = message["placement"]
-    routes = tuple(map(_ROUTE, placement.get("routes") or ()))
-    return Adoption(*common, rules or NO_RULES, ref, warnings, hosts=placement["hosts"], routes=routes)
+    return Adoption(*common, rules or NO_RULES, ref, warnings, place=_stated_place(message["placement"]))
 
 
 def _egress(value: object) -> str | None:

@@ -1,6 +1,8 @@
 """Writes what the daemon publishes: decisions, advisories and dead letters."""
 
 import base64
+from collections import Counter
+from collections.abc import Sequence
 from datetime import UTC, datetime
 from functools import lru_cache
 from itertools import accumulate
@@ -19,17 +21,28 @@ from sfcd.model.rejection import Reason
 
 #: JSON spells a control character in six bytes.
 _DEAD_LETTER_BYTES = limits.RECORD_BYTES // 7
+#: The lists that an answer may have, which share one record. Where they do not fit, the later ones are cut first.
+_LISTS = ("nodes", "links", "stale_nodes", "stale_links", "unknown", "remaining", "breaches")
+#: A `previewed` keeps so much of its record for the event's answer, however many decisions come before that.
+_PREVIEWED_ANSWER_BYTES = limits.RECORD_BYTES // 3
 
+_Omitted = Annotated[int, Field(description="How many more did not fit in the record.")]
 
-_ForWhom = TypedDict(
-    "_ForWhom", {"for": NotRequired[Annotated[str, Field(description="In preempted and moved: who it gave way to.")]]}
+#: The fields whose names are Python's keywords.
+_Keywords = TypedDict(
+    "_Keywords",
+    {
+        "for": NotRequired[Annotated[str, Field(description="In preempted and moved: who it gave way to.")]],
+        "from": NotRequired[Annotated[PlacementDocument, Field(description="In moved: where the chain was.")]],
+    },
 )
 
 
-class DecisionMessage(_ForWhom):
+class UnnumberedDecision(_Keywords):
+    """A decision as a preview shows it."""
+
     type: DecisionType
     id: str | None
-    seq: Annotated[int, Field(description="Rises by 1 with each decision.")]
     time: Annotated[str, Field(description="When it was decided, in RFC 3339.")]
     source: NotRequired[Annotated[Source, Field(description="In placed.")]]
     placement: NotRequired[Annotated[PlacementDocument, Field(description="In placed, updated, moved and quoted.")]]
@@ -43,19 +56,38 @@ class DecisionMessage(_ForWhom):
     detail: NotRequired[Annotated[str, Field(description="With a reason, and in invalid.")]]
     unusable: NotRequired[Annotated[list[str], Field(description="After an adopt: hosts that are no working server.")]]
     ref: NotRequired[Annotated[str, Field(description="The event's own.")]]
-    event: NotRequired[Annotated[str, Field(description="In applied: the type of the event.")]]
+    event: NotRequired[Annotated[str, Field(description="In applied, and some rejected: the type of the event.")]]
     node: NotRequired[str]
     link: NotRequired[tuple[str, str]]
+    nodes: NotRequired[Annotated[list[str], Field(description="After down, up, drain, undrain and cordon.")]]
+    nodes_omitted: NotRequired[_Omitted]
+    links: NotRequired[list[tuple[str, str]]]
+    links_omitted: NotRequired[_Omitted]
+    stale_nodes: NotRequired[Annotated[list[str], Field(description="Those that a later event was about already.")]]
+    stale_nodes_omitted: NotRequired[_Omitted]
+    stale_links: NotRequired[list[tuple[str, str]]]
+    stale_links_omitted: NotRequired[_Omitted]
     released: NotRequired[Annotated[int, Field(description="After a sync: how many chains it freed.")]]
+    would_release: NotRequired[Annotated[int, Field(description="After a sync that is rejected with too_many.")]]
     unknown: NotRequired[Annotated[list[str], Field(description="After a sync: listed ids that are not live.")]]
-    unknown_omitted: NotRequired[Annotated[int, Field(description="How many more did not fit in the record.")]]
-    remaining: NotRequired[Annotated[list[str], Field(description="After a drain: the chains that could not leave.")]]
-    remaining_omitted: NotRequired[Annotated[int, Field(description="How many more did not fit in the record.")]]
-    moves: NotRequired[Annotated[int, Field(description="In rebalanced.")]]
+    unknown_omitted: NotRequired[_Omitted]
+    remaining: NotRequired[Annotated[list[str], Field(description="After a drain or a cordon: chains still there.")]]
+    remaining_omitted: NotRequired[_Omitted]
+    moves: NotRequired[Annotated[int, Field(description="In rebalanced, and after a move.")]]
+    index: NotRequired[Annotated[int, Field(description="After a move is rejected: which one failed, from 0.")]]
     cost_before: NotRequired[Annotated[float, Field(description="In rebalanced: of all live chains.")]]
     cost_after: NotRequired[float]
     breaches: NotRequired[Annotated[list[str], Field(description="In rebalanced: the chains still in breach.")]]
-    breaches_omitted: NotRequired[Annotated[int, Field(description="How many more did not fit in the record.")]]
+    breaches_omitted: NotRequired[_Omitted]
+
+
+class DecisionMessage(UnnumberedDecision):
+    seq: Annotated[int, Field(description="Rises by 1 with each decision.")]
+    decisions: NotRequired[
+        Annotated[list[UnnumberedDecision], Field(description="In previewed: what the event would get, answer last.")]
+    ]
+    decisions_omitted: NotRequired[Annotated[int, Field(description="How many before the answer did not fit.")]]
+    counts: NotRequired[Annotated[dict[str, int], Field(description="In previewed: all its decisions, by type.")]]
 
 
 class DeadLetter(TypedDict):
@@ -84,28 +116,73 @@ def _minute(number: int) -> str:
 
 
 def write_decision(decision: Decision, time: str) -> bytes:
+    message = _message(decision, time, limits.RECORD_BYTES)
+    if decision.decisions is not None:
+        message |= _previewed(decision.decisions, time)
+    return orjson.dumps(message)
+
+
+def _message(decision: Decision, time: str, list_bytes: int) -> dict[str, Any]:
     message: dict[str, Any] = {"type": decision.type, "id": decision.id, "seq": decision.seq, "time": time}
     if decision.source:
         message["source"] = decision.source
-    if placement := decision.placement:
-        is_inline = placement.chain_class.chain.name is None
-        message["placement"] = placement_document(placement) if is_inline else _written(placement)
+    if decision.placement:
+        message["placement"] = _placement(decision.placement)
+    if decision.former:
+        message["from"] = _placement(decision.former)
     if decision.rejection:
         message["reason"], message["detail"] = decision.rejection
     if decision.notes:
         message |= decision.notes
-        if decision.type in ("applied", "rebalanced"):
-            _shorten_lists_of_ids(message)
-    return orjson.dumps(message)
+        if decision.type in ("applied", "ignored", "rebalanced"):
+            _shorten_lists(message, list_bytes)
+    return message
 
 
-def _shorten_lists_of_ids(message: dict[str, Any]) -> None:
-    """Cuts each list to what fits in a record, and says how many ids were left out."""
-    for field in message.keys() & {"unknown", "remaining", "breaches"}:
-        sizes = accumulate(len(orjson.dumps(chain_id)) + 1 for chain_id in message[field])
-        if omitted := sum(size > limits.RECORD_BYTES for size in sizes):
-            message[field] = message[field][:-omitted]
-            message[f"{field}_omitted"] = omitted
+def _previewed(decisions: Sequence[Decision], time: str) -> dict[str, Any]:
+    """Returns the fields of a `previewed`. It always has the answer, and before it the first decisions that fit."""
+
+    def written(decision: Decision, list_bytes: int) -> bytes:
+        message = _message(decision, time, list_bytes)
+        del message["seq"]
+        return orjson.dumps(message)
+
+    *others, last = decisions
+    answer = written(last, _PREVIEWED_ANSWER_BYTES if others else limits.RECORD_BYTES)
+    room = limits.RECORD_BYTES - len(answer)
+    shown = []
+    for decision in others:
+        text = written(decision, 0)
+        room -= len(text) + 1
+        if room < 0:
+            break
+        shown.append(text)
+
+    fields: dict[str, Any] = {
+        "decisions": [orjson.Fragment(text) for text in (*shown, answer)],
+        "counts": Counter(decision.type for decision in decisions),
+    }
+    if omitted := len(others) - len(shown):
+        fields["decisions_omitted"] = omitted
+    return fields
+
+
+def _shorten_lists(message: dict[str, Any], room: int) -> None:
+    """Cuts the lists to what fits in so many bytes together, and says how many entries each has lost."""
+    for field in _LISTS:
+        entries = message.get(field, ())
+        sizes = accumulate(len(orjson.dumps(entry)) + 1 for entry in entries)
+        fitting = [size for size in sizes if size <= room]
+        if len(fitting) < len(entries):
+            message[field] = entries[: len(fitting)]
+            message[f"{field}_omitted"] = len(entries) - len(fitting)
+        room -= fitting[-1] if fitting else 0
+
+
+def _placement(placement: Placement) -> PlacementDocument | orjson.Fragment:
+    """An inline chain's placement seldom comes again, so it is not remembered."""
+    is_inline = placement.chain_class.chain.name is None
+    return placement_document(placement) if is_inline else _written(placement)
 
 
 @lru_cache(maxsize=8192)

@@ -7,7 +7,7 @@ from typing_extensions import TypedDict
 
 from sfcd.formats import limits
 from sfcd.formats.scenario.spec import ChainSpec
-from sfcd.formats.values import Amount, Count, Name, Priority, Time, sparse
+from sfcd.formats.values import Amount, Count, Name, Priority, Text, Time, sparse
 from sfcd.model.rules.request import NO_RULES, Membership, Rules
 
 Id = Annotated[str, StringConstraints(min_length=1, max_length=limits.ID_CHARACTERS)]
@@ -16,6 +16,12 @@ Id = Annotated[str, StringConstraints(min_length=1, max_length=limits.ID_CHARACT
 def _named_or_inline(value: object) -> object:
     if not isinstance(value, str | dict):
         raise ValueError("must be a chain's name or an inline chain")
+    return value
+
+
+def _an_object(value: object) -> object:
+    if not isinstance(value, dict):
+        raise ValueError("must be an event, as a JSON object")
     return value
 
 
@@ -84,6 +90,9 @@ class UpdateEvent(_Request):
     type: Literal["update"]
     id: Id
     chain: NotRequired[_Chain | None]
+    pin: NotRequired[
+        Annotated[list[Name] | None, Field(max_length=limits.FUNCTIONS, description="Functions that keep their hosts.")]
+    ]
 
 
 StatedRoute = TypedDict("StatedRoute", {"from": _Node, "to": _Node, "path": tuple[_Node, ...]})
@@ -128,12 +137,45 @@ class LinkEvent(_Notice):
     link: tuple[Name, Name]
 
 
-class DrainEvent(_Notice):
-    """Names a node or a link. Answered `moved` for each chain that can leave it, then `applied`."""
+class ElementsEvent(_Notice):
+    """Changes all the nodes and links that it names at once. Answered `moved` or `lost` for chains, then `applied`."""
 
-    type: Literal["drain", "undrain"]
+    type: Literal["down", "up", "drain", "undrain", "cordon"]
     node: NotRequired[Name | None]
     link: NotRequired[tuple[Name, Name] | None]
+    nodes: NotRequired[Annotated[list[Name], Field(fail_fast=True)] | None]
+    links: NotRequired[Annotated[list[tuple[Name, Name]], Field(fail_fast=True)] | None]
+    where: NotRequired[Annotated[dict[Name, Text] | None, Field(description="All that have each of these labels.")]]
+
+
+class CapacityEvent(_Notice):
+    """Replaces the scenario's amounts for a server or a link, each until it is set to null. Answered `applied`."""
+
+    type: Literal["capacity"]
+    node: NotRequired[Name | None]
+    resources: NotRequired[Annotated[dict[Name, Amount | None] | None, Field(description="With `node`.")]]
+    link: NotRequired[tuple[Name, Name] | None]
+    bandwidth_mbps: NotRequired[Annotated[Amount | None, Field(description="With `link`.")]]
+
+
+_Former = TypedDict(
+    "_Former",
+    {"from": NotRequired[Annotated[StatedPlacement | None, Field(description="It is `stale` if it is elsewhere.")]]},
+)
+
+
+class StatedMove(_Former):
+    """Other fields are ignored, so a `moved` decision is one."""
+
+    id: Id
+    placement: StatedPlacement
+
+
+class MoveEvent(_Notice):
+    """Moves live chains in this order, all or none. Answered `moved` for each and then `applied`, or `rejected`."""
+
+    type: Literal["move"]
+    moves: Annotated[list[StatedMove], Field(fail_fast=True)]
 
 
 class SyncEvent(_Notice):
@@ -141,6 +183,7 @@ class SyncEvent(_Notice):
 
     type: Literal["sync"]
     live: Annotated[list[Id], Field(fail_fast=True)]
+    max_released: NotRequired[Annotated[Count | None, Field(description="It is `rejected` if it would release more.")]]
 
 
 class ReplanEvent(_Notice):
@@ -161,7 +204,7 @@ class RebalanceEvent(_Notice):
     ]
 
 
-_EVENTS = (
+_PREVIEWABLE = (
     ArrivalEvent
     | DepartureEvent
     | NodeEvent
@@ -171,9 +214,22 @@ _EVENTS = (
     | QueryEvent
     | UpdateEvent
     | AdoptEvent
-    | DrainEvent
+    | ElementsEvent
+    | CapacityEvent
+    | MoveEvent
     | RebalanceEvent
 )
+
+
+class PreviewEvent(_Notice):
+    """Answered `previewed`, with what the event would get now. For a rebalance, `applied` comes first."""
+
+    type: Literal["preview"]
+    # It is read apart, since what an unreadable event would get is an answer too.
+    event: Annotated[Any, PlainValidator(_an_object, json_schema_input_type=_PREVIEWABLE)]
+
+
+_EVENTS = _PREVIEWABLE | PreviewEvent
 EventMessage = Annotated[_EVENTS, Field(discriminator="type")]
 TYPES = tuple(kind for event in get_args(_EVENTS) for kind in get_args(get_type_hints(event)["type"]))
 
