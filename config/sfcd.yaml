@@ -7,6 +7,9 @@
 ## Where HTTP listens, or off.
 # http: "127.0.0.1:9464"
 
+## HOST[:PORT] by which standbys reach this process's HTTP. With off, nothing is forwarded to or from it.
+# http_advertise: "auto"
+
 ## Or debug, warning, error.
 # log_level: "info"
 
@@ -114,6 +117,9 @@
 
 ## How long SQLite keeps answers and answered events.
 # sqlite_retention_hours: 168
+
+## Stand by, and do not exit, while another process serves the network.
+# sqlite_standby: false
 
 ## Use TLS. A CA or certificate file turns it on too.
 # kafka_tls: false

@@ -59,8 +59,8 @@ def may_pass(error: BusError | OSError, has_connected: bool) -> bool:
 
 
 class Observer(Protocol):
-    def standing_by(self) -> None:
-        """Another process leads. Called every second or so while the bus answers."""
+    def standing_by(self, leader: bytes) -> None:
+        """Another process leads, and this is its advertisement. Called every second or so while the bus answers."""
 
     def progressing(self) -> None:
         """A restore is getting on."""
@@ -85,6 +85,9 @@ class Term(Protocol):
     async def poll(self, seconds: float) -> list[Record]:
         """The next events, or none if none come in time. Commit them all before polling again."""
 
+    async def skip_events(self) -> None:
+        """Moves the input position past every event that is on the bus now. The next commit stores that."""
+
     async def commit(self, outbox: Mapping[str, Sequence[Message]], answered: Sequence[Record] = ()) -> None:
         """Writes the messages, by topic, and moves the input position past the records: all or nothing."""
 
@@ -92,8 +95,14 @@ class Term(Protocol):
 class Bus(Protocol):
     topics: Topics
 
-    def lead(self, observer: Observer) -> AbstractAsyncContextManager[Term]:
-        """Creates what is missing, and waits until this process is the one to lead."""
+    def lead(self, observer: Observer, advertisement: bytes = b"") -> AbstractAsyncContextManager[Term]:
+        """Creates what is missing, and waits until this process is the one to lead.
+
+        While it leads, standbys are given its `advertisement`.
+        """
+
+    async def read_state(self) -> dict[bytes, bytes]:
+        """Returns the state as of one commit, which is empty if none was stored. It disturbs no leader."""
 
     def sender(self) -> AbstractAsyncContextManager[Sender]:
         """Puts messages on the events topic, as an orchestrator would."""

@@ -23,7 +23,8 @@ def bus_for(settings: Settings, network: str) -> Bus:
     if scheme == "sqlite":
         from sfcd.bus.sqlite.bus import SqliteBus
 
-        return SqliteBus(Path(place).expanduser(), topics, settings.sqlite_retention_hours * 3600)
+        retention_seconds = settings.sqlite_retention_hours * 3600
+        return SqliteBus(Path(place).expanduser(), topics, retention_seconds, settings.sqlite_standby)
 
     from sfcd.bus.kafka.bus import KafkaBus
     from sfcd.bus.kafka.cluster import Cluster

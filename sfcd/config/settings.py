@@ -15,7 +15,7 @@ from cronsim import CronSimError
 from pydantic import AfterValidator, BeforeValidator, FilePath, SecretStr, ValidationError, model_validator
 from pydantic_settings import BaseSettings, EnvSettingsSource, SettingsConfigDict
 
-from sfcd.config.fields import HOST, Seconds, Words, is_address, setting
+from sfcd.config.fields import AUTO, HOST, Seconds, Words, is_address, is_ip_address, setting
 from sfcd.config.grant import UNSPOKEN, GrantSettings
 from sfcd.config.schedule import OFF, Schedule
 from sfcd.engine.policy import Policy, SlotMode
@@ -46,6 +46,14 @@ def _bus(url: str) -> str:
 def _address(address: str) -> str:
     if address != OFF and not is_address(address):
         raise ValueError("must be HOST:PORT, or off")
+    return address
+
+
+def _advertised(address: str) -> str:
+    # Kubernetes gives a pod's IPv6 address with no brackets.
+    is_host = re.fullmatch(HOST, address) or is_ip_address(address)
+    if not (is_host or (is_address(address) and not address.startswith(":"))):
+        raise ValueError("must be HOST, HOST:PORT, auto or off")
     return address
 
 
@@ -100,6 +108,9 @@ class Settings(GrantSettings, BaseSettings):
 
     bus: Annotated[str, AfterValidator(_bus)] = setting("sqlite:sfcd.db", "kafka://HOST:PORT[,...] or sqlite:PATH.")
     http: Annotated[str, AfterValidator(_address), _Off] = setting("127.0.0.1:9464", "Where HTTP listens, or off.")
+    http_advertise: Annotated[str, AfterValidator(_advertised), _Off] = setting(
+        AUTO, "HOST[:PORT] by which standbys reach this process's HTTP. With off, nothing is forwarded to or from it."
+    )
     log_level: Annotated[Literal["debug", "info", "warning", "error"], _Lower] = setting(
         "info", "Or debug, warning, error."
     )
@@ -149,6 +160,7 @@ class Settings(GrantSettings, BaseSettings):
         "sfcd.{network}.state", "sfcd's own. It names the groups and the transactional id too."
     )
     sqlite_retention_hours: float = setting(168, "How long SQLite keeps answers and answered events.", gt=0)
+    sqlite_standby: bool = setting(False, "Stand by, and do not exit, while another process serves the network.")
 
     kafka_tls: bool = setting(False, "Use TLS. A CA or certificate file turns it on too.")
     kafka_ca_file: FilePath | None = setting(None, "The authorities to trust, in PEM, in place of the system's.")

@@ -52,6 +52,10 @@ class Status:
         self.phase, self.detail = Phase.CONNECTING, "starting"
         #: Whether the bus has ever let this process in.
         self.has_connected = False
+        #: The advertisement of the process that leads. It is empty unless that is another, and is known.
+        self.leader = b""
+        #: The requests that were passed on to it, by outcome.
+        self.forwarded = Counter[str](answered=0, failed=0)
         self._progressed_at = time.monotonic()
         self.lag = self.live_chains = 0
         self.next_replan = 0.0
@@ -84,6 +88,8 @@ class Status:
 
     def enter(self, phase: Phase, detail: str) -> None:
         self.progressing()
+        if phase not in (Phase.STANDBY, Phase.STOPPING):
+            self.leader = b""
         if self.phase is not Phase.STOPPING:
             if phase not in (self.phase, Phase.CONNECTING):
                 log.info(phase.value, detail=detail)
@@ -96,8 +102,9 @@ class Status:
 
     # What a bus reports
 
-    def standing_by(self) -> None:
+    def standing_by(self, leader: bytes) -> None:
         self.enter(Phase.STANDBY, "another process leads this network")
+        self.leader = leader
 
     def progressing(self) -> None:
         self._progressed_at = time.monotonic()

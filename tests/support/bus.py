@@ -13,8 +13,10 @@ from sfcd.config.settings import overridden
 class Listener:
     def __init__(self):
         self.alarms, self.warnings, self.stands_by = [], [], asyncio.Event()
+        self.leader = None
 
-    def standing_by(self):
+    def standing_by(self, leader):
+        self.leader = leader
         self.stands_by.set()
 
     def progressing(self):

@@ -15,6 +15,7 @@ from sfcd.bus.kafka.brokers import Brokers
 from sfcd.bus.kafka.cluster import Cluster
 from sfcd.bus.kafka.cursor import Cursor
 from sfcd.bus.kafka.election import Candidacy, candidacy
+from sfcd.bus.kafka.state import POSITION, read_last_commit
 from sfcd.bus.kafka.term import KafkaTerm, all_of
 from sfcd.bus.kafka.topics import LARGEST_EVENT, ensure, inspect, look_up
 
@@ -27,12 +28,12 @@ class KafkaBus:
         self._cluster, self.topics = cluster, topics
 
     @asynccontextmanager
-    async def lead(self, observer: Observer) -> AsyncIterator[Term]:
+    async def lead(self, observer: Observer, advertisement: bytes = b"") -> AsyncIterator[Term]:
         topics = self.topics
         async with Brokers(self._cluster) as brokers:
             await ensure(brokers, topics, topics, observer.warn)
             await inspect(brokers, topics, observer)
-            async with candidacy(brokers, f"{topics.state}.leader", topics.state) as candidate:
+            async with candidacy(brokers, f"{topics.state}.leader", topics.state, advertisement) as candidate:
                 await self._wait_to_lead(brokers, candidate, observer)
                 async with aclosing(KafkaTerm(brokers, topics, candidate, observer)) as term:
                     yield term
@@ -44,13 +45,23 @@ class KafkaBus:
                 await candidate.check_in()
                 observer.progressing()
                 await asyncio.sleep(0.02)
+        reported = None
         while not candidate.leading_since:
-            if time.monotonic() - asked_at > 1:
+            if time.monotonic() - asked_at > 1 or candidate.leader != reported:
                 await brokers.insist("standing by", partial(brokers.describe, self.topics.state))
                 asked_at = time.monotonic()
-                observer.standing_by()
+                reported = candidate.leader
+                observer.standing_by(reported)
             await candidate.check_in()
             await asyncio.sleep(0.05)
+
+    async def read_state(self) -> dict[bytes, bytes]:
+        async with Brokers(self._cluster) as brokers:
+            if not await look_up(brokers, self.topics.state):
+                return {}
+            state = await read_last_commit(brokers, self.topics.state)
+        state.pop(POSITION, None)
+        return state
 
     @asynccontextmanager
     async def sender(self) -> AsyncIterator[Sender]:

@@ -6,7 +6,7 @@ the brokers agree: the topic has a new id, or its log ends before the position.
 """
 
 import heapq
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
@@ -37,6 +37,8 @@ class Cursor:
         self.has_moved = False
         #: Where the committed records ended when it was aligned.
         self.ends: dict[int, int] = {}
+        #: Where all the records ended then, those of open transactions too.
+        self.high_watermarks: dict[int, int] = {}
         self._aligned_to: Topic | None = None
 
     @property
@@ -52,8 +54,12 @@ class Cursor:
             self.positions[partition].next = offset + 1
 
     def move_to_the_end(self) -> None:
-        for number, end in self.ends.items():
-            self.positions[number].next = end
+        self.move_to(self.ends)
+
+    def move_to(self, offsets: Mapping[int, int]) -> None:
+        """`offsets` are by partition."""
+        for number, offset in offsets.items():
+            self.positions[number].next = offset
         self._seek()
 
     async def poll(self, seconds: float) -> list[Record]:
@@ -124,6 +130,7 @@ class Cursor:
         self.topic_id = topic.id or self.topic_id
         self.positions = {number: known.get(number) or Position() for number in sorted(topic.partitions)}
         self.ends = {number: offset for number, (offset, _) in committed.items()}
+        self.high_watermarks = {number: offset for number, (offset, _) in ends.items()}
         for number, position in self.positions.items():
             self._keep_within(number, starts[number][0], ends[number][0])
             position.landmark = list(firsts[number]) if not topic.id and firsts[number][0] >= 0 else None

@@ -2,6 +2,9 @@
 
 The election only keeps two processes from fighting. What makes a stale leader harmless is the fence on
 the transactional id.
+
+A member joins with the time since which it has led, followed by its advertisement. Every member's assignment carries
+the leader's advertisement, so a standby learns of it in the same step that makes it a standby.
 """
 
 import time
@@ -17,6 +20,8 @@ from sfcd.bus.kafka import clients
 from sfcd.bus.kafka.brokers import Brokers
 from sfcd.bus.kafka.cluster import Cluster
 
+_TIME_BYTES = 8
+
 
 class _Incumbency:
     """An assignor that leaves the lead where it is, so that a standby's arrival interrupts nothing.
@@ -26,23 +31,30 @@ class _Incumbency:
 
     name, version = "sfcd-incumbency", 0
 
-    def __init__(self, topic: str) -> None:
+    def __init__(self, topic: str, advertisement: bytes) -> None:
         self._topic = topic
+        self._advertisement = advertisement
         self.leading_since = 0
+        self.leader = b""
         self.has_voted = False
 
     def metadata(self, topics: Iterable[str]) -> Any:
-        return ConsumerProtocolMemberMetadata(self.version, list(topics), self.leading_since.to_bytes(8))
+        claim = self.leading_since.to_bytes(_TIME_BYTES) + self._advertisement
+        return ConsumerProtocolMemberMetadata(self.version, list(topics), claim)
 
     def assign(self, _cluster: object, members: Mapping[str, Any]) -> dict[str, Any]:
         leader = max(members, key=lambda member: (members[member].user_data, member))
+        advertisement = members[leader].user_data[_TIME_BYTES:]
         return {
-            member: ConsumerProtocolMemberAssignment(self.version, [(self._topic, [0])] * (member == leader), b"")
+            member: ConsumerProtocolMemberAssignment(
+                self.version, [(self._topic, [0])] if member == leader else [], advertisement
+            )
             for member in members
         }
 
     def on_assignment(self, assignment: Any) -> None:
         self.leading_since = (self.leading_since or time.time_ns()) if assignment.partitions() else 0
+        self.leader = assignment.user_data or b""
         self.has_voted = True
 
 
@@ -54,6 +66,11 @@ class Candidacy:
     def leading_since(self) -> int:
         """Zero while another leads."""
         return self._assignor.leading_since
+
+    @property
+    def leader(self) -> bytes:
+        """The leader's advertisement. It is empty if a member of an earlier release made the assignment."""
+        return self._assignor.leader
 
     @property
     def is_settled(self) -> bool:
@@ -71,10 +88,10 @@ class Candidacy:
 
 
 @asynccontextmanager
-async def candidacy(brokers: Brokers, group: str, state_topic: str) -> AsyncIterator[Candidacy]:
+async def candidacy(brokers: Brokers, group: str, state_topic: str, advertisement: bytes) -> AsyncIterator[Candidacy]:
     """Leaving the group on the way out lets a standby take over at once."""
     cluster = brokers.cluster
-    assignor, session_ms = _Incumbency(state_topic), int(cluster.session_timeout * 1000)
+    assignor, session_ms = _Incumbency(state_topic, advertisement), int(cluster.session_timeout * 1000)
     async with clients.consumer(
         brokers,
         group_id=group,

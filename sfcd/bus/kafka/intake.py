@@ -64,6 +64,11 @@ class Intake:
         self._report()
         return records
 
+    async def skip(self) -> None:
+        """Moves past every record there is. A producer's open transaction must not leave later ones to be read."""
+        await self._cursor.align()
+        self._cursor.move_to(self._cursor.high_watermarks)
+
     def close(self) -> None:
         if self._reporting:
             self._reporting.cancel()

@@ -7,7 +7,6 @@ from collections.abc import Iterable, Mapping, Sequence
 from contextlib import AsyncExitStack
 from typing import Any
 
-from aiokafka import TopicPartition
 from aiokafka.partitioner import DefaultPartitioner
 
 from sfcd.bus.interface import BusError, Message, Observer, Record, Topics
@@ -15,8 +14,8 @@ from sfcd.bus.kafka import clients
 from sfcd.bus.kafka.brokers import Brokers
 from sfcd.bus.kafka.election import Candidacy
 from sfcd.bus.kafka.intake import Intake
+from sfcd.bus.kafka.state import POSITION, read_to_marker
 
-_POSITION = b"position"
 _BATCH_BYTES = 512 << 10
 
 
@@ -50,35 +49,18 @@ class KafkaTerm:
         reader = await enter(clients.consumer(brokers, group_id=topics.state))
         self._intake = Intake(brokers, topics.events, reader, self._observer)
         self._clients.callback(self._intake.close)
-        await self._intake.resume(state.pop(_POSITION, None))
+        await self._intake.resume(state.pop(POSITION, None))
         self._has_unfinished_commit = False
         return state
 
     async def _read_state(self) -> dict[bytes, bytes]:
         """Up to a marker that it writes first. A deposed broker would name an earlier end, but cannot show that."""
-        partition, state = TopicPartition(self._topics.state, 0), dict[bytes, bytes]()
+        topic = self._topics.state
         # A deletion, so that it is no part of the state and compaction clears it away.
-        marker, doing = b"marker/" + uuid.uuid4().hex.encode(), f"reading {partition.topic}"
-        async with self._cluster.within(f"writing to {partition.topic}"):
-            await self._transact({partition.topic: [(marker, None)]})
-        async with clients.consumer(self._brokers, **clients.BULK) as reader:
-            async with self._cluster.within(doing):
-                reader.assign([partition])
-                await reader.seek_to_beginning()
-            while True:
-                async with self._cluster.within(doing):
-                    start, records = await reader.position(partition), []
-                    # By position, since markers and aborted records take offsets and are never delivered.
-                    while await reader.position(partition) == start:
-                        records = (await reader.getmany(timeout_ms=100)).get(partition, [])
-                self._observer.progressing()
-                for record in records:
-                    if record.value is not None:
-                        state[record.key or b""] = record.value
-                    elif record.key == marker:
-                        return state
-                    else:
-                        state.pop(record.key, None)
+        marker = b"marker/" + uuid.uuid4().hex.encode()
+        async with self._cluster.within(f"writing to {topic}"):
+            await self._transact({topic: [(marker, None)]})
+        return await read_to_marker(self._brokers, topic, marker, self._observer.progressing)
 
     async def poll(self, seconds: float) -> list[Record]:
         await self._candidacy.confirm(self._since)
@@ -86,13 +68,16 @@ class KafkaTerm:
             await self.commit({})
         return await self._intake.poll(seconds)
 
+    async def skip_events(self) -> None:
+        await self._intake.skip()
+
     async def commit(self, outbox: Mapping[str, Sequence[Message]], answered: Sequence[Record] = ()) -> None:
         state = self._topics.state
         async with self._committing, self._cluster.within("committing", sum(map(len, outbox.values())) / 10_000):
             if self._has_unfinished_commit:
                 raise BusError("an earlier commit failed")
             self._has_unfinished_commit = True
-            position = _POSITION, self._intake.stored(answered)
+            position = POSITION, self._intake.stored(answered)
             await self._transact({**outbox, state: [*outbox.get(state, ()), position]})
             self._has_unfinished_commit = False
 

@@ -6,6 +6,7 @@ import time
 from collections.abc import AsyncIterator, Mapping, Sequence
 from contextlib import asynccontextmanager, suppress
 from pathlib import Path
+from typing import IO
 
 from sfcd.bus.interface import BusRefusal, Message, NoSuchTopic, Observer, Record, Sender, Term, Topics
 from sfcd.bus.sqlite.database import Database, lock_file, takes
@@ -14,6 +15,9 @@ from sfcd.bus.sqlite.retention import Retention
 _PAGE_RECORDS = 5000
 _PAGE_BYTES = 8 << 20
 _LONGEST_NAP = 0.02
+_STANDBY_NAP = 0.1
+#: Earlier releases did not make this table, and pass over it.
+_LEADERS = "CREATE TABLE IF NOT EXISTS leaders (state TEXT PRIMARY KEY, advertisement BLOB) WITHOUT ROWID"
 
 
 def _append(db: sqlite3.Connection, topic: str, messages: Sequence[Message], now: float) -> None:
@@ -32,20 +36,51 @@ def _page(db: sqlite3.Connection, topic: str, start: int) -> list[Record]:
     return records
 
 
+def _state(db: sqlite3.Connection, topic: str) -> dict[bytes, bytes]:
+    """One statement sees one commit, and holds up no writer."""
+    return dict(db.execute("SELECT key, value FROM state WHERE topic = ?", (topic,)))
+
+
+def _advertise(db: sqlite3.Connection, state_topic: str, advertisement: bytes) -> None:
+    db.execute(_LEADERS)
+    db.execute("REPLACE INTO leaders VALUES (?, ?)", (state_topic, advertisement))
+
+
+def _advertisement(db: sqlite3.Connection, state_topic: str) -> bytes:
+    has_table = db.execute("SELECT 1 FROM sqlite_master WHERE name = 'leaders'").fetchone()
+    row = has_table and db.execute("SELECT advertisement FROM leaders WHERE state = ?", (state_topic,)).fetchone()
+    return bytes(row[0]) if row else b""
+
+
 class SqliteBus:
-    def __init__(self, path: Path, topics: Topics, retention_seconds: float) -> None:
+    def __init__(self, path: Path, topics: Topics, retention_seconds: float, stands_by: bool = False) -> None:
         self.topics, self._path, self._retention = topics, path, retention_seconds
+        self._stands_by = stands_by
         self._sent_at, self._has_sent = 0.0, asyncio.Event()
 
     @asynccontextmanager
-    async def lead(self, observer: Observer) -> AsyncIterator[Term]:
+    async def lead(self, observer: Observer, advertisement: bytes = b"") -> AsyncIterator[Term]:
         with lock_file(self._path, f".{self.topics.state}") as lock:
-            if not takes(lock):
-                raise BusRefusal(
-                    f"another sfcd is already serving this network on {self._path}; stop it, or use Kafka for a standby"
-                )
             async with self._opened() as database:
+                await self._wait_to_lead(lock, database, observer)
+                await database.write(_advertise, self.topics.state, advertisement)
                 yield _Term(database, self.topics, self._retention)
+
+    async def _wait_to_lead(self, lock: IO[bytes], database: Database, observer: Observer) -> None:
+        while not takes(lock):
+            if not self._stands_by:
+                raise BusRefusal(
+                    f"another sfcd is already serving this network on {self._path}; "
+                    "stop it, or use Kafka or sqlite_standby for a standby"
+                )
+            observer.standing_by(await database.run(_advertisement, self.topics.state))
+            await asyncio.sleep(_STANDBY_NAP)
+
+    async def read_state(self) -> dict[bytes, bytes]:
+        if not self._path.exists():
+            return {}
+        async with self._opened() as database:
+            return await database.run(_state, self.topics.state)
 
     @asynccontextmanager
     async def sender(self) -> AsyncIterator[Sender]:
@@ -110,7 +145,7 @@ class _Term:
             query = "SELECT next FROM positions WHERE state = ? AND events = ?"
             (self._next,) = db.execute(query, (self._topics.state, self._topics.events)).fetchone() or (0,)
             self._retention.load(db, self._topics.decisions)
-            return dict(db.execute("SELECT key, value FROM state WHERE topic = ?", (self._topics.state,)))
+            return _state(db, self._topics.state)
 
         return await self._database.run(read)
 
@@ -125,6 +160,10 @@ class _Term:
                 break
             await asyncio.sleep(min(max(waited / 4, 0.001), _LONGEST_NAP))
         return records
+
+    async def skip_events(self) -> None:
+        query = "SELECT coalesce(max(id), 0) + 1 FROM records"
+        (self._next,) = await self._database.run(lambda db: db.execute(query).fetchone())
 
     async def commit(self, outbox: Mapping[str, Sequence[Message]], answered: Sequence[Record] = ()) -> None:
         state = self._topics.state
