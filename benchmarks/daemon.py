@@ -43,14 +43,14 @@ _FEWEST_EVENTS = 30_000
 _LATENCY_SECONDS = 5
 
 
-def _roomy(chains):
+def roomy(chains):
     """Its plan has slots for all of its own traffic."""
     scale = chains / 250
     return networks.scenario("roomy", networks.metro(56 * scale, 384 * scale, 10_000 * scale), chains)
 
 
 def _traffic(count):
-    return list(api.traffic(api.load(_roomy(30_000)), count))
+    return list(api.traffic(api.load(roomy(30_000)), count))
 
 
 @contextmanager
@@ -62,7 +62,7 @@ def _broker(inputs):
 def _site(inputs, broker, chains=30_000):
     site = Site(inputs.scratch, f"b{uuid.uuid4().hex[:8]}", f"kafka://{broker.address}")
     site.settings |= {"learn": False, "plan_time_limit": 30}
-    site.write(_roomy(chains))
+    site.write(roomy(chains))
     for topic in ("events", "decisions"):
         asyncio.run(create_topic(broker.address, site.topic(topic)))
     return closing(site)
@@ -70,7 +70,7 @@ def _site(inputs, broker, chains=30_000):
 
 @contextmanager
 def _bare_loop(broker, site):
-    placed, released = api.replay(api.load(_roomy(300)), [_traffic(1)[0], _traffic(1)[0] | {"type": "departure"}])
+    placed, released = api.replay(api.load(roomy(300)), [_traffic(1)[0], _traffic(1)[0] | {"type": "departure"}])
     record = {"format": 1, "placement": "0" * 32, "source": "plan", "since": time.time()}
     asyncio.run(create_topic(broker.address, site.topic("state"), cleanup_policy="compact"))
     command = [
@@ -179,7 +179,7 @@ def restart(inputs):
     chains = inputs.scaled(100_000)
     with _broker(inputs) as broker, _site(inputs, broker, chains) as site:
         daemon = site.serve()
-        site.send(live.arrivals(_roomy(chains)))
+        site.send(live.arrivals(roomy(chains)))
         eventually(lambda: daemon.metric("sfcd_live_chains") == chains, 120, 1)
         ours, bare, peak = [], [], 0
         for _ in range(_ROUNDS):
@@ -228,7 +228,7 @@ def endurance(inputs):
     """Each event has its own time. The memory of departures is full once 100,000 chains have left."""
     step = inputs.scaled(20_000)
     total = 50 * step
-    events, marks = api.traffic(api.load(_roomy(1000)), total), {}
+    events, marks = api.traffic(api.load(roomy(1000)), total), {}
     with _broker(inputs) as broker, _site(inputs, broker, 1000) as site:
         daemon = site.serve(learn=True)
         for sent in range(step, total + 1, step):

@@ -20,6 +20,7 @@ _BY_MODULE = {
     "scale": ("arrivals", "flapping", "evacuation", "savings", "risk"),
     "crowd": ("crowd",),
     "daemon": ("kafka", "restart", "outage", "endurance"),
+    "backups": ("backup",),
     "grant": ("grant",),
     "paper": ("offline", "online", "repair"),
 }

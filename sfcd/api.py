@@ -16,7 +16,10 @@ import orjson
 
 from sfcd import client
 from sfcd.bus.interface import BusError, NoSuchTopic
+from sfcd.client import backups
+from sfcd.client.backups import BackupSummary
 from sfcd.config.settings import Settings, load_settings, overridden
+from sfcd.formats import backup
 from sfcd.formats.errors import BadInput
 from sfcd.formats.messages.published import DecisionMessage
 from sfcd.formats.messages.results import (
@@ -39,6 +42,7 @@ from sfcd.offline.risk import assess
 
 __all__ = [
     "AdvisoryDocument",
+    "BackupSummary",
     "BadInput",
     "BusError",
     "DecisionMessage",
@@ -47,6 +51,7 @@ __all__ = [
     "Scenario",
     "Settings",
     "apply",
+    "export",
     "import_chain",
     "import_topology",
     "load",
@@ -55,6 +60,7 @@ __all__ = [
     "read",
     "repair",
     "replay",
+    "restore",
     "risk",
     "save",
     "send",
@@ -203,6 +209,19 @@ async def read(
                 yield orjson.loads(message)
     except NoSuchTopic:
         return
+
+
+async def export(network: str, path: _Path, settings: Settings | None = None) -> BackupSummary:
+    """Writes the network's stored state to a file, as of one commit. Raises `BusError` if it has none."""
+    taken, summary = await backups.export(settings or load_settings(), network)
+    await asyncio.to_thread(backup.save, taken, Path(path))
+    return summary
+
+
+async def restore(network: str, path: _Path, settings: Settings | None = None) -> BackupSummary:
+    """Puts a backup on the bus, all or nothing. Raises `BusError` if the network has state there already."""
+    taken = await asyncio.to_thread(backup.load, Path(path))
+    return await backups.restore(settings or load_settings(), network, taken, str(path))
 
 
 def _origin(scenario: Scenario, state: _Path | None, without: _Names) -> Origin:

@@ -93,6 +93,11 @@ def emit_yaml(document: str) -> None:
     _write((escaped_lines(document) if sys.stdout.isatty() else document).encode())
 
 
+def emit_exactly(json_lines: bytes) -> None:
+    """Escapes would spoil its checksum, so only a terminal gets them."""
+    _write(escaped_json(json_lines) if sys.stdout.isatty() else json_lines)
+
+
 def _write(data: bytes) -> None:
     sys.stdout.buffer.write(data)
     sys.stdout.buffer.flush()

@@ -19,8 +19,7 @@ import hashlib
 import time
 import zlib
 from collections.abc import Mapping
-from contextlib import ExitStack
-from io import BufferedIOBase, BufferedReader
+from io import BufferedIOBase, BytesIO
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -93,7 +92,7 @@ def load_state(path: Path) -> State:
     return state_of(load(path), str(path))
 
 
-def read(stream: BufferedReader, file: str) -> Backup:
+def read(stream: BufferedIOBase, file: str) -> Backup:
     """As `load`, from a stream. `file` names it in errors."""
     first, *lines = _contents(stream, file).split(b"\n")
     header = _object(first)
@@ -134,20 +133,19 @@ def _object(line: bytes) -> dict[str, Any]:
     return value if isinstance(value, dict) else {}
 
 
-def _contents(stream: BufferedReader, file: str) -> bytes:
+def _contents(stream: BufferedIOBase, file: str) -> bytes:
     """Returns the file unpacked, in UTF-8, and with every line ending as a newline."""
-    with ExitStack() as stack:
-        source: BufferedIOBase = stream
-        if stream.peek(len(_GZIP_MARK)).startswith(_GZIP_MARK):
-            source = stack.enter_context(gzip.GzipFile(fileobj=stream))
-        try:
-            opening = source.read(_OPENING_BYTES)
-            if _KIND.encode() not in opening.replace(b"\0", b""):
-                what = "is not a backup" if opening else "is empty"
-                raise BadInput(Fault(f"{what}; `sfcd export` and `sfcd replay --save-state` write one", file))
-            data = opening + source.read()
-        except (EOFError, gzip.BadGzipFile, zlib.error):
-            raise BadInput(Fault("is cut short or damaged: it cannot be unpacked", file)) from None
+    opening = stream.read(_OPENING_BYTES)
+    try:
+        if opening.startswith(_GZIP_MARK):
+            stream = gzip.GzipFile(fileobj=BytesIO(opening + stream.read()))
+            opening = stream.read(_OPENING_BYTES)
+        if _KIND.encode() not in opening.replace(b"\0", b""):
+            what = "is not a backup" if opening else "is empty"
+            raise BadInput(Fault(f"{what}; `sfcd export` and `sfcd replay --save-state` write one", file))
+        data = opening + stream.read()
+    except (EOFError, gzip.BadGzipFile, zlib.error):
+        raise BadInput(Fault("is cut short or damaged: it cannot be unpacked", file)) from None
     return text.decode(data, file).encode()
 
 

@@ -16,7 +16,7 @@ WHOLE = backup.encode(backup.Backup("town", "2026-03-01T03:00:00.000Z", RECORDS)
 
 
 def read(data):
-    return backup.read(io.BufferedReader(io.BytesIO(data)), "town.backup")
+    return backup.read(io.BytesIO(data), "town.backup")
 
 
 @pytest.mark.parametrize(
