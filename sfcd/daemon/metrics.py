@@ -94,6 +94,8 @@ def _of_the_process(status: Status) -> Iterator[Metric]:
     yield _gauge("topics_replicated", "0 if the loss of one broker can lose state or decisions.", is_replicated)
     yield _labelled("decisions_total", "Decisions committed.", "type source reason", decisions)
     yield _labelled("faults_total", "Failures that the daemon outlived.", "kind", faults)
+    forwarded: dict[Any, int] = {(outcome,): count for outcome, count in status.forwarded.items()}
+    yield _labelled("forwarded_requests_total", "HTTP requests passed on to the leader.", "outcome", forwarded)
     yield _labelled("replans_total", "Plans adopted.", "", {(): status.replans})
     yield _labelled("moves_total", "Chains moved.", "cause", moves)
     yield _labelled(

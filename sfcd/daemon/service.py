@@ -20,6 +20,7 @@ from sfcd.config.settings import Settings
 from sfcd.daemon.assessor import Assessor
 from sfcd.daemon.batch import Batch, PoisonEvent
 from sfcd.daemon.driver import Driver, UncommittedChange
+from sfcd.daemon.forwarding import Forwarder
 from sfcd.daemon.planning import Planning
 from sfcd.daemon.status import Phase, Status
 from sfcd.daemon.watcher import Watcher
@@ -57,6 +58,7 @@ class Service:
         self.status = Status(scenario.name, settings.stall_timeout + longest_event)
         self.watcher = Watcher(file, scenario, self.status)
         self.site = Site(self.status, lambda: self.driver, lambda: self.assessor, lambda: self.watcher.scenario)
+        self._forwarder = Forwarder(self.status, settings.http_advertise)
         self.driver: Driver | None = None
         self.assessor: Assessor | None = None
         self._thread = ThreadPoolExecutor(1, "engine")
@@ -72,7 +74,7 @@ class Service:
             stack.enter_context(structlog.contextvars.bound_contextvars(network=self.status.network))
             stack.callback(self._thread.shutdown, wait=False, cancel_futures=True)
             stack.enter_context(self._solver)
-            await stack.enter_async_context(self.site.listening(self._settings.http))
+            await stack.enter_async_context(self.site.listening(self._settings.http, self._forwarder))
             log.info("starting", bus=self._settings.bus, http=self.site.url)
             await _race(self._lead_for_ever(), self.watcher.run(), self._wait_for_stop())
             log.info("stopped")
@@ -89,7 +91,7 @@ class Service:
         while True:
             started = time.monotonic()
             try:
-                async with self._bus.lead(status) as term:
+                async with self._bus.lead(status, self._forwarder.advertisement) as term:
                     await self._lead(term)
             except (BusError, OSError) as error:
                 if not may_pass(error, status.has_connected):

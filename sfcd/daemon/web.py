@@ -15,6 +15,7 @@ from sfcd.bus.interface import BusError
 from sfcd.config.schedule import OFF
 from sfcd.daemon.assessor import Assessor
 from sfcd.daemon.driver import Driver
+from sfcd.daemon.forwarding import OWN_PATHS, Forwarder
 from sfcd.daemon.metrics import exposition
 from sfcd.daemon.status import Status
 from sfcd.engine.engine import Engine
@@ -31,7 +32,6 @@ _PATIENCE = 3.0
 #: For a fresh assessment of risk. After that, the last one is shown.
 _PAGE_PATIENCE, _RISK_PATIENCE = 1.5, 15.0
 _PAGE, _LARGEST_PAGE = 100, 1000
-_ALWAYS_ANSWERED = ("/healthz", "/readyz", "/metrics")
 _VIEWS: dict[str, Callable[[View], object]] = {
     "plan": documents.plan,
     "use": documents.use,
@@ -50,7 +50,7 @@ def _error(kind: Any, message: str) -> web.HTTPException:
 
 @web.middleware
 async def _shed_load(request: web.Request, handler: Handler) -> web.StreamResponse:
-    if request.path not in _ALWAYS_ANSWERED and is_overloaded(request):
+    if request.path not in OWN_PATHS and is_overloaded(request):
         raise _error(web.HTTPServiceUnavailable, "too many requests are in hand; ask again shortly")
     return await handler(request)
 
@@ -69,7 +69,7 @@ class Site:
         self._drawing = asyncio.Lock()
 
     @asynccontextmanager
-    async def listening(self, address: str) -> AsyncIterator[None]:
+    async def listening(self, address: str, forwarder: Forwarder) -> AsyncIterator[None]:
         if address == OFF:
             yield
             return
@@ -87,7 +87,8 @@ class Site:
         }
         app = web.Application(middlewares=[_shed_load])
         app.add_routes([web.get(path, handler) for path, handler in routes.items()])
-        async with listening(app, address) as self.url:
+        forwarder.install(app)
+        async with listening(app, address) as self.url, forwarder.running(address, self.url):
             yield
 
     async def _health(self, _: web.Request) -> web.Response:

@@ -19,7 +19,7 @@ def test_a_standby_takes_over_from_a_dead_leader(kafka_site):
     leader = kafka_site.serve(busy_town())
     with under_load(kafka_site):
         standby = kafka_site.launch().reaches("standby")
-        assert (standby.get("/readyz")[0], standby.get("/api/v1/plan")[0], standby.get("/")[0]) == (200, 503, 200)
+        assert (standby.get("/readyz")[0], standby.get("/api/v1/plan")[0], standby.get("/")[0]) == (200, 200, 200)
         assert (leader.metric("sfcd_leader"), standby.metric("sfcd_leader")) == (1, 0)
         assert is_answering(leader)
         assert len(leader.logged("state restored")) == 1

@@ -225,9 +225,17 @@ def test_a_networks_daemon_and_adapter_are_scraped_in_one_job(helm):
 def test_the_images_address_does_not_override_the_charts(helm, monkeypatch):
     container, (*_, config) = mounted(rendered(helm, {}), "Deployment", "prod-sfcd-example")
     image = dict(re.findall(r"(SFCD_\w+)=(\S+)", (ROOT / "Dockerfile").read_text()))
-    for name, value in (image | {each["name"]: each["value"] for each in container["env"]}).items():
+    for name, value in (image | {each["name"]: each["value"] for each in container["env"] if "value" in each}).items():
         monkeypatch.setenv(name, value)
     assert api.load_settings(Path(config)).http == ":9464"
+
+
+@pytest.mark.parametrize(
+    ("settings", "sources"), [({}, [{"fieldRef": {"fieldPath": "status.podIP"}}]), ({"http_advertise": "off"}, [])]
+)
+def test_a_pod_advertises_its_own_address_unless_the_settings_say_otherwise(helm, settings, sources):
+    container, _ = mounted(rendered(helm, {"settings": settings}), "Deployment", "prod-sfcd-example")
+    assert [each["valueFrom"] for each in container["env"] if each["name"] == "SFCD_HTTP_ADVERTISE"] == sources
 
 
 @pytest.mark.parametrize(

@@ -35,6 +35,11 @@ spec:
           env:
             # The image sets this to IPv4 alone, and a variable outranks the settings file.
             - {name: SFCD_HTTP, value: ":9464"}
+            {{- if not (or (hasKey $.Values.settings "http_advertise") (hasKey (.settings | default dict) "http_advertise")) }}
+            # A standby passes requests on to the leader's pod.
+            - name: SFCD_HTTP_ADVERTISE
+              valueFrom: {fieldRef: {fieldPath: status.podIP}}
+            {{- end }}
           ports:
             - {name: http, containerPort: 9464}
           {{- include "sfcd.probes" $ | nindent 10 }}
