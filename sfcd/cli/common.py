@@ -141,6 +141,8 @@ def warn_of_typos(scenario: Scenario) -> None:
     known = {BANDWIDTH, "cpu", "memory_gb", "storage_gb", *scenario.network.resources}
     for what in sorted({*scenario.prices, *scenario.steps} - known):
         complain(f"warning: prices or steps name {quoted(what)}, which nothing has or needs{hint(what, known)}")
+    for what in sorted({name for server in scenario.network.servers for name in server.expansion.resources} - known):
+        complain(f"warning: an expansion names {quoted(what)}, which nothing has or needs{hint(what, known)}")
 
 
 @contextmanager

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal, TypeAlias
 
+from sfcd.model.expansion import SCENARIO_TERMS, Expansion
 from sfcd.model.units import SCALE
 
 Role: TypeAlias = Literal["gateway", "router", "edge", "core"]
@@ -24,6 +25,7 @@ class Node:
     pos: tuple[float, float] | None = None
     #: It is built not to fail, so routes that must be diverse may share it.
     protected: bool = False
+    expansion: Expansion = SCENARIO_TERMS
 
     @property
     def is_server(self) -> bool:
@@ -44,6 +46,7 @@ class Link:
     labels: Mapping[str, tuple[str, ...]] = field(default_factory=dict, hash=False)
     protected: bool = False
     stated_metric: int | None = None
+    expansion: Expansion = field(default=SCENARIO_TERMS, hash=False)
 
     @property
     def metric(self) -> int:

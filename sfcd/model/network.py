@@ -11,6 +11,7 @@ import numpy as np
 from sfcd.model.arrays import Indexes, Mask
 from sfcd.model.capacity import CapacityRows, Row
 from sfcd.model.elements import Element, Link, Node, link_key
+from sfcd.model.expansion import Expansion
 from sfcd.model.igp import Igp, Neighbours
 
 #: Who chooses the routes: sfcd, or the network itself.
@@ -124,6 +125,10 @@ class Network:
         """Returns every node, and then every link."""
         return [*self.node_index, *(link_key(link.a, link.b) for link in self.links)]
 
+    def expansion(self, element: Element) -> Expansion:
+        """Returns the element's own terms for what is added to it."""
+        return (self.node(element) if isinstance(element, str) else self.link(*element)).expansion
+
     def label_values(self, element: Element, label: str) -> tuple[str, ...]:
         """Returns the element's values of the label. A node has at most one."""
         if not isinstance(element, str):
@@ -204,16 +209,21 @@ class Network:
         return self.rebuilt(self.nodes, self.links, wanted)
 
     def enlarged(self, additions: Mapping[Row, int]) -> "Network":
-        """Returns this network with so much more of each capacity. An addition to a link enlarges both directions."""
+        """Returns this network with so much more of each capacity. An addition to a link enlarges both directions.
+
+        Each element keeps what remains of its limits, and a fixed price counts as paid.
+        """
         nodes, links = list(self.nodes), list(self.links)
         for (element, resource), amount in additions.items():
             if isinstance(element, str):
                 i = self.node_index[element]
                 had = nodes[i].resources
-                nodes[i] = replace(nodes[i], resources={**had, resource: had.get(resource, 0) + amount})
+                resources = {**had, resource: had.get(resource, 0) + amount}
+                nodes[i] = replace(nodes[i], resources=resources, expansion=nodes[i].expansion.after(resource, amount))
             else:
                 i = self.link_index[element]
-                links[i] = replace(links[i], bandwidth=links[i].bandwidth + amount)
+                expansion = links[i].expansion.after(resource, amount)
+                links[i] = replace(links[i], bandwidth=links[i].bandwidth + amount, expansion=expansion)
         return self.rebuilt(nodes, links)
 
 

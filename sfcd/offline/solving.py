@@ -5,10 +5,11 @@ from sfcd.model.outcome import Advisory, Plan
 from sfcd.model.scenario import Scenario
 from sfcd.planning import planners
 from sfcd.planning.live_repair import repair_from
-from sfcd.planning.repair import Options, market_of
+from sfcd.planning.repair import Options
 from sfcd.planning.starting_point import StartingPoint
 from sfcd.planning.survival import rounds
 from sfcd.solve.backends.deadline import Deadline
+from sfcd.solve.market import market_of
 from sfcd.solve.problem import PlacementProblem
 
 

@@ -13,12 +13,12 @@ from typing import TypeAlias
 import numpy as np
 
 from sfcd.model.placement import Placement
-from sfcd.model.units import UNLIMITED
 from sfcd.solve.backends.deadline import Deadline
 from sfcd.solve.demand import improvement
 from sfcd.solve.demand.incumbent import Incumbent
 from sfcd.solve.demand.relaxation import Relaxation, penalty_for
 from sfcd.solve.limits.planning import IIS
+from sfcd.solve.market import Offer
 from sfcd.solve.problem import Counts, PlacementProblem
 
 #: A set of rows, with one bit for each. Thousands are kept and compared, so they must be small and quick.
@@ -142,10 +142,10 @@ class Oracle:
         """Returns what the least overload on this row costs while the rest of its conflict counts, in fractions."""
         offer = self.problem.market[row]
         # At a price of 1, the bound is the amount of the overload.
-        problem = replace(self._counting(conflict), market={row: offer._replace(price=1)})
+        problem = replace(self._counting(conflict), market={row: Offer(1, offer.step, offer.limit)})
         relaxation = Relaxation(problem, self._columns, penalty_for(problem, self._columns))
         relaxation.solve(deadline)
-        return offer.price * offer.amount(max(relaxation.bound, 1))
+        return offer.fixed_price + offer.price * offer.amount(max(relaxation.bound, 1))
 
     def _counting(self, rows: RowSet) -> PlacementProblem:
         """Returns the problem of how many chains fit when only these modifiable rows count."""
@@ -165,7 +165,7 @@ class Oracle:
         return priced if narrow.bound else rows
 
     def _record(self, solution: Counts) -> None:
-        overloaded = row_set(row for row in self.problem.purchases(solution) if self.problem.free[row] < UNLIMITED)
+        overloaded = row_set(row for row, load in self.problem.load(solution).items() if load > self.problem.free[row])
         self.knowledge.overloads.append(overloaded)
         self.solutions[overloaded] = solution
         self._remember(solution)

@@ -103,5 +103,7 @@ def _least_overload(oracle: Oracle, counting: RowSet, deadline: Deadline) -> Cou
     """
     overloaded = min(oracle.solutions, key=lambda rows: (rows & counting).bit_count())
     kept = counting & ~overloaded
-    market = {row: offer for row, offer in oracle.problem.market.items() if not contains(kept, row)}
+    # An addition to a full-duplex link enlarges both directions, so one that was dropped brings the other along.
+    offers = oracle.problem.market.items()
+    market = {row: offer for row, offer in offers if not all(contains(kept, each) for each in offer.rows(row))}
     return optimise(replace(oracle.problem, market=market), oracle.solutions[overloaded], deadline).counts

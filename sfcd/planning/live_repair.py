@@ -6,13 +6,14 @@ from dataclasses import replace
 from sfcd.model.outcome import Advisory, CheaperWithMoves
 from sfcd.model.placement import Placement
 from sfcd.model.rules.request import Rules
-from sfcd.planning.repair import Options, RepairMethod, additions_of, market_of, repair
+from sfcd.planning.repair import Options, RepairMethod, additions_of, repair
 from sfcd.planning.starting_point import StartingPoint
 from sfcd.solve.backends.deadline import Deadline
 from sfcd.solve.limits.planning import LIVE_REPAIR
+from sfcd.solve.market import Market, Purchases, covering, market_of, price_of, remaining
 from sfcd.solve.moves.arrangement import Arrangement
 from sfcd.solve.moves.rebalance import moves_to_admit
-from sfcd.solve.problem import Counts, by_class
+from sfcd.solve.problem import Counts, PlacementProblem, by_class
 
 
 def repair_from(start: StartingPoint, options: Options, deadline: Deadline) -> Advisory:
@@ -33,17 +34,28 @@ def repair_in_place(
     It starts from the `known` placements, or else from the scenario's.
     """
     market = market_of(start.scenario)
-    owed = {row: market[row].amount(debt) for row, debt in start.debts.items() if row in market}
-    free = [max(0, spare + owed.get(row, 0)) for row, spare in enumerate(start.spare)]
-    problem = replace(start.problem(), free=free)
-    advisory = repair(problem, market, options, deadline, known or start.known_placements(problem))
+    owed, problem = after_debts(start, market)
+    given = replace(problem, market={})
+    advisory = repair(given, problem.market, options, deadline, known or start.known_placements(given))
     if not owed:
         return advisory
 
-    buying = replace(problem, market=market)
-    bought = Counter(owed) + Counter(buying.purchases(advisory.placements))
-    bound = None if advisory.bound is None else advisory.bound + buying.price(owed)
-    return replace(advisory, additions=additions_of(buying, bought), bound=bound)
+    bought = Counter(owed) + Counter(problem.purchases(advisory.placements))
+    bound = None if advisory.bound is None else advisory.bound + price_of(market, owed)
+    return replace(advisory, additions=additions_of(replace(problem, market=market), bought), bound=bound)
+
+
+def after_debts(start: StartingPoint, market: Market) -> tuple[Purchases, PlacementProblem]:
+    """Returns the purchases that cover what the live chains overfill, and the problem and market that they leave.
+
+    Where a limit is too low for that, nothing is for sale, since what was bought would give new chains no room.
+    """
+    debts = {row: debt for row, debt in start.debts.items() if row in market}
+    hopeless = {each for row, debt in debts.items() if debt > market[row].limit for each in market[row].rows(row)}
+    market = {row: offer for row, offer in market.items() if row not in hopeless}
+    owed = covering(market, {row: debt for row, debt in debts.items() if row in market})
+    free = [max(0, spare + owed.get(row, 0)) for row, spare in enumerate(start.spare)]
+    return owed, replace(start.problem(), free=free, market=remaining(market, owed))
 
 
 def _with_what_moves_would_save(start: StartingPoint, advisory: Advisory, seed: int, deadline: Deadline) -> Advisory:

@@ -4,8 +4,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from enum import StrEnum
 
+from sfcd.model.capacity import Row
 from sfcd.model.outcome import Addition, Advisory
-from sfcd.model.scenario import Scenario
+from sfcd.model.units import UNLIMITED
 from sfcd.paper import iis
 from sfcd.paper.feasibility import RowSet, members
 from sfcd.planning.planners import solving_time
@@ -16,7 +17,8 @@ from sfcd.solve.demand.left_out import left_out
 from sfcd.solve.demand.planner import optimise
 from sfcd.solve.limits.demand import PLAN
 from sfcd.solve.limits.planning import REPAIR
-from sfcd.solve.problem import Counts, Offer, PlacementProblem, Solution, by_class
+from sfcd.solve.market import Market, Purchases, covering, payments
+from sfcd.solve.problem import Counts, PlacementProblem, Solution, by_class
 
 
 class RepairMethod(StrEnum):
@@ -36,19 +38,9 @@ class Options:
     shuffles: int = 8
 
 
-def market_of(scenario: Scenario) -> dict[int, Offer]:
-    """Returns the rows that the scenario allows to be enlarged, each with its terms."""
-    network = scenario.network
-    return {
-        row: Offer(scenario.price(resource), scenario.steps.get(resource, 1))
-        for row, (_, resource) in enumerate(network.rows)
-        if network.is_expandable(row)
-    }
-
-
 def repair(
     given: PlacementProblem,
-    market: Mapping[int, Offer],
+    market: Market,
     options: Options,
     deadline: Deadline,
     start: Counts | None = None,
@@ -63,7 +55,7 @@ def repair(
     if not given.left_out(counts):
         return Advisory(options.method, (), counts, bound=0, seconds=deadline.elapsed)
 
-    problem = replace(given, costed=False, market=market)
+    problem = replace(given, costed=False, market=_less_debts(market, debts or {}))
     time_limit = deadline.elapsed + solving.remaining
     overtime = solving.moved(max(PLAN.grace_seconds, REPAIR.least_seconds - time_limit))
     counts = _any_repair(problem, counts, solving, overtime)
@@ -85,10 +77,11 @@ def repair(
     )
 
 
-def additions_of(problem: PlacementProblem, bought: Mapping[int, int]) -> tuple[Addition, ...]:
+def additions_of(problem: PlacementProblem, bought: Purchases) -> tuple[Addition, ...]:
     """Returns purchases as an advisory lists them: in the order of their rows, each with its price."""
-    rows, market = problem.substrate.network.rows, problem.market
-    return tuple(Addition(rows[row], amount, amount * market[row].price) for row, amount in sorted(bought.items()))
+    rows, paid = problem.substrate.network.rows, payments(problem.market, bought)
+    # A plain row stands for both directions of a full-duplex link.
+    return tuple(Addition(Row(*rows[row]), bought[row], price) for row, price in paid.items())
 
 
 def _without_buying(given: PlacementProblem, start: Counts, deadline: Deadline, seed: int) -> Counts:
@@ -129,16 +122,21 @@ def _at_least_cost(problem: PlacementProblem, counts: Counts, deadline: Deadline
     """Returns the same chains, placed cheaply in the capacity that was bought for them."""
     if deadline.passed:
         return counts
-    bought = problem.purchases(counts)
-    free = [amount + bought.get(row, 0) for row, amount in enumerate(problem.free)]
+    free = problem.after_buying(problem.purchases(counts)).free
     return optimise(
         PlacementProblem(problem.substrate, by_class(counts), free), counts, deadline, REPAIR.placing_gap
     ).counts
 
 
+def _less_debts(market: Market, debts: Mapping[int, int]) -> Market:
+    """Returns the market with only so much of each limit as is left once the row's debt is covered."""
+    limited = {row: debt for row, debt in debts.items() if row in market and market[row].limit < UNLIMITED}
+    owed = covering(market, limited)
+    lowered = {row: market[row]._replace(limit=max(0, market[row].limit - amount)) for row, amount in owed.items()}
+    return {**market, **lowered}
+
+
 def _purchases(problem: PlacementProblem, counts: Counts, debts: Mapping[int, int]) -> dict[int, int]:
     """Returns by row what to buy. An overdrawn row has nothing free, so its purchase covers its load and its debt."""
-    load, bought = problem.load(counts), problem.purchases(counts)
-    for row in bought.keys() & debts.keys():
-        bought[row] = problem.market[row].amount(load[row] + debts[row])
-    return bought
+    loads = problem.load(counts).items()
+    return covering(problem.market, {row: load + debts.get(row, 0) - problem.free[row] for row, load in loads})

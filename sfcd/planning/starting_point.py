@@ -11,8 +11,8 @@ from sfcd.model.outcome import Advisory, Plan
 from sfcd.model.placement import Placement
 from sfcd.model.scenario import Scenario
 from sfcd.planning.relocation import LiveChain, Relocation
-from sfcd.planning.repair import market_of
 from sfcd.solve.chain.substrate import Substrate
+from sfcd.solve.market import market_of
 from sfcd.solve.problem import Counts, PlacementProblem
 
 

@@ -13,10 +13,10 @@ from typing import Generic, Protocol, Self, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from sfcd.model.units import SCALE
+from sfcd.model.units import SCALE, UNLIMITED
 from sfcd.solve.backends.deadline import Deadline
 from sfcd.solve.backends.linear import Constraint, LinearProgram, Variable
-from sfcd.solve.problem import Offer
+from sfcd.solve.market import Market
 
 #: Whatever tells a caller's columns apart, such as a placement.
 Column = TypeVar("Column", bound=Hashable)
@@ -35,8 +35,11 @@ class Master(Generic[Column]):
     tolerances suit numbers near 1.
     """
 
-    def __init__(self, free: Sequence[int], cost_unit: float, market: Mapping[int, Offer] | None = None) -> None:
-        """`free` is the capacity by row. More can be bought of the rows on the `market`."""
+    def __init__(self, free: Sequence[int], cost_unit: float, market: Market | None = None) -> None:
+        """`free` is the capacity by row. More can be bought of the rows on the `market`.
+
+        The program buys any fraction of a step, and pays no fixed price, so its value is never too high.
+        """
         self._free = free
         self._cost_unit = cost_unit
         self._market = market or {}
@@ -45,7 +48,7 @@ class Master(Generic[Column]):
         self.columns: dict[Column, Variable] = {}
         #: By row, the constraint on its load. Only rows that some column uses have one.
         self.capacities: dict[int, Constraint] = {}
-        #: By row, the amount that is bought, in whole units.
+        #: By row, the amount that is bought, in whole units. Both directions of a full-duplex link have the same one.
         self.purchases: dict[int, Variable] = {}
 
     def demand(self, count: int) -> Constraint:
@@ -57,8 +60,15 @@ class Master(Generic[Column]):
         if row not in self.capacities:
             self.capacities[row] = self.program.row(most=self._free[row] / SCALE)
             if row in self._market:
-                self.purchases[row] = self.variable(self._market[row].price * SCALE, [(self.capacities[row], -1)])
+                self.purchases[row] = self._purchase(row)
+                self.program.set_coefficient(self.capacities[row], self.purchases[row], -1)
         return self.capacities[row]
+
+    def _purchase(self, row: int) -> Variable:
+        offer = self._market[row]
+        if offer.opposite is not None and offer.opposite in self.purchases:
+            return self.purchases[offer.opposite]
+        return self.variable(offer.price * SCALE, [], offer.limit / SCALE if offer.limit < UNLIMITED else math.inf)
 
     def variable(self, cost: float, terms: Iterable[tuple[Constraint, float]], most: float = math.inf) -> Variable:
         """Returns a new variable that is not a column, such as a slack."""
@@ -113,14 +123,35 @@ class Master(Generic[Column]):
     def prices(self, capacities: Mapping[int, Constraint] | None = None) -> NDArray[np.float64]:
         """Returns by row what a thousandth of it is worth, from the duals of `capacities` or of the master's own.
 
-        No price is negative or above the market's. A Lagrangian bound is true at any such prices.
+        No price is negative. Where there is no limit to what may be bought, an addition is worth no more than it costs.
+        A Lagrangian bound is true at any such prices, given their `capacity_worth`.
         """
         prices = np.zeros(len(self._free))
         for row, constraint in (self.capacities if capacities is None else capacities).items():
             price = -self.dual(constraint) / SCALE
-            if price > _LEAST_PRICE:
-                prices[row] = min(price, self._market[row].price) if row in self._market else price
+            if price <= _LEAST_PRICE:
+                continue
+            offer = self._market.get(row)
+            if offer and offer.limit >= UNLIMITED:
+                earned_opposite = 0.0 if offer.opposite is None else prices[offer.opposite]
+                price = min(price, offer.price - earned_opposite)
+            prices[row] = price
         return prices
+
+
+def capacity_worth(prices: NDArray[np.float64], free: Sequence[int], market: Market) -> float:
+    """Returns the most that capacity can earn at a master's prices, less what must be paid for it.
+
+    That is all that is free, and the profit on each addition that is worth more than it costs, up to its limit.
+    """
+    worth, profits = 0.0, {}
+    for row in np.flatnonzero(prices).tolist():
+        worth += float(prices[row]) * free[row]
+        offer = market.get(row)
+        if offer and offer.limit < UNLIMITED:
+            rows = offer.rows(row)
+            profits[rows] = max(0.0, float(prices[list(rows)].sum()) - offer.price) * offer.limit
+    return worth + sum(profits.values())
 
 
 class Fractional(Protocol[Column]):

@@ -11,28 +11,17 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple, TypeAlias
 
+from sfcd.model.capacity import BANDWIDTH
 from sfcd.model.chain import ChainClass
 from sfcd.model.ledger import Ledger
 from sfcd.model.placement import Placement, Usage, reverified
 from sfcd.model.units import UNLIMITED
 from sfcd.solve.chain.residual import Residual
 from sfcd.solve.chain.substrate import Substrate
+from sfcd.solve.market import Market, Purchases, covering, price_of, remaining
 
 #: By placement, how many chains use it.
 Counts: TypeAlias = Mapping[Placement, int]
-
-
-class Offer(NamedTuple):
-    """The terms on which a row's capacity can be enlarged."""
-
-    #: The price of each thousandth.
-    price: int
-    #: Capacity is sold in multiples of this.
-    step: int = 1
-
-    def amount(self, shortfall: int) -> int:
-        """Returns the least that can be bought to cover a shortfall."""
-        return -(-shortfall // self.step) * self.step
 
 
 class Score(NamedTuple):
@@ -82,7 +71,7 @@ class PlacementProblem:
     #: Whether placements cost what eq. 1 says, or nothing.
     costed: bool = True
     #: The rows of which more can be bought.
-    market: Mapping[int, Offer] = field(default_factory=dict)
+    market: Market = field(default_factory=dict)
     #: How many chains may stay out at no charge.
     allowance: int = 0
     #: A cache, which problems that are derived from this one share.
@@ -96,7 +85,10 @@ class PlacementProblem:
     @cached_property
     def limits(self) -> list[int]:
         """By row, what can be had at any price."""
-        return [UNLIMITED if row in self.market else free for row, free in enumerate(self.free)]
+        limits = list(self.free)
+        for row, offer in self.market.items():
+            limits[row] = min(limits[row] + offer.limit, UNLIMITED)
+        return limits
 
     @cached_property
     def residual(self) -> Residual:
@@ -110,7 +102,7 @@ class PlacementProblem:
         parts = network.costs() if self.costed else []
         for row, offer in self.market.items():
             if network.rows[row].resource in self._load_grains:
-                parts.append(offer.price * self.purchase_grain(row))
+                parts += [offer.price * self.purchase_grain(row), offer.fixed_price]
         return math.gcd(*parts) or 1
 
     @cached_property
@@ -120,15 +112,18 @@ class PlacementProblem:
         for chain in {chain_class.chain for chain_class in self.wanted}:
             for resource, amount in chain.amounts():
                 grains[resource] = math.gcd(grains.get(resource, 0), amount)
+        if self.substrate.network.igp and BANDWIDTH in grains:
+            # The network splits traffic among equal paths.
+            grains[BANDWIDTH] = 1
         return grains
 
     def purchase_grain(self, row: int) -> int:
         """Returns what every useful purchase on the row is a multiple of."""
-        step = self.market[row].step
-        if step > 1:
-            return step
+        offer = self.market[row]
+        if offer.step > 1:
+            return offer.step
         load_grain = self._load_grains.get(self.substrate.network.rows[row].resource, 0)
-        return math.gcd(load_grain, self.free[row]) or 1
+        return math.gcd(load_grain, *(self.free[each] for each in offer.rows(row))) or 1
 
     @property
     def is_a_count(self) -> bool:
@@ -164,12 +159,11 @@ class PlacementProblem:
 
     def purchases(self, counts: Counts) -> dict[int, int]:
         """Returns by row what must be bought for these chains."""
-        shortfalls = {row: load - self.free[row] for row, load in self.load(counts).items()}
-        return {row: self.market[row].amount(shortfall) for row, shortfall in shortfalls.items() if shortfall > 0}
+        return covering(self.market, {row: load - self.free[row] for row, load in self.load(counts).items()})
 
-    def price(self, purchases: Mapping[int, int]) -> int:
+    def price(self, purchases: Purchases) -> int:
         """Returns what these amounts, by row, cost on the market."""
-        return sum(self.market[row].price * amount for row, amount in purchases.items())
+        return price_of(self.market, purchases)
 
     def left_out(self, counts: Counts) -> Counter[ChainClass]:
         """Returns by class how many of the wanted chains are not placed."""
@@ -210,11 +204,17 @@ class PlacementProblem:
         """Returns the problem of how many chains fit, whatever is spent."""
         return PlacementProblem(self.substrate, self.wanted, self.limits, costed=False)
 
+    def after_buying(self, purchases: Purchases) -> "PlacementProblem":
+        """Returns the problem once these purchases are made: more is free, and the market has what remains."""
+        free = list(self.free)
+        for row, amount in purchases.items():
+            free[row] += amount
+        return replace(self, free=free, market=remaining(self.market, purchases))
+
     def after(self, counts: Counts) -> "PlacementProblem":
         """Returns what remains to be decided once these chains stand, and what they need is bought."""
-        free = list(self.free)
-        for row, amount in self.purchases(counts).items():
-            free[row] += amount
+        enlarged = self.after_buying(self.purchases(counts))
+        free = list(enlarged.free)
         for row, amount in self.load(counts).items():
             free[row] -= amount
-        return replace(self, wanted=self.left_out(counts), free=free)
+        return replace(enlarged, wanted=self.left_out(counts), free=free)

@@ -10,8 +10,9 @@ from sfcd.config.settings import overridden
 from sfcd.formats.messages.results import advisory_document
 from sfcd.model.units import UNLIMITED
 from sfcd.offline import solving
-from sfcd.planning.repair import RepairMethod, market_of
+from sfcd.planning.repair import RepairMethod
 from sfcd.planning.starting_point import StartingPoint
+from sfcd.solve.market import market_of
 from sfcd.solve.problem import by_class
 from tests.support import literal
 from tests.support.audit import audit_advisory

@@ -13,7 +13,6 @@ from sfcd.model.placement import reverified
 from sfcd.model.rejection import Reason, Rejection
 from sfcd.model.units import SCALE, UNLIMITED, milli
 from sfcd.offline.solving import problem_of
-from sfcd.planning.repair import market_of
 from sfcd.solve.backends.deadline import NEVER, Deadline
 from sfcd.solve.chain.nearest import near_fit
 from sfcd.solve.chain.necessary import plain_shortage
@@ -21,8 +20,9 @@ from sfcd.solve.chain.pricing import Pricing
 from sfcd.solve.chain.request import Request
 from sfcd.solve.chain.search import search
 from sfcd.solve.exact import ilp
+from sfcd.solve.market import Offer, market_of
 from sfcd.solve.online import Corrector
-from sfcd.solve.problem import Offer, PlacementProblem
+from sfcd.solve.problem import PlacementProblem
 from tests.support import literal
 from tests.support.audit import audit_plan
 from tests.support.examples import examples

@@ -13,7 +13,6 @@ from sfcd.model.rejection import Reason
 from sfcd.model.rules import RULES
 from sfcd.model.rules.rule import Rule
 from sfcd.offline.solving import problem_of
-from sfcd.planning.repair import market_of
 from sfcd.solve.backends.deadline import NEVER
 from sfcd.solve.chain.pricing import Pricing
 from sfcd.solve.chain.request import Request
@@ -24,6 +23,7 @@ from sfcd.solve.demand.eviction import squeezed_in
 from sfcd.solve.demand.greedy import filled
 from sfcd.solve.demand.packing import packed
 from sfcd.solve.demand.sequential import seqbiased
+from sfcd.solve.market import market_of
 from sfcd.solve.online import Corrector
 from tests.support.examples import examples
 from tests.support.scenarios import random_scenario, town, with_domains

@@ -5,8 +5,8 @@ from collections import Counter
 import pytest
 
 from sfcd.solve.backends.deadline import NEVER
+from sfcd.solve.market import Offer
 from sfcd.solve.master import Master, dive
-from sfcd.solve.problem import Offer
 
 
 def two_servers(market=None):

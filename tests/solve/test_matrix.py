@@ -9,10 +9,10 @@ from hypothesis import strategies as st
 from benchmarks import hard
 from sfcd import api
 from sfcd.offline.solving import problem_of
-from sfcd.planning.repair import market_of
 from sfcd.solve.backends.deadline import NEVER
 from sfcd.solve.demand.matrix.flows import is_a_matrix
 from sfcd.solve.demand.matrix.planner import route_matrix
+from sfcd.solve.market import market_of
 from tests.support import literal
 from tests.support.audit import audit_plan
 from tests.support.examples import examples

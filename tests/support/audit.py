@@ -204,19 +204,28 @@ def audit_plan(scenario, plan):
     _audit_bound(plan)
 
 
-def audit_advisory(scenario, advisory):
-    audit, prices = Audit(scenario), {"storage_gb": 0.01} | scenario.get("prices", {})
-    for addition in advisory["additions"]:
-        where, what, amount = (
-            addition.get("node") or tuple(sorted(addition["link"])),
-            addition["resource"],
-            _exact(addition["amount"]),
-        )
-        assert (audit.nodes | audit.links)[where].get("expandable", True)
+def audit_additions(audit, additions, added):
+    """Makes the additions, and holds each to its terms. `added` has by element what was added before, and grows."""
+    scenario = audit.scenario
+    for addition in additions:
+        where, what = addition.get("node") or _link(*addition["link"]), addition["resource"]
+        amount, spec = _exact(addition["amount"]), (audit.nodes | audit.links)[where]
+        own = spec.get("expansion", {})
+        prices = {"storage_gb": 0.01} | scenario.get("prices", {}) | own.get("prices", {})
+        steps = scenario.get("steps", {}) | own.get("steps", {})
+        fixed_price = 0 if where in added else _exact(own.get("fixed_price"))
+        added.setdefault(where, Counter())[what] += amount
+        assert spec.get("expandable", True)
         assert amount > 0
-        assert amount % _exact(scenario.get("steps", {}).get(what, 0.001)) == 0
-        assert _exact(addition["cost"]) == amount * _exact(prices.get(what, 1))
+        assert amount % _exact(steps.get(what, 0.001)) == 0
+        assert added[where][what] <= _exact(own.get("limits", {}).get(what, math.inf))
+        assert _exact(addition["cost"]) == amount * _exact(prices.get(what, 1)) + fixed_price
         audit.add(where, what, amount)
+
+
+def audit_advisory(scenario, advisory):
+    audit = Audit(scenario)
+    audit_additions(audit, advisory["additions"], {})
     audit.batch(advisory["placements"], advisory["unrepairable"])
     assert _exact(advisory["cost"]) == sum(_exact(addition["cost"]) for addition in advisory["additions"])
     _audit_bound(advisory)

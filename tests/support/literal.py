@@ -161,7 +161,7 @@ class _Program:
         for row, capacity in enumerate(self.network.rows):
             load = self.loads[capacity]
             if row in market:
-                price, step = market[row]
+                price, step = market[row].price, market[row].step
                 steps = self.solver.IntVar(0, sum(amount for _, amount in load) // step + 1, "")
                 self.payments.append((steps, price * step))
                 load = [*load, (steps, -step)]

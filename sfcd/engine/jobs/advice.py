@@ -15,9 +15,10 @@ from sfcd.engine.state.digests import demand_digest, digest
 from sfcd.engine.state.stored import AdviceDigests
 from sfcd.model.chain import ChainClass
 from sfcd.model.outcome import Advisory
-from sfcd.planning.repair import Options, market_of, repair
+from sfcd.planning.repair import Options, repair
 from sfcd.solve.backends.deadline import Deadline
 from sfcd.solve.chain.request import Request
+from sfcd.solve.market import market_of
 from sfcd.solve.moves.arrangement import Arrangement
 from sfcd.solve.moves.rebalance import moves_to_admit
 from sfcd.solve.online import has_room

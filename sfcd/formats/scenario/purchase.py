@@ -21,7 +21,7 @@ from sfcd.model.chain import ChainClass
 from sfcd.model.elements import Element, describe
 from sfcd.model.placement import Placement
 from sfcd.model.scenario import Demand, Scenario
-from sfcd.model.units import milli
+from sfcd.model.units import milli, plain
 from sfcd.solve.problem import by_class
 
 
@@ -74,12 +74,17 @@ def purchased(scenario: Scenario, advisory: Any, file: str = "") -> Scenario:
         if isinstance(element, str):
             is_for_sale = network.node(element).expandable
         elif element in network.link_index and addition["resource"] == BANDWIDTH:
-            is_for_sale = network.links[network.link_index[element]].expandable
+            link = network.link(*element)
+            element, is_for_sale = (link.a, link.b), link.expandable
         else:
             raise BadInput(Fault(f"addition {i} is neither a server's resource nor a link's bandwidth here", file))
         if not is_for_sale:
             raise BadInput(Fault(f"addition {i} is to {describe(element)}, which is not expandable", file))
-        additions[Row(element, addition["resource"])] += milli(addition["amount"])
+        row = Row(element, addition["resource"])
+        additions[row] += milli(addition["amount"])
+        limit = network.expansion(element).limits.get(row.resource)
+        if limit is not None and additions[row] > limit:
+            raise BadInput(Fault(f"addition {i} passes the limit of {plain(limit):,} more {row}", file))
     placements = known_placements(scenario, checked["placements"])
     if "live" not in checked:
         return enlarged(scenario, additions, placements)

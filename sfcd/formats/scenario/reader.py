@@ -13,6 +13,7 @@ from sfcd.formats.complaints import Complaint, Subject, complaints
 from sfcd.formats.errors import BadInput, Fault
 from sfcd.formats.scenario import spec, table
 from sfcd.formats.scenario.chains import read_chain
+from sfcd.formats.scenario.expansion import link_expansion_faults, node_expansion_faults, read_expansion
 from sfcd.formats.scenario.writer import revised
 from sfcd.formats.tree import Trail, Tree
 from sfcd.formats.values import Name, spelling
@@ -199,7 +200,9 @@ def _network_contradictions(network: Any) -> Iterator[Complaint]:
         if node.get("resources") and node.get("role") in ("gateway", "router"):
             message = f"node {quoted(name)} is a {node['role']}, which runs nothing; make it edge or core"
             yield Complaint(("nodes", i, "resources"), f"{message}, or drop its resources")
+        yield from node_expansion_faults(i, node)
     for i, link in _entries(network.get("links")):
+        yield from link_expansion_faults(i, link)
         a, b = spelling(link.get("a")), spelling(link.get("b"))
         if a and a == b:
             yield Complaint(("links", i), f"link {i + 1} joins {quoted(a)} to itself; drop it")
@@ -249,6 +252,7 @@ def _node(node: spec.NodeSpec) -> Node:
         expandable=node.get("expandable", True),
         pos=node.get("pos"),
         protected=node.get("protected", False),
+        expansion=read_expansion(node.get("expansion")),
     )
 
 
@@ -264,6 +268,7 @@ def _link(link: spec.LinkSpec, duplex: spec.Duplex) -> Link:
         labels={label: _values(values) for label, values in link.get("labels", {}).items() if values != []},
         protected=link.get("protected", False),
         stated_metric=milli(link["metric"]) if "metric" in link else None,
+        expansion=read_expansion(link.get("expansion")),
     )
 
 

@@ -28,6 +28,16 @@ _LabelValues = Annotated[
 
 
 @_closed
+class ExpansionSpec(TypedDict, total=False):
+    """The terms on which this node or link is enlarged. Its prices and steps override the scenario's."""
+
+    prices: dict[Name, Amount]
+    steps: dict[Name, Step]
+    limits: Annotated[dict[Name, Amount], Field(description="The most that may be added.")]
+    fixed_price: Annotated[Amount, Field(description="It is paid once, if anything is added.")]
+
+
+@_closed
 class NodeSpec(TypedDict, total=False):
     """Servers are the edge and core nodes. Every node forwards traffic."""
 
@@ -37,6 +47,7 @@ class NodeSpec(TypedDict, total=False):
     labels: dict[Name, Text]
     cost: Annotated[Amount, Field(description="Of each function that it hosts. Edge 1, core 0 by default.")]
     expandable: StrictBool
+    expansion: Annotated[ExpansionSpec, SPARSE]
     pos: Annotated[Position, Field(description="Longitude and latitude.")]
     protected: _Protected
 
@@ -49,6 +60,7 @@ class LinkSpec(TypedDict, total=False):
     delay_us: Amount
     cost: Annotated[Amount, Field(description="Of each path that crosses it. 1 by default.")]
     expandable: StrictBool
+    expansion: Annotated[ExpansionSpec, SPARSE]
     duplex: Annotated[Duplex, Field(description="The network's by default.")]
     metric: Annotated[Metric, Field(description="What routing: igp goes by. The link's cost by default.")]
     labels: dict[Name, _LabelValues]

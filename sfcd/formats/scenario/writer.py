@@ -14,6 +14,7 @@ from sfcd.formats import text
 from sfcd.formats.messages.results import counted_placements
 from sfcd.formats.scenario import spec
 from sfcd.formats.scenario.chains import chain_spec
+from sfcd.formats.scenario.expansion import expansion_spec
 from sfcd.model.elements import Link, Node
 from sfcd.model.network import Network
 from sfcd.model.scenario import Demand, Scenario
@@ -126,6 +127,7 @@ def _node(node: Node) -> dict[str, object]:
         labels=dict(node.labels) or None,
         cost=None if node.cost == SCALE * (node.role == "edge") else plain(node.cost),
         expandable=None if node.expandable else False,
+        expansion=expansion_spec(node.expansion),
         pos=node.pos,
         protected=node.protected or None,
     )
@@ -141,6 +143,7 @@ def _link(link: Link, is_full_duplex_by_default: bool) -> dict[str, object]:
         delay_us=plain(link.delay),
         cost=None if link.cost == SCALE else plain(link.cost),
         expandable=None if link.expandable else False,
+        expansion=expansion_spec(link.expansion),
         duplex=None if link.is_full_duplex == is_full_duplex_by_default else duplex,
         metric=link.stated_metric and plain(link.stated_metric),
         labels=labels or None,

@@ -15,7 +15,8 @@ from sfcd.solve.backends.linear import has_time_to_load
 from sfcd.solve.demand.left_out import left_out, out_of_time
 from sfcd.solve.limits.demand import PLAN
 from sfcd.solve.limits.planning import SURVIVAL
-from sfcd.solve.problem import Counts, Offer, PlacementProblem, Score, by_class
+from sfcd.solve.market import Offer
+from sfcd.solve.problem import Counts, PlacementProblem, Score, by_class
 
 
 def survive(

@@ -150,6 +150,9 @@ class CutPool:
         """Adds the cut that the bin's content violates most, with no columns yet. Returns None if there is none."""
         problem, master, network = self._problem, self._master, self._problem.substrate.network
         rows = [holder] if isinstance(holder, int) else list(network.rows.of_server(holder))
+        if not all(problem.market[row].is_plain for row in rows if row in problem.market):
+            # A filling is priced by the unit, and by its own bin alone.
+            return None
         fillings = self._fillings_of(rows, is_link=isinstance(holder, int))
         if fillings is None:
             return None

@@ -15,6 +15,7 @@ from sfcd.solve.demand.cuts import CutPool
 from sfcd.solve.demand.relaxation import Relaxation
 from sfcd.solve.limits.demand import INTEGER
 from sfcd.solve.problem import Counts, PlacementProblem
+from sfcd.solve.purchase_variables import PurchaseVariables
 
 #: Values are whole grains, so a gap of less than one is closed.
 _CLOSED_GAP = 0.99
@@ -109,15 +110,11 @@ class _Model:
         for placement in columns:
             most = problem.wanted[placement.chain_class]
             self.chains[placement] = self.program.variable(most, problem.cost(placement) / problem.grain)
-        #: By row, the variable that counts its purchase, in the row's purchase grain.
-        self._purchases: dict[int, int] = {}
         self._hint = {self.chains[placement]: count for placement, count in start.items()}
 
         self._require_demand(problem.score(start).excess, penalty)
-        self._limit_capacities()
-        for row, amount in problem.purchases(start).items():
-            self._hint[self._purchases[row]] = amount // problem.purchase_grain(row)
-        self.program.start_from(self._hint)
+        self._purchases = self._limit_capacities()
+        self.program.start_from(self._hint | self._purchases.values_for(problem.purchases(start)))
 
     def _require_demand(self, most_excess: int, penalty: int) -> None:
         problem, program = self._problem, self.program
@@ -133,8 +130,8 @@ class _Model:
             everything = [(variable, 1) for variable in (*self.chains.values(), excess)]
             program.require(everything, least=problem.chains - problem.allowance)
 
-    def _limit_capacities(self) -> None:
-        """Adds a constraint for each row that these columns could overfill."""
+    def _limit_capacities(self) -> PurchaseVariables:
+        """Adds a constraint for each row that these columns could overfill. Returns the purchases that relieve them."""
         problem = self._problem
         loads: dict[int, list[tuple[int, int]]] = defaultdict(list)
         #: By row and class, the most that one chain takes.
@@ -144,20 +141,15 @@ class _Model:
             for row, amount in problem.usage(placement):
                 loads[row].append((variable, amount))
                 heaviest[row][chain_class] = max(heaviest[row].get(chain_class, 0), amount)
+        greatest_loads = {
+            row: sum(amount * problem.wanted[chain_class] for chain_class, amount in amounts.items())
+            for row, amounts in heaviest.items()
+        }
+        purchases = PurchaseVariables(self.program, problem, greatest_loads)
         for row, terms in loads.items():
-            greatest_load = sum(amount * problem.wanted[chain_class] for chain_class, amount in heaviest[row].items())
-            shortfall = greatest_load - problem.free[row]
-            if shortfall <= 0:
-                continue
-            if row in problem.market:
-                size = problem.purchase_grain(row)
-                self._purchases[row] = self.program.variable(-(-shortfall // size), self._purchase_price(row))
-                terms.append((self._purchases[row], -size))
-            self.program.limit(terms, problem.free[row])
-
-    def _purchase_price(self, row: int) -> float:
-        problem = self._problem
-        return problem.market[row].price * problem.purchase_grain(row) / problem.grain
+            if greatest_loads[row] > problem.free[row]:
+                self.program.limit([*terms, *purchases.relief(row)], problem.free[row])
+        return purchases
 
     def add_cuts(self, cuts: CutPool) -> None:
         """Adds the cuts that bind the relaxation, so that the solver starts from as good a bound."""
@@ -165,6 +157,7 @@ class _Model:
         for placement, variable in self.chains.items():
             for constraint, charge in cuts.terms(placement):
                 charges[constraint].append((variable, charge))
+        amounts = self._purchases.amounts
         for cut in cuts.binding():
-            spent = [(self._purchases[row], -self._purchase_price(row)) for row in cut.rows if row in self._purchases]
+            spent = [(amounts[row], -self._purchases.unit_price(row)) for row in cut.rows if row in amounts]
             self.program.require([*charges[cut.constraint], *spent], most=cut.limit + 1e-6)

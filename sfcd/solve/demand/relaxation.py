@@ -11,8 +11,6 @@ from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from typing import NamedTuple
 
-import numpy as np
-
 from sfcd.model.chain import ChainClass
 from sfcd.model.placement import Placement
 from sfcd.solve.backends.deadline import Deadline, OutOfTime
@@ -21,7 +19,7 @@ from sfcd.solve.chain.pricing import Pricing
 from sfcd.solve.chain.search import search
 from sfcd.solve.demand.cuts import CutPool
 from sfcd.solve.limits.demand import RELAXATION
-from sfcd.solve.master import Master
+from sfcd.solve.master import Master, capacity_worth
 from sfcd.solve.problem import PlacementProblem, whole_bound
 
 #: A new column must gain this many grains. Less is the solver's noise.
@@ -103,7 +101,7 @@ class Relaxation:
     def _price(self, deadline: Deadline) -> bool:
         """Prices every class at the duals, and keeps the bound if it is the best. Returns whether a column was new."""
         problem, master = self.problem, self._master
-        pricing, capacity_worth = self._pricing()
+        pricing, worth = self._pricing()
         leaving_out = min(self.penalty, max(0.0, -master.dual(self._allowance)))
         before = len(master.columns)
         least = {}
@@ -112,7 +110,7 @@ class Relaxation:
             least[chain_class] = min(placing, leaving_out)
 
         paid = sum(count * least[chain_class] for chain_class, count in problem.wanted.items())
-        bound = paid - capacity_worth - leaving_out * problem.allowance
+        bound = paid - worth - leaving_out * problem.allowance
         if bound >= self.proof.bound:
             self.proof = Proof(bound, pricing, least)
         return len(master.columns) > before
@@ -145,7 +143,7 @@ class Relaxation:
         prices, fees = self._master.prices(), self.cuts.fees()
         for row, share in fees.price_left.items():
             prices[row] = min(prices[row], problem.market[row].price * share)
-        worth = sum(float(prices[row]) * problem.free[row] for row in np.flatnonzero(prices).tolist())
+        worth = capacity_worth(prices, problem.free, problem.market)
         return Pricing(problem.substrate, problem.costed, prices, fees.on_hosts, fees.on_links), worth + fees.worth
 
     def fitting(self, offered: Iterable[tuple[Placement, int]]) -> Counter[Placement]:

@@ -19,6 +19,7 @@ from sfcd.solve.backends.deadline import Deadline, OutOfTime
 from sfcd.solve.backends.mip import Backend, Program
 from sfcd.solve.chain.candidates import has_terminals_and_resources
 from sfcd.solve.problem import PlacementProblem, Solution, whole_bound
+from sfcd.solve.purchase_variables import PurchaseVariables
 
 #: Beyond this, building the model alone takes minutes and gigabytes.
 MOST_VARIABLES = 2_000_000
@@ -178,15 +179,13 @@ class _Model:
     def _limit_capacities(self) -> None:
         """These are eq. 5 and 6. A row that is for sale gets a variable for how much of it is bought."""
         problem = self._problem
+        greatest_loads = {row: sum(amount for _, amount in terms) for row, terms in self._loads.items()}
+        purchases = PurchaseVariables(self.program, problem, greatest_loads)
+        self.objective += purchases.payments
         for row, terms in self._loads.items():
             self._deadline.check()
-            if row in problem.market:
-                size = problem.purchase_grain(row)
-                bought = self.program.variable(sum(amount for _, amount in terms) // size + 1)
-                self.objective.append((bought, problem.market[row].price * size / problem.grain))
-                terms.append((bought, -size))
             if problem.free[row] < UNLIMITED:
-                self.program.limit(terms, problem.free[row])
+                self.program.limit([*terms, *purchases.relief(row)], problem.free[row])
 
     def placements(self, values: list[int] | None) -> Counter[Placement]:
         """Within its tolerances a solver may pass a limit by a hair, so the verifier and the ledger decide."""

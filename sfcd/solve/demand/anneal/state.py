@@ -15,6 +15,7 @@ from sfcd.model.placement import Placement, verified, verified_or_none
 from sfcd.model.rules import can_keep
 from sfcd.model.rules.delay import Delay
 from sfcd.solve.demand.anneal.routes import Route, RouteTable
+from sfcd.solve.demand.anneal.spending import Spending
 from sfcd.solve.limits.demand import ANNEALING
 from sfcd.solve.problem import Counts, PlacementProblem
 
@@ -22,9 +23,6 @@ from sfcd.solve.problem import Counts, PlacementProblem
 Hosts: TypeAlias = dict[int, int]
 #: One or two chains, each by its index, with their new hosts.
 Move: TypeAlias = Sequence[tuple[int, Hosts]]
-
-#: The price of a row that is not for sale. No temperature accepts it.
-_PROHIBITIVE = 10**30
 
 
 class ClassTables:
@@ -76,51 +74,6 @@ class PlacedChain(NamedTuple):
     delay: int
 
 
-class _Purchases:
-    """What is spare on each row, with changes that are pending until they are kept or dropped."""
-
-    def __init__(self, problem: PlacementProblem, counts: Counts) -> None:
-        self._spare = list(problem.free)
-        for row, load in problem.load(counts).items():
-            self._spare[row] -= load
-        self._steps = [1] * len(self._spare)
-        self._step_prices = [_PROHIBITIVE] * len(self._spare)
-        for row, offer in problem.market.items():
-            self._steps[row], self._step_prices[row] = offer.step, offer.price * offer.step
-        self._pending: dict[int, int] = {}
-        #: What the pending changes add to the price.
-        self.extra = 0
-
-    def take(self, row: int, amount: int) -> None:
-        """Takes an amount of a row, or gives it back if it is negative."""
-        before = self._pending.get(row, self._spare[row])
-        self._pending[row] = after = before - amount
-        # Where the spare amount is negative, dividing it by the step gives minus the number of steps to buy.
-        if before < 0:
-            self.extra += before // self._steps[row] * self._step_prices[row]
-        if after < 0:
-            self.extra -= after // self._steps[row] * self._step_prices[row]
-
-    def quote(self, rows: Iterable[int], amount: int) -> int:
-        """Returns what taking the amount of each row would add to the price."""
-        price = 0
-        for row in rows:
-            spare = self._pending.get(row, self._spare[row])
-            if spare < amount:
-                step = self._steps[row]
-                bought = spare // step if spare < 0 else 0
-                price += (bought - (spare - amount) // step) * self._step_prices[row]
-        return price
-
-    def keep(self) -> None:
-        for row, spare in self._pending.items():
-            self._spare[row] = spare
-
-    def drop(self) -> None:
-        self._pending.clear()
-        self.extra = 0
-
-
 class State:
     """A solution that changes one move at a time."""
 
@@ -141,7 +94,7 @@ class State:
                 tables.known_hosts.append({function: hosts[function] for function in tables.functions})
         self.chains = [self._placed(placement) for placement in Counter(start).elements()]
         self.price = problem.score(start).value
-        self._purchases = _Purchases(problem, start)
+        self._purchases = Spending(problem, start)
         #: The mean price of one function, which is the scale of the temperature.
         self.function_price = _mean_function_price(problem, start)
 

@@ -16,7 +16,7 @@ from sfcd.model.placement import Placement
 from sfcd.solve.backends.deadline import Deadline, OutOfTime
 from sfcd.solve.demand.matrix.flows import Flows
 from sfcd.solve.limits.demand import MATRIX, RELAXATION
-from sfcd.solve.master import ROUNDING_ERROR, Master
+from sfcd.solve.master import ROUNDING_ERROR, Master, capacity_worth
 from sfcd.solve.problem import Counts, whole_bound
 
 
@@ -126,7 +126,7 @@ class BundledRelaxation:
 
     def _raise_bounds(self, values: Floats) -> None:
         """Takes the Lagrangian bounds. They are true only once the mesh has been explored at the present prices."""
-        counts, worth = self.flows.counts, self._prices @ self._free
+        counts, worth = self.flows.counts, capacity_worth(self._prices, self.problem.free, self.problem.market)
         self._bound = max(self._bound, values.min(axis=1) @ counts - worth)
         # With no costs, the same prices bound the penalties, and so the number of chains left out.
         if not self._prices[list(self.problem.market)].any():
