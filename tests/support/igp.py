@@ -20,23 +20,24 @@ class Igp:
     def __init__(self, nodes, metrics, down=frozenset(), drained=frozenset()):
         """`metrics` holds an exact number by each link's sorted ends, which is how `down` and `drained` name a link."""
         self._graph = nx.Graph()
-        self._graph.add_nodes_from(nodes)
-        self._graph.add_weighted_edges_from((a, b, metric) for (a, b), metric in metrics.items())
-        self._down, self._drained = set(down), set(drained)
+        self._graph.add_nodes_from(node for node in nodes if node not in down)
+        # One drained element outweighs any path, so a route crosses as few as it can. Two links touch a node.
+        heavy = 1 + sum(metrics.values())
+        for (a, b), metric in metrics.items():
+            if not {a, b, (a, b)} & set(down):
+                touches = 2 * ((a, b) in drained) + (a in drained) + (b in drained)
+                self._graph.add_edge(a, b, weight=metric + touches * heavy)
         self._known = {}
 
     def between(self, source, target):
         """Returns None where nothing connects the two."""
         if (source, target) not in self._known:
-            avoidable = self._drained - {source, target}
-            paths = self._paths(source, target, self._down | avoidable) or self._paths(source, target, self._down)
+            paths = self._paths(source, target)
             self._known[source, target] = Routed(paths, _split(paths)) if paths else None
         return self._known[source, target]
 
-    def _paths(self, source, target, without):
-        nodes = [element for element in without if isinstance(element, str)]
-        links = [element for element in without if not isinstance(element, str)]
-        graph = nx.restricted_view(self._graph, nodes, links) if without else self._graph
+    def _paths(self, source, target):
+        graph = self._graph
         if source not in graph or target not in graph or not nx.has_path(graph, source, target):
             return []
         return [tuple(path) for path in nx.all_shortest_paths(graph, source, target, weight="weight")]

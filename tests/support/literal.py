@@ -1,18 +1,18 @@
 """The paper's integer linear program (eq. 1 to 10) for small cases: the oracle that every solver is held to.
 
-It reads only the plain fields of a network and its chains. It shares no code with sfcd's rules, verifier or solvers,
-so that a mistake there cannot hide by being made on both sides.
+It also has the rules that the paper lacks. It reads only the plain fields of a network and its chains. It shares no
+code with sfcd's rules, verifier or solvers, so that a mistake there cannot hide by being made on both sides.
 """
 
 from collections import defaultdict
-from itertools import combinations
+from itertools import combinations, pairwise
 from typing import NamedTuple
 
 from ortools.linear_solver import pywraplp
 
-from sfcd.model.capacity import BANDWIDTH
 from sfcd.model.chain import EGRESS, GATEWAY
 from sfcd.model.units import UNLIMITED
+from tests.support.literal_routes import Router
 
 #: On programs this small, preparing for the search would take longer than the search.
 _PARAMETERS = (
@@ -28,6 +28,8 @@ class Optimum(NamedTuple):
     value: int
     #: For each chain that is placed, the hosts of its functions.
     hosts: list[list[str]]
+    #: The fewest pairs of functions that share a domain against a soft rule. `value` is the least with so few.
+    soft_pairs: int
 
 
 def solve(network, wanted, free, costed=True, market=None, barred=()):
@@ -56,7 +58,7 @@ class _Program:
         assert not network.down, "the paper's network has no failures"
         self.network, self.costed, self.barred = network, costed, barred
         self.servers = [node for node in network.nodes if node.role in ("edge", "core")]
-        self.arcs = [(tail, head, k) for k in network.links for tail, head in ((k.a, k.b), (k.b, k.a))]
+        self.router = Router(self)
         # CP-SAT works in whole numbers, so no tolerance lets a limit be passed.
         self.solver = pywraplp.Solver.CreateSolver("SAT")
         self.solver.SetSolverSpecificParametersAsString(_PARAMETERS)
@@ -65,6 +67,11 @@ class _Program:
         #: By (element, resource), the sum of what is taken.
         self.loads = defaultdict(list)
         self.payments = []
+        #: For each pair of functions in a soft rule, whether they share a domain.
+        self.soft_pairs = []
+
+    def pay(self, variable, cost):
+        self.payments.append((variable, cost * self.costed))
 
     def require(self, terms, least=-float("inf"), most=float("inf")):
         row = self.solver.Constraint(least, most)
@@ -86,10 +93,13 @@ class _Program:
         ends = dict(enumerate(hosting))
         ends[GATEWAY] = {chain_class.gateway: is_placed}
         ends[EGRESS] = {chain_class.egress: is_placed}
-        routing = [self.add_link(link, ends[link.source], ends[link.target]) for link in chain.links]
+        routes = [self.router.add(link, ends[link.source], ends[link.target]) for link in chain.links]
 
-        self.limit_delays(chain, hosting, routing)
+        self.limit_delays(chain, hosting, routes)
         self.keep_apart_and_together(chain, hosting)
+        self.count_soft_pairs(chain, hosting)
+        for links, by in chain.diverse:
+            self.router.keep_diverse([routes[link] for link in links], by)
 
     def add_function(self, function, is_placed):
         """By eq. 8 to 10, it runs on exactly one of the servers that may have it."""
@@ -100,42 +110,28 @@ class _Program:
             has_resources = all(resource in self.network.resources for resource, _ in function.resources)
             is_allowed = is_listed and has_labels and has_resources and server.id not in self.barred
             variable = runs_on[server.id] = self.solver.IntVar(0, int(is_allowed), "")
-            self.payments.append((variable, server.cost * self.costed))
+            self.pay(variable, server.cost)
             for resource, amount in function.resources:
                 self.loads[server.id, resource].append((variable, amount))
         self.require([*((variable, 1) for variable in runs_on.values()), (is_placed, -1)], 0, 0)
         return runs_on
 
-    def add_link(self, link, source_at, target_at):
-        """By eq. 7, one unit flows from its source to its target. Returns, by arc, whether the flow takes it."""
-        takes = [self.solver.BoolVar("") for _ in self.arcs]
-        balances = defaultdict(list)
-        for variable, (tail, head, physical) in zip(takes, self.arcs, strict=True):
-            balances[tail].append((variable, 1))
-            balances[head].append((variable, -1))
-            self.payments.append((variable, physical.cost * self.costed))
-            self.loads[(physical.a, physical.b), BANDWIDTH].append((variable, link.bandwidth))
-        for node, variable in source_at.items():
-            balances[node].append((variable, -1))
-        for node, variable in target_at.items():
-            balances[node].append((variable, 1))
-        for balance in balances.values():
-            self.require(balance, 0, 0)
-        return takes
-
-    def limit_delays(self, chain, hosting, routing):
-        """Limits each function's delay by eq. 3, each route's by eq. 4, and their total by eq. 2."""
-        total = []
-        for function, runs_on in zip(chain.functions, hosting, strict=True):
+    def limit_delays(self, chain, hosting, routes):
+        """Limits each function's delay by eq. 3, each route's by eq. 4, their total by eq. 2, and each path's."""
+        # By a function's index, or by a link's two ends.
+        delays = defaultdict(list)
+        for index, (function, runs_on) in enumerate(zip(chain.functions, hosting, strict=True)):
             by_role = {"edge": function.edge_delay, "core": function.core_delay}
             delay = [(runs_on[server.id], by_role[server.role]) for server in self.servers]
             self.limit(delay, function.max_delay)
-            total += delay
-        for link, takes in zip(chain.links, routing, strict=True):
-            delay = [(variable, physical.delay) for variable, (_, _, physical) in zip(takes, self.arcs, strict=True)]
-            self.limit(delay, link.max_delay)
-            total += delay
-        self.limit(total, chain.max_delay)
+            delays[index] += delay
+        for link, route in zip(chain.links, routes, strict=True):
+            self.limit(route.delay, link.max_delay)
+            delays[link.source, link.target] += route.delay
+        self.limit([term for delay in delays.values() for term in delay], chain.max_delay)
+        for limit in chain.delay_limits:
+            parts = [*limit.along, *pairwise(limit.along)]
+            self.limit([term for part in parts for term in delays[part]], limit.max_delay)
 
     def keep_apart_and_together(self, chain, hosting):
         for functions, by in chain.apart:
@@ -148,6 +144,14 @@ class _Program:
                     other_is_in = [(hosting[other][server], -1) for server in domain]
                     self.require(one_is_in + other_is_in, 0, 0)
 
+    def count_soft_pairs(self, chain, hosting):
+        for functions, by in chain.soft_apart:
+            for pair in combinations(functions, 2):
+                shares = self.solver.BoolVar("")
+                self.soft_pairs.append(shares)
+                for domain in self.domains(by):
+                    self.require([*((hosting[f][server], 1) for f in pair for server in domain), (shares, -1)], most=1)
+
     def domains(self, label):
         """Returns the servers' ids, divided by the label's value. A server without the label is alone."""
         domains = defaultdict(list)
@@ -158,21 +162,32 @@ class _Program:
 
     def limit_capacities(self, free, market):
         """These are eq. 5 and 6. Where a capacity is for sale, whole steps of it may be added."""
-        for row, capacity in enumerate(self.network.rows):
-            load = self.loads[capacity]
-            if row in market:
-                price, step = market[row].price, market[row].step
-                steps = self.solver.IntVar(0, sum(amount for _, amount in load) // step + 1, "")
-                self.payments.append((steps, price * step))
-                load = [*load, (steps, -step)]
-            self.limit(load, free[row])
+        # One purchase enlarges both directions of a link.
+        bought_together = defaultdict(dict)
+        for row, (element, resource) in enumerate(self.network.rows):
+            owner = element if isinstance(element, str) else frozenset(element)
+            bought_together[owner, resource][row] = self.loads[element, resource]
+        for loads in bought_together.values():
+            offer = next((market[row] for row in loads if row in market), None)
+            added = self.buy(offer, sum(amount for load in loads.values() for _, amount in load)) if offer else []
+            for row, load in loads.items():
+                self.limit([*load, *((variable, -amount) for variable, amount in added)], free[row])
+
+    def buy(self, offer, most_needed):
+        """Returns the sum that is added to one capacity."""
+        steps = self.solver.IntVar(0, most_needed // offer.step + 1, "")
+        self.payments.append((steps, offer.price * offer.step))
+        return [(steps, offer.step)]
 
     def optimum(self):
-        """Minimises eq. 1, with a reward for each chain that outweighs all that could ever be paid."""
-        reward = 1 + sum(weight * int(variable.ub()) for variable, weight in self.payments)
+        """Minimises eq. 1. Each soft pair outweighs all that could ever be paid, and each chain outweighs both."""
+        penalty = 1 + sum(weight * int(variable.ub()) for variable, weight in self.payments)
+        reward = penalty * (1 + len(self.soft_pairs))
         objective = self.solver.Objective()
         for variable, weight in self.payments:
             objective.SetCoefficient(variable, weight)
+        for shares in self.soft_pairs:
+            objective.SetCoefficient(shares, penalty)
         for is_placed, _ in self.chains:
             objective.SetCoefficient(is_placed, -reward)
         parameters = pywraplp.MPSolverParameters()
@@ -181,7 +196,8 @@ class _Program:
 
         placed = [hosting for is_placed, hosting in self.chains if _value(is_placed)]
         hosts = [[max(runs_on, key=lambda id_: _value(runs_on[id_])) for runs_on in hosting] for hosting in placed]
-        return Optimum(len(placed), sum(weight * _value(variable) for variable, weight in self.payments), hosts)
+        value = sum(weight * _value(variable) for variable, weight in self.payments)
+        return Optimum(len(placed), value, hosts, sum(map(_value, self.soft_pairs)))
 
 
 def _value(variable):
