@@ -28,7 +28,13 @@ from sfcd.version import __version__
 
 _MOST_ELEMENTS = 25
 _MOST_CLASSES = 200
-_REASONS_FOR_LOSS = (Reason.NO_CAPACITY, Reason.DELAY_UNREACHABLE, Reason.NO_ELIGIBLE_SERVER, Reason.SEARCH_LIMIT)
+_REASONS_FOR_LOSS = (
+    Reason.NO_CAPACITY,
+    Reason.DELAY_UNREACHABLE,
+    Reason.NO_ELIGIBLE_SERVER,
+    Reason.NO_DIVERSE_ROUTES,
+    Reason.SEARCH_LIMIT,
+)
 #: Each is a (type, source, reason). They start at zero, or `increase` would miss the first of each.
 _USUAL_DECISIONS = [
     *(("placed", source, "") for source in get_args(Source)),
@@ -124,21 +130,39 @@ def _of_the_load(view: View) -> Iterator[Metric]:
     used = Counter[str]()
     capacity = Counter[str]()
     shares = {}
-    for (element, resource), taken, size in zip(network.rows, view.used, network.capacity, strict=True):
+    for row, taken, size in zip(network.rows, view.used, network.capacity, strict=True):
         if size:
-            used[resource] += taken
-            capacity[resource] += size
-            shares[describe(element), resource] = taken / size
+            used[row.resource] += taken
+            capacity[row.resource] += size
+            shares[row.where, row.resource] = taken / size
     fullest_keys = heapq.nlargest(_MOST_ELEMENTS, shares, key=shares.__getitem__)
     fullest: dict[Any, float] = {key: shares[key] for key in fullest_keys}
     overall: dict[Any, float] = {(resource,): used[resource] / capacity[resource] for resource in capacity}
     yield _labelled("use_ratio", "The share of each resource in use.", "resource", overall)
     yield _labelled("fullest_ratio", "The same, for the fullest servers and links.", "element resource", fullest)
+    yield _labelled("link_use_ratio", "The same, for the fullest links.", "link direction", _fullest_links(view))
     yield _gauge("elements_down", "Nodes and links that are down.", len(network.down))
     yield _gauge("elements_drained", "Nodes and links that are drained.", len(view.drained))
     yield _gauge("overfull_capacities", "Those of which live chains take more than there is.", len(view.overfull))
     yield _gauge("chains_in_breach", "Live chains that break a rule or use what is overfull.", len(view.in_breach))
     yield _gauge("live_cost", "The cost of the live chains.", plain(view.cost))
+
+
+def _fullest_links(view: View) -> dict[Any, float]:
+    """Returns the load of each direction of the fullest links. Those of a shared link are one, called `both`."""
+    network = view.network
+
+    def load(tail: str, head: str) -> float:
+        row = network.rows.of_hop[tail, head]
+        return view.used[row] / network.capacity[row]
+
+    built = (link for link in network.links if network.capacity[network.rows.of_hop[link.a, link.b]])
+    loads = {}
+    for link in heapq.nlargest(_MOST_ELEMENTS, built, key=lambda k: max(load(k.a, k.b), load(k.b, k.a))):
+        for tail, head in ((link.a, link.b), (link.b, link.a)):
+            direction = f"{tail} to {head}" if link.is_full_duplex else "both"
+            loads[f"{link.a} - {link.b}", direction] = load(tail, head)
+    return loads
 
 
 def _kind_of(network: Network, element: Element) -> str:

@@ -22,6 +22,11 @@ class Row(NamedTuple):
     element: Element
     resource: str
 
+    @property
+    def where(self) -> str:
+        """Its place, as a table names it."""
+        return describe(self.element)
+
     def __str__(self) -> str:
         return f"{self.resource} on {describe(self.element)}"
 
@@ -30,6 +35,10 @@ class OneWayRow(Row):
     """One direction of a full-duplex link. Its element has the link's ends in the order of the traffic."""
 
     __slots__ = ()
+
+    @property
+    def where(self) -> str:
+        return f"link {self.element[0]} to {self.element[1]}"
 
     def __str__(self) -> str:
         return f"{self.resource} on the link from {self.element[0]} to {self.element[1]}"

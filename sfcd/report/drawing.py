@@ -3,9 +3,10 @@
 import math
 from bisect import bisect_right
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
-from sfcd.model.elements import Element, describe, link_key
+from sfcd.model.capacity import OneWayRow
+from sfcd.model.elements import Element, Link, Node, describe, link_key
 from sfcd.model.names import counted
 from sfcd.model.network import Network
 from sfcd.model.outcome import Addition
@@ -36,6 +37,17 @@ class Mark:
     loss: int = 0
     #: The zoom from which its label has room. None for never.
     label_from: int | None = None
+    #: For a full-duplex link, the load from its first end and from its second.
+    one_way_loads: list[float] = field(default_factory=list)
+
+    @property
+    def strokes(self) -> list["Mark"]:
+        """The lines of a link. As on a weather map, each half shows the load that leaves its end."""
+        if not self.one_way_loads:
+            return [self]
+        halves = zip((self.points[:2], self.points[2:]), self.one_way_loads, strict=True)
+        middle = [round(coordinate, 2) for coordinate in self.centre]
+        return [replace(self, points=end + middle, load=load) for end, load in halves]
 
     @property
     def band(self) -> str:
@@ -83,10 +95,17 @@ def draw(
     nodes = [mark_of(node.id, node.role, at[node.id]) for node in network.nodes]
     links = [mark_of((k.a, k.b), "link", at[k.a] + at[k.b]) for k in network.links]
     marks = {mark.element: mark for mark in (*nodes, *links)}
-    for (element, resource), taken, capacity in zip(network.rows, used, network.capacity, strict=True):
+    marks |= {(link.b, link.a): mark for link, mark in zip(network.links, links, strict=True)}
+    for row, taken, capacity in zip(network.rows, used, network.capacity, strict=True):
+        mark, load, what = marks[row.element], taken / (capacity or 1), row.resource
+        if isinstance(row, OneWayRow):
+            mark.one_way_loads.append(load)
+            what += f" from {row.element[0]}"
         if capacity or taken:
-            marks[element].load = max(marks[element].load, taken / (capacity or 1))
-            marks[element].notes.append(f"{resource}: {plain(taken):,} of {plain(capacity):,}")
+            mark.load = max(mark.load, load)
+            mark.notes.append(f"{what}: {plain(taken):,} of {plain(capacity):,}")
+    for stated, mark in zip(list[Node | Link]([*network.nodes, *network.links]), nodes + links, strict=True):
+        mark.notes += _labels(stated)
     for (element, resource), amount, _ in additions:
         if element in marks:
             marks[element].advice.append(f"+{plain(amount):,} {resource if isinstance(element, str) else 'Mbps'}")
@@ -96,6 +115,12 @@ def draw(
     nodes.sort(key=lambda mark: (mark.role != "router", mark.load))
     links.sort(key=lambda mark: (mark.outage, mark.load))
     return Drawing(height, round(radius, 1), nodes, links)
+
+
+def _labels(stated: Node | Link) -> list[str]:
+    """Returns a line for each label of a node or a link, and one if it is protected."""
+    lines = [f"{key}: {value if isinstance(value, str) else ', '.join(value)}" for key, value in stated.labels.items()]
+    return [*lines, "protected"] if stated.protected else lines
 
 
 def _make_room_for_labels(marks: list[Mark], radius: float) -> None:

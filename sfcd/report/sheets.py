@@ -142,9 +142,9 @@ def fullest(network: Network, used: Sequence[int]) -> Sheet:
     busy = (row for row, amount in enumerate(used) if amount)
     rows: list[tuple[Cell, ...]] = []
     for row in heapq.nlargest(_FULLEST, busy, key=lambda row: used[row] / (capacity[row] or 1)):
-        element, resource = network.rows[row]
+        where, resource = network.rows[row].where, network.rows[row].resource
         share = f"{used[row] / capacity[row]:.0%}" if capacity[row] else "over 100%"
-        rows.append((describe(element), resource, plain(used[row]), plain(capacity[row]), share))
+        rows.append((where, resource, plain(used[row]), plain(capacity[row]), share))
     return Sheet("Fullest", ("Where", "Resource", "Used", "Capacity", "Load"), rows)
 
 

@@ -122,6 +122,16 @@ tests:
       - {expr: *SfcdOverfull, eval_time: 25m, exp_samples: *fires}
   - interval: 1m
     input_series:
+      - {series: 'sfcd_link_use_ratio{job="a",link="x - y",direction="x to y"}', values: 0.5x30 0.95x120}
+      - {series: 'sfcd_link_use_ratio{job="a",link="x - y",direction="y to x"}', values: 0.1x150}
+      - {series: 'sfcd_link_use_ratio{job="b",link="x - y",direction="both"}', values: 1x150}
+    promql_expr_test:
+      - expr: &SfcdLinkNearlyFull count by (job) (ALERTS{alertname="SfcdLinkNearlyFull",alertstate="firing"})
+        eval_time: 80m
+        exp_samples: []
+      - {expr: *SfcdLinkNearlyFull, eval_time: 95m, exp_samples: *fires}
+  - interval: 1m
+    input_series:
       - {series: 'sfcd_risk_worst_chains_lost{job="a",kind="gateway"}', values: 9x150}
       - {series: 'sfcd_risk_worst_chains_lost{job="a",kind="server"}', values: 0x30 3x120}
     promql_expr_test:

@@ -72,6 +72,21 @@ def town(cpu=None, without=(), zones=None, memory=None, delays=None, **parts):
     return scenario
 
 
+def diamond(**network):
+    """Two equal, full-duplex paths of 100 Mbps from gw1 to e1. One chain sends 20 Mbps that way, and gets 180 back."""
+    nodes = [{"id": "gw1", "role": "gateway"}, {"id": "e1", "role": "edge"}]
+    nodes += [{"id": router, "role": "router"} for router in ("r1", "r2")]
+    links = [{"a": a, "b": b, "bandwidth_mbps": 100} for a in ("gw1", "e1") for b in ("r1", "r2")]
+    links[0]["labels"] = {"duct": ["north", "tunnel"]}
+    download = {"from": "gateway", "to": "fw", "bandwidth_mbps": 20, "return_mbps": 180}
+    return {
+        "name": "diamond",
+        "network": {"duplex": "full", "routing": "igp", "nodes": nodes, "links": links} | network,
+        "chains": {"web": {"functions": {"fw": {}}, "links": [download]}},
+        "demand": [{"chain": "web", "gateway": "gw1", "count": 1}],
+    }
+
+
 def arrival(chain_id, chain="web", gateway="gw1", **more):
     return {"type": "arrival", "id": chain_id, "chain": chain, "gateway": gateway, **more}
 

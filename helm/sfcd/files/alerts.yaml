@@ -78,6 +78,12 @@ groups:
         for: 15m
         labels: {severity: warning}
         annotations: {summary: Live chains take more than there is., runbook: "docs/runbook.md#sfcdoverfull"}
+      - alert: SfcdLinkNearlyFull
+        expr: max by (cluster, namespace, job, link, direction) (sfcd_link_use_ratio{direction!="both"}) > 0.9
+        for: 1h
+        labels: {severity: info}
+        annotations:
+          {summary: One direction of a link is over 90% booked., runbook: "docs/runbook.md#sfcdlinknearlyfull"}
       - alert: SfcdChainsAtRisk
         expr: max by (cluster, namespace, job) (sfcd_risk_worst_chains_lost{kind="server"}) > 0
         for: 1h

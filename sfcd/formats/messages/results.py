@@ -2,15 +2,14 @@
 
 from collections import Counter
 from collections.abc import Iterable, Mapping
-from typing import Annotated, Any, NotRequired
+from typing import Annotated, Any, NotRequired, cast
 
 from pydantic import Field
 from typing_extensions import TypedDict
 
 from sfcd.engine.jobs.risk import Risk
-from sfcd.model.capacity import Row
+from sfcd.model.capacity import OneWayRow, Row
 from sfcd.model.chain import ChainClass
-from sfcd.model.elements import describe
 from sfcd.model.names import counted
 from sfcd.model.outcome import MONEY_SCALE, NONE_RELOCATED, Addition, Advisory, LeftOut, Plan, Relocated
 from sfcd.model.placement import Placement
@@ -73,15 +72,19 @@ class PlanDocument(TypedDict):
     live: NotRequired[_LiveCounts]
 
 
-class Capacity(TypedDict):
-    """Of a node or of a link."""
-
+class _Resource(TypedDict):
     node: NotRequired[str]
     link: NotRequired[tuple[str, str]]
     resource: str
 
 
-class AdditionDocument(Capacity):
+class Capacity(_Resource):
+    """Of a node or of a link."""
+
+    one_way: NotRequired[Annotated[bool, Field(description="Only from the link's first node to its second.")]]
+
+
+class AdditionDocument(_Resource):
     amount: float
     cost: float
 
@@ -230,15 +233,22 @@ def plan_document(plan: Plan) -> PlanDocument:
     return document
 
 
-def capacity_document(row: Row) -> Capacity:
+def _resource_document(row: Row) -> _Resource:
     element, resource = row
     return (
         {"node": element, "resource": resource} if isinstance(element, str) else {"link": element, "resource": resource}
     )
 
 
+def capacity_document(row: Row) -> Capacity:
+    document = cast(Capacity, _resource_document(row))
+    if isinstance(row, OneWayRow):
+        document["one_way"] = True
+    return document
+
+
 def addition_document(addition: Addition) -> AdditionDocument:
-    return {**capacity_document(addition.row), "amount": plain(addition.amount), "cost": money(addition.cost)}
+    return {**_resource_document(addition.row), "amount": plain(addition.amount), "cost": money(addition.cost)}
 
 
 def money(millionths: int) -> float:
@@ -327,7 +337,7 @@ def summary(advisory: Advisory) -> str:
 def conflict_summary(rows: tuple[Row, ...]) -> str:
     if len(rows) == 1:
         return f"{rows[0]} is too small, whatever else is added"
-    names = [str(row) if isinstance(row.element, str) else describe(row.element) for row in rows]
+    names = [str(row) if isinstance(row.element, str) else row.where for row in rows]
     return f"at least one of these must grow: {_listed(names, 12)}"
 
 

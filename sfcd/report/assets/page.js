@@ -38,8 +38,11 @@ function choose(index) {
   byId("guests").replaceChildren();
   rows.forEach((row, i) => row.classList.toggle("chosen", String(i) === String(index)));
   if (!placement) return;
-  for (const { path } of placement.routes) {
-    add(byId("route"), "path", { d: "M" + path.flatMap((id) => places.get(id)).join(" ") });
+  const line = (ids) => add(byId("route"), "path", { d: "M" + ids.flatMap((id) => places.get(id)).join(" ") });
+  for (const { path, shares } of placement.routes) {
+    if (!shares) line(path);
+    // A hop that carries only a part of the traffic is fainter.
+    for (const [from, to, share] of shares ?? []) line([from, to]).style.strokeOpacity = 0.25 + 0.75 * share;
   }
   const guests = new Map();
   for (const [name, host] of Object.entries(placement.hosts)) guests.set(host, [...(guests.get(host) ?? []), name]);
