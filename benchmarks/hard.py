@@ -120,3 +120,14 @@ def _pinned(graph, flows, slack=0.02):
         "chains": chains,
         "demand": [{"chain": c, "count": 1} for c in chains],
     }
+
+
+def narrow(ring_mbps=340):
+    """The metro scenario, with access rings so narrow that some chains must go the long way round."""
+    network = networks.metro(48, 384)
+    routers = {node["id"] for node in network["nodes"] if node["role"] == "router"}
+    narrowest = min(link["bandwidth_mbps"] for link in network["links"])
+    for link in network["links"]:
+        if {link["a"], link["b"]} <= routers and link["bandwidth_mbps"] == narrowest:
+            link["bandwidth_mbps"] = ring_mbps
+    return networks.scenario("metro", network, 300)

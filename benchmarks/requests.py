@@ -31,9 +31,9 @@ def _median(answers):
     return milliseconds(1000 * statistics.median(answer.seconds for answer in answers))
 
 
-def _no_rules(inputs):
-    """The least CPU of three replays on each release, taken in turn."""
-    earlier_tree = revisions.unpack(_BEFORE_RULES, inputs.scratch / "earlier")
+def beside_earlier_release(inputs, revision, words):
+    """The least CPU of three replays of plain traffic on each release, taken in turn. `words` describe the events."""
+    earlier_tree = revisions.unpack(revision, inputs.scratch / "earlier")
     scenario = _roomy(3000)
     events = live.traffic(scenario, inputs.scaled(50_000))
     # Both start from one plan. Another that is as cheap can need a tenth more corrections, or fewer.
@@ -45,8 +45,8 @@ def _no_rules(inputs):
     for _ in range(3):
         ours.append(float(measured("-c", _TIMED_REPLAY, *files).output))
         theirs.append(float(measured("-c", _TIMED_REPLAY, *files, tree=earlier_tree).output))
-    baseline = Baseline(_BEFORE_RULES, seconds(min(theirs)), is_earlier_release=True)
-    return Row(f"{len(events):,} events with no rules", seconds(min(ours)), baseline, at_most_times(1.05))
+    baseline = Baseline(revision, seconds(min(theirs)), is_earlier_release=True)
+    return Row(f"{len(events):,} events {words}", seconds(min(ours)), baseline, at_most_times(1.05))
 
 
 def _corrections(inputs):
@@ -104,4 +104,5 @@ def requests(inputs):
     many = inputs.scaled(100_000)
     among_few = Baseline("among 1,000", _preemption(1000))
     preemption = Row(f"A preemption in a group, among {many:,}", _preemption(many), among_few, at_most_times(2))
-    return Table([_no_rules(inputs), _corrections(inputs), _adoptions(inputs), preemption])
+    no_rules = beside_earlier_release(inputs, _BEFORE_RULES, "with no rules")
+    return Table([no_rules, _corrections(inputs), _adoptions(inputs), preemption])
