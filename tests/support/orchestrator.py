@@ -1,11 +1,11 @@
 """An orchestrator that carries out each decision in turn, and checks that it could. It uses none of sfcd's code."""
 
 from collections import Counter
+from contextlib import suppress
 from decimal import Decimal
-from itertools import pairwise
 from typing import NamedTuple
 
-from tests.support.audit import Audit
+from tests.support.audit import Audit, crossed_by
 
 
 def element_of(name):
@@ -21,9 +21,7 @@ class Running(NamedTuple):
 
     @property
     def elements(self):
-        paths = [route["path"] for route in self.placement["routes"]]
-        hops = {tuple(sorted(hop)) for path in paths for hop in pairwise(path)}
-        return {*self.placement["hosts"].values(), *(node for path in paths for node in path), *hops}
+        return set(self.placement["hosts"].values()).union(*map(crossed_by, self.placement["routes"]))
 
     def freeing(self, still_takes):
         """Returns the capacities that it gives up, and the name of the group in which it gives up its domains."""
@@ -33,6 +31,8 @@ class Running(NamedTuple):
 class Orchestrator:
     def __init__(self, scenario, default_priority=None):
         self.live, self.down, self.drained, self.seq = {}, set(), set(), 0
+        #: Those of the drained elements that the network's own routes still use as before.
+        self.cordoned = set()
         #: By element and resource, the amounts that replace the scenario's.
         self._resized = {}
         #: When the latest event about each element was dated.
@@ -42,10 +42,16 @@ class Orchestrator:
 
     def reload(self, scenario):
         self._audit = Audit(scenario)
+        self._audit.route_around(self.down, self.drained - self.cordoned)
+        for chain_id, chain in self.live.items():
+            # One whose hosts or routes are gone cannot be counted, and a decision about it must follow.
+            with suppress(KeyError, AssertionError):
+                self.live[chain_id] = chain._replace(takes=self._audit.measure(chain.placement, chain.chain)[0])
 
     def free(self, key):
         element, resource = key
-        size = self._resized.get((element_of(element), resource), self._audit.room[key])
+        stated_as = resource if isinstance(element, str) else "bandwidth_mbps"
+        size = self._resized.get((element, stated_as), self._audit.room[key])
         return size - sum(chain.takes[key] for chain in self.live.values())
 
     def priority(self, rules):
@@ -57,6 +63,8 @@ class Orchestrator:
         elements = self._take_news(event, decisions[-1]) if decisions else set()
         #: By the chain that they gave way to: what each displaced or moved one freed.
         self._given = {}
+        is_reroute = [decision.get("cause") == "reroute" for decision in decisions]
+        assert is_reroute == sorted(is_reroute, reverse=True), "reroutes come first"
         for decision in decisions:
             self.seq += 1
             assert decision["seq"] == self.seq
@@ -88,6 +96,9 @@ class Orchestrator:
             else:
                 affected = self.drained if subject == "drain" else self.down
                 (affected.discard if kind.endswith(("up", "undrain")) else affected.add)(element)
+            if subject == "drain":
+                (self.cordoned.add if kind == "cordon" else self.cordoned.discard)(element)
+        self._audit.route_around(self.down, self.drained - self.cordoned)
         return elements
 
     def _named(self, event):
@@ -119,6 +130,12 @@ class Orchestrator:
         elif kind == "quoted" and decision["fits"]:
             self._book(None, self._chain(event), event.get("rules", {}), decision)
             del self.live[None]
+        elif decision.get("cause") == "reroute":
+            assert decision["from"]["routes"] == old.placement["routes"] != decision["placement"]["routes"]
+            assert decision["placement"]["hosts"] == old.placement["hosts"]
+            self._book(chain_id, old.chain, old.rules, decision, is_a_fact=True)
+            is_on_time = self._audit.measure(decision["placement"], old.chain)[-1]
+            assert is_on_time or decision.get("warnings"), f"{chain_id} was rerouted into a breach in silence"
         elif kind == "moved":
             assert all(decision["from"][part] == old.placement[part] for part in ("hosts", "routes")), "not from there"
             assert decision["placement"] != old.placement or decision["cause"] == "request"
@@ -179,7 +196,8 @@ class Orchestrator:
         group = rules.get("group")
         for other_id, other in self.live.items() if group else ():
             theirs = other.rules.get("group", {})
-            if other_id != chain_id and theirs.get("name") == group["name"]:
+            is_soft = group.get("soft") or theirs.get("soft")
+            if other_id != chain_id and theirs.get("name") == group["name"] and not is_soft:
                 known = [host for host in other.placement["hosts"].values() if host in self._audit.nodes]
                 for by in {group.get("apart_by"), theirs.get("apart_by")}:
                     if {self._audit.domain(h, by) for h in hosts} & {self._audit.domain(h, by) for h in known}:
