@@ -1,4 +1,4 @@
-# sfcd's settings, at their defaults. Flags come first, then variables such as SFCD_BUS, then this file.
+# sfcd's settings, with defaults commented out. Flags come first, then SFCD_* variables, then this file.
 # It is read from --config, from SFCD_CONFIG, or as sfcd.yaml in the working directory.
 
 ## kafka://HOST:PORT[,...] or sqlite:PATH.

@@ -14,6 +14,8 @@ imagePullSecrets: []
 #   settings, replicas, resources, grant   over those below
 networks:
   - name: example
+    # Keep this for a network of your own: a sync from a failed inventory query then releases nothing.
+    settings: {sync_max_released: 10}
     scenario: |
       version: 1
       name: example

@@ -267,11 +267,11 @@ def _problems(error: ValidationError) -> Iterator[tuple[str, str]]:
         yield key, problem if not key or key in _UNSPOKEN else f"is {quoted(detail['input'])}, which {problem}"
 
 
-def sample_file() -> str:
-    """Every setting at its default, and commented out."""
+def sample_file(**chosen: object) -> str:
+    """Every setting at its default, and commented out, but for those that are chosen."""
 
     def lines() -> Iterator[str]:
-        yield "# sfcd's settings, at their defaults. Flags come first, then variables such as SFCD_BUS, then this file."
+        yield "# sfcd's settings, with defaults commented out. Flags come first, then SFCD_* variables, then this file."
         yield "# It is read from --config, from SFCD_CONFIG, or as sfcd.yaml in the working directory."
         # Inherited fields come first in a model, and matter to fewer people.
         for name, field in sorted(
@@ -279,6 +279,7 @@ def sample_file() -> str:
         ):
             yield ""
             yield from textwrap.wrap(field.description or "", 110, initial_indent="## ", subsequent_indent="## ")
-            yield f"# {name}: {orjson.dumps(field.default).decode()}"
+            line = f"{name}: {orjson.dumps(chosen.get(name, field.default)).decode()}"
+            yield line if name in chosen else f"# {line}"
 
     return "\n".join(lines()) + "\n"

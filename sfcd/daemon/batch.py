@@ -5,9 +5,10 @@ from collections.abc import Container, Sequence
 from dataclasses import dataclass, field
 
 from sfcd.bus.interface import Message, Record, Topics
+from sfcd.daemon.syncs import LargeSync, large_sync
 from sfcd.daemon.timekeeper import Timekeeper
 from sfcd.engine.engine import Engine
-from sfcd.engine.events import Decision
+from sfcd.engine.events import Decision, Sync
 from sfcd.formats.messages.events import read_event, unreadable
 from sfcd.formats.messages.published import rfc_3339, write_advisory, write_dead_letter, write_decision
 from sfcd.formats.state import write_state
@@ -37,6 +38,7 @@ class Batch:
     seconds: list[float] = field(default_factory=list)
     #: How many events were dated too far ahead to be believed.
     postdated: int = 0
+    large_syncs: list[LargeSync] = field(default_factory=list)
     _dead_letters: list[Message] = field(default_factory=list)
 
     def __post_init__(self) -> None:
@@ -58,6 +60,8 @@ class Batch:
                     if event.time is not None and not self.timekeeper.accepts(event.time, received, now):
                         event.time, self.postdated = None, self.postdated + 1
                     decisions = handle(event, now, received)
+                    if type(event) is Sync and (sync := large_sync(decisions[-1], len(self.engine.books.live))):
+                        self.large_syncs.append(sync)
             except Exception as error:
                 raise PoisonEvent(record) from error
             self.decisions += decisions

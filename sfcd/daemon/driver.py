@@ -78,6 +78,8 @@ class Driver:
             status.decisions.update(count_decisions(batch.decisions))
             status.moves.update(str(d.notes["cause"]) for d in batch.decisions if d.notes and d.type == "moved")
             status.postdated += batch.postdated
+            for sync in batch.large_syncs:
+                status.large_sync(sync)
             status.live_chains = len(self._engine.books.live)
         return batch
 

@@ -15,6 +15,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Histo
 
 from sfcd.bus.interface import Alarm
 from sfcd.daemon.status import Assessment, Histogram, Status, Trouble
+from sfcd.daemon.syncs import SyncOutcome
 from sfcd.engine.events import Cause, DecisionType, Source
 from sfcd.formats.messages.results import money
 from sfcd.model.capacity import BANDWIDTH
@@ -89,6 +90,7 @@ def _of_the_process(status: Status) -> Iterator[Metric]:
     decisions: dict[Any, int] = dict.fromkeys(_USUAL_DECISIONS, 0) | status.decisions
     faults: dict[Any, int] = {(kind,): status.faults[kind] for kind in (*get_args(Trouble), *get_args(Alarm))}
     moves: dict[Any, int] = {(cause,): status.moves[cause] for cause in get_args(Cause)}
+    syncs: dict[Any, int] = {(outcome,): status.large_syncs[outcome] for outcome in get_args(SyncOutcome)}
     yield _labelled("info", "Always 1.", "network version", {(status.network, __version__): 1})
     yield _gauge("leader", "1 in the active process.", status.is_leader)
     yield _gauge("ready", "1 while active or standing by.", status.is_ready)
@@ -104,6 +106,7 @@ def _of_the_process(status: Status) -> Iterator[Metric]:
     yield _labelled("forwarded_requests_total", "HTTP requests passed on to the leader.", "outcome", forwarded)
     yield _labelled("replans_total", "Plans adopted.", "", {(): status.replans})
     yield _labelled("moves_total", "Chains moved.", "cause", moves)
+    yield _labelled("large_syncs_total", "Syncs that released many chains, or would have.", "outcome", syncs)
     yield _labelled(
         "events_postdated_total", "Events whose time was too far ahead to count.", "", {(): status.postdated}
     )
@@ -129,12 +132,13 @@ def _of_the_load(view: View) -> Iterator[Metric]:
     network = view.network
     used = Counter[str]()
     capacity = Counter[str]()
-    shares = {}
+    shares: dict[tuple[str, str], float] = {}
     for row, taken, size in zip(network.rows, view.used, network.capacity, strict=True):
         if size:
-            used[row.resource] += taken
-            capacity[row.resource] += size
-            shares[row.where, row.resource] = taken / size
+            label = _resource_label(view, row.resource)
+            used[label] += taken
+            capacity[label] += size
+            shares[row.where, label] = max(taken / size, shares.get((row.where, label), 0))
     fullest_keys = heapq.nlargest(_MOST_ELEMENTS, shares, key=shares.__getitem__)
     fullest: dict[Any, float] = {key: shares[key] for key in fullest_keys}
     overall: dict[Any, float] = {(resource,): used[resource] / capacity[resource] for resource in capacity}
@@ -142,7 +146,9 @@ def _of_the_load(view: View) -> Iterator[Metric]:
     yield _labelled("fullest_ratio", "The same, for the fullest servers and links.", "element resource", fullest)
     yield _labelled("link_use_ratio", "The same, for the fullest links.", "link direction", _fullest_links(view))
     yield _gauge("elements_down", "Nodes and links that are down.", len(network.down))
-    yield _gauge("elements_drained", "Nodes and links that are drained.", len(view.drained))
+    yield _gauge("elements_drained", "Nodes and links that are drained or cordoned.", len(view.drained))
+    yield _gauge("elements_cordoned", "Those of them that are only cordoned.", len(view.cordoned))
+    yield _gauge("elements_resized", "Servers and links whose capacity an event has set.", len(view.capacities))
     yield _gauge("overfull_capacities", "Those of which live chains take more than there is.", len(view.overfull))
     yield _gauge("chains_in_breach", "Live chains that break a rule or use what is overfull.", len(view.in_breach))
     yield _gauge("live_cost", "The cost of the live chains.", plain(view.cost))
@@ -163,6 +169,11 @@ def _fullest_links(view: View) -> dict[Any, float]:
             direction = f"{tail} to {head}" if link.is_full_duplex else "both"
             loads[f"{link.a} - {link.b}", direction] = load(tail, head)
     return loads
+
+
+def _resource_label(view: View, resource: str) -> str:
+    """An event may name a resource of its own, which must not become a label."""
+    return resource if resource == BANDWIDTH or resource in view.scenario.network.resource_index else "other"
 
 
 def _kind_of(network: Network, element: Element) -> str:
@@ -192,12 +203,9 @@ def _of_the_advice(view: View) -> Iterator[Metric]:
     advisory = view.advice and view.advice.advisory
     additions = advisory.additions if advisory else ()
     dearest = heapq.nlargest(_MOST_ELEMENTS, additions, key=lambda addition: addition.cost)
-    # An event may name a resource of its own, which must not become a label.
-    known = {BANDWIDTH, *view.scenario.network.resources}
     amounts = Counter[Any]()
     for (element, resource), amount, _ in dearest:
-        label = resource if resource in known else "other"
-        amounts[describe(element), label] += amount
+        amounts[describe(element), _resource_label(view, resource)] += amount
     plain_amounts = {key: plain(amount) for key, amount in amounts.items()}
     moves_instead = advisory.moves_instead if advisory else None
     yield _gauge("advice_open", "1 while an advisory stands.", bool(advisory))

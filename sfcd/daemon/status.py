@@ -10,6 +10,7 @@ from typing import Literal, NamedTuple, TypeAlias
 import structlog
 
 from sfcd.bus.interface import Alarm
+from sfcd.daemon.syncs import LargeSync, SyncOutcome
 from sfcd.engine.jobs.risk import Risk
 
 log = structlog.get_logger()
@@ -65,6 +66,7 @@ class Status:
         self._warnings: set[str] = set()
         self.faults = Counter[Trouble | Alarm]()
         self.replans = self.postdated = 0
+        self.large_syncs = Counter[SyncOutcome]()
         self.assessment: Assessment | None = None
         #: By cause.
         self.moves = Counter[str]()
@@ -99,6 +101,12 @@ class Status:
     def trouble(self, kind: Trouble, event: str, **fields: object) -> None:
         self.faults[kind] += 1
         log.error(event, **fields)
+
+    def large_sync(self, sync: LargeSync) -> None:
+        """Counts and logs it. Call it once its decisions are committed."""
+        self.large_syncs[sync.outcome] += 1
+        event = "a sync released many chains" if sync.outcome == "applied" else "a sync would release too many chains"
+        log.warning(event, id=sync.id, chains=sync.chains, live=sync.live)
 
     # What a bus reports
 

@@ -136,6 +136,8 @@ class Site:
                 "chains_in_breach": view and len(view.in_breach),
                 "down": view and sorted(view.network.down, key=str),
                 "drained": view and sorted(view.drained, key=str),
+                "cordoned": view and sorted(view.cordoned, key=str),
+                "resized": view and documents.resized(view),
             }
         )
 

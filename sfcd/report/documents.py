@@ -5,11 +5,14 @@ from typing import Any
 
 from sfcd.engine.events import MOST_WARNINGS
 from sfcd.engine.state.breaches import warnings_of
+from sfcd.engine.state.capacities import amount_of, has_capacity
 from sfcd.engine.state.context import Context
 from sfcd.engine.state.stored import ClassName, Target, name_of
 from sfcd.formats.messages.published import advice_document, rfc_3339
 from sfcd.formats.messages.results import capacity_document, class_document, counted_placements, placement_document
 from sfcd.formats.messages.spec import rules_spec
+from sfcd.model.capacity import Row
+from sfcd.model.elements import describe
 from sfcd.model.units import plain
 from sfcd.report.view import View
 
@@ -46,6 +49,20 @@ def use(view: View) -> dict[str, Any]:
             if capacity or used
         ]
     }
+
+
+def resized(view: View) -> list[dict[str, Any]]:
+    """Returns each amount that a `capacity` event set, and the scenario's, which is None if the element is gone."""
+    stated = view.scenario.network
+    return [
+        {
+            **capacity_document(Row(element, resource)),
+            "capacity": plain(amount),
+            "in_scenario": plain(amount_of(stated, element, resource)) if has_capacity(stated, element) else None,
+        }
+        for element in sorted(view.capacities, key=describe)
+        for resource, amount in sorted(view.capacities[element].items())
+    ]
 
 
 def advisories(view: View) -> dict[str, Any]:

@@ -2,7 +2,7 @@
 
 import math
 from bisect import bisect_right
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence, Set
 from dataclasses import dataclass, field, replace
 
 from sfcd.model.capacity import OneWayRow
@@ -28,7 +28,7 @@ class Mark:
     role: str
     #: A node's place, or both ends of a link.
     points: list[float]
-    #: "down", "drained", or nothing.
+    #: "down", "drained", "cordoned", or nothing.
     outage: str
     load: float = 0.0
     notes: list[str] = field(default_factory=list)
@@ -79,11 +79,17 @@ class Drawing:
 
 
 def draw(
-    network: Network, used: Sequence[int], additions: Iterable[Addition], losses: Mapping[Element, int]
+    network: Network,
+    used: Sequence[int],
+    additions: Iterable[Addition],
+    losses: Mapping[Element, int],
+    cordoned: Set[Element] = frozenset(),
 ) -> Drawing:
     def mark_of(element: Element, role: str, points: list[float]) -> Mark:
         key = element if isinstance(element, str) else link_key(*element)
         outage = "drained" if key in network.drained else "down" if key in network.down else ""
+        if outage == "drained" and key in cordoned:
+            outage = "cordoned"
         return Mark(element, role, points, outage, loss=losses.get(key, 0))
 
     unit = positions(network)

@@ -4,7 +4,7 @@ import base64
 import hashlib
 import heapq
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping, Sequence, Set
 from functools import cache
 from importlib.resources import files
 
@@ -13,7 +13,7 @@ from jinja2 import Environment, StrictUndefined, Template
 from sfcd.engine.jobs.risk import Risk
 from sfcd.formats.messages.published import rfc_3339
 from sfcd.formats.messages.results import in_order, placement_document, summary
-from sfcd.model.elements import Element
+from sfcd.model.elements import Element, describe
 from sfcd.model.network import Network
 from sfcd.model.outcome import Addition, Advisory, Plan
 from sfcd.model.placement import Placement
@@ -66,6 +66,8 @@ def of_daemon(
     ]
     tables = [
         *(sheets.of_advisory(advisory) if advisory else ()),
+        _out_of_service(view),
+        _resized(view),
         sheets.fullest(view.network, view.used),
         *([sheets.of_risk(risk)] if risk else ()),
         sheets.decisions(decisions),
@@ -85,7 +87,24 @@ def of_daemon(
         notices = [*notices, f"The risk is incomplete: there was no time to try {untried}. Raise plan_time_limit."]
     network, additions = view.network.with_down(view.network.down, view.drained), advisory.additions if advisory else ()
     losses = {failure.element: failure.lost for failure in risk.failures if failure.lost} if risk else {}
-    return _page(scenario.name, facts, notices, network, view.used, view.users, additions, tables, losses)
+    return _page(
+        scenario.name, facts, notices, network, view.used, view.users, additions, tables, losses, view.cordoned
+    )
+
+
+def _out_of_service(view: View) -> Sheet:
+    states = {element: "cordoned" if element in view.cordoned else "drained" for element in view.drained}
+    states |= dict.fromkeys(view.network.down, "down")
+    rows = sorted((describe(element), state) for element, state in states.items())
+    return Sheet("Taking no new chains", ("Element", "State"), rows)
+
+
+def _resized(view: View) -> Sheet:
+    rows = [
+        (describe(row.get("node") or row["link"]), row["resource"], row["capacity"], row["in_scenario"] or 0)
+        for row in documents.resized(view)
+    ]
+    return Sheet("Resized", ("Element", "Resource", "Now", "In the scenario"), rows)
 
 
 def _page(
@@ -98,9 +117,10 @@ def _page(
     additions: Sequence[Addition],
     tables: list[Sheet],
     losses: Mapping[Element, int] | None = None,
+    cordoned: Set[Element] = frozenset(),
 ) -> str:
     shown = {p: placements[p] for p in heapq.nlargest(_MOST_PLACEMENTS, placements, key=placements.__getitem__)}
-    drawing, script = draw(network, used, additions, losses or {}), _asset("page.js")
+    drawing, script = draw(network, used, additions, losses or {}, cordoned), _asset("page.js")
     return _template().render(
         title=title,
         facts=facts,

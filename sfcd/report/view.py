@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from sfcd.engine.engine import Engine
 from sfcd.engine.state.breaches import in_breach
 from sfcd.engine.state.sizing import TrafficEstimate
-from sfcd.engine.state.stored import Advice, ClassName, PlanSummary, Slots, Target
+from sfcd.engine.state.stored import Advice, Amounts, ClassName, PlanSummary, Slots, Target
 from sfcd.model.capacity import Row
 from sfcd.model.elements import Element
 from sfcd.model.network import Network
@@ -34,6 +34,10 @@ class View:
     drained: frozenset[Element]
     #: The ids of the live chains that break a limit or a rule, or that use what is overfull.
     in_breach: Set[str]
+    #: Those of the drained elements that are only cordoned.
+    cordoned: frozenset[Element]
+    #: The amounts that replace the scenario's.
+    capacities: Mapping[Element, Amounts]
 
     @property
     def cost(self) -> int:
@@ -64,4 +68,6 @@ def view_of(engine: Engine) -> View:
         engine.seq,
         catalog.drained,
         in_breach(engine),
+        engine.cordoned,
+        catalog.capacities,
     )

@@ -7,6 +7,7 @@ import typer.main
 
 import sfcd as package
 from sfcd.cli import app
+from sfcd.config.settings import Settings, load_settings
 from tests.support.audit import audit_advisory, audit_decisions, audit_plan
 from tests.support.daemon import SFCD, jsonl, sfcd
 from tests.support.scenarios import arrival, busy_town, town
@@ -31,6 +32,7 @@ def test_init_writes_what_checks_and_plans_and_overwrites_nothing():
     checked = sfcd("check", "mine/scenario.yaml", "--config", "mine/sfcd.yaml")
     assert ("starter is valid" in checked.stdout, checked.stderr) == (True, "")
     assert "proven optimal" in sfcd("plan", "mine/scenario.yaml").stdout
+    assert load_settings(Path("mine/sfcd.yaml")) == Settings(sync_max_released=10)
     Path("mine/scenario.yaml").write_text("my work")
     sfcd("init", "mine", expect=2)
     assert Path("mine/scenario.yaml").read_text() == "my work"

@@ -141,6 +141,14 @@ tests:
       - {expr: *SfcdChainsAtRisk, eval_time: 95m, exp_samples: *fires}
   - interval: 1m
     input_series:
+      - {series: 'sfcd_large_syncs_total{job="a",outcome="rejected"}', values: 0x5 1x30}
+    promql_expr_test:
+      - expr: &SfcdLargeSync count by (job) (ALERTS{alertname="SfcdLargeSync",alertstate="firing"})
+        eval_time: 30m
+        exp_samples: []
+      - {expr: *SfcdLargeSync, eval_time: 7m, exp_samples: *fires}
+  - interval: 1m
+    input_series:
       - {series: 'sfcd_events_postdated_total{job="a"}', values: 0x5 1x30}
     promql_expr_test:
       - expr: &SfcdEventsPostdated count by (job) (ALERTS{alertname="SfcdEventsPostdated",alertstate="firing"})

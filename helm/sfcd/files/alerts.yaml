@@ -32,6 +32,10 @@ groups:
         expr: sum by (cluster, namespace, job) (increase(sfcd_decisions_total{type="lost"}[10m])) > 0
         labels: {severity: critical}
         annotations: {summary: A failure left chains with no place., runbook: "docs/runbook.md#sfcdchainslost"}
+      - alert: SfcdLargeSync
+        expr: sum by (cluster, namespace, job, outcome) (increase(sfcd_large_syncs_total[15m])) > 0
+        labels: {severity: warning}
+        annotations: {summary: A sync left out many live chains., runbook: "docs/runbook.md#sfcdlargesync"}
       - alert: SfcdInvalidEvents
         expr: sum by (cluster, namespace, job) (increase(sfcd_decisions_total{type="invalid"}[15m])) > 0
         labels: {severity: warning}
