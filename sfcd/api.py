@@ -18,6 +18,8 @@ from sfcd import client
 from sfcd.bus.interface import BusError, NoSuchTopic
 from sfcd.client import backups
 from sfcd.client.backups import BackupSummary
+from sfcd.client.client import Client
+from sfcd.client.errors import HistoryGap, NoAnswer
 from sfcd.config.settings import Settings, load_settings, overridden
 from sfcd.formats import backup
 from sfcd.formats.errors import BadInput
@@ -45,7 +47,10 @@ __all__ = [
     "BackupSummary",
     "BadInput",
     "BusError",
+    "Client",
     "DecisionMessage",
+    "HistoryGap",
+    "NoAnswer",
     "PlanDocument",
     "RiskDocument",
     "Scenario",

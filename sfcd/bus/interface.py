@@ -1,6 +1,6 @@
 """What the daemon needs of a bus. It deals in bytes, and knows nothing of chains."""
 
-from collections.abc import AsyncIterator, Awaitable, Callable, Mapping, Sequence
+from collections.abc import AsyncGenerator, AsyncIterator, Awaitable, Callable, Mapping, Sequence
 from contextlib import AbstractAsyncContextManager
 from typing import Literal, NamedTuple, Protocol, TypeAlias
 
@@ -9,6 +9,8 @@ from sfcd.oserrors import is_shortage
 #: A key and a value. On the state topic, a value of None deletes the key.
 Message: TypeAlias = tuple[bytes | None, bytes | None]
 Sender: TypeAlias = Callable[[Sequence[Message]], Awaitable[None]]
+#: Says of a record whether a reader has had it, and so all before it in its partition.
+IsOld: TypeAlias = Callable[[bytes], bool]
 Alarm: TypeAlias = Literal["events_recreated", "events_expired", "state_not_compacted", "topic_not_replicated"]
 
 
@@ -112,3 +114,12 @@ class Bus(Protocol):
 
         `from_end` follows it from now on. Its first batch is empty, and nothing committed after that is missed.
         """
+
+    def tail(self, topic: str, is_old: IsOld) -> AsyncGenerator[list[bytes]]:
+        """Follows a topic from an old record near the last such one, or from its start if there is none.
+
+        The first empty batch comes once all is read that the topic had at first. Others come while it is idle.
+        """
+
+    async def was_served(self) -> bool:
+        """Whether a daemon has ever stored this network's state here. It creates nothing, and is True in doubt."""

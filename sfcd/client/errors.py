@@ -1,6 +1,22 @@
 """What can go wrong for a client of the daemon, apart from the bus itself."""
 
+from collections.abc import Mapping
+from typing import Any
+
 from sfcd.model.names import quoted
+
+
+class NoAnswer(TimeoutError):
+    """The daemon did not answer in time. It may yet carry the event out."""
+
+    def __init__(self, detail: str, event: Mapping[str, Any] | bytes) -> None:
+        super().__init__(detail)
+        #: With the `time` that it was given, so that asking it again is safe.
+        self.event = event
+
+
+class HistoryGap(LookupError):
+    """The bus does not have every decision since the one that was named. Compare with the daemon's chains instead."""
 
 
 class Refused(Exception):

@@ -14,10 +14,10 @@ from tests.support.grant import Adapter, booked, campus, cpu_in_use, request, wr
 DYING = """
 import os, pathlib
 from sfcd.cli import main
-from sfcd.client.channel import Channel
 from sfcd.client.journal import Journal
+from sfcd.client.outbox import Outbox
 
-fuse, write, tell = pathlib.Path("fuse"), Journal.write, Channel.tell
+fuse, write, tell = pathlib.Path("fuse"), Journal.write, Outbox._send
 
 def step():
     if fuse.exists():
@@ -32,7 +32,7 @@ def writing(*arguments):
 async def telling(*arguments):
     step(), await tell(*arguments), step()
 
-Journal.write, Channel.tell = writing, telling
+Journal.write, Outbox._send = writing, telling
 main()
 """
 

@@ -2,19 +2,31 @@
 
 import asyncio
 import time
-from collections.abc import AsyncIterator, Sequence
+from collections.abc import AsyncGenerator, AsyncIterator, Sequence
 from contextlib import aclosing, asynccontextmanager, suppress
 from functools import partial
 from typing import Any
 
 from aiokafka import errors
 
-from sfcd.bus.interface import BusError, BusRefusal, Message, NoSuchTopic, Observer, Sender, Term, Topics
+from sfcd.bus.interface import (
+    AccessDenied,
+    BusError,
+    BusRefusal,
+    IsOld,
+    Message,
+    NoSuchTopic,
+    Observer,
+    Sender,
+    Term,
+    Topics,
+)
 from sfcd.bus.kafka import clients
-from sfcd.bus.kafka.brokers import Brokers
+from sfcd.bus.kafka.brokers import END, Brokers
 from sfcd.bus.kafka.cluster import Cluster
 from sfcd.bus.kafka.cursor import Cursor
 from sfcd.bus.kafka.election import Candidacy, candidacy
+from sfcd.bus.kafka.rewind import rewind
 from sfcd.bus.kafka.state import POSITION, read_last_commit
 from sfcd.bus.kafka.term import KafkaTerm, all_of
 from sfcd.bus.kafka.topics import LARGEST_EVENT, ensure, inspect, look_up
@@ -72,7 +84,10 @@ class KafkaBus:
 
                 async def send(messages: Sequence[Message]) -> None:
                     async with self._cluster.within("sending events", brokers.failover_seconds):
-                        await all_of([await _queue(producer, topic, message) for message in messages])
+                        try:
+                            await all_of([await _queue(producer, topic, message) for message in messages])
+                        except errors.MessageSizeTooLargeError as error:
+                            raise BusRefusal(f"an event is over the max.message.bytes of {topic}") from error
 
                 yield send
 
@@ -95,11 +110,41 @@ class KafkaBus:
                 while follow:
                     yield await _next_values(cursor)
                 while not cursor.is_at_the_end:
+                    yield await _values_before_the_end(brokers, cursor)
+
+    async def tail(self, topic: str, is_old: IsOld) -> AsyncGenerator[list[bytes]]:
+        async with Brokers(self._cluster) as brokers:
+            is_new = False
+            while not await look_up(brokers, topic):
+                is_new = True
+                yield []
+                await asyncio.sleep(0.5)
+            async with clients.consumer(brokers, **clients.BULK) as reader:
+                cursor = Cursor(brokers, topic, reader, _unheard, brokers.failover_seconds)
+                await cursor.align()
+                if not is_new:
                     async with self._cluster.within(f"reading {topic}", brokers.failover_seconds):
-                        before, values = cursor.offsets, []
-                        while cursor.offsets == before and not cursor.is_at_the_end:
-                            values = await _values(cursor, 0.02)
-                    yield values
+                        await rewind(cursor, is_old)
+                    while not cursor.is_at_the_end:
+                        if values := await _values_before_the_end(brokers, cursor):
+                            yield values
+                    yield []
+                while True:
+                    yield await _next_values(cursor)
+
+    async def was_served(self) -> bool:
+        async with Brokers(self._cluster) as brokers:
+
+            async def has_state() -> bool:
+                # An administrator may have created the topic, so it must also have been written to.
+                topic = await brokers.describe(self.topics.state)
+                return topic is not None and any(end for end, _ in (await brokers.offsets(topic, END)).values())
+
+            try:
+                return await brokers.insist(f"looking up {self.topics.state}", has_state, brokers.failover_seconds)
+            except AccessDenied:
+                # An orchestrator need not be allowed to see the state.
+                return True
 
 
 async def _queue(producer: Any, topic: str, message: Message) -> Any:
@@ -112,6 +157,15 @@ async def _queue(producer: Any, topic: str, message: Message) -> Any:
 async def _values(cursor: Cursor, seconds: float) -> list[bytes]:
     cursor.move_past(records := await cursor.poll(seconds))
     return [record.value for record in records if record.value]
+
+
+async def _values_before_the_end(brokers: Brokers, cursor: Cursor) -> list[bytes]:
+    """Returns once the cursor has moved, if only past transaction markers."""
+    async with brokers.cluster.within(f"reading {cursor.name}", brokers.failover_seconds):
+        before, values = cursor.offsets, []
+        while cursor.offsets == before and not cursor.is_at_the_end:
+            values = await _values(cursor, 0.02)
+    return values
 
 
 async def _next_values(cursor: Cursor) -> list[bytes]:

@@ -3,12 +3,12 @@
 import asyncio
 import sqlite3
 import time
-from collections.abc import AsyncIterator, Mapping, Sequence
+from collections.abc import AsyncGenerator, AsyncIterator, Mapping, Sequence
 from contextlib import asynccontextmanager, suppress
 from pathlib import Path
 from typing import IO
 
-from sfcd.bus.interface import BusRefusal, Message, NoSuchTopic, Observer, Record, Sender, Term, Topics
+from sfcd.bus.interface import BusRefusal, IsOld, Message, NoSuchTopic, Observer, Record, Sender, Term, Topics
 from sfcd.bus.sqlite.database import Database, lock_file, takes
 from sfcd.bus.sqlite.retention import Retention
 
@@ -18,6 +18,8 @@ _LONGEST_NAP = 0.02
 _STANDBY_NAP = 0.1
 #: Earlier releases did not make this table, and pass over it.
 _LEADERS = "CREATE TABLE IF NOT EXISTS leaders (state TEXT PRIMARY KEY, advertisement BLOB) WITHOUT ROWID"
+#: In the search for an old record, each step back is this many times the one before.
+_STEP_GROWTH = 4
 
 
 def _append(db: sqlite3.Connection, topic: str, messages: Sequence[Message], now: float) -> None:
@@ -50,6 +52,17 @@ def _advertisement(db: sqlite3.Connection, state_topic: str) -> bytes:
     has_table = db.execute("SELECT 1 FROM sqlite_master WHERE name = 'leaders'").fetchone()
     row = has_table and db.execute("SELECT advertisement FROM leaders WHERE state = ?", (state_topic,)).fetchone()
     return bytes(row[0]) if row else b""
+
+
+def _old_position(db: sqlite3.Connection, topic: str, is_old: IsOld) -> int:
+    """Returns the id of an old record near the last such one, or 0 if there is none."""
+    query = "SELECT id, value FROM records WHERE topic = ? AND id <= ? ORDER BY id DESC LIMIT 1"
+    before, step = 2**62, 1
+    while row := db.execute(query, (topic, before)).fetchone():
+        if is_old(row[1] or b""):
+            return int(row[0])
+        before, step = row[0] - step, step * _STEP_GROWTH
+    return 0
 
 
 class SqliteBus:
@@ -116,6 +129,34 @@ class SqliteBus:
                     await self._nap()
                 else:
                     return
+
+    async def tail(self, topic: str, is_old: IsOld) -> AsyncGenerator[list[bytes]]:
+        is_new = False
+        while not self._path.exists():
+            is_new = True
+            yield []
+            await self._nap()
+        async with self._opened() as database:
+            last = await database.run(lambda db: db.execute("SELECT max(id) FROM records").fetchone()[0] or 0)
+            start = 0 if is_new else await database.run(_old_position, topic, is_old)
+            while start <= last and (records := await database.run(_page, topic, start)):
+                start = records[-1].offset + 1
+                yield [record.value for record in records]
+            yield []
+            while True:
+                records = await database.run(_page, topic, start)
+                yield [record.value for record in records]
+                if records:
+                    start = records[-1].offset + 1
+                else:
+                    await self._nap()
+
+    async def was_served(self) -> bool:
+        if not self._path.exists():
+            return False
+        query = "SELECT 1 FROM positions WHERE state = ?"
+        async with self._opened() as database:
+            return bool(await database.run(lambda db: db.execute(query, (self.topics.state,)).fetchone()))
 
     async def _nap(self) -> None:
         """Short just after this process has sent, since an answer is then on its way."""
