@@ -70,11 +70,11 @@ def elements_of(target: Target, network: Network) -> list[Element]:
 
 def _labelled(target: Labelled, network: Network) -> list[Element]:
     label, value = target
-    if found := [node.id for node in network.nodes if node.labels.get(label) == value]:
-        return list(found)
-    if values := {node.labels[label] for node in network.nodes if label in node.labels}:
+    if found := network.where({label: value}):
+        return found
+    if values := {each for element in network.elements() for each in network.label_values(element, label)}:
         raise BadInput(f"nothing has the value {quoted(value)} of the label {quoted(label)}{hint(value, values)}")
-    labels = {name for node in network.nodes for name in node.labels}
+    labels = {*network.links_by_label, *(name for node in network.nodes for name in node.labels)}
     raise BadInput(f"nothing has the label {quoted(label)}{hint(label, labels)}")
 
 

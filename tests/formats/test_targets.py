@@ -11,7 +11,7 @@ NETWORK = Network(
         Node("edge1", "edge", labels={"site": "east"}),
         Node("core1", "core", labels={"site": "west"}),
     ],
-    [Link("edge1", "Washington, DC", 10), Link("edge1", "core1", 10)],
+    [Link("edge1", "Washington, DC", 10), Link("edge1", "core1", 10, labels={"duct": ("rhine", "a5")})],
 )
 
 
@@ -32,6 +32,7 @@ def test_each_form_is_read(text, target):
 def test_targets_name_each_element_once():
     named = elements_named(["site=east", "Washington, DC", "edge1,core1", "core1,edge1"], NETWORK)
     assert named == ["Washington, DC", "edge1", ("core1", "edge1")]
+    assert elements_named(["duct=a5"], NETWORK) == [("core1", "edge1")]
 
 
 @pytest.mark.parametrize(
