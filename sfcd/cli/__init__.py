@@ -3,31 +3,16 @@
 import logging
 import os
 import sys
-from typing import Annotated
+from importlib import import_module
+from itertools import chain
+from keyword import iskeyword
+from types import ModuleType
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperGroup
 
 from sfcd.bus.interface import BusError
-from sfcd.cli import (
-    apply,
-    check,
-    demo,
-    export,
-    grant,
-    import_,
-    import_chain,
-    init,
-    plan,
-    read,
-    repair,
-    replay,
-    restore,
-    risk,
-    schema,
-    send,
-    serve,
-    traffic,
-)
 from sfcd.cli.common import Exit, complain
 from sfcd.formats.causes import cause_of
 from sfcd.formats.errors import BadInput
@@ -35,34 +20,65 @@ from sfcd.formats.state import UnreadableState
 from sfcd.solve.backends.worker import WorkerFailed, collect_garbage_less_often
 from sfcd.version import __version__
 
+#: The commands by job, as the help lists them. Each is the function `command` in the module of its name.
+_JOBS = {
+    "Get started": [
+        "init",
+        "demo",
+        "import",
+        "import-chain",
+        "check",
+        "schema",
+    ],
+    "Plan capacity, offline": [
+        "plan",
+        "repair",
+        "apply",
+        "risk",
+        "traffic",
+        "replay",
+    ],
+    "Run the daemon and its adapters": [
+        "serve",
+        "grant",
+    ],
+    "Look at a running network": [
+        "read",
+    ],
+    "Change a running network": [
+        "send",
+    ],
+    "Back up": [
+        "export",
+        "restore",
+    ],
+}
+
+
+class _CommandsByJob(TyperGroup):
+    # Typer's releases differ in where the types of these arguments come from.
+    def format_commands(self, ctx: Any, formatter: Any) -> None:
+        width = max(map(len, self.commands))
+        for job, names in _JOBS.items():
+            rows = [(name.ljust(width), self.commands[name].get_short_help_str(formatter.width)) for name in names]
+            with formatter.section(job):
+                formatter.write_dl(rows)
+
+
+def _module_of(command: str) -> ModuleType:
+    name = command.replace("-", "_")
+    return import_module(f"{__name__}.{name}_" if iskeyword(name) else f"{__name__}.{name}")
+
+
 app = typer.Typer(
+    cls=_CommandsByJob,
     no_args_is_help=True,
-    add_completion=False,
     rich_markup_mode=None,
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
-for _module in (
-    serve,
-    grant,
-    demo,
-    send,
-    read,
-    export,
-    restore,
-    traffic,
-    replay,
-    risk,
-    plan,
-    repair,
-    apply,
-    check,
-    schema,
-    init,
-    import_,
-    import_chain,
-):
-    app.command(_module.__name__.rpartition(".")[2].rstrip("_").replace("_", "-"))(_module.command)
+for _name in chain.from_iterable(_JOBS.values()):
+    app.command(_name)(_module_of(_name).command)
 
 
 def _show_version(is_asked: bool) -> None:
@@ -83,7 +99,7 @@ def _top(
     Example:
       sfcd init mynet && sfcd plan mynet/scenario.yaml
 
-    Exit status: 0 done, 1 failed while running, 2 bad input, 3 some demand is left out.
+    Exit status: 0 done, 1 failed while running, 2 bad input, 3 done in part, as when demand is left out.
     """
 
 

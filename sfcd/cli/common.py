@@ -14,8 +14,8 @@ from typing import Annotated, Any, TypeVar
 import orjson
 import typer
 from rich.console import Console
-from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 
+from sfcd.cli.progress import working as working
 from sfcd.config.settings import Settings
 from sfcd.engine.policy import SlotMode
 from sfcd.formats.errors import BadInput, Fault
@@ -157,18 +157,6 @@ def opened(path: Path | None) -> Iterator[BufferedIOBase]:
         raise BadInput(Fault(f"cannot be read: {error.strerror}", str(path))) from None
     with file:
         yield file
-
-
-@contextmanager
-def working(doing: str, is_shown: bool = True) -> Iterator[Progress]:
-    """A spinner and a clock, on a terminal only."""
-    columns = SpinnerColumn(), TextColumn("{task.description}", markup=False), TimeElapsedColumn()
-    is_hidden = not (is_shown and sys.stderr.isatty())
-    with Progress(
-        *columns, console=console(True), transient=True, redirect_stdout=False, disable=is_hidden
-    ) as progress:
-        progress.add_task(escaped(doing))
-        yield progress
 
 
 def run(work: Coroutine[Any, Any, T]) -> T:

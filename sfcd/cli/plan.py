@@ -41,7 +41,7 @@ def command(
     given = common.load(scenario, settings)
     common.warn_of_typos(given)
     start = common.origin(given, state, without).starting_point()
-    with common.working(f"Planning, for up to {settings.plan_time_limit:g} s"):
+    with common.working(f"Planning, for up to {settings.plan_time_limit:g} s", seconds=settings.plan_time_limit):
         plan = solving.plan(start, settings)
     if as_json:
         common.emit_document(plan_document(plan))

@@ -50,7 +50,7 @@ def command(
     given = common.load(scenario, settings)
     common.warn_of_typos(given)
     start = common.origin(given, state, without).starting_point()
-    with common.working(f"Repairing, for up to {settings.repair_time_limit:g} s"):
+    with common.working(f"Repairing, for up to {settings.repair_time_limit:g} s", seconds=settings.repair_time_limit):
         advisory = solving.repair(start, settings, processes, shuffles, survive=bool(survive))
     if as_json:
         common.emit_document(advisory_document(advisory))

@@ -42,11 +42,11 @@ def command(
     origin = common.origin(common.load(scenario, settings), state, without)
     replay = Replay(origin, settings, keeps_state=save_state is not None)
     start = time.monotonic()
-    with common.opened(events) as stream, common.working("Replaying", not sys.stdout.isatty()) as progress:
+    with common.opened(events) as stream, common.working("Replaying", not sys.stdout.isatty()) as report:
         common.emit(replay.opening)
         for lines in line_batches(stream):
             common.emit(replay.answer(lines))
-            progress.update(progress.task_ids[0], description=f"Replayed {replay.events:,} events")
+            report(f"Replayed {replay.events:,} events")
     if save_state is not None:
         replay.save_state(save_state)
     facts = {"Events": f"{replay.events:,} in {time.monotonic() - start:.1f} s"} | sheets.decision_facts(
