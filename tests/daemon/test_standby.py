@@ -159,7 +159,7 @@ async def test_a_leader_that_is_gone_or_slow_or_replaced_is_a_clear_503(process,
 
     standby.status.standing_by((await process("leader")).advertisement)
     asyncio.get_running_loop().call_later(0.2, standby.status.enter, Phase.RESTORING, "")
-    assert (await standby.ask("/state?seconds=60"))[0] == 503
+    assert "no longer leads" in await refusal(standby, "/state?seconds=60")
 
     standby.status.standing_by((await process("leader")).advertisement)
     monkeypatch.setattr(forwarding, "_ANSWER_SECONDS", 0.05)
