@@ -103,6 +103,11 @@ class CapacityRows:
         """By a bandwidth's row, the row that traffic the other way takes. For a shared link it is the same."""
         return np.array([self.of_hop[head, tail] for tail, head in self._hops], np.intp)
 
+    @cached_property
+    def is_shared(self) -> Mask:
+        """By a bandwidth's row, whether both directions take it."""
+        return np.array([not link.is_full_duplex for link in self._links], bool)
+
     def of_link(self, a: str, b: str) -> list[int]:
         """Returns the link's one row, or its two. An addition to the link enlarges them alike."""
         return sorted({self.of_hop[a, b], self.of_hop[b, a]})

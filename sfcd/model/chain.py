@@ -43,6 +43,11 @@ class ChainLink(NamedTuple):
         """The bandwidth of both ways together, which is the most that it takes of any row."""
         return self.bandwidth + self.return_bandwidth
 
+    @property
+    def amounts(self) -> set[int]:
+        """What its route may take of one row, if it is not split: of one direction, or of a link that both share."""
+        return {self.bandwidth, self.return_bandwidth, self.traffic} - {0}
+
 
 class FunctionSet(NamedTuple):
     """Functions that must be apart, or together."""

@@ -36,11 +36,13 @@ class Igp:
         self._routes: dict[tuple[str, str], Route | None] = {}
         self._remembered = 0
 
-    def metric(self, tail: str, head: str, link: Link) -> int:
-        """Returns the metric of one hop. An avoided node is charged on the way in."""
-        if not self.avoided:
+    def metric(self, link: Link) -> int:
+        """Returns the link's metric. An avoided node raises that of its links, and a path through it takes two."""
+        avoided = self.avoided
+        if not avoided:
             return link.metric
-        return link.metric + MAX_METRIC * ((head in self.avoided) + (link_key(tail, head) in self.avoided))
+        halves = (link.a in avoided) + (link.b in avoided) + 2 * (link_key(link.a, link.b) in avoided)
+        return link.metric + halves * MAX_METRIC // 2
 
     def route(self, source: str, target: str) -> Route | None:
         """Returns the route from one node to another, or None if nothing that works joins them."""
@@ -94,7 +96,7 @@ class Igp:
                 found[node] = [
                     (peer, link)
                     for peer, link in self.working_links(node)
-                    if metrics.get(peer, math.inf) + self.metric(node, peer, link) == metrics[node]
+                    if metrics.get(peer, math.inf) + self.metric(link) == metrics[node]
                 ]
                 waiting += [peer for peer, _ in found[node]]
         return {node: found[node] for node in sorted(found, key=metrics.__getitem__, reverse=True)}
@@ -120,7 +122,7 @@ def _dijkstra(igp: Igp, targets: Iterable[str]) -> Iterator[tuple[str, int]]:
             continue
         yield node, metric
         for peer, link in igp.working_links(node):
-            further = metric + igp.metric(peer, node, link)
+            further = metric + igp.metric(link)
             if further < best.get(peer, math.inf):
                 best[peer] = further
                 heappush(heap, (further, peer))

@@ -75,10 +75,10 @@ class Corrector:
     def place(self, request: Request, free: Sequence[int], deadline: Deadline) -> Placement | Rejection:
         """Returns a placement that fits in what is `free`, or why none was found.
 
-        Only the search can keep a chain's former hosts, so a request with some goes there whatever the mode.
+        Only the search can keep former hosts and weigh preferences, so such a request goes there whatever the mode.
         """
         correction = _Correction(self.substrate, self.exact, request, free, deadline)
-        if self.mode is Online.AUTO or request.former:
+        if self.mode is Online.AUTO or request.former or request.has_preferences:
             stages = [
                 correction.search,
                 correction.find_obstacle,

@@ -112,6 +112,9 @@ class PlacementProblem:
         for chain in {chain_class.chain for chain_class in self.wanted}:
             for resource, amount in chain.amounts():
                 grains[resource] = math.gcd(grains.get(resource, 0), amount)
+        if BANDWIDTH in grains and self.substrate.igp:
+            # The network may split a route into any fractions.
+            grains[BANDWIDTH] = 1
         if self.substrate.network.igp and BANDWIDTH in grains:
             # The network splits traffic among equal paths.
             grains[BANDWIDTH] = 1

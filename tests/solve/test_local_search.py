@@ -85,7 +85,7 @@ def test_annealing_leaves_a_rule_that_it_does_not_know_to_the_verifier(monkeypat
             return True
 
         def breaches(self, network, chain, hosts, routes):
-            return ["it goes to e2" for route in routes for link in route if "e2" in (link.a, link.b)]
+            return ["it goes to e2" for route in routes for link in route.links if "e2" in (link.a, link.b)]
 
     for module in ("rules", "placement"):
         monkeypatch.setattr(f"sfcd.model.{module}.RULES", [*RULES, AvoidsE2()])

@@ -100,6 +100,8 @@ def _unjoined(spec: ChainSpec, chain: str) -> Iterator[Complaint]:
                 yield Complaint((rule, i), message)
             if rule == "diverse" and (len(pairs) < 2 or len(set(pairs)) < len(pairs)):
                 yield Complaint((rule, i), f"{entry} must name two or more links, each once")
+            if rule == "diverse" and any(source == target for source, target in pairs):
+                yield Complaint((rule, i), f"{entry} names a link from a function to itself, which has no route")
 
 
 def chain_from(name: str | None, spec: ChainSpec) -> Chain:

@@ -10,14 +10,17 @@ from sfcd.model.chain import ChainClass
 from sfcd.model.network import Network
 from sfcd.model.rules import allowed_servers, can_keep, partners_of
 from sfcd.model.rules.delay import Delay, processing_delays, route_limits, travel_limit
+from sfcd.model.rules.diversity import Diversity
+from sfcd.model.rules.path_delay import PathDelay
 from sfcd.model.units import UNLIMITED
 from sfcd.solve.backends.deadline import NEVER, Deadline
 from sfcd.solve.chain.bounds import Bounds, bounds_of
-from sfcd.solve.chain.stages import Connection, stages_of
+from sfcd.solve.chain.path_limits import PathLimits, drop_the_late, tightened
+from sfcd.solve.chain.stages import Connection, legs_of, stages_of
 from sfcd.solve.paths.distances import Distances
 
 #: Besides the rules about hosts, the solvers that work from candidates keep these.
-HANDLED_RULES = frozenset([Delay])
+HANDLED_RULES = frozenset([Delay, PathDelay, Diversity])
 #: The small objects in one `Candidates` take about this much memory.
 _OVERHEAD_BYTES = 4000
 
@@ -50,6 +53,8 @@ class Candidates:
         self.is_handled = can_keep(chain, HANDLED_RULES)
         self.partners = partners_of(chain)
         self.stages = stages_of(chain, self.partners)
+        #: By stage, the links that are routed one by one, and those that are then routed together to be diverse.
+        self.legs, self.diverse_legs = legs_of(chain, self.stages)
         #: The terminals' nodes, in such an order that EGRESS and GATEWAY index this list.
         self.terminals = [network.node_index.get(node or "", -1) for node in (chain_class.egress, chain_class.gateway)]
         self.servers: Indexes = np.empty(0, np.intp)
@@ -61,12 +66,17 @@ class Candidates:
         if shortlist is not None:
             allowed &= shortlist
         processing = processing_delays(network, chain)
-        least_processing = processing.min(axis=1, where=allowed, initial=math.inf).sum()
+        least_by_function = processing.min(axis=1, where=allowed, initial=math.inf)
+        least_processing = least_by_function.sum()
         if least_processing > chain.max_delay:
             return
         #: By link, the longest that its route may take.
         self.route_limits = route_limits(chain, int(least_processing))
+        if chain.delay_limits:
+            self.route_limits = tightened(self.route_limits, chain, least_by_function)
         self._drop_the_distant(allowed, travel_limit(chain, int(least_processing)), deadline)
+        for limit in chain.delay_limits:
+            drop_the_late(limit, allowed, processing, self.terminals, delays, deadline)
         if allowed.any(axis=1).all():
             self._keep(allowed, processing, deadline)
 
@@ -84,7 +94,7 @@ class Candidates:
     def link_distances(self, distances: Distances, connection: Connection, deadline: Deadline = NEVER) -> Floats:
         """Returns the least distance that the connection's route can have, in the form of `Bounds.links`."""
         if connection.peer < 0:
-            return self._from_terminal(distances, connection)[self._node_array]
+            return self._from_terminal(distances, connection, self._node_array)
         table = distances.among(self._node_array, deadline)
         link = self.chain_class.chain.links[connection.link]
         return table if link.source == connection.peer else table.T
@@ -94,8 +104,8 @@ class Candidates:
         chain = chain_class.chain
         index = self.network.resource_index
         self.chain_class = chain_class
-        #: The bandwidth of all the chain's links together.
-        self.bandwidth = sum([link.bandwidth for link in chain.links])
+        #: The bandwidth of all the chain's links together, both ways.
+        self.bandwidth = sum([link.traffic for link in chain.links])
         #: By function, each (resource's index, amount) that it needs.
         self.amounts = [[(index[r], amount) for r, amount in f.resources if r in index] for f in chain.functions]
         #: The same, by function and resource.
@@ -104,17 +114,16 @@ class Candidates:
             for resource, amount in amounts:
                 self.needs[f, resource] = amount
 
-    def _from_terminal(self, distances: Distances, connection: Connection) -> Floats:
-        """Returns the least distance of the route, by the node that the function is on."""
+    def _from_terminal(self, distances: Distances, connection: Connection, nodes: Indexes) -> Floats:
+        """Returns the least distance of the route, with the function on each of these nodes."""
         link = self.chain_class.chain.links[connection.link]
         terminal = self.terminals[connection.peer]
         if link.source != connection.peer:
-            return distances.to_node(terminal)
-        row = distances.from_node(terminal)
+            return distances.to_node_from(terminal, nodes)
         if link.target < 0:
             # A link from terminal to terminal is as long wherever the function is.
-            return np.full(len(row), row[self.terminals[link.target]])
-        return row
+            nodes = np.full(len(nodes), self.terminals[link.target])
+        return distances.from_node_to(terminal, nodes)
 
     def _drop_the_distant(self, allowed: Mask, travel: int, deadline: Deadline) -> None:
         """Clears the servers that a function's links cannot get to in time."""
@@ -126,7 +135,7 @@ class Candidates:
                 link, peer = connection
                 limit = self.route_limits[link]
                 if peer < 0:
-                    arrival = self._from_terminal(self._delays, connection)[nodes]
+                    arrival = self._from_terminal(self._delays, connection, nodes)
                     allowed[f] &= arrival <= limit
                 elif limit < UNLIMITED:
                     # A link takes as long in either direction.
@@ -159,6 +168,7 @@ class Candidates:
         self.joinable = self._joinable(deadline)
         #: The bounds on delay. They are None where the chain as a whole has no limit.
         self.delay_bounds = self._delay_bounds(deadline) if chain.max_delay < UNLIMITED else None
+        self.path_limits = PathLimits(chain, self.processing) if chain.delay_limits else None
         #: By function and server: 0 where it may go, and else infinite.
         lower = self.delay_bounds.subtrees if self.delay_bounds else self.processing
         self.ruled_out = np.where(np.isfinite(lower), 0.0, math.inf)

@@ -14,14 +14,16 @@ from typing import TypeVar
 import numpy as np
 
 from sfcd.model.arrays import Floats, Mask
-from sfcd.model.chain import Chain
+from sfcd.model.chain import Chain, ChainLink
 from sfcd.model.placement import Placement, verified_or_none
 from sfcd.model.rules import kept_apart, partners_of
 from sfcd.model.units import UNLIMITED
 from sfcd.solve.backends.deadline import Deadline
 from sfcd.solve.chain.candidates import Candidates
+from sfcd.solve.chain.diverse import diverse_from
 from sfcd.solve.chain.necessary import plain_shortage, possible_servers
-from sfcd.solve.chain.residual import Residual
+from sfcd.solve.chain.residual import Residual, lacks_room
+from sfcd.solve.chain.spreading import Spreading
 from sfcd.solve.chain.stages import Connection, connections_of
 from sfcd.solve.chain.substrate import Substrate
 from sfcd.solve.limits.chain import CONSTRUCTION
@@ -96,10 +98,12 @@ class _Construction:
         self._free = np.append(residual.array, 0)
         #: The delay that the routes may still take, once every function has its least.
         self._slack: float = self._chain.max_delay - candidates.processing.min(axis=1).sum()
-        #: By arc, what is free and its weight. It is None from a change of load until they are next needed.
-        self._loaded: tuple[Floats, Floats] | None = None
-        self._hosts: dict[int, int] = {}
-        self._paths: dict[int, Path] = {}
+        #: By arc, its weight. It is None from a change of load until it is next needed.
+        self._loaded: Floats | None = None
+        #: By function, its host or -1, and by link, its path or None.
+        self._hosts = [-1] * len(self._chain.functions)
+        self._paths: list[Path | None] = [None] * len(self._chain.links)
+        self._spreading = Spreading(candidates, allowed) if self._chain.soft_apart else None
 
     def run(self, start: int, deadline: Deadline) -> Placement | None:
         """The first function passes over so many of its best servers."""
@@ -108,7 +112,7 @@ class _Construction:
             f = max(waiting, key=self._urgency)
             scores = self._scores(f)
             ranked = np.argsort(scores, kind="stable")[: int(np.isfinite(scores).sum())].tolist()
-            tried = ranked[0 if self._hosts else start :][: CONSTRUCTION.servers_tried]
+            tried = ranked[start if len(waiting) == len(self._hosts) else 0 :][: CONSTRUCTION.servers_tried]
             if deadline.passed or not any(self._place(f, host) for host in tried):
                 return None
             waiting.remove(f)
@@ -119,11 +123,11 @@ class _Construction:
 
     def _routable(self, f: int) -> list[Connection]:
         """Returns its connections whose other ends stand."""
-        return [each for each in self._connections[f] if each.peer < 0 or each.peer in self._hosts]
+        return [each for each in self._connections[f] if each.peer < 0 or self._hosts[each.peer] >= 0]
 
     def _traffic(self, connections: Sequence[Connection]) -> int:
         # A link of no bandwidth still draws its ends together.
-        return sum([self._chain.links[link].bandwidth + 1 for link, _ in connections])
+        return sum([self._chain.links[link].traffic + 1 for link, _ in connections])
 
     def _node(self, end: int) -> int:
         return self._candidates.terminals[end] if end < 0 else self._candidates.nodes[self._hosts[end]]
@@ -136,79 +140,96 @@ class _Construction:
         for connection in self._routable(f):
             link = self._chain.links[connection.link]
             if f in (link.source, link.target):
-                scores += self._distances(connection) / substrate.mean_hop_cost * (link.bandwidth + 1) / traffic
+                scores += self._distances(connection) / substrate.mean_hop_cost * (link.traffic + 1) / traffic
 
         spare = self._free[candidates.rows]
         links_spare = self._free[self._server_links].sum(axis=1)
         scores += np.minimum(traffic / (links_spare + 1), 10) * CONSTRUCTION.draining
         scores += (candidates.needs[f] / (spare + 1)).max(axis=1, initial=0) * CONSTRUCTION.draining
+        if self._spreading:
+            scores += self._spreading.added(f, self._hosts) * CONSTRUCTION.sharing
 
         is_open = self._allowed[f] & (spare >= candidates.needs[f]).all(axis=1)
         for other, relation in candidates.partners[f]:
-            if other in self._hosts:
+            if self._hosts[other] >= 0:
                 is_open &= candidates.compatible[relation][self._hosts[other]]
         return np.where(is_open, scores, math.inf)
 
     def _distances(self, connection: Connection) -> Floats:
         """Returns each server's distance from the peer under load. It is infinite where there is no way in time."""
         link, peer = self._chain.links[connection.link], self._node(connection.peer)
-        weights = self._weights(link.bandwidth)
+        weights = self._weights(link)
         if link.source != connection.peer:
             weights = weights[self._graph.opposites]
         nodes = self._server_nodes
-        distances = distances_from(self._graph, weights, [peer])[0, nodes]
+        if igp := self._substrate.igp:
+            # A full link may carry only a share of a split route, so it is not ruled out here.
+            charges = np.minimum(weights, CONSTRUCTION.full_link * self._substrate.mean_hop_cost)
+            distances = igp.means_to([peer], charges[self._graph.opposites])[0, nodes]
+            distances[np.isinf(self._substrate.route_delays.from_node(peer)[nodes])] = math.inf
+        else:
+            distances = distances_from(self._graph, weights, [peer])[0, nodes]
         if (limit := self._candidates.route_limits[connection.link]) < UNLIMITED:
-            distances[self._substrate.delays.from_node(peer)[nodes] > min(limit, self._slack)] = math.inf
+            distances[self._substrate.route_delays.from_node(peer)[nodes] > min(limit, self._slack)] = math.inf
         return np.asarray(distances)
 
-    def _weights(self, bandwidth: int) -> Floats:
-        """Returns each arc's cost, plus a charge for its scarcity. Those without room for the bandwidth are closed."""
+    def _weights(self, link: ChainLink) -> Floats:
+        """Returns each arc's cost, plus a charge for its scarcity. Those without room for the link are closed."""
         if self._loaded is None:
-            free = self._free[self._graph.rows]
-            charge = self._substrate.mean_hop_cost * _scarcity(self._candidates, free)
-            self._loaded = free, self._substrate.cheapest.weights.weights + charge
-        free, weights = self._loaded
-        return np.where(free < bandwidth, math.inf, weights)
+            charge = self._substrate.mean_hop_cost * _scarcity(self._candidates, self._free[self._graph.rows])
+            self._loaded = self._substrate.cheapest.weights.weights + charge
+        is_full = lacks_room(self._candidates.network.rows, self._free, link)
+        return np.where(is_full[self._graph.rows], math.inf, self._loaded)
 
     def _place(self, f: int, host: int) -> bool:
         """Places the function and routes its links, or changes nothing."""
-        candidates, links = self._candidates, self._chain.links
-        before = self._free.copy(), self._slack
+        candidates, links, limits = self._candidates, self._chain.links, self._candidates.path_limits
+        before = self._free.copy(), self._slack, self._paths.copy()
         self._hosts[f] = host
         self._free[candidates.rows[host]] -= candidates.needs[f]
         self._slack -= candidates.processing[f, host] - candidates.processing[f].min()
-        widest_first = sorted(self._routable(f), key=lambda connection: -links[connection.link].bandwidth)
-        if self._slack >= 0 and all(self._route(link) for link, _ in widest_first):
+        is_in_time = self._slack >= 0 and (not limits or limits.allow_host(f, self._hosts, self._paths))
+        widest_first = sorted(self._routable(f), key=lambda connection: -links[connection.link].traffic)
+        if is_in_time and all(self._route(link) for link, _ in widest_first):
             return True
-        self._free, self._slack = before
+        self._free, self._slack, self._paths = before
         self._loaded = None
-        del self._hosts[f]
+        self._hosts[f] = -1
         return False
 
     def _route(self, k: int) -> bool:
-        link = self._chain.links[k]
-        has_limit = self._candidates.route_limits[k] < UNLIMITED
-        paths = self._substrate.cheapest.search(
-            self._node(link.source),
-            self._node(link.target),
-            max_delay=min(link.max_delay, self._slack) if has_limit else UNLIMITED,
-            most=1,
-            weights=self._weights(link.bandwidth),
-        ).paths
-        if not paths:
+        link, risks = self._chain.links[k], self._substrate.risks
+        ends = self._node(link.source), self._node(link.target)
+        others = [(path, by) for other, by in diverse_from(self._chain, k) if (path := self._paths[other])]
+        closed = frozenset[int]().union(*[risks.rows_beside(path, by, ends) for path, by in others])
+        paths, _ = self._substrate.cheapest.search(
+            *ends, max_delay=self._time_left(k), full_rows=closed, most=1, weights=self._weights(link)
+        )
+        if not paths or any(risks.shared(paths[0], path, by) for path, by in others):
             return False
         self._paths[k] = path = paths[0]
-        self._free[list(path.rows)] -= link.bandwidth
         self._loaded = None
         self._slack -= path.delay
+        for row, amount in self._graph.loads(path, link).items():
+            self._free[row] -= amount
+            # The network's own route takes no heed of the weights.
+            if self._free[row] < 0:
+                return False
         return True
+
+    def _time_left(self, k: int) -> float:
+        if self._candidates.route_limits[k] == UNLIMITED:
+            return UNLIMITED
+        left = min(self._chain.links[k].max_delay, self._slack)
+        limits = self._candidates.path_limits
+        return min(left, limits.time_left(k, self._hosts, self._paths)) if limits else left
 
     def _placement(self) -> Placement | None:
         graph = self._graph
         hosts = [graph.node_ids[self._node(f)] for f in range(len(self._chain.functions))]
         # A link from a function to itself is never routed.
         paths = [
-            graph.ids_of(self._paths[k]) if k in self._paths else (hosts[link.source],)
-            for k, link in enumerate(self._chain.links)
+            graph.ids_of(path) if path else (hosts[link.source],)
+            for link, path in zip(self._chain.links, self._paths, strict=True)
         ]
         return verified_or_none(self._candidates.network, self._candidates.chain_class, hosts, paths)

@@ -5,40 +5,35 @@ The reason is `no_capacity` exactly when more capacity would help.
 
 import math
 from collections.abc import Collection, Sequence
-from dataclasses import replace
-from itertools import pairwise
 
 from sfcd.model.arrays import Mask
 from sfcd.model.chain import Chain, ChainClass
 from sfcd.model.network import Network
 from sfcd.model.placement import Placement
 from sfcd.model.rejection import Reason, Rejection
-from sfcd.model.rules import allowed_servers, first_obstacle, rules_of
-from sfcd.model.rules.delay import furthest_from, processing_delays
+from sfcd.model.rules import allowed_servers, first_obstacle
+from sfcd.model.rules.delay import furthest_from
 from sfcd.model.rules.eligibility import outage_of
-from sfcd.model.units import UNLIMITED, plain
+from sfcd.model.units import plain
 from sfcd.solve.backends.deadline import Deadline, OutOfTime
 from sfcd.solve.chain.construct import is_dense
 from sfcd.solve.chain.nearest import NearFit, near_fit
 from sfcd.solve.chain.necessary import plain_shortage
 from sfcd.solve.chain.pricing import Pricing
+from sfcd.solve.chain.relaxing import since, why_never
 from sfcd.solve.chain.residual import Residual
 from sfcd.solve.chain.search import search
 from sfcd.solve.chain.shortlist import shortlisted, shortlists
 from sfcd.solve.chain.substrate import Substrate
 from sfcd.solve.limits.chain import SEARCH
-from sfcd.solve.paths.finder import PathFinder
 
-#: A sentence names no more shortages or rules than this.
+#: A sentence names no more shortages than this.
 _MOST_NAMED = 3
 
 FULL = Rejection(Reason.NO_CAPACITY, "no placement within its limits fits in the capacity that is free")
 #: The caller knows which rule barred the servers, and goes on from these words.
 RULED_OUT = Rejection(
     Reason.NO_ELIGIBLE_SERVER, "no placement within its limits keeps off the servers that are ruled out"
-)
-_NO_PATHS = Rejection(
-    Reason.DELAY_UNREACHABLE, "no working paths join servers that may run its functions within its limits"
 )
 
 
@@ -50,7 +45,7 @@ def why_not(
         return (
             obstacle(substrate, chain_class, barred)
             or _lack_of_room(substrate, chain_class, Residual(substrate.network, free, barred), deadline)
-            or _too_slow(substrate, chain_class, deadline)
+            or why_never(substrate, chain_class, deadline)
         )
     except OutOfTime:
         return FULL
@@ -121,7 +116,7 @@ def _lack_of_room(
         if shortage:
             return Rejection(Reason.NO_CAPACITY, shortage)
         shortage = _shortage(substrate.network, fit.placement, residual.free, fit.is_proven)
-        return Rejection(Reason.NO_CAPACITY, shortage + _since(chain))
+        return Rejection(Reason.NO_CAPACITY, shortage + since(chain))
     if candidates.is_complete and not fit.is_proven:
         return FULL
     if residual.barred:
@@ -143,51 +138,3 @@ def _shortage(network: Network, placement: Placement, free: Sequence[int], is_le
         named.append(f"{len(short) - len(named)} more")
     fit = "the nearest fit" if is_least else "the best fit found"
     return f"nothing within its limits has room; {fit} is short of {', '.join(named)}"
-
-
-def _demands(chain: Chain) -> str:
-    """Returns what the chain's rules demand, in words."""
-    demands = [demand for rule in rules_of(chain) for demand in rule.demands(chain)]
-    return " and ".join(demands[:_MOST_NAMED])
-
-
-def _since(chain: Chain) -> str:
-    """Returns a clause that gives the chain's rules as the cause, which is empty if they demand nothing."""
-    demands = _demands(chain)
-    return f", since {demands}" if demands else ""
-
-
-class _DelayPricing(Pricing):
-    """Under it, a placement's value is its delay, if its fees are the functions' own delays."""
-
-    def finder(self, bandwidth: int) -> PathFinder:
-        """Returns the finder on which a path weighs its delay, whatever the bandwidth."""
-        return self.substrate.fastest
-
-
-def _too_slow(substrate: Substrate, chain_class: ChainClass, deadline: Deadline) -> Rejection:
-    """Lifts the chain's limits in turn, until it has a placement, and names the limit which that one breaks."""
-    network = substrate.network
-    chain = chain_class.chain
-    pricing = _DelayPricing(substrate, costed=False, function_fees=processing_delays(network, chain))
-
-    def fastest_of(relaxed: Chain) -> Placement | None:
-        candidates = shortlisted(substrate, chain_class._replace(chain=relaxed), substrate.boundless, deadline)
-        return search(candidates, pricing, substrate.boundless, steps=SEARCH.explaining_steps, deadline=deadline).best
-
-    def over(took: int, limit: int, route: str = "") -> Rejection:
-        detail = f"its fastest placement takes {plain(took)} us{route}{_since(chain)}; the limit is {plain(limit)}"
-        return Rejection(Reason.DELAY_UNREACHABLE, detail)
-
-    without_total = replace(chain, max_delay=UNLIMITED)
-    if fastest := fastest_of(without_total):
-        return over(fastest.delay, chain.max_delay)
-    without_limits = replace(without_total, links=tuple(link._replace(max_delay=UNLIMITED) for link in chain.links))
-    if fastest := fastest_of(without_limits):
-        for link, path in zip(chain.links, fastest.paths, strict=True):
-            took = sum(network.link(a, b).delay for a, b in pairwise(path))
-            if took > link.max_delay:
-                return over(took, link.max_delay, f" {chain.route_name(link)}")
-    elif _demands(chain) and fastest_of(without_limits.without_host_rules()):
-        return Rejection(Reason.NO_ELIGIBLE_SERVER, f"no servers keep all of its rules at once: {_demands(chain)}")
-    return _NO_PATHS

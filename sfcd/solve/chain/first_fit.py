@@ -132,9 +132,8 @@ class _PartialPlacement:
                     return False
                 self.paths[k] = path
                 delay += path.delay
-                if link.bandwidth:
-                    for row in path.rows:
-                        needs[row] = needs.get(row, 0) + link.bandwidth
+                for row, amount in self._substrate.graph.loads(path, link).items():
+                    needs[row] = needs.get(row, 0) + amount
         if self._delay + delay > chain.max_delay or not self._has_room(needs):
             return False
         self._taken.update(needs)

@@ -7,8 +7,11 @@ follows the chain and its surroundings, and not the size of the network.
 import math
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 
 from sfcd.model.placement import Placement
+from sfcd.model.rules import first_obstacle
+from sfcd.model.rules.soft import hardened
 from sfcd.solve.backends.deadline import NEVER, Deadline, OutOfTime
 from sfcd.solve.chain.candidates import Candidates
 from sfcd.solve.chain.construct import construct, is_dense
@@ -31,6 +34,10 @@ def best_place(
     below: float = math.inf,
 ) -> Found:
     """Returns the best placement that was found and is worth less than `below`. Its floor says what is proven."""
+    if _may_keep_preferences(substrate, request):
+        found = best_place(substrate, request.hardened(), free, deadline.share(SEARCH.hardened_share), steps, below)
+        if found.placements:
+            return _softened(found, request)
     best: list[tuple[float, Placement]] = []
     floor = least_value(substrate, request)
     for scope in scopes_for(substrate, request, free):
@@ -52,6 +59,21 @@ def best_place(
     return Found(best, floor)
 
 
+def _may_keep_preferences(substrate: Substrate, request: Request) -> bool:
+    """Returns whether the request has preferences, and it is not plain that they cannot all be kept."""
+    if not request.has_preferences:
+        return False
+    return not request.chain_class.chain.soft_apart or not first_obstacle(
+        substrate.network, hardened(request.chain_class.chain)
+    )
+
+
+def _softened(found: Found, request: Request) -> Found:
+    """Returns what was found for the hardened request as the request's own. Any other place is worth more."""
+    placements = [(value, replace(placement, chain_class=request.chain_class)) for value, placement in found.placements]
+    return Found(placements, found.floor)
+
+
 def _is_worth_a_look(scope: Scope, best: Placement | None) -> bool:
     """Returns whether to search this scope for a chain that has a place already.
 
@@ -68,6 +90,10 @@ def _is_worth_a_look(scope: Scope, best: Placement | None) -> bool:
 
 def quick_place(substrate: Substrate, request: Request, free: Sequence[int], deadline: Deadline = NEVER) -> Found:
     """Returns a good placement from the nearest scope that has one. Its few steps bound it with no deadline."""
+    if _may_keep_preferences(substrate, request):
+        found = quick_place(substrate, request.hardened(), free, deadline)
+        if found.placements:
+            return _softened(found, request)
     for scope in scopes_for(substrate, request, free):
         found = _best_in(scope, deadline, SEARCH.quick_steps, math.inf)
         if scope.beyond == math.inf:

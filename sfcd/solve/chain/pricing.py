@@ -8,6 +8,7 @@ from typing import TypeAlias
 import numpy as np
 
 from sfcd.model.arrays import Floats, Indexes
+from sfcd.model.chain import ChainLink
 from sfcd.solve.cache import Cache
 from sfcd.solve.chain.candidates import Candidates
 from sfcd.solve.chain.substrate import Substrate
@@ -31,12 +32,14 @@ class Pricing:
     prices: Floats | None = None
     #: By a function's size and then by server, the fee for hosting it.
     host_fees: Mapping[Size, Floats] = field(default_factory=dict)
-    #: By a chain link's bandwidth and then by the row of a physical link, the fee for crossing that.
+    #: By an amount of bandwidth and then by row, the fee for each route that takes just that amount there.
     link_fees: Mapping[int, Mapping[int, float]] = field(default_factory=dict)
     #: By a function's index and then by server, the fee for hosting it.
     function_fees: Floats | None = None
     #: The domain of each server. Of two placements that are otherwise worth the same, the one in fewer wins.
     domains: Indexes | None = None
+    #: The fee for each pair of functions that should be apart and share a domain.
+    sharing_fee: float = 0.0
 
     def hosting(self, candidates: Candidates) -> Floats:
         """Returns the value of each function on each candidate. It is infinite where the function cannot go."""
@@ -52,17 +55,20 @@ class Pricing:
                     values[f] += self.host_fees[function.resources][servers]
         return np.asarray(values)
 
-    def finder(self, bandwidth: int) -> PathFinder:
-        """Returns a finder on which a path weighs what it adds to the value, for a link of this bandwidth."""
+    def finder(self, link: ChainLink) -> PathFinder:
+        """Returns a finder on which a path weighs what it adds to the value, as the route of this link."""
         base = self.substrate.cheapest if self.costed else self.substrate.weightless
-        if not bandwidth or (self._arc_prices is None and bandwidth not in self.link_fees):
+        if (self._arc_prices is None and not self.link_fees) or not link.traffic:
             return base
-        finder = self._finders.get(bandwidth) or base.surcharged(self._surcharges(bandwidth))
+        key = link.bandwidth, link.return_bandwidth
+        finder = self._finders.get(key) or base.surcharged(*self._surcharges(link))
+        if finder is base:
+            return base
         # It is put again each time, since it grows with use and the cache must know its size.
-        return self._finders.put(bandwidth, finder, finder.nbytes)
+        return self._finders.put(key, finder, finder.nbytes)
 
     @cached_property
-    def _finders(self) -> Cache[int, PathFinder]:
+    def _finders(self) -> Cache[tuple[int, int], PathFinder]:
         return Cache(MEMORY.priced_path_bytes)
 
     @cached_property
@@ -73,10 +79,23 @@ class Pricing:
         prices = self.prices[self.substrate.graph.rows]
         return prices if prices.any() else None
 
-    def _surcharges(self, bandwidth: int) -> Floats:
-        """Returns, by arc, the fees and prices that a link of this bandwidth pays to cross it."""
+    def _surcharges(self, link: ChainLink) -> tuple[Floats, Floats | None]:
+        """Returns, by arc, what the link's forward traffic pays to take it, and what its return traffic does."""
+        forward, backward = self._fees(link.bandwidth), None
+        if link.return_bandwidth:
+            # On a shared link the two ways are one amount, which pays one fee.
+            is_shared = self.substrate.network.rows.is_shared[self.substrate.graph.rows]
+            forward = np.where(is_shared, self._fees(link.traffic), forward)
+            backward = np.where(is_shared, 0, self._fees(link.return_bandwidth))
+        if self._arc_prices is not None:
+            forward += self._arc_prices * link.bandwidth
+            if backward is not None:
+                backward += self._arc_prices * link.return_bandwidth
+        return forward, backward
+
+    def _fees(self, amount: int) -> Floats:
+        """Returns, by arc, the fee for taking this amount of its row."""
         fees = np.zeros(len(self.substrate.network.rows))
-        by_row = self.link_fees.get(bandwidth, {})
+        by_row = self.link_fees.get(amount, {})
         fees[list(by_row)] = list(by_row.values())
-        surcharges = fees[self.substrate.graph.rows]
-        return surcharges if self._arc_prices is None else surcharges + self._arc_prices * bandwidth
+        return fees[self.substrate.graph.rows]

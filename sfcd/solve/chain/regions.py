@@ -47,6 +47,12 @@ class Region:
         delays = self._from_centres(self.substrate.delays)
         return min((delays.item(tail) + delay for tail, _, delay in self.exits), default=math.inf)
 
+    @cached_property
+    def exit_metric(self) -> float:
+        """The least metric from a centre to any node outside, where the network routes by itself."""
+        assert self.substrate.igp is not None
+        return float(self.substrate.igp.way_out[list(self.centres)].min())
+
     @property
     def nbytes(self) -> int:
         """About how much memory it takes."""
@@ -85,11 +91,14 @@ def _region(substrate: Substrate, centres: tuple[str, ...], size: int) -> Region
     # A region is put again each time, since it grows with use and the cache must know its size.
     substrate.intact_regions.put(key, region, region.nbytes)
     down = network.down & region.elements
-    if not down:
+    avoided = network.avoided & region.elements
+    if not down and not avoided:
         return region
     damaged = substrate.damaged_regions.get(key)
     if damaged is None:
-        damaged = replace(region, substrate=region.substrate.with_down(down))
+        drained = network.drained & down
+        part = region.substrate.network.with_down(down - drained, drained).avoiding(avoided)
+        damaged = replace(region, substrate=Substrate(part, twin=region.substrate))
     return substrate.damaged_regions.put(key, damaged, damaged.nbytes)
 
 
@@ -106,6 +115,7 @@ def _cut_out(substrate: Substrate, centres: Sequence[str], size: int) -> Region:
     positions = {node: i for i, node in enumerate(sorted(node for node, _ in nearest))}
     links = set[int]()
     exits = []
+    exit_metrics: dict[int, int] = {}
     for node, position in positions.items():
         for head, arc, _, _ in graph.outgoing[node]:
             link = graph.arcs[arc].link
@@ -113,10 +123,11 @@ def _cut_out(substrate: Substrate, centres: Sequence[str], size: int) -> Region:
                 links.add(whole.link_index[link.a, link.b])
             else:
                 exits.append((position, link.cost, link.delay))
+                exit_metrics[position] = min(link.metric, exit_metrics.get(position, link.metric))
     nodes = [whole.nodes[node] for node in positions]
-    part = Network(nodes, [whole.links[k] for k in sorted(links)], whole.resources)
+    part = Network(nodes, [whole.links[k] for k in sorted(links)], whole.resources, routing=whole.routing)
     return Region(
-        substrate=Substrate(part, whole=substrate),
+        substrate=Substrate(part, whole=substrate, exits=exit_metrics),
         elements=frozenset([*part.node_index, *(link_key(link.a, link.b) for link in part.links)]),
         rows=part.rows.positions_in(whole.rows),
         servers=[whole.server_index[server.id] for server in part.servers],
@@ -127,6 +138,9 @@ def _cut_out(substrate: Substrate, centres: Sequence[str], size: int) -> Region:
 
 def _between(substrate: Substrate, source: int, target: int) -> list[int]:
     """Returns the nodes inside a cheapest path, with nothing down."""
-    intact = substrate.with_down(()) if substrate.network.down else substrate
+    network = substrate.network
+    intact = (
+        Substrate(network.with_down(()).avoiding(()), twin=substrate) if network.down or network.avoided else substrate
+    )
     path = intact.cheapest.lightest(source, target)
     return list(path.nodes[1:-1]) if path else []

@@ -12,12 +12,15 @@ from sfcd.model.network import Network
 from sfcd.model.placement import Placement, former_hosts
 from sfcd.model.rules.eligibility import may_run
 from sfcd.model.rules.request import Membership
+from sfcd.model.rules.soft import hardened, pairs_sharing
 from sfcd.solve.chain.pricing import SPREAD_FEE, Pricing
 from sfcd.solve.chain.residual import Residual
 from sfcd.solve.chain.substrate import Substrate
 
 #: Moving a function weighs as much as this many more hops and servers, so that no saving in cost is worth a move.
 _HOPS_PER_MOVE = 1000
+#: A pair that shares a domain weighs more than moving every function of the largest chain.
+_HOPS_PER_SHARING = 100 * _HOPS_PER_MOVE
 
 
 class Request(NamedTuple):
@@ -30,6 +33,26 @@ class Request(NamedTuple):
     group: Membership | None = None
     #: It keeps as many of this placement's hosts as it can.
     former: Placement | None = None
+    #: For a soft member of a group: each server in whose domain other members are, with how many.
+    shunned: frozenset[tuple[int, int]] = frozenset()
+
+    @property
+    def has_preferences(self) -> bool:
+        """Whether soft separation makes some places worse than others, whatever they cost."""
+        return bool(self.shunned or self.chain_class.chain.soft_apart)
+
+    def hardened(self) -> "Request":
+        """Returns the request with its preferences made into rules."""
+        chain_class = self.chain_class._replace(chain=hardened(self.chain_class.chain))
+        return Request(chain_class, self.barred | {server for server, _ in self.shunned}, self.group, self.former)
+
+    def sharing(self, network: Network, placement: Placement) -> int:
+        """Returns how many pairs that should be apart share a domain, within the chain or with its group."""
+        pairs = pairs_sharing(network, self.chain_class.chain, placement.hosts)
+        if self.shunned:
+            members = dict(self.shunned)
+            pairs += sum([members.get(network.server_index[host], 0) for host in placement.hosts])
+        return pairs
 
     @property
     def former_hosts(self) -> list[str | None]:
@@ -52,6 +75,8 @@ class Request(NamedTuple):
         if self.former:
             moves = sum(was not in (None, host) for was, host in zip(self.former_hosts, placement.hosts, strict=True))
             value += moves * self.moving_fee(substrate)
+        if self.has_preferences:
+            value += self.sharing(substrate.network, placement) * _sharing_fee(substrate)
         return value
 
     def moving_fee(self, substrate: Substrate) -> float:
@@ -65,11 +90,22 @@ class Request(NamedTuple):
         return Residual(substrate.network, free, self.barred)
 
     def pricing(self, substrate: Substrate) -> Pricing:
-        """Returns what a search should minimise: cost, plus fees for moving and for taking more domains."""
+        """Returns what a search should minimise: cost, plus fees for moving, sharing and taking more domains."""
         domains = substrate.network.domains(self.group.apart_by).of_server if self.group else None
-        return Pricing(substrate, function_fees=self._moving_fees(substrate), domains=domains)
+        pricing = Pricing(substrate, function_fees=self.moving_fees(substrate), domains=domains)
+        return self.with_sharing(pricing) if self.has_preferences else pricing
 
-    def _moving_fees(self, substrate: Substrate) -> Floats | None:
+    def with_sharing(self, pricing: Pricing, fee: float | None = None) -> Pricing:
+        """Returns the pricing with a fee for each pair that `sharing` counts. By default it outweighs all else."""
+        fee = _sharing_fee(pricing.substrate) if fee is None else fee
+        function_fees = np.zeros((len(self.chain_class.chain.functions), len(pricing.substrate.network.servers)))
+        for server, members in self.shunned:
+            function_fees[:, server] = members * fee
+        if pricing.function_fees is not None:
+            function_fees += pricing.function_fees
+        return replace(pricing, function_fees=function_fees, sharing_fee=fee)
+
+    def moving_fees(self, substrate: Substrate) -> Floats | None:
         """Returns, by function and server, the fee for moving there. It is None for a chain with no former place."""
         if self.former is None:
             return None
@@ -94,3 +130,7 @@ class Request(NamedTuple):
             for function in chain.functions
         )
         return self.chain_class._replace(chain=replace(chain, functions=functions))
+
+
+def _sharing_fee(substrate: Substrate) -> float:
+    return _HOPS_PER_SHARING * (substrate.mean_hop_cost + substrate.dearest_host)

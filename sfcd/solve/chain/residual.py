@@ -4,7 +4,9 @@ from collections.abc import Collection, Sequence
 
 import numpy as np
 
-from sfcd.model.arrays import Floats
+from sfcd.model.arrays import Floats, Mask
+from sfcd.model.capacity import CapacityRows
+from sfcd.model.chain import ChainLink
 from sfcd.model.network import Network
 
 
@@ -20,7 +22,7 @@ class Residual:
         self.array: Floats = np.maximum(np.array(self.free, float), 0)
         #: What is free on the fullest link.
         self.narrowest = float(self.array[network.rows.of_links].min(initial=np.inf))
-        self._too_narrow: dict[int, frozenset[int]] = {}
+        self._too_narrow: dict[tuple[int, int], frozenset[int]] = {}
 
     @property
     def link_load(self) -> float:
@@ -36,9 +38,19 @@ class Residual:
         bars[self.barred] = np.inf
         return bars
 
-    def too_narrow(self, bandwidth: int) -> frozenset[int]:
-        """Returns the rows of the links that cannot carry this much."""
-        if bandwidth not in self._too_narrow:
-            rows = self.network.rows.links_where(self.array < bandwidth)
-            self._too_narrow[bandwidth] = frozenset(rows)
-        return self._too_narrow[bandwidth]
+    def too_narrow(self, link: ChainLink) -> frozenset[int]:
+        """Returns the row of each direction in which the link's route could not cross a physical link."""
+        key = link.bandwidth, link.return_bandwidth
+        if key not in self._too_narrow:
+            rows = self.network.rows
+            self._too_narrow[key] = frozenset(rows.links_where(lacks_room(rows, self.array, link)))
+        return self._too_narrow[key]
+
+
+def lacks_room(rows: CapacityRows, free: Floats, link: ChainLink) -> Mask:
+    """Returns, by a bandwidth's row, whether a route that takes it would be short there or on the way back."""
+    ahead = free[rows.of_links]
+    if not link.return_bandwidth:
+        return ahead < link.bandwidth
+    needed = np.where(rows.is_shared, link.traffic, link.bandwidth)
+    return (ahead < needed) | (free[rows.opposites] < link.return_bandwidth)

@@ -59,22 +59,28 @@ def _regional_scopes(substrate: Substrate, request: Request, free: Sequence[int]
     least = least_value(substrate, request)
     for region in regions_around(substrate, centres):
         if staying <= region.elements:
-            beyond = least + _cost_of_leaving(region, chain) if is_anchored else None
+            leaving = _cost_of_leaving(substrate, region, chain) if is_anchored else None
+            beyond = None if leaving is None else least + leaving
             free_within = [free[row] for row in region.rows]
             yield Scope(region.substrate, request_within(region, request), free_within, beyond)
 
 
-def _cost_of_leaving(region: Region, chain: Chain) -> float:
+def _cost_of_leaving(substrate: Substrate, region: Region, chain: Chain) -> float | None:
     """Returns the least that a route out of the region costs. It is infinite if the chain has no time for one."""
+    if substrate.igp:
+        # The network's own routes may leave the region, or seem to, between two nodes that are inside.
+        return None if region.substrate.network.avoided else region.exit_metric * substrate.least_cost_per_metric
     return math.inf if region.exit_delay > travel_limit(chain) else region.exit_cost
 
 
 def request_within(region: Region, request: Request) -> Request:
-    """Returns the request with its barred servers in the region's numbering."""
-    if not request.barred:
+    """Returns the request with its barred and shunned servers in the region's numbering."""
+    if not request.barred and not request.shunned:
         return request
     barred = frozenset([i for i, server in enumerate(region.servers) if server in request.barred])
-    return request._replace(barred=barred)
+    members = dict(request.shunned)
+    shunned = frozenset([(i, members[server]) for i, server in enumerate(region.servers) if server in members])
+    return request._replace(barred=barred, shunned=shunned)
 
 
 def _first_host(substrate: Substrate, request: Request, free: Sequence[int]) -> list[str]:

@@ -7,7 +7,7 @@ is too much.
 Efficient paths are enough unless the chain's own links compete for bandwidth. Where that stopped a branch which
 might have won, the search runs again over every simple path.
 
-Work is counted in steps, never in seconds, so the same question gets the same answer. The deadline is a backstop.
+Links that must be diverse are routed together, by `diverse.py`, once all of their ends stand.
 """
 
 import math
@@ -17,16 +17,18 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from sfcd.model.arrays import Floats
 from sfcd.model.placement import Placement, placed_on
-from sfcd.model.units import UNLIMITED
 from sfcd.solve.backends.deadline import NEVER, Deadline, OutOfTime
-from sfcd.solve.chain.bounds import Bounds, bounds_of
 from sfcd.solve.chain.candidates import Candidates
+from sfcd.solve.chain.diverse import ConflictSearch
+from sfcd.solve.chain.effort import Effort
+from sfcd.solve.chain.path_options import NO_ROWS, PathOptions
 from sfcd.solve.chain.pricing import SPREAD_FEE, Pricing
 from sfcd.solve.chain.residual import Residual
+from sfcd.solve.chain.spreading import Spreading
+from sfcd.solve.chain.stages import Leg
+from sfcd.solve.chain.value_bounds import value_bounds
 from sfcd.solve.limits.chain import SEARCH
-from sfcd.solve.paths.finder import PathFinder
 from sfcd.solve.paths.graph import Path
 
 #: Values closer than this, in proportion, are the same value.
@@ -88,28 +90,6 @@ def just_under(value: float) -> float:
     return value - _TOLERANCE * (1 + abs(value)) if value < math.inf else value
 
 
-def _value_bounds(
-    candidates: Candidates, pricing: Pricing, residual: Residual, finders: Sequence[PathFinder], deadline: Deadline
-) -> Bounds:
-    # By function, server and resource: what the function would leave there.
-    spare = residual.array[candidates.rows] - candidates.needs[:, None, :]
-    hosting = np.where((spare >= 0).all(axis=2), pricing.hosting(candidates), math.inf)
-    if residual.barred:
-        hosting += residual.bars()[candidates.servers]
-    links: dict[int, Floats] = {}
-    for f, connections, _ in candidates.stages:
-        for connection in connections:
-            link, peer = connection
-            values = candidates.link_distances(finders[link].weights, connection, deadline)
-            if peer >= 0:
-                joinable = candidates.joinable.get(link)
-                values = values.copy() if joinable is None else np.where(joinable, values, math.inf)
-                too_small_for_both, _ = (spare[f] < candidates.needs[peer]).nonzero()
-                values[too_small_for_both, too_small_for_both] = math.inf
-            links[link] = values
-    return bounds_of(candidates.stages, hosting, links)
-
-
 class _Solution(NamedTuple):
     """A complete placement. The fields are so ordered that a heap keeps the worst on top, and of equals the latest."""
 
@@ -128,12 +108,20 @@ class _Search:
         self._candidates = candidates
         self._residual = residual
         self._most = most
-        self._steps_left = steps
-        self._deadline = deadline
+        self._effort = Effort(steps, deadline)
+        self._spend = self._effort.spend
         self._chain = chain = candidates.chain_class.chain
         self._graph = pricing.substrate.graph
-        self._finders = [pricing.finder(link.bandwidth) for link in chain.links]
-        self._values = _value_bounds(candidates, pricing, residual, self._finders, deadline)
+        self._risks = pricing.substrate.risks
+        finders = [pricing.finder(link) for link in chain.links]
+        self._options = PathOptions(candidates, finders, residual, self._effort)
+        self._can_choose_paths = candidates.network.igp is None
+        self._values = value_bounds(candidates, pricing, residual, finders, deadline)
+        self._sharing_fee = pricing.sharing_fee
+        self._spreading = None
+        if chain.soft_apart and pricing.sharing_fee:
+            self._spreading = Spreading(candidates, np.isfinite(self._values.subtrees))
+        self._least = self._values.least + (self._spreading.least * self._sharing_fee if self._spreading else 0)
         self._delays = candidates.delay_bounds
         self._domains = None if pricing.domains is None else pricing.domains[candidates.servers].tolist()
         self._may_fill_links = residual.narrowest < candidates.bandwidth
@@ -150,19 +138,17 @@ class _Search:
         #: The least value of a branch that was stopped by the chain's own use of a link.
         self._contested = math.inf
         self._rankings: dict[tuple[int, ...], _Ranking] = {}
-        #: By a link and its two nodes: a weight, and all the efficient paths with room that are lighter than that.
-        self._roomy_paths: dict[tuple[int, int, int], tuple[float, list[Path]]] = {}
 
     def run(self, below: float, every_path: bool) -> Found:
         """Returns the best placements under `below`, or those that it had when its steps or its time ran out."""
         try:
             self._explore(below, every_path)
             best = -max(self._solutions).negative_value if self._solutions else below
-            if self._contested < just_under(best):
+            if self._contested < just_under(best) and self._can_choose_paths:
                 self._explore(best, every_path=True)
             floor = self._below
         except OutOfTime:
-            floor = min(self._values.least, self._below)
+            floor = min(self._least, self._below)
         ranked = sorted(self._solutions, reverse=True)
         return Found([(-solution.negative_value, self._placement(solution)) for solution in ranked], floor)
 
@@ -170,18 +156,11 @@ class _Search:
         self._every_path = every_path
         self._look_below(below)
         least_delay = self._delays.least if self._delays else 0.0
-        if self._values.least < self._cutoff and least_delay <= self._chain.max_delay:
-            self._place(0, self._values.least, least_delay)
+        if self._least < self._cutoff and least_delay <= self._chain.max_delay:
+            self._place(0, self._least, least_delay)
 
     def _look_below(self, value: float) -> None:
         self._below, self._cutoff = value, just_under(value)
-
-    def _spend(self, steps: int = 1) -> None:
-        self._steps_left -= steps
-        # Reading the clock at every step would be a large part of the work.
-        should_read_clock = steps > 1 or not self._steps_left % 64
-        if self._steps_left < 0 or (should_read_clock and self._deadline.passed):
-            raise OutOfTime
 
     def _place(self, depth: int, value: float, delay: float) -> None:
         """Tries each server for the function of this stage."""
@@ -196,9 +175,10 @@ class _Search:
             delay -= self._delays.branches.item(f, parents_host) + self._delays.chords[f]
         is_compatible = self._compatible_servers(f)
         domains, amounts = self._domains, candidates.amounts[f]
+        limits = candidates.path_limits
         entered = {domains[host] for host in hosts if host >= 0} if domains else ()
 
-        for more_value, more_delay, host in self._ranking(depth):
+        for more_value, more_delay, host in self._spread_ranking(depth) if self._spreading else self._ranking(depth):
             if value + more_value >= self._cutoff:
                 break
             if delay + more_delay > self._chain.max_delay or (is_compatible and not is_compatible[host]):
@@ -214,7 +194,8 @@ class _Search:
             hosts[f], self._nodes[f] = host, candidates.nodes[host]
             for r, amount in amounts:
                 taken[rows[r]] = taken.get(rows[r], 0) + amount
-            self._route(depth, 0, value + more_value, delay + more_delay)
+            if not limits or limits.allow_host(f, hosts, self._routes):
+                self._route(depth, candidates.legs[depth], 0, value + more_value, delay + more_delay, None)
             for r, amount in amounts:
                 taken[rows[r]] -= amount
             hosts[f] = -1
@@ -245,71 +226,70 @@ class _Search:
             self._rankings[key] = sorted(entries)
         return self._rankings[key]
 
-    def _route(self, depth: int, nth: int, value: float, delay: float) -> None:
-        """Tries each path for the nth connection of this stage."""
-        f, connections, _ = self._candidates.stages[depth]
-        if nth == len(connections):
-            self._place(depth + 1, value, delay)
-            return
-        link, peer = connections[nth]
-        at = self._hosts[f] if peer < 0 else (self._hosts[peer], self._hosts[f])
-        value -= self._values.links[link].item(at)
-        time_left: float = self._candidates.route_limits[link]
-        if self._delays:
-            delay -= self._delays.links[link].item(at)
-            time_left = min(time_left, self._chain.max_delay - delay)
-        bandwidth = self._chain.links[link].bandwidth if self._may_fill_links else 0
-        free, taken = self._residual.free, self._taken
+    def _spread_ranking(self, depth: int) -> _Ranking:
+        """Returns the ranking with the fees for the pairs that would then have to share a domain."""
+        assert self._spreading is not None
+        fees = self._spreading.added(self._candidates.stages[depth].function, self._hosts) * self._sharing_fee
+        self._spend(SEARCH.steps_per_spreading)
+        return sorted([(value + fees.item(host), delay, host) for value, delay, host in self._ranking(depth)])
 
-        for path in self._paths(link, value, time_left):
+    def _route(
+        self, depth: int, legs: Sequence[Leg], nth: int, value: float, delay: float, diverse: ConflictSearch | None
+    ) -> None:
+        """Tries each path for the nth of this stage's plain legs or, with their search, of its diverse ones."""
+        candidates = self._candidates
+        if nth == len(legs):
+            if diverse or not candidates.diverse_legs[depth]:
+                self._place(depth + 1, value, delay)
+            else:
+                self._route_diversely(depth, value, delay)
+            return
+        f, k, peer = legs[nth]
+        at = self._hosts[f] if peer < 0 else (self._hosts[peer], self._hosts[f])
+        value -= self._values.links[k].item(at)
+        time_left: float = candidates.route_limits[k]
+        if self._delays:
+            delay -= self._delays.links[k].item(at)
+            time_left = min(time_left, self._chain.max_delay - delay)
+        if candidates.path_limits:
+            time_left = min(time_left, candidates.path_limits.time_left(k, self._hosts, self._routes))
+        link, free, taken = self._chain.links[k], self._residual.free, self._taken
+        source, target = self._nodes[link.source], self._nodes[link.target]
+        paths: Iterable[Path]
+        if self._every_path:
+            paths = self._options.every(k, source, target, self._cutoff - value, time_left, taken)
+        else:
+            closed = diverse.closed[k] if diverse else NO_ROWS
+            paths = self._options.efficient(k, source, target, self._cutoff - value, closed)
+
+        for path in paths:
             if value + path.weight >= self._cutoff or path.delay > time_left:
                 continue
-            rows = path.rows if bandwidth else ()
-            if rows and any(taken.get(row, 0) + bandwidth > free[row] for row in rows):
+            if diverse and not diverse.allows(k, path, self._routes, value + path.weight):
+                continue
+            loads = self._graph.loads(path, link).items() if self._may_fill_links and path.arcs else ()
+            if loads and any(taken.get(row, 0) + amount > free[row] for row, amount in loads):
                 self._contested = min(self._contested, value + path.weight)
                 continue
-            for row in rows:
-                taken[row] = taken.get(row, 0) + bandwidth
-            self._routes[link] = path
-            self._route(depth, nth + 1, value + path.weight, delay + path.delay if self._delays else 0.0)
-            for row in rows:
-                taken[row] -= bandwidth
+            for row, amount in loads:
+                taken[row] = taken.get(row, 0) + amount
+            self._routes[k] = path
+            self._route(depth, legs, nth + 1, value + path.weight, delay + path.delay if self._delays else 0.0, diverse)
+            self._routes[k] = None
+            for row, amount in loads:
+                taken[row] -= amount
 
-    def _paths(self, link: int, value: float, time_left: float) -> Iterable[Path]:
-        source_end, target_end, bandwidth, _, _ = self._chain.links[link]
-        source, target = self._nodes[source_end], self._nodes[target_end]
-        finder, limit = self._finders[link], self._candidates.route_limits[link]
-        if self._every_path:
-
-            def has_room(row: int) -> bool:
-                self._spend()
-                return not bandwidth or self._taken.get(row, 0) + bandwidth <= self._residual.free[row]
-
-            return finder.every_path(source, target, self._cutoff - value, time_left, has_room)
-        if self._residual.narrowest >= bandwidth:
-            return finder.efficient(source, target, limit < UNLIMITED)
-        return self._paths_with_room(link, source, target, self._cutoff - value)
-
-    def _paths_with_room(self, link: int, source: int, target: int, below: float) -> list[Path]:
-        """Returns the paths that are efficient among those that avoid full links. Some may not be under `below`."""
-        known_below, paths = self._roomy_paths.get((link, source, target), (-math.inf, []))
-        if below <= known_below:
-            return paths
-        finder, limit = self._finders[link], self._candidates.route_limits[link]
-        is_timed, full = limit < UNLIMITED, self._residual.too_narrow(self._chain.links[link].bandwidth)
-        paths = finder.efficient(source, target, is_timed)
-        if all(full.isdisjoint(path.rows) for path in paths if path.delay <= limit):
-            below = math.inf
-        else:
-            most = UNLIMITED if is_timed else 1
-            paths, effort = finder.search(source, target, below=below, max_delay=limit, full_rows=full, most=most)
-            self._spend(1 + effort // SEARCH.labels_per_step)
-            below = math.inf if len(paths) == most else below
-        self._roomy_paths[link, source, target] = below, paths
-        return paths
+    def _route_diversely(self, depth: int, value: float, delay: float) -> None:
+        legs = self._candidates.diverse_legs[depth]
+        # Where every path is tried anyway, or there is only one, a conflict has no more to show.
+        may_branch = self._can_choose_paths and not self._every_path
+        diverse = ConflictSearch(self._chain, [leg.link for leg in legs], self._risks, self._options, may_branch)
+        self._route(depth, legs, 0, value, delay, diverse)
+        while diverse.next_round(self._cutoff):
+            self._route(depth, legs, 0, value, delay, diverse)
 
     def _keep(self, value: float) -> None:
-        solution = _Solution(-value, self._steps_left, self._nodes.copy(), self._routes.copy())
+        solution = _Solution(-value, self._effort.steps_left, self._nodes.copy(), self._routes.copy())
         if len(self._solutions) < self._most:
             heappush(self._solutions, solution)
         else:

@@ -24,7 +24,7 @@ def without_amounts(chain_class: ChainClass) -> Hashable:
     """Returns all of a class but its names and amounts. That decides which servers it could use, whatever the load."""
     chain = chain_class.chain
     functions = tuple([function._replace(name="", resources=()) for function in chain.functions])
-    links = tuple([link._replace(bandwidth=0) for link in chain.links])
+    links = tuple([link._replace(bandwidth=0, return_bandwidth=0) for link in chain.links])
     return functions, links, chain.limits, frozenset(chain.resource_names), chain_class.gateway, chain_class.egress
 
 
@@ -42,7 +42,8 @@ def demands_of(chain: Chain) -> list[int]:
         demands += [amount for _, amount in function.resources]
         demands += function.edge_delay, function.core_delay, -function.max_delay
     for link in chain.links:
-        demands += link.bandwidth, -link.max_delay
+        demands += link.bandwidth, link.return_bandwidth, -link.max_delay
+    demands += [-limit.max_delay for limit in chain.delay_limits]
     return demands
 
 
@@ -59,5 +60,11 @@ def with_demands(chain: Chain, demands: Iterable[int]) -> Chain:
         )
         for function in chain.functions
     ]
-    links = [link._replace(bandwidth=next(values), max_delay=-next(values)) for link in chain.links]
-    return replace(chain, name=None, functions=tuple(functions), links=tuple(links), max_delay=max_delay)
+    links = [
+        link._replace(bandwidth=next(values), return_bandwidth=next(values), max_delay=-next(values))
+        for link in chain.links
+    ]
+    delay_limits = tuple([limit._replace(max_delay=-next(values)) for limit in chain.delay_limits])
+    return replace(
+        chain, name=None, functions=tuple(functions), links=tuple(links), max_delay=max_delay, delay_limits=delay_limits
+    )

@@ -2,15 +2,17 @@
 
 import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from sfcd.model.arrays import Floats
+from sfcd.model.chain import ChainLink
 from sfcd.model.placement import Placement, verified_or_none
 from sfcd.model.units import UNLIMITED
 from sfcd.solve.chain.candidates import Candidates
 from sfcd.solve.chain.substrate import Substrate
+from sfcd.solve.paths.graph import Graph
 
 
 def shift_costs(candidates: Candidates, substrate: Substrate, placement: Placement) -> Floats:
@@ -77,7 +79,7 @@ def _rerouted(
     # This counts, by row, what the chain takes beyond what it has now.
     taken: Counter[int] = Counter()
     for k in moving:
-        taken.subtract(dict.fromkeys(graph.path_through(paths[k]).rows, links[k].bandwidth))
+        taken.subtract(graph.loads(graph.path_through(paths[k])._replace(split=placement.split_of(k)), links[k]))
     for k in moving:
         link = links[k]
         limit = candidates.route_limits[k]
@@ -85,26 +87,35 @@ def _rerouted(
         target = network.node_index[server if link.target == f else paths[k][-1]]
         options = substrate.cheapest.efficient(source, target, limit < UNLIMITED)
         options = [path for path in options if path.delay <= limit]
-        full = _TooNarrow(free, taken, link.bandwidth)
+        full = _TooNarrow(graph, free, taken, link)
         if any(row in full for path in options for row in path.rows):
             options = substrate.cheapest.search(source, target, max_delay=limit, full_rows=full).paths
         if not options:
             return None
         # Efficient paths run from the cheapest to the fastest.
         path = options[-1] if takes_the_fastest and limit < UNLIMITED else options[0]
-        taken.update(dict.fromkeys(path.rows, link.bandwidth))
+        loads = graph.loads(path, link)
+        if substrate.igp and not full.has_room_for(loads):
+            return None
+        taken.update(loads)
         paths[k] = graph.ids_of(path)
     return paths
 
 
 class _TooNarrow:
-    """The rows that cannot carry a bandwidth. Each is looked at only if a search comes to it."""
+    """The rows that a link's route cannot take. Each is looked at only if a search comes to it."""
 
-    def __init__(self, free: Sequence[int], taken: Counter[int], bandwidth: int) -> None:
+    def __init__(self, graph: Graph, free: Sequence[int], taken: Counter[int], link: ChainLink) -> None:
+        self._graph = graph
         self._free = free
         self._taken = taken
-        self._bandwidth = bandwidth
+        self._link = link
 
     def __contains__(self, row: object) -> bool:
         assert isinstance(row, int)
-        return bool(self._bandwidth) and self._taken[row] + self._bandwidth > self._free[row]
+        if self._link.return_bandwidth:
+            return not self.has_room_for(self._graph.loads_on((row,), self._link))
+        return bool(self._link.bandwidth) and self._taken[row] + self._link.bandwidth > self._free[row]
+
+    def has_room_for(self, loads: Mapping[int, int]) -> bool:
+        return all(self._taken[row] + amount <= self._free[row] for row, amount in loads.items())

@@ -10,7 +10,7 @@ from sfcd.model.rules import Partner, allowed_servers, partners_of
 from sfcd.model.rules.delay import furthest_from
 from sfcd.solve.backends.deadline import Deadline
 from sfcd.solve.chain.candidates import Candidates, has_terminals_and_resources
-from sfcd.solve.chain.residual import Residual
+from sfcd.solve.chain.residual import Residual, lacks_room
 from sfcd.solve.chain.stages import Connection, connections_of
 from sfcd.solve.chain.substrate import Substrate
 from sfcd.solve.limits.chain import REGIONS
@@ -43,10 +43,10 @@ def shortlists(
         are_few_enough = usable.any(axis=0).sum() <= max(size, REGIONS.most_servers)
         each_function_has_one = usable.any(axis=1).all()
         if are_few_enough or not each_function_has_one:
-            yield Candidates(network, substrate.delays, chain_class, deadline, usable)
+            yield Candidates(network, substrate.route_delays, chain_class, deadline, usable)
             return
         chosen = usable & ranking.best(size)
-        yield Candidates(network, substrate.delays, chain_class, deadline, chosen, is_complete=False)
+        yield Candidates(network, substrate.route_delays, chain_class, deadline, chosen, is_complete=False)
 
 
 def shortlisted(
@@ -101,10 +101,11 @@ class _Ranking:
         graph = self._substrate.graph
         distances = self._substrate.cheapest.weights
         is_outgoing = link.source == end
-        if self._residual.narrowest >= link.bandwidth:
+        if self._residual.narrowest >= link.traffic or self._substrate.igp:
             costs = distances.from_node(node) if is_outgoing else distances.to_node(node)
         else:
-            weights = np.where(self._residual.array[graph.rows] < link.bandwidth, np.inf, distances.weights)
+            is_full = lacks_room(self._substrate.network.rows, self._residual.array, link)
+            weights = np.where(is_full[graph.rows], np.inf, distances.weights)
             (costs,) = distances_from(graph, weights if is_outgoing else weights[graph.opposites], [node])
         return np.asarray(costs[graph.server_nodes])
 
@@ -149,7 +150,7 @@ class _Ranking:
             if f in (link.source, link.target) and (peer < 0 or peer in hosts):
                 node = self._terminals[peer] if peer < 0 else substrate.graph.server_nodes.item(hosts[peer])
                 costs += self._costs(link, peer, node)
-                costs[substrate.delays.from_node(node)[substrate.graph.server_nodes] > link.max_delay] = np.inf
+                costs[substrate.route_delays.from_node(node)[substrate.graph.server_nodes] > link.max_delay] = np.inf
         costs = costs[servers]
         for other, relation in partners:
             if other in hosts:

@@ -24,6 +24,14 @@ class Stage(NamedTuple):
     parent: Connection | None
 
 
+class Leg(NamedTuple):
+    """A link to route: the later of its functions to be placed, and that function's connection."""
+
+    function: int
+    link: int
+    peer: int
+
+
 def connections_of(chain: Chain) -> list[list[Connection]]:
     """Returns each function's connections. A link between terminals goes to the first, to be routed once."""
     connections: list[list[Connection]] = [[] for _ in chain.functions]
@@ -60,3 +68,25 @@ def stages_of(chain: Chain, partners: Sequence[Sequence[Partner]]) -> list[Stage
         placed.add(f)
         waiting.remove(f)
     return stages
+
+
+def legs_of(chain: Chain, stages: Sequence[Stage]) -> tuple[list[list[Leg]], list[list[Leg]]]:
+    """Returns, by stage, the plain links to route there and the diverse ones.
+
+    A diverse link waits until all that it must be diverse from can be routed too, and all that those must.
+    """
+    plain = [[Leg(f, link, peer) for link, peer in connections] for f, connections, _ in stages]
+    diverse: list[list[Leg]] = [[] for _ in stages]
+    if not chain.diverse:
+        return plain, diverse
+    depths = {leg.link: depth for depth, legs in enumerate(plain) for leg in legs}
+    # Groups may overlap, and each pass carries a depth on to at least one more of them.
+    for _ in chain.diverse:
+        for links, _by in chain.diverse:
+            depths.update(dict.fromkeys(links, max([depths[link] for link in links])))
+    grouped = {link for links, _by in chain.diverse for link in links}
+    for legs in plain:
+        for leg in legs:
+            if leg.link in grouped:
+                diverse[depths[leg.link]].append(leg)
+    return [[leg for leg in legs if leg.link not in grouped] for legs in plain], diverse

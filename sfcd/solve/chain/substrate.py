@@ -1,6 +1,6 @@
 """The substrate network, with what solvers remember about it whatever its load."""
 
-from collections.abc import Collection, Hashable, Iterable
+from collections.abc import Collection, Hashable, Iterable, Mapping
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -15,11 +15,13 @@ from sfcd.solve.backends.deadline import NEVER, Deadline
 from sfcd.solve.cache import Cache
 from sfcd.solve.chain.candidates import Candidates
 from sfcd.solve.chain.residual import Residual
+from sfcd.solve.chain.risks import Risks
 from sfcd.solve.chain.shape import without_amounts
 from sfcd.solve.limits.chain import MEMORY
 from sfcd.solve.paths.distances import Distances
 from sfcd.solve.paths.finder import PathFinder
 from sfcd.solve.paths.graph import Graph
+from sfcd.solve.paths.igp import IgpFinder, IgpRoutes, route_costs, route_delays, route_existence
 
 if TYPE_CHECKING:
     from sfcd.solve.chain.regions import Region
@@ -31,8 +33,14 @@ class Substrate:
     Nothing in it refers back to it, so all that it remembers is freed the moment that it is dropped.
     """
 
-    def __init__(self, network: Network, twin: "Substrate | None" = None, whole: "Substrate | None" = None) -> None:
-        """A `twin` differs only in what is down. The network may be a region of a `whole`."""
+    def __init__(
+        self,
+        network: Network,
+        twin: "Substrate | None" = None,
+        whole: "Substrate | None" = None,
+        exits: Mapping[int, int] | None = None,
+    ) -> None:
+        """A `twin` differs only in its outages. The network may be a region of a `whole`, with `IgpRoutes`' exits."""
         self.network = network
         self.graph: Graph = twin.graph if twin else Graph(network)
         #: By server, the cost of hosting one function.
@@ -47,6 +55,8 @@ class Substrate:
         self.dearest_host: float = origin.dearest_host if origin else float(self.host_costs.max(initial=0))
         self.cheapest_host: float = origin.cheapest_host if origin else min(self.host_costs.tolist(), default=0.0)
         self._is_region: bool = twin._is_region if twin else whole is not None
+        self._exits: Mapping[int, int] = twin._exits if twin else exits or {}
+        self.risks: Risks = twin.risks if twin else Risks(network, self.graph)
 
         self._named: Cache[Hashable, Candidates] = Cache(MEMORY.named_class_bytes)
         inline_bytes = MEMORY.inline_class_bytes_in_a_region if self._is_region else MEMORY.inline_class_bytes
@@ -62,32 +72,59 @@ class Substrate:
     @property
     def nbytes(self) -> int:
         """The memory that it takes for what it remembers, apart from its regions."""
-        return self.delays.nbytes + self.cheapest.nbytes + self._named.nbytes + self._inline.nbytes
+        tables = self.delays.nbytes + self.cheapest.nbytes
+        if self.igp:
+            tables += self.igp.metrics.nbytes + self.route_delays.nbytes
+        return tables + self._named.nbytes + self._inline.nbytes
+
+    @cached_property
+    def igp(self) -> IgpRoutes | None:
+        """The network's own routes. It is None where sfcd chooses them."""
+        return IgpRoutes(self.graph, self.network, self._exits) if self.network.igp else None
+
+    @cached_property
+    def least_cost_per_metric(self) -> float:
+        """Every path costs at least so many times its metric."""
+        return min((link.cost / link.metric for link in self.network.links), default=0.0)
 
     @cached_property
     def delays(self) -> Distances:
         """The least delays between nodes, over what works."""
-        return self._distances(self.graph.delays)
+        return Distances(self.graph, self._where_working(self.graph.delays))
+
+    @cached_property
+    def route_delays(self) -> Distances:
+        """The least that a route between two nodes can take. The network's own route may be slower than `delays`."""
+        return route_delays(self.igp, self.delays.weights) if self.igp else self.delays
 
     @cached_property
     def cheapest(self) -> PathFinder:
         """The finder on which arcs weigh their cost."""
-        return PathFinder(self._distances(self.graph.costs), self.delays)
+        costs = self._where_working(self.graph.costs)
+        if self.igp:
+            return IgpFinder(self.igp, route_costs(self.igp, costs, self.route_delays), self.route_delays)
+        return PathFinder(Distances(self.graph, costs), self.delays)
 
     @cached_property
     def fastest(self) -> PathFinder:
         """The finder on which arcs weigh their delay."""
+        if self.igp:
+            return IgpFinder(self.igp, self.route_delays, self.route_delays)
         return PathFinder(self.delays, self.delays)
 
     @cached_property
     def weightless(self) -> PathFinder:
         """The finder on which arcs weigh nothing. Repairs start from it, since they pay only for what they buy."""
-        return PathFinder(self._distances(np.zeros(len(self.graph.arcs))), self.delays)
+        zeros = self._where_working(np.zeros(len(self.graph.arcs)))
+        if self.igp:
+            return IgpFinder(self.igp, route_existence(self.igp, zeros, self.route_delays), self.route_delays)
+        return PathFinder(Distances(self.graph, zeros), self.delays)
 
-    def _distances(self, weights: Floats) -> Distances:
+    def _where_working(self, weights: Floats) -> Floats:
+        """Returns the weights with the arcs of what is down closed."""
         weights = weights.copy()
         weights[self.graph.arcs_of(self.network.down)] = np.inf
-        return Distances(self.graph, weights)
+        return weights
 
     def delays_to_servers(self, node_id: str) -> Floats:
         """Returns the least delay from the node to each server."""
@@ -120,7 +157,7 @@ class Substrate:
         if alike := kept.get(unsized):
             candidates = alike.resized(chain_class)
         else:
-            candidates = Candidates(self.network, self.delays, chain_class, deadline)
+            candidates = Candidates(self.network, self.route_delays, chain_class, deadline)
             kept.put(unsized, candidates, 0)
         return kept.put(chain_class, candidates, candidates.nbytes)
 

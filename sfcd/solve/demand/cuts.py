@@ -95,9 +95,12 @@ class CutPool:
         items: Counter[tuple[Bin, Size]] = Counter()
         for function, host in zip(chain.functions, placement.hosts, strict=True):
             items[host, function.resources] += 1
-        for link, path in zip(chain.links, placement.paths, strict=True):
-            for hop in pairwise(path):
-                items[network.rows.of_hop[hop], ((BANDWIDTH, link.bandwidth),)] += 1
+        # Where the network splits routes, what a link holds has no few sizes, so links get no cuts.
+        if network.igp is None:
+            for link, path in zip(chain.links, placement.paths, strict=True):
+                rows = [network.rows.of_hop[hop] for hop in pairwise(path)]
+                for row, amount in self._problem.substrate.graph.loads_on(rows, link).items():
+                    items[row, ((BANDWIDTH, amount),)] += 1
         return items
 
     def fees(self) -> Fees:
@@ -193,4 +196,4 @@ class CutPool:
     def _link_sizes(self) -> list[Size]:
         """The sizes of all the items that could go in a link, the largest first."""
         links = (link for chain_class in self._problem.wanted for link in chain_class.chain.links)
-        return sorted({((BANDWIDTH, link.bandwidth),) for link in links if link.bandwidth}, reverse=True)
+        return sorted({((BANDWIDTH, amount),) for link in links for amount in link.amounts}, reverse=True)

@@ -52,7 +52,7 @@ def squeezed_in(problem: PlacementProblem, start: Counts, most: int, rng: random
 
 
 def _bandwidth(chain_class: ChainClass) -> int:
-    return sum(link.bandwidth for link in chain_class.chain.links)
+    return sum(link.traffic for link in chain_class.chain.links)
 
 
 class _State:

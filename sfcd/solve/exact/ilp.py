@@ -18,6 +18,7 @@ from sfcd.model.units import UNLIMITED
 from sfcd.solve.backends.deadline import Deadline, OutOfTime
 from sfcd.solve.backends.mip import Backend, Program
 from sfcd.solve.chain.candidates import has_terminals_and_resources
+from sfcd.solve.exact.routing import End, Flow, OwnRoute, RouteVariables
 from sfcd.solve.problem import PlacementProblem, Solution, whole_bound
 from sfcd.solve.purchase_variables import PurchaseVariables
 
@@ -31,8 +32,8 @@ class _Copy(NamedTuple):
     chain_class: ChainClass
     #: By function and server: it runs there.
     hosting: list[list[int]]
-    #: By link, and by each arc that works: its route takes the arc.
-    routing: list[dict[int, int]]
+    #: By link.
+    routing: list[RouteVariables]
     #: It stays out. The paper has no such variable, and its model is infeasible when demand does not fit.
     out: int | None
 
@@ -45,8 +46,17 @@ class _Copy(NamedTuple):
 def variables(problem: PlacementProblem) -> int:
     """Returns how many the model would have."""
     network = problem.substrate.network
-    servers, arcs = len(network.servers), len(network.arcs)
-    return sum(n * (len(c.chain.functions) * servers + len(c.chain.links) * arcs) for c, n in problem.wanted.items())
+    servers = len(network.servers)
+
+    def of_link(link: ChainLink) -> int:
+        if network.igp is None:
+            return len(network.arcs)
+        return int(servers ** ((link.source >= 0) + (link.target >= 0)))
+
+    return sum(
+        count * (len(chain.functions) * servers + sum(map(of_link, chain.links)))
+        for (chain, _, _), count in problem.wanted.items()
+    )
 
 
 def solve_all(problem: PlacementProblem, deadline: Deadline, backend: Backend = "scip") -> Solution | None:
@@ -98,8 +108,7 @@ class _Model:
         self.objective: list[tuple[int, float]] = []
         self._problem, self._deadline = problem, deadline
         self._network: Network = problem.substrate.network
-        closed = set(problem.substrate.graph.arcs_of(self._network.down))
-        self._arcs = {a: arc for a, arc in enumerate(self._network.arcs) if a not in closed}
+        self._arc_costs = {a: arc.link.cost for a, arc in enumerate(self._network.arcs)}
         #: By row, each (variable, amount) that takes of it.
         self._loads: dict[int, list[tuple[int, int]]] = {}
         self.copies: list[_Copy] = []
@@ -137,40 +146,39 @@ class _Model:
                     self._loads.setdefault(network.row(server.id, resource), []).append((variable, amount))
 
     def _add_link(self, copy: _Copy, link: ChainLink) -> None:
-        routing = {a: self.program.variable() for a in self._arcs}
-        copy.routing.append(routing)
-        for a, arc in self._arcs.items():
-            self._charge(routing[a], arc.link.cost)
-            if link.bandwidth:
-                self._loads.setdefault(arc.row, []).append((routing[a], link.bandwidth))
-        self._conserve_flow(copy, routing, link)
+        kind = OwnRoute if self._network.igp else Flow
+        ends = [self._end(copy, link.source), self._end(copy, link.target)]
+        route = kind(self.program, self._problem.substrate, link, ends, copy.unless_out)
+        copy.routing.append(route)
+        for variable, cost in route.along_the_path(self._arc_costs):
+            self._charge(variable, cost)
+        for row, variable, amount in route.loads():
+            self._loads.setdefault(row, []).append((variable, amount))
+
+    def _end(self, copy: _Copy, end: int) -> End:
+        if end < 0:
+            return End({}, self._network.node_index.get(copy.chain_class.terminals[end]))
+        nodes = self._problem.substrate.graph.server_nodes.tolist()
+        return End(dict(zip(nodes, copy.hosting[end], strict=True)))
 
     def _charge(self, variable: int, cost: int) -> None:
         """Adds a term to eq. 1."""
         self.objective.append((variable, cost * self._problem.costed / self._problem.grain))
 
-    def _conserve_flow(self, copy: _Copy, routing: dict[int, int], link: ChainLink) -> None:
-        """By eq. 7, what leaves a node less what enters it is 1 at the link's source and -1 at its target."""
-        network = self._network
-        terms: list[list[tuple[int, float]]] = [[] for _ in network.nodes]
-        supply = [0] * len(network.nodes)
-        for a, arc in self._arcs.items():
-            terms[arc.tail].append((routing[a], 1))
-            terms[arc.head].append((routing[a], -1))
-        ends = [(link.source, 1), (link.target, -1)] if link.source != link.target else []
-        for end, sign in ends:
-            if end >= 0:
-                for variable, server in zip(copy.hosting[end], network.servers, strict=True):
-                    terms[network.node_index[server.id]].append((variable, -sign))
-            elif (gateway := network.node_index.get(copy.chain_class.terminals[end])) is not None:
-                supply[gateway] += sign
-        for node_terms, amount in zip(terms, supply, strict=True):
-            unless_out = [(variable, amount) for variable, _ in copy.unless_out if amount]
-            self.program.require([*node_terms, *unless_out], amount, amount)
-
     def _require(self, copy: _Copy, constraint: Constraint) -> None:
         terms = [(copy.hosting[f][server], weight) for f, server, weight in constraint.hosting]
-        terms += [(copy.routing[k][arc], weight) for k, arc, weight in constraint.routing if arc in self._arcs]
+        weights: dict[int, Counter[int]] = {}
+        for k, arc, weight in constraint.routing:
+            weights.setdefault(k, Counter())[arc] += weight
+        for k, by_arc in weights.items():
+            terms += copy.routing[k].along_the_path(by_arc)
+        for k, arcs in constraint.crossing:
+            terms += copy.routing[k].crossing(arcs)
+        # A solver takes each variable once in a row.
+        summed = Counter[int]()
+        for variable, weight in terms:
+            summed[variable] += weight
+        terms = list(summed.items())
         if constraint.least == -math.inf:
             self.program.limit(terms, int(constraint.most))
         else:
@@ -198,21 +206,9 @@ class _Model:
     def _placement(self, copy: _Copy, values: list[int]) -> Placement | None:
         network, chain_class = self._network, copy.chain_class
         hosts = [network.servers[[values[variable] for variable in each].index(1)].id for each in copy.hosting]
-        ends = [*hosts, chain_class.egress or "", chain_class.gateway or ""]
+        ends = [network.node_index.get(node or "", -1) for node in (*hosts, chain_class.egress, chain_class.gateway)]
         paths = [
-            self._path([a for a, variable in routing.items() if values[variable]], ends[link.source], ends[link.target])
-            for link, routing in zip(chain_class.chain.links, copy.routing, strict=True)
+            route.path(values, ends[link.source], ends[link.target])
+            for link, route in zip(chain_class.chain.links, copy.routing, strict=True)
         ]
         return verified_or_none(network, chain_class, hosts, paths)
-
-    def _path(self, arcs: Iterable[int], source: str, target: str) -> list[str]:
-        """Follows a flow over these arcs. It may hold loops, which only waste, and are cut out."""
-        nodes = self._network.nodes
-        onward: dict[str, list[str]] = {}
-        for a in arcs:
-            onward.setdefault(nodes[self._arcs[a].tail].id, []).append(nodes[self._arcs[a].head].id)
-        path = [source]
-        while path[-1] != target and onward.get(path[-1]):
-            node = onward[path[-1]].pop()
-            path = path[: path.index(node) + 1] if node in path else [*path, node]
-        return path

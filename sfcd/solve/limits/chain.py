@@ -21,6 +21,10 @@ class SearchLimits:
     most_functions_improved: int = 5
     #: So many labels of a path search take about as long as one step.
     labels_per_step: int = 8
+    #: The share of the time in which to keep every soft separation, before any may be broken.
+    hardened_share: float = 0.6
+    #: Ranking the servers afresh for soft separation takes about as long as so many steps.
+    steps_per_spreading: int = 8
 
 
 SEARCH = SearchLimits()
@@ -36,6 +40,10 @@ class ConstructionLimits:
     most_kept_apart: int = 2
     #: What draining a server, or the links around it, weighs against one hop.
     draining: float = 0.3
+    #: What a pair that should be apart and is not weighs against one hop. It outweighs any route.
+    sharing: float = 1000.0
+    #: What a full link weighs against one hop, where the network routes by itself.
+    full_link: float = 100.0
     #: Where this many first servers fail, more seldom succeed.
     starts: int = 24
     #: Above this load on the links, several starts are compared. On Virne's WX100 at twice its rate, four accept one
@@ -110,6 +118,8 @@ class MemoryLimits:
     path_bytes: int = 32 * _MIB
     #: For all the weights that one set of prices gives to links of different bandwidths.
     priced_path_bytes: int = 128 * _MIB
+    #: For the risks that the paths of diverse routes run.
+    risk_bytes: int = 8 * _MIB
     #: With all that each region remembers.
     region_bytes: int = 256 * _MIB
     damaged_region_bytes: int = 64 * _MIB

@@ -22,6 +22,8 @@ class ReassignmentLimits:
     nodes: int = 50
     #: The weight of a function that leaves its host. A migration disturbs more than a slightly longer route does.
     migration_weight: float = 3
+    #: The weight of a pair that should be apart and is not. It is above any real detour, and below a chain's loss.
+    sharing_weight: float = 100
 
 
 REASSIGNMENT = ReassignmentLimits()

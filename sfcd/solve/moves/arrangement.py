@@ -81,12 +81,22 @@ class Arrangement:
         """Returns the request of a chain that only makes way for another. It keeps what hosts it can."""
         return self._request_keeping_hosts(cohort.placement, cohort.rules)
 
+    def allows(self, move: Move) -> bool:
+        """Returns whether the chain's rules allow a move. Only one that mends may give up soft separation."""
+        network = self.substrate.network
+        request = self._request_keeping_hosts(move.before, move.rules)
+        if not request.allows(network, move.after):
+            return False
+        if move.mends or not request.has_preferences:
+            return True
+        return request.sharing(network, move.after) <= request.sharing(network, move.before)
+
     def lack(self, move: Move) -> float:
         """Returns how far a move is from fitting now: 0 if it fits, and infinity if a rule is in the way.
 
         Otherwise each row that is short adds the share of the new placement's need that is not there.
         """
-        if not self._request_keeping_hosts(move.before, move.rules).allows(self.substrate.network, move.after):
+        if not self.allows(move):
             return math.inf
         allocated, lack = dict(self.usage(move.before)), 0.0
         for row, needed in self.usage(move.after):

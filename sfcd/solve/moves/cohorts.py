@@ -13,7 +13,7 @@ from typing import TypeAlias
 from sfcd.model.chain import ChainClass
 from sfcd.model.network import Network
 from sfcd.model.placement import Placement, Usage
-from sfcd.model.rules.request import Groups, Rules
+from sfcd.model.rules.request import Groups, Presence, Rules
 from sfcd.solve.chain.request import Request
 
 #: When a chain arrived, and its id. So members sort by age.
@@ -122,5 +122,7 @@ def request_under(
     """Returns a chain's request under its rules. One that is live on a `former` placement is not in its own way."""
     if not rules.avoid and not rules.group:
         return Request(chain_class, former=former)
-    own_hosts = {(host, former_rules.group) for host in former.hosts} if former else ()
-    return Request(chain_class, groups.barred(network, rules, own_hosts), rules.group, former)
+    own = Presence(former_rules.group, former.hosts) if former and former_rules.group else None
+    return Request(
+        chain_class, groups.barred(network, rules, own), rules.group, former, groups.shunned(network, rules, own)
+    )

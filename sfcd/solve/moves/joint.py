@@ -141,6 +141,9 @@ class _Model:
         if column.placement:
             usage = column.placement.usage(self._substrate.network)
             weight += column.placement.cost / self._hop_cost
+            request = self._problem.commodities[column.commodity].request
+            if request.has_preferences:
+                weight += REASSIGNMENT.sharing_weight * request.sharing(self._substrate.network, column.placement)
         self._terms[column] = _Terms(weight, usage, most)
         terms = [(self._demands[column.commodity], 1.0), (self._moves, float(column.is_a_move))]
         # An upper bound that the demand already implies would take the dual that pricing needs.
@@ -174,11 +177,13 @@ class _Model:
         below = self._master.dual(self._demands[index]) - (commodity.moving + REASSIGNMENT.least_gain) * self._hop_cost
         if commodity.present:
             below += self._master.dual(self._moves)
-        migration_fees = commodity.request.pricing(substrate).function_fees
+        migration_fees = commodity.request.moving_fees(substrate)
         if migration_fees is not None:
             # The request's own fees forbid any needless migration. Here one only has a weight.
             capped = np.minimum(migration_fees, REASSIGNMENT.migration_weight * self._hop_cost)
             pricing = replace(pricing, function_fees=capped)
+        if commodity.request.has_preferences:
+            pricing = commodity.request.with_sharing(pricing, REASSIGNMENT.sharing_weight * self._hop_cost)
         found = search(
             substrate.candidates(commodity.request.chain_class, deadline),
             pricing,

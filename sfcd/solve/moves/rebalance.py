@@ -105,7 +105,8 @@ def _best_move(work: Arrangement, key: CohortKey, deadline: Deadline) -> Move | 
         after = pending.fit(work.free, deadline)
     except OutOfTime:
         return None
-    return Move(rules, placement, after) if after else None
+    move = after and Move(rules, placement, after)
+    return move if move and work.allows(move) else None
 
 
 def _jointly(start: Arrangement, budget: Budget, deadline: Deadline) -> list[Move]:

@@ -118,7 +118,7 @@ def _with_shortage_fees(
         function_fees += pricing.function_fees
 
     link_fees = {}
-    for bandwidth in {link.bandwidth for link in candidates.chain_class.chain.links if link.bandwidth}:
+    for bandwidth in {amount for link in candidates.chain_class.chain.links for amount in link.amounts}:
         could_be_cleared = (free_now < bandwidth) & (bandwidth <= free_at_most)
         if rows := candidates.network.rows.links_where(could_be_cleared):
             link_fees[bandwidth] = dict.fromkeys(rows, fee)

@@ -85,7 +85,7 @@ class Distances:
     def from_node(self, source: int) -> Floats:
         """Returns the distance to each node."""
         row = self._rows.get(source)
-        return self._from_nodes([source])[0] if row is None else row
+        return self.from_nodes([source])[0] if row is None else row
 
     def to_node(self, target: int) -> Floats:
         """Returns the distance from each node."""
@@ -95,6 +95,14 @@ class Distances:
             self._backward = Distances(self.graph, self.weights[self.graph.opposites])
         return self._backward.from_node(target)
 
+    def from_node_to(self, source: int, targets: Indexes) -> Floats:
+        """Returns the distance to each of some nodes."""
+        return self.from_node(source)[targets]
+
+    def to_node_from(self, target: int, sources: Indexes) -> Floats:
+        """Returns the distance from each of some nodes."""
+        return self.to_node(target)[sources]
+
     def between(self, sources: Indexes, targets: Indexes, deadline: Deadline = NEVER) -> Floats:
         """Returns the distance from each of some nodes to each of some others. Raises OutOfTime."""
         table = np.empty((len(sources), len(targets)))
@@ -102,7 +110,7 @@ class Distances:
         for start in range(0, len(sources), PATHS.sources_at_once):
             if start:
                 deadline.check()
-            rows = self._from_nodes(sources[start : start + PATHS.sources_at_once].tolist())
+            rows = self.from_nodes(sources[start : start + PATHS.sources_at_once].tolist())
             for i, row in enumerate(rows, start):
                 table[i] = row[targets]
         return table
@@ -116,12 +124,15 @@ class Distances:
             self._tables.put(key, table, table.nbytes + len(key))
         return table
 
-    def _from_nodes(self, sources: Sequence[int]) -> list[Floats]:
+    def from_nodes(self, sources: Sequence[int]) -> list[Floats]:
         """Returns each source's distances to every node. Those that are not remembered are found in one batch."""
         rows = {source: row for source in sources if (row := self._rows.get(source)) is not None}
         missing = [source for source in sources if source not in rows]
         if missing:
-            for source, found in zip(missing, distances_from(self.graph, self.weights, missing), strict=True):
+            for source, found in zip(missing, self._search(missing), strict=True):
                 # A copy does not keep the other rows of its batch alive.
                 rows[source] = self._rows.put(source, found.copy(), found.nbytes)
         return [rows[source] for source in sources]
+
+    def _search(self, sources: Sequence[int]) -> Floats:
+        return distances_from(self.graph, self.weights, sources)

@@ -21,6 +21,7 @@ _Label: TypeAlias = tuple[float, float, int, float, int, int, int, Any]
 #: A path takes about this much memory, and so much more for each hop.
 _PATH_BYTES = 320
 _HOP_BYTES = 24
+_CLOSED_ROW_BYTES = 64
 
 
 class Detours(NamedTuple):
@@ -31,14 +32,22 @@ class Detours(NamedTuple):
     effort: int
 
 
+def _bytes_of(paths: Sequence[Path]) -> int:
+    return sum(_PATH_BYTES + _HOP_BYTES * len(path.arcs) for path in paths)
+
+
 class PathFinder:
     """Finds paths under one set of weights. Its two tables of distances guide the searches, and bound them."""
+
+    #: Whether there may be another path between two nodes, where the first is full or too slow.
+    is_free_to_choose = True
 
     def __init__(self, weights: Distances, delays: Distances) -> None:
         self.graph = weights.graph
         self.weights = weights
         self.delays = delays
         self._paths: Cache[tuple[int, int, bool], list[Path]] = Cache(MEMORY.path_bytes)
+        self._detours: Cache[tuple[int, int, frozenset[int], int], Detours] = Cache(MEMORY.path_bytes)
         #: The finder that this one is a surcharged copy of, and the arcs that are heavier here.
         self._base: PathFinder | None = None
         self._heavier: frozenset[int] = frozenset()
@@ -46,10 +55,11 @@ class PathFinder:
     @property
     def nbytes(self) -> int:
         """The memory that it takes, apart from the delays, which finders share."""
-        return self.weights.nbytes + self._paths.nbytes
+        return self.weights.nbytes + self._paths.nbytes + self._detours.nbytes
 
-    def surcharged(self, surcharges: Floats) -> "PathFinder":
-        """Returns a finder on which each arc is so much heavier."""
+    def surcharged(self, forward: Floats, backward: Floats | None = None) -> "PathFinder":
+        """Returns a finder on which paths also pay these, by arc, for their forward and for their return traffic."""
+        surcharges = forward if backward is None else forward + backward[self.graph.opposites]
         if not surcharges.any():
             return self
         finder = PathFinder(Distances(self.graph, self.weights.weights + surcharges), self.delays)
@@ -62,12 +72,27 @@ class PathFinder:
         key = source, target, is_timed
         paths = self._paths.get(key)
         if paths is None:
-            # The base's paths are still the efficient ones, unless one of them crosses a surcharged arc.
-            paths = self._base.efficient(source, target, is_timed) if self._base else None
-            if paths is None or any(not self._heavier.isdisjoint(path.arcs) for path in paths):
-                paths = self.search(source, target, most=UNLIMITED if is_timed else 1).paths
-            self._paths.put(key, paths, sum(_PATH_BYTES + _HOP_BYTES * len(path.arcs) for path in paths))
+            paths = self._find_efficient(source, target, is_timed)
+            self._paths.put(key, paths, _bytes_of(paths))
         return paths
+
+    def _find_efficient(self, source: int, target: int, is_timed: bool) -> list[Path]:
+        if self._base:
+            # The base's paths are still the efficient ones, unless one of them crosses a surcharged arc.
+            paths = self._base.efficient(source, target, is_timed)
+            if all(self._heavier.isdisjoint(path.arcs) for path in paths):
+                return paths
+        return self.search(source, target, most=UNLIMITED if is_timed else 1).paths
+
+    def detours(self, source: int, target: int, closed: frozenset[int], max_delay: int) -> Detours:
+        """Returns the efficient paths that are in time and keep off the `closed` rows, and remembers them."""
+        key = source, target, closed, max_delay
+        detours = self._detours.get(key)
+        if detours is None:
+            most = UNLIMITED if max_delay < UNLIMITED else 1
+            detours = self.search(source, target, max_delay=max_delay, full_rows=closed, most=most)
+            self._detours.put(key, detours, _bytes_of(detours.paths) + _CLOSED_ROW_BYTES * len(closed))
+        return detours
 
     def lightest(self, source: int, target: int) -> Path | None:
         """Returns the lightest path, or None if no working path joins the nodes."""
@@ -144,7 +169,7 @@ class PathFinder:
         delay_left = as_sequence(self.delays.to_node(target))
         stack = [Path(0.0, 0, (source,), (), ())]
         while stack:
-            weight, delay, nodes, arcs, rows = path = stack.pop()
+            weight, delay, nodes, arcs, rows, _ = path = stack.pop()
             if nodes[-1] == target:
                 yield path
                 continue

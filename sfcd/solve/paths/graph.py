@@ -7,9 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sfcd.model.arrays import Floats, Indexes
+from sfcd.model.chain import ChainLink
 from sfcd.model.elements import Element
 from sfcd.model.network import Network
-from sfcd.model.route import Route
+from sfcd.model.route import Route, Split
 
 
 class Path(NamedTuple):
@@ -21,6 +22,8 @@ class Path(NamedTuple):
     arcs: tuple[int, ...]
     #: The capacity that each of its arcs takes.
     rows: tuple[int, ...]
+    #: How the network splits the traffic, if this is only the slowest of several equal paths.
+    split: Split | None = None
 
 
 class Graph:
@@ -28,6 +31,8 @@ class Graph:
 
     def __init__(self, network: Network) -> None:
         self._node_index = network.node_index
+        self._row_of_hop = network.rows.of_hop
+        self._opposite_rows: list[int] = network.rows.opposites.tolist()
         self.node_ids = [node.id for node in network.nodes]
         #: By server, its node.
         self.server_nodes: Indexes = np.array([network.node_index[s.id] for s in network.servers], np.intp)
@@ -104,9 +109,31 @@ class Graph:
         nodes = [self._node_index[node] for node in node_ids]
         return self.path(nodes[0], [self.arc_index[nodes[i], nodes[i + 1]] for i in range(len(nodes) - 1)])
 
+    def arc_between(self, tail: str, head: str) -> int:
+        return self.arc_index[self._node_index[tail], self._node_index[head]]
+
+    def loads(self, path: Path, link: ChainLink) -> dict[int, int]:
+        """Returns, by row, what the link's traffic takes on this path, both ways together."""
+        if path.split is None:
+            return self.loads_on(path.rows, link)
+        loads: dict[int, int] = {}
+        for tail, head, amount in path.split.loads(link.bandwidth, link.return_bandwidth):
+            row = self._row_of_hop[tail, head]
+            loads[row] = loads.get(row, 0) + amount
+        return loads
+
+    def loads_on(self, rows: Sequence[int], link: ChainLink) -> dict[int, int]:
+        """Returns the same for traffic that is not split, given the rows of its forward direction."""
+        loads = dict.fromkeys(rows, link.bandwidth) if link.bandwidth else {}
+        if link.return_bandwidth:
+            for row in rows:
+                opposite = self._opposite_rows[row]
+                loads[opposite] = loads.get(opposite, 0) + link.return_bandwidth
+        return loads
+
     def route_of(self, path: Path) -> Route:
         """Returns the path as the verifier sees it."""
-        return Route(self.ids_of(path), [self.arcs[arc].link for arc in path.arcs])
+        return Route(self.ids_of(path), [self.arcs[arc].link for arc in path.arcs], path.split)
 
     def ids_of(self, path: Path) -> tuple[str, ...]:
         """Returns the ids of the path's nodes, in order."""

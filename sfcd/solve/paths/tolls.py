@@ -30,7 +30,7 @@ def efficient_under_tolls(
     heap = [(0.0, 0.0, Path(0.0, 0, (source,), (), ()))]
     while heap:
         cost, toll, path = heappop(heap)
-        _, delay, nodes, arcs, rows = path
+        _, delay, nodes, arcs, rows, _ = path
         if is_beaten(nodes[-1], toll, delay):
             continue
         settled.setdefault(nodes[-1], []).append((toll, delay))

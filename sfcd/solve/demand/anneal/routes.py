@@ -2,9 +2,11 @@
 
 import itertools
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from typing import NamedTuple
 
+from sfcd.model.chain import ChainLink
+from sfcd.model.placement import Placement, Usage
 from sfcd.model.units import UNLIMITED
 from sfcd.solve.limits.demand import ANNEALING
 from sfcd.solve.paths.graph import Path
@@ -12,11 +14,11 @@ from sfcd.solve.problem import PlacementProblem
 
 
 class Route(NamedTuple):
-    """A path, with just what decides its price."""
+    """A path for one of a chain's links, with just what decides its price."""
 
     delay: int
-    #: Of the rows that it takes, those that could ever run short.
-    scarce_rows: tuple[int, ...]
+    #: Each (row, amount) that it takes, of those rows that could ever run short.
+    scarce: Usage
     nodes: tuple[int, ...]
 
 
@@ -27,29 +29,39 @@ class RouteTable:
         self._substrate, self._free = problem.substrate, problem.free
         self._all_traffic = 0
         for chain_class, count in problem.wanted.items():
-            self._all_traffic += count * sum(link.bandwidth for link in chain_class.chain.links)
-        self._routes: dict[tuple[int, int, int], list[Route]] = {}
-        #: By their two ends, routes that some known placement takes.
-        self._known: dict[tuple[int, int], set[Route]] = defaultdict(set)
+            self._all_traffic += count * sum(link.traffic for link in chain_class.chain.links)
+        self._paths: dict[tuple[int, int, int], list[Path]] = {}
+        self._routes: dict[tuple[int, int, int, int, int], list[Route]] = {}
+        #: By their two ends, paths that some known placement takes.
+        self._known: dict[tuple[int, int], dict[Path, None]] = defaultdict(dict)
 
-    def through(self, node_ids: Sequence[str]) -> Route:
-        """Returns the route that passes these nodes, and remembers it as one worth trying."""
-        route = self._route(self._substrate.graph.path_through(node_ids))
-        self._known[route.nodes[0], route.nodes[-1]].add(route)
-        return route
+    def of(self, placement: Placement) -> list[Route]:
+        """Returns the placement's routes, and remembers their paths as worth trying."""
+        routes = []
+        for k, link in enumerate(placement.chain_class.chain.links):
+            path = self._substrate.graph.path_through(placement.paths[k])._replace(split=placement.split_of(k))
+            self._known[path.nodes[0], path.nodes[-1]][path] = None
+            routes.append(self._route(path, link))
+        return routes
 
-    def between(self, source: int, target: int, max_delay: int) -> list[Route]:
+    def between(self, source: int, target: int, max_delay: int, link: ChainLink) -> list[Route]:
         """Returns a few routes that are in time, those over the fewest scarce rows first. It may be none."""
-        key = source, target, max_delay
+        key = source, target, max_delay, link.bandwidth, link.return_bandwidth
         routes = self._routes.get(key)
         if routes is None:
-            known = {route for route in self._known.get((source, target), ()) if route.delay <= max_delay}
-            found = map(self._route, self._short_paths(source, target, max_delay))
+            if (source, target, max_delay) not in self._paths:
+                self._paths[source, target, max_delay] = self._short_paths(source, target, max_delay)
+            known = {self._route(path, link) for path in self._known[source, target] if path.delay <= max_delay}
+            found = [self._route(path, link) for path in self._paths[source, target, max_delay]]
             routes = self._routes[key] = _undominated(known.union(found), known)
         return routes
 
-    def _route(self, path: Path) -> Route:
-        return Route(path.delay, tuple([row for row in path.rows if self._free[row] < self._all_traffic]), path.nodes)
+    def _route(self, path: Path, link: ChainLink) -> Route:
+        loads = self._substrate.graph.loads(path, link).items()
+        return Route(path.delay, tuple([(row, amount) for row, amount in loads if self._is_scarce(row)]), path.nodes)
+
+    def _is_scarce(self, row: int) -> bool:
+        return self._free[row] < self._all_traffic
 
     def _short_paths(self, source: int, target: int, max_delay: int) -> list[Path]:
         """Returns the efficient paths that are in time, and some detours."""
@@ -58,7 +70,7 @@ class RouteTable:
             return []
         efficient = substrate.cheapest.efficient(source, target, is_timed=max_delay < UNLIMITED)
         efficient = [path for path in efficient if path.delay <= max_delay]
-        if not efficient or not any(self._route(path).scarce_rows for path in efficient):
+        if not efficient or not any(self._is_scarce(row) for path in efficient for row in path.rows):
             return efficient
         steps = itertools.count()
 
@@ -73,9 +85,9 @@ class RouteTable:
 def _undominated(routes: Iterable[Route], known: set[Route]) -> list[Route]:
     """Returns a few of the routes, and all `known` ones, but none that another matches in delay and in rows."""
     kept: list[Route] = []
-    for route in sorted(routes, key=lambda route: (len(route.scarce_rows), route)):
+    for route in sorted(routes, key=lambda route: (len(route.scarce), route)):
         if len(kept) < ANNEALING.routes_kept or route in known:
-            rows = set(route.scarce_rows)
-            if not any(other.delay <= route.delay and rows.issuperset(other.scarce_rows) for other in kept):
+            rows = set(route.scarce)
+            if not any(other.delay <= route.delay and rows.issuperset(other.scarce) for other in kept):
                 kept.append(route)
     return kept

@@ -1,9 +1,9 @@
 """What annealing's moves add to the price of a repair. It is the market's rule, kept up one change at a time."""
 
 from collections import defaultdict
-from collections.abc import Iterable
 
 from sfcd.model.elements import Element
+from sfcd.model.placement import Usage
 from sfcd.solve.market import covering, price_of
 from sfcd.solve.problem import Counts, PlacementProblem
 
@@ -47,10 +47,10 @@ class Spending:
         if after < 0:
             self.extra -= after // self._steps[row] * self._step_prices[row]
 
-    def quote(self, rows: Iterable[int], amount: int) -> int:
-        """Returns what taking the amount of each row would add to the price."""
+    def quote(self, usage: Usage) -> int:
+        """Returns what taking these amounts would add to the price."""
         price = 0
-        for row in rows:
+        for row, amount in usage:
             spare = self._pending.get(row, self._spare[row])
             if spare >= amount:
                 continue

@@ -101,7 +101,7 @@ class State:
     def _placed(self, placement: Placement) -> PlacedChain:
         tables, node_index = self._tables[placement.chain_class], self._substrate.network.node_index
         hosts = [*(node_index[host] for host in placement.hosts), *tables.candidates.terminals]
-        return PlacedChain(tables, hosts, [self._routes.through(path) for path in placement.paths], placement.delay)
+        return PlacedChain(tables, hosts, self._routes.of(placement), placement.delay)
 
     def try_move(self, move: Move, most_extra: float) -> bool:
         """Makes the move if it keeps every rule and adds at most `most_extra` to the price. Returns whether it did."""
@@ -117,8 +117,8 @@ class State:
             links = {k for function in moved for k in tables.links_at[function]}
             for k in links:
                 delay -= routes[k].delay
-                for row in routes[k].scarce_rows:
-                    purchases.take(row, -tables.chain.links[k].bandwidth)
+                for row, amount in routes[k].scarce:
+                    purchases.take(row, -amount)
             unrouted.append((index, PlacedChain(tables, hosts, routes, delay), links))
         # Routes can only add to the price, so most moves are refused before any is chosen.
         if purchases.extra > most_extra:
@@ -155,12 +155,13 @@ class State:
         purchases, routes = self._purchases, routes.copy()
         for k in links:
             link = tables.chain.links[k]
-            options = self._routes.between(hosts[link.source], hosts[link.target], tables.candidates.route_limits[k])
+            limit = tables.candidates.route_limits[k]
+            options = self._routes.between(hosts[link.source], hosts[link.target], limit, link)
             if not options:
                 return None
-            routes[k] = route = options[0] if len(options) == 1 else self._cheapest(options, link.bandwidth)
-            for row in route.scarce_rows:
-                purchases.take(row, link.bandwidth)
+            routes[k] = route = options[0] if len(options) == 1 else self._cheapest(options)
+            for row, amount in route.scarce:
+                purchases.take(row, amount)
             delay += route.delay
             if purchases.extra > most_extra:
                 return None
@@ -171,14 +172,14 @@ class State:
             return None
         return chain
 
-    def _cheapest(self, options: list[Route], bandwidth: int) -> Route:
+    def _cheapest(self, options: list[Route]) -> Route:
         # A little noise breaks ties, so that routes which cost nothing take turns.
         noise = ANNEALING.route_noise * self.function_price
         best, least = options[0], math.inf
         for route in options:
             price = self._rng.random() * noise
             if price < least:
-                price += self._purchases.quote(route.scarce_rows, bandwidth)
+                price += self._purchases.quote(route.scarce)
                 if price < least:
                     best, least = route, price
         return best

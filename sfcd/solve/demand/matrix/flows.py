@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from sfcd.model.arrays import Floats, Indexes, padded
-from sfcd.model.chain import ChainClass
+from sfcd.model.chain import Chain, ChainClass
+from sfcd.model.network import Network
 from sfcd.model.placement import Placement
 from sfcd.model.rules import keeps_only
 from sfcd.model.rules.delay import Delay, processing_delay
@@ -26,12 +27,14 @@ _HANDLED_RULES = frozenset([Eligibility, Delay])
 
 
 def is_a_matrix(problem: PlacementProblem) -> bool:
-    """Returns whether every class is a flow."""
+    """Returns whether every class is a flow, and sfcd chooses the routes."""
     network = problem.substrate.network
-    return all(
-        len(chain.links) == 1 and pinned_servers(network, chain) and keeps_only(chain, _HANDLED_RULES)
-        for chain, *_ in problem.wanted
-    )
+    return network.igp is None and all(_is_a_flow(network, chain) for chain, *_ in problem.wanted)
+
+
+def _is_a_flow(network: Network, chain: Chain) -> bool:
+    has_one_way_traffic = len(chain.links) == 1 and not chain.links[0].return_bandwidth
+    return has_one_way_traffic and bool(pinned_servers(network, chain)) and keeps_only(chain, _HANDLED_RULES)
 
 
 class _Flow(NamedTuple):
