@@ -4,9 +4,10 @@ They outlast reloads. One for a server or a link that a reload took away does no
 """
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 from sfcd.engine.state.stored import Amounts
-from sfcd.model.capacity import Row
+from sfcd.model.capacity import BANDWIDTH
 from sfcd.model.elements import Element
 from sfcd.model.network import Network
 
@@ -27,11 +28,18 @@ def amount_of(network: Network, element: Element, resource: str) -> int:
 
 
 def resized(network: Network, capacities: Mapping[Element, Amounts]) -> Network:
-    """Returns the network with these amounts in place of its own."""
-    differences = {
-        Row(element, resource): amount - amount_of(network, element, resource)
-        for element, amounts in capacities.items()
-        if has_capacity(network, element)
-        for resource, amount in amounts.items()
-    }
-    return network.enlarged(differences) if differences else network
+    """Returns the network with these amounts in place of its own. They are no purchase, so its terms of one stay."""
+    if not capacities:
+        return network
+    nodes = list(network.nodes)
+    links = list(network.links)
+    for element, amounts in capacities.items():
+        if not has_capacity(network, element):
+            continue
+        if isinstance(element, str):
+            index = network.node_index[element]
+            nodes[index] = replace(nodes[index], resources={**nodes[index].resources, **amounts})
+        else:
+            index = network.link_index[element]
+            links[index] = replace(links[index], bandwidth=amounts[BANDWIDTH])
+    return network.rebuilt(nodes, links)
