@@ -285,7 +285,8 @@ class TwoEngines(RuleBasedStateMachine):
     def change_many_elements(self, kind, named, time):
         decisions = self.tell({"type": kind, **named, **time})
         moved = [decision["id"] for decision in decisions if decision["type"] == "moved"]
-        assert len(moved) == len(set(moved)), "a chain moved twice"
+        may_save_a_chain = kind == "down" and self.original.policy.room_moves
+        assert len(moved) == len(set(moved)) or may_save_a_chain, "a chain moved twice"
 
     @rule(capacity=capacities, time=times)
     def resize(self, capacity, time):

@@ -8,6 +8,7 @@ from collections.abc import Hashable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Self
 
+from sfcd.engine.evacuation.decisions import ids_moved, moves_a_chain_twice
 from sfcd.engine.evacuation.outage import Outage
 from sfcd.engine.evacuation.relocator import Relocator
 from sfcd.engine.events import Decision, moved
@@ -39,13 +40,18 @@ class Attempt:
         deadline: Deadline,
         *,
         others_give_way: bool = False,
+        may_move_again: bool = False,
         is_optional: bool = False,
     ) -> None:
-        """The chains take their turns in the order given. An optional attempt raises OutOfTime at the deadline."""
+        """The chains take their turns in the order given. An optional attempt raises OutOfTime at the deadline.
+
+        Each move interrupts a service, so a chain that has moved makes room for no other unless it `may_move_again`.
+        """
         self._context = context
         self._outage = outage
         self._deadline = deadline
         self._others_give_way = others_give_way
+        self._may_move_again = may_move_again
         self._is_optional = is_optional
         self._relocator = Relocator(context, deadline)
         self._waiting = dict(chains)
@@ -66,6 +72,11 @@ class Attempt:
     def harm(self) -> list[float]:
         """The priorities of the chains that it could not save, or preempted, the highest first."""
         return sorted(self._priorities_lost, reverse=True)
+
+    @property
+    def rank(self) -> tuple[list[float], bool, int]:
+        """A key that sorts the least harm first, then an attempt that moves no chain twice, then the fewest moves."""
+        return self.harm, moves_a_chain_twice(self.decisions), len(self.decisions)
 
     def run(self, plan: Mapping[str, Placement], first_to_go: Sequence[str] = ()) -> Self:
         """Moves or gives up every chain, following the plan where it can, and returns the attempt.
@@ -188,11 +199,12 @@ class Attempt:
         task = task_for(context, pending, rules)
         left_in_place = self.failed.keys() & context.books.live.keys()
         spared = self._waiting.keys() | left_in_place
+        settled = set() if self._may_move_again else context.books.live.keys() & ids_moved(self.decisions)
         with self._keeping_the_plans_room(chain_id):
-            admission = make_room(context, chain_id, task, spared, self._deadline)
+            admission = make_room(context, chain_id, task, spared | settled, self._deadline)
         # A drain loses no chain, and that includes those that it would preempt.
         if not admission and not self._outage.leaving:
-            admission = preempt(context, chain_id, task, spared, self._deadline)
+            admission = preempt(context, chain_id, task, spared, self._deadline, settled)
         if admission:
             self._priorities_lost += (priority_of(context, victim) for victim in admission.preempted)
             self.decisions += admission.decisions

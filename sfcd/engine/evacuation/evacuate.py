@@ -2,13 +2,14 @@
 
 They are first tried one by one, the highest priority and then the oldest first, each keeping what hosts it can.
 Where that leaves some without room, it is taken back and other ways are tried. The outcome that loses least, and
-then moves least, stands.
+then moves least, stands. A chain moves twice only where a failure would otherwise lose more.
 """
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 
 from sfcd.engine.evacuation.attempt import Attempt, priority_of
+from sfcd.engine.evacuation.decisions import book, moves_a_chain_twice, without_moves_in_vain, without_stopovers
 from sfcd.engine.evacuation.joint_plan import joint_plan
 from sfcd.engine.evacuation.outage import Outage
 from sfcd.engine.events import Decision
@@ -34,14 +35,18 @@ def evacuate(context: Context, hit: Iterable[str], outage: Outage, seconds: floa
         undo()
         with suppress(OutOfTime):
             for attempt in _other_attempts(context, chains, outage, deadline, best):
-                best = min(best, attempt, key=lambda each: (each.harm, len(each.decisions)))
                 undo()
+                attempt.decisions = without_stopovers(context, attempt.decisions, outage)
+                # A loss is worse than a second move. But a drain loses nothing, and can be sent again.
+                if not outage.leaving or not moves_a_chain_twice(attempt.decisions):
+                    best = min(best, attempt, key=lambda each: each.rank)
                 if not best.harm:
                     break
         # An attempt that ran out of time has left its changes behind.
         undo()
-    decisions = _without_moves_in_vain(best.decisions)
-    _carry_out(context, decisions)
+    decisions = without_moves_in_vain(best.decisions)
+    for decision in decisions:
+        book(context, decision)
     return decisions
 
 
@@ -60,8 +65,16 @@ def _other_attempts(
     has_priorities = bool(rule_index.by_priority.priorities)
     others_can_give_way = has_priorities or rule_index.movable is not None
 
-    def attempt(*, others_give_way: bool) -> Attempt:
-        return Attempt(context, chains, outage, deadline, others_give_way=others_give_way, is_optional=True)
+    def attempt(*, others_give_way: bool, may_move_again: bool = False) -> Attempt:
+        return Attempt(
+            context,
+            chains,
+            outage,
+            deadline,
+            others_give_way=others_give_way,
+            may_move_again=may_move_again,
+            is_optional=True,
+        )
 
     last = first
     plan = joint_plan(context, chains, outage, first, deadline.share(EVACUATION.joint_share))
@@ -71,37 +84,15 @@ def _other_attempts(
     if others_can_give_way:
         last = attempt(others_give_way=True).run(plan or first.moved)
         yield last
+    # A chain that has moved may be in the way of a later one.
+    if rule_index.movable is not None:
+        last = attempt(others_give_way=True, may_move_again=True).run(plan or first.moved)
+        yield last
     # A plan may have put a chain where one of higher priority could have got in by preemption.
     if has_priorities and last.plan:
-        yield attempt(others_give_way=True).run(plan={})
+        yield attempt(others_give_way=True, may_move_again=True).run(plan={})
     # Chains may have been given up for the sake of others that were then lost too.
     placements_lost = {chains[chain_id].placement for chain_id in last.failed}
     if not outage.leaving and len(placements_lost) > 1:
-        yield attempt(others_give_way=others_can_give_way).run(last.plan, first_to_go=list(reversed(last.failed)))
-
-
-def _without_moves_in_vain(decisions: Sequence[Decision]) -> list[Decision]:
-    """Returns the decisions, with a chain that moved and was then preempted being preempted at once instead.
-
-    That is safe, since it only frees the chain's room sooner.
-    """
-    preemptions = {decision.id: decision for decision in decisions if decision.type == "preempted"}
-    kept = []
-    gone = set()
-    for decision in decisions:
-        if decision.id not in gone:
-            kept.append(preemptions.get(decision.id, decision))
-        if decision.id in preemptions:
-            gone.add(decision.id)
-    return kept
-
-
-def _carry_out(context: Context, decisions: Sequence[Decision]) -> None:
-    """Books again the decisions of an attempt that was taken back."""
-    for decision in decisions:
-        assert decision.id is not None
-        if decision.placement:
-            is_for_another = "for" in (decision.notes or ())
-            context.books.move(decision.id, decision.placement, with_slot=is_for_another)
-        else:
-            context.books.release(decision.id)
+        final = attempt(others_give_way=others_can_give_way, may_move_again=True)
+        yield final.run(last.plan, first_to_go=list(reversed(last.failed)))

@@ -2,7 +2,7 @@
 
 Moves alone are tried first, where the operator allows them. Failing that, chains of lower priority are preempted, and
 moves spare as many of them as they can. In this file `chain_id` is the chain that wants a place, and the live chains
-that are `spared` neither move nor are preempted.
+that are `spared` neither move nor are preempted. Those that are `settled` do not move, but may be preempted.
 """
 
 from collections import Counter
@@ -75,7 +75,12 @@ def make_room(
 
 
 def preempt(
-    context: Context, chain_id: str, task: PlacementTask, spared: Set[str], deadline: Deadline
+    context: Context,
+    chain_id: str,
+    task: PlacementTask,
+    spared: Set[str],
+    deadline: Deadline,
+    settled: Set[str] = frozenset(),
 ) -> Admission | None:
     """Returns a place that was made by preemption, with moves too where allowed. With None, nothing has changed."""
     selector = victim_selector_for(context, chain_id, task, spared)
@@ -84,7 +89,7 @@ def preempt(
     without_moves = selector.least_harmful(deadline)
     plan = RoomPlan(without_moves) if without_moves else None
     if movable := context.books.rule_index.movable:
-        planner = MovePlanner(context, task, selector, movable, spared, deadline)
+        planner = MovePlanner(context, task, selector, movable, spared | settled, deadline)
         plan = planner.improve(without_moves)
 
     slot = _slot_barred_only_by_the_group(context, task, selector)
@@ -92,7 +97,7 @@ def preempt(
         return _preempt_for(context, chain_id, slot, spared)
     if plan is None or not is_storable(plan.preemption.placement):
         return None
-    if admission := _with_a_victim_spared(context, chain_id, task, plan, spared, deadline):
+    if admission := _with_a_victim_spared(context, chain_id, task, plan, spared, settled, deadline):
         return admission
     return _carry_out(context, chain_id, task, plan, selector.free, spared)
 
@@ -129,7 +134,13 @@ def _newest_victim(preemption: Preemption) -> tuple[float, str]:
 
 
 def _with_a_victim_spared(
-    context: Context, chain_id: str, task: PlacementTask, plan: RoomPlan, spared: Set[str], deadline: Deadline
+    context: Context,
+    chain_id: str,
+    task: PlacementTask,
+    plan: RoomPlan,
+    spared: Set[str],
+    settled: Set[str],
+    deadline: Deadline,
 ) -> Admission | None:
     """Carries out the plan with one victim moved instead, or returns None with nothing changed.
 
@@ -146,7 +157,7 @@ def _with_a_victim_spared(
         other_victims = [victim for victim in victims if victim != candidate]
         with books.trial() as undo:
             admission = _preempt_all(context, chain_id, other_victims, target)
-            moves = _clear_by_moves_alone(context, chain_id, task, target, spared, deadline)
+            moves = _clear_by_moves_alone(context, chain_id, task, target, spared, settled, deadline)
             if moves is not None:
                 return admission._replace(decisions=admission.decisions + moves)
             undo()
@@ -162,7 +173,13 @@ def _movable_with_a_fellow_victim(context: Context, victims: Sequence[str]) -> l
 
 
 def _clear_by_moves_alone(
-    context: Context, chain_id: str, task: PlacementTask, target: Placement, spared: Set[str], deadline: Deadline
+    context: Context,
+    chain_id: str,
+    task: PlacementTask,
+    target: Placement,
+    spared: Set[str],
+    settled: Set[str],
+    deadline: Deadline,
 ) -> list[Decision] | None:
     """Moves chains out of the target's way, and returns those decisions. With None, nothing has changed."""
     task = _refreshed(context, chain_id, task)
@@ -170,7 +187,7 @@ def _clear_by_moves_alone(
     movable = context.books.rule_index.movable
     if selector is None or movable is None:
         return None
-    plan = MovePlanner(context, task, selector, movable, spared, deadline).clear_by_moves_alone(target)
+    plan = MovePlanner(context, task, selector, movable, spared | settled, deadline).clear_by_moves_alone(target)
     if plan is None:
         return None
     return _carry_out(context, chain_id, task, plan, selector.free, spared).decisions

@@ -64,15 +64,15 @@ class MovePlanner:
         task: PlacementTask,
         selector: VictimSelector,
         movable: Cohorts,
-        spared: Set[str],
+        staying: Set[str],
         deadline: Deadline,
     ) -> None:
-        """The chains that are `spared` neither move nor are preempted."""
+        """The chains that are `staying` do not move. The selector knows which may be preempted."""
         self._context = context
         self._task = task
         self._selector = selector
         self._movable = movable
-        self._spared = spared
+        self._staying = staying
         self._deadline = deadline
         self._most_moves = min(context.policy.room_moves, ROOM.most_moves)
         self._searches_left = GIVING_WAY.searches_per_move * self._most_moves
@@ -169,7 +169,7 @@ class MovePlanner:
     def _in_the_way(self, target: Placement, moves: Sequence[PlannedMove]) -> list[str]:
         """Returns the movable chains that are worth trying next, beginning with those that would be preempted."""
         live = self._context.books.live
-        staying = {*self._spared, *(move.id for move in moves)}
+        staying = {*self._staying, *(move.id for move in moves)}
 
         def may_move(chain_id: str) -> bool:
             return chain_id not in staying and live[chain_id].rules.movable
