@@ -55,6 +55,9 @@
 ## Seconds between assessments of risk. With 0, only when asked.
 # risk_interval: 300
 
+## Labels, such as [site, duct], by which the risk is also assessed: all with one value fails at once.
+# risk_labels: []
+
 ## columns, ilp, seqsort, seqbiased or gwo.
 # plan_method: "columns"
 

@@ -172,12 +172,16 @@ def risk(
     events: Iterable[_Event] | None = None,
     settings: Settings | None = None,
     *,
+    by: _Names = (),
     state: _Path | None = None,
     without: _Names = (),
 ) -> RiskDocument:
-    """What each single failure would lose of the state's chains after the events, or with neither, of the plan's."""
+    """What each single failure would lose of the state's chains after the events, or with neither, of the plan's.
+
+    With a label to go `by`, or several, all that shares one value fails at once.
+    """
     batches = None if events is None else [map(_line, events)]
-    return risk_document(assess(_origin(scenario, state, without), batches, settings or load_settings()))
+    return risk_document(assess(_origin(scenario, state, without), batches, settings or load_settings(), _names(by)))
 
 
 async def serve(path: _Path, settings: Settings | None = None) -> None:

@@ -13,7 +13,7 @@ from zoneinfo import ZoneInfo
 import orjson
 from cronsim import CronSimError
 from pydantic import AfterValidator, BeforeValidator, FilePath, SecretStr, ValidationError, model_validator
-from pydantic_settings import BaseSettings, EnvSettingsSource, SettingsConfigDict
+from pydantic_settings import BaseSettings, EnvSettingsSource, NoDecode, SettingsConfigDict
 
 from sfcd.config.fields import AUTO, HOST, Seconds, Words, is_address, is_ip_address, setting
 from sfcd.config.grant import UNSPOKEN, GrantSettings
@@ -67,6 +67,13 @@ def _extensions(pairs: str) -> str:
     if not all(re.fullmatch(r"[A-Za-z]+=[ -~]+", pair.strip()) for pair in pairs.split(",")):
         raise ValueError("must be KEY=VALUE[,KEY=VALUE...], with keys of letters only")
     return ",".join(pair.strip() for pair in pairs.split(","))
+
+
+def _labels(labels: object) -> object:
+    """A variable can hold no list, so text is read as labels between commas, with or without brackets."""
+    if not isinstance(labels, str):
+        return labels
+    return [label for part in labels.strip("[] ").split(",") if (label := part.strip("\"' "))]
 
 
 def _cron(cron: str) -> str:
@@ -134,6 +141,9 @@ class Settings(GrantSettings, BaseSettings):
     nightly_preview: bool = setting(False, "Only propose those moves, in a previewed decision, and make none.")
     rebalance_time_limit: Seconds = setting(20, "Seconds that finding a rebalance's moves may take.")
     risk_interval: float = setting(300, "Seconds between assessments of risk. With 0, only when asked.", ge=0, le=10**7)
+    risk_labels: Annotated[tuple[str, ...], NoDecode, BeforeValidator(_labels)] = setting(
+        (), "Labels, such as [site, duct], by which the risk is also assessed: all with one value fails at once."
+    )
 
     plan_method: PlanMethod = setting(PlanMethod.COLUMNS, "columns, ilp, seqsort, seqbiased or gwo.")
     plan_time_limit: Seconds = setting(30, "Seconds that a plan, or an assessment of risk, may take.")

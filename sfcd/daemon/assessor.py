@@ -2,7 +2,10 @@
 
 import asyncio
 import time
+from collections.abc import Iterable
 from contextlib import suppress
+
+import structlog
 
 from sfcd.config.settings import Settings
 from sfcd.daemon.driver import Driver
@@ -10,8 +13,12 @@ from sfcd.daemon.planning import solved
 from sfcd.daemon.status import Assessment, Status
 from sfcd.engine.engine import Engine
 from sfcd.engine.jobs import risk
+from sfcd.model.failures import labels_in
+from sfcd.model.names import hint, quoted
 from sfcd.solve.backends.deadline import Deadline
 from sfcd.solve.backends.worker import Worker, WorkerFailed
+
+log = structlog.get_logger()
 
 #: After a takeover there is more pressing work.
 _FIRST_WAIT = 60.0
@@ -22,6 +29,7 @@ class Assessor:
         self._driver, self._worker, self._settings, self._status = driver, worker, settings, status
         self._is_asked, self._next_answer = asyncio.Event(), asyncio.Event()
         self._assessed: object = None
+        self._unknown_labels: set[str] = set()
 
     async def refresh(self, patience: float) -> None:
         """Waits this long at most for an assessment that began after the call."""
@@ -55,10 +63,18 @@ class Assessor:
         if (changed := await self._driver.consult(look)) is None:
             return
         (version, seq, copy), seconds, now = changed, self._settings.plan_time_limit, time.time()
+        labels = self._settings.risk_labels
+        self._warn_of_unknown(labels, labels_in(copy.scenario.network))
         try:
-            self._status.assessment = Assessment(
-                await solved(self._worker, seconds, risk.assess, copy, Deadline(seconds)), seq, now
-            )
+            assessed = await solved(self._worker, seconds, risk.assess, copy, Deadline(seconds), labels)
+            self._status.assessment = Assessment(assessed, seq, now)
             self._assessed = version
         except WorkerFailed as error:
             self._status.trouble("risk", "the risk could not be assessed", error=str(error))
+
+    def _warn_of_unknown(self, labels: Iterable[str], known: set[str]) -> None:
+        """Warns once of each, and goes on, since a reload may bring the label."""
+        unknown = set(labels) - known
+        for label in sorted(unknown - self._unknown_labels):
+            log.warning(f"risk_labels names {quoted(label)}, which nothing has{hint(label, known)}")
+        self._unknown_labels = unknown

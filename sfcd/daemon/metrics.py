@@ -17,9 +17,11 @@ from sfcd.bus.interface import Alarm
 from sfcd.daemon.status import Assessment, Histogram, Status, Trouble
 from sfcd.daemon.syncs import SyncOutcome
 from sfcd.engine.events import Cause, DecisionType, Source
+from sfcd.engine.jobs.risk import Failure
 from sfcd.formats.messages.results import money
 from sfcd.model.capacity import BANDWIDTH
 from sfcd.model.elements import Element, describe
+from sfcd.model.failures import RiskGroup, describe_domain, elements_in
 from sfcd.model.network import Network
 from sfcd.model.rejection import Reason
 from sfcd.model.units import plain
@@ -186,17 +188,29 @@ def _kind_of(network: Network, element: Element) -> str:
 
 def _of_the_risk(assessment: Assessment, network: Network) -> Iterator[Metric]:
     worst: dict[Any, int] = {(kind,): 0 for kind in ("server", "gateway", "router", "link")}
-    losing = [each for each in assessment.risk.failures if each.lost and each.element not in network.down]
-    # The failures come worst first, so in reverse the worst of each kind is written last.
-    for failure in reversed(losing):
-        if failure.element in network.node_index or failure.element in network.link_index:
-            kind = _kind_of(network, failure.element)
-            worst[(kind,)] = failure.lost or 0
-    by_element: dict[Any, Any] = {(describe(failure.element),): failure.lost for failure in losing[:_MOST_ELEMENTS]}
+    worst_by_label: dict[Any, int] = {}
+    #: The failures that lose chains, the worst first: by label, and those of single elements under None.
+    losing: dict[str | None, list[Failure]] = {}
+    for failure in assessment.risk.failures:
+        domain = failure.element
+        lost = 0 if elements_in(domain) <= network.down else failure.lost or 0
+        label = domain.label if isinstance(domain, RiskGroup) else None
+        if isinstance(domain, RiskGroup):
+            worst_by_label[(label,)] = max(worst_by_label.get((label,), 0), lost)
+        elif domain in network.node_index or domain in network.link_index:
+            kind = _kind_of(network, domain)
+            worst[(kind,)] = max(worst[(kind,)], lost)
+        if lost:
+            losing.setdefault(label, []).append(failure)
+    named = [failure for failures in losing.values() for failure in failures[:_MOST_ELEMENTS]]
+    by_element: dict[Any, Any] = {(describe_domain(failure.element),): failure.lost for failure in named}
     yield _gauge("risk_timestamp_seconds", "When the risk was assessed.", assessment.time)
     yield _gauge("risk_failures_untried", "Failures that there was no time to try.", assessment.risk.untried)
     yield _labelled("risk_worst_chains_lost", "The most that one failure would lose.", "kind", worst)
     yield _labelled("risk_chains_lost", "What each of the worst failures would lose.", "element", by_element)
+    if worst_by_label:
+        meaning = "The most that the failure of all with one value of the label would lose."
+        yield _labelled("risk_worst_chains_lost_by_label", meaning, "label", worst_by_label)
 
 
 def _of_the_advice(view: View) -> Iterator[Metric]:

@@ -36,7 +36,7 @@ class Origin:
         engine = Engine(self.scenario, Policy(), self.state)
         catalog = engine.catalog
         working = catalog.network.with_down({*catalog.down, *self.without})
-        standing = {placement: _as_it_stands(working, placement) for placement in engine.books.users}
+        standing = {placement: self._as_it_stands(working, placement) for placement in engine.books.users}
         live, displaced = {}, {}
         for chain_id, chain in sorted(engine.books.live.items()):
             if placement := standing[chain.placement]:
@@ -46,6 +46,16 @@ class Origin:
         network = working.with_down(working.down, catalog.drained)
         return StartingPoint(replace(self.scenario, network=network), live, displaced, is_from_state=True)
 
+    def _as_it_stands(self, network: Network, placement: Placement) -> Placement | None:
+        """Returns a live placement with its cost and delay on this network, or None if part of it is gone."""
+        # Under igp the network would route round what is taken away, perhaps over links with no room.
+        if self.without and not placement.elements().isdisjoint(self.without):
+            return None
+        try:
+            return measured(network, placement.chain_class, placement.hosts, placement.paths)[0]
+        except InvalidPlacement:
+            return None
+
 
 def origin_of(scenario: Scenario, state: Path | None = None, without: Iterable[str] = ()) -> Origin:
     """Reads a state's file and some targets. Raises BadInput if it holds no state, or a target names nothing."""
@@ -54,11 +64,3 @@ def origin_of(scenario: Scenario, state: Path | None = None, without: Iterable[s
         return Origin(scenario, without=elements)
     stored = backup.load(state)
     return Origin(scenario, stored, backup.state_of(stored, str(state)), elements)
-
-
-def _as_it_stands(network: Network, placement: Placement) -> Placement | None:
-    """Returns a live placement with its cost and delay on this network, or None if part of it is gone."""
-    try:
-        return measured(network, placement.chain_class, placement.hosts, placement.paths)[0]
-    except InvalidPlacement:
-        return None

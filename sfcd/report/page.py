@@ -14,6 +14,7 @@ from sfcd.engine.jobs.risk import Risk
 from sfcd.formats.messages.published import rfc_3339
 from sfcd.formats.messages.results import in_order, placement_document, summary
 from sfcd.model.elements import Element, describe
+from sfcd.model.failures import RiskGroup
 from sfcd.model.network import Network
 from sfcd.model.outcome import Addition, Advisory, Plan
 from sfcd.model.placement import Placement
@@ -86,7 +87,7 @@ def of_daemon(
         untried = f"{risk.untried:,} of {len(risk.failures):,} failures"
         notices = [*notices, f"The risk is incomplete: there was no time to try {untried}. Raise plan_time_limit."]
     network, additions = view.network.with_down(view.network.down, view.drained), advisory.additions if advisory else ()
-    losses = {failure.element: failure.lost for failure in risk.failures if failure.lost} if risk else {}
+    losses = _losses_by_element(risk) if risk else {}
     return _page(
         scenario.name, facts, notices, network, view.used, view.users, additions, tables, losses, view.cordoned
     )
@@ -105,6 +106,11 @@ def _resized(view: View) -> Sheet:
         for row in documents.resized(view)
     ]
     return Sheet("Resized", ("Element", "Resource", "Now", "In the scenario"), rows)
+
+
+def _losses_by_element(risk: Risk) -> dict[Element, int]:
+    """The map marks what would lose chains by failing alone. Shared-risk groups are in the table."""
+    return {each.element: each.lost for each in risk.failures if each.lost and not isinstance(each.element, RiskGroup)}
 
 
 def _page(

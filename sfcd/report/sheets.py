@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, TypeAlias
 from sfcd.engine.jobs.risk import Risk
 from sfcd.formats.messages.results import conflict_summary, in_order, left_out_documents, money
 from sfcd.model.elements import describe
+from sfcd.model.failures import describe_domain
 from sfcd.model.ledger import Ledger
 from sfcd.model.network import Network
 from sfcd.model.outcome import Advisory, Plan
@@ -192,5 +193,5 @@ def risk_facts(risk: Risk) -> Facts:
 
 
 def of_risk(risk: Risk) -> Sheet:
-    rows = [(describe(each.element), each.hit, each.lost) for each in risk.failures if each.lost]
-    return Sheet("If it failed", ("Node or link", "Chains hit", "Lost"), rows)
+    rows = [(describe_domain(each.element), each.hit, each.lost) for each in risk.failures if each.lost]
+    return Sheet("If it failed", ("What fails", "Chains hit", "Lost"), rows)

@@ -87,6 +87,16 @@ def diamond(**network):
     }
 
 
+def ducted_town(**parts):
+    """The town with its edge servers in one zone. The duct `west` holds both of r1's ways to r2 and to c1."""
+    values = town(zones={"e1": "edge", "e2": "edge", "c1": "core"}, **parts)
+    ducts = {("r1", "r2"): ["west"], ("r1", "c1"): ["west", "south"], ("r2", "c1"): ["south"]}
+    for link in values["network"]["links"]:
+        if (link["a"], link["b"]) in ducts:
+            link["labels"] = {"duct": ducts[link["a"], link["b"]]}
+    return values
+
+
 def arrival(chain_id, chain="web", gateway="gw1", **more):
     return {"type": "arrival", "id": chain_id, "chain": chain, "gateway": gateway, **more}
 

@@ -6,7 +6,7 @@ Only the others need a whole evacuation to be tried.
 
 import math
 from collections import Counter
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterator, Set
 from typing import NamedTuple
 
 from sfcd.engine.evacuation.recent import RecentPlacements
@@ -39,9 +39,10 @@ class Estimator:
         #: By booking: one chain for each set of rules there, and how many chains have those rules.
         self._cohorts: dict[Booking, list[tuple[Live, int]]] = {}
 
-    def estimate(self, element: Element) -> LossEstimate:
-        """Returns what the element's failure would lose. Call it inside `Context.simulated_failure`."""
-        bookings = sorted(self._context.books.through(element), key=lambda booking: booking.serial)
+    def estimate(self, elements: Set[Element]) -> LossEstimate:
+        """Returns what the elements' failure would lose. Call it inside `Context.simulated_failure`."""
+        hit = {booking for element in elements for booking in self._context.books.through(element)}
+        bookings = sorted(hit, key=lambda booking: booking.serial)
         cohorts = [cohort for booking in bookings for cohort in self._cohorts_on(booking)]
         dry_run = _DryRun(self._context, self._recent)
         for chain, chains in cohorts:

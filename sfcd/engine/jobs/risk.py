@@ -3,6 +3,7 @@
 Every failure is first estimated. Where that leaves a doubt, the code that a real failure would run decides.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -13,17 +14,18 @@ from sfcd.engine.limits import EVACUATION
 from sfcd.engine.policy import Policy
 from sfcd.engine.state.context import Context, Solvers
 from sfcd.engine.state.stored import Head, State
-from sfcd.model.elements import Element, link_key
+from sfcd.model.failures import FailureDomain, RiskGroup, elements_in, risk_groups
+from sfcd.model.network import Network
 from sfcd.model.rejection import Reason
 from sfcd.model.scenario import Scenario
 from sfcd.solve.backends.deadline import Deadline
 
 
 class Failure(NamedTuple):
-    """What the failure of one node or link would do."""
+    """What the failure of one node, one link or one shared-risk group would do."""
 
-    element: Element
-    #: How many live chains use the element.
+    element: FailureDomain
+    #: How many live chains use it.
     hit: int
     #: It includes the chains preempted for others. It is None where the time ran out before the failure was tried.
     lost: int | None
@@ -67,26 +69,40 @@ def snapshot_of(context: Context) -> RiskSnapshot:
     return RiskSnapshot(catalog.scenario, context.policy, state)
 
 
-def assess(snapshot: RiskSnapshot, deadline: Deadline) -> Risk:
-    """Returns what each failure would lose. Set the deadline before sending a snapshot, which can take a while."""
+def assess(snapshot: RiskSnapshot, deadline: Deadline, labels: Sequence[str] = (), singly: bool = True) -> Risk:
+    """Returns what each failure would lose. Set the deadline before sending a snapshot, which can take a while.
+
+    All that shares a value of one of the `labels` fails at once. With `singly`, each node and link also fails alone.
+    """
     context = Context(snapshot.scenario, snapshot.policy, snapshot.state, Solvers())
     estimator = Estimator(context)
-    failures = [_estimated(context, estimator, failure, deadline) for failure in _untried(context)]
+    untried = _untried(context, _domains(context.catalog.network, labels, singly))
+    failures = [_estimated(context, estimator, failure, deadline) for failure in untried]
     failures.sort(key=_worst_first)
     failures = [_evacuated(context, failure, deadline) if failure.is_unsure else failure for failure in failures]
     return Risk(sorted(failures, key=_worst_first), deadline.elapsed)
 
 
-def _untried(context: Context) -> list[Failure]:
-    """Returns servers first, and the busiest first, so that those which matter least are left if time runs out."""
-    network = context.catalog.network
-    elements: list[Element] = [*network.node_index, *(link_key(link.a, link.b) for link in network.links)]
+def _domains(network: Network, labels: Sequence[str], singly: bool) -> list[FailureDomain]:
+    """Returns those that are not wholly down already."""
+    domains: list[FailureDomain] = [group for label in dict.fromkeys(labels) for group in risk_groups(network, label)]
+    if singly:
+        domains += network.elements()
+    return [domain for domain in domains if not elements_in(domain) <= network.down]
+
+
+def _untried(context: Context, domains: Sequence[FailureDomain]) -> list[Failure]:
+    """Returns groups and servers first, and the busiest first, so that those which matter least may be left untried."""
+    servers = context.catalog.network.server_index
     failures = []
-    for element in elements:
-        if element not in network.down:
-            hit = sum(booking.users for booking in context.books.through(element))
-            failures.append(Failure(element, hit, lost=None))
-    return sorted(failures, key=lambda failure: (failure.element not in network.server_index, -failure.hit))
+    for domain in domains:
+        bookings = {booking for element in elements_in(domain) for booking in context.books.through(element)}
+        failures.append(Failure(domain, sum(booking.users for booking in bookings), lost=None))
+
+    def urgency(failure: Failure) -> tuple[bool, int]:
+        return isinstance(failure.element, RiskGroup) or failure.element in servers, failure.hit
+
+    return sorted(failures, key=urgency, reverse=True)
 
 
 def _worst_first(failure: Failure) -> tuple[int, int, str]:
@@ -101,8 +117,9 @@ def _estimated(context: Context, estimator: Estimator, failure: Failure, deadlin
         return failure._replace(lost=0)
     if deadline.passed:
         return failure
-    with context.simulated_failure(failure.element):
-        estimate = estimator.estimate(failure.element)
+    elements = elements_in(failure.element)
+    with context.simulated_failure(*elements):
+        estimate = estimator.estimate(elements)
     return failure._replace(lost=estimate.lost, is_unsure=not estimate.is_sure)
 
 
@@ -112,8 +129,9 @@ def _evacuated(context: Context, failure: Failure, deadline: Deadline) -> Failur
     if deadline.remaining <= 2 * failure.hit * EVACUATION.seconds_per_chain:
         return failure
     seconds = min(context.policy.evacuation_seconds, deadline.remaining)
-    with context.simulated_failure(failure.element):
-        hit = context.books.ids_through(failure.element)
+    elements = elements_in(failure.element)
+    with context.simulated_failure(*elements):
+        hit = context.books.ids_through_any(elements)
         decisions = evacuate(context, hit, Outage("failure"), seconds)
     lost = [decision for decision in decisions if decision.type != "moved"]
     is_unsure = any(each.rejection and each.rejection.reason is Reason.SEARCH_LIMIT for each in lost)

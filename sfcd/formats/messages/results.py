@@ -10,6 +10,7 @@ from typing_extensions import TypedDict
 from sfcd.engine.jobs.risk import Risk
 from sfcd.model.capacity import OneWayRow, Row
 from sfcd.model.chain import ChainClass
+from sfcd.model.failures import FailureDomain, RiskGroup
 from sfcd.model.names import counted
 from sfcd.model.outcome import MONEY_SCALE, NONE_RELOCATED, Addition, Advisory, LeftOut, Plan, Relocated
 from sfcd.model.placement import Placement
@@ -96,6 +97,14 @@ class Conflict(TypedDict):
     summary: str
 
 
+class DomainDocument(TypedDict):
+    """What fails: a node, a link, or all that has one value of a label."""
+
+    node: NotRequired[str]
+    link: NotRequired[tuple[str, str]]
+    where: NotRequired[dict[str, str]]
+
+
 class ContingencyDocument(TypedDict):
     """New places for just the chains that one server's failure hits. All others stay."""
 
@@ -133,9 +142,7 @@ class AdvisoryDocument(TypedDict):
     contingencies: NotRequired[Annotated[list[ContingencyDocument], Field(description="With --survive.")]]
 
 
-class FailureDocument(TypedDict):
-    node: NotRequired[str]
-    link: NotRequired[tuple[str, str]]
+class FailureDocument(DomainDocument):
     hit: int
     lost: Annotated[
         int | None, Field(description="Displaced chains included. Null if time ran out before it was tried.")
@@ -288,10 +295,15 @@ def advisory_document(advisory: Advisory) -> AdvisoryDocument:
     return document
 
 
+def domain_document(domain: FailureDomain) -> DomainDocument:
+    if isinstance(domain, RiskGroup):
+        return {"where": {domain.label: domain.value}}
+    return {"node": domain} if isinstance(domain, str) else {"link": domain}
+
+
 def risk_document(risk: Risk) -> RiskDocument:
     failures: list[Any] = [
-        {"node" if isinstance(element, str) else "link": element, "hit": hit, "lost": lost}
-        | ({"unsure": True} if is_unsure else {})
+        {**domain_document(element), "hit": hit, "lost": lost} | ({"unsure": True} if is_unsure else {})
         for element, hit, lost, is_unsure in risk.failures
     ]
     return {"failures": failures, "untried": risk.untried, "seconds": round(risk.seconds, 3)}
