@@ -99,3 +99,19 @@ def test_format_2_opens_whole_and_keeps_its_keys():
     assert [rig.tell(event)[0]["reason"] for event in late] == ["stale"] * 3
     assert rig.tell({"type": "update", "id": "bare", "chain": "pair"})[0]["placement"]["gateway"] == "gw2"
     assert (rig.engine.catalog.drained, rig.take_moves([])[0]["id"]) == ({"c1"}, "waits")
+
+
+def test_format_3_opens_whole_and_keeps_its_keys():
+    """The fixture is the state's records, for the scenario of format 1. Never edit it."""
+    lines = (FIXTURES / "format-3.jsonl").read_text().splitlines()
+    stored = {key.encode(): value.encode() for key, value in map(json.loads, lines)}
+    assert dict(write_state(read_state(stored))).keys() == stored.keys()
+    rig = Rig(json.loads((FIXTURES / "format-1.json").read_text()), Policy(), stored)
+    assert rig.engine.cordoned == {"c1"}
+    assert rig.engine.catalog.capacities == {"e2": {"cpu": 9000}, ("r1", "r2"): {"bandwidth_mbps": 500_000}}
+    assert rig.engine.books.live["returns"].placement.chain_class.chain.links[0].return_bandwidth == 30_000
+    move = {"type": "move", "moves": [{"id": "moved", "placement": {"hosts": {"fw": "e1"}}}]}
+    late = move, {"type": "capacity", "node": "e2", "resources": {"cpu": None}}
+    assert [rig.tell(event | {"time": 5})[0]["reason"] for event in late] == ["stale"] * 2
+    [answer] = rig.take_moves([])
+    assert (answer["type"], answer["id"], answer["ref"]) == ("previewed", "waits", "mine")

@@ -107,6 +107,22 @@ def test_the_state_has_format_3_only_while_an_earlier_release_would_misread_it()
     assert formats_in(rig) == {2}
 
 
+@pytest.mark.parametrize(
+    "more",
+    [
+        {"links": [{"from": "gateway", "to": "a", "return_mbps": 1}]},
+        {"delay_limits": [{"along": ["gateway", "a"], "max_delay_us": 900}]},
+        {"apart": [{"functions": ["a", "b"], "soft": True}]},
+    ],
+)
+def test_a_chain_that_an_earlier_release_would_misread_is_stored_as_format_3(more):
+    rig = Rig(town(), Policy())
+    assert rig.tell(arrival("a", town()["chains"]["pair"] | more))[0]["type"] == "placed"
+    assert formats_in(rig) == {2, 3}
+    rig.tell(departure("a"))
+    assert formats_in(rig) == {2}
+
+
 def test_a_preview_of_a_drain_can_be_sent_as_a_move_and_undone():
     rig = Rig(town(), Policy())
     placed = [rig.tell(arrival(chain_id))[0]["placement"] for chain_id in "ab"]
