@@ -17,7 +17,7 @@ def adoption(chain_id, placement):
     return {
         "type": "adopt",
         "id": chain_id,
-        **{key: placement[key] for key in ("chain", "gateway")},
+        **{key: placement[key] for key in ("chain", "gateway", "egress") if key in placement},
         "placement": placement,
     }
 

@@ -17,6 +17,7 @@ _BY_MODULE = {
     "online": ("blocking", "correction", "dense", "overload", "week"),
     "requests": ("requests",),
     "moves": ("rebalance", "room", "failures"),
+    "maintenance": ("maintenance",),
     "scale": ("arrivals", "flapping", "evacuation", "savings", "risk"),
     "crowd": ("crowd",),
     "daemon": ("kafka", "restart", "outage", "endurance"),
