@@ -14,7 +14,7 @@ from sfcd.model.rules.request import NO_RULES, Rules
 #: Where a chain's place came from.
 Source: TypeAlias = Literal["plan", "online", "adopted"]
 #: Why a chain moved.
-Cause: TypeAlias = Literal["failure", "reload", "drain", "room", "rebalance", "request"]
+Cause: TypeAlias = Literal["failure", "reload", "drain", "room", "rebalance", "request", "reroute"]
 #: What can be the matter with a node or a link.
 Condition: TypeAlias = Literal["down", "drained"]
 #: What an event says of nodes and links.

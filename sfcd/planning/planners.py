@@ -1,11 +1,13 @@
 """Every planner, behind one call and chosen by name."""
 
 from enum import StrEnum
+from functools import partial
 
 from sfcd.model.outcome import LeftOut, Plan
 from sfcd.model.rejection import Reason, Rejection
 from sfcd.paper.gwo import gwo, pack_size
 from sfcd.paper.seqsort import seqsort
+from sfcd.planning.preferences import with_preferences
 from sfcd.solve.backends.deadline import Deadline
 from sfcd.solve.backends.linear import has_time_to_load
 from sfcd.solve.backends.worker import Worker, WorkerOverran
@@ -41,7 +43,7 @@ def plan(
         unplaced = (LeftOut(chain_class, count, refusal) for chain_class, count in problem.wanted.items())
         return Plan(method, {}, tuple(unplaced))
     solving = solving_time(problem, deadline)
-    solution = _solve(problem, method, solving, seed, start or {})
+    solution = with_preferences(partial(_solve, method, seed), problem, start or {}, solving)
     counts = problem.salvaged(solution.counts)
     if counts != solution.counts:
         raise AssertionError(f"the {method} planner made a plan that fails verification")
@@ -65,7 +67,7 @@ def _too_large(problem: PlacementProblem, method: PlanMethod) -> Rejection | Non
     return Rejection(Reason.SEARCH_LIMIT, detail)
 
 
-def _solve(problem: PlacementProblem, method: PlanMethod, deadline: Deadline, seed: int, start: Counts) -> Solution:
+def _solve(method: PlanMethod, seed: int, problem: PlacementProblem, start: Counts, deadline: Deadline) -> Solution:
     match method:
         case PlanMethod.COLUMNS:
             return optimise(problem, problem.salvaged(start), deadline, PLAN.gap, seed)

@@ -10,6 +10,7 @@ from sfcd.model.units import UNLIMITED
 from sfcd.paper import iis
 from sfcd.paper.feasibility import RowSet, members
 from sfcd.planning.planners import solving_time
+from sfcd.planning.preferences import has_preferences, with_preferences
 from sfcd.solve.backends.deadline import Deadline
 from sfcd.solve.chain.pricing import Pricing
 from sfcd.solve.demand.greedy import filled
@@ -53,6 +54,7 @@ def repair(
     solving = solving_time(given, deadline)
     counts = _without_buying(given, start or {}, solving.share(REPAIR.no_purchase_time_share), options.seed)
     if not given.left_out(counts):
+        counts = _at_least_cost(given, counts, solving) if has_preferences(given) else counts
         return Advisory(options.method, (), counts, bound=0, seconds=deadline.elapsed)
 
     problem = replace(given, costed=False, market=_less_debts(market, debts or {}))
@@ -119,12 +121,16 @@ def _cheapest_repair(
 
 
 def _at_least_cost(problem: PlacementProblem, counts: Counts, deadline: Deadline) -> Counts:
-    """Returns the same chains, placed cheaply in the capacity that was bought for them."""
+    """Returns the same chains, placed cheaply in the capacity that was bought for them. None is for a preference."""
     if deadline.passed:
         return counts
     free = problem.after_buying(problem.purchases(counts)).free
-    return optimise(
-        PlacementProblem(problem.substrate, by_class(counts), free), counts, deadline, REPAIR.placing_gap
+
+    def planner(placing: PlacementProblem, start: Counts, deadline: Deadline) -> Solution:
+        return optimise(placing, placing.salvaged(start), deadline, REPAIR.placing_gap)
+
+    return with_preferences(
+        planner, PlacementProblem(problem.substrate, by_class(counts), free), counts, deadline
     ).counts
 
 

@@ -68,6 +68,6 @@ def view_of(engine: Engine) -> View:
         engine.seq,
         catalog.drained,
         in_breach(engine),
-        engine.cordoned,
+        engine.catalog.cordoned,
         catalog.capacities,
     )

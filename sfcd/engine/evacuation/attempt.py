@@ -178,9 +178,9 @@ class Attempt:
         request = pending.request
         rules = self._waiting[chain_id].rules
         group = request.group
-        if group and not request.barred:
+        if group and not request.barred and not request.shunned:
             group = group._replace(name="")
-        return request.former, request.barred, group, rules.priority
+        return request.former, request.barred, request.shunned, group, rules.priority
 
     def _has_room(self, pending: PendingChain, placement: Placement) -> bool:
         return pending.can_take(placement, self._context.books.ledger.free)

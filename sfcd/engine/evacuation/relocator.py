@@ -47,7 +47,8 @@ class Relocator:
         is_hurried = self._thorough_deadline.remaining <= waiting * EVACUATION.seconds_per_chain
         answer = None
         if is_hurried:
-            if placement := self._like_another(key, pending):
+            # What suited another chain says nothing of this one's soft separation.
+            if not pending.request.has_preferences and (placement := self._like_another(key, pending)):
                 return placement
             answer = self._quickly(key, pending, rules)
         if answer is None:

@@ -6,7 +6,7 @@ from sfcd.engine.events import Arrival, Decision, Query, Source
 from sfcd.engine.placing.finding import SHORT_OF_ROOM, find_place, is_kept_out_by_others
 from sfcd.engine.placing.giving_way import move_or_preempt, preempt_a_slot
 from sfcd.engine.placing.task import new_task
-from sfcd.engine.state.breaches import warnings_of
+from sfcd.engine.state.breaches import unkept_preferences_of, warn_of_preferences, warnings_of
 from sfcd.engine.state.context import Context
 from sfcd.engine.state.event_times import rejection_if_stale
 from sfcd.engine.state.stored import Live, name_of, unused_terminals
@@ -38,7 +38,8 @@ def arrive(context: Context, event: Arrival, time: float, now: float) -> list[De
     has_rules = event.rules is not NO_RULES
     decisions: list[Decision] = []
     source: Source = "plan"
-    place: Placement | Rejection | None = None if has_rules else books.slot_index.find_idle(chain_class)
+    is_plain = not has_rules and not chain_class.chain.soft_apart
+    place: Placement | Rejection | None = books.slot_index.find_idle(chain_class) if is_plain else None
     if place is None:
         decisions, source, place = _find_or_make_a_place(context, event, chain_class)
 
@@ -57,6 +58,8 @@ def arrive(context: Context, event: Arrival, time: float, now: float) -> list[De
     if has_rules or chain_class.chain.name not in context.unknown_names.sound_chains:
         answer.warn(context.unknown_names.warnings(chain_class.chain, event.rules))
     decisions.append(answer)
+    if not is_plain or len(decisions) > 1:
+        warn_of_preferences(context, decisions)
     return decisions
 
 
@@ -70,6 +73,7 @@ def quote(context: Context, event: Query, _time: float, _now: float) -> list[Dec
         answer = Decision("quoted", event.id, rejection=place, notes={"fits": False})
     else:
         answer = Decision("quoted", event.id, placement=place, notes={"fits": True})
+        answer.warn(unkept_preferences_of(context, place, event.rules, is_live=False))
     answer.warn(context.unknown_names.warnings(chain_class.chain, event.rules))
     return [answer]
 

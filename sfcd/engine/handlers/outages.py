@@ -8,7 +8,9 @@ from contextlib import suppress
 
 from sfcd.engine.evacuation.evacuate import evacuate
 from sfcd.engine.evacuation.outage import Outage
+from sfcd.engine.evacuation.rerouting import Rerouting, bookings_near
 from sfcd.engine.events import Decision, ElementChange
+from sfcd.engine.state.breaches import warn_of_preferences
 from sfcd.engine.state.context import Context
 from sfcd.engine.state.selection import UnknownElement, selected
 from sfcd.model.elements import Element, describe
@@ -33,16 +35,18 @@ def change(context: Context, event: ElementChange, _time: float, _now: float) ->
     if stale and not current:
         return [Decision("ignored", event.id, rejection=stale[elements[0]], notes=notes)]
 
-    _record(context, event, current)
+    changed = _record(context, event, current)
+    rerouting = Rerouting(context, [booking.placement for booking in bookings_near(context, changed, event.begins)])
     decisions = []
     if event.condition == "down" and event.begins:
         decisions = _evacuate_the_failed(context, current)
     elif event.type == "drain":
         # A drain that is sent again tries again to move the chains that had to stay.
         decisions = evacuate(context, context.books.ids_through_any(current), Outage("drain", current))
+    warn_of_preferences(context, decisions)
     if event.type in ("drain", "cordon"):
         notes["remaining"] = sorted(context.books.ids_through_any(current))
-    return [*decisions, Decision("applied", event.id, notes=notes)]
+    return [*rerouting.ahead_of(decisions), Decision("applied", event.id, notes=notes)]
 
 
 def _notes(event: ElementChange, current: Set[Element], stale: Set[Element]) -> dict[str, object]:
@@ -67,8 +71,11 @@ def _nodes_and_links(elements: Iterable[Element]) -> tuple[list[Element], list[E
     return nodes, links
 
 
-def _record(context: Context, event: ElementChange, elements: frozenset[Element]) -> None:
-    """Gives the elements their new condition, and reviews the plan if that is news. It moves no chain."""
+def _record(context: Context, event: ElementChange, elements: frozenset[Element]) -> frozenset[Element]:
+    """Gives the elements their new condition, and reviews the plan if that is news. It moves no chain.
+
+    Returns those whose change the network's own routing heeds.
+    """
     before = context.catalog
     if event.condition == "down":
         context.set_down(elements, event.begins)
@@ -78,6 +85,7 @@ def _record(context: Context, event: ElementChange, elements: frozenset[Element]
         changed = before.drained ^ context.catalog.drained
     if changed:
         _review_the_plan(context, changed, event.begins)
+    return changed if event.condition == "down" else before.network.avoided ^ context.catalog.network.avoided
 
 
 def _review_the_plan(context: Context, changed: Set[Element], are_gone: bool) -> None:
@@ -113,7 +121,7 @@ def _that_are_down(elements: Set[Element]) -> str:
 
 
 def reload(context: Context, scenario: Scenario) -> list[Decision]:
-    """Takes another scenario. Returns the decisions about the chains that stood on something that is gone."""
+    """Takes another scenario. Returns the decisions about the chains that it reroutes, or whose place is gone."""
     context.recount(scenario)
     context.request_replan()
     context.books.set_slots(context.catalog.valid_slots(context.books.slots))
@@ -126,13 +134,16 @@ def reload(context: Context, scenario: Scenario) -> list[Decision]:
             new, _ = measured(network, old.chain_class, old.hosts, old.paths)
             if new != old:
                 remeasured[old] = new
-    for chain_id in sorted(books.ids_on(remeasured)):
+    rerouted = [old for old, new in remeasured.items() if new.footprint != old.footprint]
+    for chain_id in sorted(books.ids_on(remeasured.keys() - rerouted)):
         books.move(chain_id, remeasured[books.live[chain_id].placement])
+    rerouting = Rerouting(context, rerouted)
     hit = books.ids_on({placement for placement in books.users if not placement.is_intact(network)})
     decisions = evacuate(context, hit, Outage("reload"))
     for decision in decisions:
         _explain(decision, "what it stood on is gone")
-    return decisions
+    warn_of_preferences(context, decisions)
+    return rerouting.ahead_of(decisions)
 
 
 def _explain(decision: Decision, cause: str) -> None:

@@ -132,9 +132,10 @@ def _still_holds(context: Context, chain: Live, move: Move) -> bool:
     task = task.with_substrate(context.catalog.substrate)
     if not task.accepts(move.after) or not is_storable(move.after):
         return False
+    before, after = (task.request.sharing(task.substrate.network, each) for each in (move.before, move.after))
     if not move.mends:
-        return True
-    return breaks_a_rule(context, chain) or _relieves_an_overfull_row(context, move)
+        return after <= before
+    return after < before or breaks_a_rule(context, chain) or _relieves_an_overfull_row(context, move)
 
 
 def _relieves_an_overfull_row(context: Context, move: Move) -> bool:

@@ -69,20 +69,27 @@ def _find_or_make_a_place(
     context: Context, chain_id: str, task: PlacementTask, live: Live, pins: Pins
 ) -> Admission | Rejection:
     """Tries the same place, then the room that is free, and then asks other chains to give way."""
-    if unmoved := _unmoved(task, live.placement):
+    unmoved = _unmoved(task, live.placement)
+
+    def sharing(place: Placement) -> int:
+        return task.request.sharing(task.substrate.network, place)
+
+    if unmoved and not sharing(unmoved):
         return Admission([], unmoved)
     chain_class = task.request.chain_class
     pinned_task = pinned(task, pins)
     if isinstance(pinned_task, Rejection):
-        return pinned_task
+        return Admission([], unmoved) if unmoved else pinned_task
 
     found = correct_online(context, pinned_task, context.time_limit.deadline())
     context.time_limit.record(found)
-    places = [replace(found, chain_class=chain_class)] if isinstance(found, Placement) else []
+    places = [unmoved] if unmoved else []
+    if isinstance(found, Placement):
+        places.append(replace(found, chain_class=chain_class))
     if slot := _idle_slot(context, chain_id, task, pins):
         places.append(slot)
     if places:
-        return Admission([], max(places, key=lambda place: _hosts_kept(place, live.placement)))
+        return Admission([], max(places, key=lambda place: (-sharing(place), _hosts_kept(place, live.placement))))
 
     assert isinstance(found, Rejection)
     if is_kept_out_by_others(task.rules, found):

@@ -1,5 +1,7 @@
 """Finds a place for one chain in the room that is free, under its rules. Nothing here changes the books."""
 
+from functools import partial
+
 from sfcd.engine.events import Source
 from sfcd.engine.placing.task import PlacementTask
 from sfcd.engine.state.context import Context
@@ -26,13 +28,18 @@ def find_place(context: Context, task: PlacementTask, deadline: Deadline) -> tup
     """Returns an idle slot for a chain that is not live, or else online correction's answer, and which it is."""
     request = task.request
     restriction = None if task.rules is NO_RULES else request
-    slot = context.books.slot_index.find_idle(request.chain_class, restriction)
+    find_idle = partial(context.books.slot_index.find_idle, request.chain_class)
+    slot = (find_idle(request.hardened()) if request.shunned else None) or find_idle(restriction)
     if context.policy.online is Online.NONE:
         if slot is None:
             return "online", _no_slot(context, task)
         return "plan", slot
     if slot is None:
         return "online", correct_online(context, task, deadline)
+    if request.has_preferences and (pairs := request.sharing(task.substrate.network, slot)):
+        found = correct_online(context, task, deadline)
+        is_better = isinstance(found, Placement) and request.sharing(task.substrate.network, found) < pairs
+        return ("online", found) if is_better else ("plan", slot)
 
     # The plan knows no groups, so its slot may take more domains from the chain's group than it has to.
     placement = compacted(task.substrate, request, task.free, slot, deadline)

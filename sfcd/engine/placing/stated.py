@@ -20,7 +20,7 @@ def stated_placement(
 ) -> tuple[Placement, list[str]]:
     """Returns the placement, and the limits that it breaks. It chooses the routes that are left out.
 
-    Raises InvalidPlacement.
+    Where the network routes by itself, the routes are its own, whatever is stated. Raises InvalidPlacement.
     """
     chain = chain_class.chain
     hosts = _stated_hosts(context.catalog, chain_class, place.hosts)
@@ -30,12 +30,13 @@ def stated_placement(
     if unknown_links := sorted(routes.keys() - chain.link_names):
         source, target = unknown_links[0]
         raise InvalidPlacement(f"it has a route from {source} to {target}, and the chain has no such link")
-    if len(routes) < len(chain.links):
+    network = context.catalog.network
+    if len(routes) < len(chain.links) and network.igp is None:
         free = new_task(context, chain_class, NO_RULES, live).free
         chosen = _chosen_paths(context, chain_class, hosts, free)
         routes = dict(zip(chain.link_names, chosen, strict=True)) | routes
-    paths = [routes[ends] for ends in chain.link_names]
-    placement, broken_limits = measured(context.catalog.network, chain_class, hosts, paths)
+    paths = [routes[ends] for ends in chain.link_names] if network.igp is None else []
+    placement, broken_limits = measured(network, chain_class, hosts, paths)
     if not is_storable(placement):
         raise InvalidPlacement("its routes are too long to fit in a message")
     return placement, broken_limits

@@ -42,15 +42,15 @@ class ElementIndex:
 
     def __init__(self) -> None:
         self._footprints: dict[Element, dict[Footprint, None]] = {}
-        self._bookings: dict[Footprint, dict[Booking, None]] = {}
+        self.by_footprint: dict[Footprint, dict[Booking, None]] = {}
 
     def add(self, booking: Booking) -> None:
         """Enters a booking under each node and link that it uses."""
         placement = booking.placement
         footprint = placement.footprint
-        bookings = self._bookings.get(footprint)
+        bookings = self.by_footprint.get(footprint)
         if bookings is None:
-            bookings = self._bookings[footprint] = {}
+            bookings = self.by_footprint[footprint] = {}
             for element in placement.elements():
                 self._footprints.setdefault(element, {})[footprint] = None
         bookings[booking] = None
@@ -59,10 +59,10 @@ class ElementIndex:
         """Takes out a booking that was added."""
         placement = booking.placement
         footprint = placement.footprint
-        bookings = self._bookings[footprint]
+        bookings = self.by_footprint[footprint]
         del bookings[booking]
         if not bookings:
-            del self._bookings[footprint]
+            del self.by_footprint[footprint]
             for element in placement.elements():
                 del self._footprints[element][footprint]
 
@@ -73,4 +73,4 @@ class ElementIndex:
     def through(self, element: Element) -> Iterator[Booking]:
         """Yields the bookings that the element's failure would hit."""
         for footprint in self._footprints.get(element, ()):
-            yield from self._bookings[footprint]
+            yield from self.by_footprint[footprint]

@@ -21,7 +21,7 @@ from sfcd.model.chain import ChainClass
 from sfcd.model.elements import Element
 from sfcd.model.ledger import Ledger
 from sfcd.model.network import Network
-from sfcd.model.placement import Placement
+from sfcd.model.placement import Footprint, Placement
 from sfcd.model.rules.request import NO_RULES, Rules
 
 
@@ -79,6 +79,11 @@ class Books:
     def census(self) -> Counter[tuple[Placement, Rules]]:
         """How many live chains have each placement and set of rules."""
         return Counter([(chain.placement, chain.rules) for chain in self.live.values()])
+
+    @property
+    def by_footprint(self) -> Mapping[Footprint, Iterable[Booking]]:
+        """Every booking, by its hosts and routes."""
+        return self._element_index.by_footprint
 
     def ids_on(self, placements: Iterable[Placement]) -> list[str]:
         """Returns the ids of the chains on these placements."""
@@ -212,8 +217,11 @@ class Books:
 
     def drop_slots_through(self, element: Element) -> None:
         """Removes the slots that use the element. The chains in them stay."""
-        hit = [booking.placement for booking in self._element_index.through(element) if booking.slots.total]
-        self._change_slots(dict.fromkeys(hit, NO_SLOTS))
+        self.drop_slots([booking.placement for booking in self._element_index.through(element) if booking.slots.total])
+
+    def drop_slots(self, placements: Iterable[Placement]) -> None:
+        """Removes the slots on these placements. The chains in them stay."""
+        self._change_slots(dict.fromkeys(placements, NO_SLOTS))
 
     def _add_slots(self, placement: Placement, total: int, guaranteed: int) -> None:
         slots = self.bookings[placement].slots if placement in self.bookings else NO_SLOTS

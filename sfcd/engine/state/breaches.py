@@ -5,8 +5,9 @@ was adopted beside it, or because a reload or a `capacity` event changed the net
 rebalance moves it.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
+from sfcd.engine.events import Decision
 from sfcd.engine.state.context import Context
 from sfcd.engine.state.stored import Live
 from sfcd.model.elements import describe
@@ -14,6 +15,7 @@ from sfcd.model.names import quoted
 from sfcd.model.network import Network
 from sfcd.model.placement import InvalidPlacement, Placement, faulty, measured
 from sfcd.model.rules.request import NO_RULES, Rules
+from sfcd.model.rules.soft import unkept_preferences
 from sfcd.model.units import plain
 
 
@@ -24,10 +26,39 @@ def warnings_of(context: Context, chain: Live, broken_limits: Sequence[str] | No
     return [
         *broken_limits,
         *_broken_rules(context, chain),
+        *unkept_preferences_of(context, chain.placement, chain.rules, is_live=True),
         *_drained_elements(context, chain.placement),
         *_overfull_rows(context, chain.placement),
         *context.unknown_names.warnings(chain.placement.chain_class.chain, chain.rules),
     ]
+
+
+def unkept_preferences_of(context: Context, placement: Placement, rules: Rules, is_live: bool) -> list[str]:
+    """Returns a sentence for each soft separation that a chain does not keep in this place. That is no breach."""
+    network = context.catalog.network
+    chain = placement.chain_class.chain
+    unkept = list(unkept_preferences(network, chain, placement.hosts)) if chain.soft_apart else []
+    if rules.group and rules.group.is_soft:
+        request = context.books.rule_index.request(placement.chain_class, rules, placement if is_live else None, rules)
+        shunned = dict(request.shunned)
+        unkept += [
+            f"on {host} it shares a domain with another chain of group {quoted(rules.group.name)}, and should not"
+            for host in dict.fromkeys(placement.hosts)
+            if network.server_index.get(host) in shunned
+        ]
+    return unkept
+
+
+def warn_of_preferences(context: Context, decisions: Iterable[Decision]) -> None:
+    """Adds those sentences to each decision that gave a live chain the place that it has now."""
+    for decision in decisions:
+        chain = context.books.live.get(decision.id or "")
+        if chain and chain.placement == decision.placement:
+            unkept = unkept_preferences_of(context, chain.placement, chain.rules, is_live=True)
+            decision.warn(unkept)
+            if unkept and chain.rules.group:
+                # A member for which the group is a rule may now be in breach.
+                context.breach_suspects.add(decision.id or "", context.books)
 
 
 def breaks_a_rule(context: Context, chain: Live) -> bool:
@@ -99,7 +130,7 @@ def _drained_elements(context: Context, placement: Placement) -> list[str]:
         return []
     used = sorted(context.catalog.drained & placement.elements(), key=str)
     return [
-        f"it uses {describe(element)}, which is {'cordoned' if element in context.cordoned else 'drained'}"
+        f"it uses {describe(element)}, which is {'cordoned' if element in context.catalog.cordoned else 'drained'}"
         for element in used
     ]
 

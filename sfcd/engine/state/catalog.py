@@ -31,6 +31,7 @@ class Catalog:
         drained: Iterable[Element],
         resources: Iterable[str] = (),
         capacities: Mapping[Element, Amounts] | None = None,
+        cordoned: Iterable[Element] = (),
     ) -> None:
         """Live chains may use `resources` that the scenario does not know, and the network gets rows for those too."""
         #: It is as its file states it. `network` has the capacities that hold now.
@@ -41,25 +42,31 @@ class Catalog:
         #: The named classes that events have asked for.
         self._classes: dict[ClassName, ChainClass] = {}
         network = resized(scenario.network.with_resources(resources), self.capacities)
-        self._set_outages(Substrate(network), down, drained)
+        self._set_outages(Substrate(network), down, drained, cordoned)
 
     # The network
 
-    def _set_outages(self, before: Substrate, down: Iterable[Element], drained: Iterable[Element]) -> None:
+    def _set_outages(
+        self, before: Substrate, down: Iterable[Element], drained: Iterable[Element], cordoned: Iterable[Element]
+    ) -> None:
         self.down = frozenset(down)
         self.drained = frozenset(drained)
+        #: Those of the drained elements that no chain was asked to leave. A network's own routes still cross them.
+        self.cordoned = frozenset(cordoned)
         #: All that works, whether or not it is drained. Live chains stand on it.
-        self.network: Network = before.network.with_down(self.down)
+        self.network: Network = before.network.with_down(self.down).avoiding(self.drained - self.cordoned)
         #: The part of the network that takes new chains.
-        self.substrate: Substrate = before.with_down(self.down, self.drained)
+        self.substrate: Substrate = Substrate(self.network.with_down(self.down, self.drained), twin=before)
         self._with_drained: Cache[frozenset[Element], Substrate] = Cache(MEMORY.drained_substrate_bytes)
         #: Many adoptions state the same hosts and routes. This has their placement, and the limits that it breaks.
         self.adopted: Cache[Hashable, tuple[Placement, list[str]]] = Cache(MEMORY.adoption_bytes)
 
-    def with_outages(self, down: Iterable[Element], drained: Iterable[Element]) -> "Catalog":
+    def with_outages(
+        self, down: Iterable[Element], drained: Iterable[Element], cordoned: Iterable[Element] | None = None
+    ) -> "Catalog":
         """Returns a catalog whose rows keep their numbers. It remembers all that the change does not touch."""
         catalog = copy.copy(self)
-        catalog._set_outages(self.substrate, down, drained)
+        catalog._set_outages(self.substrate, down, drained, self.cordoned if cordoned is None else cordoned)
         return catalog
 
     def substrate_with(self, kept: frozenset[Element]) -> Substrate:
@@ -78,7 +85,8 @@ class Catalog:
     @property
     def outages(self) -> str:
         """A digest of what is down or drained."""
-        return digest(self.unavailable)
+        avoided = sorted(map(str, self.network.avoided))
+        return digest([*self.unavailable, *avoided])
 
     @property
     def resizes(self) -> list[str]:

@@ -54,9 +54,7 @@ class Context:
 
         # The network, and what stands on it.
         self.revision = head.revision
-        self.catalog = Catalog(scenario, down, drained, _resources_of(placements), capacities)
-        #: Those of the drained elements that no chain was asked to leave. In all else they are like the others.
-        self.cordoned = frozenset(state.cordoned)
+        self.catalog = Catalog(scenario, down, drained, _resources_of(placements), capacities, state.cordoned)
         self.books = Books(self.catalog.network, policy, live, slots, head.plans)
         self.unknown_names = UnknownNames(scenario)
         self.breach_suspects = BreachSuspects(suspects_all=bool(live))
@@ -94,12 +92,11 @@ class Context:
         """
         catalog = self.catalog
         drained = catalog.drained | elements if are_drained else catalog.drained - elements
-        cordoned = self.cordoned | (drained - catalog.drained) if only_cordoned else self.cordoned - elements
-        changed = (drained ^ catalog.drained) | (cordoned ^ self.cordoned)
+        cordoned = catalog.cordoned | (drained - catalog.drained) if only_cordoned else catalog.cordoned - elements
+        changed = (drained ^ catalog.drained) | (cordoned ^ catalog.cordoned)
         self._changes.drained.update(dict.fromkeys(changed, are_drained))
-        self.cordoned = cordoned
-        if drained != catalog.drained:
-            self.catalog = catalog.with_outages(catalog.down, drained)
+        if changed:
+            self.catalog = catalog.with_outages(catalog.down, drained, cordoned)
 
     def set_capacity(self, element: Element, amounts: Amounts) -> None:
         """Gives a server or a link these amounts, and the scenario's of all else. It moves no chain.
@@ -109,7 +106,9 @@ class Context:
         before = self.catalog
         capacities = {each: stated for each, stated in (before.capacities | {element: amounts}).items() if stated}
         self._changes.capacities[element] = amounts or None
-        self.catalog = Catalog(before.scenario, before.down, before.drained, before.network.resources, capacities)
+        self.catalog = Catalog(
+            before.scenario, before.down, before.drained, before.network.resources, capacities, before.cordoned
+        )
         if self.catalog.network.resources == before.network.resources:
             self.books.resize(self.catalog.network.capacity)
         else:
@@ -154,7 +153,7 @@ class Context:
         """
         resources = {*resources, *_resources_of(self.books.bookings)}
         before = self.catalog
-        self.catalog = Catalog(scenario, before.down, before.drained, resources, before.capacities)
+        self.catalog = Catalog(scenario, before.down, before.drained, resources, before.capacities, before.cordoned)
         self.books = self.books.carried_to(self.catalog.network)
         self.unknown_names = UnknownNames(scenario)
         self.breach_suspects = BreachSuspects(suspects_all=True)
@@ -240,7 +239,7 @@ class Context:
         """Returns what has changed since the last call."""
         changes = self._changes
         self._changes = State()
-        changes.cordoned = changes.drained.keys() & self.cordoned
+        changes.cordoned = changes.drained.keys() & self.catalog.cordoned
         changes.head = Head(
             seq=self.seq,
             revision=self.revision,

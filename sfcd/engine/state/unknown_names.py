@@ -6,9 +6,9 @@ rule off, so the answer says so.
 
 from collections.abc import Collection
 
-from sfcd.model.chain import Chain
+from sfcd.model.chain import BY_NODE, Chain
 from sfcd.model.names import counted, hint, quoted
-from sfcd.model.rules import labels_of
+from sfcd.model.rules import labels_of, link_labels_of
 from sfcd.model.rules.request import Rules
 from sfcd.model.scenario import Scenario
 
@@ -22,19 +22,30 @@ class UnknownNames:
 
     def __init__(self, scenario: Scenario) -> None:
         self._labels = scenario.network.labels
+        self._link_labels = scenario.network.links_by_label.keys()
         self._servers = scenario.network.server_index
         self._hints: dict[tuple[str, str], str] = {}
         #: The scenario's chains whose labels all exist. An arrival of one that has no rules needs no check.
         self.sound_chains = frozenset(
-            name for name, chain in scenario.chains.items() if labels_of(chain) <= self._labels
+            name
+            for name, chain in scenario.chains.items()
+            if labels_of(chain) <= self._labels and link_labels_of(chain) <= self._link_labels
         )
 
     def warnings(self, chain: Chain, rules: Rules) -> list[str]:
-        """Returns a sentence for each label that no server has, and for each avoided name that is no server."""
+        """Returns a sentence for each label that nothing has, and for each avoided name that is no server."""
         labels = labels_of(chain)
         if rules.group and rules.group.apart_by:
             labels.add(rules.group.apart_by)
-        return self._about_labels(labels) + self._about_avoided(rules.avoid)
+        return self._about_labels(labels) + self._about_link_labels(chain) + self._about_avoided(rules.avoid)
+
+    def _about_link_labels(self, chain: Chain) -> list[str]:
+        unknown = sorted(link_labels_of(chain) - self._link_labels) if chain.diverse else []
+        return [
+            f"no link has the label {quoted(label)}, so its diverse routes only keep off each other's links"
+            + self._hint("link label", label, [*self._link_labels, BY_NODE])
+            for label in unknown[:_MOST_NAMED]
+        ]
 
     def _about_labels(self, labels: set[str]) -> list[str]:
         unknown = sorted(labels - self._labels)

@@ -110,3 +110,18 @@ class SurvivalLimits:
 
 
 SURVIVAL = SurvivalLimits()
+
+
+@dataclass(frozen=True)
+class PreferenceLimits:
+    """How a plan with soft separation divides its time. Each share is of the time that is left."""
+
+    #: For the plan that keeps every preference. It is usually the answer, so it gets most.
+    strict_time_share: float = 0.6
+    #: For placing the chains that it left out, wherever they fit.
+    filling_time_share: float = 0.3
+    #: For the plan with no preferences. The rest is for spreading its chains.
+    loose_time_share: float = 0.6
+
+
+PREFERENCES = PreferenceLimits()

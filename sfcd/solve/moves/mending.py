@@ -28,7 +28,7 @@ class Mender:
         self._movable: Cohorts | None = None
 
     def mend(self, rule_breakers: Collection[CohortKey]) -> None:
-        """Mends the breaches of these cohorts and then what is overfull, for as long as moves and time last."""
+        """Mends these cohorts' breaches, what is overfull and then soft separation, while moves and time last."""
         keys = [key for key in self._work.movable() if key in rule_breakers] if rule_breakers else []
         # A chain that is in the way of several of its group mends them all by one move.
         keys.sort(key=lambda key: (-self._hosts_in_breach(key), -key[0].cost))
@@ -38,6 +38,9 @@ class Mender:
                     self._mend_rules(key, moves_for_room)
                 for row, users in self._users_of_overfull_rows().items():
                     self._relieve(row, users, moves_for_room)
+            for placement, rules in self._work.movable():
+                if placement.chain_class.chain.soft_apart or (rules.group and rules.group.is_soft):
+                    self._spread((placement, rules))
 
     @property
     def _moves_left(self) -> int:
@@ -61,6 +64,19 @@ class Mender:
         while self._moves_left and work.census[key] and (breaks_a_limit or self._hosts_in_breach(key)):
             moves = self._mending_moves(key, {}, moves_for_room)
             if not moves:
+                return
+            self._make(moves)
+
+    def _spread(self, key: CohortKey) -> None:
+        """Moves the cohort's chains one by one, for as long as that leaves fewer pairs in one domain."""
+        work = self._work
+        network = work.substrate.network
+        placement, rules = key
+        while self._moves_left and work.census[key]:
+            request = work.request(placement, rules)
+            pairs = request.sharing(network, placement)
+            moves = self._mending_moves(key, {}, moves_for_room=0) if pairs else []
+            if not moves or request.sharing(network, moves[0].after) >= pairs:
                 return
             self._make(moves)
 

@@ -1,0 +1,110 @@
+"""Under `routing: igp`, the books follow the network's own routes when those change.
+
+A reroute is a fact, like an adoption. It is booked even where it overfills a link or makes a chain late.
+"""
+
+from collections.abc import Iterable, Iterator, Mapping, Set
+from contextlib import suppress
+from itertools import pairwise
+from typing import NamedTuple
+
+from sfcd.engine.events import Decision, moved
+from sfcd.engine.state.bookings import Booking
+from sfcd.engine.state.breaches import warnings_of
+from sfcd.engine.state.context import Context
+from sfcd.engine.state.sizes import is_storable
+from sfcd.model.elements import Element
+from sfcd.model.network import Network
+from sfcd.model.placement import InvalidPlacement, Placement, measured
+
+
+class Reroute(NamedTuple):
+    """Where the network now takes the chains of one placement, and the limits that they break there."""
+
+    placement: Placement
+    broken_limits: list[str]
+
+
+def reroutes_of(network: Network, placements: Iterable[Placement]) -> dict[Placement, Reroute]:
+    """Returns it for each placement whose routes have changed, and whose hosts still work and connect."""
+    reroutes = {}
+    for old in placements:
+        with suppress(InvalidPlacement):
+            new, broken_limits = measured(network, old.chain_class, old.hosts, old.paths)
+            if new.footprint != old.footprint and is_storable(new):
+                reroutes[old] = Reroute(new, broken_limits)
+    return reroutes
+
+
+def bookings_near(context: Context, elements: Set[Element], are_gone: bool) -> list[Booking]:
+    """Returns the bookings whose routes may change, now that these elements are gone or back."""
+    if context.catalog.network.igp is None or not elements:
+        return []
+    if are_gone:
+        return list(dict.fromkeys(booking for element in elements for booking in context.books.through(element)))
+    return list(_attracted(context, elements))
+
+
+def _attracted(context: Context, elements: Set[Element]) -> Iterator[Booking]:
+    """Yields the bookings with a route that would be no longer by way of one of the elements.
+
+    It takes one search of the network, where to route every booking afresh would take one for each host.
+    """
+    network = context.catalog.network
+    igp = network.igp
+    assert igp is not None
+    nodes = {node for element in elements for node in ((element,) if isinstance(element, str) else element)}
+    nearest = dict(igp.nearest_first(filter(network.is_up, nodes)))
+    is_attracted: dict[tuple[str, ...], bool] = {}
+
+    def attracts(path: tuple[str, ...]) -> bool:
+        if path not in is_attracted:
+            metric = sum([igp.metric(network.link(a, b)) for a, b in pairwise(path)])
+            is_attracted[path] = path[0] in nearest and nearest[path[0]] + nearest[path[-1]] <= metric
+        return is_attracted[path]
+
+    for (_, paths, _), bookings in context.books.by_footprint.items():
+        if any(attracts(path) for path in paths if len(path) > 1):
+            yield from bookings
+
+
+class Rerouting:
+    """The reroutes that one event leads to. Making it books them, and drops the slots on the old routes."""
+
+    def __init__(self, context: Context, placements: Iterable[Placement]) -> None:
+        self._context = context
+        books = context.books
+        reroutes = reroutes_of(context.catalog.network, placements)
+        if slots := [old for old in reroutes if books.bookings[old].slots.total]:
+            books.drop_slots(slots)
+            context.request_replan()
+        #: By id, where each rerouted chain was.
+        self._former = {chain_id: books.live[chain_id].placement for chain_id in sorted(books.ids_on(reroutes))}
+        self._reroutes: Mapping[Placement, Reroute] = reroutes
+        for chain_id, old in self._former.items():
+            books.move(chain_id, reroutes[old].placement)
+
+    def ahead_of(self, later: list[Decision]) -> list[Decision]:
+        """Returns a `moved` for each reroute, and then the decisions that were made after them.
+
+        Warnings come last, so that they leave out what those decisions mended. A chain that a drain moved on gets only
+        that one move.
+        """
+        drained = {decision.id: decision for decision in later if (decision.notes or {}).get("cause") == "drain"}
+        decisions = []
+        for chain_id, old in self._former.items():
+            if chain_id in drained:
+                drained[chain_id].former = old
+            else:
+                decisions.append(self._decision(chain_id, old))
+        return decisions + later
+
+    def _decision(self, chain_id: str, old: Placement) -> Decision:
+        context = self._context
+        new, broken_limits = self._reroutes[old]
+        decision = moved(chain_id, old, new, "reroute")
+        chain = context.books.live.get(chain_id)
+        if chain and chain.placement == new and (warnings := warnings_of(context, chain, broken_limits)):
+            decision.warn(warnings)
+            context.breach_suspects.add(chain_id, context.books)
+        return decision
