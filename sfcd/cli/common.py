@@ -22,8 +22,9 @@ from sfcd.formats.errors import BadInput, Fault
 from sfcd.formats.scenario.reader import ScenarioFile
 from sfcd.formats.targets import SYNTAX
 from sfcd.model.capacity import BANDWIDTH
+from sfcd.model.chain import BY_NODE
 from sfcd.model.names import hint, quoted
-from sfcd.model.rules import labels_of
+from sfcd.model.rules import labels_of, link_labels_of
 from sfcd.model.scenario import Scenario
 from sfcd.offline.origin import Origin, origin_of
 from sfcd.report.escaping import escaped, escaped_json, escaped_lines
@@ -131,6 +132,7 @@ def warn_of_typos(scenario: Scenario) -> None:
     """Names of resources and labels are open, so a misspelt one is no error."""
     offered = {name for server in scenario.network.servers for name in server.resources}
     labels = scenario.network.labels
+    link_labels = scenario.network.links_by_label.keys()
     for name, chain in scenario.chains.items():
         for what in sorted(chain.resource_names - offered):
             complain(f"warning: chain {quoted(name)} needs {quoted(what)}, which no server has{hint(what, offered)}")
@@ -138,6 +140,9 @@ def warn_of_typos(scenario: Scenario) -> None:
             complain(
                 f"warning: chain {quoted(name)} goes by the label {quoted(by)}, which no server has{hint(by, labels)}"
             )
+        for by in sorted(link_labels_of(chain) - link_labels):
+            nearest = hint(by, [*link_labels, BY_NODE])
+            complain(f"warning: chain {quoted(name)} is diverse by the label {quoted(by)}, which no link has{nearest}")
     known = {BANDWIDTH, "cpu", "memory_gb", "storage_gb", *scenario.network.resources}
     for what in sorted({*scenario.prices, *scenario.steps} - known):
         complain(f"warning: prices or steps name {quoted(what)}, which nothing has or needs{hint(what, known)}")

@@ -193,5 +193,9 @@ def risk_facts(risk: Risk) -> Facts:
 
 
 def of_risk(risk: Risk) -> Sheet:
-    rows = [(describe_domain(each.element), each.hit, each.lost) for each in risk.failures if each.lost]
-    return Sheet("If it failed", ("What fails", "Chains hit", "Lost"), rows)
+    harmful = [each for each in risk.failures if each.lost or each.degraded]
+    headings = ("What fails", "Chains hit", "Lost")
+    if all(each.degraded is None for each in risk.failures):
+        return Sheet("If it failed", headings, [(describe_domain(f.element), f.hit, f.lost or 0) for f in harmful])
+    rows = [(describe_domain(f.element), f.hit, f.lost or 0, f.degraded or 0) for f in harmful]
+    return Sheet("If it failed", (*headings, "Degraded"), rows)

@@ -10,6 +10,7 @@ from collections.abc import Hashable, Iterator, Set
 from typing import NamedTuple
 
 from sfcd.engine.evacuation.recent import RecentPlacements
+from sfcd.engine.evacuation.rerouting import Reroute, reroutes_of
 from sfcd.engine.placing.task import pending_of
 from sfcd.engine.state.bookings import Booking
 from sfcd.engine.state.context import Context
@@ -28,6 +29,8 @@ class LossEstimate(NamedTuple):
     lost: int
     #: With False, a whole evacuation may lose fewer, or more.
     is_sure: bool
+    #: How many the network reroutes so that they break a limit, or cross what is overfull.
+    degraded: int = 0
 
 
 class Estimator:
@@ -43,12 +46,20 @@ class Estimator:
         """Returns what the elements' failure would lose. Call it inside `Context.simulated_failure`."""
         hit = {booking for element in elements for booking in self._context.books.through(element)}
         bookings = sorted(hit, key=lambda booking: booking.serial)
-        cohorts = [cohort for booking in bookings for cohort in self._cohorts_on(booking)]
+        network = self._context.catalog.network
+        reroutes = reroutes_of(network, [booking.placement for booking in bookings]) if network.igp else {}
         dry_run = _DryRun(self._context, self._recent)
+        cohorts = []
+        for booking in bookings:
+            if reroute := reroutes.get(booking.placement):
+                dry_run.reroute(booking, reroute)
+            else:
+                cohorts += self._cohorts_on(booking)
         for chain, chains in cohorts:
             dry_run.add(chain, chains)
+        estimate = LossEstimate(dry_run.lost, dry_run.is_sure and not _share_a_group(cohorts), dry_run.degraded)
         dry_run.undo()
-        return LossEstimate(dry_run.lost, dry_run.is_sure and not _share_a_group(cohorts))
+        return estimate
 
     def _cohorts_on(self, booking: Booking) -> list[tuple[Live, int]]:
         if booking not in self._cohorts:
@@ -78,8 +89,23 @@ class _DryRun:
         self._taken: list[tuple[Usage, int]] = []
         #: For each request that found no place: whether it would find none however much were free.
         self._is_hopeless: dict[Hashable, bool] = {}
+        #: For each rerouted booking: its chains, what each now takes, and whether they break a limit.
+        self._rerouted: list[tuple[int, Usage, bool]] = []
         self.lost = 0
         self.is_sure = True
+
+    @property
+    def degraded(self) -> int:
+        """How many of the rerouted chains break a limit, or cross what is overfull now."""
+        overfull = self._ledger.overfull
+        return sum(chains for chains, usage, breaks_a_limit in self._rerouted if breaks_a_limit or overfull(usage))
+
+    def reroute(self, booking: Booking, reroute: Reroute) -> None:
+        """Moves a booking's chains to their new routes, whether or not they fit."""
+        usage = reroute.placement.usage(self._context.catalog.network)
+        self._take(booking.usage, -booking.users)
+        self._take(usage, booking.users)
+        self._rerouted.append((booking.users, usage, bool(reroute.broken_limits)))
 
     def add(self, chain: Live, chains: int) -> None:
         """Moves so many chains like this one, and counts those that find no place."""

@@ -36,13 +36,13 @@ def reroutes_of(network: Network, placements: Iterable[Placement]) -> dict[Place
     return reroutes
 
 
-def bookings_near(context: Context, elements: Set[Element], are_gone: bool) -> list[Booking]:
-    """Returns the bookings whose routes may change, now that these elements are gone or back."""
+def placements_near(context: Context, elements: Set[Element], are_gone: bool) -> list[Placement]:
+    """Returns the placements whose routes may change, now that these elements are gone or back."""
     if context.catalog.network.igp is None or not elements:
         return []
     if are_gone:
-        return list(dict.fromkeys(booking for element in elements for booking in context.books.through(element)))
-    return list(_attracted(context, elements))
+        return list({booking.placement for element in elements for booking in context.books.through(element)})
+    return [booking.placement for booking in _attracted(context, elements)]
 
 
 def _attracted(context: Context, elements: Set[Element]) -> Iterator[Booking]:
@@ -68,21 +68,26 @@ def _attracted(context: Context, elements: Set[Element]) -> Iterator[Booking]:
             yield from bookings
 
 
-class Rerouting:
-    """The reroutes that one event leads to. Making it books them, and drops the slots on the old routes."""
+def reroute(context: Context, placements: Iterable[Placement]) -> "Rerouting":
+    """Books the chains of these placements on the routes that they now take, and drops the slots on the old ones."""
+    books = context.books
+    reroutes = reroutes_of(context.catalog.network, placements)
+    if slots := [old for old in reroutes if books.bookings[old].slots.total]:
+        books.drop_slots(slots)
+        context.request_replan()
+    former = {chain_id: books.live[chain_id].placement for chain_id in sorted(books.ids_on(reroutes))}
+    for chain_id, old in former.items():
+        books.move(chain_id, reroutes[old].placement)
+    return Rerouting(context, former, reroutes)
 
-    def __init__(self, context: Context, placements: Iterable[Placement]) -> None:
-        self._context = context
-        books = context.books
-        reroutes = reroutes_of(context.catalog.network, placements)
-        if slots := [old for old in reroutes if books.bookings[old].slots.total]:
-            books.drop_slots(slots)
-            context.request_replan()
-        #: By id, where each rerouted chain was.
-        self._former = {chain_id: books.live[chain_id].placement for chain_id in sorted(books.ids_on(reroutes))}
-        self._reroutes: Mapping[Placement, Reroute] = reroutes
-        for chain_id, old in self._former.items():
-            books.move(chain_id, reroutes[old].placement)
+
+class Rerouting(NamedTuple):
+    """The reroutes that one event led to."""
+
+    context: Context
+    #: By id, where each rerouted chain was.
+    former: Mapping[str, Placement]
+    reroutes: Mapping[Placement, Reroute]
 
     def ahead_of(self, later: list[Decision]) -> list[Decision]:
         """Returns a `moved` for each reroute, and then the decisions that were made after them.
@@ -92,7 +97,7 @@ class Rerouting:
         """
         drained = {decision.id: decision for decision in later if (decision.notes or {}).get("cause") == "drain"}
         decisions = []
-        for chain_id, old in self._former.items():
+        for chain_id, old in self.former.items():
             if chain_id in drained:
                 drained[chain_id].former = old
             else:
@@ -100,8 +105,8 @@ class Rerouting:
         return decisions + later
 
     def _decision(self, chain_id: str, old: Placement) -> Decision:
-        context = self._context
-        new, broken_limits = self._reroutes[old]
+        context = self.context
+        new, broken_limits = self.reroutes[old]
         decision = moved(chain_id, old, new, "reroute")
         chain = context.books.live.get(chain_id)
         if chain and chain.placement == new and (warnings := warnings_of(context, chain, broken_limits)):

@@ -8,7 +8,7 @@ from contextlib import suppress
 
 from sfcd.engine.evacuation.evacuate import evacuate
 from sfcd.engine.evacuation.outage import Outage
-from sfcd.engine.evacuation.rerouting import Rerouting, bookings_near
+from sfcd.engine.evacuation.rerouting import placements_near, reroute
 from sfcd.engine.events import Decision, ElementChange
 from sfcd.engine.state.breaches import warn_of_preferences
 from sfcd.engine.state.context import Context
@@ -36,7 +36,7 @@ def change(context: Context, event: ElementChange, _time: float, _now: float) ->
         return [Decision("ignored", event.id, rejection=stale[elements[0]], notes=notes)]
 
     changed = _record(context, event, current)
-    rerouting = Rerouting(context, [booking.placement for booking in bookings_near(context, changed, event.begins)])
+    rerouting = reroute(context, placements_near(context, changed, event.begins))
     decisions = []
     if event.condition == "down" and event.begins:
         decisions = _evacuate_the_failed(context, current)
@@ -137,7 +137,7 @@ def reload(context: Context, scenario: Scenario) -> list[Decision]:
     rerouted = [old for old, new in remeasured.items() if new.footprint != old.footprint]
     for chain_id in sorted(books.ids_on(remeasured.keys() - rerouted)):
         books.move(chain_id, remeasured[books.live[chain_id].placement])
-    rerouting = Rerouting(context, rerouted)
+    rerouting = reroute(context, rerouted)
     hit = books.ids_on({placement for placement in books.users if not placement.is_intact(network)})
     decisions = evacuate(context, hit, Outage("reload"))
     for decision in decisions:

@@ -10,6 +10,7 @@ from typing import NamedTuple
 from sfcd.engine.evacuation.estimate import Estimator
 from sfcd.engine.evacuation.evacuate import evacuate
 from sfcd.engine.evacuation.outage import Outage
+from sfcd.engine.evacuation.rerouting import placements_near, reroute
 from sfcd.engine.limits import EVACUATION
 from sfcd.engine.policy import Policy
 from sfcd.engine.state.context import Context, Solvers
@@ -31,6 +32,9 @@ class Failure(NamedTuple):
     lost: int | None
     #: Whether a search gave up on some of the chains, or there was time only for an estimate.
     is_unsure: bool = False
+    #: How many chains the network reroutes so that they are late, no longer diverse, or on what is overfull.
+    #: It is None where sfcd chooses the routes, or the failure was not tried.
+    degraded: int | None = None
 
 
 class Risk(NamedTuple):
@@ -64,6 +68,7 @@ def snapshot_of(context: Context) -> RiskSnapshot:
         placements=dict(books.slots),
         down=dict.fromkeys(catalog.down, True),
         drained=dict.fromkeys(catalog.drained, True),
+        cordoned=set(catalog.cordoned),
         capacities=dict(catalog.capacities),
     )
     return RiskSnapshot(catalog.scenario, context.policy, state)
@@ -105,22 +110,25 @@ def _untried(context: Context, domains: Sequence[FailureDomain]) -> list[Failure
     return sorted(failures, key=urgency, reverse=True)
 
 
-def _worst_first(failure: Failure) -> tuple[int, int, str]:
+def _worst_first(failure: Failure) -> tuple[int, int, int, str]:
     """A failure that was not tried sorts as if it lost every chain that it hits."""
     lost = failure.hit if failure.lost is None else failure.lost
-    return -lost, -failure.hit, str(failure.element)
+    return -lost, -(failure.degraded or 0), -failure.hit, str(failure.element)
 
 
 def _estimated(context: Context, estimator: Estimator, failure: Failure, deadline: Deadline) -> Failure:
     """Returns the failure with an estimate of its loss, or unchanged if the time is up."""
+    is_igp = context.catalog.network.igp is not None
     if not failure.hit:
-        return failure._replace(lost=0)
+        return failure._replace(lost=0, degraded=0 if is_igp else None)
     if deadline.passed:
         return failure
     elements = elements_in(failure.element)
     with context.simulated_failure(*elements):
         estimate = estimator.estimate(elements)
-    return failure._replace(lost=estimate.lost, is_unsure=not estimate.is_sure)
+    return failure._replace(
+        lost=estimate.lost, is_unsure=not estimate.is_sure, degraded=estimate.degraded if is_igp else None
+    )
 
 
 def _evacuated(context: Context, failure: Failure, deadline: Deadline) -> Failure:
@@ -131,6 +139,7 @@ def _evacuated(context: Context, failure: Failure, deadline: Deadline) -> Failur
     seconds = min(context.policy.evacuation_seconds, deadline.remaining)
     elements = elements_in(failure.element)
     with context.simulated_failure(*elements):
+        reroute(context, placements_near(context, elements, are_gone=True))
         hit = context.books.ids_through_any(elements)
         decisions = evacuate(context, hit, Outage("failure"), seconds)
     lost = [decision for decision in decisions if decision.type != "moved"]

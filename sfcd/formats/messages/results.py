@@ -148,6 +148,9 @@ class FailureDocument(DomainDocument):
         int | None, Field(description="Displaced chains included. Null if time ran out before it was tried.")
     ]
     unsure: NotRequired[Annotated[bool, Field(description="It is only an estimate, or a search gave up.")]]
+    degraded: NotRequired[
+        Annotated[int, Field(description="Under igp: chains rerouted so that they break a limit or overfill a link.")]
+    ]
 
 
 class RiskDocument(TypedDict):
@@ -303,8 +306,10 @@ def domain_document(domain: FailureDomain) -> DomainDocument:
 
 def risk_document(risk: Risk) -> RiskDocument:
     failures: list[Any] = [
-        {**domain_document(element), "hit": hit, "lost": lost} | ({"unsure": True} if is_unsure else {})
-        for element, hit, lost, is_unsure in risk.failures
+        {**domain_document(element), "hit": hit, "lost": lost}
+        | ({"unsure": True} if is_unsure else {})
+        | ({} if degraded is None else {"degraded": degraded})
+        for element, hit, lost, is_unsure, degraded in risk.failures
     ]
     return {"failures": failures, "untried": risk.untried, "seconds": round(risk.seconds, 3)}
 
