@@ -7,7 +7,7 @@ is the one cure for all of these:
 - an event whose answer never came, since events about one id are carried out in order;
 - a crash or a lost connection, after which every chain is dirty;
 - a change in the inventory;
-- a chain that the daemon moved, lost, preempted or released, while its functions are where they were.
+- a chain that the daemon moved, lost, preempted or released, where the adapter cannot carry that out.
 
 A dirty chain is underbooked if the daemon may hold less of it than runs, and so takes room for free that is not. No
 room is reserved while any chain is underbooked, nor on an answer during whose wait one became so.
@@ -24,7 +24,7 @@ import structlog
 from sfcd.bus.interface import BusError
 from sfcd.client.channel import Channel, Decision
 from sfcd.client.errors import InvalidEvent, Refused, Underbooked, WouldDisplace
-from sfcd.client.workload import Workload, ask_as_latest, book_as_it_runs, hosts_in, update_event, without_servers
+from sfcd.client.workload import Workload, ask_as_latest, book_as_it_runs, correction_event, hosts_in, without_servers
 
 log = structlog.get_logger()
 
@@ -47,16 +47,25 @@ class Inventory(Protocol):
     def on_reconciled(self, chain_id: str, hosts: Mapping[str, str]) -> None:
         """The daemon now holds the workload, on these servers."""
 
-    def on_displaced(self, chain_id: str, decision: Decision) -> None:
-        """The daemon has moved, lost, preempted or released the chain. It is about to be reconciled."""
+    def on_displaced(self, chain_id: str, decision: Decision) -> bool:
+        """The daemon has moved, lost, preempted or released the chain.
+
+        Returns True if the adapter carries that out, and the workload already says so. Otherwise it is reconciled.
+        """
 
 
 class Reconciler:
     """It works while both `run` and `Channel.follow` do. The latter must call `mark_all_dirty` and `observe`."""
 
-    def __init__(self, channel: Channel, inventory: Inventory, timeout: float) -> None:
-        """`timeout` is how long one try at reconciling a chain may take."""
+    def __init__(self, channel: Channel, inventory: Inventory, timeout: float, by_adoption: bool = False) -> None:
+        """`timeout` is how long one try at reconciling a chain may take.
+
+        `by_adoption` is for workloads that the daemon may move. An update could not say where those are.
+        """
         self._channel, self._inventory, self._timeout = channel, inventory, timeout
+        self._by_adoption = by_adoption
+        #: The chains about which an answer is awaited.
+        self._asking: set[str] = set()
         self._locks = WeakValueDictionary[str, asyncio.Lock]()
         self._dirty: set[str] = set()
         self._underbooked: set[str] = set()
@@ -86,6 +95,9 @@ class Reconciler:
         """The chains that are booked only in part, each with its servers that are down."""
         return self._partial
 
+    def is_dirty(self, chain_id: str) -> bool:
+        return chain_id in self._dirty
+
     def down(self, chain_id: str) -> Collection[str]:
         return self._partial.get(chain_id, ())
 
@@ -111,7 +123,8 @@ class Reconciler:
             # It is sent at once, so that nothing is left behind even if this process ends before the daemon is back.
             with suppress(BusError, TimeoutError):
                 async with asyncio.timeout(_UNDO_SECONDS):
-                    await self._channel.tell(update_event(chain_id, self._on_working_servers(chain_id)))
+                    running = self._on_working_servers(chain_id)
+                    await self._channel.tell(correction_event(chain_id, running, self._by_adoption))
             raise
 
     async def reserve(self, chain_id: str, wanted: Workload) -> dict[str, str]:
@@ -121,12 +134,14 @@ class Reconciler:
         kind = "update" if self._on_working_servers(chain_id).hosts else "arrival"
         underbooked: dict[str, str | None] = {}
         self._underbooked_during[chain_id] = underbooked
+        self._asking.add(chain_id)
         try:
             answer = await ask_as_latest(self._channel, {"type": kind, "id": chain_id, **wanted.event_fields()})
             hosts = hosts_in(answer)
             self._note_working(hosts.values())
         finally:
             del self._underbooked_during[chain_id]
+            self._asking.discard(chain_id)
         if underbooked:
             if hosts:
                 # This gives the room back, since the inventory does not have it yet.
@@ -144,7 +159,11 @@ class Reconciler:
 
     async def impose(self, chain_id: str, workload: Workload) -> Mapping[str, str]:
         """Books a workload whether it fits or not, and returns the server of each function that is on a working one."""
-        booking = await book_as_it_runs(self._channel, chain_id, workload)
+        self._asking.add(chain_id)
+        try:
+            booking = await book_as_it_runs(self._channel, chain_id, workload, self._by_adoption)
+        finally:
+            self._asking.discard(chain_id)
         if booking.down or not booking.has_links:
             self._partial[chain_id] = booking.down
         else:
@@ -184,7 +203,7 @@ class Reconciler:
     def observe(self, decision: Decision) -> None:
         """Takes a decision that answers none of this client's events."""
         kind, chain_id = decision["type"], decision.get("id", "")
-        if kind == "applied" and decision.get("event") in ("node_up", "link_up"):
+        if kind == "applied" and decision.get("event") in ("up", "node_up", "link_up"):
             # One that is being reconciled may be about to leave out what has just come up.
             self.mark_dirty({*self._partial, *self._workers}, is_underbooked=True)
         elif kind in ("moved", "lost", "preempted", "released") and chain_id in self._inventory.chain_ids():
@@ -192,8 +211,11 @@ class Reconciler:
             if kind == "moved" and hosts_in(decision) == hosts:
                 # Only its routes have changed.
                 return
-            self._inventory.on_displaced(chain_id, decision)
-            self.mark_dirty([chain_id], is_underbooked=True, preempted_for=decision.get("for"))
+            if not self._inventory.on_displaced(chain_id, decision):
+                self.mark_dirty([chain_id], is_underbooked=True, preempted_for=decision.get("for"))
+            elif chain_id in self._asking:
+                # Nothing tells whether the daemon took that event before this decision or after it.
+                self.mark_dirty([chain_id])
 
     async def reconcile_underbooked(self) -> None:
         """It takes each chain's lock, so a caller that held one could wait for ever."""

@@ -22,7 +22,10 @@ class Workload(Protocol):
     def without(self, functions: Collection[str]) -> Self: ...
 
     def event_fields(self, has_links: bool = True) -> dict[str, Any]:
-        """Returns what an arrival, an update and an adoption share. Each function is confined to its `hosts`."""
+        """Returns what an arrival, an update and an adoption share.
+
+        Each function is confined to its `hosts`, unless the workload is booked by adoption.
+        """
 
 
 class Booking(NamedTuple):
@@ -49,6 +52,11 @@ def update_event(chain_id: str, workload: Workload) -> Event:
     return {"type": "update", "id": chain_id, **workload.event_fields()}
 
 
+def correction_event(chain_id: str, workload: Workload, by_adoption: bool) -> Event:
+    """Returns the first event to try for booking a workload as it runs."""
+    return _adoption(chain_id, workload, (), True) if by_adoption else update_event(chain_id, workload)
+
+
 async def ask_as_latest(channel: Channel, event: Event) -> Decision:
     """For an event that its sender knows to be the latest about its chain. Only a clock can make that look late."""
     answer = await channel.ask(event)
@@ -58,14 +66,14 @@ async def ask_as_latest(channel: Channel, event: Event) -> Decision:
     return answer
 
 
-async def book_as_it_runs(channel: Channel, chain_id: str, workload: Workload) -> Booking:
+async def book_as_it_runs(channel: Channel, chain_id: str, workload: Workload, by_adoption: bool = False) -> Booking:
     """Books a workload whether it fits or not. Raises CorrectionRefused if the daemon takes none of it.
 
-    An update is tried first, then an adoption. That leaves out the servers that the daemon says are down, and as a last
-    resort the links, since the functions take their room even where no route joins them.
+    An update is tried first, unless it is `by_adoption`, and then an adoption. That leaves out the servers that the
+    daemon says are down, and as a last resort the links, since functions take room even where no route joins them.
     """
     down, has_links = frozenset[str](), True
-    event = update_event(chain_id, workload)
+    event = correction_event(chain_id, workload, by_adoption)
     while _is_refusal(answer := await ask_as_latest(channel, event)):
         if newly_down := set(answer.get("unusable", ())) - down:
             down |= newly_down

@@ -73,8 +73,10 @@ class VnfInventory:
         elif booked != vnf.booked:
             self.journal.write(chain_id, replace(vnf, booked=booked))
 
-    def on_displaced(self, chain_id: str, decision: Decision) -> None:
+    def on_displaced(self, chain_id: str, decision: Decision) -> bool:
+        """A VNF manager cannot be told to move a VNF."""
         kind = decision["type"]
         if self.vnf(chain_id).booked.vms:
             log.warning(f"the daemon {kind} a VNF that is still where it was; booking it again", vnf=chain_id)
             self._metrics.displaced.labels(kind).inc()
+        return False
