@@ -228,3 +228,39 @@
 
 ## Seconds between looks at operations whose end was not notified.
 # vnfm_poll_interval: 30
+
+## Where sfcd kube serves its probes and metrics, or off.
+# kube_http: "127.0.0.1:9466"
+
+## A kubeconfig. By default those in KUBECONFIG, then the pod's service account, then ~/.kube/config.
+# kube_config: null
+
+## The context to use, in place of the current one.
+# kube_context: null
+
+## The Lease by which its replicas choose a leader.
+# kube_lease: "sfcd-kube"
+
+## That Lease's namespace. By default the pod's or the context's.
+# kube_lease_namespace: null
+
+## Seconds of a leader's silence before another takes over.
+# kube_lease_duration: 10
+
+## Seconds that the API server or the daemon may take to answer.
+# kube_timeout: 10
+
+## Carry out the daemon's moves by eviction. With false, no bound pod is evicted.
+# kube_moves: true
+
+## Seconds that a move may be held up before it is reported back.
+# kube_move_timeout: 30
+
+## Seconds that the scheduler may refuse a pinned pod before it is placed again.
+# kube_unschedulable_timeout: 10
+
+## Seconds that a gated pod in a managed namespace waits for a ServiceChain to name its workload.
+# kube_stray_timeout: 10
+
+## Seconds between rounds that tell the daemon everything again.
+# kube_resync_interval: 600

@@ -41,6 +41,7 @@ _JOBS = {
     "Run the daemon and its adapters": [
         "serve",
         "grant",
+        "kube",
     ],
     "Look at a running network": [
         "read",

@@ -17,6 +17,7 @@ from pydantic_settings import BaseSettings, EnvSettingsSource, NoDecode, Setting
 
 from sfcd.config.fields import AUTO, HOST, Seconds, Words, is_address, is_ip_address, setting
 from sfcd.config.grant import UNSPOKEN, GrantSettings
+from sfcd.config.kube import KubeSettings
 from sfcd.config.schedule import OFF, Schedule
 from sfcd.engine.policy import Policy, SlotMode
 from sfcd.formats import tree
@@ -106,7 +107,7 @@ _Lower = BeforeValidator(lambda value: value.lower() if isinstance(value, str) e
 _Upper = BeforeValidator(lambda value: value.upper() if isinstance(value, str) else value)
 
 
-class Settings(GrantSettings, BaseSettings):
+class Settings(KubeSettings, GrantSettings, BaseSettings):
     """Keyword arguments come first, then SFCD_* variables. `load_settings` adds a file."""
 
     model_config = SettingsConfigDict(
@@ -284,9 +285,8 @@ def sample_file(**chosen: object) -> str:
         yield "# sfcd's settings, with defaults commented out. Flags come first, then SFCD_* variables, then this file."
         yield "# It is read from --config, from SFCD_CONFIG, or as sfcd.yaml in the working directory."
         # Inherited fields come first in a model, and matter to fewer people.
-        for name, field in sorted(
-            Settings.model_fields.items(), key=lambda item: item[0] in GrantSettings.model_fields
-        ):
+        inherited = GrantSettings.model_fields | KubeSettings.model_fields
+        for name, field in sorted(Settings.model_fields.items(), key=lambda item: item[0] in inherited):
             yield ""
             yield from textwrap.wrap(field.description or "", 110, initial_indent="## ", subsequent_indent="## ")
             line = f"{name}: {orjson.dumps(chosen.get(name, field.default)).decode()}"

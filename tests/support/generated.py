@@ -5,6 +5,7 @@ from pathlib import Path
 
 from benchmarks import networks
 from sfcd import api
+from sfcd.adapters.kubernetes.crd import definition_yaml
 from sfcd.config.settings import sample_file
 from sfcd.formats import schemas
 from sfcd.formats.scenario import writer
@@ -18,6 +19,7 @@ def contents():
     files = {f"docs/schemas/{name}": json.dumps(document, indent=2) + "\n" for name, document in documents.items()}
     return files | {
         "config/sfcd.yaml": sample_file(),
+        "helm/sfcd/files/servicechain.yaml": definition_yaml(),
         "sfcd/examples/metro.yaml": writer.as_yaml(api.load(networks.example())),
     }
 

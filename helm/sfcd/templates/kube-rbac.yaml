@@ -15,12 +15,13 @@ metadata:
   name: {{ $name }}
   labels: {{- include "sfcd.kube.labels" . | nindent 4 }}
 rules:
-  - {apiGroups: [""], resources: [nodes, pods, persistentvolumes, persistentvolumeclaims], verbs: [list, watch]}
+  - {apiGroups: [""], resources: [nodes, namespaces, pods, persistentvolumes, persistentvolumeclaims], verbs: [list, watch]}
   - {apiGroups: [apps], resources: [deployments, replicasets, statefulsets], verbs: [list, watch]}
-  - {apiGroups: [sfcd.io], resources: [servicechains], verbs: [list, watch]}
+  # The patch is for its finalizer.
+  - {apiGroups: [sfcd.io], resources: [servicechains], verbs: [list, watch, patch]}
   - {apiGroups: [sfcd.io], resources: [servicechains/status], verbs: [patch]}
-  # It pins and releases a pod by a patch, deletes one that is pinned wrongly, and evicts one to move it.
-  - {apiGroups: [""], resources: [pods], verbs: [patch, delete]}
+  # It pins and releases a pod by a patch, and evicts one that must move or is pinned wrongly.
+  - {apiGroups: [""], resources: [pods], verbs: [patch]}
   - {apiGroups: [""], resources: [pods/eviction, events], verbs: [create]}
 ---
 apiVersion: rbac.authorization.k8s.io/v1

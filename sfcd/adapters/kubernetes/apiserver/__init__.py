@@ -1,0 +1,1 @@
+"""Speaks to the API server: credentials, requests, watches and the Lease."""
