@@ -20,7 +20,8 @@ def _moves_by_chain(answers):
 
 
 def _lost(answers):
-    return sum(by_type(answer.decisions)["lost"] for answer in answers) + len(answers[-1].last.get("remaining", ()))
+    left = {chain_id for answer in answers for chain_id in answer.last.get("remaining", ())}
+    return len(left) + sum(by_type(answer.decisions)["lost"] for answer in answers)
 
 
 def _places(decisions):
@@ -29,7 +30,8 @@ def _places(decisions):
 
 def maintenance(inputs):
     scenario = inputs.values("carrier")
-    adoptions = live.planned(scenario)
+    # The whole plan fills the data centres, and would leave a site's chains nowhere to go.
+    adoptions = live.planned(scenario)[::2]
     servers = _busiest_site(scenario, adoptions)
 
     def answers_to(*events):

@@ -160,8 +160,9 @@ def test_real_messages_keep_to_the_schemas():
         name: m["payload"] for channel in document["channels"].values() for name, m in channel["messages"].items()
     }
     for name, messages in samples.items():
+        validator = jsonschema.Draft202012Validator(json_schema(name))
         for message in messages:
-            jsonschema.validate(message, json_schema(name))
+            validator.validate(message)
             if name in payloads:
                 jsonschema.Draft7Validator(payloads[name] | {"components": document["components"]}).validate(message)
         with pytest.raises(jsonschema.ValidationError):
