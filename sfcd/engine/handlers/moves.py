@@ -7,6 +7,7 @@ moves too, since that rule is there to keep sfcd from moving it unasked.
 from sfcd.engine.events import Decision, MoveRequest, RequestedMove, StatedPlace, moved
 from sfcd.engine.placing.stated import stated_placement
 from sfcd.engine.placing.task import PlacementTask, new_task
+from sfcd.engine.state.breaches import warn_of_preferences
 from sfcd.engine.state.context import Context
 from sfcd.engine.state.event_times import rejection_if_stale
 from sfcd.engine.state.stored import Live
@@ -29,6 +30,7 @@ def move(context: Context, event: MoveRequest, _time: float, _now: float) -> lis
                 notes = {"event": "move", "index": index}
                 return [Decision("rejected", event.id, rejection=Rejection(outcome.reason, detail), notes=notes)]
             decisions.append(outcome)
+    warn_of_preferences(context, decisions)
     return [*decisions, Decision("applied", event.id, notes={"event": "move", "moves": len(decisions)})]
 
 

@@ -40,6 +40,15 @@ A move keeps limits, rules and drains:
     - {send: {type: move, moves: [{id: b, placement: {hosts: {fw: c1}}}]}, then: {detail: send undrain first}}
     - {send: {type: move, moves: [{id: b}]}, then: {type: invalid, detail: placement}}
 
+A move may break a soft rule, and says so:
+  steps:
+    - {adopt: a e1, with: &soft {rules: {group: {name: g, soft: true}}}, then: {type: placed}}
+    - {adopt: b e2, with: *soft, then: {type: placed}}
+    - send: {type: move, moves: [{id: a, placement: {hosts: {fw: e2}}}]}
+      then:
+        - {type: moved, warnings: ["on e2 it shares a domain with another chain of group 'g', and should not"]}
+        - {type: applied}
+
 A move takes no guaranteed capacity, except as a chain in that slot:
   town: {cpu: 2, demand: [{chain: web, gateway: gw1, count: 1, guaranteed: 1}]}
   steps:
