@@ -23,6 +23,7 @@ _BY_MODULE = {
     "daemon": ("kafka", "restart", "outage", "endurance"),
     "backups": ("backup",),
     "grant": ("grant",),
+    "clients": ("client", "chains"),
     "paper": ("offline", "online", "repair"),
 }
 #: Each is a function of that name in its module. It takes the `Inputs`, and returns a `Table` or a `Grid`.

@@ -44,9 +44,15 @@ _JOBS = {
         "kube",
     ],
     "Look at a running network": [
+        "status",
+        "chains",
+        "why",
         "read",
     ],
     "Change a running network": [
+        "drain",
+        "undrain",
+        "rebalance",
         "send",
     ],
     "Back up": [
@@ -116,6 +122,10 @@ def main() -> None:
         sys.exit(Exit.BAD_INPUT)
     except (BusError, UnreadableState, WorkerFailed, OSError) as error:
         complain(f"sfcd: {cause_of(error)}")
-        # What standard output could not take must not fail again at exit.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        _drop_standard_output()
         sys.exit(Exit.FAILED)
+
+
+def _drop_standard_output() -> None:
+    """What it could not take must not fail again at exit."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -64,6 +64,16 @@ Without = Annotated[
 ]
 
 
+def _positive(seconds: float) -> float:
+    if not seconds > 0:
+        raise typer.BadParameter("it must be over 0")
+    return seconds
+
+
+Timeout = Annotated[float, typer.Option(metavar="S", callback=_positive, help="How long to wait for each answer.")]
+TIMEOUT_SECONDS = 120.0
+
+
 class Exit(IntEnum):
     FAILED = 1
     BAD_INPUT = 2

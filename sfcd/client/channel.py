@@ -3,7 +3,7 @@
 import asyncio
 import math
 import uuid
-from collections.abc import AsyncIterator, Callable
+from collections.abc import AsyncIterator, Callable, Iterable
 from contextlib import aclosing, suppress
 from itertools import count
 
@@ -27,9 +27,9 @@ _SILENCE_SECONDS = 60
 class Channel:
     """One connection to the bus, which `follow` keeps open. It starts at the end of the decisions."""
 
-    def __init__(self, bus: Bus, times: TimeStore | None = None, *, is_quiet: bool = False) -> None:
-        """A quiet one logs nothing, as befits a library or a command."""
-        self._bus, self._is_quiet = bus, is_quiet
+    def __init__(self, bus: Bus, times: TimeStore | None = None, *, is_adapter: bool = True) -> None:
+        """Only an adapter's channel logs, and takes any release of a chain for the answer to its departure."""
+        self._bus, self._is_adapter = bus, is_adapter
         self._clock = EventClock(times)
         self._outbox = Outbox()
         #: Every `ref` of this channel's starts with it.
@@ -65,7 +65,7 @@ class Channel:
                 if not may_pass(error, self._has_connected):
                     raise
                 self.detail = str(error) or "the bus did not answer"
-                if not self._is_quiet:
+                if self._is_adapter:
                     log.error("bus unavailable; retrying", error=self.detail)
             await self._backoff.wait()
 
@@ -156,7 +156,7 @@ class Channel:
 
     def _open(self) -> None:
         self.detail = "connected to the bus"
-        if not self._is_quiet:
+        if self._is_adapter:
             log.info("connected")
         self._has_connected = True
         self._backoff.reset()
@@ -193,8 +193,11 @@ class Channel:
     def _request_for(self, decision: Decision) -> Request | None:
         if self.has_asked_for(decision):
             return self._waiting.get(name_in(decision["ref"]))
+        candidates: Iterable[Request] = ()
         if decision["type"] == "invalid":
-            for request in (self._waiting[name] for name in self._unreadable):
-                if request.was_sent and not request.is_over and request.id == decision.get("id"):
-                    return request
-        return None
+            candidates = (self._waiting[name] for name in self._unreadable)
+        elif self._is_adapter and decision["type"] in ("released", "ignored") and "ref" not in decision:
+            # An adapter may be upgraded before its daemon, and early daemons answer a departure with no `ref`.
+            candidates = (request for request in self._waiting.values() if request.type == "departure")
+        unanswered = (request for request in candidates if request.was_sent and not request.is_over)
+        return next((request for request in unanswered if request.id == decision.get("id")), None)

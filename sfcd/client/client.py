@@ -31,7 +31,7 @@ class Client:
     def __init__(self, network: str, settings: Settings | None = None, *, timeout: float | None = 60) -> None:
         self._network, self._timeout = network, timeout
         self._bus = bus_for(settings or load_settings(), network)
-        self._channel = Channel(self._bus, is_quiet=True)
+        self._channel = Channel(self._bus, is_adapter=False)
         self._following: asyncio.Task[None] | None = None
         self._readers: set[asyncio.Task[Exception]] = set()
         self._seq_at_start = 0

@@ -40,6 +40,7 @@ class Request:
         self._has_ref = not isinstance(event, bytes)
         self._record = event if isinstance(event, bytes) else _without_ref(event)
         self.id = id_of(self._record)
+        self.type = self._fields.get("type")
 
     @property
     def size(self) -> int:
@@ -65,7 +66,7 @@ class Request:
         """Takes a decision that bears this request's name. It may be the answer."""
         if self.is_over:
             return
-        if self._fields.get("type") == "preview" and decision["type"] == "applied":
+        if self.type == "preview" and decision["type"] == "applied":
             # The preview of a rebalance is acknowledged at once, and answered later.
             return
         if decision["type"] == "rejected" and decision.get("ref") != self._latest_ref:

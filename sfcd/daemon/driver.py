@@ -6,8 +6,9 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
 from typing import TypeVar
 
-from sfcd.bus.interface import BusError, Message, Term, Topics
+from sfcd.bus.interface import Bus, BusError, Message, Term
 from sfcd.daemon.batch import Batch
+from sfcd.daemon.recent import RecentDecisions
 from sfcd.daemon.status import Status
 from sfcd.daemon.timekeeper import Timekeeper
 from sfcd.engine.engine import Engine
@@ -28,15 +29,16 @@ class UncommittedChange(BusError):
 
 class Driver:
     def __init__(
-        self, engine: Engine, thread: Executor, term: Term, topics: Topics, status: Status, max_clock_skew: float
+        self, engine: Engine, thread: Executor, term: Term, bus: Bus, status: Status, max_clock_skew: float
     ) -> None:
         """The engine runs on `thread`, since the group's heartbeats and the probes share the event loop."""
         self._engine = engine
         self._thread = thread
         self._term = term
-        self._topics = topics
+        self._topics = bus.topics
         self._status = status
         self._timekeeper = Timekeeper(engine, max_clock_skew)
+        self.recent = RecentDecisions(bus, engine.seq)
         self.turn = asyncio.Lock()
         self._has_uncommitted_change = False
         self.last_view: View | None = None
@@ -71,6 +73,8 @@ class Driver:
                 # The engine may now be ahead of the bus, and nothing more may come of it.
                 self._has_uncommitted_change = True
                 raise
+            published = zip(batch.decisions, outbox[self._topics.decisions], strict=True)
+            self.recent.add((each.seq, each.type, each.id, record or b"") for each, (_, record) in published)
             status = self._status
             self._is_view_stale = True
             status.commit_seconds.observe([time.perf_counter() - start])

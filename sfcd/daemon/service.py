@@ -119,6 +119,8 @@ class Service:
                 self.status.enter(Phase.CONNECTING, str(error))
                 raise
             finally:
+                if self.driver:
+                    self.driver.recent.close()
                 self.driver = self.assessor = None
 
     async def _take_office(self, term: Term, worker: Worker) -> tuple[Driver, Planning]:
@@ -141,7 +143,7 @@ class Service:
         )
         needs_plan = engine.plan is None or engine.revision != scenario.revision
         skew = self._settings.max_clock_skew
-        self.driver = driver = Driver(engine, self._thread, term, self._bus.topics, status, skew)
+        self.driver = driver = Driver(engine, self._thread, term, self._bus, status, skew)
         await driver.change(partial(Batch.reload, scenario=scenario))
         planning = Planning(driver, worker, self._settings, status)
         # If it cannot start now, it starts when an arrival first needs it.

@@ -1,9 +1,9 @@
 """HTTP, read-only: probes, metrics, the status page and the API."""
 
 import asyncio
-import heapq
 from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import asynccontextmanager, suppress
+from functools import partial
 from typing import Any
 
 import orjson
@@ -14,13 +14,17 @@ from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4
 from sfcd.bus.interface import BusError
 from sfcd.config.schedule import OFF
 from sfcd.daemon.assessor import Assessor
+from sfcd.daemon.chains import Selection, page_of_chains
 from sfcd.daemon.driver import Driver
 from sfcd.daemon.forwarding import OWN_PATHS, Forwarder
 from sfcd.daemon.metrics import exposition
+from sfcd.daemon.recent import RecentDecisions
 from sfcd.daemon.status import Status
 from sfcd.engine.engine import Engine
+from sfcd.formats.errors import BadInput
 from sfcd.formats.messages.published import rfc_3339
 from sfcd.formats.messages.results import risk_document
+from sfcd.model.names import nearest
 from sfcd.model.scenario import Scenario
 from sfcd.report import documents, page
 from sfcd.report.view import View
@@ -31,6 +35,8 @@ from sfcd.version import __version__
 _PATIENCE = 3.0
 #: For a fresh assessment of risk. After that, the last one is shown.
 _PAGE_PATIENCE, _RISK_PATIENCE = 1.5, 15.0
+#: For reading the decisions that an earlier leader made.
+_RECALL_PATIENCE = 10.0
 _PAGE, _LARGEST_PAGE = 100, 1000
 _VIEWS: dict[str, Callable[[View], object]] = {
     "plan": documents.plan,
@@ -46,6 +52,13 @@ def _json(value: object, status: int = 200) -> web.Response:
 
 def _error(kind: Any, message: str) -> web.HTTPException:
     return kind(text=orjson.dumps({"error": message}).decode(), content_type="application/json")  # type: ignore[no-any-return]
+
+
+def _limit(request: web.Request) -> int:
+    limit = request.query.get("limit", str(_PAGE))
+    if not (limit.isdecimal() and len(limit) < 10 and 1 <= int(limit) <= _LARGEST_PAGE):
+        raise _error(web.HTTPBadRequest, f"limit must be a number from 1 to {_LARGEST_PAGE}")
+    return int(limit)
 
 
 @web.middleware
@@ -83,6 +96,8 @@ class Site:
             "/api/v1/risk": self._risk,
             "/api/v1/chains": self._chains,
             "/api/v1/chains/{id:.+}": self._chain,
+            "/api/v1/decisions": self._decisions,
+            "/api/v1/rejections": self._rejections,
             "/api/v1/{view:" + "|".join(_VIEWS) + "}": self._part,
         }
         app = web.Application(middlewares=[_shed_load])
@@ -117,7 +132,7 @@ class Site:
         return web.Response(text=html, content_type="text/html", headers={"X-Content-Type-Options": "nosniff"})
 
     async def _index(self, _: web.Request) -> web.Response:
-        return _json({name: f"/api/v1/{name}" for name in ("status", "chains", *_VIEWS, "risk")})
+        return _json({name: f"/api/v1/{name}" for name in ("status", "chains", "rejections", *_VIEWS, "risk")})
 
     async def _state(self, _: web.Request) -> web.Response:
         status, view = self._status, await self._view()
@@ -155,23 +170,43 @@ class Site:
         return _json({**risk_document(latest.risk), "seq": latest.seq, "time": rfc_3339(latest.time)})
 
     async def _chains(self, request: web.Request) -> web.Response:
-        after, limit = request.query.get("after", ""), request.query.get("limit", str(_PAGE))
-        if not (limit.isdecimal() and len(limit) < 10 and 1 <= int(limit) <= _LARGEST_PAGE):
-            raise _error(web.HTTPBadRequest, f"limit must be a number from 1 to {_LARGEST_PAGE}")
-
-        def look(engine: Engine) -> object:
-            live = engine.books.live
-            ids = heapq.nsmallest(int(limit) + 1, (chain_id for chain_id in live if chain_id > after))
-            chains = [documents.live_chain(engine, chain_id) for chain_id in ids[: int(limit)]]
-            return {"total": len(live), "chains": chains, "next": ids[-2] if len(ids) > int(limit) else None}
-
-        return _json(await self._consult(look))
+        query = request.query
+        selection = Selection(*(query.getall(name, []) for name in ("node", "link", "where")))
+        look = partial(page_of_chains, selection=selection, after=query.get("after", ""), limit=_limit(request))
+        try:
+            return _json(await self._consult(look))
+        except BadInput as fault:
+            raise _error(web.HTTPBadRequest, str(fault)) from None
 
     async def _chain(self, request: web.Request) -> web.Response:
         chain_id = request.match_info["id"]
         if (chain := await self._consult(lambda engine: documents.live_chain(engine, chain_id))) is None:
             raise _error(web.HTTPNotFound, "no live chain has this id")
         return _json(chain)
+
+    async def _decisions(self, request: web.Request) -> web.Response:
+        """The id is in the query, since a path cannot hold every id."""
+        if not (chain_id := request.query.get("id")):
+            raise _error(web.HTTPBadRequest, "name a chain with id; /api/v1/rejections needs none")
+        recent = await self._recent()
+        is_live = await self._consult(lambda engine: chain_id in engine.books.live)
+        decisions = list(map(orjson.Fragment, recent.about(chain_id)))
+        document = {"id": chain_id, "live": is_live, "decisions": decisions}
+        if not (is_live or decisions):
+            known = recent.ids().union(await self._consult(lambda engine: list(engine.books.live)))
+            async with self._drawing:
+                document["nearest"] = await asyncio.to_thread(nearest, chain_id, known)
+        return _json(document)
+
+    async def _rejections(self, request: web.Request) -> web.Response:
+        limit = _limit(request)
+        return _json({"decisions": list(map(orjson.Fragment, (await self._recent()).setbacks(limit)))})
+
+    async def _recent(self) -> RecentDecisions:
+        if (driver := self._driver()) is None:
+            raise self._not_leading()
+        await driver.recent.recall(_RECALL_PATIENCE)
+        return driver.recent
 
     async def _view(self) -> View | None:
         if (driver := self._driver()) is None:

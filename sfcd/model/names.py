@@ -1,6 +1,7 @@
 """Users' names in messages, and the names that are made from their titles."""
 
 import re
+from bisect import bisect_left
 from collections.abc import Collection
 from difflib import get_close_matches
 from itertools import islice
@@ -26,10 +27,18 @@ def hint(name: str, known: Collection[str]) -> str:
         composed = normalize("NFC", name)
         if any(normalize("NFC", other) == composed for other in islice(known, _MOST_COMPARED)):
             return "; one looks the same, but its accents are encoded another way (Unicode NFC and NFD)"
-    folded = {other.casefold()[:_LONGEST_QUOTE]: other for other in islice(sorted(known), _MOST_COMPARED)}
-    if close := get_close_matches(name.casefold()[:_LONGEST_QUOTE], folded, n=1):
-        return f"; did you mean {quoted(folded[close[0]])}?"
+    if (close := nearest(name, known)) is not None:
+        return f"; did you mean {quoted(close)}?"
     return f"; use one of {', '.join(map(quoted, sorted(known)))}" if 0 < len(known) <= _MOST_LISTED else ""
+
+
+def nearest(name: str, known: Collection[str]) -> str | None:
+    """Returns the known name that is most like this one, if any is. Of very many, it tries those that sort near it."""
+    in_order = sorted(known)
+    first = max(min(bisect_left(in_order, name) - _MOST_COMPARED // 2, len(in_order) - _MOST_COMPARED), 0)
+    folded = {other.casefold()[:_LONGEST_QUOTE]: other for other in in_order[first : first + _MOST_COMPARED]}
+    close = get_close_matches(name.casefold()[:_LONGEST_QUOTE], folded, n=1)
+    return folded[close[0]] if close else None
 
 
 def counted(count: int, noun: str) -> str:

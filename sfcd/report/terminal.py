@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 
 from rich import box
+from rich.cells import cell_len
 from rich.console import Console, JustifyMethod
 from rich.table import Table
 from rich.text import Text
@@ -32,3 +33,14 @@ def show(console: Console, title: str, facts: Facts, sheets: Iterable[Sheet] = (
             for row in sheet.rows:
                 table.add_row(*(_text(figure(cell)) for cell in row))
             console.print("", _text(sheet.title, "bold"), table, sep="\n")
+
+
+def aligned(sheet: Sheet) -> str:
+    """Returns a sheet as plain columns. No row is ever broken, so `grep` finds it whole, and very many are quick."""
+    lines = [[name.upper() for name in sheet.columns], *([escaped(figure(cell)) for cell in row] for row in sheet.rows)]
+    widths = [max(map(cell_len, column)) for column in zip(*lines, strict=True)]
+
+    def padded(line: list[str]) -> str:
+        return "   ".join(cell + " " * (width - cell_len(cell)) for cell, width in zip(line, widths, strict=True))
+
+    return "\n".join(padded(line).rstrip() for line in lines)

@@ -6,6 +6,7 @@ import sqlite3
 import subprocess
 import sys
 from contextlib import asynccontextmanager, closing, suppress
+from unittest.mock import ANY
 
 import pytest
 from aiokafka import TopicPartition
@@ -14,8 +15,9 @@ from aiokafka.admin import RecordsToDelete
 from sfcd import api
 from sfcd.bus.interface import BusError, NoSuchTopic
 from sfcd.client import history
+from sfcd.client.channel import Channel
 from sfcd.config.settings import overridden
-from tests.support.bus import Listener, administrator, bus_of, create_topic, everything
+from tests.support.bus import Listener, administrator, bus_of, create_topic, everything, poll
 from tests.support.generated import ROOT
 from tests.support.scenarios import arrival, departure, town
 
@@ -71,6 +73,7 @@ async def expire_decisions(site, count):
             db.execute(f"DELETE FROM records WHERE id IN ({oldest})", (topic, count))
 
 
+@pytest.mark.long
 async def test_each_request_gets_its_own_answer_and_changes_resume_after_a_restart(site):
     await asyncio.to_thread(site.serve, town())
     tasks = asyncio.all_tasks()
@@ -81,7 +84,7 @@ async def test_each_request_gets_its_own_answer_and_changes_resume_after_a_resta
         answers = await asyncio.gather(*asked)
         assert [answer["type"] for answer in answers] == ["placed", "released"] * 50 + ["quoted"] * 50
         assert {answer["ref"] for answer in answers} == {"mine"}
-        assert await take(client.changes(), 50) == [{**answer, "ref": AnyText()} for answer in answers[100:]]
+        assert await take(client.changes(), 50) == [{**answer, "ref": ANY} for answer in answers[100:]]
 
         refused = await asyncio.gather(*map(client.ask, [b"\xff{", {}, "[1]", json.dumps(QUERY)]))
         assert [answer["type"] for answer in refused] == ["invalid", "invalid", "invalid", "quoted"]
@@ -104,11 +107,6 @@ async def test_each_request_gets_its_own_answer_and_changes_resume_after_a_resta
     assert (applied["event"], rebalanced["type"]) == ("node_down", "rebalanced")
     await asyncio.sleep(0.05)
     assert asyncio.all_tasks() == tasks
-
-
-class AnyText:
-    def __eq__(self, other):
-        return isinstance(other, str)
 
 
 @pytest.mark.long
@@ -139,6 +137,21 @@ async def everything_sent(site):
     with suppress(NoSuchTopic):
         return [json.loads(record) for record in await everything(bus_of(site), site.topic("events"))]
     return []
+
+
+async def test_an_adapter_takes_an_early_daemons_answer_to_a_departure_which_has_no_ref(sqlite_site):
+    bus = bus_of(sqlite_site)
+    channel = Channel(bus)
+    following = asyncio.create_task(channel.follow(lambda: None, lambda _: None))
+    asked = asyncio.create_task(channel.ask(departure("a")))
+    async with bus.lead(Listener()) as term:
+        await term.restore()
+        await poll(term, 1)
+        answers = [{"type": "released", "id": name, "seq": seq} for seq, name in enumerate("ba", 1)]
+        await term.commit({bus.topics.decisions: [(None, json.dumps(answer).encode()) for answer in answers]})
+    assert await asyncio.wait_for(asked, 60) == answers[1]
+    following.cancel()
+    await asyncio.wait([following])
 
 
 async def test_with_no_daemon_the_deadline_and_a_close_end_the_wait(site):
