@@ -50,6 +50,8 @@ class Plan:
     #: From a state, the live chains that stay where they are. They are not among `placements`.
     standing: Mapping[Placement, int] | None = None
     displaced: Relocated = NONE_RELOCATED
+    #: A sentence for each class whose soft separation is not kept.
+    warnings: tuple[str, ...] = ()
 
     @property
     def placed(self) -> int:

@@ -7,7 +7,7 @@ from sfcd.model.outcome import LeftOut, Plan
 from sfcd.model.rejection import Reason, Rejection
 from sfcd.paper.gwo import gwo, pack_size
 from sfcd.paper.seqsort import seqsort
-from sfcd.planning.preferences import with_preferences
+from sfcd.planning.preferences import unkept_in, with_preferences
 from sfcd.solve.backends.deadline import Deadline
 from sfcd.solve.backends.linear import has_time_to_load
 from sfcd.solve.backends.worker import Worker, WorkerOverran
@@ -50,7 +50,9 @@ def plan(
     if method is not PlanMethod.COLUMNS and not solution.is_fullest:
         solution = solution._replace(is_fullest=_is_fullest(problem, counts, solving.share(1, PLAN.proof_seconds)))
     explained = left_out(problem, solution, deadline.moved(PLAN.grace_seconds))
-    return Plan(method, counts, explained, solution.bound, solution.is_fullest or not explained, deadline.elapsed)
+    is_fullest = solution.is_fullest or not explained
+    warnings = unkept_in(problem, counts)
+    return Plan(method, counts, explained, solution.bound, is_fullest, deadline.elapsed, warnings=warnings)
 
 
 def solving_time(problem: PlacementProblem, deadline: Deadline) -> Deadline:

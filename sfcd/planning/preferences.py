@@ -11,6 +11,7 @@ from typing import TypeAlias
 
 from sfcd.model.chain import ChainClass
 from sfcd.model.ledger import Ledger
+from sfcd.model.names import counted
 from sfcd.model.placement import Placement
 from sfcd.model.rules import first_obstacle
 from sfcd.model.rules.soft import pairs_sharing
@@ -19,7 +20,7 @@ from sfcd.solve.chain.outward import best_place
 from sfcd.solve.chain.request import Request
 from sfcd.solve.demand.greedy import filled
 from sfcd.solve.limits.planning import PREFERENCES
-from sfcd.solve.problem import Counts, PlacementProblem, Solution
+from sfcd.solve.problem import Counts, PlacementProblem, Solution, by_class
 
 #: Takes a problem, placements to start from that need not hold, and a deadline.
 Planner: TypeAlias = Callable[[PlacementProblem, Counts, Deadline], Solution]
@@ -52,6 +53,15 @@ def with_preferences(planner: Planner, problem: PlacementProblem, start: Counts,
     spread = [_spread(problem, counts, deadline) for counts in options if counts.total() == most]
     best = min(spread, key=lambda counts: (_pairs(problem, counts), problem.score(counts)))
     return Solution(best, None, fullest.is_fullest, fullest.fewest_left_out)
+
+
+def unkept_in(problem: PlacementProblem, counts: Counts) -> tuple[str, ...]:
+    """Returns a sentence for each class that has chains whose soft separation is not kept."""
+    sharing = by_class({each: count for each, count in counts.items() if _pairs(problem, {each: 1})})
+    return tuple(
+        f"{counted(chains, 'chain')} of {chain_class} could not keep apart all the functions that should be"
+        for chain_class, chains in sorted(sharing.items(), key=str)
+    )
 
 
 def _strict(problem: PlacementProblem, chain_class: ChainClass) -> ChainClass:

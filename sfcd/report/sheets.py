@@ -75,6 +75,7 @@ def plan_facts(plan: Plan) -> Facts:
         "Cost": figure(plain(plan.cost)),
         "Quality": _quality(plan.status, plain(plan.cost), None if plan.bound is None else plain(plan.bound)),
         "Method": f"{plan.method}, {plan.seconds:.2f} s",
+        **({"Warning": "; ".join(plan.warnings)} if plan.warnings else {}),
     }
 
 

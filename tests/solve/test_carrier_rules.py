@@ -122,6 +122,7 @@ def test_a_plan_keeps_soft_separation_where_it_can_and_places_every_chain(method
     plan = api.plan(replicas(2, (3, 1, 0), count=4), method=method)
     spreads = [by_zone(placed["hosts"].values()) for placed in plan["placements"] for _ in range(placed["count"])]
     assert (sorted(spreads), plan["bound"]) == ([[1, 1, 0]] * 2 + [[2, 0, 0]] * 2, None)
+    assert plan["warnings"] == ["2 chains of c at gw could not keep apart all the functions that should be"]
 
 
 def test_a_plan_that_keeps_every_preference_has_a_bound_and_a_repair_buys_nothing_for_one():

@@ -70,6 +70,7 @@ class PlanDocument(TypedDict):
     seconds: float
     placements: list[CountedPlacement]
     unplaced: list[LeftOutDocument]
+    warnings: NotRequired[Annotated[list[str], Field(description="Soft separation that could not be kept.")]]
     live: NotRequired[_LiveCounts]
 
 
@@ -240,6 +241,8 @@ def plan_document(plan: Plan) -> PlanDocument:
     }
     if plan.standing is not None:
         document["live"] = class_counts(plan.standing)
+    if plan.warnings:
+        document["warnings"] = list(plan.warnings)
     return document
 
 
