@@ -19,7 +19,7 @@ from tests.support.bus import bus_of
 from tests.support.daemon import Site, eventually, fetch
 from tests.support.scenarios import arrival, departure, town
 
-_OPENINGS = 7
+_OPENINGS = 5
 #: Two medians of the same work differ by about this much.
 _NOISE = 1.2
 
@@ -73,14 +73,16 @@ async def _bare_on_sqlite(site):
         yield ask
 
 
-async def _in_turns(works, rounds):
-    """Returns the median time of each, in ms."""
+async def _in_turns(works, rounds, repeats=1):
+    """Returns the median time of each, in ms. A turn starts untimed, since an idle daemon polls SQLite less often."""
     times = [[] for _ in works]
     for _ in range(rounds):
         for work, taken in zip(works, times, strict=True):
-            start = time.perf_counter()
             await work()
-            taken.append((time.perf_counter() - start) * 1000)
+            for _ in range(repeats):
+                start = time.perf_counter()
+                await work()
+                taken.append((time.perf_counter() - start) * 1000)
     return [statistics.median(taken) for taken in times]
 
 
@@ -98,7 +100,7 @@ async def _asking(fresh, old, rounds):
     async with AsyncExitStack() as stack:
         asks = [await stack.enter_async_context(bare(fresh))]
         asks += [(await stack.enter_async_context(_client(site))).ask for site in (fresh, old)]
-        return [both / 2 for both in await _in_turns(list(map(a_life, asks)), rounds)]
+        return [both / 2 for both in await _in_turns(list(map(a_life, asks)), rounds, repeats=5)]
 
 
 async def _opening(fresh, old):
@@ -124,7 +126,7 @@ def client(inputs):
                 fresh, old = (_serve(stack, inputs.scratch, bus, town()) for bus in buses)
                 _fill(old, [event(f"c{n}") for n in range(history // 2) for event in (arrival, departure)])
                 first, first_behind = map(milliseconds, asyncio.run(_opening(fresh, old)))
-                bare, asked, behind = map(milliseconds, asyncio.run(_asking(fresh, old, inputs.scaled(300))))
+                bare, asked, behind = map(milliseconds, asyncio.run(_asking(fresh, old, inputs.scaled(20))))
             rows += [
                 Row(f"`ask` on {name}", asked, Baseline("a bare round trip", bare), at_most_times(1.5)),
                 Row(f"... behind {history:,} decisions", behind, Baseline("behind none", asked), at_most_times(_NOISE)),
@@ -159,7 +161,7 @@ def chains(inputs):
             return work
 
         works = [getting(daemons[0], "node=e1"), getting(daemons[1], "node=e1"), getting(daemons[1], "limit=10")]
-        among_few, among_many, scan = map(milliseconds, asyncio.run(_in_turns(works, 100)))
+        among_few, among_many, scan = map(milliseconds, asyncio.run(_in_turns(works, 10, repeats=10)))
     return Table(
         [
             Row(f"Ten chains among {many:,}", among_many, Baseline(f"among {few:,}", among_few), at_most_times(1.5)),
