@@ -124,16 +124,19 @@ def repair(
     method: str = "elastic",
     time_limit: float = 60,
     seed: int = 0,
-    survive: Literal["servers"] | None = None,
+    survive: _Names | None = None,
     state: _Path | None = None,
     without: _Names = (),
 ) -> AdvisoryDocument:
-    """What to buy so that the demand fits. With `survive`, also so that no one server's failure loses a chain."""
-    if survive not in (None, "servers") or (survive and method != "elastic"):
-        raise BadInput('survive takes "servers" or None, and works with the elastic method only')
+    """What to buy so that the demand fits.
+
+    With `survive`, which is "servers", "links", a label or several of those, no one such failure loses a chain either.
+    """
+    if survive and method != "elastic":
+        raise BadInput("survive works with the elastic method only")
     settings = overridden(repair_method=method, repair_time_limit=time_limit, seed=seed)
     start = _origin(scenario, state, without).starting_point()
-    return advisory_document(solving.repair(start, settings, survive=bool(survive)))
+    return advisory_document(solving.repair(start, settings, survive=_names(survive or ())))
 
 
 def apply(scenario: Scenario, advisory: Mapping[str, Any]) -> Scenario:

@@ -1,12 +1,13 @@
 from pathlib import Path
 from typing import Annotated
 
+import orjson
 import typer
 
 from sfcd.cli import common
 from sfcd.config.settings import load_settings
 from sfcd.formats.scenario import writer
-from sfcd.formats.scenario.purchase import purchased, read_advisory
+from sfcd.formats.scenario.purchase import capacity_events, purchased, read_advisory
 from sfcd.model.names import counted
 
 
@@ -28,3 +29,5 @@ def command(
     source = read_advisory(Path("/dev/stdin") if str(advisory) == "-" else advisory)
     writer.save(purchased(given, source.value, source.file), out)
     common.complain(f"wrote {out}, with {counted(len(source.value['additions']), 'addition')}")
+    for event in capacity_events(source.value):
+        common.complain(f"a capacity event replaces the scenario's amount, so also send {orjson.dumps(event).decode()}")

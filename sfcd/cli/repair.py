@@ -1,5 +1,5 @@
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated
 
 import typer
 
@@ -25,7 +25,10 @@ def command(
     time_limit: Annotated[float | None, typer.Option(metavar="S", help="In seconds. Default: 60.")] = None,
     apply: Annotated[Path | None, typer.Option(metavar="OUT", help="Write the enlarged scenario, as one file.")] = None,
     survive: Annotated[
-        Literal["servers"] | None, typer.Option(help="Buy so that no one server's failure loses a chain.")
+        list[str] | None,
+        typer.Option(
+            metavar="servers|links|LABEL", help="Buy so that no one such failure loses a chain. It may be repeated."
+        ),
     ] = None,
     processes: Annotated[int, typer.Option(min=1, max=1024, help="shuffle-filter's i. Never more run than cores.")] = 8,
     shuffles: Annotated[int, typer.Option(min=1, max=1024, help="shuffle-filter's j.")] = 8,
@@ -43,6 +46,7 @@ def command(
     Example:
       sfcd repair scenario.yaml --apply bigger.yaml
       sfcd repair scenario.yaml --survive servers
+      sfcd repair scenario.yaml --state live.jsonl --survive site --survive duct
     """
     if survive and method not in (None, RepairMethod.ELASTIC):
         raise BadInput(f"--survive works with the elastic method only, not with {method}")
@@ -51,7 +55,7 @@ def command(
     common.warn_of_typos(given)
     start = common.origin(given, state, without).starting_point()
     with common.working(f"Repairing, for up to {settings.repair_time_limit:g} s", seconds=settings.repair_time_limit):
-        advisory = solving.repair(start, settings, processes, shuffles, survive=bool(survive))
+        advisory = solving.repair(start, settings, processes, shuffles, survive=survive or ())
     if as_json:
         common.emit_document(advisory_document(advisory))
     else:

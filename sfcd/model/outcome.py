@@ -1,11 +1,13 @@
 """What solvers answer: a plan or an advisory."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from sfcd.model.capacity import Row
 from sfcd.model.chain import ChainClass
+from sfcd.model.elements import link_key
+from sfcd.model.failures import FailureDomain
 from sfcd.model.placement import Placement
 from sfcd.model.rejection import Rejection
 from sfcd.model.units import SCALE
@@ -86,11 +88,12 @@ class CheaperWithMoves(NamedTuple):
 
 
 class Contingency(NamedTuple):
-    """New places for just the chains that one server's failure hits."""
+    """New places for just the chains that one failure hits."""
 
-    node: str
+    domain: FailureDomain
     placements: Mapping[Placement, int]
     unrepairable: tuple[LeftOut, ...] = ()
+    live: Relocated = NONE_RELOCATED
 
 
 @dataclass(frozen=True)
@@ -108,7 +111,7 @@ class Advisory:
     #: Irreducible infeasible sets: capacities that cannot all hold, though any smaller set of them can.
     conflicts: tuple[tuple[Row, ...], ...] = ()
     seconds: float = 0.0
-    #: One for each server, where the repair was asked to survive any one's failure.
+    #: One for each failure that the repair was asked to survive.
     contingencies: tuple[Contingency, ...] | None = None
     #: How many moves of live chains would do with no purchase, where that is known.
     moves_instead: int | None = None
@@ -120,6 +123,8 @@ class Advisory:
     standing: Mapping[Placement, int] | None = None
     displaced: Relocated = NONE_RELOCATED
     with_moves: CheaperWithMoves | None = None
+    #: From a state, the amounts that `capacity` events have set. A link's row has its ends in sorted order.
+    resized: Mapping[Row, int] = field(default_factory=dict)
 
     @property
     def placed(self) -> int:
@@ -130,6 +135,12 @@ class Advisory:
     def cost(self) -> int:
         """The price of all the additions, in millionths."""
         return sum(addition.cost for addition in self.additions)
+
+    def set_to(self, addition: Addition) -> int | None:
+        """Returns the amount that a `capacity` event must set for the addition to count, if one is needed."""
+        element, resource = addition.row
+        amount = self.resized.get(Row(element if isinstance(element, str) else link_key(*element), resource))
+        return None if amount is None else amount + addition.amount
 
     @property
     def losses(self) -> list[Contingency]:

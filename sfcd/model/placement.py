@@ -1,6 +1,7 @@
 """Where one chain's functions run and its links go, and the verifier that every solver answers to."""
 
 from collections.abc import Hashable, Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import TypeAlias
@@ -234,6 +235,14 @@ def reverified(network: Network, placement: Placement) -> Placement | None:
         # The same object is quicker to compare, and to find in a table.
         return placement
     return afresh
+
+
+def as_routed(network: Network, placement: Placement) -> Placement:
+    """Returns a placement with the routes that this network gives its hosts. It changes nothing but under `igp`."""
+    if network.igp:
+        with suppress(InvalidPlacement):
+            return measured(network, placement.chain_class, placement.hosts, placement.paths)[0]
+    return placement
 
 
 def former_hosts(chain: Chain, former: Placement | None) -> list[str | None]:

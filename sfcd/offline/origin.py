@@ -9,6 +9,7 @@ from sfcd.engine.policy import Policy
 from sfcd.engine.state.stored import State
 from sfcd.formats import backup
 from sfcd.formats.targets import elements_named
+from sfcd.model.capacity import Row
 from sfcd.model.elements import Element
 from sfcd.model.network import Network
 from sfcd.model.placement import InvalidPlacement, Placement, measured
@@ -44,7 +45,13 @@ class Origin:
             else:
                 displaced[chain_id] = LiveChain(chain.placement, chain.rules)
         network = working.with_down(working.down, catalog.drained)
-        return StartingPoint(replace(self.scenario, network=network), live, displaced, is_from_state=True)
+        resized = {
+            Row(element, resource): amount
+            for element, amounts in catalog.capacities.items()
+            for resource, amount in amounts.items()
+        }
+        scenario = replace(self.scenario, network=network)
+        return StartingPoint(scenario, live, displaced, is_from_state=True, resized=resized)
 
     def _as_it_stands(self, network: Network, placement: Placement) -> Placement | None:
         """Returns a live placement with its cost and delay on this network, or None if part of it is gone."""

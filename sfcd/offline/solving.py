@@ -1,6 +1,11 @@
 """A plan or a repair for a scenario's own demand, from an empty network or beside live chains."""
 
+from collections.abc import Sequence
+
 from sfcd.config.settings import Settings
+from sfcd.formats.errors import BadInput
+from sfcd.model.failures import labels_in
+from sfcd.model.names import hint, quoted
 from sfcd.model.outcome import Advisory, Plan
 from sfcd.model.scenario import Scenario
 from sfcd.planning import planners
@@ -8,8 +13,8 @@ from sfcd.planning.live_repair import repair_from
 from sfcd.planning.repair import Options
 from sfcd.planning.starting_point import StartingPoint
 from sfcd.planning.survival import rounds
+from sfcd.planning.survival.failures import LINKS, SERVERS
 from sfcd.solve.backends.deadline import Deadline
-from sfcd.solve.market import market_of
 from sfcd.solve.problem import PlacementProblem
 
 
@@ -26,11 +31,14 @@ def plan(start: StartingPoint, settings: Settings) -> Plan:
 
 
 def repair(
-    start: StartingPoint, settings: Settings, processes: int = 8, shuffles: int = 8, survive: bool = False
+    start: StartingPoint, settings: Settings, processes: int = 8, shuffles: int = 8, survive: Sequence[str] = ()
 ) -> Advisory:
-    """To `survive` any one server's failure, the method is always the elastic one."""
+    """To `survive` kinds of failure, the method is always the elastic one. Raises BadInput for an unknown kind."""
     deadline = Deadline(settings.repair_time_limit)
     if survive:
-        scenario = start.scenario
-        return rounds.survive(start.problem(), market_of(scenario), settings.seed, deadline, scenario.placements)
+        known = {SERVERS, LINKS, *labels_in(start.scenario.network)}
+        for kind in survive:
+            if kind not in known:
+                raise BadInput(f"{quoted(kind)} is not servers, links or a label that anything has{hint(kind, known)}")
+        return rounds.survive(start, survive, settings.seed, deadline)
     return repair_from(start, Options(settings.repair_method, settings.seed, processes, shuffles), deadline)

@@ -42,13 +42,14 @@ class Relocation:
             if rules.group:
                 self._groups.count(rules.group, placement.hosts, 1)
 
-        members = Counter(rules.group.name for _, rules in moving.values() if rules.group)
+        groups = {chain_id: rules.group for chain_id, (_, rules) in moving.items() if rules.group}
+        members = Counter(group.name for group in groups.values())
         #: The members of a group that move together. They get their hosts here, since classes can't keep apart.
         self._confined = {
-            chain_id for chain_id, (_, rules) in moving.items() if rules.group and members[rules.group.name] > 1
+            chain_id for chain_id, group in groups.items() if members[group.name] > 1 and not group.is_soft
         }
-        self._free = list(room.free)
-        self._limits = list(room.limits)
+        self._free = list(room.free) if self._confined else []
+        self._limits = list(room.limits) if self._confined else []
         #: By a chain's id, the class that it is planned as.
         self.classes = {chain_id: self._class_of(chain_id) for chain_id in moving}
         self._originals = {self.classes[chain_id]: chain.placement.chain_class for chain_id, chain in moving.items()}

@@ -5,10 +5,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
+from sfcd.model.capacity import Row
 from sfcd.model.chain import ChainClass
 from sfcd.model.ledger import Ledger
 from sfcd.model.outcome import Advisory, Plan
-from sfcd.model.placement import Placement
+from sfcd.model.placement import Placement, as_routed
 from sfcd.model.scenario import Scenario
 from sfcd.planning.relocation import LiveChain, Relocation
 from sfcd.solve.chain.substrate import Substrate
@@ -31,6 +32,8 @@ class StartingPoint:
     displaced: Mapping[str, LiveChain] = field(default_factory=dict)
     #: Whether the chains and the outages are those of a stored state.
     is_from_state: bool = False
+    #: The amounts that `capacity` events have put in place of the scenario's.
+    resized: Mapping[Row, int] = field(default_factory=dict)
 
     @cached_property
     def substrate(self) -> Substrate:
@@ -93,10 +96,12 @@ class StartingPoint:
 
     def known_placements(self, problem: PlacementProblem) -> Counts:
         """Returns a first solution from the scenario's placements. Live chains may have taken some of them since."""
-        stated = self.scenario.placements
+        stated = Counter[Placement]()
+        for placement, count in self.scenario.placements.items():
+            stated[as_routed(self.scenario.network, placement)] += count
         if not self.live:
             return stated
-        return min(problem.salvaged(Counter(stated) - self.standing), problem.salvaged(stated), key=problem.score)
+        return min(problem.salvaged(stated - self.standing), problem.salvaged(stated), key=problem.score)
 
     def reported_plan(self, plan: Plan) -> Plan:
         """Returns a plan for the `further` chains as users see it, with the live chains and their ids."""
@@ -122,6 +127,7 @@ class StartingPoint:
             is_fullest=advisory.is_fullest and (relocation.is_exact or not advisory.unrepairable),
             standing=self.standing if self.is_from_state else None,
             displaced=relocation.outcome(advisory.placements),
+            resized=self.resized,
         )
 
 

@@ -176,12 +176,17 @@ def of_advisory(advisory: Advisory) -> list[Sheet]:
 def _contingencies(advisory: Advisory) -> Sheet:
     """Every failure that loses chains, or else those that move the most."""
     rows = [
-        (node, sum(moved.values()), sum(row.chains for row in lost), lost[0].rejection.detail if lost else "")
-        for node, moved, lost in advisory.contingencies or ()
+        (
+            describe_domain(domain),
+            sum(moved.values()),
+            sum(row.chains for row in lost),
+            lost[0].rejection.detail if lost else "",
+        )
+        for domain, moved, lost, _ in advisory.contingencies or ()
         if moved or lost
     ]
     worst = heapq.nlargest(max(_FULLEST, len(advisory.losses)), rows, key=lambda row: (row[2], row[1]))
-    return Sheet("The worst failures", ("Server", "Chains moved", "Lost", "Why"), worst)
+    return Sheet("The worst failures", ("What fails", "Chains moved", "Lost", "Why"), worst)
 
 
 def risk_facts(risk: Risk) -> Facts:

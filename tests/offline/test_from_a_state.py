@@ -10,9 +10,9 @@ from sfcd import api
 from sfcd.engine.policy import Policy
 from sfcd.formats import backup
 from sfcd.formats.scenario.writer import scenario_spec
-from tests.support.daemon import sfcd
+from tests.support.daemon import eventually, sfcd
 from tests.support.engine import Rig
-from tests.support.scenarios import adoption, arrival, demand_of, departure, saved_state, town
+from tests.support.scenarios import adoption, arrival, demand_of, departure, diamond, saved_state, town
 
 INLINE = {"functions": {"f": {"resources": {"cpu": 3}}}, "links": [{"from": "gateway", "to": "f", "bandwidth_mbps": 1}]}
 
@@ -124,6 +124,28 @@ def test_a_daemon_that_holds_the_state_accepts_every_chain_that_was_bought_for(h
     assert [(answer["type"], answer.get("source")) for answer in answers] == [("placed", "plan")] * 4
 
 
+def test_the_proof_reaches_a_daemon_whose_network_routes_round_an_outage():
+    values = diamond(routing="igp")
+    daemon = Rig(values, Policy())
+    daemon.tell({"type": "link_down", "link": ["gw1", "r1"]})
+    backup.save(backup.taken_now(values["name"], daemon.stored), Path("state"))
+    advisory = api.repair(api.load(values), state="state")
+    daemon.reload(json.loads(json.dumps(scenario_spec(api.apply(api.load(values), advisory)))))
+    snapshot = daemon.engine.snapshot(0)
+    problem = snapshot.remaining_problem(snapshot.demand)
+    assert advisory["cost"] > 0
+    assert problem.wanted and not problem.left_out(snapshot.best_start(problem, Counter()))
+
+
+def test_what_is_resized_stays_so_and_an_addition_to_it_says_what_to_set():
+    values = town(demand=demand_of(near=2))
+    events = [{"type": "capacity", "node": "e1", "resources": {"cpu": 3}}]
+    events.append({"type": "capacity", "link": ["r1", "e1"], "bandwidth_mbps": 15})
+    advisory = api.repair(api.load(values), state=saved_state(values, events))
+    assert [(each["amount"], each["set_to"]) for each in advisory["additions"]] == [(5, 20), (1, 4)]
+    assert "cpu on e1 to 4" in advisory["summary"]
+
+
 def test_a_replay_from_a_state_goes_on_as_the_whole_one_does():
     scenario = api.load(town(demand=demand_of(web=4)))
     events = list(api.traffic(scenario, 60))
@@ -146,7 +168,7 @@ def test_the_risk_of_a_state_is_that_of_its_live_chains():
 
 
 @pytest.mark.long
-def test_a_running_daemon_accepts_what_the_commands_bought_for(tmp_path):
+def test_the_commands_carry_a_purchase_from_a_state_to_its_arrivals():
     Path("town.json").write_text(json.dumps(contested()))
     sfcd("replay", "town.json", "--save-state", "state", stdin=json.dumps(adoption("w", "e2")).encode())
     assert (
@@ -161,4 +183,21 @@ def test_a_running_daemon_accepts_what_the_commands_bought_for(tmp_path):
     lines = "\n".join(map(json.dumps, events)).encode()
     decisions = sfcd("replay", "bigger.json", "--state", "state", stdin=lines).stdout.splitlines()
     assert [json.loads(line)["type"] for line in decisions] == ["placed"] * 4
+    saved_state(contested(), [{"type": "capacity", "node": "e1", "resources": {"cpu": 3}}], "resized")
+    Path("advisory.json").write_text(json.dumps(api.repair(api.load("town.json"), state="resized")))
+    said = sfcd("apply", "town.json", "advisory.json", "-o", "bigger.json").stderr
+    assert '{"type":"capacity","node":"e1","resources":{"cpu":' in said
     assert "is not a backup" in sfcd("risk", "town.json", "--state", "town.json", expect=2).stderr
+
+
+@pytest.mark.long
+def test_a_running_daemon_accepts_what_was_bought_from_its_export(sqlite_site):
+    daemon = sqlite_site.serve(contested())
+    sqlite_site.ask(adoption("w", "e2"))
+    sfcd("export", "--network", sqlite_site.name, "--bus", sqlite_site.bus, "-o", "state")
+    scenario = api.load(contested())
+    bigger = api.apply(scenario, api.repair(scenario, state="state"))
+    sqlite_site.write(json.loads(json.dumps(scenario_spec(bigger))))
+    eventually(lambda: daemon.metric("sfcd_plan_slots") == 5)
+    answers = sqlite_site.ask(arrival("w1"), arrival("w2"), arrival("n1", "near"), arrival("n2", "near"))
+    assert [answer["type"] for answer in answers] == ["placed"] * 4

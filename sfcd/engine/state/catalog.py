@@ -13,7 +13,7 @@ from sfcd.model.chain import Chain, ChainClass
 from sfcd.model.elements import Element
 from sfcd.model.names import hint, quoted
 from sfcd.model.network import Network
-from sfcd.model.placement import Placement, reverified
+from sfcd.model.placement import Placement, as_routed, reverified
 from sfcd.model.rejection import Reason, Rejection
 from sfcd.model.scenario import Demand, Scenario
 from sfcd.solve.cache import Cache
@@ -192,11 +192,11 @@ class Catalog:
         return kept
 
     def known_placements(self) -> Counter[Placement]:
-        """Returns the placements that the scenario states, under the engine's classes."""
+        """Returns the placements that the scenario states, under the engine's classes, and routed round any outage."""
         known = Counter[Placement]()
         for placement, count in self.scenario.placements.items():
             chain_class = _without_unused_terminals(placement.chain_class)
-            known[replace(placement, chain_class=chain_class)] += count
+            known[as_routed(self.network, replace(placement, chain_class=chain_class))] += count
         return known
 
 

@@ -10,9 +10,9 @@ from typing_extensions import TypedDict
 from sfcd.engine.jobs.risk import Risk
 from sfcd.model.capacity import OneWayRow, Row
 from sfcd.model.chain import ChainClass
-from sfcd.model.failures import FailureDomain, RiskGroup
+from sfcd.model.failures import FailureDomain, RiskGroup, describe_domain
 from sfcd.model.names import counted
-from sfcd.model.outcome import MONEY_SCALE, NONE_RELOCATED, Addition, Advisory, LeftOut, Plan, Relocated
+from sfcd.model.outcome import MONEY_SCALE, NONE_RELOCATED, Addition, Advisory, Contingency, LeftOut, Plan, Relocated
 from sfcd.model.placement import Placement
 from sfcd.model.rejection import Reason
 from sfcd.model.units import plain
@@ -89,6 +89,7 @@ class Capacity(_Resource):
 class AdditionDocument(_Resource):
     amount: float
     cost: float
+    set_to: NotRequired[Annotated[float, Field(description="A `capacity` event set this amount, and must set it so.")]]
 
 
 class Conflict(TypedDict):
@@ -106,10 +107,9 @@ class DomainDocument(TypedDict):
     where: NotRequired[dict[str, str]]
 
 
-class ContingencyDocument(TypedDict):
-    """New places for just the chains that one server's failure hits. All others stay."""
+class ContingencyDocument(DomainDocument):
+    """New places for just the chains that one failure hits. All others stay."""
 
-    node: str
     placements: list[CountedPlacement]
     unrepairable: list[LeftOutDocument]
 
@@ -260,8 +260,11 @@ def capacity_document(row: Row) -> Capacity:
     return document
 
 
-def addition_document(addition: Addition) -> AdditionDocument:
-    return {**_resource_document(addition.row), "amount": plain(addition.amount), "cost": money(addition.cost)}
+def addition_document(addition: Addition, set_to: int | None = None) -> AdditionDocument:
+    document: Any = {**_resource_document(addition.row), "amount": plain(addition.amount), "cost": money(addition.cost)}
+    if set_to is not None:
+        document["set_to"] = plain(set_to)
+    return cast("AdditionDocument", document)
 
 
 def money(millionths: int) -> float:
@@ -276,7 +279,7 @@ def advisory_document(advisory: Advisory) -> AdvisoryDocument:
         "bound": None if advisory.bound is None else money(advisory.bound),
         "seconds": round(advisory.seconds, 3),
         "summary": summary(advisory),
-        "additions": list(map(addition_document, advisory.additions)),
+        "additions": [addition_document(each, advisory.set_to(each)) for each in advisory.additions],
         "placements": counted_placements(advisory.placements, advisory.displaced),
         "unrepairable": left_out_documents(advisory.unrepairable, advisory.displaced),
         "conflicts": [
@@ -294,11 +297,17 @@ def advisory_document(advisory: Advisory) -> AdvisoryDocument:
     if cheaper := advisory.with_moves:
         document["with_moves"] = {"cost": money(cheaper.cost), "moves": cheaper.moves}
     if advisory.contingencies is not None:
-        document["contingencies"] = [
-            {"node": node, "placements": counted_placements(placements), "unrepairable": left_out_documents(lost)}
-            for node, placements, lost in advisory.contingencies
-        ]
+        document["contingencies"] = list(map(_contingency_document, advisory.contingencies))
     return document
+
+
+def _contingency_document(contingency: Contingency) -> ContingencyDocument:
+    domain, placements, lost, live = contingency
+    return {
+        **domain_document(domain),
+        "placements": counted_placements(placements, live),
+        "unrepairable": left_out_documents(lost, live),
+    }
 
 
 def domain_document(domain: FailureDomain) -> DomainDocument:
@@ -319,7 +328,7 @@ def risk_document(risk: Risk) -> RiskDocument:
 
 def summary(advisory: Advisory) -> str:
     if advisory.status == "not_needed":
-        whatever = "" if advisory.contingencies is None else ", whichever server fails"
+        whatever = "" if advisory.contingencies is None else f", whichever {_kinds(advisory.contingencies)} fails"
         return f"Nothing needs to be added: the demand fits{whatever}."
     sentences = []
     if additions := advisory.additions:
@@ -333,6 +342,8 @@ def summary(advisory: Advisory) -> str:
         fit = "fits" if advisory.placed == 1 else "fit"
         sentences.append(f"Add {_listed(parts, 8)}, at a price of {money(advisory.cost):,}.")
         sentences.append(f"Then {counted(advisory.placed, 'chain')} {fit}.")
+        if resized := [f"{each.row} to {plain(total):,}" for each in additions if (total := advisory.set_to(each))]:
+            sentences.append(f"What was resized needs a capacity event too: set {_listed(resized, 4)}.")
         if advisory.moves_instead:
             sentences.append(f"Or move {counted(advisory.moves_instead, 'chain')}, and buy nothing.")
         if cheaper := advisory.with_moves:
@@ -344,14 +355,23 @@ def summary(advisory: Advisory) -> str:
         chains = counted(sum(row.chains for row in rows), "chain")
         sentences.append(f"{chains} still cannot be placed, such as {rows[0].chain_class}: {rows[0].rejection.detail}.")
     if losses := advisory.losses:
-        node, _, (lost, *_) = losses[0]
+        domain, _, (lost, *_), _ = losses[0]
         sentences.append(
             f"Chains are still lost in {counted(len(losses), 'failure')}, such as {lost.chain_class} "
-            f"if {node} fails: {lost.rejection.detail}."
+            f"if {describe_domain(domain)} fails: {lost.rejection.detail}."
         )
     elif advisory.contingencies is not None:
-        sentences.append("No one server's failure loses a chain that is placed.")
+        sentences.append(f"No one {_kinds(advisory.contingencies)}'s failure loses a chain that is placed.")
     return " ".join(sentences)
+
+
+def _kinds(contingencies: Iterable[Contingency]) -> str:
+    """Returns the kinds of thing that fail, as in `server or site`."""
+    kinds = (
+        domain.label if isinstance(domain, RiskGroup) else "server" if isinstance(domain, str) else "link"
+        for domain, *_ in contingencies
+    )
+    return " or ".join(dict.fromkeys(kinds)) or "server"
 
 
 def conflict_summary(rows: tuple[Row, ...]) -> str:

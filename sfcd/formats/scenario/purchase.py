@@ -30,6 +30,7 @@ class _Addition(TypedDict):
     link: NotRequired[tuple[Name, Name]]
     resource: Name
     amount: Amount
+    set_to: NotRequired[Amount]
 
 
 class _LiveCount(TypedDict):
@@ -94,6 +95,20 @@ def purchased(scenario: Scenario, advisory: Any, file: str = "") -> Scenario:
         if row["chain"] is not None and row["chain"] in scenario.chains
     }
     return enlarged(scenario, additions, placements, live)
+
+
+def capacity_events(advisory: Any) -> list[dict[str, Any]]:
+    """Returns the events that carry out the additions to what was resized. `purchased` has checked the advisory."""
+    events: list[dict[str, Any]] = []
+    for addition in advisory["additions"]:
+        if "set_to" not in addition:
+            continue
+        amount = plain(milli(addition["set_to"]))
+        if "node" in addition:
+            events.append({"type": "capacity", "node": addition["node"], "resources": {addition["resource"]: amount}})
+        else:
+            events.append({"type": "capacity", "link": addition["link"], "bandwidth_mbps": amount})
+    return events
 
 
 def enlarged(

@@ -22,7 +22,7 @@ from sfcd.model.elements import Link, Node, link_key
 from sfcd.model.erlang import DEFAULT_BLOCKING, slots_for
 from sfcd.model.names import quoted
 from sfcd.model.network import Network
-from sfcd.model.placement import InvalidPlacement, Placement, verified
+from sfcd.model.placement import InvalidPlacement, Placement, measured
 from sfcd.model.scenario import Demand, Scenario
 from sfcd.model.units import milli
 
@@ -296,7 +296,9 @@ def known_placements(scenario: Scenario, given: Iterable[spec.KnownPlacement]) -
             routes = {(route["from"], route["to"]): route["path"] for route in entry["routes"]}
             paths = [routes[ends] for ends in chain.link_names]
             chain_class = ChainClass(chain, entry.get("gateway"), entry.get("egress"))
-            known[verified(scenario.network, chain_class, hosts, paths)] += entry["count"]
+            # Under igp only the hosts count, since the paths may be those of a network with an outage.
+            placement, breaches = measured(scenario.network, chain_class, hosts, paths)
+            known[placement] += 0 if breaches else entry["count"]
         except (KeyError, InvalidPlacement):
             continue
     return +known

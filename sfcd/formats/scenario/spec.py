@@ -1,7 +1,7 @@
 """The shape of a scenario file. Its JSON Schema is generated from these types."""
 
 import re
-from typing import Annotated, Any, Literal, Required, TypeAlias
+from typing import Annotated, Any, Literal, NotRequired, Required, TypeAlias
 
 from pydantic import BeforeValidator, ConfigDict, Discriminator, Field, PlainValidator, StrictBool, Tag, with_config
 from typing_extensions import TypedDict
@@ -178,7 +178,10 @@ class DemandSpec(TypedDict, total=False):
     mean_lifetime_s: Rate
 
 
-RouteSpec = TypedDict("RouteSpec", {"from": Name, "to": Name, "path": list[Name]})
+#: Its `shares` are worked out afresh, as a placement's cost and delay are.
+RouteSpec = TypedDict(
+    "RouteSpec", {"from": Name, "to": Name, "path": list[Name], "shares": NotRequired[list[tuple[Name, Name, float]]]}
+)
 
 
 class KnownPlacement(TypedDict, total=False):

@@ -1,122 +1,178 @@
-"""A plan with a case for each server's failure: new places for just the chains that the failure hits."""
+"""A plan with a case for each failure: new places for just the chains that the failure hits."""
 
+import copy
 from collections import Counter
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
-from functools import cached_property, lru_cache
-from typing import NamedTuple
+from collections.abc import Collection
+from dataclasses import replace
+from typing import NamedTuple, Self
 
-from sfcd.model.network import Network
-from sfcd.model.placement import Placement
+from sfcd.model.failures import describe_domain
+from sfcd.model.outcome import Contingency
+from sfcd.planning.starting_point import StartingPoint
+from sfcd.planning.survival.aftermath import Aftermath, Hit, within_reach
+from sfcd.planning.survival.failures import Failure, Failures
 from sfcd.solve.backends.deadline import Deadline
-from sfcd.solve.chain.substrate import Substrate
 from sfcd.solve.demand.greedy import filled
 from sfcd.solve.demand.planner import optimise
 from sfcd.solve.limits.planning import SURVIVAL
-from sfcd.solve.problem import Counts, PlacementProblem, Score, Solution, by_class
-
-
-def outages(substrate: Substrate) -> Callable[[str], Substrate]:
-    """Returns a function that gives the substrate with one server down, and remembers the latest."""
-    network = substrate.network
-
-    @lru_cache(maxsize=1 + SURVIVAL.nodes_kept // (len(network.nodes) or 1))
-    def without(server: str) -> Substrate:
-        return Substrate(network.with_down({*network.down, server}))
-
-    return without
-
-
-def servers_under(network: Network, placement: Placement) -> list[str]:
-    """Returns the servers that the placement runs on or is routed through, sorted."""
-    nodes = (element for element in placement.elements() if isinstance(element, str))
-    return sorted(node for node in nodes if node in network.server_index)
+from sfcd.solve.market import Market, Purchases, covering, price_of
+from sfcd.solve.problem import Counts, PlacementProblem, Score, Solution
 
 
 class Case(NamedTuple):
-    """What is done when one server fails."""
+    """What is done in one failure."""
 
-    #: The new places of the chains that are hit.
+    #: The new places of the chains that need one.
     solution: Solution
-    #: How many of them have none.
+    #: How many of them have none, apart from those that are hopeless.
     lost: int
-    #: By row, what must be bought for the network to hold all the chains then.
-    needs: Mapping[int, int]
+    #: What must be bought for those places, and for the traffic that the network reroutes.
+    needs: Counter[int]
 
 
-@dataclass
+class Effort(NamedTuple):
+    """How hard to look for a cheap case, beyond the first that a greedy pass finds."""
+
+    seconds: float
+    seed: int
+
+
 class ProtectedPlan:
-    """A plan and its cases. They share purchases, so each row needs the most that the plan or any one case does."""
+    """A plan beside the live chains, and its cases.
 
-    #: It has a market.
-    problem: PlacementProblem
-    #: Returns the substrate with one server down.
-    without: Callable[[str], Substrate]
-    plan: Counts
-    #: By server. One that has no case yet loses every chain that it hits.
-    cases: dict[str, Case] = field(default_factory=dict)
+    One failure is survived at a time, so they share purchases: each row needs the most that any one of them does.
+    """
 
-    @cached_property
-    def hit(self) -> dict[str, Counter[Placement]]:
-        """By server, the chains that its failure hits. The servers that hit most come first."""
-        network = self.problem.substrate.network
-        hit = {server.id: Counter[Placement]() for server in network.servers}
+    def __init__(self, start: StartingPoint, market: Market, failures: Failures, plan: Counts) -> None:
+        self.start = start
+        self.market = market
+        self.failures = failures
+        self.plan = plan
+        #: A failure that hits chains and has no case yet loses them all.
+        self.cases: dict[Failure, Case] = {}
+        #: No purchase that protects this plan costs less.
+        self.bound = 0
+
+        #: What the live chains and the plan leave of each row. It is negative where something must be bought.
+        self.spare = list(start.spare)
+        for placement, count in plan.items():
+            for row, amount in placement.usage(start.scenario.network):
+                self.spare[row] -= amount * count
+        shortfalls = {row: -within_reach(spare, row, market) for row, spare in enumerate(self.spare) if spare < 0}
+        #: What must be bought with no failure.
+        self.unprotected = Counter(covering(market, shortfalls))
+
+        #: The failures that hit any chain, with those that hit most first.
+        self.hit = self._hit_by_failure()
+        self._grouped = {chain_id: chain for chain_id, chain in start.live.items() if chain.rules.group}
+        self._aftermaths: dict[Failure, Aftermath] = {}
+
+    def _hit_by_failure(self) -> dict[Failure, Hit]:
+        hit = {failure: Hit({}, Counter()) for failure in self.failures}
+        for chain_id, chain in self.start.live.items():
+            for failure in self.failures.hitting(chain.placement):
+                hit[failure].live[chain_id] = chain
         for placement, count in self.plan.items():
-            for server in servers_under(network, placement):
-                hit[server][placement] = count
-        return dict(sorted(hit.items(), key=lambda entry: -entry[1].total()))
+            for failure in self.failures.hitting(placement):
+                hit[failure].planned[placement] = count
+        worst_first = sorted(hit, key=lambda failure: -hit[failure].chains)
+        return {failure: hit[failure] for failure in worst_first if hit[failure].chains}
 
-    @cached_property
-    def _load(self) -> Counter[int]:
-        return self.problem.load(self.plan)
+    def with_plan(self, plan: Counts) -> "ProtectedPlan":
+        """Returns another plan beside the same live chains, with no cases yet."""
+        return ProtectedPlan(self.start, self.market, self.failures, plan)
 
-    def purchases(self, but: str | None = None) -> Counter[int]:
-        """Returns by row what must be bought for the plan and its cases, leaving out the case of the server `but`."""
-        bought = Counter(self.problem.purchases(self.plan))
-        for server, case in self.cases.items():
-            if server != but:
-                bought |= Counter(case.needs)
+    def copy(self) -> Self:
+        """Returns the same plan, whose cases can be made again without changing these."""
+        twin = copy.copy(self)
+        twin.cases = dict(self.cases)
+        return twin
+
+    def aftermath(self, failure: Failure) -> Aftermath:
+        if failure not in self._aftermaths:
+            hit = self.hit.get(failure, Hit({}, Counter()))
+            self._aftermaths[failure] = Aftermath(failure, hit, self.spare, self.market, self._grouped)
+        return self._aftermaths[failure]
+
+    def purchases(self, but: Collection[Failure] = ()) -> Counter[int]:
+        """Returns what must be bought for the plan and its cases, leaving out the cases of some failures."""
+        bought = self.unprotected.copy()
+        for failure, case in self.cases.items():
+            if case.needs and failure not in but:
+                bought |= case.needs
         return bought
 
     @property
+    def critical(self) -> list[Failure]:
+        """The failures whose case is missing, loses chains, or needs more than the plan itself does."""
+        return [failure for failure in self.hit if not self.is_covered(failure, self.unprotected)]
+
+    def is_covered(self, failure: Failure, bought: Counter[int]) -> bool:
+        """Returns whether the failure's case saves all that can be saved, within these purchases."""
+        case = self.cases.get(failure)
+        return case is not None and not case.lost and case.needs <= bought
+
+    @property
     def score(self) -> Score:
-        """The chains that are lost, summed over the cases, and the price of the purchases."""
-        lost = 0
-        for server, chains in self.hit.items():
-            lost += self.cases[server].lost if server in self.cases else chains.total()
-        return Score(lost, self.problem.price(self.purchases()))
+        """The chains that are lost and may be saved, summed over the cases, and the price of the purchases."""
+        lost = sum(self.cases[each].lost if each in self.cases else hit.chains for each, hit in self.hit.items())
+        return Score(lost, price_of(self.market, self.purchases()))
 
-    def after_failure(self, server: str, bought: Mapping[int, int]) -> PlacementProblem:
-        """Returns the problem of placing the chains that the failure hits beside all others, once `bought` is added."""
-        problem, hit = self.problem, self.hit[server]
-        free = [amount + bought.get(row, 0) - self._load[row] for row, amount in enumerate(problem.free)]
-        for row, amount in problem.load(hit).items():
-            free[row] += amount
-        return PlacementProblem(self.without(server), by_class(hit), free, costed=False, market=problem.market)
+    def cover(
+        self, failure: Failure, bought: Purchases, deadline: Deadline, effort: Effort | None, hint: Counts | None = None
+    ) -> Case:
+        """Makes the failure's case, buying little beyond `bought`. The places in `hint` are tried first."""
+        aftermath = self.aftermath(failure)
+        known = self.cases[failure].solution.counts if failure in self.cases else {}
 
-    def cover(self, server: str, bought: Mapping[int, int], deadline: Deadline, seed: int | None = None) -> None:
-        """Makes the server's case, buying little beyond `bought`. With no seed, the first that is found will do."""
-        if not self.hit[server]:
-            self.cases[server] = Case(Solution({}, is_fullest=True), 0, {})
-            return
-        problem = self.after_failure(server, bought)
-        known = self.cases[server].solution.counts if server in self.cases else {}
-        solution = _solve_case(problem, known, deadline, seed)
+        buying_nothing = replace(aftermath.problem(bought), market={})
+        counts = filled(buying_nothing, buying_nothing.fitting([*(hint or {}).items(), *known.items()]), deadline)
+        failure.examine(buying_nothing.left_out(counts), deadline)
+        problem = aftermath.problem(bought)
+        solution = _completed(problem, counts, known, deadline, effort)
         if problem.salvaged(solution.counts) != solution.counts:
-            raise AssertionError(f"the case for {server} fails verification")
-        running = Counter(self.plan) - self.hit[server] + Counter(solution.counts)
-        lost = problem.left_out(solution.counts).total()
-        self.cases[server] = Case(solution, lost, self.problem.purchases(running))
+            raise AssertionError(f"the case for {describe_domain(failure.domain)} fails verification")
+
+        case = Case(solution, problem.left_out(solution.counts).total(), Counter(aftermath.needs(solution.counts)))
+        if solution.bound and not case.lost and aftermath.is_exact and bought == self.unprotected:
+            self.bound = max(self.bound, price_of(self.market, bought) + solution.bound)
+        self.cases[failure] = case
+        return case
+
+    def contingencies(self, deadline: Deadline) -> tuple[Contingency, ...]:
+        """Returns every failure's case as it is reported."""
+        bought = self.purchases()
+        contingencies = []
+        for failure in self.failures:
+            if failure in self.hit:
+                contingencies.append(
+                    self.aftermath(failure).contingency(self.cases[failure].solution, bought, deadline)
+                )
+            else:
+                contingencies.append(Contingency(failure.domain, {}))
+        return tuple(contingencies)
+
+    def give_up_on_the_rest(self) -> None:
+        """Gives each failure that has no case one that places nothing again."""
+        for failure in self.hit:
+            if failure not in self.cases:
+                aftermath = self.aftermath(failure)
+                self.cases[failure] = Case(Solution({}), aftermath.savable.total(), Counter(aftermath.unavoidable))
 
 
-def _solve_case(problem: PlacementProblem, known: Counts, deadline: Deadline, seed: int | None) -> Solution:
-    """Places what it can with no purchase, and then the rest. The result is no worse than `known`."""
-    buying_nothing = replace(problem, market={})
-    counts: Counts = filled(buying_nothing, buying_nothing.fitting(known.items()), deadline)
-    if seed is not None and problem.left_out(counts):
-        trying = deadline.share(SURVIVAL.no_purchase_time_share, SURVIVAL.case_seconds)
-        counts = optimise(buying_nothing, counts, trying, seed=seed, all_or_nothing=True).counts
+def _completed(
+    problem: PlacementProblem, counts: Counts, known: Counts, deadline: Deadline, effort: Effort | None
+) -> Solution:
+    """Adds the chains that found no room to `counts`, which buy nothing. The result is no worse than `known`."""
+    if not problem.left_out(counts):
+        return Solution(counts, is_fullest=True)
+    if effort is None:
+        return Solution(min(filled(problem, counts, deadline), known, key=problem.score))
+
+    solving = deadline.share(1, effort.seconds)
+    trying = solving.share(SURVIVAL.no_purchase_time_share)
+    counts = optimise(replace(problem, market={}), counts, trying, seed=effort.seed, all_or_nothing=True).counts
     counts = min(filled(problem, counts, deadline), known, key=problem.score)
-    if seed is None or problem.score(counts) == Score(0, 0):
-        return Solution(counts)
-    return optimise(problem, counts, deadline.share(1, SURVIVAL.case_seconds), seed=seed)
+    if problem.score(counts) == Score(0, 0):
+        return Solution(counts, is_fullest=True)
+    return optimise(problem, counts, solving, seed=effort.seed)

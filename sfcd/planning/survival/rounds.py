@@ -1,112 +1,191 @@
-"""Tries one plan after another, makes every failure case for each, and keeps the plan that is cheapest to protect."""
+"""The stages of a repair that survives failures. A valid answer exists after the first, and none makes it worse.
+
+1. A repair with no failure gives a plan, and a greedy pass gives each failure a case.
+2. Where there are further chains, other plans are tried, which a linear program finds cheap to protect.
+3. The first plan's failures are repaired in turn, each with what was bought before, until that is dearer than the best.
+4. For the best plan, the purchases of all the cases are chosen together.
+"""
 
 import itertools
+import random
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterable
 from dataclasses import replace
 
-from sfcd.model.outcome import Advisory, Contingency
+from sfcd.model.outcome import Advisory
+from sfcd.planning.live_repair import repair_in_place
 from sfcd.planning.planners import solving_time
-from sfcd.planning.repair import Options, RepairMethod, additions_of, repair
-from sfcd.planning.survival.cases import ProtectedPlan, outages
-from sfcd.planning.survival.relaxation import SurvivalRelaxation
+from sfcd.planning.preferences import has_preferences
+from sfcd.planning.relocation import LiveChain
+from sfcd.planning.repair import Options, RepairMethod, additions_of
+from sfcd.planning.starting_point import StartingPoint
+from sfcd.planning.survival.cases import ProtectedPlan
+from sfcd.planning.survival.covering import cover_greedily, cover_in_turn, trimmed
+from sfcd.planning.survival.diving import rounded_plan
+from sfcd.planning.survival.failures import Failure, Failures, domains_of
+from sfcd.planning.survival.pricing import generate_columns
+from sfcd.planning.survival.program import SurvivalProgram
+from sfcd.planning.survival.purchasing import Proposal, cheapest_purchases, is_lumpy, rounded_up, slope_scaled
 from sfcd.solve.backends.deadline import Deadline
 from sfcd.solve.backends.linear import has_time_to_load
-from sfcd.solve.demand.left_out import left_out, out_of_time
 from sfcd.solve.limits.demand import PLAN
 from sfcd.solve.limits.planning import SURVIVAL
-from sfcd.solve.market import Offer
-from sfcd.solve.problem import Counts, PlacementProblem, Score, by_class
+from sfcd.solve.market import market_of, price_of
+from sfcd.solve.problem import PlacementProblem, Score, by_class
 
 
-def survive(
-    given: PlacementProblem, market: Mapping[int, Offer], seed: int, deadline: Deadline, start: Counts
-) -> Advisory:
-    """Returns what to buy so that the demand fits, even when any one server fails and only its chains move."""
-    solving = solving_time(given, deadline)
-    unprotected = _first_repair(given, market, seed, solving, start)
-    problem = PlacementProblem(
-        given.substrate, by_class(unprotected.placements), given.free, costed=False, market=market
-    )
-    best = ProtectedPlan(problem, outages(given.substrate), unprotected.placements)
-    _cover_all(best, {}, solving.moved(PLAN.grace_seconds), None)
+def survive(start: StartingPoint, kinds: Iterable[str], seed: int, deadline: Deadline) -> Advisory:
+    """Returns what to buy so that the demand fits, even in any one failure of these kinds, if only its chains move."""
+    solving = solving_time(start.problem(), deadline)
+    unprotected = start.reported_advisory(_first_repair(start, seed, solving))
+    best = first = _first_protected(start, unprotected, kinds)
+    cover_greedily(first, solving.moved(PLAN.grace_seconds))
 
-    # Nothing beats losing no chain at the price that the demand needs anyway.
-    ideal = Score(0, unprotected.bound or 0)
-    if has_time_to_load(solving) and best.score > ideal:
-        best = _improved(best, ideal, seed, solving)
-    if problem.salvaged(best.plan) != best.plan:
-        raise AssertionError("the plan that survives failures fails verification")
+    bound = unprotected.bound or 0
+    # The program knows no soft separation, and the first plan keeps that as far as it can be.
+    if best.plan and not has_preferences(start.problem()) and _may_improve(best, bound, solving):
+        best = _with_another_plan(best, bound, seed, solving.share(SURVIVAL.planning_time_share))
+    if _may_improve(best, bound, solving):
+        best = _repaired_in_turn(first, best, seed, solving.share(SURVIVAL.in_turn_time_share))
+    if _may_improve(best, max(bound, best.bound), solving):
+        best = _with_joint_purchases(best, max(bound, best.bound), seed, solving)
+    best.give_up_on_the_rest()
 
-    explaining = deadline.moved(PLAN.grace_seconds)
+    contingencies = best.contingencies(deadline.moved(PLAN.grace_seconds))
+    # What a case proves is for the chains where they are, which is a choice unless all of them are live.
+    is_proven = unprotected.bound is not None and not unprotected.placements and not unprotected.unrepairable
     return replace(
         unprotected,
-        additions=additions_of(problem, best.purchases()),
-        placements=best.plan,
-        contingencies=tuple(_contingency(best, server.id, explaining) for server in given.substrate.network.servers),
-        is_fullest=unprotected.is_fullest and not best.score.excess,
+        additions=additions_of(PlacementProblem(start.substrate, {}, start.free, market=best.market), best.purchases()),
+        placements=Counter(best.plan) + Counter(unprotected.displaced.moved.values()),
+        bound=max(bound, best.bound) if is_proven and not best.score.excess else unprotected.bound,
+        is_fullest=unprotected.is_fullest and not any(case.unrepairable for case in contingencies),
+        contingencies=contingencies,
         seconds=deadline.elapsed,
     )
 
 
-def _first_repair(
-    given: PlacementProblem, market: Mapping[int, Offer], seed: int, deadline: Deadline, start: Counts
-) -> Advisory:
+def _first_repair(start: StartingPoint, seed: int, deadline: Deadline) -> Advisory:
     """Returns a repair with no failure. It is quick unless chains are left out, since placing them comes first."""
     options = Options(RepairMethod.ELASTIC, seed)
-    advisory = repair(given, market, options, deadline.share(SURVIVAL.first_repair_time_share), start)
+    advisory = repair_in_place(start, options, deadline.share(SURVIVAL.first_repair_time_share))
     if advisory.is_fullest or deadline.remaining <= SURVIVAL.second_repair_least_seconds:
         return advisory
-    return repair(given, market, options, deadline.share(SURVIVAL.second_repair_time_share), advisory.placements)
+    return repair_in_place(start, options, deadline.share(SURVIVAL.second_repair_time_share), advisory.placements)
 
 
-def _improved(best: ProtectedPlan, ideal: Score, seed: int, deadline: Deadline) -> ProtectedPlan:
-    """Rounds the relaxation with one margin after another, until none of them gives a better plan."""
-    problem = best.problem
-    relaxation = SurvivalRelaxation(problem, best.without)
-    relaxation.add(best.plan, {server: case.solution.counts for server, case in best.cases.items()}, deadline)
-    _cover_dearest_again(best, deadline.share(SURVIVAL.first_cases_time_share), seed)
-    failures, rounds = 0, SURVIVAL.first_rounds
+def _first_protected(start: StartingPoint, unprotected: Advisory, kinds: Iterable[str]) -> ProtectedPlan:
+    """Returns the repair's plan, with no cases. Displaced chains count as live in their new places from here on."""
+    moved = unprotected.displaced.moved
+    settled = {chain_id: LiveChain(placement, start.displaced[chain_id].rules) for chain_id, placement in moved.items()}
+    further = Counter(unprotected.placements) - Counter(moved.values())
+    start = replace(start, live={**start.live, **settled}, displaced={})
+    failures = Failures(start.substrate, domains_of(start.scenario.network, kinds))
+    return ProtectedPlan(start, market_of(start.scenario), failures, further)
+
+
+def _may_improve(best: ProtectedPlan, bound: int, deadline: Deadline) -> bool:
+    return best.score > Score(0, bound) and has_time_to_load(deadline)
+
+
+def _repaired_in_turn(first: ProtectedPlan, best: ProtectedPlan, seed: int, deadline: Deadline) -> ProtectedPlan:
+    """Returns the better of `best` and the first plan with its failures repaired in turn, less needless purchases."""
+    trial = first.copy()
+    cover_in_turn(trial, deadline, seed, to_beat=best.score)
+    first.bound = trial.bound
+    best = min(trial, best, key=lambda each: each.score)
+    return trimmed(best, deadline.share(SURVIVAL.trimming_time_share), seed)
+
+
+def _covered(trial: ProtectedPlan, program: SurvivalProgram, proposal: Proposal, seed: int, deadline: Deadline) -> None:
+    """Makes the cases around a proposal's purchases, and gives the program their placements."""
+    cover_in_turn(trial, deadline, seed, program.fixed.unprotected + proposal.purchases, proposal.hints)
+    program.add_cases_of(trial)
+
+
+def _with_another_plan(best: ProtectedPlan, bound: int, seed: int, deadline: Deadline) -> ProtectedPlan:
+    """Rounds the program with one margin after another, until none of them gives a better plan."""
+    program = SurvivalProgram(best.with_plan({}), by_class(best.plan), best.failures)
+    for placement in best.plan:
+        program.add_to_plan(placement)
+    program.add_cases_of(best)
+
+    setbacks, rounds = 0, SURVIVAL.first_rounds
     for margin in itertools.cycle(SURVIVAL.margins):
-        if deadline.passed or failures == len(SURVIVAL.margins) or best.score <= ideal:
+        if setbacks == len(SURVIVAL.margins) or not _may_improve(best, bound, deadline):
             break
-        relaxation.solve(margin, rounds, deadline.share(SURVIVAL.relaxation_time_share))
-        trial = ProtectedPlan(problem, best.without, relaxation.rounded(deadline.share(SURVIVAL.dive_time_share)))
-        failures, rounds = failures + 1, SURVIVAL.later_rounds
-        if problem.left_out(trial.plan):
+        if not generate_columns(program, rounds, deadline.share(SURVIVAL.relaxation_time_share), margin):
+            break
+        setbacks, rounds = setbacks + 1, SURVIVAL.later_rounds
+        decided = _decided_purchases(program, margin, deadline.share(SURVIVAL.deciding_time_share))
+        plan = rounded_plan(program, decided, deadline.share(SURVIVAL.dive_time_share))
+        if program.problem.left_out(plan):
             continue
-        _cover_all(trial, relaxation.purchases(), deadline, seed)
-        _cover_dearest_again(trial, deadline, seed)
+        if program.problem.salvaged(plan) != plan:
+            raise AssertionError("the plan that survives failures fails verification")
+        trial = best.with_plan(plan)
+        proposal = rounded_up(program)
+        cover_greedily(trial, deadline, program.fixed.unprotected + proposal.purchases, proposal.hints)
+        _covered(trial, program, proposal, seed, deadline)
+        trial = trimmed(trial, deadline.share(SURVIVAL.trimming_time_share), seed)
         if trial.score < best.score:
-            best, failures = trial, 0
+            best, setbacks = trial, 0
     return best
 
 
-def _cover_all(protected: ProtectedPlan, foreseen: Mapping[int, int], deadline: Deadline, seed: int | None) -> None:
-    """Makes each case in turn. It may use the purchases that are foreseen, and those of the cases before it."""
-    for server in protected.hit:
-        if deadline.passed:
-            return
-        protected.cover(server, protected.purchases() | Counter(foreseen), deadline, seed)
+def _decided_purchases(program: SurvivalProgram, margin: float, deadline: Deadline) -> Counter[int]:
+    """Returns whole purchases to plan around, where there are steps or fixed prices."""
+    market = program.problem.market
+    if not is_lumpy(market):
+        return Counter()
+    scaled = slope_scaled(program, None, deadline.share(SURVIVAL.scaling_time_share), margin)
+    chosen = cheapest_purchases(program, price_of(market, scaled.purchases), (), deadline)
+    return (chosen or scaled).purchases
 
 
-def _cover_dearest_again(protected: ProtectedPlan, deadline: Deadline, seed: int) -> None:
-    """Makes each case again that is missing, loses chains, or needs more than all the others do."""
-    for server in protected.hit:
-        if deadline.passed:
-            return
-        case, bought_for_others = protected.cases.get(server), protected.purchases(but=server)
-        if case is None or case.lost or Counter(case.needs) - bought_for_others:
-            protected.cover(server, bought_for_others, deadline, seed)
+def _with_joint_purchases(best: ProtectedPlan, bound: int, seed: int, deadline: Deadline) -> ProtectedPlan:
+    """Keeps the plan, and tries one proposal after another for its cases, until several in a row bring nothing."""
+    if not best.critical:
+        return best
+    program = SurvivalProgram(best.copy(), {}, best.critical)
+    program.add_cases_of(best)
+    if not generate_columns(program, SURVIVAL.first_rounds, deadline.share(SURVIVAL.relaxation_time_share)):
+        return best
+
+    rng = random.Random(seed)
+    #: The failures whose case needed more than a proposal foresaw. Later proposals may not split their chains.
+    whole: set[Failure] = set()
+    setbacks = 0
+    for attempt in itertools.count():
+        if setbacks == SURVIVAL.most_setbacks or not _may_improve(best, bound, deadline):
+            break
+        setbacks += 1
+        proposal = _proposal(program, best, whole, rng if attempt else None, deadline)
+        if proposal is None:
+            continue
+        trial = best.copy()
+        _covered(trial, program, proposal, seed + attempt, deadline)
+        foreseen = best.unprotected + proposal.purchases
+        whole.update(failure for failure in program.cases if not trial.is_covered(failure, foreseen))
+        trial = trimmed(trial, deadline.share(SURVIVAL.trimming_time_share), seed + attempt)
+        program.add_cases_of(trial)
+        if trial.score < best.score:
+            best, setbacks = trial, 0
+    return best
 
 
-def _contingency(protected: ProtectedPlan, server: str, deadline: Deadline) -> Contingency:
-    """Returns the server's case as it is reported, with a reason for each chain that it loses."""
-    case = protected.cases.get(server)
-    if case and not case.lost:
-        return Contingency(server, case.solution.counts)
-    if case and not deadline.passed:
-        problem = protected.after_failure(server, protected.purchases())
-        return Contingency(server, case.solution.counts, left_out(problem, case.solution, deadline))
-    saved = case.solution.counts if case else {}
-    return Contingency(server, saved, out_of_time(by_class(protected.hit[server]) - by_class(saved)))
+def _proposal(
+    program: SurvivalProgram, best: ProtectedPlan, whole: set[Failure], rng: random.Random | None, deadline: Deadline
+) -> Proposal | None:
+    """Returns purchases that promise a better score than the best one, if any are found."""
+    market = program.problem.market
+    scaled = slope_scaled(program, rng, deadline.share(SURVIVAL.scaling_time_share))
+    scaled_price = price_of(market, scaled.purchases)
+    if best.score.excess:
+        # Saving more chains may take any price.
+        most_price = max(scaled_price, best.score.value)
+    else:
+        most_price = best.score.value - price_of(best.market, best.unprotected) - program.purchasing_problem().grain
+    choosing = deadline.share(SURVIVAL.deciding_time_share, SURVIVAL.most_deciding_seconds)
+    chosen = cheapest_purchases(program, most_price, whole, choosing)
+    return chosen or (scaled if scaled_price <= most_price else None)

@@ -32,11 +32,25 @@ class LinearProgram:
         self._objective.SetMinimization()
         self._values: list[float] = []
         self._duals: list[float] = []
+        self._spare: list[Variable] = []
         self.objective = math.inf
+
+    def keep_spare_variables(self, least: int, batch: int) -> None:
+        """Adds a batch of unused variables if fewer than `least` are left. `variable` hands them out.
+
+        GLOP restarts from its last basis only if the number of variables is unchanged. Otherwise it takes about as
+        many iterations as the first solve did.
+        """
+        if len(self._spare) < least:
+            self._spare += [self._solver.NumVar(0, 0, "") for _ in range(batch)]
 
     def variable(self, cost: float, terms: Iterable[tuple[Constraint, float]] = (), most: float = math.inf) -> Variable:
         """Returns a new variable, with these coefficients in existing rows."""
-        variable = self._solver.NumVar(0, most, "")
+        if self._spare:
+            variable = self._spare.pop()
+            variable.SetUb(most)
+        else:
+            variable = self._solver.NumVar(0, most, "")
         self.set_cost(variable, cost)
         for row, coefficient in terms:
             row.SetCoefficient(variable, coefficient)
@@ -89,6 +103,14 @@ class LinearProgram:
                 self.objective = response.objective_value
                 return True
         return False
+
+    def exported(self) -> Any:
+        """Returns the program as OR-Tools' MPModelProto."""
+        from ortools.linear_solver.linear_solver_pb2 import MPModelProto
+
+        model = MPModelProto()
+        self._solver.ExportModelToProto(model)
+        return model
 
     def value(self, variable: Variable) -> float:
         """Returns the variable's value at the last solve, or 0 if it is newer."""

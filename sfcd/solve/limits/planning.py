@@ -75,37 +75,67 @@ GWO = GwoLimits()
 
 @dataclass(frozen=True)
 class SurvivalLimits:
-    """Buying enough to survive any one server's failure."""
+    """Buying enough to survive any one failure. Each share is of the time that is left when its stage begins."""
 
     #: The repair with no failure is only a start, unless it leaves chains out. Then it is tried again for longer.
     first_repair_time_share: float = 0.1
     second_repair_time_share: float = 0.6
     second_repair_least_seconds: float = 1
-    #: The first plan is seldom the best, so its cases get little time.
-    first_cases_time_share: float = 0.1
-    #: The room to spare that each round asks for, in functions. Each gives another plan.
+    #: Where the plan is free, it matters most. The rest lets a repair of each failure in turn end, if that is better.
+    planning_time_share: float = 0.75
+    #: It seldom needs all of this. The rest is for choosing the purchases together.
+    in_turn_time_share: float = 0.75
+    #: Dropping needless purchases brings less than another proposal may.
+    trimming_time_share: float = 0.3
+
+    #: A case has few chains, and a solver finds in this time nearly all that it ever will.
+    least_case_seconds: float = 0.6
+    most_case_seconds: float = 2
+    #: Of a case's time, this is for showing that it needs no purchase.
+    no_purchase_time_share: float = 0.4
+
+    #: The room to spare that each plan is asked for, in functions. Each gives another plan.
     margins: tuple[float, ...] = (1, 2, 0.5, 1.5, 0, 3, 0.75, 0.25)
     #: What spare room is worth, as a share of its price. Whole chains never fill a row as fractions do.
     margin_reward: float = 0.3
     #: Each plan must leave time to make its cases.
-    relaxation_time_share: float = 0.4
+    relaxation_time_share: float = 0.55
     dive_time_share: float = 0.5
-    #: The rounds of pricing for the first margin, and for the others, which start from its columns.
+    #: Each step of the dive solves a large program, so it rounds up more at once than the planner's does.
+    round_up_one_in: int = 8
+
+    #: The rounds of pricing for the first solve, and for the others, which start from its columns.
     first_rounds: int = 30
     later_rounds: int = 2
     #: Pricing stops when two rounds bring less than this share of all the gain.
     stall_share: float = 0.02
-    #: A round searches once for each server and class, so each search is small.
+    #: The program grows, so a round may take this many times as long as the one before it.
+    round_time_factor: float = 1.5
+    #: A round must leave time to solve with its new columns.
+    pricing_time_share: float = 0.6
+    #: Each batch of spare variables costs a solve from scratch, and each that is unused slows every solve a little.
+    spare_variables_per_demand: int = 8
+    #: A round searches once for each failure and class, so each search is small.
     columns_per_round: int = 2
     search_steps: int = 500
     #: In money. A case that places a chain again for less needs no better column.
     negligible_price: float = 0.01
-    #: Each step of the dive solves a large program, so it rounds up more at once than the planner's does.
-    round_up_one_in: int = 8
-    #: There is a case for every server, so each gets little time. Most of it is for the purchase, if one is needed.
-    case_seconds: float = 0.6
-    no_purchase_time_share: float = 0.4
-    #: Networks with a server down are remembered up to this many nodes in all, which bounds their memory.
+
+    #: Slope scaling settles within a few solves.
+    slope_rounds: int = 4
+    scaling_time_share: float = 0.3
+    #: A slope is at most this many times the price, which keeps it well under the penalty for a lost chain.
+    steepest_slope: float = 20
+    #: Later proposals start from prices that are up to this many times too high.
+    most_disturbance: float = 3
+    #: The integer program finds its best purchases early, and would spend the rest on a proof.
+    deciding_time_share: float = 0.35
+    most_deciding_seconds: float = 15
+    purchase_gap: float = 0.002
+    #: So many proposals in a row may bring nothing.
+    most_setbacks: int = 5
+
+    #: Networks with a failure are remembered up to this many nodes in all, which bounds their memory.
     nodes_kept: int = 25_000
 
 
