@@ -5,7 +5,7 @@ from dataclasses import replace
 from sfcd.engine.events import Decision, Update
 from sfcd.engine.placing.finding import correct_online, is_kept_out_by_others
 from sfcd.engine.placing.giving_way import Admission, move_or_preempt
-from sfcd.engine.placing.pinning import Pins, pinned, pins_for_update
+from sfcd.engine.placing.pinning import Pins, pinned, pins_for_update, reaching_pinned_hosts
 from sfcd.engine.placing.task import PlacementTask, new_task
 from sfcd.engine.state.breaches import warnings_of
 from sfcd.engine.state.context import Context
@@ -41,6 +41,8 @@ def update(context: Context, event: Update, _time: float, _now: float) -> list[D
     pins = pins_for_update(context, event, task, live)
     if isinstance(pins, Rejection):
         return [Decision("rejected", event.id, rejection=pins)]
+    if event.pin and task.pending.closed:
+        task = reaching_pinned_hosts(context, task, live, pins)
     admission = _find_or_make_a_place(context, event.id, task, live, pins)
     if isinstance(admission, Rejection):
         answer = Decision("rejected", event.id, rejection=_explained(admission, task, pins))

@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import TypeAlias
 
 from sfcd.engine.events import Update
-from sfcd.engine.placing.task import PlacementTask
+from sfcd.engine.placing.task import PlacementTask, task_for
 from sfcd.engine.state.context import Context
 from sfcd.engine.state.stored import Live
 from sfcd.model.chain import Function
@@ -59,6 +59,19 @@ def _pins_of_an_immovable_chain(context: Context, event: Update, task: Placement
         for index, (function, host) in enumerate(zip(chain_class.chain.functions, hosts_before, strict=True))
         if host is not None and not may_leave(function, host)
     }
+
+
+def reaching_pinned_hosts(context: Context, task: PlacementTask, live: Live, pins: Pins) -> PlacementTask:
+    """Returns the task with the links of drained servers open, where a function is pinned there.
+
+    Otherwise no function that talks to it could be added or moved. The servers themselves still take nothing new.
+    """
+    catalog = context.catalog
+    kept = catalog.drained & live.placement.elements()
+    hosts = [host for host in pins.values() if host in kept]
+    server_rows = {row for host in hosts for row in catalog.network.rows.of_server(host)}
+    closed = [*server_rows, *catalog.rows_of(kept.difference(hosts))]
+    return task_for(context, task.pending._replace(closed=closed), task.rules)
 
 
 def pinned(task: PlacementTask, pins: Pins) -> PlacementTask | Rejection:

@@ -81,3 +81,16 @@ Pinned functions keep their hosts, and the others may move:
     - {update: x, with: {chain: {functions: {c: {}}}, pin: [c]}, then: {type: rejected, detail: no host to keep}}
     - {update: x, with: {pin: b}, then: {type: invalid}}
     - {update: x, with: {rules: {avoid: [e1]}}, then: {type: updated}}
+
+A function that is pinned to a cordoned server may be given a new route, and no more room:
+  steps:
+    - {send: {type: adopt, id: x, chain: {functions: {a: {}}}, placement: {hosts: {a: e1}}}, then: {type: placed}}
+    - {send: {type: cordon, node: e1}, then: {type: applied}}
+    - update: x
+      with: {chain: {functions: {a: {resources: {cpu: 1}}}}, pin: [a]}
+      then: {type: rejected, reason: no_capacity}
+    - update: x
+      with:
+        chain: {functions: {a: {}, b: {resources: {cpu: 1}}}, links: [{from: a, to: b, bandwidth_mbps: 1}]}
+        pin: [a]
+      then: {type: updated, hosts: {a: e1, b: c1}}
