@@ -24,8 +24,12 @@ _FIRST_PAUSE = 0.25
 _LONGEST_PAUSE = 8.0
 #: News of room comes in bursts, and each is passed on to the waiting chains once.
 _GATHER_SECONDS = 0.1
-#: A pass makes no more requests than this that succeed. The chain is then queued again.
+#: A pass makes no more requests than this that succeed. The next comes after a pause.
 _MOST_GRANTS = 4
+_AGAIN_SECONDS = 0.5
+#: An update that pins every function and changes nothing is refused for these reasons only if it breaks a limit.
+_BREACHES = ("delay_unreachable", "no_eligible_server", "no_diverse_routes")
+_NOT_IN_BREACH = Refused("it keeps its limits, so none is waived")
 _AWAY = Refused("the daemon does not answer; the chain is placed once it does", "daemon_away")
 
 
@@ -75,7 +79,7 @@ class Booker:
                 except Underbooked:
                     raise TryAgain from None
             else:
-                self._queue.add(state.id)
+                self._queue.add_after(state.id, _AGAIN_SECONDS)
             # The cluster may have changed while the daemon was asked.
             survey = self.survey(state)
         return survey, self._refusal(state, survey)
@@ -118,13 +122,23 @@ class Booker:
         except CorrectionRefused as error:
             state.unbookable = Refused(str(error), "invalid")
             return True
-        for request in filter(None, [survey.whole, *survey.steps]):
-            if state.held is not held:
-                # The daemon has moved it meanwhile.
-                return True
-            if _key(request) not in state.retry.refusals and await self._ask(state, request):
+        for request in survey.requests:
+            if _key(request) in state.retry.refusals:
+                continue
+            if request.leniency and not await self._is_in_breach(state):
+                state.retry.refusals |= dict.fromkeys(map(_key, survey.lenient), _NOT_IN_BREACH)
+                break
+            # If `held` is another, the daemon has moved the chain meanwhile.
+            if state.held is not held or await self._ask(state, request):
                 return True
         return state.held is not held
+
+    async def _is_in_breach(self, state: ChainState) -> bool:
+        """Returns whether the daemon would refuse the chain just as it is. A warning may be old, or about a cordon."""
+        self._daemon.require()
+        update = {"type": "update", "id": state.id, "time": None, "pin": list(state.held.places)}
+        answer = await self._daemon.ask({"type": "preview", "id": state.id, "event": update})
+        return any(decision.get("reason") in _BREACHES for decision in answer.get("decisions", ()))
 
     async def _correct(self, state: ChainState) -> None:
         if self._reconciler.is_dirty(state.id):
@@ -195,7 +209,7 @@ class Booker:
 
     def _refusal(self, state: ChainState, survey: Survey) -> Refused | None:
         retry = state.retry
-        asked = {_key(request) for request in [survey.whole, *survey.steps] if request}
+        asked = {_key(request) for request in survey.requests}
         retry.refusals = {key: refusal for key, refusal in retry.refusals.items() if key in asked}
         if not asked:
             self.waiting.pop(state.id, None)

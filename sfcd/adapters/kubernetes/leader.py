@@ -119,17 +119,20 @@ class Leader:
                 self._reconciler.run(),
                 self._servers.run(),
                 self._booker.wake_the_waiting(self._has_room),
-                self._pass_over_chains(),
                 self._strays.queue.run(self._strays.look, _STRAY_WORKERS),
                 self._writer.send_events(),
                 self._follow_the_scenario(),
                 self._resync(),
+                self._pass_over_chains(),
             )
-            await asyncio.gather(*self._tasks)
+            finished, _ = await asyncio.wait(self._tasks, return_when=asyncio.FIRST_COMPLETED)
+            finished.pop().result()
         finally:
-            for task in self._tasks:
-                task.cancel()
-            await asyncio.wait(self._tasks, timeout=_CLOSE_SECONDS)
+            # The passes end first. One that is cut short undoes its request, for which it needs the rest.
+            for tasks in (self._tasks[-1:], self._tasks):
+                for task in tasks:
+                    task.cancel()
+                await asyncio.wait(tasks, timeout=_CLOSE_SECONDS)
 
     def _start(self, *jobs: Coroutine[Any, Any, None]) -> None:
         self._tasks += map(asyncio.create_task, jobs)

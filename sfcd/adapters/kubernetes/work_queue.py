@@ -60,7 +60,9 @@ class WorkQueue:
     async def run(self, look: Callable[[str], Awaitable[None]], workers: int) -> None:
         """A look that raises is tried again, ever less often. It stops no other key."""
         try:
-            await asyncio.gather(*(self._work(look) for _ in range(workers)))
+            async with asyncio.TaskGroup() as tasks:
+                for _ in range(workers):
+                    tasks.create_task(self._work(look))
         finally:
             for key in list(self._timers):
                 self._end_delay(key)

@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import Any, Self
 
 from sfcd.adapters.kubernetes.chains.expansion import Expansion, expand, link_count
+from sfcd.adapters.kubernetes.chains.leniency import Leniency, relaxed
 from sfcd.adapters.kubernetes.chains.replicas import Replica
 from sfcd.adapters.kubernetes.chains.spec import Spec
 from sfcd.client.errors import Refused
@@ -32,6 +33,8 @@ class PodChain:
     has_priority: bool = True
     #: In a request: the replicas that must stay where they are.
     pins: tuple[str, ...] = ()
+    #: In a request: which limits are waived, since the chain breaks some already.
+    leniency: Leniency | None = None
 
     @property
     def is_running(self) -> bool:
@@ -63,6 +66,9 @@ class PodChain:
         """Returns the chain as a decision has placed it."""
         replicas = (r.booked_on(hosts[r.name]) if r.name in hosts else r for r in self.replicas)
         return replace(self, replicas=tuple(replicas), pins=())
+
+    def lenient(self, leniency: Leniency) -> Self:
+        return replace(self, leniency=leniency, pins=tuple(self.places), has_priority=False)
 
     def size_fault(self) -> Refused | None:
         """Returns why the daemon cannot take so large a chain, or None."""
@@ -112,6 +118,8 @@ class PodChain:
             function["resources"] = replica.resources
             if len(allowed[replica.name]) + len(unused) < len(self.servers):
                 function["only"] = sorted(allowed[replica.name])
+        if self.leniency:
+            chain = relaxed(chain, [r.name for r in self.replicas if r.needs_a_server], self.leniency)
         pins = {"pin": list(self.pins)} if self.pins else {}
         return {**self.spec.terminals, "chain": chain, "rules": self._rules(unused), **pins}
 

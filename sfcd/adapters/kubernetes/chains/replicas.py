@@ -96,28 +96,28 @@ class Matcher:
 
     def _by_place(self, pods: Sequence[Pod], earlier: Sequence[Replica]) -> list[Replica]:
         """A Deployment's pods are alike, so a new one takes over the booking of any that has gone."""
-        names = {pod.name for pod in pods}
-        known: dict[str | None, Replica] = {
-            replica.pod_name: replica for replica in earlier if replica.pod_name in names
-        }
-        vacant = [replica for replica in earlier if known.get(replica.pod_name) is not replica]
-        vacant.sort(key=lambda replica: (replica.server is None, replica.index))
-        taken = {replica.index for replica in earlier}
-        new_indices = (index for index in count() if index not in taken)
+        bookings = _Bookings(earlier, pods)
         model = self._model(pods)
+        outdated = [pod for pod in pods if pod.is_gated and self.cluster.is_outdated(pod)]
+        replicas = []
+        for pod in sorted((pod for pod in pods if pod not in outdated), key=lambda pod: pod.is_gated):
+            index, before = bookings.take(pod, self.cluster.server_of(pod.node))
+            replicas.append(self._replica(index, pod, before, model))
 
-        def replica_for(pod: Pod | None) -> Replica:
-            before = known.get(pod.name) if pod else None
-            if before is None and vacant:
-                server = self.cluster.server_of(pod.node) if pod else None
-                before = next((replica for replica in vacant if server and replica.server == server), vacant[0])
-                vacant.remove(before)
-            return self._replica(before.index if before else next(new_indices), pod, before, model)
+        # An outdated pod may use a booking that suits it. It must not spoil one that the new revision will need.
+        unsuited = []
+        for pod in outdated:
+            offers = (self._replica(before.index, pod, before, model) for before in bookings.open_to(pod))
+            if suited := next((replica for replica in offers if replica.server), None):
+                bookings.remove(suited.index)
+                replicas.append(suited)
+            else:
+                unsuited.append(pod)
 
-        in_order = sorted(pods, key=lambda pod: (pod.node is None, self.cluster.is_outdated(pod)))
-        replicas = [replica_for(pod) for pod in in_order]
-        missing = self._wanted - sum(not replica.is_optional for replica in replicas)
-        return replicas + [replica_for(None) for _ in range(missing)]
+        for _ in range(self._wanted - len(replicas)):
+            index, before = bookings.take()
+            replicas.append(self._replica(index, None, before, model))
+        return replicas + [self._replica(bookings.new_index(), pod, None, model) for pod in unsuited]
 
     def _model(self, pods: Iterable[Pod]) -> Pod | None:
         """Returns a pod that shows what admission makes of the template, if there is one."""
@@ -166,3 +166,33 @@ class Matcher:
         was_exempt = self.is_apart and before.is_outdated and not replica.is_outdated
         is_as_booked = server in replica.eligible and replica.resources == before.resources and not was_exempt
         return replace(replica, server=server) if is_as_booked else replica
+
+
+class _Bookings:
+    """The earlier replicas of a Deployment's function, each of which is handed out once."""
+
+    def __init__(self, earlier: Sequence[Replica], pods: Iterable[Pod]) -> None:
+        self._left = sorted(earlier, key=lambda replica: (replica.server is None, replica.index))
+        self._pod_names = {pod.name for pod in pods}
+        used = {replica.index for replica in earlier}
+        self._new_indices = (index for index in count() if index not in used)
+
+    def open_to(self, pod: Pod | None) -> list[Replica]:
+        """Returns the pod's own, or else those whose pods have gone."""
+        own = [replica for replica in self._left if pod and replica.pod_name == pod.name]
+        return own or [replica for replica in self._left if replica.pod_name not in self._pod_names]
+
+    def take(self, pod: Pod | None = None, server: str | None = None) -> tuple[int, Replica | None]:
+        """Returns an index and its earlier replica, if any is left. One on the pod's `server` goes first."""
+        candidates = self.open_to(pod)
+        if not candidates:
+            return self.new_index(), None
+        chosen = next((replica for replica in candidates if server and replica.server == server), candidates[0])
+        self.remove(chosen.index)
+        return chosen.index, chosen
+
+    def remove(self, index: int) -> None:
+        self._left = [replica for replica in self._left if replica.index != index]
+
+    def new_index(self) -> int:
+        return next(self._new_indices)

@@ -3,6 +3,7 @@
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 
+from sfcd.adapters.kubernetes.chains.leniency import Leniency
 from sfcd.adapters.kubernetes.chains.pod_chain import PodChain
 from sfcd.adapters.kubernetes.chains.replicas import Matcher, Replica
 from sfcd.adapters.kubernetes.chains.spec import Spec, read_spec
@@ -21,6 +22,8 @@ class Survey:
     whole: PodChain | None = None
     #: Smaller requests, which keep a running chain going while the whole is refused.
     steps: list[PodChain] = field(default_factory=list)
+    #: The last resorts, for a chain that breaks a limit as it is.
+    lenient: list[PodChain] = field(default_factory=list)
     #: Why the whole cannot even be asked for.
     fault: Refused | None = None
     #: The workloads that have not yet made the pods that start together.
@@ -29,6 +32,11 @@ class Survey:
     pods: Mapping[str, list[Pod]] = field(default_factory=dict)
     #: A sentence for each thing that is not honoured.
     notes: list[str] = field(default_factory=list)
+
+    @property
+    def requests(self) -> list[PodChain]:
+        """In the order in which to try them."""
+        return [*([self.whole] if self.whole else []), *self.steps, *self.lenient]
 
 
 @dataclass(frozen=True)
@@ -62,6 +70,10 @@ class Surveyor:
                 found.steps = list(self._steps(found.held, running))
         if wanted:
             self._ask_for(wanted, found)
+        if self.state.measures.get("warnings"):
+            # Only new pods are spared. A changed spec must be kept.
+            for_pods = [request for request in found.requests if request.pins and request.spec is found.held.spec]
+            found.lenient = [request.lenient(leniency) for leniency in Leniency for request in for_pods]
         return found
 
     def _read_spec(self) -> Spec:
