@@ -105,6 +105,8 @@ def _parameters(backend: Backend, nodes: int | None, gap: float) -> str:
     if backend == "highs":
         return f"output_flag=false\nthreads=1\nmip_rel_gap=0\nmip_abs_gap={gap}"
     settings = {"limits/gap": 0, "limits/absgap": gap, "numerics/feastol": 1e-8, "misc/catchctrlc": "FALSE"}
+    # On the rows of diverse routes, two of SCIP's presolvers can undo each other's work for ever.
+    settings["presolving/maxrounds"] = 200
     if nodes is not None:
         # A short search is for solutions, so it spends little on cuts, probing and strong branching.
         settings |= {
