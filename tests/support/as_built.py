@@ -33,12 +33,16 @@ def _add_chain_links(chain, rng, least):
 
 
 def duplex(scenario, rng):
+    """Each chain sends traffic both to its first function and back, which few links could carry if they shared."""
     scenario["network"]["duplex"] = rng.choice(["full", "full", "shared"])
     for link in _links(scenario):
+        link["bandwidth_mbps"] = min(link["bandwidth_mbps"], rng.choice([5, 8]))
         if rng.random() < 0.25:
             link["duplex"] = rng.choice(["full", "shared"])
     for chain in scenario["chains"].values():
-        _add_chain_links(chain, rng, 2)
+        for a, b in (["gateway", "f0"], ["f0", "gateway"]):
+            if [a, b] not in _ends(chain):
+                chain["links"].append({"from": a, "to": b, "bandwidth_mbps": rng.randint(1, 4)})
 
 
 def return_traffic(scenario, rng):
@@ -50,7 +54,10 @@ def return_traffic(scenario, rng):
 
 
 def delay_limits(scenario, rng):
-    """Each limit is along a random walk over the chain's links."""
+    """Each limit is along a random walk over the chain's links. Quick links cost more, so that limits have a price."""
+    _add_links(scenario, rng, rng.randint(1, 3))
+    for link in _links(scenario):
+        link["cost"] = 4 if link["delay_us"] < 4 else 1
     for chain in scenario["chains"].values():
         _add_chain_links(chain, rng, 2)
         for _ in range(rng.randint(1, 2)):
@@ -58,7 +65,7 @@ def delay_limits(scenario, rng):
             while (onward := [b for a, b in _ends(chain) if a == along[-1] and b not in along]) and rng.random() < 0.7:
                 along.append(rng.choice(onward))
             chain.setdefault("delay_limits", []).append(
-                {"along": along, "max_delay_us": rng.randint(2, 7) * len(along)}
+                {"along": along, "max_delay_us": rng.randint(3, 6) * len(along)}
             )
 
 
@@ -102,7 +109,7 @@ def igp(scenario, rng):
 
 
 #: Those that add links come first, so that the others reach those links too.
-FEATURES = {each.__name__: each for each in (diverse, igp, duplex, return_traffic, delay_limits, soft)}
+FEATURES = {each.__name__: each for each in (diverse, delay_limits, igp, duplex, return_traffic, soft)}
 
 
 def as_built(seed, features, most_chains=4):

@@ -194,10 +194,9 @@ class Orchestrator:
         if set(hosts) & set(rules.get("avoid", ())):
             return False
         group = rules.get("group")
-        for other_id, other in self.live.items() if group else ():
+        for other_id, other in self.live.items() if group and not group.get("soft") else ():
             theirs = other.rules.get("group", {})
-            is_soft = group.get("soft") or theirs.get("soft")
-            if other_id != chain_id and theirs.get("name") == group["name"] and not is_soft:
+            if other_id != chain_id and theirs.get("name") == group["name"]:
                 known = [host for host in other.placement["hosts"].values() if host in self._audit.nodes]
                 for by in {group.get("apart_by"), theirs.get("apart_by")}:
                     if {self._audit.domain(h, by) for h in hosts} & {self._audit.domain(h, by) for h in known}:
