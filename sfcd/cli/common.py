@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from enum import IntEnum
 from io import BufferedIOBase
 from pathlib import Path
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any, Literal, TypeVar
 
 import orjson
 import typer
@@ -55,6 +55,9 @@ NightlyMoves = Annotated[
 ]
 Seed = Annotated[int | None, typer.Option(help="For the methods that draw random numbers. Default: 0.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON document, and nothing else.")]
+Duplex = Annotated[
+    Literal["full", "shared"], typer.Option(help="Whether each direction of a link has its whole bandwidth.")
+]
 Html = Annotated[Path | None, typer.Option(metavar="FILE", help="Also write a page with the map and the tables.")]
 StateFile = Annotated[
     Path | None, typer.Option(metavar="FILE", help="Start from this state, as `sfcd export` writes it.")

@@ -33,6 +33,7 @@ def command(
         str | None, typer.Option(metavar="LABEL", help="Names the node that a Node is linked to. Default: its zone.")
     ] = None,
     uplink: Annotated[float | None, typer.Option(min=0, help="Mbps of a Node's link. Default: 10000.")] = None,
+    duplex: common.Duplex = "full",
 ) -> None:
     """Make a scenario from a topology file.
 
@@ -64,6 +65,7 @@ def command(
         nodes=nodes,
         attach_by=attach_by,
         uplink=uplink,
+        duplex=duplex,
     )
     scenario, notes = import_network(source, options)
     for note in notes:

@@ -24,7 +24,8 @@ def read(document: Field, path: Path) -> Graph:
         if not link["endpoint"] and len(ends) != 2:
             raise link["endpoints"].refusal("must name two ends")
         if len(inside) == 2:
-            graph.edges.append(_stated(link["labels"], link["vars"]) | {"source": inside[0], "target": inside[1]})
+            own = {"source": inside[0], "target": inside[1], "labels": _stated(link["labels"])}
+            graph.edges.append(_stated(link["labels"], link["vars"]) | own)
         else:
             graph.notes.about("node", "dropped links that lead out of the lab", *map(tidy, inside))
     return graph

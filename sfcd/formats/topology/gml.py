@@ -11,8 +11,11 @@ from typing import Any
 from sfcd.formats import limits
 from sfcd.formats.errors import BadInput, Fault
 from sfcd.formats.topology.graph import Attributes, Graph
+from sfcd.formats.topology.link_properties import LABELS
 
 _TOKEN = re.compile(r'"[^"]*"|#.*|[][]|[^][\s"]+|"')
+#: networkx puts this before the only value of a list.
+_LIST_MARKER = "_networkx_list_start"
 #: GML is what is tried last.
 _UNKNOWN = "is not GML, GraphML or node-link JSON, nor containerlab's, Cytoscape's or SNDlib's format"
 
@@ -56,7 +59,16 @@ def read(content: str, path: Path) -> Graph:
 def _attributes(block: list[tuple[str, Any]]) -> Attributes:
     """yEd gives each of an edge's labels a block."""
     drawn = (dict(value) for key, value in block if key == "labelgraphics" and isinstance(value, list))
-    return _nested(block) | {"captions": [label.get("text") for label in drawn]}
+    return _nested(block) | _lists(block) | {"captions": [label.get("text") for label in drawn]}
+
+
+def _lists(block: list[tuple[str, Any]]) -> Attributes:
+    """GML writes a list by repeating its key. Returns those that become a link's labels."""
+    lists: Attributes = {}
+    for key, value in block:
+        if key in LABELS and isinstance(value, str) and value != _LIST_MARKER:
+            lists.setdefault(key, []).append(value)
+    return {key: values for key, values in lists.items() if len(values) > 1}
 
 
 def _nested(block: list[tuple[str, Any]]) -> Attributes:

@@ -52,6 +52,7 @@ class ImportOptions:
     nodes: str | Path | None = None
     attach_by: str | None = None
     uplink: float | None = None
+    duplex: str = "full"
 
 
 class Imported(NamedTuple):
@@ -61,6 +62,8 @@ class Imported(NamedTuple):
 
 
 def import_graph(graph: Graph, options: ImportOptions) -> Imported:
+    if options.duplex not in ("full", "shared"):
+        raise BadInput(f"duplex must be full or shared, and is {quoted(options.duplex)}")
     found = topology_from(graph, options.bandwidth, options.delay, options.us_per_km)
     network = nx.Graph(list(found.links))
     network.add_nodes_from(found.nodes)
@@ -68,10 +71,15 @@ def import_graph(graph: Graph, options: ImportOptions) -> Imported:
         found.notes.say(f"the network is in {parts} components that no link joins; a chain must stay within one")
     roles = _roles(network, found, options)
     nodes = [_node(name, roles[name], found, options) for name in found.nodes]
-    links = [{"a": a, "b": b, "bandwidth_mbps": mbps, "delay_us": us} for (a, b), (mbps, us) in found.links.items()]
+    links = [
+        {"a": a, "b": b, "bandwidth_mbps": mbps, "delay_us": us, **found.properties[a, b]}
+        for (a, b), (mbps, us) in found.links.items()
+    ]
+    if options.duplex == "full" and links:
+        found.notes.say("assumed that each direction of a link has its whole speed; see --duplex")
     value: dict[str, Any] = {
         "name": options.name or _default_name(graph.name, found),
-        "network": {"nodes": nodes, "links": links},
+        "network": {"duplex": options.duplex, "nodes": nodes, "links": links},
     }
     if options.demand and (gateways := [name for name in found.nodes if roles[name] == "gateway"]):
         value["chains"] = {"web": _EXAMPLE_CHAIN}
@@ -89,7 +97,9 @@ def _default_name(title: str, found: Topology) -> str:
 
 def _node(name: str, role: str, found: Topology, options: ImportOptions) -> dict[str, Any]:
     """A server's size is what its flag says, then what the file says, and then the usual one."""
-    node, attributes = {"id": name, "role": role, "pos": found.places.get(name)}, found.nodes[name]
+    attributes = found.nodes[name]
+    labels = {key: label for key in _LABELS if (label := tidy(attributes.get(key)))}
+    node = {"id": name, "role": role, "pos": found.places.get(name), "labels": labels}
     stated = Statement(attributes, "node", name, found.notes).resources()
     if role not in _SIZES:
         if any(stated.values()):
@@ -100,8 +110,7 @@ def _node(name: str, role: str, found: Topology, options: ImportOptions) -> dict
         found.notes.about("node", f"took --{role}-size over the stated capacity", name)
     if assumed := ",".join(f"{r}={amount}" for r, amount in _SIZES[role].items() if r not in stated and r not in size):
         found.notes.say(f"assumed {assumed} on each {role} server that does not state it; set it with --{role}-size")
-    labels = {key: label for key in _LABELS if (label := tidy(attributes.get(key)))}
-    return node | {"resources": {**_SIZES[role], **stated, **size}, "labels": labels}
+    return node | {"resources": {**_SIZES[role], **stated, **size}}
 
 
 def _likely_roles(found: Topology, free: list[str], asked: Mapping[str, str | None]) -> dict[str, str]:

@@ -59,7 +59,9 @@ def devices_and_cables(export: Graph) -> Graph:
             graph.edges.append(edge)
         elif a in owners and b in owners:
             speed = _slowest([interfaces[a], interfaces[b]])
-            graph.edges.append(edge | speed | {"source": owners[a], "target": owners[b]})
+            is_half = any(tidy(interfaces[end].get("duplex")).lower() == "half" for end in (a, b))
+            duplex = {"duplex": "half"} if is_half else {}
+            graph.edges.append(edge | speed | duplex | {"source": owners[a], "target": owners[b]})
         else:
             graph.notes.about("cable", "dropped, since an interface has no device", f"{tidy(a)} - {tidy(b)}")
     return graph

@@ -5,10 +5,12 @@ import statistics
 from collections import Counter
 from contextlib import suppress
 from dataclasses import dataclass, field
+from typing import Any
 
 from sfcd.formats.errors import BadInput
 from sfcd.formats.notes import Notes
 from sfcd.formats.topology.graph import Attributes, Graph, shown, tidy
+from sfcd.formats.topology.link_properties import link_properties
 from sfcd.formats.topology.stated import Statement
 from sfcd.formats.values import spelling
 from sfcd.model.elements import Ends, link_key
@@ -27,6 +29,8 @@ class Topology:
     places: dict[str, tuple[float, float]] = field(default_factory=dict)
     #: Bandwidth in Mbps and delay in microseconds.
     links: dict[Ends, tuple[float, float]] = field(default_factory=dict)
+    #: The other keys that each link has in a scenario, such as its metric and labels.
+    properties: dict[Ends, dict[str, Any]] = field(default_factory=dict)
     is_drawing: bool = False
 
 
@@ -50,6 +54,7 @@ def topology_from(graph: Graph, bandwidth: float | None, delay: float | None, us
             edges.setdefault(link_key(a, b), []).append(edge | {"source": a if graph.is_directed else ""})
     speeds, delays = _speeds(edges, found.notes, bandwidth), _delays(edges, found, delay, us_per_km)
     found.links = {ends: (round(speeds[ends], 3), round(delays[ends], 3)) for ends in edges}
+    found.properties = link_properties(edges, found.notes)
     return found
 
 
@@ -129,6 +134,8 @@ def _speeds(edges: dict[Ends, list[Attributes]], notes: Notes, usual: float | No
         for edge, speed in zip(group, stated[ends], strict=True):
             by_direction[edge["source"]] = by_direction.get(edge["source"], 0) + (usual if speed is None else speed)
         speeds[ends] = max(by_direction.values())
+        if len(set(by_direction.values())) > 1:
+            notes.about("link", "took the faster of two directions that differ for both", " - ".join(ends))
         if len(group) > 1:
             notes.about("link", "merged parallel links, adding the speeds that run one way", " - ".join(ends))
     lacking = (" - ".join(ends) for ends in edges if None in stated[ends])

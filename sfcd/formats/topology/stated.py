@@ -1,4 +1,4 @@
-"""What a node or an edge says of its capacity and delay, under the names that tools and people give them."""
+"""What a node or an edge says of its capacity, delay and metric, under the names that tools and people give them."""
 
 import re
 from collections.abc import Iterator, Mapping
@@ -30,6 +30,9 @@ _ZOO_RAW = _Measure("speed", ("linkspeedraw",), {"": _BPS["bps"]})
 _ZOO = _Measure("speed", ("linkspeed",), _BPS, "Mbps")
 _DELAY = _Measure("delay", ("delay", "linkdelay", "latency"), _US_IN, "ms")
 _LENGTH = _Measure("length", ("dist", "distance", "length"), {"km": 1.0, "m": 1e-3, "mi": 1.609344})
+_METRIC = _Measure("metric", ("igp_metric", "igp_cost", "igp_weight", "isis_metric", "ospf_cost", "metric"), {})
+#: Graph tools use these words for any figure that shortest paths go by.
+_WEIGHT = _Measure("metric", ("weight", "cost"), {})
 _RESOURCES = {
     "cpu": _Measure("cpu", ("cpu", "cpus", "vcpu", "vcpus", "cores", "nodecap"), {}),
     "memory_gb": _Measure("memory", ("memory", "ram", "mem"), GB_IN, "GB"),
@@ -37,6 +40,13 @@ _RESOURCES = {
     "gpu": _Measure("gpu", ("gpu", "gpus"), {}),
 }
 _FIGURES = re.compile(r"\d[\d\s.,x\xd7*/\u2013-]*")
+
+
+def is_measure(key: str) -> bool:
+    """Whether an edge's attribute of this name is read as a figure."""
+    measures = (_SPEED, _ZOO_RAW, _ZOO, _DELAY, _LENGTH, _METRIC, _WEIGHT)
+    stem, _, unit = key.rpartition("_")
+    return any(key in measure.keys or (stem in measure.keys and unit in measure.units) for measure in measures)
 
 
 class Statement:
@@ -56,6 +66,18 @@ class Statement:
 
     def kilometres(self) -> float | None:
         return next(self._amounts(_LENGTH), None)
+
+    def metric(self) -> float | None:
+        """Returns the IGP metric, which is over 0."""
+        for measure in (_METRIC, _WEIGHT):
+            for amount in self._amounts(measure):
+                if not round(amount, 3):
+                    self._note("left out a metric of 0")
+                    continue
+                if measure is _WEIGHT:
+                    self._notes.say("took the links' weight or cost for their metric")
+                return round(amount, 3)
+        return None
 
     def mbps(self) -> float | None:
         """A stated capacity wins over a label, and that over a LinkSpeed with no unit."""
