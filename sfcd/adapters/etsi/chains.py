@@ -18,6 +18,8 @@ class Group(NamedTuple):
     names: tuple[str, ...]
     #: The servers of its members that are no part of the chain.
     outside_hosts: tuple[str, ...] = ()
+    #: Whether the daemon only keeps the members as far apart as it can.
+    is_soft: bool = False
 
 
 @dataclass(frozen=True)
@@ -59,13 +61,12 @@ class VnfChain:
     def _separation(self) -> dict[str, list[Any]]:
         """Returns the chain's `apart` and `together`, for the groups that have two or more of its VMs."""
         present = self.hosts
-        distinct = dict.fromkeys((group.is_apart, group.label, group.names) for group in self.groups)
+        distinct = dict.fromkeys(group._replace(outside_hosts=()) for group in self.groups)
         rules: dict[str, list[Any]] = {}
-        for is_apart, label, names in distinct:
-            members = [name for name in names if name in present]
+        for group in distinct:
+            members = [name for name in group.names if name in present]
             if len(members) > 1:
-                rule = {"functions": members, "by": label} if label else members
-                rules.setdefault("apart" if is_apart else "together", []).append(rule)
+                rules.setdefault("apart" if group.is_apart else "together", []).append(_rule(group, members))
         return rules
 
 
@@ -80,6 +81,15 @@ def package_groups(deployment: Deployment, flavour: Flavour) -> list[Group]:
             else:
                 groups.append(Group(is_apart, None, tuple(rule)))
     return groups
+
+
+def _rule(group: Group, members: list[str]) -> dict[str, Any]:
+    rule: dict[str, Any] = {"functions": members}
+    if group.label:
+        rule["by"] = group.label
+    if group.is_soft:
+        rule["soft"] = True
+    return rule
 
 
 def _function(vm: Vm) -> dict[str, Any]:

@@ -42,6 +42,20 @@ def rules_of(
     return relevant(binding), relevant([*optional, *waived])
 
 
+def attempts(binding: Sequence[Group], best_effort: Sequence[Group]) -> list[list[Group]]:
+    """Returns the rules to try in turn, each time asking for less.
+
+    Anti-affinity within the VNF is soft, so it never stands in the way. The daemon has no soft form of affinity, or
+    of a rule towards VMs that are no part of the chain, so those are kept whole or not at all.
+    """
+    soft = [group._replace(is_soft=True, outside_hosts=()) for group in best_effort if group.is_apart]
+    towards_others = [group._replace(is_soft=True) for group in best_effort if group.is_apart]
+    affinities = [group for group in best_effort if not group.is_apart]
+    # The last is for a daemon of a release that has no soft rules.
+    wishes = [[*towards_others, *affinities], towards_others, [*soft, *affinities], soft, []]
+    return [[*binding, *wish] for i, wish in enumerate(wishes) if wish not in wishes[:i]]
+
+
 def _is_restated(rule: Group, groups: Iterable[Group], unplaced: set[str]) -> bool:
     """Whether groups of the same kind and scope cover each of the rule's pairs that has a VM to place."""
     alike = [set(group.names) for group in groups if (group.is_apart, group.label) == (rule.is_apart, rule.label)]

@@ -7,7 +7,7 @@
 """
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from typing import Any
 
@@ -16,7 +16,7 @@ import structlog
 from sfcd.adapters.etsi.answer import write_grant
 from sfcd.adapters.etsi.chains import Group
 from sfcd.adapters.etsi.change import operation_of, termination
-from sfcd.adapters.etsi.constraints import apart_from, confined, rules_of
+from sfcd.adapters.etsi.constraints import apart_from, attempts, confined, rules_of
 from sfcd.adapters.etsi.deployment import Deployment, Operation, Vnf
 from sfcd.adapters.etsi.endings import Endings
 from sfcd.adapters.etsi.inventory import VnfInventory
@@ -141,20 +141,24 @@ class Grants:
         return heals_a_stranded_vm or not operation.meanwhile.is_booked_like(operation.before)
 
     async def _reserve(self, request: GrantRequest, operation: Operation, flavour: Flavour) -> Operation:
-        """Places the new VMs under every rule that bears on them, or else without those that are only best effort."""
+        """Places the new VMs under every rule that binds them, and as much as can be had of those that do not."""
         vnf_id = request.vnf_instance_id
         binding, optional = rules_of(request, operation, flavour, self._journal.records)
         binding += apart_from(operation.target, self._stranded_parts_of_others(vnf_id))
-        try:
-            hosts = await self._reserve_under([*binding, *optional], vnf_id, operation)
-        except Refused:
-            if not optional:
-                raise
-            hosts = await self._reserve_under(binding, vnf_id, operation)
+        hosts = await self._reserve_under_first_of(attempts(binding, optional), vnf_id, operation)
         for name in operation.target.unplaced.intersection(hosts):
             if hosts[name] not in self._scenario.zones:
                 raise Problem(503, f"the daemon chose {quoted(hosts[name])}, which sfcd grant's own scenario lacks")
         return replace(operation, target=operation.target.placed(hosts))
+
+    async def _reserve_under_first_of(
+        self, choices: list[list[Group]], vnf_id: str, operation: Operation
+    ) -> dict[str, str]:
+        """Raises the last one's refusal if none can be kept."""
+        for groups in choices[:-1]:
+            with suppress(Refused):
+                return await self._reserve_under(groups, vnf_id, operation)
+        return await self._reserve_under(choices[-1], vnf_id, operation)
 
     async def _reserve_under(self, groups: list[Group], vnf_id: str, operation: Operation) -> dict[str, str]:
         unbooked = operation.target.stranded(self._reconciler.down(vnf_id)).difference(operation.new)

@@ -90,3 +90,31 @@ def test_a_constraint_on_a_vm_that_nobody_told_of_is_refused_unless_it_is_best_e
     assert (answer.status, booked(daemon)) == (422, {})
     assert "'vm-9'" in answer.json["detail"]
     assert adapter.grant(asked | {"placementConstraints": [apart | {"fallbackBestEffort": True}]}).status == 201
+
+
+def best_effort(kind, scope, asked, running=()):
+    return constraint(kind, scope, asked["addResources"], running, fallbackBestEffort=True)
+
+
+def test_best_effort_anti_affinity_spreads_vms_as_far_as_it_can(adapter):
+    asked = request("fw", "INSTANTIATE", ["filter"] * 4, vnfd=LOOSE, additionalParams=on("s1", "s2", "s3"))
+    zones = zones_in(adapter.grant(asked | {"placementConstraints": best_effort("ANTI_AFFINITY", "ZONE", asked)}))
+    assert sorted(zones) == ["z1", "z1", "z2", "z3"]
+
+
+def test_it_spreads_them_beside_an_affinity_that_cannot_be_kept(adapter):
+    asked = request("fw", "INSTANTIATE", ["filter"] * 5, vnfd=LOOSE, additionalParams=on("s1", "s2", "s3"))
+    wishes = best_effort("AFFINITY", "NFVI_NODE", asked) + best_effort("ANTI_AFFINITY", "ZONE", asked)
+    assert sorted(zones_in(adapter.grant(asked | {"placementConstraints": wishes}))) == ["z1", "z1", "z2", "z2", "z3"]
+
+
+def test_a_scale_out_goes_to_the_zone_that_has_the_fewest(adapter):
+    first = request("fw", "INSTANTIATE", ["filter"] * 3, vnfd=LOOSE, additionalParams=on("s1", "s2"))
+    zones = zones_in(adapter.grant(first | {"placementConstraints": best_effort("ANTI_AFFINITY", "ZONE", first)}))
+    running = [f"vm-{i}" for i in range(3)]
+    adapter.notify(first, "COMPLETED", affectedVnfcs=list(map(added, ["filter"] * 3, zones, running)))
+
+    scale = request("fw", "SCALE", ["filter"], vnfd=LOOSE)
+    wish = best_effort("ANTI_AFFINITY", "ZONE", scale, running)
+    assert sorted(zones) == ["z1", "z1", "z2"]
+    assert zones_in(adapter.grant(scale | {"placementConstraints": wish})) == ["z2"]
