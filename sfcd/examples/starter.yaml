@@ -3,6 +3,7 @@ version: 1
 name: starter  # names the topics too
 
 network:  # or the path of a file that holds this mapping
+  duplex: full  # each direction of a link has its whole bandwidth
   nodes:
     - {id: north, role: gateway}
     - {id: south, role: gateway}
