@@ -208,6 +208,8 @@ def _of_the_risk(assessment: Assessment, network: Network) -> Iterator[Metric]:
     yield _gauge("risk_failures_untried", "Failures that there was no time to try.", assessment.risk.untried)
     yield _labelled("risk_worst_chains_lost", "The most that one failure would lose.", "kind", worst)
     yield _labelled("risk_chains_lost", "What each of the worst failures would lose.", "element", by_element)
+    degraded = max((failure.degraded or 0 for failure in assessment.risk.failures), default=0)
+    yield _gauge("risk_worst_chains_degraded", "The most that one failure would reroute into a breach.", degraded)
     if worst_by_label:
         meaning = "The most that the failure of all with one value of the label would lose."
         yield _labelled("risk_worst_chains_lost_by_label", meaning, "label", worst_by_label)

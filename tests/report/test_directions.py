@@ -3,10 +3,12 @@
 from prometheus_client.parser import text_string_to_metric_families
 
 from sfcd.daemon.metrics import exposition
-from sfcd.daemon.status import Status
+from sfcd.daemon.status import Assessment, Status
+from sfcd.engine.jobs import risk
 from sfcd.engine.policy import Policy
 from sfcd.report import documents, sheets
 from sfcd.report.view import view_of
+from sfcd.solve.backends.deadline import Deadline
 from tests.support.engine import Rig
 from tests.support.scenarios import arrival, diamond
 
@@ -51,3 +53,10 @@ def test_in_the_metrics():
     assert samples("shared", "sfcd_link_use_ratio", "link", "direction")["gw1 - r1", "both"] == 0.7
     assert samples("full", "sfcd_fullest_ratio", "element")[("link r1 to gw1",)] == 0.5
     assert samples("shared", "sfcd_fullest_ratio", "element")[("link gw1 - r1",)] == 0.7
+
+
+def test_a_failure_that_would_overfill_one_direction_is_a_metric():
+    rig, status = Rig(diamond(), Policy()), Status("diamond", 60)
+    rig.tell(arrival("a"))
+    status.assessment = Assessment(risk.assess(risk.snapshot_of(rig.engine), Deadline(60)), seq=1, time=0)
+    assert b"\nsfcd_risk_worst_chains_degraded 1.0\n" in exposition(status, view_of(rig.engine))

@@ -13,7 +13,7 @@ from benchmarks import networks
 from sfcd import api
 from sfcd.report.positions import positions
 from tests.support.daemon import sfcd
-from tests.support.scenarios import arrival, town
+from tests.support.scenarios import arrival, diamond, town
 
 _QUIET = "--disable-gpu --disable-quic --no-first-run --disable-background-networking --disable-component-update"
 _BOXES = """return [...document.querySelectorAll(arguments[0])].map(e => e.getBoundingClientRect())
@@ -88,6 +88,15 @@ def test_a_repair_marks_its_additions_and_draws_a_chosen_route(browser, tmp_path
     Select(browser.find_element("id", "chosen")).select_by_index(1)
     assert [len(path.get_attribute("d").split()) for path in found(browser, "#route path")] == [6]
     assert [label.text for label in found(browser, "#hosts text")] == ["fw"]
+
+
+def test_each_half_of_a_full_duplex_link_has_its_own_load_and_a_split_route_is_drawn_whole(browser, tmp_path):
+    show(browser, tmp_path, diamond())
+    halves = [path.get_attribute("class") for path in found(browser, "#links path")]
+    assert sorted(halves) == ["link load1"] * 4 + ["link load4"] * 4
+    assert "duct: north, tunnel" in found(browser, "#links")[0].get_attribute("textContent")
+    Select(browser.find_element("id", "chosen")).select_by_index(1)
+    assert len(found(browser, "#route path")) == 4
 
 
 def test_the_status_page_shows_the_live_state_and_names_stay_text(browser, sqlite_site):
