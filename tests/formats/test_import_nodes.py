@@ -62,6 +62,7 @@ def test_the_nodes_are_a_topologys_only_servers():
     assert (links[frozenset(("New York", "west"))], links[frozenset(("New York", "worker-1"))]) == (400, 25_000)
     assert "--attach-by (1 Node): control" in notes
     assert "cpu=" not in notes
+    assert api.import_topology("file.json", nodes=NODES)[0].network.igp
 
 
 def test_any_label_may_say_where_a_node_is_linked():

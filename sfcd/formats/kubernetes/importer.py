@@ -74,6 +74,9 @@ def _from_topology(graph: Graph, cluster: Sequence[ClusterNode], options: Import
             node["role"] = "router"
     topology, said = import_graph(graph, replace(options, core="0", edge="0"))
     scenario = scenario_spec(topology)
+    if "routing" not in scenario["network"]:
+        scenario["network"]["routing"] = "igp"
+        said.append("set routing: igp, since beside Kubernetes the network chooses the routes")
     for node in scenario["network"]["nodes"]:
         if node["id"] in servers and node["role"] == "router":
             node["role"] = stated_roles.get(node["id"], "router")
