@@ -173,3 +173,37 @@ tests:
         eval_time: 14m
         exp_samples: []
       - {expr: *SfcdGrantsImpaired, eval_time: 17m, exp_samples: *fires}
+  - interval: 1m
+    input_series:
+      - {series: 'sfcd_kube_leader{job="a",instance="1"}', values: 1x5 stale}
+      - {series: 'sfcd_kube_leader{job="b",instance="1"}', values: 1x5 0x20}
+      - {series: 'sfcd_kube_leader{job="b",instance="2"}', values: 0x6 1x20}
+    promql_expr_test:
+      - expr: &SfcdKubeNoLeader count by (job) (ALERTS{alertname="SfcdKubeNoLeader",alertstate="firing"})
+        eval_time: 7m
+        exp_samples: []
+      - {expr: *SfcdKubeNoLeader, eval_time: 9m, exp_samples: *fires}
+  # Each of its three causes in turn, and then a moment of each, which is no cause.
+  - interval: 1m
+    input_series:
+      - {series: 'sfcd_kube_ready{job="a"}', values: 0x12 1x60 0 1x20}
+      - {series: 'sfcd_kube_unsettled_chains{job="a"}', values: 0x19 2x15 0x40 1 0x20}
+      - {series: 'sfcd_kube_passes_total{job="a",outcome="error"}', values: 0x44 1+1x15 16x19 17x20}
+      - {series: 'sfcd_kube_passes_total{job="a",outcome="ok"}', values: 0+9x100}
+    promql_expr_test:
+      - expr: &SfcdKubeImpaired count by (job) (ALERTS{alertname="SfcdKubeImpaired",alertstate="firing"})
+        eval_time: 9m
+        exp_samples: []
+      - {expr: *SfcdKubeImpaired, eval_time: 12m, exp_samples: *fires}
+      - {expr: *SfcdKubeImpaired, eval_time: 34m, exp_samples: *fires}
+      - {expr: *SfcdKubeImpaired, eval_time: 58m, exp_samples: *fires}
+      - {expr: *SfcdKubeImpaired, eval_time: 85m, exp_samples: []}
+  - interval: 1m
+    input_series:
+      - {series: 'sfcd_kube_chains{job="a",state="waiting"}', values: 1x20}
+      - {series: 'sfcd_kube_chains{job="b",state="placed"}', values: 5x20}
+    promql_expr_test:
+      - expr: &SfcdKubeChainsWaiting count by (job) (ALERTS{alertname="SfcdKubeChainsWaiting",alertstate="firing"})
+        eval_time: 14m
+        exp_samples: []
+      - {expr: *SfcdKubeChainsWaiting, eval_time: 16m, exp_samples: *fires}

@@ -2,15 +2,13 @@
 
 import json
 import re
-import shutil
 import subprocess
 from pathlib import Path
-from urllib.parse import urlencode
 
 from ruamel.yaml import YAML
 
-from tests.services.kafka import free_ports
-from tests.support.daemon import eventually, fetch
+from tests.services.prometheus import scraping
+from tests.support.daemon import eventually
 from tests.support.generated import ROOT
 from tests.support.grant import Adapter, request, write_packages
 from tests.support.scenarios import arrival, town
@@ -40,37 +38,23 @@ def test_no_alert_mixes_namespaces():
 
 
 def test_prometheus_scrapes_both_processes_and_every_panel_has_data(sqlite_site, tool, tmp_path):
-    daemon, address = sqlite_site.serve(town(), advice_interval=0.1), f"127.0.0.1:{free_ports(1)[0]}"
+    """What comes from sfcd kube needs a cluster, and is in tests/slow/kubernetes."""
+    daemon = sqlite_site.serve(town(), advice_interval=0.1)
     adapter = Adapter(sqlite_site, write_packages(tmp_path / "packages")).settled()
-    targets = ", ".join(json.dumps(each.url.removeprefix("http://")) for each in (daemon, adapter))
-    config = (ROOT / "config/prometheus.yaml").read_text().replace('"sfcd:9464"', targets)
-    Path("prometheus.yaml").write_text(config.replace("scrape_interval: 5s", "scrape_interval: 300ms"))
-    shutil.copy(FILES / "alerts.yaml", tmp_path)
-
-    def values(query):
-        query = query.replace("$job", "sfcd-metro").replace("$namespace", ".*").replace("$__rate_interval", "1m")
-        status, body = fetch(f"http://{address}/api/v1/query?{urlencode({'query': query})}")
-        assert status != 400, body
-        return status == 200 and [s["value"][1] for s in json.loads(body)["data"]["result"] if s["value"][1] != "NaN"]
-
     panels = [panel for panel in json.loads((FILES / "dashboard.json").read_text())["panels"] if "targets" in panel]
-    command = [tool("prometheus"), "--config.file=prometheus.yaml", f"--web.listen-address={address}"]
-    with subprocess.Popen([*command, "--storage.tsdb.path=data", "--log.level=error"]) as prometheus:
-        try:
-            eventually(lambda: values("sfcd_leader") == ["1"])
-            sqlite_site.ask(*(arrival(f"c{i}") for i in range(10)))
-            eventually(lambda: values("sfcd_advice_open") == ["1"])
-            assert daemon.api("risk")["failures"][0]["lost"]
-            eventually(lambda: values("sfcd_risk_chains_lost"))
-            assert abs(float(values(panels[0]["targets"][0]["expr"])[0]) - 0.4) < 0.01
-            assert adapter.grant(request("vnf", "INSTANTIATE", ["filter"])).status == 403
-            queries = [target["expr"] for panel in panels for target in panel["targets"]]
-            eventually(lambda: all(values(query) for query in queries if "sfcd_grant" in query))
-            assert [query for query in queries if not values(query)] == []
-            named = {name for rule in RULES for name in re.findall(r"sfcd_\w+", rule["expr"])}
-            assert [name for name in named if not values(name)] == []
-        finally:
-            prometheus.kill()
+    with scraping(tool, daemon, adapter) as values:
+        eventually(lambda: values("sfcd_leader") == ["1"])
+        sqlite_site.ask(*(arrival(f"c{i}") for i in range(10)))
+        eventually(lambda: values("sfcd_advice_open") == ["1"])
+        assert daemon.api("risk")["failures"][0]["lost"]
+        eventually(lambda: values("sfcd_risk_chains_lost"))
+        assert abs(float(values(panels[0]["targets"][0]["expr"])[0]) - 0.4) < 0.01
+        assert adapter.grant(request("vnf", "INSTANTIATE", ["filter"])).status == 403
+        queries = [target["expr"] for panel in panels for target in panel["targets"]]
+        eventually(lambda: all(values(query) for query in queries if "sfcd_grant" in query))
+        assert [query for query in queries if "sfcd_kube" not in query and not values(query)] == []
+        named = {name for rule in RULES for name in re.findall(r"sfcd_\w+", rule["expr"])}
+        assert [name for name in named if "sfcd_kube" not in name and not values(name)] == []
     for process in (daemon, adapter):
         lint = subprocess.run([tool("promtool"), "check", "metrics"], input=process.get("/metrics")[1], text=True)
         assert lint.returncode == 0

@@ -106,3 +106,24 @@ groups:
         labels: {severity: warning}
         annotations:
           {summary: Grants fail or their bookings lag., runbook: "docs/runbook.md#sfcdgrantsimpaired"}
+      - alert: SfcdKubeNoLeader
+        expr: >-
+          max by (cluster, namespace, job) (max_over_time(sfcd_kube_leader[1d]))
+          unless on (cluster, namespace, job) sfcd_kube_leader == 1
+        for: 2m
+        labels: {severity: critical}
+        annotations: {summary: Gated pods are not being released., runbook: "docs/runbook.md#sfcdkubenoleader"}
+      - alert: SfcdKubeImpaired
+        expr: >-
+          max by (cluster, namespace, job) (sfcd_kube_ready == bool 0)
+          + max by (cluster, namespace, job) (min_over_time(sfcd_kube_unsettled_chains[2m]))
+          + sum by (cluster, namespace, job) (rate(sfcd_kube_passes_total{outcome="error"}[2m])) > 0
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          {summary: Pods wait or their bookings lag., runbook: "docs/runbook.md#sfcdkubeimpaired"}
+      - alert: SfcdKubeChainsWaiting
+        expr: sum by (cluster, namespace, job) (sfcd_kube_chains{state!="placed"}) > 0
+        for: 15m
+        labels: {severity: warning}
+        annotations: {summary: ServiceChains are not placed., runbook: "docs/runbook.md#sfcdkubechainswaiting"}
