@@ -24,6 +24,7 @@ _BY_MODULE = {
     "backups": ("backup",),
     "grant": ("grant",),
     "clients": ("client", "chains"),
+    "kubernetes": ("kubernetes", "large_cluster"),
     "paper": ("offline", "online", "repair"),
 }
 #: Each is a function of that name in its module. It takes the `Inputs`, and returns a `Table` or a `Grid`.

@@ -1,0 +1,245 @@
+"""`sfcd kube` on a real control plane, beside the stock scheduler alone. No container runs."""
+
+import math
+import os
+import shutil
+import tempfile
+import time
+import uuid
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing, contextmanager
+from pathlib import Path
+from typing import NamedTuple
+
+from benchmarks import pods
+from benchmarks.harness import memory
+from benchmarks.revisions import ROOT
+from benchmarks.tables import (
+    Baseline,
+    Row,
+    Table,
+    amount,
+    at_least,
+    at_most,
+    at_most_times,
+    count,
+    megabytes,
+    milliseconds,
+    seconds,
+)
+from tests.services.kubernetes import objects, running_cluster
+from tests.services.kubernetes.chart import MANAGED, install_for_adapter
+from tests.support.daemon import Site, eventually
+from tests.support.kube import Adapter
+
+#: A run is over once no pod has been bound for this long.
+_QUIET_SECONDS = 15
+_REPLICAS = 5
+_CHANGES = 40
+#: It has twenty variables, so that it is about as long as a vendor's pod.
+_ENVIRONMENT = [{"name": f"FUNCTION_SETTING_{number}", "value": "x" * 40} for number in range(20)]
+
+
+def _program(name):
+    own = [str(ROOT / folder) for folder in (".cache/bin", ".cache/kubernetes/bin")]
+    if found := shutil.which(name, path=os.pathsep.join([*own, os.environ["PATH"]])):
+        return found
+    raise FileNotFoundError(f"{name} is not installed; .ci/run shows how to get it")
+
+
+@contextmanager
+def _cluster(inputs):
+    """Yields it, and the kubeconfig of the chart's service account."""
+    with running_cluster(Path(tempfile.mkdtemp(dir=inputs.scratch)), _program) as cluster:
+        yield cluster, install_for_adapter(cluster)
+
+
+@contextmanager
+def _serving(inputs, scenario):
+    folder = Path(tempfile.mkdtemp(dir=inputs.scratch))
+    with closing(Site(folder, f"b{uuid.uuid4().hex[:8]}", f"sqlite:{folder / 'bus.db'}")) as site:
+        site.serve(scenario)
+        yield site
+
+
+def _start_adapter(site, kubeconfig):
+    log = site.folder / f"kube-{len(site.daemons)}.log"
+    site.daemons.append(Adapter(site.path, log, site.settings, kubeconfig))
+    return site.daemons[-1].reaches("active")
+
+
+class Bound(NamedTuple):
+    #: The server of each workload's pod.
+    hosts: dict[str, str]
+    #: From the first object's creation to the last pod's binding.
+    seconds: float
+
+
+def _create_and_bind(cluster, namespace, manifests):
+    servers = {node["metadata"]["name"]: node["metadata"]["labels"] for node in cluster.api.list("Node")}
+    wanted = sum(manifest["spec"].get("replicas", 0) for manifest in manifests)
+    version = cluster.api.request("GET", f"/api/v1/namespaces/{namespace}/pods", limit=1)["metadata"]["resourceVersion"]
+    hosts, times = {}, {}
+
+    def watch():
+        nonlocal version
+        last = time.perf_counter()
+        while len(times) < wanted and time.perf_counter() - last < _QUIET_SECONDS:
+            query = {"fieldSelector": "spec.nodeName!=", "resourceVersion": version, "timeoutSeconds": 5}
+            for change, pod in cluster.api.watch("Pod", namespace, **query):
+                version = pod["metadata"]["resourceVersion"]
+                if change == "ADDED":
+                    last = times[pod["metadata"]["uid"]] = time.perf_counter()
+                    hosts[pod["metadata"]["labels"]["app"]] = servers[pod["spec"]["nodeName"]]["sfcd.io/server"]
+
+    with ThreadPoolExecutor(1) as pool:
+        watching = pool.submit(watch)
+        start = time.perf_counter()
+        for manifest in manifests:
+            cluster.api.create(manifest)
+        watching.result()
+    return Bound(hosts, max(times.values(), default=math.inf) - start)
+
+
+def _under_the_stock_scheduler(cluster, scenario, requests, affinities=lambda request: None):
+    cluster.clear()
+    cluster.join(pods.nodes(scenario))
+    namespace = cluster.add_namespace()
+    manifests = [each for request in requests for each in pods.deployments(request, namespace, 1, affinities(request))]
+    return _create_and_bind(cluster, namespace, manifests)
+
+
+def _chain_manifests(requests, namespace, replicas=1):
+    manifests = []
+    for request in requests:
+        manifests += [pods.service_chain(request, namespace), *pods.deployments(request, namespace, replicas)]
+    return manifests
+
+
+def kubernetes(inputs):
+    scenario = pods.germany50(edge_cpu=32, core_cpu=96, bandwidth=180)
+    requests, judge = pods.requests(scenario, inputs.scaled(120)), pods.Judge(scenario)
+    with _cluster(inputs) as (cluster, kubeconfig):
+        plain = _under_the_stock_scheduler(cluster, scenario, requests)
+        tuned = _under_the_stock_scheduler(cluster, scenario, requests, lambda r: pods.tuned_affinities(r, judge))
+        cluster.clear()
+        cluster.join(pods.nodes(scenario))
+        namespace = cluster.add_namespace(labels=MANAGED)
+        with _serving(inputs, scenario) as site:
+            _start_adapter(site, kubeconfig)
+            ours = _create_and_bind(cluster, namespace, _chain_manifests(requests, namespace))
+            chains = cluster.api.list("ServiceChain", namespace)
+    accepted = sum(objects.condition(chain, "Placed").get("status") == "True" for chain in chains)
+    by_sfcd, by_tuned, by_plain = (judge.verdicts(requests, run.hosts) for run in (ours, tuned, plain))
+
+    def compared(measure, verdict, target=None):
+        return Row(measure, count(by_sfcd[verdict]), Baseline("with affinities", count(by_tuned[verdict])), target)
+
+    # A run that binds fewer pods has not done the same work.
+    binding = ours.seconds if len(ours.hosts) == len(plain.hosts) else math.inf
+    return Table(
+        [
+            compared(f"Of {len(requests)} chains: whole", "whole"),
+            compared("... and on time", "on time"),
+            compared("... and on no overfull link", "good", at_least(by_tuned["good"] + 1)),
+            Row("... the same", count(by_sfcd["good"]), Baseline("with no affinities", count(by_plain["good"]))),
+            compared("Overfull links", "overfull", at_most(0)),
+            Row("Chains that sfcd accepted, less those", count(accepted - by_sfcd["good"]), None, at_most(0)),
+            Row(
+                f"Binding {len(plain.hosts)} pods",
+                seconds(binding),
+                Baseline("with no affinities", seconds(plain.seconds)),
+                at_most_times(1.5),
+            ),
+        ]
+    )
+
+
+def _cpu_seconds(process):
+    """Of all its threads. Linux only."""
+    tasks = Path(f"/proc/{process.pid}/task").glob("*/schedstat")
+    return sum(int(task.read_text().split()[0]) for task in tasks) / 1e9
+
+
+def _await_rest(process):
+    def is_idle():
+        before = _cpu_seconds(process)
+        time.sleep(1)
+        return _cpu_seconds(process) - before < 0.02
+
+    eventually(is_idle, 600)
+
+
+def _requests_made(cluster):
+    """Without those that hold the lead, which go by time."""
+    entries = cluster.control_plane.audit_log()
+    return sum(entry.get("objectRef", {}).get("resource") != "leases" for entry in entries)
+
+
+def _work_for_a_change(cluster, namespace, adapter, requests):
+    """The adapter's CPU time in ms and its requests to the API server, for a pod that is deleted and replaced."""
+    _await_rest(adapter.process)
+    requests_before, cpu_before = _requests_made(cluster), _cpu_seconds(adapter.process)
+    for number in range(_CHANGES):
+        request = requests[number % len(requests)]
+        workload = request.workload(next(iter(request.chain["functions"])))
+        cluster.api.delete("Pod", cluster.pods(namespace, workload)[0]["metadata"]["name"], namespace)
+        cluster.await_ready(namespace, _REPLICAS, workload)
+    _await_rest(adapter.process)
+    cpu = _cpu_seconds(adapter.process) - cpu_before
+    return 1000 * cpu / _CHANGES, (_requests_made(cluster) - requests_before) / _CHANGES
+
+
+def _grow(cluster, namespace, requests):
+    """Returns how many pods the namespace then has."""
+    manifests = _chain_manifests(requests, namespace, _REPLICAS)
+    for manifest in manifests:
+        if manifest["kind"] == "Deployment":
+            manifest["spec"]["template"]["spec"]["containers"][0]["env"] = _ENVIRONMENT
+    for manifest in manifests:
+        cluster.api.create(manifest)
+
+    def total_once_ready():
+        deployments = cluster.api.list("Deployment", namespace)
+        ready = [deployment["status"].get("readyReplicas", 0) for deployment in deployments]
+        return set(ready) == {_REPLICAS} and sum(ready)
+
+    return eventually(total_once_ready, 1800, 5)
+
+
+def large_cluster(inputs):
+    scenario = pods.germany50(edge_cpu=320, core_cpu=480, bandwidth=100_000)
+    requests = pods.requests(scenario, max(2, inputs.scaled(252)))
+    first = requests[: max(1, len(requests) // 10)]
+    with _cluster(inputs) as (cluster, kubeconfig), _serving(inputs, scenario) as site:
+        cluster.join(pods.nodes(scenario))
+        namespace = cluster.add_namespace(labels=MANAGED)
+        adapter = _start_adapter(site, kubeconfig)
+        few = _grow(cluster, namespace, first)
+        cpu_among_few, requests_among_few = _work_for_a_change(cluster, namespace, adapter, first)
+        many = _grow(cluster, namespace, requests[len(first) :])
+        cpu, requests_made = _work_for_a_change(cluster, namespace, adapter, first)
+        peak = memory(adapter.process.pid, "VmHWM")
+        adapter.stop()
+        restarted = _start_adapter(site, kubeconfig)
+        _await_rest(restarted.process)
+        peak_of_restart = memory(restarted.process.pid, "VmHWM")
+    among_few = f"among {few:,}"
+    return Table(
+        [
+            Row(
+                f"A replaced pod among {many:,}: CPU time",
+                milliseconds(cpu),
+                Baseline(among_few, milliseconds(cpu_among_few)),
+                at_most_times(2),
+            ),
+            Row(
+                "... requests to the API server",
+                amount(requests_made),
+                Baseline(among_few, amount(requests_among_few)),
+                at_most_times(1.5),
+            ),
+            Row(f"Peak memory while {many:,} pods come", megabytes(peak), None, at_most(300)),
+            Row("... and of a new process that finds them", megabytes(peak_of_restart), None, at_most(300)),
+        ]
+    )
