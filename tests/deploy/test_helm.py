@@ -49,6 +49,8 @@ EVERYTHING = {
     },
     **{extra: {"enabled": True} for extra in ("serviceMonitor", "prometheusRule", "dashboard")},
 }
+KUBE = {"kube": {"enabled": True, "network": "town"}}
+POLICIES = ["--api-versions", "admissionregistration.k8s.io/v1beta1/MutatingAdmissionPolicy"]
 
 
 @pytest.fixture
@@ -230,6 +232,45 @@ def test_the_images_address_does_not_override_the_charts(helm, monkeypatch):
     assert api.load_settings(Path(config)).http == ":9464"
 
 
+def test_the_kubernetes_adapter_is_added_only_when_asked_for_and_changes_nothing_else(helm):
+    without, manifests = rendered(helm, EVERYTHING, *POLICIES), rendered(helm, EVERYTHING | KUBE, *POLICIES)
+    assert_valid(manifests)
+    assert {key: manifests[key] for key in without} == without
+    assert {kind for kind, _ in manifests.keys() - without.keys()} == {
+        *("Deployment", "Service", "PodDisruptionBudget", "CustomResourceDefinition"),
+        *("ServiceAccount", "ClusterRole", "ClusterRoleBinding", "Role", "RoleBinding"),
+        *("MutatingAdmissionPolicy", "MutatingAdmissionPolicyBinding"),
+    }
+
+
+def test_the_kubernetes_adapter_has_its_networks_scenario_settings_and_job(helm):
+    manifests = rendered(helm, EVERYTHING | KUBE)
+    _, (command, scenario, _, config, *_) = mounted(manifests, "Deployment", "prod-sfcd-kube")
+    assert (command, api.load(scenario).name) == ("kube", "town")
+    assert api.load_settings(Path(config)).bus == "kafka://k1:9093,k2:9093"
+    spec = manifests["Deployment", "prod-sfcd-kube"]["spec"]
+    assert (spec["replicas"], spec["template"]["spec"]["automountServiceAccountToken"]) == (2, True)
+    labels = spec["template"]["metadata"]["labels"].items()
+    services = [manifest for (kind, _), manifest in manifests.items() if kind == "Service"]
+    (service,) = (each for each in services if each["spec"]["selector"].items() <= labels)
+    assert service["metadata"]["labels"]["sfcd/job"] == "prod-sfcd-town"
+    scraped = [endpoint["port"] for endpoint in manifests["ServiceMonitor", "prod-sfcd"]["spec"]["endpoints"]]
+    assert service["spec"]["ports"][0]["name"] in scraped
+
+
+@pytest.mark.parametrize(("served", "used"), [([], None), (["v1alpha1"], "v1alpha1"), (["v1", "v1beta1"], "v1")])
+def test_admission_takes_the_newest_version_that_the_cluster_serves(helm, served, used):
+    flags = [f"--api-versions=admissionregistration.k8s.io/{version}/MutatingAdmissionPolicy" for version in served]
+    policy = rendered(helm, {"kube": {"enabled": True}}, *flags).get(("MutatingAdmissionPolicy", "prod-sfcd-kube"))
+    assert (policy and policy["apiVersion"].partition("/")[2]) == used
+
+
+def test_helm_warns_where_no_policy_can_gate_pods(helm):
+    notes = helm(["install", "prod", "--dry-run=client"], {"kube": {"enabled": True}}).stdout.partition("NOTES:")[2]
+    assert "serves no MutatingAdmissionPolicy" in notes
+    assert "schedulingGates: [{name: sfcd.io/placement}]" in notes
+
+
 @pytest.mark.parametrize(
     ("settings", "sources"), [({}, [{"fieldRef": {"fieldPath": "status.podIP"}}]), ({"http_advertise": "off"}, [])]
 )
@@ -253,6 +294,9 @@ def test_a_pod_advertises_its_own_address_unless_the_settings_say_otherwise(helm
         ("settings: {kafka_username: no}", "kafka_username"),
         ("settings: {events_topic: on}", "events_topic"),
         ({"settings": {"grant_client_secret": "x"}}, "grant_client_secret"),
+        (EVERYTHING | {"kube": {"enabled": True}}, "kube needs kube.network"),
+        ({"kube": {"enabled": True, "network": "other"}}, "none of the networks"),
+        ({"kube": {"enabled": True}, "networks": [{"name": "kube", "scenario": "name: a"}]}, "repeats a name"),
         ({"grant": {"enabled": True}}, "grant.packages"),
         ({"grant": {"enabled": True, "packages": {"emptyDir": {}}}}, "grant.clientSecret"),
     ],

@@ -5,6 +5,7 @@ import pytest
 from tests.services.kubernetes import ApiError, objects
 from tests.services.kubernetes.chart import ACCOUNT, CHART, MANAGED, NAMESPACE, await_admission, install_for_adapter
 from tests.support.daemon import eventually
+from tests.support.kube import line_spec
 
 RESTRICTED = {"pod-security.kubernetes.io/enforce": "restricted"}
 GRANT = "grant.enabled=true,grant.clientId=7,grant.clientSecret=oauth,grant.packages.emptyDir.medium=Memory"
@@ -44,6 +45,8 @@ def test_the_chart_is_installed_upgraded_and_rolled_back_under_the_restricted_le
     assert "sfcd.io/managed=true" in notes
     await_admission(kubernetes)
     await_running(kubernetes, "sfcd:2", ["example", "adapter.kube"])
+    chain = objects.manifest("ServiceChain", "web", kubernetes.add_namespace(), spec=line_spec("firewall"))
+    kubernetes.api.create(chain)
 
     helm(kubernetes, "upgrade", "sfcd", CHART, "--set", f"image.tag=3,kube.enabled=true,{GRANT}")
     eventually(lambda: kubernetes.api.get("Pod", "sfcd-example-grant-0", NAMESPACE))
@@ -58,6 +61,7 @@ def test_the_chart_is_installed_upgraded_and_rolled_back_under_the_restricted_le
 
     helm(kubernetes, "upgrade", "sfcd", CHART, "--set", "kube.enabled=true")
     helm(kubernetes, "uninstall", "sfcd")
+    assert len(kubernetes.api.list("ServiceChain")) == 1
     assert kubernetes.api.get("ClusterRole", ACCOUNT) is None
     assert kubernetes.api.list("MutatingAdmissionPolicy") == []
 

@@ -27,6 +27,7 @@ KINDS = {
     "Pod": (_CORE, "pods"),
     "PodDisruptionBudget": ("policy/v1", "poddisruptionbudgets"),
     "ReplicaSet": ("apps/v1", "replicasets"),
+    "Role": ("rbac.authorization.k8s.io/v1", "roles"),
     "RuntimeClass": ("node.k8s.io/v1", "runtimeclasses"),
     "ServiceAccount": (_CORE, "serviceaccounts"),
     "ServiceChain": ("sfcd.io/v1alpha1", "servicechains"),

@@ -1,0 +1,2 @@
+# Any image that keeps running will do.
+image: busybox:1.37
