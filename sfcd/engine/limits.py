@@ -103,6 +103,8 @@ class ShortageLimits:
     most_waiting: int = 100_000
     #: Each inline chain is a class of its own, which the advice must solve for and store.
     most_waiting_inline: int = 16
+    #: So may each chain with rules be. Beyond this many, the advice goes by their classes alone.
+    most_waiting_restricted: int = 100
 
 
 SHORTAGE = ShortageLimits()

@@ -10,7 +10,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from sfcd.model.chain import ChainClass
-from sfcd.model.outcome import LeftOut, Relocated
+from sfcd.model.outcome import Advisory, LeftOut, Relocated
 from sfcd.model.placement import Placement
 from sfcd.model.rejection import Reason, Rejection
 from sfcd.model.rules.request import NO_RULES, Groups, Rules
@@ -27,12 +27,23 @@ class LiveChain(NamedTuple):
     placement: Placement
     rules: Rules = NO_RULES
 
+    @property
+    def chain_class(self) -> ChainClass:
+        return self.placement.chain_class
+
+
+class WaitingChain(NamedTuple):
+    """A chain that was rejected for lack of room, and the rules that its request came with."""
+
+    chain_class: ChainClass
+    rules: Rules
+
 
 class Relocation:
     """The class that each of the moving chains is planned as, and the way back from a solution to those chains."""
 
     def __init__(
-        self, room: PlacementProblem, moving: Mapping[str, LiveChain], staying: Iterable[LiveChain] = ()
+        self, room: PlacementProblem, moving: Mapping[str, LiveChain | WaitingChain], staying: Iterable[LiveChain] = ()
     ) -> None:
         """`room` has the network and the capacity. Of the chains that stay, only the members of groups matter."""
         self._room = room
@@ -52,7 +63,7 @@ class Relocation:
         self._limits = list(room.limits) if self._confined else []
         #: By a chain's id, the class that it is planned as.
         self.classes = {chain_id: self._class_of(chain_id) for chain_id in moving}
-        self._originals = {self.classes[chain_id]: chain.placement.chain_class for chain_id, chain in moving.items()}
+        self._originals = {self.classes[chain_id]: chain.chain_class for chain_id, chain in moving.items()}
 
     @property
     def wanted(self) -> Counter[ChainClass]:
@@ -65,9 +76,9 @@ class Relocation:
         return not self._confined
 
     def _class_of(self, chain_id: str) -> ChainClass:
-        placement, rules = self._moving[chain_id]
+        chain_class, rules = self._moving[chain_id].chain_class, self._moving[chain_id].rules
         network = self._room.substrate.network
-        request = Request(placement.chain_class, self._groups.barred(network, rules), rules.group)
+        request = Request(chain_class, self._groups.barred(network, rules), rules.group)
         if chain_id in self._confined:
             assert rules.group is not None
             hosts = self._choose_hosts(request)
@@ -112,6 +123,16 @@ class Relocation:
             restored.append(LeftOut(original, chains, rejection))
         return tuple(restored)
 
+    def restored_advisory(self, advisory: Advisory) -> Advisory:
+        """Returns an advisory under the chains' own classes, with only those of its proofs that hold for them."""
+        return replace(
+            advisory,
+            placements=self.restored(advisory.placements),
+            unrepairable=self.restored_reasons(advisory.unrepairable),
+            bound=advisory.bound if self.is_exact else None,
+            is_fullest=advisory.is_fullest and (self.is_exact or not advisory.unrepairable),
+        )
+
     def outcome(self, counts: Counts) -> Relocated:
         """Returns which chain takes which of a solution's places. Those of higher priority choose first."""
         places: dict[ChainClass, list[Placement]] = {}
@@ -124,5 +145,5 @@ class Relocation:
             if left := places.get(self.classes[chain_id]):
                 moved[chain_id] = left.pop()
             else:
-                lost[chain_id] = self._moving[chain_id].placement.chain_class
+                lost[chain_id] = self._moving[chain_id].chain_class
         return Relocated(moved, lost)

@@ -120,11 +120,7 @@ class StartingPoint:
         """Returns an advisory for the `further` chains as users see it, with the live chains and their ids."""
         relocation = self.relocation
         return replace(
-            advisory,
-            placements=relocation.restored(advisory.placements),
-            unrepairable=relocation.restored_reasons(advisory.unrepairable),
-            bound=advisory.bound if relocation.is_exact else None,
-            is_fullest=advisory.is_fullest and (relocation.is_exact or not advisory.unrepairable),
+            relocation.restored_advisory(advisory),
             standing=self.standing if self.is_from_state else None,
             displaced=relocation.outcome(advisory.placements),
             resized=self.resized,

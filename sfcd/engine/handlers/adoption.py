@@ -56,7 +56,7 @@ def adopt(context: Context, event: Adoption, since: float, _now: float) -> list[
         move_time = live.move_time
     terminals = unused_terminals(event, chain_class)
     booking = books.admit(event.id, placement, "adopted", since, time, event.rules, terminals, move_time)
-    context.shortage.waiting.remove(event.id)
+    context.shortage.placed(event.id)
 
     # Routes that sfcd chose depend on what was free, and an inline chain seldom comes again.
     states_every_route = len(event.place.routes) == len(placement.paths)

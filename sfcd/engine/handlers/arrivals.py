@@ -45,13 +45,13 @@ def arrive(context: Context, event: Arrival, time: float, now: float) -> list[De
 
     if isinstance(place, Rejection):
         if place.reason in SHORT_OF_ROOM:
-            shortage.rejected(event.id, chain_class, time, _mean_lifetime(context, chain_class), now)
+            shortage.rejected(event.id, chain_class, event.rules, time, _mean_lifetime(context, chain_class), now)
             shortage.arrived(chain_class, books.live_by_class, time, now)
         answer = Decision("rejected", event.id, rejection=place)
     else:
         books.admit(event.id, place, source, time, event.time, event.rules, unused_terminals(event, chain_class))
         if shortage.is_counting:
-            shortage.waiting.remove(event.id)
+            shortage.placed(event.id)
             shortage.arrived(chain_class, books.live_by_class, time, now)
         answer = Decision("placed", event.id, source, place)
 

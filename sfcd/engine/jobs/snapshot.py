@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from sfcd.engine.state.books import Books
 from sfcd.engine.state.context import Context
@@ -10,6 +10,7 @@ from sfcd.engine.state.stored import Slots
 from sfcd.model.chain import ChainClass
 from sfcd.model.placement import Placement
 from sfcd.model.scenario import Scenario
+from sfcd.planning.relocation import WaitingChain
 from sfcd.solve.chain.substrate import Substrate
 from sfcd.solve.moves.arrangement import Census
 from sfcd.solve.problem import Counts, PlacementProblem, by_class
@@ -41,6 +42,8 @@ class Snapshot:
     advised: Counts
     #: Every live chain, with its rules. Only a snapshot for advice has it, and only where they are few enough.
     census: Census | None
+    #: For advice: the waiting chains that have rules, by id. Each avoids the servers that live chains bar it from too.
+    restricted: Mapping[str, WaitingChain] = field(default_factory=dict)
 
     @property
     def spare(self) -> list[int]:

@@ -41,7 +41,9 @@ class Advisor:
         before = self.advice
         is_repeat = before is not None and _substance(before.advisory) == _substance(advisory)
         time = before.time if before and is_repeat else now
-        self.advice = Advice(advisory, time, digests, self._shortage.demand, frozenset(self._shortage.short))
+        shortage = self._shortage
+        restricted = dict(shortage.restricted) if shortage.demand else {}
+        self.advice = Advice(advisory, time, digests, shortage.demand, frozenset(shortage.short), restricted)
         self._has_changed = True
         return None if is_repeat else advisory
 

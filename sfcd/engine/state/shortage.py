@@ -15,6 +15,8 @@ from sfcd.engine.policy import Policy
 from sfcd.engine.state.stored import Advice
 from sfcd.engine.state.waiting import WaitingChains
 from sfcd.model.chain import ChainClass
+from sfcd.model.rules.request import Rules
+from sfcd.planning.relocation import WaitingChain
 
 
 class Shortage:
@@ -28,6 +30,8 @@ class Shortage:
         self.peak: Counter[ChainClass] = Counter(advice.peak if advice else {})
         #: The classes that were being rejected then.
         self.short: set[ChainClass] = set(advice.short if advice else ())
+        #: By id, the chains whose rules keep them off some servers, at the moment when most such were waiting.
+        self.restricted: dict[str, WaitingChain] = dict(advice.restricted if advice else {})
         self._most_waiting = 0
         self._is_peak_outdated = False
         #: For each named class that was rejected, the most chains that it ever had live and waiting at once.
@@ -47,7 +51,7 @@ class Shortage:
     @property
     def is_counting(self) -> bool:
         """Whether it needs to hear of arrivals that were placed."""
-        return bool(self.waiting.classes or self._class_peaks)
+        return bool(self.waiting.classes or self._class_peaks or self.restricted)
 
     @property
     def demand(self) -> Counter[ChainClass]:
@@ -58,7 +62,9 @@ class Shortage:
 
     # What the handlers report
 
-    def rejected(self, chain_id: str, chain_class: ChainClass, time: float, lifetime: float | None, now: float) -> None:
+    def rejected(
+        self, chain_id: str, chain_class: ChainClass, rules: Rules, time: float, lifetime: float | None, now: float
+    ) -> None:
         """Takes note of a rejection for lack of room. `lifetime` is the class's mean, if that is known."""
         self._rejections.append(now)
         self._last_rejection = now
@@ -71,12 +77,21 @@ class Shortage:
         self.waiting.expire(time)
         if not self.waiting.add(chain_id, chain_class, time, lifetime):
             return
+        self.waiting.restrict(chain_id, rules)
+        if len(self.waiting.restricted) > len(self.restricted):
+            self.restricted = dict(self.waiting.restricted)
+            self._note_growth(now)
         if chain_class.chain.name is not None:
             self._class_peaks.setdefault(chain_class, 0)
             self._last_rejection_by_class[chain_class] = now
         if len(self.waiting.classes) > self._most_waiting:
             self._start_new_peak()
             self._note_growth(now)
+
+    def placed(self, chain_id: str) -> None:
+        """Takes note that a chain has a place, and so waits no more."""
+        self.waiting.remove(chain_id)
+        self.restricted.pop(chain_id, None)
 
     def arrived(self, chain_class: ChainClass, live: Mapping[ChainClass, int], time: float, now: float) -> None:
         """Raises the class's own peak if need be. Call it after an arrival was placed or rejected."""
@@ -143,6 +158,7 @@ class Shortage:
             return
         self.waiting.remove_classes({chain_class})
         self._class_peaks.pop(chain_class, None)
+        self.restricted = {key: chain for key, chain in self.restricted.items() if chain.chain_class != chain_class}
         self._start_new_peak()
 
     def is_quiet(self, now: float) -> bool:
@@ -157,6 +173,7 @@ class Shortage:
         self.waiting.clear()
         self.peak = Counter()
         self.short = set()
+        self.restricted = {}
         self._most_waiting = 0
         self._is_peak_outdated = False
         self._class_peaks = Counter()

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from types import MappingProxyType
 from typing import Literal, NamedTuple, TypeAlias
 
 from sfcd.engine.events import Arrival, Condition, Source, Update
@@ -11,6 +12,7 @@ from sfcd.model.outcome import Advisory
 from sfcd.model.placement import Placement
 from sfcd.model.rejection import Rejection
 from sfcd.model.rules.request import NO_RULES, Rules
+from sfcd.planning.relocation import WaitingChain
 
 #: A class by its chain's name, its gateway and its egress. It stays the same when the chain is redefined.
 ClassName: TypeAlias = tuple[str, str | None, str | None]
@@ -119,6 +121,8 @@ class Advice(NamedTuple):
     peak: Mapping[ChainClass, int]
     #: The classes that were being rejected.
     short: frozenset[ChainClass]
+    #: By id, the waiting chains whose rules keep them off some servers.
+    restricted: Mapping[str, WaitingChain] = MappingProxyType({})
 
 
 class PendingRebalance(NamedTuple):

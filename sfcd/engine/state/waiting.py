@@ -6,6 +6,8 @@ from heapq import heappop, heappush
 
 from sfcd.engine.limits import SHORTAGE
 from sfcd.model.chain import ChainClass
+from sfcd.model.rules.request import Rules
+from sfcd.planning.relocation import WaitingChain
 
 
 class WaitingChains:
@@ -16,6 +18,8 @@ class WaitingChains:
         self.classes: dict[str, ChainClass] = {}
         #: How many chains wait in each named class.
         self.by_named_class = Counter[ChainClass]()
+        #: By id, those whose rules keep them off some servers.
+        self.restricted: dict[str, WaitingChain] = {}
         self._inline_ids: set[str] = set()
         #: A heap of (when the wait ends, id). An entry stays until then, even if its chain was removed.
         self._expiries: list[tuple[float, str]] = []
@@ -36,6 +40,12 @@ class WaitingChains:
         heappush(self._expiries, (time + self._wait_seconds(mean_lifetime), chain_id))
         return True
 
+    def restrict(self, chain_id: str, rules: Rules) -> None:
+        """Notes those of a waiting chain's rules that keep it off servers, unless too many such chains wait."""
+        group = rules.group if rules.group and not rules.group.is_soft else None
+        if (rules.avoid or group) and len(self.restricted) < SHORTAGE.most_waiting_restricted:
+            self.restricted[chain_id] = WaitingChain(self.classes[chain_id], Rules(rules.avoid, group))
+
     def _wait_seconds(self, mean_lifetime: float | None) -> float:
         if mean_lifetime is None:
             return SHORTAGE.window_seconds
@@ -54,6 +64,7 @@ class WaitingChains:
         chain_class = self.classes.pop(chain_id, None)
         if chain_class is None:
             return
+        self.restricted.pop(chain_id, None)
         if chain_class.chain.name is None:
             self._inline_ids.discard(chain_id)
         else:
@@ -75,5 +86,6 @@ class WaitingChains:
         """Ends every wait."""
         self.classes.clear()
         self.by_named_class.clear()
+        self.restricted.clear()
         self._inline_ids.clear()
         self._expiries.clear()

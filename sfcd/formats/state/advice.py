@@ -5,12 +5,14 @@ from typing import Any
 
 from sfcd.engine.state.stored import Advice
 from sfcd.formats.messages.published import within_a_record
+from sfcd.formats.messages.spec import rules_from, rules_spec
 from sfcd.formats.scenario.chains import chain_spec
 from sfcd.formats.state.formats import format_of_chains, format_of_placement
 from sfcd.formats.state.placements import PlacementReader, element_from, end_fields, place_fields, rejection_from
 from sfcd.model.capacity import Row
 from sfcd.model.chain import Chain, ChainClass
 from sfcd.model.outcome import Addition, Advisory, LeftOut
+from sfcd.planning.relocation import WaitingChain
 
 
 def write_advice(advice: Advice) -> bytes:
@@ -35,10 +37,14 @@ def write_advice(advice: Advice) -> bytes:
         "peak": [refer(c) | {"count": n, "is_short": c in advice.short} for c, n in advice.peak.items()],
         "placements": [refer(p.chain_class) | place_fields(p) | {"count": n} for p, n in advisory.placements.items()],
     }
+    if advice.restricted:
+        waiting = advice.restricted.items()
+        fields["restricted"] = [refer(c) | {"id": key, "rules": rules_spec(rules)} for key, (c, rules) in waiting]
     fields["chains"] = [[chain.name, chain_spec(chain)] for chain in chains]
     newest = max([format_of_chains(chains), *map(format_of_placement, advisory.placements)])
     record = {"format": newest, **fields}
-    return within_a_record(record, "conflicts", "placements", "peak", "unrepairable", "chains", "additions")
+    expendable = ("conflicts", "placements", "restricted", "peak", "unrepairable", "chains", "additions")
+    return within_a_record(record, *(name for name in expendable if name in record))
 
 
 def read_advice(value: dict[str, Any], reader: PlacementReader) -> Advice:
@@ -58,8 +64,9 @@ def read_advice(value: dict[str, Any], reader: PlacementReader) -> Advice:
         value["seconds"],
         moves_instead=value.get("moves_instead"),
         unlisted=value.get("unlisted", 0),
-        omitted=tuple(name for name in value.get("omitted", ()) if name not in ("peak", "chains")),
+        omitted=tuple(name for name in value.get("omitted", ()) if name not in ("restricted", "peak", "chains")),
     )
     peak = Counter({class_of(entry): entry["count"] for entry in value["peak"]})
     short = frozenset(class_of(entry) for entry in value["peak"] if entry["is_short"])
-    return Advice(advisory, value["time"], tuple(value["question"]), peak, short)
+    restricted = {e["id"]: WaitingChain(class_of(e), rules_from(e["rules"])) for e in value.get("restricted", ())}
+    return Advice(advisory, value["time"], tuple(value["question"]), peak, short, restricted)

@@ -75,3 +75,29 @@ a run of rejections that prove nothing leads to advice too:
     - {arrive: b pair, then: {reason: search_limit}}
     - {arrive: c pair, then: {reason: search_limit}}
     - {wait: 5, then: {cost: 4, summary: Then 3 chains fit}}
+
+advice buys where the waiting chains' rules allow, and stands while only other servers have room:
+  town: {demand: []}
+  steps:
+    - {arrive: a, with: &only_e1 {rules: {avoid: [e2, c1]}}, then: {type: placed}}
+    - {arrive: b, with: *only_e1, then: {type: placed}}
+    - {arrive: c, with: *only_e1, then: {reason: no_capacity}}
+    - {arrive: d, with: *only_e1, then: {reason: no_capacity}}
+    - {arrive: e, with: *only_e1, then: {reason: no_capacity}}
+    - {wait: 25, then: {status: optimal, additions: [{node: e1, resource: cpu, amount: 6, cost: 6}]}}
+    - {wait: 400}
+    - {reload: {demand: [], cpu: {e1: 8}}}
+    - {wait: 5, then: {additions: [{node: e1, resource: cpu, amount: 2, cost: 2}]}}
+    - {reload: {demand: [], cpu: {e1: 10}}}
+    - {wait: 5, then: {status: not_needed}}
+    - {arrive: c, with: *only_e1, then: {type: placed}}
+
+advice keeps the waiting members of a group apart from the live ones and from each other:
+  town: {demand: [], cpu: {e1: 20, e2: 0, c1: 0}}
+  steps:
+    - {arrive: a, with: &member {rules: {group: {name: dns}}}, then: {hosts: {fw: e1}}}
+    - {arrive: b, with: *member, then: {reason: no_capacity}}
+    - {arrive: c, with: *member, then: {reason: no_capacity}}
+    - {arrive: c, with: *member, then: {reason: no_capacity}}
+    - wait: 25
+      then: {additions: [{node: e2, resource: cpu, amount: 2, cost: 2}, {node: c1, resource: cpu, amount: 2, cost: 2}]}
