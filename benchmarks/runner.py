@@ -13,6 +13,7 @@ from benchmarks.inputs import Inputs
 
 _BY_MODULE = {
     "planner": ("planning", "ilp", "packing", "matrices", "highs", "classes", "limits"),
+    "purchases": ("steps", "budget", "growth"),
     "survival": ("survival", "shared_risks"),
     "online": ("blocking", "correction", "dense", "overload", "week"),
     "requests": ("requests",),

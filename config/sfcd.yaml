@@ -88,7 +88,7 @@
 ## elastic, cost-based or shuffle-filter.
 # repair_method: "elastic"
 
-## Seconds that sfcd repair may take.
+## Seconds that sfcd repair or sfcd grow may take.
 # repair_time_limit: 60
 
 ## Seconds that the daemon's advice may take.

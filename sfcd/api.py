@@ -21,8 +21,9 @@ from sfcd.client.backups import BackupSummary
 from sfcd.client.client import Client
 from sfcd.client.errors import HistoryGap, NoAnswer
 from sfcd.config.settings import Settings, load_settings, overridden
-from sfcd.formats import backup
+from sfcd.formats import backup, text
 from sfcd.formats.errors import BadInput
+from sfcd.formats.messages.growth import GrowthDocument, growth_document
 from sfcd.formats.messages.published import DecisionMessage
 from sfcd.formats.messages.results import (
     AdvisoryDocument,
@@ -36,11 +37,12 @@ from sfcd.formats.scenario import purchase, writer
 from sfcd.formats.scenario.chains import chain_spec
 from sfcd.formats.scenario.reader import ScenarioFile, scenario_from
 from sfcd.model.scenario import Scenario
-from sfcd.offline import solving
+from sfcd.offline import buying, solving
 from sfcd.offline import traffic as poisson
 from sfcd.offline.origin import Origin, origin_of
 from sfcd.offline.replay import Replay
 from sfcd.offline.risk import assess
+from sfcd.report import growth_page, page, spreadsheet
 
 __all__ = [
     "AdvisoryDocument",
@@ -49,6 +51,7 @@ __all__ = [
     "BusError",
     "Client",
     "DecisionMessage",
+    "GrowthDocument",
     "HistoryGap",
     "NoAnswer",
     "PlanDocument",
@@ -57,6 +60,7 @@ __all__ = [
     "Settings",
     "apply",
     "export",
+    "grow",
     "import_chain",
     "import_topology",
     "load",
@@ -125,8 +129,11 @@ def repair(
     time_limit: float = 60,
     seed: int = 0,
     survive: _Names | None = None,
+    budget: float | None = None,
     state: _Path | None = None,
     without: _Names = (),
+    csv: _Path | None = None,
+    html: _Path | None = None,
 ) -> AdvisoryDocument:
     """What to buy so that the demand fits.
 
@@ -136,7 +143,34 @@ def repair(
         raise BadInput("survive works with the elastic method only")
     settings = overridden(repair_method=method, repair_time_limit=time_limit, seed=seed)
     start = _origin(scenario, state, without).starting_point()
-    return advisory_document(solving.repair(start, settings, survive=_names(survive or ())))
+    advisory = solving.repair(start, settings, survive=_names(survive or ()), budget=budget)
+    if csv is not None:
+        text.write(Path(csv), spreadsheet.of_purchases([advisory]))
+    if html is not None:
+        text.write(Path(html), page.of_repair(start.scenario, advisory))
+    return advisory_document(advisory)
+
+
+def grow(
+    scenario: Scenario,
+    *,
+    periods: int,
+    rate: float | None = None,
+    time_limit: float = 60,
+    seed: int = 0,
+    state: _Path | None = None,
+    without: _Names = (),
+    csv: _Path | None = None,
+    html: _Path | None = None,
+) -> GrowthDocument:
+    """What to buy in each period as the demand grows, at the least total price and as late as that allows."""
+    start = _origin(scenario, state, without).starting_point()
+    growth = buying.grow(start, rate, periods, overridden(repair_time_limit=time_limit, seed=seed))
+    if csv is not None:
+        text.write(Path(csv), spreadsheet.of_purchases(growth.periods))
+    if html is not None:
+        text.write(Path(html), growth_page.render(start.scenario, growth))
+    return growth_document(growth)
 
 
 def apply(scenario: Scenario, advisory: Mapping[str, Any]) -> Scenario:

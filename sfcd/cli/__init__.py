@@ -33,6 +33,7 @@ _JOBS = {
     "Plan capacity, offline": [
         "plan",
         "repair",
+        "grow",
         "apply",
         "risk",
         "traffic",

@@ -157,7 +157,7 @@ class Settings(KubeSettings, GrantSettings, BaseSettings):
     forecast_hours: int = setting(48, "How much traffic the forecast remembers.", ge=1, le=24 * 35)
 
     repair_method: RepairMethod = setting(RepairMethod.ELASTIC, "elastic, cost-based or shuffle-filter.")
-    repair_time_limit: Seconds = setting(60, "Seconds that sfcd repair may take.")
+    repair_time_limit: Seconds = setting(60, "Seconds that sfcd repair or sfcd grow may take.")
     advice_time_limit: Seconds = setting(10, "Seconds that the daemon's advice may take.")
     advice_rejections: int = setting(3, "Rejections for capacity in five minutes that call for advice.", ge=1, le=10**6)
     advice_interval: Seconds = setting(20, "The least seconds between advisories on one network.")

@@ -42,7 +42,7 @@ _REASONS_FOR_LOSS = (
 _USUAL_DECISIONS = [
     *(("placed", source, "") for source in get_args(Source)),
     ("ignored", "", Reason.STALE.value),
-    *(("rejected", "", reason.value) for reason in Reason),
+    *(("rejected", "", reason.value) for reason in Reason if reason is not Reason.OVER_BUDGET),
     *(("lost", "", reason.value) for reason in _REASONS_FOR_LOSS),
     *((kind, "", "") for kind in get_args(DecisionType) if kind not in ("placed", "rejected", "lost")),
 ]

@@ -49,3 +49,9 @@ METRIC = 2**24
 
 #: What sfcd writes in one record, safely under Kafka's default of 1 MiB.
 RECORD_BYTES = 900_000
+
+#: Of a plan for growth. It is five years of months.
+PERIODS = 60
+#: A demand's growth in one period, as a share of it.
+GROWTH = 1000
+BUDGET = 10**15

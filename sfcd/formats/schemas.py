@@ -5,6 +5,7 @@ from typing import Any
 from pydantic import TypeAdapter
 from pydantic.json_schema import GenerateJsonSchema
 
+from sfcd.formats.messages.growth import GrowthDocument
 from sfcd.formats.messages.published import DeadLetter, DecisionMessage
 from sfcd.formats.messages.results import AdvisoryDocument, PlanDocument, RiskDocument
 from sfcd.formats.messages.spec import EventMessage
@@ -19,6 +20,7 @@ _TYPES: dict[str, Any] = {
     "advisory": AdvisoryDocument,
     "dead-letter": DeadLetter,
     "risk": RiskDocument,
+    "growth": GrowthDocument,
 }
 NAMES = tuple(_TYPES)
 #: By topic: its message, what sfcd does with it, and its key.

@@ -95,6 +95,17 @@ def _metric(value: object) -> float:
     return metric
 
 
+def growth_rate(value: object) -> float:
+    """Returns a share by which something grows, which may be given as a percentage. Raises ValueError."""
+    if isinstance(value, str):
+        # A rate is never in the thousands, so either mark is a decimal mark.
+        digits = value.strip().removesuffix("%").replace(",", ".")
+        value = number(digits, ".") / (100 if "%" in value else 1)
+    if not -1 <= (share := _real(value)) <= limits.GROWTH:
+        raise ValueError(f"must be from -1 to {limits.GROWTH:,}; it is a share, so 35% is 0.35")
+    return share
+
+
 def _count(value: object) -> int:
     if not (count := _rate(value)).is_integer():
         raise ValueError("must be a whole number")
@@ -172,6 +183,7 @@ Rate = Annotated[float, *_by(_rate, type="number", minimum=0, maximum=limits.AMO
 Amount = Annotated[float, *_by(_amount, type="number", minimum=0, maximum=limits.AMOUNT)]
 Step = Annotated[float, *_by(_step, type="number", exclusiveMinimum=0, maximum=limits.AMOUNT)]
 Metric = Annotated[float, *_by(_metric, type="number", exclusiveMinimum=0, maximum=limits.METRIC)]
+GrowthRate = Annotated[float, *_by(growth_rate, type=["number", "string"], minimum=-1, maximum=limits.GROWTH)]
 Count = Annotated[int, *_by(_count, type="integer", minimum=0, maximum=limits.COUNT)]
 Position = Annotated[
     tuple[float, float], *_by(_position, type="array", items={"type": "number"}, minItems=2, maxItems=2)

@@ -153,3 +153,27 @@ class Advisory:
         if not self.additions and not self.unrepairable and not self.losses:
             return "not_needed"
         return "optimal" if self.is_fullest and self.bound == self.cost else "feasible"
+
+
+@dataclass(frozen=True)
+class Growth:
+    """What to buy in each period. Each advisory adds to those before it, and places only that period's chains."""
+
+    periods: tuple[Advisory, ...]
+    #: This is in millionths. No purchases that place as many chains cost less in all.
+    bound: int | None = None
+    #: Whether it is proven that no purchases place more.
+    is_fullest: bool = False
+    seconds: float = 0.0
+
+    @property
+    def cost(self) -> int:
+        """The price of all the additions, in millionths."""
+        return sum(period.cost for period in self.periods)
+
+    @property
+    def status(self) -> str:
+        """It is as for an advisory. `optimal` speaks of the total price, and not of its timing."""
+        if all(period.status == "not_needed" for period in self.periods):
+            return "not_needed"
+        return "optimal" if self.is_fullest and self.bound == self.cost else "feasible"

@@ -10,6 +10,7 @@ class Reason(StrEnum):
     NO_ELIGIBLE_SERVER = "no_eligible_server"
     NO_DIVERSE_ROUTES = "no_diverse_routes"
     NO_SLOT = "no_slot"
+    OVER_BUDGET = "over_budget"
     SEARCH_LIMIT = "search_limit"
     UNKNOWN_CHAIN = "unknown_chain"
     UNKNOWN_GATEWAY = "unknown_gateway"

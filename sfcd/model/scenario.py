@@ -1,5 +1,6 @@
 """A network, the chains that it offers, and the demand expected of it."""
 
+import math
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -21,6 +22,14 @@ class Demand:
     guaranteed: int = 0
     arrivals_per_s: float | None = None
     mean_lifetime_s: float | None = None
+    #: The share by which the count rises in each period, if the row states its own.
+    growth: float | None = None
+
+    def count_after(self, periods: int, rate: float) -> int:
+        """Returns the count after so many periods, rounded up. The row's own growth overrides the `rate`."""
+        factor = (1 + (rate if self.growth is None else self.growth)) ** periods
+        # Floating point would otherwise make 111 of 100 times 1.1.
+        return math.ceil(self.count * factor - 1e-6)
 
 
 @dataclass(frozen=True)

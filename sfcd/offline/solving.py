@@ -8,6 +8,7 @@ from sfcd.model.failures import labels_in
 from sfcd.model.names import hint, quoted
 from sfcd.model.outcome import Advisory, Plan
 from sfcd.model.scenario import Scenario
+from sfcd.offline.buying import checked_budget
 from sfcd.planning import planners
 from sfcd.planning.live_repair import repair_from
 from sfcd.planning.repair import Options
@@ -31,14 +32,20 @@ def plan(start: StartingPoint, settings: Settings) -> Plan:
 
 
 def repair(
-    start: StartingPoint, settings: Settings, processes: int = 8, shuffles: int = 8, survive: Sequence[str] = ()
+    start: StartingPoint,
+    settings: Settings,
+    processes: int = 8,
+    shuffles: int = 8,
+    survive: Sequence[str] = (),
+    budget: float | None = None,
 ) -> Advisory:
     """To `survive` kinds of failure, the method is always the elastic one. Raises BadInput for an unknown kind."""
     deadline = Deadline(settings.repair_time_limit)
+    most = checked_budget(budget, settings.repair_method, bool(survive))
     if survive:
         known = {SERVERS, LINKS, *labels_in(start.scenario.network)}
         for kind in survive:
             if kind not in known:
                 raise BadInput(f"{quoted(kind)} is not servers, links or a label that anything has{hint(kind, known)}")
         return rounds.survive(start, survive, settings.seed, deadline)
-    return repair_from(start, Options(settings.repair_method, settings.seed, processes, shuffles), deadline)
+    return repair_from(start, Options(settings.repair_method, settings.seed, processes, shuffles), deadline, most)

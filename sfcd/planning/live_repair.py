@@ -6,6 +6,7 @@ from dataclasses import replace
 from sfcd.model.outcome import Advisory, CheaperWithMoves
 from sfcd.model.placement import Placement
 from sfcd.model.rules.request import Rules
+from sfcd.planning.budget import repair_within
 from sfcd.planning.repair import Options, RepairMethod, additions_of, repair
 from sfcd.planning.starting_point import StartingPoint
 from sfcd.solve.backends.deadline import Deadline
@@ -16,27 +17,31 @@ from sfcd.solve.moves.rebalance import moves_to_admit
 from sfcd.solve.problem import Counts, PlacementProblem, by_class
 
 
-def repair_from(start: StartingPoint, options: Options, deadline: Deadline) -> Advisory:
+def repair_from(start: StartingPoint, options: Options, deadline: Deadline, budget: int | None = None) -> Advisory:
     """Returns what to buy so that the demand fits with the live chains where they are, and whether moves would help."""
     may_move = any(chain.rules.movable for chain in start.live.values())
     buying = deadline.share(LIVE_REPAIR.buying_time_share) if may_move else deadline
-    advisory = repair_in_place(start, options, buying)
+    advisory = repair_in_place(start, options, buying, budget=budget)
     if may_move and advisory.additions:
         advisory = _with_what_moves_would_save(start, advisory, options.seed, deadline)
     return replace(start.reported_advisory(advisory), seconds=deadline.elapsed)
 
 
 def repair_in_place(
-    start: StartingPoint, options: Options, deadline: Deadline, known: Counts | None = None
+    start: StartingPoint, options: Options, deadline: Deadline, known: Counts | None = None, budget: int | None = None
 ) -> Advisory:
     """Returns an advisory for the `further` chains. It also buys what the live chains overfill, where that is for sale.
 
-    It starts from the `known` placements, or else from the scenario's.
+    It starts from the `known` placements, or else from the scenario's. A `budget` is in millionths.
     """
     market = market_of(start.scenario)
-    owed, problem = after_debts(start, market)
+    owed, problem = after_debts(start, market, budget)
     given = replace(problem, market={})
-    advisory = repair(given, problem.market, options, deadline, known or start.known_placements(given))
+    known = known or start.known_placements(given)
+    if budget is None:
+        advisory = repair(given, problem.market, options, deadline, known)
+    else:
+        advisory = repair_within(budget - price_of(market, owed), given, problem.market, options, deadline, known)
     if not owed:
         return advisory
 
@@ -45,17 +50,25 @@ def repair_in_place(
     return replace(advisory, additions=additions_of(replace(problem, market=market), bought), bound=bound)
 
 
-def after_debts(start: StartingPoint, market: Market) -> tuple[Purchases, PlacementProblem]:
+def after_debts(start: StartingPoint, market: Market, budget: int | None = None) -> tuple[Purchases, PlacementProblem]:
     """Returns the purchases that cover what the live chains overfill, and the problem and market that they leave.
 
-    Where a limit is too low for that, nothing is for sale, since what was bought would give new chains no room.
+    Where a limit or the budget is too low for a debt, that row is not for sale, since new chains would get no room.
     """
-    debts = {row: debt for row, debt in start.debts.items() if row in market}
-    hopeless = {each for row, debt in debts.items() if debt > market[row].limit for each in market[row].rows(row)}
-    market = {row: offer for row, offer in market.items() if row not in hopeless}
-    owed = covering(market, {row: debt for row, debt in debts.items() if row in market})
+    for_sale, debts = dict(market), dict[int, int]()
+    for row, debt in start.debts.items():
+        if row not in for_sale:
+            continue
+        is_too_dear = budget is not None and price_of(market, covering(market, {**debts, row: debt})) > budget
+        if debt > market[row].limit or is_too_dear:
+            for each in market[row].rows(row):
+                del for_sale[each]
+                debts.pop(each, None)
+        else:
+            debts[row] = debt
+    owed = covering(market, debts)
     free = [max(0, spare + owed.get(row, 0)) for row, spare in enumerate(start.spare)]
-    return owed, replace(start.problem(), free=free, market=remaining(market, owed))
+    return owed, replace(start.problem(), free=free, market=remaining(for_sale, owed))
 
 
 def _with_what_moves_would_save(start: StartingPoint, advisory: Advisory, seed: int, deadline: Deadline) -> Advisory:

@@ -54,7 +54,7 @@ def repair(
     solving = solving_time(given, deadline)
     counts = _without_buying(given, start or {}, solving.share(REPAIR.no_purchase_time_share), options.seed)
     if not given.left_out(counts):
-        counts = _at_least_cost(given, counts, solving) if has_preferences(given) else counts
+        counts = at_least_cost(given, counts, solving) if has_preferences(given) else counts
         return Advisory(options.method, (), counts, bound=0, seconds=deadline.elapsed)
 
     problem = replace(given, costed=False, market=_less_debts(market, debts or {}))
@@ -62,7 +62,7 @@ def repair(
     overtime = solving.moved(max(PLAN.grace_seconds, REPAIR.least_seconds - time_limit))
     counts = _any_repair(problem, counts, solving, overtime)
     solution, conflicts = _cheapest_repair(problem, counts, options, solving.share(REPAIR.method_time_share))
-    counts = _at_least_cost(problem, solution.counts, solving.share(1, REPAIR.placing_seconds))
+    counts = at_least_cost(problem, solution.counts, solving.share(1, REPAIR.placing_seconds))
     if counts != problem.salvaged(counts):
         raise AssertionError(f"the {options.method} repair made placements that fail verification")
 
@@ -120,7 +120,7 @@ def _cheapest_repair(
     return Solution(found.counts, None, fullest.is_fullest), found.conflicts
 
 
-def _at_least_cost(problem: PlacementProblem, counts: Counts, deadline: Deadline) -> Counts:
+def at_least_cost(problem: PlacementProblem, counts: Counts, deadline: Deadline) -> Counts:
     """Returns the same chains, placed cheaply in the capacity that was bought for them. None is for a preference."""
     if deadline.passed:
         return counts

@@ -57,7 +57,7 @@ def _live_facts(result: Plan | Advisory) -> Facts:
     return {"Live chains": f"{staying}, {moved:,} move, {lost:,} have no place" if moved or lost else staying}
 
 
-def _quality(status: str, cost: float, bound: float | None) -> str:
+def quality(status: str, cost: float, bound: float | None) -> str:
     if status == "optimal":
         return "proven optimal"
     if not bound:
@@ -73,7 +73,7 @@ def plan_facts(plan: Plan) -> Facts:
         **_live_facts(plan),
         "Placed": f"{plan.placed:,} of {wanted:,}",
         "Cost": figure(plain(plan.cost)),
-        "Quality": _quality(plan.status, plain(plan.cost), None if plan.bound is None else plain(plan.bound)),
+        "Quality": quality(plan.status, plain(plan.cost), None if plan.bound is None else plain(plan.bound)),
         "Method": f"{plan.method}, {plan.seconds:.2f} s",
         **({"Warning": "; ".join(plan.warnings)} if plan.warnings else {}),
     }
@@ -81,15 +81,13 @@ def plan_facts(plan: Plan) -> Facts:
 
 def advisory_facts(advisory: Advisory) -> Facts:
     bound = None if advisory.bound is None else money(advisory.bound)
-    quality = (
-        "not needed" if advisory.status == "not_needed" else _quality(advisory.status, money(advisory.cost), bound)
-    )
+    verdict = "not needed" if advisory.status == "not_needed" else quality(advisory.status, money(advisory.cost), bound)
     wanted = advisory.placed + sum(row.chains for row in advisory.unrepairable)
     return {
         "Price": figure(money(advisory.cost)),
         **_live_facts(advisory),
         "Then placed": f"{advisory.placed:,} of {wanted:,}",
-        "Quality": quality,
+        "Quality": verdict,
         "Method": f"{advisory.method}, {advisory.seconds:.2f} s",
     }
 

@@ -115,9 +115,6 @@ class PlacementProblem:
         if BANDWIDTH in grains and self.substrate.igp:
             # The network may split a route into any fractions.
             grains[BANDWIDTH] = 1
-        if self.substrate.network.igp and BANDWIDTH in grains:
-            # The network splits traffic among equal paths.
-            grains[BANDWIDTH] = 1
         return grains
 
     def purchase_grain(self, row: int) -> int:
@@ -167,6 +164,10 @@ class PlacementProblem:
     def price(self, purchases: Purchases) -> int:
         """Returns what these amounts, by row, cost on the market."""
         return price_of(self.market, purchases)
+
+    def price_by_the_unit(self, placement: Placement) -> int:
+        """Returns what all that one such chain takes would cost, if there were no steps and no fixed prices."""
+        return sum(self.market[row].price * amount for row, amount in self.usage(placement) if row in self.market)
 
     def left_out(self, counts: Counts) -> Counter[ChainClass]:
         """Returns by class how many of the wanted chains are not placed."""

@@ -1,6 +1,6 @@
 """The market as the variables of an integer program. Every integer program that buys has them from here."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 from sfcd.model.elements import Element
 from sfcd.solve.backends.mip import Program
@@ -47,6 +47,11 @@ class PurchaseVariables:
     def relief(self, row: int) -> list[tuple[int, int]]:
         """Returns the term that takes the row's purchase off its load, or no term if nothing is bought there."""
         return [(self.amounts[row], -self._problem.purchase_grain(row))] if row in self.amounts else []
+
+    def purchases_in(self, values: Sequence[int]) -> dict[int, int]:
+        """Returns the purchases that a solution of the program makes."""
+        size = self._problem.purchase_grain
+        return {row: values[variable] * size(row) for row, variable in self.amounts.items() if values[variable]}
 
     def values_for(self, purchases: Purchases) -> dict[int, int]:
         """Returns the values of the variables that stand for these purchases."""

@@ -1,4 +1,8 @@
+from dataclasses import replace
+
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 from sfcd import api
 from sfcd.config.settings import overridden
@@ -7,21 +11,28 @@ from sfcd.formats.scenario.writer import scenario_spec
 from sfcd.offline import solving
 from sfcd.planning.repair import RepairMethod
 from sfcd.planning.starting_point import StartingPoint
+from sfcd.solve.backends.deadline import NEVER
+from sfcd.solve.exact import ilp
+from sfcd.solve.market import market_of
+from tests.support import literal
+from tests.support.audit import audit_advisory
+from tests.support.examples import examples
+from tests.support.markets import line, with_expansions
 
 
-def line(server=None, link=None, count=3):
-    """Returns a gateway and one server. Each chain takes 4 cpu, 2 of memory, and 10 Mbps each way."""
-    links = [{"from": a, "to": b, "bandwidth_mbps": 10} for a, b in (("gateway", "f"), ("f", "gateway"))]
-    return {
-        "name": "line",
-        "network": {
-            "duplex": "full",
-            "nodes": [{"id": "g", "role": "gateway"}, {"id": "s", "role": "edge", "expansion": server or {}}],
-            "links": [{"a": "g", "b": "s", "bandwidth_mbps": 10, "expansion": link or {}}],
-        },
-        "chains": {"web": {"functions": {"f": {"resources": {"cpu": 4, "memory_gb": 2}}}, "links": links}},
-        "demand": [{"chain": "web", "gateway": "g", "count": count}],
-    }
+@settings(max_examples=examples(100))
+@given(st.integers(0, 10**6))
+def test_every_method_keeps_the_terms_and_the_default_and_the_ilp_pay_the_least(seed):
+    scenario = api.load(values := with_expansions(seed))
+    problem = replace(solving.problem_of(scenario), costed=False, market=market_of(scenario))
+    best = literal.solve_problem(problem)
+    exact = ilp.solve(problem, NEVER).counts
+    assert (sum(exact.values()), problem.score(exact).value) == (best.placed, best.value)
+    for method in RepairMethod:
+        advisory = solving.repair(StartingPoint(scenario), overridden(repair_method=method), processes=1, shuffles=2)
+        audit_advisory(values, advisory_document(advisory))
+        assert advisory.placed == best.placed
+        assert advisory.cost == best.value if method == "elastic" else advisory.cost >= best.value
 
 
 @pytest.mark.parametrize("method", RepairMethod)

@@ -231,6 +231,26 @@ def audit_advisory(scenario, advisory):
     _audit_bound(advisory)
 
 
+def audit_growth(scenario, growth, rate, live=()):
+    """Each period's chains must fit beside all earlier ones, in what has been bought by then."""
+    additions, placements = [], [placement | {"count": 1} for placement in live]
+    for number, period in enumerate(growth["periods"], 1):
+        additions, earlier = additions + period["additions"], Counter()
+        for placement in placements:
+            earlier[placement["chain"], placement["gateway"], placement.get("egress")] += placement["count"]
+        demand = []
+        for row in scenario["demand"]:
+            count = math.ceil(row["count"] * (1 + _exact(row.get("growth", rate))) ** number)
+            demand.append(row | {"count": max(count, earlier[row["chain"], row.get("gateway"), row.get("egress")])})
+        audit = Audit(scenario | {"demand": demand})
+        audit_additions(audit, additions, {})
+        placements = placements + period["placements"]
+        audit.batch(placements, period["unrepairable"])
+        assert _exact(period["cost"]) == sum(_exact(addition["cost"]) for addition in period["additions"])
+    assert _exact(growth["cost"]) == sum(_exact(addition["cost"]) for addition in additions)
+    _audit_bound(growth)
+
+
 def _audit_bound(result):
     assert result["bound"] is None or result["bound"] <= result["cost"]
     assert result["status"] != "optimal" or result["bound"] == result["cost"]

@@ -67,6 +67,8 @@ class _Program:
         #: By (element, resource), the sum of what is taken.
         self.loads = defaultdict(list)
         self.payments = []
+        #: By each node or link that has a fixed price, whether anything is added to it.
+        self.is_enlarged = {}
         #: For each pair of functions in a soft rule, whether they share a domain.
         self.soft_pairs = []
 
@@ -175,8 +177,14 @@ class _Program:
 
     def buy(self, offer, most_needed):
         """Returns the sum that is added to one capacity."""
-        steps = self.solver.IntVar(0, most_needed // offer.step + 1, "")
+        most = min(most_needed // offer.step + 1, offer.limit // offer.step)
+        steps = self.solver.IntVar(0, most, "")
         self.payments.append((steps, offer.price * offer.step))
+        if offer.fixed_price:
+            if offer.element not in self.is_enlarged:
+                self.is_enlarged[offer.element] = self.solver.BoolVar("")
+                self.payments.append((self.is_enlarged[offer.element], offer.fixed_price))
+            self.require([(steps, 1), (self.is_enlarged[offer.element], -most)], most=0)
         return [(steps, offer.step)]
 
     def optimum(self):

@@ -19,6 +19,7 @@ from sfcd.formats.values import SPARSE, Amount, Count, Name, known
 from sfcd.model.capacity import BANDWIDTH, Row
 from sfcd.model.chain import ChainClass
 from sfcd.model.elements import Element, describe
+from sfcd.model.outcome import Growth
 from sfcd.model.placement import Placement
 from sfcd.model.scenario import Demand, Scenario
 from sfcd.model.units import milli, plain
@@ -109,6 +110,16 @@ def capacity_events(advisory: Any) -> list[dict[str, Any]]:
         else:
             events.append({"type": "capacity", "link": addition["link"], "bandwidth_mbps": amount})
     return events
+
+
+def grown(scenario: Scenario, growth: Growth) -> Scenario:
+    """Returns the scenario as it is in the last period: with every addition made, and with that period's demand."""
+    additions, placements = Counter[Row](), Counter[Placement]()
+    for period in growth.periods:
+        additions.update({row: amount for row, amount, _ in period.additions})
+        placements.update(period.placements)
+    live = growth.periods[0].standing
+    return enlarged(scenario, additions, placements, None if live is None else by_class(live))
 
 
 def enlarged(

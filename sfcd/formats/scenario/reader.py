@@ -281,9 +281,8 @@ def _demand(row: spec.DemandSpec, chains: Mapping[str, Chain], target_blocking: 
     count = row.get("count")
     if count is None:
         count = max(guaranteed, slots_for(min((rate or 0) * (lifetime or 0), limits.COUNT), target_blocking))
-    return Demand(
-        ChainClass(chains[row["chain"]], row.get("gateway"), row.get("egress")), count, guaranteed, rate, lifetime
-    )
+    chain_class = ChainClass(chains[row["chain"]], row.get("gateway"), row.get("egress"))
+    return Demand(chain_class, count, guaranteed, rate, lifetime, row.get("growth"))
 
 
 def known_placements(scenario: Scenario, given: Iterable[spec.KnownPlacement]) -> Counter[Placement]:

@@ -8,7 +8,20 @@ from typing_extensions import TypedDict
 
 from sfcd.formats import limits
 from sfcd.formats.tree import Spelt
-from sfcd.formats.values import SPARSE, Amount, Count, Metric, Name, NetworkName, Position, Rate, Step, Text, known
+from sfcd.formats.values import (
+    SPARSE,
+    Amount,
+    Count,
+    GrowthRate,
+    Metric,
+    Name,
+    NetworkName,
+    Position,
+    Rate,
+    Step,
+    Text,
+    known,
+)
 from sfcd.model.elements import Role
 from sfcd.model.network import Routing
 
@@ -176,6 +189,7 @@ class DemandSpec(TypedDict, total=False):
     guaranteed: Annotated[Count, Field(description="How many of the slots are never lent.")]
     arrivals_per_s: Rate
     mean_lifetime_s: Rate
+    growth: Annotated[GrowthRate, Field(description="In each period of sfcd grow, as 0.35 or 35%.")]
 
 
 #: Its `shares` are worked out afresh, as a placement's cost and delay are.

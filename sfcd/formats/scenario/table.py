@@ -12,6 +12,7 @@ from sfcd.formats import limits, text
 from sfcd.formats.errors import BadInput, Fault
 from sfcd.formats.numbers import decimal_marks, number
 from sfcd.formats.tree import Trail, Tree
+from sfcd.formats.values import growth_rate
 from sfcd.model.names import quoted
 
 _COUNTS = ("count", "guaranteed")
@@ -35,7 +36,7 @@ def read(path: Path) -> Tree:
             cause = "; a decimal comma needs quotes, or semicolons between cells" if delimiter == "," else ""
             faults.append(Fault(f"this row has a cell that no column is named for{cause}", file, line))
         elif record := {k: v for k, v in zip(header, cells, strict=False) if v and k in _COLUMNS}:
-            records.append((line, record))
+            records.append((line, record | _growth(header, cells)))
 
     marks = decimal_marks(record[column] for _, record in records for column in _NUMBERS if column in record)
     value = []
@@ -50,6 +51,16 @@ def read(path: Path) -> Tree:
         value.append(row)
     lines: dict[Trail, int] = {(i,): line for i, (line, _) in enumerate(records)}
     return Tree(file, value, lambda: lines, tuple(faults))
+
+
+def _growth(header: list[str], cells: list[str]) -> dict[str, str]:
+    """Returns the row's growth, if it has one. Anything but a rate in a column of that name is the user's own note."""
+    cell = dict(zip(header, cells, strict=False)).get("growth", "")
+    try:
+        growth_rate(cell)
+    except ValueError:
+        return {}
+    return {"growth": cell}
 
 
 def _overflows(cells: list[str], header: list[str]) -> bool:

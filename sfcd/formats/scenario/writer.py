@@ -160,4 +160,5 @@ def _demand(row: Demand) -> dict[str, object]:
         guaranteed=row.guaranteed or None,
         arrivals_per_s=row.arrivals_per_s,
         mean_lifetime_s=row.mean_lifetime_s,
+        growth=row.growth,
     )

@@ -81,6 +81,10 @@ class LinearProgram:
         """Replaces the variable's upper bound."""
         variable.SetUb(most)
 
+    def set_limits(self, row: Constraint, least: float = -math.inf, most: float = math.inf) -> None:
+        """Replaces both limits of a row."""
+        row.SetBounds(least, most)
+
     def solve(self, deadline: Deadline = NEVER, dual: bool = False) -> bool:
         """Returns whether an optimum was found. If not, the values and duals stay those of the last solve.
 

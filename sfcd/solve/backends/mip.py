@@ -41,6 +41,10 @@ class Program:
             model.set_var_objective_coefficient(variable, cost)
         return variable
 
+    def allow_fractions(self, variable: int) -> None:
+        """Lets the variable take any value. It is still reported as the nearest whole number."""
+        self._model.set_var_integrality(variable, False)
+
     def require(self, terms: Terms, least: float = -math.inf, most: float = math.inf) -> None:
         """Keeps a sum between two limits. Each variable may appear once in it."""
         if not terms:

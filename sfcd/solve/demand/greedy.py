@@ -34,6 +34,7 @@ def filled(
     """Returns these placements and as many more as there is room for, each the cheapest at `pricing`.
 
     With no pricing, a chain goes where it costs least or, if capacity is for sale, where its functions lack least.
+    Nothing is bought for the chains that the allowance lets stay out.
     """
     counts = Counter(counts)
     if deadline.passed:
@@ -42,11 +43,12 @@ def filled(
     avoids_buying = bool(problem.market) and pricing is None
     pricing = pricing or Pricing(problem.substrate)
     obtainable, owned = Ledger(rest.limits), Ledger(rest.free)
+    to_place = rest.chains - rest.allowance if problem.market else rest.chains
     with suppress(OutOfTime):
         for chain_class, waiting in rest.wanted.items():
             # What a place lacks changes as it fills, so it is judged again after each batch.
             batch = 1 + waiting // GREEDY.batches if avoids_buying else waiting
-            while waiting:
+            while waiting and to_place > 0:
                 deadline.check()
                 if avoids_buying:
                     pricing.function_fees = lacking(problem.substrate.candidates(chain_class, deadline), owned.free)
@@ -54,11 +56,12 @@ def filled(
                 if placement is None:
                     break
                 usage = problem.usage(placement)
-                taken = min(waiting, batch, obtainable.room_for(usage))
+                taken = min(waiting, to_place, batch, obtainable.room_for(usage))
                 obtainable.take(usage, taken)
                 owned.take(usage, taken)
                 counts[placement] += taken
                 waiting -= taken
+                to_place -= taken
     return counts
 
 

@@ -12,12 +12,14 @@ from sfcd.solve.backends.deadline import Deadline
 from sfcd.solve.demand.anneal.cooling import anneal
 from sfcd.solve.demand.anneal.routes import RouteTable
 from sfcd.solve.demand.anneal.state import State
+from sfcd.solve.demand.buying.problem import BuyingProblem
+from sfcd.solve.demand.buying.search import OrderSearch
 from sfcd.solve.demand.greedy import filled, topped_up
 from sfcd.solve.demand.incumbent import Incumbent
 from sfcd.solve.demand.integer import choose, near_best
 from sfcd.solve.demand.neighbourhood import related_chains, with_neighbourhood_solved
 from sfcd.solve.demand.relaxation import Relaxation
-from sfcd.solve.limits.demand import ANNEALING, CUTS, INTEGER, NEIGHBOURHOOD, RELAXATION
+from sfcd.solve.limits.demand import ANNEALING, BUYING, CUTS, INTEGER, NEIGHBOURHOOD, RELAXATION
 from sfcd.solve.master import dive
 from sfcd.solve.problem import Counts, whole_bound
 
@@ -40,6 +42,18 @@ def rounded(relaxation: Relaxation, deadline: Deadline) -> Counts:
     """Returns the solution of a dive, with the chains that it left placed greedily at the relaxation's prices."""
     fixed = dive(relaxation, deadline, RELAXATION.round_up_one_in)
     return filled(relaxation.problem, fixed, deadline, relaxation.proof.pricing)
+
+
+def choose_steps(incumbent: Incumbent, deadline: Deadline) -> None:
+    """Chooses among large steps and fixed prices, and raises the bound by them. The relaxation knows of neither."""
+    problem = BuyingProblem(incumbent.problem, (incumbent.problem.wanted,))
+    if not problem.is_lumpy or incumbent.score.excess or incumbent.problem.costed:
+        return
+    search = OrderSearch(problem, (incumbent.counts,), incumbent.relaxation.shares(), incumbent.rng)
+    search.run(deadline.share(BUYING.time_share))
+    incumbent.offer(*search.schedule)
+    incumbent.raise_bound(search.bound)
+    incumbent.remember(search.placements)
 
 
 def branch_briefly(incumbent: Incumbent, deadline: Deadline) -> None:

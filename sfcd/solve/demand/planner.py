@@ -22,6 +22,7 @@ from sfcd.solve.problem import Counts, PlacementProblem, Solution
 
 #: These follow the rounding of the relaxation, in this order, until the gap is closed.
 _IMPROVEMENTS = (
+    improvement.choose_steps,
     improvement.branch_briefly,
     improvement.add_cuts,
     improvement.anneal_purchases,
@@ -42,9 +43,11 @@ def optimise(
     """Returns the best solution found, with what is proven about it. It is no worse than `start`, which must fit.
 
     A solution within `gap` of the bound, as a share of its value, is good enough. With `all_or_nothing`, the work also
-    stops once it is proven that some chain must stay out.
+    stops once it is proven that some chain must stay out. If the solution keeps to the problem's allowance, the bound
+    holds for all that do.
     """
-    if len(problem.wanted) > MATRIX.above_classes and not deadline.passed and is_a_matrix(problem):
+    has_many_classes = len(problem.wanted) > MATRIX.above_classes
+    if has_many_classes and not problem.allowance and not deadline.passed and is_a_matrix(problem):
         return route_matrix(problem, start, deadline, gap, seed, all_or_nothing)
     rng = random.Random(seed)
 

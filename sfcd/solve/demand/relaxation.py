@@ -169,14 +169,7 @@ def penalty_for(problem: PlacementProblem, columns: Iterable[Placement]) -> int:
     """Returns a charge for a chain left out that makes the relaxation place what it can. Any charge bounds truly."""
     if problem.is_a_count:
         return problem.grain
-    dearest = max((_full_price(problem, placement) for placement in columns), default=0)
+    dearest = max((problem.cost(each) + problem.price_by_the_unit(each) for each in columns), default=0)
     if problem.costed:
         dearest += max(problem.substrate.network.costs(), default=0)
     return (dearest // problem.grain + 1) * problem.grain * RELAXATION.penalty_factor
-
-
-def _full_price(problem: PlacementProblem, placement: Placement) -> int:
-    """Returns what the placement is worth if all that it takes must be bought."""
-    market = problem.market
-    bought = sum(market[row].price * amount for row, amount in problem.usage(placement) if row in market)
-    return problem.cost(placement) + bought

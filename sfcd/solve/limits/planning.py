@@ -41,6 +41,23 @@ LIVE_REPAIR = LiveRepairLimits()
 
 
 @dataclass(frozen=True)
+class GrowthLimits:
+    """How the stages of a plan for growth share the time."""
+
+    #: Whether all fits at some price is nearly always plain at once.
+    counting_time_share: float = 0.2
+    trial_time_share: float = 0.5
+    #: The rest is for the periods that cannot be met in full, if there are any.
+    joint_time_share: float = 0.6
+    #: The total price matters most, and then its timing. The rest is for placing the chains cheaply.
+    total_time_share: float = 0.6
+    timing_time_share: float = 0.9
+
+
+GROWTH = GrowthLimits()
+
+
+@dataclass(frozen=True)
 class IisLimits:
     """The paper's repairs by irreducible infeasible sets."""
 

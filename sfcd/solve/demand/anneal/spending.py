@@ -4,7 +4,6 @@ from collections import defaultdict
 
 from sfcd.model.elements import Element
 from sfcd.model.placement import Usage
-from sfcd.solve.market import covering, price_of
 from sfcd.solve.problem import Counts, PlacementProblem
 
 #: The price of what is not for sale. No temperature accepts it.
@@ -64,15 +63,15 @@ class Spending:
 
     def _change_for_element(self, row: int, before: int, after: int) -> int:
         """Returns what the row's element costs more if what is spare on the row goes from `before` to `after`."""
-        if before // self._steps[row] == after // self._steps[row]:
-            return 0
-        shortfalls = {each: -self._pending.get(each, self._spare[each]) for each in self._priced_with[row]}
-        return self._price(shortfalls | {row: -after}) - self._price(shortfalls | {row: -before})
-
-    def _price(self, shortfalls: dict[int, int]) -> int:
-        market = self._market
-        is_over_a_limit = any(shortfall > market[row].limit for row, shortfall in shortfalls.items())
-        return price_of(market, covering(market, shortfalls)) + _PROHIBITIVE * is_over_a_limit
+        offer, pending, spare = self._market[row], self._pending, self._spare
+        opposite = 0 if offer.opposite is None else min(0, pending.get(offer.opposite, spare[offer.opposite]))
+        more_steps = min(before, opposite) // offer.step - min(after, opposite) // offer.step
+        change = more_steps * self._step_prices[row] + _PROHIBITIVE * ((-after > offer.limit) - (-before > offer.limit))
+        if offer.fixed_price and (before < 0) != (after < 0):
+            others = (pending.get(other, spare[other]) for other in self._priced_with[row] if other != row)
+            if min(others, default=0) >= 0:
+                change += offer.fixed_price if after < 0 else -offer.fixed_price
+        return change
 
     def keep(self) -> None:
         """Makes the pending changes final."""
