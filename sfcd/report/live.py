@@ -132,7 +132,7 @@ def _moment(time: str) -> str:
 
 
 def history(decisions: Iterable[Document]) -> Sheet:
-    rows = [(each["seq"], _moment(each["time"]), each["type"], _explanation(each)) for each in decisions]
+    rows = [(str(each["seq"]), _moment(each["time"]), each["type"], _explanation(each)) for each in decisions]
     return Sheet("", ("Seq", "Time", "Decision", "Why, or where"), rows)
 
 
