@@ -1,15 +1,14 @@
 """Keeps the risk of each single failure current, in a process of its own, while events flow."""
 
-import asyncio
 import time
 from collections.abc import Iterable
-from contextlib import suppress
 
 import structlog
 
 from sfcd.config.settings import Settings
 from sfcd.daemon.driver import Driver
 from sfcd.daemon.planning import solved
+from sfcd.daemon.recurring import Recurring
 from sfcd.daemon.status import Assessment, Status
 from sfcd.engine.engine import Engine
 from sfcd.engine.jobs import risk
@@ -20,42 +19,18 @@ from sfcd.solve.backends.worker import Worker, WorkerFailed
 
 log = structlog.get_logger()
 
-#: After a takeover there is more pressing work.
-_FIRST_WAIT = 60.0
 
-
-class Assessor:
+class Assessor(Recurring):
     def __init__(self, driver: Driver, worker: Worker, settings: Settings, status: Status) -> None:
+        super().__init__(settings.risk_interval)
         self._driver, self._worker, self._settings, self._status = driver, worker, settings, status
-        self._is_asked, self._next_answer = asyncio.Event(), asyncio.Event()
         self._assessed: object = None
         self._unknown_labels: set[str] = set()
 
-    async def refresh(self, patience: float) -> None:
-        """Waits this long at most for an assessment that began after the call."""
-        self._is_asked.set()
-        with suppress(TimeoutError):
-            await asyncio.wait_for(self._next_answer.wait(), patience)
+    def _forget(self) -> None:
+        self._status.assessment = None
 
-    async def run(self) -> None:
-        interval = self._settings.risk_interval
-        wait = min(interval, _FIRST_WAIT)
-        try:
-            while True:
-                with suppress(TimeoutError):
-                    async with asyncio.timeout(wait or None):
-                        await self._is_asked.wait()
-                self._is_asked.clear()
-                answer, self._next_answer, start = self._next_answer, asyncio.Event(), time.monotonic()
-                await self._assess()
-                answer.set()
-                # However often it is asked, it takes half a core at most.
-                await asyncio.sleep(time.monotonic() - start)
-                wait = interval
-        finally:
-            self._status.assessment = None
-
-    async def _assess(self) -> None:
+    async def _work(self) -> None:
         def look(engine: Engine) -> tuple[object, int, risk.RiskSnapshot] | None:
             version = engine.seq, engine.revision, engine.books.plans
             return None if version == self._assessed else (version, engine.seq, risk.snapshot_of(engine))

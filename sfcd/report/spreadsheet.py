@@ -1,9 +1,9 @@
-"""Purchases as CSV. A spreadsheet takes no name in it for a formula, a number or a date."""
+"""Tables as CSV. A spreadsheet takes no name in it for a formula, a number or a date."""
 
 import csv
 import io
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from sfcd.formats.messages.results import money
 from sfcd.model.outcome import Advisory
@@ -21,13 +21,21 @@ _FORMULA_AFTER_SEMICOLON = re.compile(r";(?=[\s\"]*[=+@-])")
 
 def of_purchases(periods: Sequence[Advisory]) -> str:
     """Returns a row for each addition. Periods count from 1."""
-    out = io.StringIO()
-    csv.writer(out).writerow(_COLUMNS)
-    writer = csv.writer(out, quoting=csv.QUOTE_NONNUMERIC)
+    rows = []
     for number, advisory in enumerate(periods, 1):
         for (element, resource), amount, cost in advisory.additions:
             names = (element, "", "") if isinstance(element, str) else ("", *element)
-            writer.writerow([number, *map(as_text, (*names, resource)), plain(amount), money(cost)])
+            rows.append((number, *names, resource, plain(amount), money(cost)))
+    return of_rows(_COLUMNS, rows)
+
+
+def of_rows(columns: Sequence[str], rows: Iterable[Sequence[str | float]]) -> str:
+    """Returns a table in which numbers are numbers, and all else is text."""
+    out = io.StringIO()
+    csv.writer(out).writerow(columns)
+    writer = csv.writer(out, quoting=csv.QUOTE_NONNUMERIC)
+    for row in rows:
+        writer.writerow([as_text(cell) if isinstance(cell, str) else cell for cell in row])
     return _BYTE_ORDER_MARK + out.getvalue()
 
 
