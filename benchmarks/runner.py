@@ -15,6 +15,7 @@ _BY_MODULE = {
     "planner": ("planning", "ilp", "packing", "matrices", "highs", "classes", "limits"),
     "purchases": ("steps", "budget", "growth"),
     "survival": ("survival", "shared_risks"),
+    "headroom": ("headroom",),
     "online": ("blocking", "correction", "dense", "overload", "week"),
     "requests": ("requests",),
     "moves": ("rebalance", "room", "failures"),

@@ -91,6 +91,12 @@
 ## Seconds that sfcd repair or sfcd grow may take.
 # repair_time_limit: 60
 
+## Seconds that finding the headroom may take, offline or in the daemon.
+# headroom_time_limit: 30
+
+## Seconds between counts of headroom. With 0, only when asked, and with no metrics.
+# headroom_interval: 0
+
 ## Seconds that the daemon's advice may take.
 # advice_time_limit: 10
 

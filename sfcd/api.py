@@ -24,6 +24,7 @@ from sfcd.config.settings import Settings, load_settings, overridden
 from sfcd.formats import backup, text
 from sfcd.formats.errors import BadInput
 from sfcd.formats.messages.growth import GrowthDocument, growth_document
+from sfcd.formats.messages.headroom import HeadroomDocument, headroom_document
 from sfcd.formats.messages.published import DecisionMessage
 from sfcd.formats.messages.results import (
     AdvisoryDocument,
@@ -39,10 +40,11 @@ from sfcd.formats.scenario.reader import ScenarioFile, scenario_from
 from sfcd.model.scenario import Scenario
 from sfcd.offline import buying, solving
 from sfcd.offline import traffic as poisson
+from sfcd.offline.headroom import headroom_of
 from sfcd.offline.origin import Origin, origin_of
 from sfcd.offline.replay import Replay
 from sfcd.offline.risk import assess
-from sfcd.report import growth_page, page, spreadsheet
+from sfcd.report import growth_page, headroom_sheets, page, spreadsheet
 
 __all__ = [
     "AdvisoryDocument",
@@ -52,6 +54,7 @@ __all__ = [
     "Client",
     "DecisionMessage",
     "GrowthDocument",
+    "HeadroomDocument",
     "HistoryGap",
     "NoAnswer",
     "PlanDocument",
@@ -61,6 +64,7 @@ __all__ = [
     "apply",
     "export",
     "grow",
+    "headroom",
     "import_chain",
     "import_topology",
     "load",
@@ -171,6 +175,30 @@ def grow(
     if html is not None:
         text.write(Path(html), growth_page.render(start.scenario, growth))
     return growth_document(growth)
+
+
+def headroom(
+    scenario: Scenario,
+    *,
+    chain: _Names = (),
+    gateway: _Names = (),
+    time_limit: float = 30,
+    seed: int = 0,
+    state: _Path | None = None,
+    without: _Names = (),
+    placements: bool = False,
+    csv: _Path | None = None,
+    html: _Path | None = None,
+) -> HeadroomDocument:
+    """How many more chains of each class fit if it alone grows, and by how much the whole demand can be multiplied."""
+    settings = overridden(headroom_time_limit=time_limit, seed=seed)
+    start = _origin(scenario, state, without).starting_point()
+    found = headroom_of(start, settings, _names(chain), _names(gateway))
+    if csv is not None:
+        text.write(Path(csv), headroom_sheets.as_csv(found))
+    if html is not None:
+        text.write(Path(html), page.of_headroom(start.scenario, found))
+    return headroom_document(found, placements)
 
 
 def apply(scenario: Scenario, advisory: Mapping[str, Any]) -> Scenario:

@@ -36,6 +36,7 @@ _JOBS = {
         "grow",
         "apply",
         "risk",
+        "headroom",
         "traffic",
         "replay",
     ],

@@ -65,7 +65,7 @@ StateFile = Annotated[
 Without = Annotated[
     list[str] | None, typer.Option(metavar="TARGET", help=f"Take this away first: {SYNTAX}. It may be repeated.")
 ]
-Csv = Annotated[Path | None, typer.Option(metavar="FILE", help="Also write the purchases for a spreadsheet.")]
+Csv = Annotated[Path | None, typer.Option(metavar="FILE", help="Also write the result for a spreadsheet.")]
 
 
 def _positive(seconds: float) -> float:

@@ -158,6 +158,10 @@ class Settings(KubeSettings, GrantSettings, BaseSettings):
 
     repair_method: RepairMethod = setting(RepairMethod.ELASTIC, "elastic, cost-based or shuffle-filter.")
     repair_time_limit: Seconds = setting(60, "Seconds that sfcd repair or sfcd grow may take.")
+    headroom_time_limit: Seconds = setting(30, "Seconds that finding the headroom may take, offline or in the daemon.")
+    headroom_interval: float = setting(
+        0, "Seconds between counts of headroom. With 0, only when asked, and with no metrics.", ge=0, le=10**7
+    )
     advice_time_limit: Seconds = setting(10, "Seconds that the daemon's advice may take.")
     advice_rejections: int = setting(3, "Rejections for capacity in five minutes that call for advice.", ge=1, le=10**6)
     advice_interval: Seconds = setting(20, "The least seconds between advisories on one network.")

@@ -17,6 +17,7 @@ from sfcd.bus.interface import Alarm
 from sfcd.daemon.status import Assessment, Histogram, Status, Trouble
 from sfcd.daemon.syncs import SyncOutcome
 from sfcd.engine.events import Cause, DecisionType, Source
+from sfcd.engine.jobs.headroom import Outlook
 from sfcd.engine.jobs.risk import Failure
 from sfcd.formats.messages.results import money
 from sfcd.model.capacity import BANDWIDTH
@@ -25,7 +26,9 @@ from sfcd.model.failures import RiskGroup, describe_domain, elements_in
 from sfcd.model.network import Network
 from sfcd.model.rejection import Reason
 from sfcd.model.units import plain
+from sfcd.planning.starting_point import name_of
 from sfcd.report import documents, sheets
+from sfcd.report.headroom_sheets import tightest
 from sfcd.report.view import View
 from sfcd.version import __version__
 
@@ -66,6 +69,8 @@ def exposition(status: Status, view: View | None) -> bytes:
         families += [*_of_the_plan(status, view), *_of_the_load(view), *_of_the_advice(view), *_of_the_forecast(view)]
         if status.assessment:
             families += _of_the_risk(status.assessment, view.network)
+        if status.outlook and status.keeps_outlook:
+            families += _of_the_headroom(status.outlook)
     return generate_latest(_Scrape(families))
 
 
@@ -213,6 +218,26 @@ def _of_the_risk(assessment: Assessment, network: Network) -> Iterator[Metric]:
     if worst_by_label:
         meaning = "The most that the failure of all with one value of the label would lose."
         yield _labelled("risk_worst_chains_lost_by_label", meaning, "label", worst_by_label)
+
+
+def _of_the_headroom(outlook: Outlook) -> Iterator[Metric]:
+    """A class whose count was cut short is left out, since a figure that is too low would raise an alert."""
+    classes, factor = outlook.headroom.classes, outlook.headroom.factor
+    finished = [each for each in classes if not each.is_unfinished]
+    more: dict[Any, float] = {}
+    used_up: dict[Any, float] = {}
+    for each in tightest(finished, _MOST_CLASSES):
+        chain, gateway, egress = name_of(each.chain_class)
+        labels, trend = (chain, sheets.ends(gateway, egress)), outlook.trends.get(each.chain_class)
+        more[labels] = math.inf if each.more is None else each.more
+        used_up[labels] = math.inf if trend is None or trend.used_up_at is None else trend.used_up_at
+    yield _labelled("headroom_chains", "How many more of a class fit, if it alone grows.", "chain gateway", more)
+    meaning = "When its trend would use that up, or +Inf."
+    yield _labelled("headroom_used_up_timestamp_seconds", meaning, "chain gateway", used_up)
+    multiple = math.inf if factor.value is None else float(factor.value)
+    yield _gauge("headroom_factor", "By how much the scenario's demand can be multiplied.", multiple)
+    yield _gauge("headroom_classes_unfinished", "Classes with too little time to count.", len(classes) - len(finished))
+    yield _gauge("headroom_timestamp_seconds", "When the headroom was counted.", outlook.time)
 
 
 def _of_the_advice(view: View) -> Iterator[Metric]:

@@ -21,6 +21,7 @@ from sfcd.daemon.assessor import Assessor
 from sfcd.daemon.batch import Batch, PoisonEvent
 from sfcd.daemon.driver import Driver, UncommittedChange
 from sfcd.daemon.forwarding import Forwarder
+from sfcd.daemon.headroom import HeadroomKeeper
 from sfcd.daemon.planning import Planning
 from sfcd.daemon.status import Phase, Status
 from sfcd.daemon.watcher import Watcher
@@ -56,11 +57,19 @@ class Service:
         self._settings, self._bus = settings, bus_for(settings, scenario.name)
         longest_event = max(settings.online_time_limit, settings.evacuation_time_limit or 0)
         self.status = Status(scenario.name, settings.stall_timeout + longest_event)
+        self.status.keeps_outlook = bool(settings.headroom_interval)
         self.watcher = Watcher(file, scenario, self.status)
-        self.site = Site(self.status, lambda: self.driver, lambda: self.assessor, lambda: self.watcher.scenario)
+        self.site = Site(
+            self.status,
+            lambda: self.driver,
+            lambda: self.assessor,
+            lambda: self.headroom,
+            lambda: self.watcher.scenario,
+        )
         self._forwarder = Forwarder(self.status, settings.http_advertise)
         self.driver: Driver | None = None
         self.assessor: Assessor | None = None
+        self.headroom: HeadroomKeeper | None = None
         self._thread = ThreadPoolExecutor(1, "engine")
         self._solver = Worker()
         self._is_stopping = asyncio.Event()
@@ -106,10 +115,16 @@ class Service:
         poisoned: list[Record] = []
         while True:
             try:
-                with Worker(_PLANNER_NICENESS) as worker, Worker(_PLANNER_NICENESS) as assessing:
+                with (
+                    Worker(_PLANNER_NICENESS) as worker,
+                    Worker(_PLANNER_NICENESS) as assessing,
+                    Worker(_PLANNER_NICENESS) as counting,
+                ):
                     driver, planning = await self._take_office(term, worker)
                     self.assessor = Assessor(driver, assessing, self._settings, self.status)
-                    await _race(self._answer(driver, term, poisoned), planning.run(), self.assessor.run())
+                    self.headroom = HeadroomKeeper(driver, counting, self._settings, self.status)
+                    slow_work = planning.run(), self.assessor.run(), self.headroom.run()
+                    await _race(self._answer(driver, term, poisoned), *slow_work)
             except PoisonEvent as poison:
                 poisoned.append(record := poison.record)
                 where = {"partition": record.partition, "offset": record.offset}
@@ -121,7 +136,7 @@ class Service:
             finally:
                 if self.driver:
                     self.driver.recent.close()
-                self.driver = self.assessor = None
+                self.driver = self.assessor = self.headroom = None
 
     async def _take_office(self, term: Term, worker: Worker) -> tuple[Driver, Planning]:
         status, scenario, started = self.status, self.watcher.scenario, time.monotonic()

@@ -11,11 +11,12 @@ import structlog
 
 from sfcd.bus.interface import Alarm
 from sfcd.daemon.syncs import LargeSync, SyncOutcome
+from sfcd.engine.jobs.headroom import Outlook
 from sfcd.engine.jobs.risk import Risk
 
 log = structlog.get_logger()
 
-Trouble: TypeAlias = Literal["bus", "solver", "replan", "advice", "rebalance", "risk", "reload", "event"]
+Trouble: TypeAlias = Literal["bus", "solver", "replan", "advice", "rebalance", "risk", "headroom", "reload", "event"]
 
 
 class Phase(StrEnum):
@@ -68,6 +69,9 @@ class Status:
         self.replans = self.postdated = 0
         self.large_syncs = Counter[SyncOutcome]()
         self.assessment: Assessment | None = None
+        self.outlook: Outlook | None = None
+        #: Whether the outlook is renewed unasked. One that is not would go stale, so it has no metrics.
+        self.keeps_outlook = False
         #: By cause.
         self.moves = Counter[str]()
         #: By type, source and reason. Only what was committed counts.

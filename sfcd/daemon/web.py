@@ -17,11 +17,13 @@ from sfcd.daemon.assessor import Assessor
 from sfcd.daemon.chains import Selection, page_of_chains
 from sfcd.daemon.driver import Driver
 from sfcd.daemon.forwarding import OWN_PATHS, Forwarder
+from sfcd.daemon.headroom import HeadroomKeeper
 from sfcd.daemon.metrics import exposition
 from sfcd.daemon.recent import RecentDecisions
 from sfcd.daemon.status import Status
 from sfcd.engine.engine import Engine
 from sfcd.formats.errors import BadInput
+from sfcd.formats.messages.headroom import headroom_document
 from sfcd.formats.messages.published import rfc_3339
 from sfcd.formats.messages.results import risk_document
 from sfcd.model.names import nearest
@@ -33,7 +35,7 @@ from sfcd.version import __version__
 
 #: A scrape must not wait on a commit that is stuck.
 _PATIENCE = 3.0
-#: For a fresh assessment of risk. After that, the last one is shown.
+#: For a fresh assessment of risk, or count of headroom. After that, the last one is shown.
 _PAGE_PATIENCE, _RISK_PATIENCE = 1.5, 15.0
 #: For reading the decisions that an earlier leader made.
 _RECALL_PATIENCE = 10.0
@@ -74,9 +76,11 @@ class Site:
         status: Status,
         driver: Callable[[], Driver | None],
         assessor: Callable[[], Assessor | None],
+        headroom: Callable[[], HeadroomKeeper | None],
         scenario: Callable[[], Scenario],
     ) -> None:
         self._status, self._driver, self._assessor, self._scenario = status, driver, assessor, scenario
+        self._headroom_keeper = headroom
         self.url: str | None = None
         # Pages are drawn one at a time, since the bus looks up its brokers' names on the same pool of threads.
         self._drawing = asyncio.Lock()
@@ -94,6 +98,7 @@ class Site:
             "/api/v1/": self._index,
             "/api/v1/status": self._state,
             "/api/v1/risk": self._risk,
+            "/api/v1/headroom": self._headroom,
             "/api/v1/chains": self._chains,
             "/api/v1/chains/{id:.+}": self._chain,
             "/api/v1/decisions": self._decisions,
@@ -124,15 +129,18 @@ class Site:
         if assessor := self._assessor():
             await assessor.refresh(_PAGE_PATIENCE)
         status, view = self._status, await self._view()
+        outlook = status.outlook
         risk = status.assessment.risk if status.assessment else None
         notices = [*([] if view else [f"{status.phase}: {status.detail}"]), *status.alarms.values()]
         decisions = status.decisions.copy()
         async with self._drawing:
-            html = await asyncio.to_thread(page.of_daemon, self._scenario(), view, decisions, notices, risk)
+            html = await asyncio.to_thread(page.of_daemon, self._scenario(), view, decisions, notices, risk, outlook)
         return web.Response(text=html, content_type="text/html", headers={"X-Content-Type-Options": "nosniff"})
 
     async def _index(self, _: web.Request) -> web.Response:
-        return _json({name: f"/api/v1/{name}" for name in ("status", "chains", "rejections", *_VIEWS, "risk")})
+        return _json(
+            {name: f"/api/v1/{name}" for name in ("status", "chains", "rejections", *_VIEWS, "risk", "headroom")}
+        )
 
     async def _state(self, _: web.Request) -> web.Response:
         status, view = self._status, await self._view()
@@ -160,6 +168,15 @@ class Site:
         if (view := await self._view()) is None:
             raise self._not_leading()
         return _json(_VIEWS[request.match_info["view"]](view))
+
+    async def _headroom(self, _: web.Request) -> web.Response:
+        if (keeper := self._headroom_keeper()) is None:
+            raise self._not_leading()
+        await keeper.refresh(_RISK_PATIENCE)
+        if (latest := self._status.outlook) is None:
+            raise _error(web.HTTPServiceUnavailable, "the first count has not ended; ask again shortly")
+        document = headroom_document(latest.headroom, trends=latest.trends)
+        return _json({**document, "seq": latest.seq, "time": rfc_3339(latest.time)})
 
     async def _risk(self, _: web.Request) -> web.Response:
         if (assessor := self._assessor()) is None:

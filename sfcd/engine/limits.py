@@ -139,3 +139,19 @@ class ForecastLimits:
 
 
 FORECAST = ForecastLimits()
+
+
+@dataclass(frozen=True)
+class TrendLimits:
+    """What growth must be like to count as a trend."""
+
+    #: Hundreds of classes are judged all day, so chance must very seldom pass for growth.
+    standard_deviations: float = 4
+    #: One step up is no trend. So the window is cut into parts, and each must have some of an even share of the rise.
+    parts: int = 4
+    least_share: float = 0.2
+    #: A date that is further away means nothing.
+    horizon_days: int = 3650
+
+
+TREND = TrendLimits()

@@ -6,6 +6,7 @@ from pydantic import TypeAdapter
 from pydantic.json_schema import GenerateJsonSchema
 
 from sfcd.formats.messages.growth import GrowthDocument
+from sfcd.formats.messages.headroom import HeadroomDocument
 from sfcd.formats.messages.published import DeadLetter, DecisionMessage
 from sfcd.formats.messages.results import AdvisoryDocument, PlanDocument, RiskDocument
 from sfcd.formats.messages.spec import EventMessage
@@ -21,6 +22,7 @@ _TYPES: dict[str, Any] = {
     "dead-letter": DeadLetter,
     "risk": RiskDocument,
     "growth": GrowthDocument,
+    "headroom": HeadroomDocument,
 }
 NAMES = tuple(_TYPES)
 #: By topic: its message, what sfcd does with it, and its key.

@@ -78,7 +78,7 @@ class StartingPoint:
         unmet = Counter[ChainClass]()
         meeting = self._live_by_name.copy()
         for chain_class, count in demand.items():
-            name = _name_of(chain_class)
+            name = name_of(chain_class)
             met = min(count, meeting[name])
             meeting[name] -= met
             unmet[chain_class] = count - met
@@ -88,7 +88,7 @@ class StartingPoint:
     def _live_by_name(self) -> Counter[tuple[str | None, ...]]:
         """Counts by name, since a chain meets its type's demand even if the type was redefined after it came."""
         classes = (chain.placement.chain_class for chain in (*self.live.values(), *self.displaced.values()))
-        return Counter(_name_of(chain_class) for chain_class in classes if chain_class.chain.name is not None)
+        return Counter(name_of(chain_class) for chain_class in classes if chain_class.chain.name is not None)
 
     def problem(self, demand: Mapping[ChainClass, int] | None = None) -> PlacementProblem:
         """Returns the problem of placing the `further` chains beside those that stay."""
@@ -127,7 +127,7 @@ class StartingPoint:
         )
 
 
-def _name_of(chain_class: ChainClass) -> tuple[str | None, ...]:
-    """A chain that needs no gateway, or no egress, is of the same class at all of them."""
+def name_of(chain_class: ChainClass) -> tuple[str, str | None, str | None]:
+    """Returns what a class is counted by, which leaves out a gateway or an egress that its chain does not use."""
     chain, gateway, egress = chain_class
-    return chain.name, gateway if chain.needs_gateway else None, egress if chain.needs_egress else None
+    return chain.name or "", gateway if chain.needs_gateway else None, egress if chain.needs_egress else None

@@ -10,16 +10,18 @@ from importlib.resources import files
 
 from jinja2 import Environment, StrictUndefined, Template
 
+from sfcd.engine.jobs.headroom import Outlook
 from sfcd.engine.jobs.risk import Risk
 from sfcd.formats.messages.published import rfc_3339
 from sfcd.formats.messages.results import in_order, placement_document, summary
 from sfcd.model.elements import Element, describe
 from sfcd.model.failures import RiskGroup
+from sfcd.model.headroom import Headroom
 from sfcd.model.network import Network
 from sfcd.model.outcome import Addition, Advisory, Plan
 from sfcd.model.placement import Placement
 from sfcd.model.scenario import Scenario
-from sfcd.report import documents, sheets
+from sfcd.report import documents, headroom_sheets, sheets
 from sfcd.report.drawing import WIDTH, ZOOMS, draw
 from sfcd.report.escaping import escaped_lines
 from sfcd.report.sheets import Facts, Sheet
@@ -47,12 +49,23 @@ def of_repair(scenario: Scenario, advisory: Advisory) -> str:
     return _page(title, facts, [summary(advisory)], network, used, placements, advisory.additions, tables)
 
 
+def of_headroom(scenario: Scenario, headroom: Headroom) -> str:
+    """The loads are those that the counts start from."""
+    network, placements = scenario.network, sheets.with_live(headroom.plan)
+    used = sheets.use_of(network, placements)
+    tables = [*headroom_sheets.tables(headroom), sheets.fullest(network, used)]
+    return _page(
+        f"Headroom in {scenario.name}", headroom_sheets.facts(headroom), [], network, used, placements, (), tables
+    )
+
+
 def of_daemon(
     scenario: Scenario,
     view: View | None,
     decisions: Mapping[tuple[str, str, str], int],
     notices: list[str],
     risk: Risk | None = None,
+    outlook: Outlook | None = None,
 ) -> str:
     if view is None:
         return _page(scenario.name, {}, notices, scenario.network, [0] * len(scenario.network.rows), {}, (), [])
@@ -71,6 +84,7 @@ def of_daemon(
         _resized(view),
         sheets.fullest(view.network, view.used),
         *([sheets.of_risk(risk)] if risk else ()),
+        *([headroom_sheets.of_daemon(outlook)] if outlook else ()),
         sheets.decisions(decisions),
         Sheet("Classes", ("Chain", "Gateway", "Slots", "Live", "Forecast"), classes),
         sheets.left_out("Left out of the plan", documents.unplaced(view)),

@@ -58,6 +58,14 @@ def test_risk_goes_by_the_plan_or_by_the_events():
 
 
 @pytest.mark.long
+def test_headroom_prints_a_table_writes_its_files_and_exits_3_if_the_demand_does_not_fit():
+    shown = sfcd("headroom", saved(CROWDED), "--csv", "room.csv", "--html", "room.html", expect=3).stdout
+    assert ("fits 0.666 times, proven the most" in shown, "sfcd repair town.json" in shown) == (True, True)
+    for text in (shown, Path("room.csv").read_text(), Path("room.html").read_text()):
+        assert "short of 2 cpu on e1" in text
+
+
+@pytest.mark.long
 def test_a_plan_that_leaves_demand_out_exits_3_and_a_repair_mends_it():
     audit_plan(CROWDED, json.loads(sfcd("plan", saved(CROWDED), "--json", expect=3).stdout))
     assert "short of 2 cpu on e1" in sfcd("plan", "town.json", expect=3).stdout

@@ -207,3 +207,14 @@ tests:
         eval_time: 14m
         exp_samples: []
       - {expr: *SfcdKubeChainsWaiting, eval_time: 16m, exp_samples: *fires}
+  - interval: 1m
+    input_series:
+      - {series: 'sfcd_class_live{job="a",chain="web",gateway="gw1"}', values: 100x160}
+      - {series: 'sfcd_headroom_chains{job="a",chain="web",gateway="gw1"}', values: 10x30 9x120}
+      - {series: 'sfcd_class_live{job="b",chain="web",gateway="gw1"}', values: 0x160}
+      - {series: 'sfcd_headroom_chains{job="b",chain="web",gateway="gw1"}', values: 0x160}
+    promql_expr_test:
+      - expr: &SfcdHeadroomLow count by (job) (ALERTS{alertname="SfcdHeadroomLow",alertstate="firing"})
+        eval_time: 80m
+        exp_samples: []
+      - {expr: *SfcdHeadroomLow, eval_time: 95m, exp_samples: *fires}

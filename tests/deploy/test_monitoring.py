@@ -15,18 +15,18 @@ from tests.support.scenarios import arrival, town
 
 FILES = ROOT / "helm/sfcd/files"
 RULES = YAML(typ="safe").load(FILES / "alerts.yaml")["groups"][0]["rules"]
-CASES = Path(__file__).with_name("alerts.test.yaml")
+CASES = sorted(Path(__file__).parent.glob("*alerts.test.yaml"))
 
 
 def test_the_alerts_fire_when_they_should_and_not_before(tool):
-    done = subprocess.run([tool("promtool"), "test", "rules", CASES], capture_output=True, text=True)
+    done = subprocess.run([tool("promtool"), "test", "rules", *CASES], capture_output=True, text=True)
     assert done.returncode == 0, done.stdout + done.stderr
 
 
 def test_every_alert_has_a_test_and_a_runbook_entry():
     runbook = (ROOT / "docs/runbook.md").read_text()
     for rule in RULES:
-        assert f'alertname="{rule["alert"]}"' in CASES.read_text()
+        assert f'alertname="{rule["alert"]}"' in "".join(path.read_text() for path in CASES)
         assert f"\n## {rule['alert']}\n" in runbook
         assert rule["annotations"]["runbook"] == f"docs/runbook.md#{rule['alert'].lower()}"
 
@@ -39,7 +39,7 @@ def test_no_alert_mixes_namespaces():
 
 def test_prometheus_scrapes_both_processes_and_every_panel_has_data(sqlite_site, tool, tmp_path):
     """What comes from sfcd kube needs a cluster, and is in tests/slow/kubernetes."""
-    daemon = sqlite_site.serve(town(), advice_interval=0.1)
+    daemon = sqlite_site.serve(town(), advice_interval=0.1, headroom_interval=1)
     adapter = Adapter(sqlite_site, write_packages(tmp_path / "packages")).settled()
     panels = [panel for panel in json.loads((FILES / "dashboard.json").read_text())["panels"] if "targets" in panel]
     with scraping(tool, daemon, adapter) as values:
@@ -48,6 +48,7 @@ def test_prometheus_scrapes_both_processes_and_every_panel_has_data(sqlite_site,
         eventually(lambda: values("sfcd_advice_open") == ["1"])
         assert daemon.api("risk")["failures"][0]["lost"]
         eventually(lambda: values("sfcd_risk_chains_lost"))
+        eventually(lambda: values("sfcd_headroom_chains") == ["0"])
         assert abs(float(values(panels[0]["targets"][0]["expr"])[0]) - 0.4) < 0.01
         assert adapter.grant(request("vnf", "INSTANTIATE", ["filter"])).status == 403
         queries = [target["expr"] for panel in panels for target in panel["targets"]]

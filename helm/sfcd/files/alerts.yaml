@@ -93,6 +93,22 @@ groups:
         for: 1h
         labels: {severity: info}
         annotations: {summary: One server's failure would lose chains., runbook: "docs/runbook.md#sfcdchainsatrisk"}
+      - alert: SfcdHeadroomLow
+        expr: >-
+          min by (cluster, namespace, job, chain, gateway) (sfcd_headroom_chains)
+          < 0.1 * max by (cluster, namespace, job, chain, gateway) (sfcd_class_live)
+        for: 1h
+        labels: {severity: warning}
+        annotations: {summary: A class cannot grow by a tenth., runbook: "docs/runbook.md#sfcdheadroomlow"}
+      - alert: SfcdHeadroomRunningOut
+        expr: >-
+          min by (cluster, namespace, job, chain, gateway) (sfcd_headroom_used_up_timestamp_seconds)
+          - time() < 30 * 86400
+        # The start of a working week looks like growth for up to two days.
+        for: 3d
+        labels: {severity: info}
+        annotations:
+          {summary: A class's growth uses its room up in 30 days., runbook: "docs/runbook.md#sfcdheadroomrunningout"}
       - alert: SfcdEventsPostdated
         expr: sum by (cluster, namespace, job) (increase(sfcd_events_postdated_total[15m])) > 0
         labels: {severity: warning}

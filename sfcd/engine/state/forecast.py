@@ -8,12 +8,14 @@ not erase it.
 """
 
 import math
+from collections import Counter
 from collections.abc import Iterable, Mapping
 
 from sfcd.engine.limits import FORECAST
 from sfcd.engine.policy import Policy
 from sfcd.engine.state.sizing import TrafficEstimate, slots_needed
 from sfcd.engine.state.stored import ClassName, Live, State, Tally, name_of
+from sfcd.engine.state.trend import Hour
 from sfcd.model.chain import ChainClass
 from sfcd.model.scenario import Demand
 
@@ -184,6 +186,23 @@ class Forecast:
             rate = max(busiest_rates[name], total.arrivals / seconds)
             estimates[name] = TrafficEstimate(rate, lifetime, total.arrivals)
         return estimates
+
+    def whole_hours(self, live: Iterable[Live]) -> dict[ClassName, list[Hour]]:
+        """Returns for each class with traffic every hour of the window that was watched from its start to its end."""
+        if self.watched is None:
+            return {}
+        first = max(math.ceil(self._watch_start / HOUR), self._current_hour - self._policy.forecast_hours)
+        tallies = {hour: self._hours.get(hour, {}) for hour in range(first, self._current_hour)}
+        # An adopted chain may have run for long before it was heard of.
+        arrived = (chain for chain in live if chain.source != "adopted")
+        survivors = Counter((name_of(chain.placement.chain_class), chain.since // HOUR) for chain in arrived)
+
+        def hour_of(name: ClassName, hour: int) -> Hour:
+            tally = tallies[hour].get(name) or Tally()
+            return Hour(survivors[name, hour], tally.departures, tally.lived)
+
+        names = {name for by_class in tallies.values() for name in by_class}
+        return {name: [hour_of(name, hour) for hour in tallies] for name in names}
 
     def _start_of_sample(self, hours: list[int]) -> float:
         """Returns when the watch began, unless a whole hour of the window with traffic lies before that."""
