@@ -39,15 +39,19 @@ def _factor(factor: Factor) -> str:
 
 
 def tables(headroom: Headroom, most: int | None = None) -> list[Sheet]:
-    """Returns the classes with the least room first, and no more than `most` of them. Then what has no place."""
+    """Returns the classes with the least room first, and then what has no place: at most `most` rows each."""
     shown = tightest(headroom.classes, most)
     title = "If one class alone grows"
     if len(shown) < len(headroom.classes):
         title += f": the {len(shown):,} of {len(headroom.classes):,} with least room"
     rows = [(*_cells(each), _bound(each), detail_of(each.limit)) for each in shown]
+    left_out = left_out_documents(headroom.plan.unplaced)
+    left_out_title = "Left out already"
+    if most is not None and most < len(left_out):
+        left_out_title += f": {most:,} of {len(left_out):,} classes"
     return [
         Sheet(title, ("Chain", "Gateway", "Now", "More", "At most", "Detail"), rows),
-        sheets.left_out("Left out already", left_out_documents(headroom.plan.unplaced)),
+        sheets.left_out(left_out_title, left_out[:most]),
     ]
 
 

@@ -58,7 +58,9 @@ class LargestMultiple:
     @property
     def is_good_enough(self) -> bool:
         """Whether the factor is so near its bound that more work is not worth its time."""
-        return self._is_near(self.bound)
+        if self.is_proven:
+            return True
+        return self._is_near(self.bound) and sum(self.counts.values()) >= HEADROOM.exact_below_chains
 
     def _is_near(self, bound: Fraction | None) -> bool:
         return bound is not None and bound - self.factor <= HEADROOM.gap * bound

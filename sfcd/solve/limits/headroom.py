@@ -22,8 +22,10 @@ class HeadroomLimits:
     fewest_columns_per_class: int = 2
     #: A search that ends with neither a column nor a proof runs again for longer, since the bound needs the proof.
     search_steps: tuple[int, ...] = (3000, 100_000)
-    #: An answer within this share of its bound is good enough. Under 50 chains, only the bound itself is.
+    #: An answer within this share of its bound is good enough.
     gap: float = 0.02
+    #: With fewer chains than this, only the bound itself is. Such cases are quick to settle.
+    exact_below_chains: int = 50
     #: Closing the last gaps gains a chain here and there, and would otherwise take all the time that there is.
     closing_time_share: float = 0.15
     #: So many multiples are tried by a dive, in search of the largest that fits.
