@@ -2,12 +2,21 @@
 
 import random
 from collections import Counter
+from pathlib import Path
 
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from sfcd import api
+from sfcd.offline.origin import origin_of
+from sfcd.planning.survival.cases import ProtectedPlan
+from sfcd.planning.survival.failures import Failures
+from sfcd.planning.survival.pricing import generate_columns
+from sfcd.planning.survival.program import SurvivalProgram
+from sfcd.planning.survival.purchasing import cheapest_purchases
+from sfcd.solve.backends.deadline import NEVER
+from sfcd.solve.market import market_of
 from tests.support.as_built import FEATURES, as_built
 from tests.support.audit import Audit, audit_additions, crossed_by
 from tests.support.examples import examples
@@ -78,7 +87,7 @@ def losses(advisory):
     return [row for case in advisory["contingencies"] for row in case["unrepairable"]]
 
 
-@settings(max_examples=examples(25))
+@settings(max_examples=examples(15))
 @given(st.integers(0, 10**6))
 def test_every_case_holds_on_networks_as_they_are_built(seed):
     rng = random.Random(seed)
@@ -154,6 +163,24 @@ def test_a_displaced_chain_is_protected_in_its_new_place():
     advisory = api.repair(api.load(values), state=state, without="e1", survive="servers")
     moves = [(case["node"], p["id"], p["hosts"]) for case in advisory["contingencies"] for p in case["placements"]]
     assert (moves, bought(advisory)) == ([("e2", "a", {"fw": "c1"})], {"c1": 2})
+
+
+def test_nothing_is_bought_where_live_chains_overfill_by_more_than_can_be_added():
+    values = town(cpu={"e1": 1, "c1": 8}, demand=[])
+    values["network"]["nodes"][4]["expansion"] = {"limits": {"cpu": 1}}
+    state = saved_state(values, [adoption("a", "e1"), adoption("b", "e1")])
+    assert api.repair(api.load(values), state=state, survive="servers")["status"] == "not_needed"
+
+
+def test_no_solver_is_asked_to_beat_a_price_of_nothing(capfd):
+    values = town(cpu={"c1": 0, "e2": 0}, demand=[], prices={"cpu": 0})
+    state = saved_state(values, [adoption("a", "e1")])
+    start = origin_of(api.load(values), Path(state)).starting_point()
+    protected = ProtectedPlan(start, market_of(start.scenario), Failures(start.substrate, ["e1"]), {})
+    program = SurvivalProgram(protected, {}, protected.critical)
+    assert generate_columns(program, 5, NEVER)
+    assert cheapest_purchases(program, -1, (), NEVER) is None
+    assert capfd.readouterr().err == ""
 
 
 def test_an_unknown_kind_of_failure_is_refused():

@@ -81,6 +81,8 @@ def cheapest_purchases(
     It loses no more chains than the last solve did. It may split a chain over several places, but not in the cases
     of the failures that are `whole`.
     """
+    if most_price < 0:
+        return None
     master, problem = program.master, program.purchasing_problem()
     mixed = MixedProgram(master.program)
     for variable in program.margins.values():

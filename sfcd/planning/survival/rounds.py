@@ -13,7 +13,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 from sfcd.model.outcome import Advisory
-from sfcd.planning.live_repair import repair_in_place
+from sfcd.planning.live_repair import after_debts, repair_in_place
 from sfcd.planning.planners import solving_time
 from sfcd.planning.preferences import has_preferences
 from sfcd.planning.relocation import LiveChain
@@ -81,7 +81,10 @@ def _first_protected(start: StartingPoint, unprotected: Advisory, kinds: Iterabl
     further = Counter(unprotected.placements) - Counter(moved.values())
     start = replace(start, live={**start.live, **settled}, displaced={})
     failures = Failures(start.substrate, domains_of(start.scenario.network, kinds))
-    return ProtectedPlan(start, market_of(start.scenario), failures, further)
+    # A row that live chains overfill by more than can be added is not for sale, as in the repair.
+    market = market_of(start.scenario)
+    _, problem = after_debts(start, market)
+    return ProtectedPlan(start, {row: market[row] for row in problem.market}, failures, further)
 
 
 def _may_improve(best: ProtectedPlan, bound: int, deadline: Deadline) -> bool:
