@@ -243,6 +243,6 @@ def endurance(inputs):
     return Table(
         [
             since(f"Memory after {total:,} events", 5 * step),
-            since("... from when departures have filled theirs", 11 * step),
+            since("... since its memory of departures was full", 11 * step),
         ]
     )

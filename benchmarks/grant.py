@@ -11,7 +11,8 @@ from pathlib import Path
 
 import aiohttp
 
-from benchmarks.harness import percentile, targets
+from benchmarks.harness import percentile
+from benchmarks.tables import Baseline, Row, Table, at_most, milliseconds
 from tests.services.kafka import Broker
 from tests.support.bus import bus_of, everything
 from tests.support.daemon import Site
@@ -65,13 +66,12 @@ def _rows(name, scratch, bus):
         latencies = asyncio.run(_latencies(site, adapter.url))
     for measure, summary in (("median", statistics.median), ("95th percentile", lambda ms: percentile(ms, 0.95))):
         ours, straight = map(summary, latencies)
-        most = 2 * straight + 20
-        figures = f"{ours:.1f} ms", f"{straight:.1f} ms over the bus", f"twice that plus 20 ms: {most:.1f} ms"
-        yield f"A grant on {name}, {measure}", *figures, ours <= most
+        baseline = Baseline("over the bus", milliseconds(straight))
+        yield Row(f"A grant on {name}, {measure}", milliseconds(ours), baseline, at_most(2 * straight + 20))
 
 
 def grant(inputs):
     rows = list(_rows("SQLite", inputs.scratch, f"sqlite:{inputs.scratch / 'bus.db'}"))
     with Broker(Path(tempfile.mkdtemp(dir=inputs.scratch))) as broker:
         rows += _rows("Kafka", inputs.scratch, f"kafka://{broker.address}")
-    return targets(*rows)
+    return Table(rows)

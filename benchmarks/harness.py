@@ -12,7 +12,6 @@ from pathlib import Path
 from typing import NamedTuple
 
 from benchmarks import revisions
-from benchmarks.tables import Table, WordedRow
 from sfcd import api
 
 #: A process is stopped at this size, before it can take the machine with it.
@@ -105,11 +104,6 @@ def timed_replay(scenario, events, **settings):
     for decision in api.replay(api.load(scenario), feed(), api.Settings(**settings)):
         decisions.append(decision)
     return answers
-
-
-def targets(*rows):
-    """A table of rows that have the fields of a `WordedRow`."""
-    return Table([WordedRow(*row) for row in rows])
 
 
 def by_type(decisions):

@@ -1,7 +1,6 @@
 """What a benchmark returns: figures with their baselines and targets, or a grid of runs."""
 
 import math
-import re
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -117,41 +116,23 @@ class Row:
         return f"{'at most' if self.target.is_ceiling else 'at least'} {limit}", "yes" if self.is_met else "**no**"
 
 
-class WordedRow(NamedTuple):
-    """A row that a benchmark words itself. Its figure is the first number in `ours`."""
-
-    measure: str
-    ours: str
-    baseline: str
-    target: str
-    is_met: bool
-
-    @property
-    def figure(self):
-        number = re.search(r"\d[\d,]*(\.\d+)?", self.ours)
-        return Figure(float(number[0].replace(",", "")) if number else math.nan, self.ours)
-
-    def cells(self, with_earlier_releases):
-        return self.measure, self.ours, self.baseline
-
-    def verdict(self):
-        return self.target, "yes" if self.is_met else "**no**"
-
-
 def markdown(columns, rows):
     lines = [columns, ["---"] * len(columns), *rows]
     return "".join(f"| {' | '.join(map(str, line))} |\n" for line in lines)
 
 
 class Table(NamedTuple):
-    rows: list[Row | WordedRow]
+    rows: list[Row]
 
     def for_terminal(self):
         rows = [(*row.cells(with_earlier_releases=True), *row.verdict()) for row in self.rows]
         return markdown(("Measure", "sfcd", "Baseline", "Target", "Met"), rows)
 
     def for_docs(self):
+        """Has no targets, verdicts or earlier releases, and no column of baselines where there are none."""
         rows = [row.cells(with_earlier_releases=False) for row in self.rows]
+        if not any(baseline for *_, baseline in rows):
+            return markdown(("Measure", "sfcd"), [row[:2] for row in rows])
         return markdown(("Measure", "sfcd", "Baseline"), rows)
 
     def figures(self):

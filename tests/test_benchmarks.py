@@ -39,7 +39,27 @@ def test_a_row_is_held_to_its_target(value, target, is_met):
 def test_the_docs_get_no_target_and_no_earlier_release():
     table = Table([Row("time", seconds(3), Baseline("abc123", seconds(2), is_earlier_release=True), at_most(1))])
     assert table.for_terminal().endswith("| time | 3.00 s (1.50x) | abc123: 2.00 s | at most 1.00 s | **no** |\n")
-    assert table.for_docs().endswith("| time | 3.00 s |  |\n")
+    assert table.for_docs().endswith("| time | 3.00 s |\n")
+
+
+def test_publishing_rewrites_one_table_and_its_line_in_the_readme(monkeypatch, tmp_path):
+    monkeypatch.setattr(pages, "ROOT", tmp_path)
+    monkeypatch.setattr(pages, "DOCS", tmp_path)
+    monkeypatch.setattr(pages, "HEADLINES", {"quick": {"The work": 0}})
+    page, readme = tmp_path / "benchmarks.md", tmp_path / "README.md"
+    page.write_text("<!-- quick -->\n<!-- end -->\n<!-- slow -->\nkept\n<!-- end -->\n")
+    readme.write_text("| The work | old | old |\n")
+    earlier = Baseline("abc123", seconds(2), is_earlier_release=True)
+    rows = [Row("time", seconds(3), earlier, at_most(1)), Row("more", seconds(1), Baseline("greedy", seconds(2)))]
+
+    pages.publish("quick", Table(rows))
+
+    assert page.read_text() == (
+        "<!-- quick -->\n\n| Measure | sfcd | Baseline |\n| --- | --- | --- |\n"
+        "| time | 3.00 s |  |\n| more | 1.00 s (0.50x) | greedy: 2.00 s |\n\n"
+        "<!-- end -->\n<!-- slow -->\nkept\n<!-- end -->\n"
+    )
+    assert readme.read_text() == "| The work | 3.00 s |  |\n"
 
 
 def test_two_commits_are_shown_with_their_ratio():
