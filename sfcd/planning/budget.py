@@ -12,7 +12,8 @@ from sfcd.planning.repair import Options, additions_of, at_least_cost, repair
 from sfcd.solve.backends.deadline import Deadline
 from sfcd.solve.demand.buying.budget import optimise_within
 from sfcd.solve.demand.left_out import left_out
-from sfcd.solve.limits.demand import BUDGET, PLAN
+from sfcd.solve.limits.buying import BUDGET
+from sfcd.solve.limits.demand import PLAN
 from sfcd.solve.limits.planning import REPAIR
 from sfcd.solve.market import Market
 from sfcd.solve.problem import Counts, PlacementProblem, Solution

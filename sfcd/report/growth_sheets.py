@@ -17,7 +17,7 @@ def facts(growth: Growth) -> Facts:
     return {
         "Total price": figure(money(growth.cost)),
         "Placed in the end": f"{last.placed:,} of {wanted:,}",
-        "Quality": quality(growth.status, money(growth.cost), bound) if is_needed else "not needed",
+        "Quality of the total": quality(growth.status, money(growth.cost), bound) if is_needed else "not needed",
         "Solved in": f"{growth.seconds:.2f} s",
     }
 

@@ -19,7 +19,8 @@ from sfcd.solve.demand.incumbent import Incumbent
 from sfcd.solve.demand.integer import choose, near_best
 from sfcd.solve.demand.neighbourhood import related_chains, with_neighbourhood_solved
 from sfcd.solve.demand.relaxation import Relaxation
-from sfcd.solve.limits.demand import ANNEALING, BUYING, CUTS, INTEGER, NEIGHBOURHOOD, RELAXATION
+from sfcd.solve.limits.buying import BUYING
+from sfcd.solve.limits.demand import ANNEALING, CUTS, INTEGER, NEIGHBOURHOOD, RELAXATION, STAGES
 from sfcd.solve.master import dive
 from sfcd.solve.problem import Counts, whole_bound
 
@@ -50,7 +51,8 @@ def choose_steps(incumbent: Incumbent, deadline: Deadline) -> None:
     if not problem.is_lumpy or incumbent.score.excess or incumbent.problem.costed:
         return
     search = OrderSearch(problem, (incumbent.counts,), incumbent.relaxation.shares(), incumbent.rng)
-    search.run(deadline.share(BUYING.time_share))
+    are_distinct = problem.whole.chains < STAGES.distinct_below_chains_per_class * len(problem.whole.wanted)
+    search.run(deadline.share(BUYING.distinct_time_share if are_distinct else BUYING.time_share))
     incumbent.offer(*search.schedule)
     incumbent.raise_bound(search.bound)
     incumbent.remember(search.placements)

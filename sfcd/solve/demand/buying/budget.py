@@ -11,7 +11,7 @@ from sfcd.solve.demand.buying.trimming import trimmed
 from sfcd.solve.demand.greedy import filled
 from sfcd.solve.demand.planner import optimise
 from sfcd.solve.demand.presolve import presolve
-from sfcd.solve.limits.demand import BUDGET
+from sfcd.solve.limits.buying import BUDGET
 from sfcd.solve.problem import Counts, PlacementProblem, Solution
 
 

@@ -14,7 +14,7 @@ from sfcd.solve.chain.pricing import Pricing
 from sfcd.solve.demand.buying.problem import BuyingProblem, Order, Schedule
 from sfcd.solve.demand.buying.trimming import trimmed
 from sfcd.solve.demand.greedy import filled, topped_up
-from sfcd.solve.limits.demand import BUYING
+from sfcd.solve.limits.buying import BUYING
 from sfcd.solve.problem import PlacementProblem, by_class
 
 

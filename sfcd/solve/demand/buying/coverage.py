@@ -22,7 +22,8 @@ from sfcd.solve.chain.pricing import Pricing
 from sfcd.solve.chain.residual import Residual
 from sfcd.solve.chain.search import search
 from sfcd.solve.demand.buying.problem import BuyingProblem, Order
-from sfcd.solve.limits.demand import BUYING, RELAXATION
+from sfcd.solve.limits.buying import BUYING
+from sfcd.solve.limits.demand import RELAXATION
 from sfcd.solve.master import ROUNDING_ERROR, Master
 
 #: A placement, and the period in which its chains come.
@@ -193,10 +194,10 @@ class Coverage:
         self._master.program.set_least(self._master.columns[column], least)
         self._master.program.set_most(self._master.columns[column], most)
 
-    def shortfall(self, residuals: Sequence[Residual], deadline: Deadline) -> float:
+    def shortfall(self, residuals: Sequence[Residual], accepted: float, deadline: Deadline) -> float:
         """Solves again, and returns how far the chains are from fitting in the order. Raises OutOfTime.
 
-        If they do not fit, it looks for columns in each period's residual capacity.
+        If that is more than is `accepted`, it looks for columns in each period's residual capacity.
         """
         master, program = self._master, self._master.program
         for round_ in itertools.count():
@@ -204,8 +205,8 @@ class Coverage:
                 break
             too_many = max(0.0, program.value(self._left_out) - self._order.left_out)
             shortfall = too_many + BUYING.overload_penalty * program.value(self._overload)
-            if shortfall < BUYING.least_share:
-                return 0.0
+            if shortfall < accepted + BUYING.least_share:
+                return min(shortfall, accepted)
             known = len(master.columns)
             if round_ < RELAXATION.dive_rounds:
                 self._price(residuals, deadline)

@@ -10,7 +10,7 @@ from sfcd.solve.backends.deadline import Deadline
 from sfcd.solve.backends.mip import Program
 from sfcd.solve.demand.buying.coverage import Requirement
 from sfcd.solve.demand.buying.problem import BuyingProblem, Order
-from sfcd.solve.limits.demand import BUYING
+from sfcd.solve.limits.buying import BUYING
 from sfcd.solve.market import Purchases
 from sfcd.solve.purchase_variables import PurchaseVariables
 

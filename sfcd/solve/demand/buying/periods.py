@@ -18,7 +18,8 @@ from sfcd.solve.chain.search import search
 from sfcd.solve.demand.buying.problem import BuyingProblem, Schedule
 from sfcd.solve.demand.buying.search import OrderSearch
 from sfcd.solve.demand.buying.whole_chains import WholeChains
-from sfcd.solve.limits.demand import INTEGER, PERIODS
+from sfcd.solve.limits.buying import PERIODS
+from sfcd.solve.limits.demand import INTEGER
 from sfcd.solve.problem import Counts, PlacementProblem, by_class
 
 _Arrivals = Sequence[Mapping[ChainClass, int]]

@@ -11,7 +11,7 @@ from sfcd.model.chain import ChainClass
 from sfcd.model.elements import Element
 from sfcd.model.placement import Placement
 from sfcd.model.units import UNLIMITED
-from sfcd.solve.limits.demand import BUYING
+from sfcd.solve.limits.buying import BUYING
 from sfcd.solve.market import Purchases
 from sfcd.solve.problem import Counts, PlacementProblem
 

@@ -18,8 +18,10 @@ from sfcd.solve.backends.deadline import Deadline, OutOfTime
 from sfcd.solve.chain.residual import Residual
 from sfcd.solve.demand.buying.coverage import Column, Coverage
 from sfcd.solve.demand.buying.problem import BuyingProblem, Order, Schedule
-from sfcd.solve.limits.demand import BUYING
+from sfcd.solve.demand.greedy import filled, topped_up
+from sfcd.solve.limits.buying import BUYING
 from sfcd.solve.master import ROUNDING_ERROR
+from sfcd.solve.problem import PlacementProblem
 
 
 class Dive:
@@ -38,21 +40,51 @@ class Dive:
 
     def run(self, rng: random.Random, deadline: Deadline) -> Schedule:
         """Returns the chains that it could fix."""
+        unfinished = list(self._problem.periods[:-1])
         with suppress(OutOfTime):
             self._solve(deadline)
-            while shares := self._largest_open_shares():
-                self._step(shares, rng, deadline)
-        schedule = tuple(Counter[Placement]() for _ in self._problem.periods)
-        for (period, placement), count in (+self._fixed).items():
-            schedule[period][placement] = count
-        return schedule
+            while shares := self._open_shares():
+                if unfinished and all(period != unfinished[0] for period, _ in shares):
+                    self._top_up(unfinished.pop(0), rng, deadline)
+                else:
+                    self._step(self._next_among(shares), rng, deadline)
+        return tuple(map(self._fixed_in, self._problem.periods))
 
-    def _largest_open_shares(self) -> dict[Column, float]:
-        """Returns the shares beyond what is fixed, for the largest classes that have any."""
+    def _fixed_in(self, period: int) -> Counter[Placement]:
+        return +Counter({placement: count for (since, placement), count in self._fixed.items() if since == period})
+
+    def _top_up(self, period: int, rng: random.Random, deadline: Deadline) -> None:
+        """Fits in the period's last chains by local search, while those of later periods can still give way."""
+        whole, counts = self._problem.whole, self._fixed_in(period)
+        own = whole.load(counts)
+        free = [spare + own[row] for row, spare in enumerate(self._spare(period))]
+        within = PlacementProblem(whole.substrate, self._problem.arrivals[period], free, costed=False)
+        if not within.left_out(counts):
+            return
+        topping_up = deadline.share(BUYING.topping_up_time_share)
+        found = Counter(topped_up(within, filled(within, counts, deadline), 0, rng, topping_up))
+        self._coverage.add(found)
+        for placement in dict.fromkeys((*counts, *found)):
+            self._fix((period, placement), found[placement] - counts[placement])
+        self._shortfall = 0.0
+        self._solve(deadline)
+
+    def _spare(self, period: int) -> list[int]:
+        """Returns by row what the fixed chains leave for one more that comes in this period."""
+        return list(np.min([ledger.free for ledger in self._ledgers[period:]], axis=0).tolist())
+
+    def _open_shares(self) -> dict[Column, float]:
+        """Returns the shares beyond what is fixed."""
         beyond = {column: share - self._fixed[column] for column, share in self._coverage.shares().items()}
-        sizes = {column: self._sizes[column[1].chain_class] for column in beyond if beyond[column] > BUYING.least_share}
-        least_size = BUYING.like_size * max(sizes.values(), default=0)
-        return {column: beyond[column] for column, size in sizes.items() if size >= least_size}
+        return {column: share for column, share in beyond.items() if share > BUYING.least_share}
+
+    def _next_among(self, shares: dict[Column, float]) -> dict[Column, float]:
+        """Returns the shares of the largest classes, in the first period that has any of them."""
+        sizes = {column: self._sizes[column[1].chain_class] for column in shares}
+        least_size = BUYING.like_size * max(sizes.values())
+        largest = [column for column, size in sizes.items() if size >= least_size]
+        first = min(period for period, _ in largest)
+        return {column: shares[column] for column in largest if column[0] == first}
 
     def _step(self, shares: dict[Column, float], rng: random.Random, deadline: Deadline) -> None:
         """Fixes the whole parts, or else closes the columns that are full, or else decides one fraction."""
@@ -73,10 +105,11 @@ class Dive:
         before = self._shortfall
         self._fix(column, 1)
         rounded_up = self._solve(deadline)
-        if rounded_up <= before + ROUNDING_ERROR:
+        if rounded_up <= before:
             return
         self._fix(column, -1)
         self._close(column)
+        self._shortfall = before
         if self._solve(deadline) > rounded_up:
             self._fix(column, 1)
             self._solve(deadline)
@@ -101,7 +134,6 @@ class Dive:
     def _solve(self, deadline: Deadline) -> float:
         """Solves for the chains that are not fixed, with new columns only where a whole chain still fits."""
         network = self._problem.whole.substrate.network
-        free = np.array([ledger.free for ledger in self._ledgers])
-        residuals = [Residual(network, free[period:].min(axis=0).tolist()) for period in self._problem.periods]
-        self._shortfall = self._coverage.shortfall(residuals, deadline)
+        residuals = [Residual(network, self._spare(period)) for period in self._problem.periods]
+        self._shortfall = self._coverage.shortfall(residuals, self._shortfall, deadline)
         return self._shortfall

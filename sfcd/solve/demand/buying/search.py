@@ -13,7 +13,7 @@ from sfcd.solve.demand.buying.coverage import Coverage, Requirement
 from sfcd.solve.demand.buying.orders import propose
 from sfcd.solve.demand.buying.problem import BuyingProblem, Order, Schedule
 from sfcd.solve.demand.buying.rounding import Dive
-from sfcd.solve.limits.demand import BUYING
+from sfcd.solve.limits.buying import BUYING
 from sfcd.solve.market import Purchases
 from sfcd.solve.problem import whole_bound
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 from sfcd.model.placement import Placement
 from sfcd.solve.backends.deadline import Deadline
 from sfcd.solve.demand.greedy import filled
-from sfcd.solve.limits.demand import BUDGET
+from sfcd.solve.limits.buying import BUDGET
 from sfcd.solve.problem import Counts, PlacementProblem
 
 

@@ -11,7 +11,7 @@ from sfcd.solve.backends.mip import Program
 from sfcd.solve.demand.buying.coverage import Column
 from sfcd.solve.demand.buying.orders import set_goal
 from sfcd.solve.demand.buying.problem import BuyingProblem, Schedule
-from sfcd.solve.limits.demand import BUYING
+from sfcd.solve.limits.buying import BUYING
 from sfcd.solve.purchase_variables import PurchaseVariables
 
 
