@@ -58,7 +58,7 @@ class Lab:
     def start(self, nodes=None, routing="explicit", daemon=None, **settings):
         """`nodes` has the details of those that differ from a plain one of 4 cores. `daemon` has its settings."""
         self.site.write(star(routing))
-        self.daemon = self.site.launch(**daemon or {})
+        self.daemon = self.site.launch(risk_interval=0, **daemon or {})
         self.cluster.join([objects.node(name, **{"cpu": 4} | (nodes or {}).get(name, {})) for name in SERVERS])
         self.adapter = self.launch_adapter(**settings)
         self.daemon.reaches("active")

@@ -52,6 +52,14 @@ class Booker:
         #: The chains that have asked for room, and may have been refused.
         self.waiting: dict[str, ChainState] = {}
 
+    def register(self, state: ChainState) -> None:
+        """Call it once the resource has the finalizer."""
+        if state.id not in self._inventory.registered:
+            self._inventory.registered.add(state.id)
+            if state.held.spec:
+                # Its status came from elsewhere, such as a backup, so the daemon may never have heard of it.
+                self._reconciler.mark_dirty([state.id], is_underbooked=True)
+
     def survey(self, state: ChainState) -> Survey:
         """Makes what the cluster shows now the chain's booking, and has the daemon told of any change."""
         before = state.held.booked

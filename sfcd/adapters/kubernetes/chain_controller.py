@@ -51,7 +51,7 @@ class ChainController:
 
         if names.FINALIZER not in state.resource.finalizers:
             await self._set_finalizers(state, (*state.resource.finalizers, names.FINALIZER))
-        self._inventory.registered.add(chain_id)
+        self._booker.register(state)
         survey, refusal = await self._booker.book(state)
         await self._report(state, status_of(state, survey, refusal))
         if state.held is not survey.held:

@@ -23,8 +23,8 @@ class ChainInventory:
         self.states: dict[str, ChainState] = {}
         #: The chains that the daemon may hold. Each had the finalizer before any event about it was sent.
         self.registered: set[str] = set()
-        #: The uids of the pods whose room is in their chain's booking.
-        self.booked_pods: set[str] = set()
+        #: By a pod's uid: the chain in whose booking its room is.
+        self.booked_pods: dict[str, str] = {}
         self._booked_of: dict[str, dict[str, str | None]] = {}
         self._claimants: Index[Ref, ServiceChain] = Index(cluster.service_chains, claimed_workloads)
         #: It gets each decision that is not carried out, and why.
@@ -93,8 +93,11 @@ class ChainInventory:
         after = dict(self._covered(held, pods))
         if after:
             self._booked_of[state.id] = after
-        self.booked_pods.difference_update(before)
-        self.booked_pods.update(after)
+        for uid in before:
+            # Another chain may have taken the workload over already.
+            if self.booked_pods.get(uid) == state.id:
+                del self.booked_pods[uid]
+        self.booked_pods.update(dict.fromkeys(after, state.id))
         return {server for _, server in before.items() ^ after.items()}
 
     def _covered(self, held: PodChain, pods: Mapping[str, list[Pod]]) -> Iterator[tuple[str, str | None]]:

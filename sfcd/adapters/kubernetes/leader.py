@@ -185,6 +185,7 @@ class Leader:
         """Takes the answer to one of the adapter's own events."""
         if answer["type"] == "applied":
             self._reconciler.observe(answer)
+            self._renew_warnings(answer)
         elif answer["type"] in _FREEING or answer.get("source") == "adopted":
             self._has_room.set()
         self._note_measures(answer)
@@ -198,13 +199,21 @@ class Leader:
             self._has_room.set()
         if kind == "applied" and decision.get("event") in ("undrain", "up", "node_up", "capacity"):
             # An operator cannot open a node that Kubernetes has closed, nor give it more than it has.
-            self._servers.tell_again([*decision.get("nodes", ()), *filter(None, [decision.get("node")])])
+            self._servers.tell_again(_nodes_in(decision))
+            self._renew_warnings(decision)
         if chain_id in self._inventory.registered:
             if kind in ("placed", "updated"):
                 # It answers an event of an earlier leader's, or of somebody else's.
                 self._reconciler.mark_dirty([chain_id], is_underbooked=True)
             self._note_measures(decision)
             self._queue.add(chain_id)
+
+    def _renew_warnings(self, applied: Decision) -> None:
+        """A warning of what is drained or overfull may be over. Only the answer to an event about the chain tells."""
+        if applied.get("event") in ("undrain", "capacity"):
+            servers = _nodes_in(applied)
+            warned = (state for state in self._inventory.states.values() if "warnings" in state.measures)
+            self._reconciler.mark_dirty([s.id for s in warned if not servers.isdisjoint(s.held.places.values())])
 
     def _note_measures(self, decision: Decision) -> None:
         state = self._inventory.states.get(decision.get("id") or "")
@@ -213,6 +222,10 @@ class Leader:
         if (measures := measures_in(decision)) != state.measures:
             state.measures = measures
             self._queue.add(state.id)
+
+
+def _nodes_in(applied: Decision) -> set[str]:
+    return {applied["node"]} if applied.get("node") else set(applied.get("nodes") or ())
 
 
 def _watches(api: ApiClient, cluster: Cluster) -> Iterator[Watch]:

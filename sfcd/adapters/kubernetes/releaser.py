@@ -20,6 +20,8 @@ from sfcd.config.settings import Settings
 
 #: A server that would not take a function's pod is left out for this long, or until its node or its pods change.
 _AVOID_SECONDS = 300.0
+#: One that only lacked room is left out until the daemon has surely heard of its capacity.
+_FULL_SECONDS = 5.0
 #: How often a pod that waits for others to end is looked at.
 _POLL_SECONDS = 0.5
 #: A pod waits for others to go for this many times `kube_move_timeout`: once for their eviction, once for their end.
@@ -96,8 +98,7 @@ class Releaser:
         if will_fit and self._waited(state, pods[0]) < _PATIENCE * self._settings.kube_move_timeout:
             self._queue.add_after(state.id, _POLL_SECONDS)
         else:
-            # The others may fit without this one.
-            self._avoid(state, replicas[-1])
+            self._avoid(state, replicas[-1], _FULL_SECONDS)
             state.blocked_since.pop(pods[0].uid, None)
             message = f"{node.name} has no room for pod {pods[-1].name} after all, so it is placed again"
             self._writer.record(state.resource, "NoRoom", message, is_warning=True)
@@ -121,7 +122,7 @@ class Releaser:
     async def _take_back(self, state: ChainState, replica: Replica, pod: Pod) -> None:
         # It is avoided before the pod goes, since the next may come at once.
         if replica.server and self._cluster.is_open(replica.server):
-            self._avoid(state, replica)
+            self._avoid(state, replica, _AVOID_SECONDS)
         try:
             await self._writer.evict(pod, only_if_unchanged=True)
         except ApiError as error:
@@ -134,9 +135,9 @@ class Releaser:
         message = f"pod {pod.name} cannot be scheduled on {pod.node}, so it is placed again: {pod.unschedulable}"
         self._writer.record(state.resource, "Unschedulable", message, is_warning=True)
 
-    def _avoid(self, state: ChainState, replica: Replica) -> None:
+    def _avoid(self, state: ChainState, replica: Replica, seconds: float) -> None:
         assert replica.server
-        state.avoided[replica.function, replica.server] = time.monotonic() + _AVOID_SECONDS
+        state.avoided[replica.function, replica.server] = time.monotonic() + seconds
         self._queue.add(state.id)
 
     def _going_from(self, node: Node) -> set[str]:

@@ -40,7 +40,9 @@ class Triggers:
             self._stop_avoiding(self._cluster.server_of(old.node))
 
     def _on_node(self, _: str, old: Node | None, new: Node | None) -> None:
-        servers = {node.server for node in (old, new) if node}
+        servers = {node.server for node in (old, new) if node and node.server in self._cluster.network.server_index}
+        if not servers:
+            return
         for server in servers:
             self._stop_avoiding(server)
         if changes_eligibility(old, new):

@@ -15,6 +15,8 @@ from sfcd.adapters.kubernetes.apiserver.client import ApiClient, ApiError
 from sfcd.adapters.kubernetes.apiserver.kubeconfig import find_access, in_cluster
 from sfcd.formats.errors import BadInput
 from sfcd.server.listener import listening
+from tests.support.daemon import sfcd
+from tests.support.generated import ROOT
 
 AUTHORITY = trustme.CA()
 
@@ -138,3 +140,11 @@ def test_a_bad_kubeconfig_is_refused_and_no_secret_is_shown(changes, words):
     with pytest.raises(BadInput, match=words) as refusal:
         find_access(kubeconfig(**changes), None)
     assert "s3cret" not in str(refusal.value)
+
+
+@pytest.mark.long
+def test_the_command_prints_the_definition_and_refuses_credentials_that_cannot_be_read():
+    assert "name: servicechains.sfcd.io" in sfcd("kube", "--print-crd").stdout
+    config = kubeconfig(user={"tokenFile": "missing"})
+    done = sfcd("kube", ROOT / "sfcd/examples/starter.yaml", "--kubeconfig", config, "--http", "off", expect=2)
+    assert "the credentials for Kubernetes cannot be used" in done.stderr

@@ -85,7 +85,7 @@ def test_a_new_pod_takes_over_the_booking_of_one_that_has_gone():
     survey = picture.survey()
     assert (pods_of(survey.held), survey.whole) == ({"p0": "e1", "new": "e2"}, None)
     assert survey.held.statement == told
-    assert picture.inventory.booked_pods == {"p0", "p1", "new"}
+    assert picture.inventory.booked_pods.keys() == {"p0", "p1", "new"}
 
 
 @pytest.mark.parametrize("is_cordoned", [False, True])
@@ -163,7 +163,7 @@ def test_a_move_outlasts_a_restart_and_ends_with_the_pod():
     decision = {"type": "moved", "cause": "rebalance", "placement": {"hosts": hosts}}
     assert picture.inventory.on_displaced("t/web", decision)
     status = status_of(picture.state, picture.survey(), None)
-    assert picture.inventory.booked_pods == {"p0"}
+    assert picture.inventory.booked_pods.keys() == {"p0"}
 
     picture.state = replace(picture.state, held=restored(picture.state.resource._replace(status=status))[0])
     assert [replica.leaving for replica in picture.survey().held.replicas] == [None, "e1"]

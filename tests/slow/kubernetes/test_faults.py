@@ -9,7 +9,7 @@ from pathlib import Path
 from tests.services.kubernetes import objects
 from tests.services.kubernetes.chart import ACCOUNT, NAMESPACE
 from tests.support.daemon import eventually
-from tests.support.kube import line_spec
+from tests.support.kube import Adapter, line_spec, star
 
 FLOW_CONTROL = "/apis/flowcontrol.apiserver.k8s.io/v1"
 
@@ -147,6 +147,19 @@ def test_a_token_that_is_rotated_is_read_again(lab):
     lab.api.request("DELETE", f"{secrets}/{first}")
     eventually(lambda: lab.adapter.metric("sfcd_kube_api_requests_total", status="401"), pause=0.5)
     assert lab.run_chain("web", "fw") == ["e1"]
+
+
+def test_an_adapter_without_its_rights_says_what_it_lacks(lab):
+    lab.site.write(star())
+    adapter = Adapter(
+        lab.site.path, Path("log"), lab.site.settings, lab.cluster.kubeconfig_for("default", lab.namespace)
+    )
+    try:
+        eventually(lambda: 'cannot get resource \\"leases' in adapter.get("/readyz")[1])
+        assert (adapter.get("/healthz")[0], adapter.metric("sfcd_kube_api_server_up")) == (200, 0)
+        adapter.stop()
+    finally:
+        adapter.kill()
 
 
 def test_the_manual_releases_everything_if_sfcd_is_gone_for_good(lab, tool):

@@ -15,6 +15,9 @@ def test_a_cordon_moves_nothing_and_kubectl_drain_moves_what_it_evicts(lab):
     lab.patch("Deployment", "nat", {"spec": {"replicas": 2}})
     lab.await_on("nat", "e1", "e2")
     assert running < lab.uids()
+    assert "e1" in lab.await_condition("web", "warnings", "Honoured")
+    lab.cluster.kubectl("uncordon", "e1")
+    lab.await_condition("web", "honoured", "Honoured")
 
     stays = lab.uids("ids")
     lab.protect("nat", maxUnavailable=1)
@@ -78,6 +81,20 @@ def test_a_pinned_pod_that_cannot_be_scheduled_is_placed_again(lab):
     assert "free ports" in lab.await_event("web", "Unschedulable")
     assert "host ports" in lab.await_condition("web", "unsupported", "Honoured")
     assert lab.booked("web") == {"fw": "e2", "nat": "e1"}
+
+
+def test_room_that_another_pod_takes_first_is_given_up(lab):
+    lab.start()
+    lab.cluster.kubelet.holds = lambda pod: True
+    lab.create_chain("store", line_spec("db", kind="StatefulSet"))
+    lab.deploy("db", kind="StatefulSet", replicas=2, cpu=2)
+    eventually(lambda: [pod["spec"].get("nodeName") for pod in lab.pods("db")] == ["e1"])
+    assert lab.booked("store") == {"db": "e1", "db#1": "e1"}
+    lab.occupy("e1", 1)
+    lab.cluster.kubelet.holds = lambda pod: False
+    lab.await_on("db", "e1", "e2")
+    lab.await_books("db")
+    assert lab.adapter.metric("sfcd_kube_evictions_total") == 0
 
 
 def test_servers_are_found_by_label_and_come_with_a_new_scenario(lab):

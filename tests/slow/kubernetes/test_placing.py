@@ -38,7 +38,7 @@ def test_a_chain_waits_whole_until_there_is_room(lab):
     eventually(lambda: lab.cores("capacity") == {"e1": 4, "e2": 1, "e3": 1, "far": 4})
     lab.create_chain("web", line_spec("fw", "nat"))
     lab.deploy("fw", cpu=3)
-    assert "'nat'" in lab.await_condition("web", "workload_missing")
+    eventually(lambda: "'nat'" in lab.await_condition("web", "workload_missing"))
     lab.deploy("nat", cpu=3)
     lab.await_condition("web", "no_capacity")
     eventually(lambda: len(lab.gated()) == 2)

@@ -1,6 +1,7 @@
 """How much of a node a pod takes, by the rule that the scheduler and the kubelet use."""
 
-from collections.abc import Iterable, Mapping
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
 from fractions import Fraction
 from functools import lru_cache
 from typing import Any, TypeAlias
@@ -49,6 +50,13 @@ def total(parts: Iterable[Amounts]) -> Amounts:
         for name, amount in part.items():
             sums[name] = sums[name] + amount if name in sums else amount
     return sums
+
+
+def total_of_pods(requests: Sequence[Amounts]) -> Amounts:
+    """As `total`, and much faster for a node's pods, since those of one size share one mapping."""
+    counts = Counter(map(id, requests))
+    sizes = {id(request): request for request in requests}
+    return total({name: amount * counts[key] for name, amount in size.items()} for key, size in sizes.items())
 
 
 def less(whole: Amounts, taken: Amounts) -> Amounts:

@@ -17,7 +17,7 @@ from sfcd.adapters.kubernetes.cluster.objects import (
     Ref,
     Workload,
 )
-from sfcd.adapters.kubernetes.cluster.sizes import Amounts, less, total
+from sfcd.adapters.kubernetes.cluster.sizes import Amounts, less, total_of_pods
 from sfcd.model.network import Network
 
 #: For so many kinds of pod, the eligible servers are remembered.
@@ -72,7 +72,7 @@ class Cluster:
 
     def free_on(self, node: Node, without: Collection[str] = ()) -> Amounts:
         """Returns the room that the node would have without the pods that have these uids."""
-        taken = total(pod.needs.request for pod in self.pods_on(node) if pod.uid not in without)
+        taken = total_of_pods([pod.needs.request for pod in self.pods_on(node) if pod.uid not in without])
         return less(node.allocatable, taken)
 
     def eligible_servers(self, needs: Needs) -> frozenset[str]:
