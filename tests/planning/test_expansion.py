@@ -16,6 +16,7 @@ from sfcd.solve.exact import ilp
 from sfcd.solve.market import market_of
 from tests.support import literal
 from tests.support.audit import audit_advisory
+from tests.support.engine import Rig
 from tests.support.examples import examples
 from tests.support.markets import line, with_expansions
 
@@ -55,6 +56,15 @@ def test_apply_leaves_what_remains_of_a_limit_and_no_fixed_price():
     assert scenario_spec(enlarged)["network"]["nodes"][1]["expansion"] == {"limits": {"cpu": 2}}
     with pytest.raises(api.BadInput, match="addition 2 passes the limit of 2 more cpu on s"):
         api.apply(enlarged, advisory)
+
+
+def test_the_daemons_advice_goes_by_the_same_terms():
+    values = line({"fixed_price": 100, "limits": {"cpu": 8}}, {"steps": {"bandwidth_mbps": 25}})
+    rig = Rig(values, overridden().policy)
+    rig.replan()
+    (advisory,) = rig.wait(1)
+    assert [(row["amount"], row["cost"]) for row in advisory["additions"]] == [(25, 25), (8, 108), (4, 4)]
+    assert [row["count"] for row in advisory["unrepairable"]] == [1]
 
 
 def test_what_a_limit_keeps_out_is_unrepairable():
