@@ -12,6 +12,7 @@ from sfcd.model.chain import ChainClass
 from sfcd.model.names import hint, quoted
 from sfcd.model.placement import InvalidPlacement, Placement, measured
 from sfcd.model.rules.request import NO_RULES
+from sfcd.solve.chain.completing import completed
 from sfcd.solve.chain.routing import routes_for
 
 
@@ -31,11 +32,10 @@ def stated_placement(
         source, target = unknown_links[0]
         raise InvalidPlacement(f"it has a route from {source} to {target}, and the chain has no such link")
     network = context.catalog.network
-    if len(routes) < len(chain.links) and network.igp is None:
-        free = new_task(context, chain_class, NO_RULES, live).free
-        chosen = _chosen_paths(context, chain_class, hosts, free)
-        routes = dict(zip(chain.link_names, chosen, strict=True)) | routes
-    paths = [routes[ends] for ends in chain.link_names] if network.igp is None else []
+    given = {link: routes[ends] for link, ends in enumerate(chain.link_names) if ends in routes}
+    paths: Sequence[tuple[str, ...]] = list(given.values())
+    if len(given) < len(chain.links) and network.igp is None:
+        paths = _chosen_paths(context, chain_class, hosts, given, new_task(context, chain_class, NO_RULES, live).free)
     placement, broken_limits = measured(network, chain_class, hosts, paths)
     if not is_storable(placement):
         raise InvalidPlacement("its routes are too long to fit in a message")
@@ -59,14 +59,18 @@ def _stated_hosts(catalog: Catalog, chain_class: ChainClass, hosts: Mapping[str,
 
 
 def _chosen_paths(
-    context: Context, chain_class: ChainClass, hosts: Sequence[str], free: Sequence[int]
+    context: Context,
+    chain_class: ChainClass,
+    hosts: Sequence[str],
+    given: Mapping[int, tuple[str, ...]],
+    free: Sequence[int],
 ) -> Sequence[tuple[str, ...]]:
-    """Returns routes for the chain. They cross what is drained only where there is no other way."""
+    """Returns the `given` routes and the others, which cross what is drained only where there is no other way."""
     catalog = context.catalog
     unavoidable = catalog.drained.intersection([*hosts, *chain_class.terminals.values()])
     for drained in dict.fromkeys([unavoidable, catalog.drained]):
         substrate = catalog.substrate_with(drained)
         paths = routes_for(substrate, chain_class, hosts, free, context.time_limit.deadline())
         if paths:
-            return paths
+            return completed(substrate, chain_class, hosts, given, paths, free) if given else paths
     raise InvalidPlacement("no working paths join its hosts and gateways")
