@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from sfcd.engine.events import Decision, Preview, Rebalance, moved
 from sfcd.engine.limits import REBALANCE
 from sfcd.engine.placing.task import new_task
-from sfcd.engine.state.breaches import breaks_a_rule, in_breach
+from sfcd.engine.state.breaches import breaks_a_rule, in_breach, warn_of_preferences
 from sfcd.engine.state.context import Context
 from sfcd.engine.state.sizes import is_storable
 from sfcd.engine.state.stored import Live, PendingRebalance
@@ -61,6 +61,8 @@ def _rebalance(context: Context, pending: PendingRebalance, moves: Sequence[Move
     """Returns `moved` for each move that still holds and still pays, and then `rebalanced`."""
     cost_before = _total_cost(context)
     made = _make_those_that_pay(context, moves[: pending.max_moves], pending)
+    decisions = [moved(chain_id, move.before, move.after, "rebalance") for chain_id, move in made]
+    warn_of_preferences(context, decisions)
 
     figures = {
         "moves": len(made),
@@ -71,7 +73,6 @@ def _rebalance(context: Context, pending: PendingRebalance, moves: Sequence[Move
     answer = Decision("rebalanced", pending.id, notes=figures)
     if pending.ref is not None:
         answer.note("ref", pending.ref)
-    decisions = [moved(chain_id, move.before, move.after, "rebalance") for chain_id, move in made]
     return [*decisions, answer]
 
 

@@ -3,11 +3,11 @@
 from dataclasses import replace
 
 from sfcd.engine.events import Decision, Update
-from sfcd.engine.placing.finding import correct_online, is_kept_out_by_others
+from sfcd.engine.placing.finding import correct_online, idle_slot, is_kept_out_by_others
 from sfcd.engine.placing.giving_way import Admission, move_or_preempt
 from sfcd.engine.placing.pinning import Pins, pinned, pins_for_update, reaching_pinned_hosts
 from sfcd.engine.placing.task import PlacementTask, new_task
-from sfcd.engine.state.breaches import warnings_of
+from sfcd.engine.state.breaches import warn_of_preferences, warnings_of
 from sfcd.engine.state.context import Context
 from sfcd.engine.state.event_times import rejection_if_stale
 from sfcd.engine.state.stored import Live, unused_terminals
@@ -50,7 +50,10 @@ def update(context: Context, event: Update, _time: float, _now: float) -> list[D
         return [answer]
     _rebook(context, event, chain_class, rules, admission.placement)
     answer = Decision("updated", event.id, placement=admission.placement)
-    answer.warn(warnings_of(context, context.books.live[event.id], broken_limits=()))
+    if warnings := warnings_of(context, context.books.live[event.id], broken_limits=()):
+        answer.warn(warnings)
+        context.breach_suspects.add(event.id, context.books)
+    warn_of_preferences(context, admission.decisions)
     return [*admission.decisions, answer]
 
 
@@ -88,7 +91,7 @@ def _find_or_make_a_place(
     places = [unmoved] if unmoved else []
     if isinstance(found, Placement):
         places.append(replace(found, chain_class=chain_class))
-    if slot := _idle_slot(context, chain_id, task, pins):
+    if slot := _slot_for(context, chain_id, task, pins):
         places.append(slot)
     if places:
         return Admission([], max(places, key=lambda place: (-sharing(place), _hosts_kept(place, live.placement))))
@@ -118,7 +121,7 @@ def _hosts_kept(placement: Placement, former: Placement) -> int:
     return sum(before == host for before, host in zip(hosts_before, placement.hosts, strict=True))
 
 
-def _idle_slot(context: Context, chain_id: str, task: PlacementTask, pins: Pins) -> Placement | None:
+def _slot_for(context: Context, chain_id: str, task: PlacementTask, pins: Pins) -> Placement | None:
     """Returns a slot that keeps the pins and would be idle without the chain, or None.
 
     A search would miss it, since it does not see the capacity that slots hold, and the chain's own may be part of that.
@@ -128,7 +131,7 @@ def _idle_slot(context: Context, chain_id: str, task: PlacementTask, pins: Pins)
         request = task.pending.confined_to(pins.values()).request
     with context.books.trial() as undo:
         context.books.release(chain_id)
-        slot = context.books.slot_index.find_idle(request.chain_class, request)
+        slot = idle_slot(context, request)
         undo()
     if slot is None:
         return None

@@ -1,16 +1,15 @@
 """Finds a place for one chain in the room that is free, under its rules. Nothing here changes the books."""
 
-from functools import partial
-
 from sfcd.engine.events import Source
 from sfcd.engine.placing.task import PlacementTask
 from sfcd.engine.state.context import Context
 from sfcd.model.names import quoted
 from sfcd.model.placement import Placement
 from sfcd.model.rejection import Reason, Rejection
-from sfcd.model.rules.request import NO_RULES, Rules
+from sfcd.model.rules.request import Rules
 from sfcd.solve.backends.deadline import Deadline
 from sfcd.solve.chain.diagnose import RULED_OUT
+from sfcd.solve.chain.request import Request
 from sfcd.solve.online import Corrector, Online, compacted
 
 #: More room might cure a rejection for one of these reasons.
@@ -27,9 +26,7 @@ def is_kept_out_by_others(rules: Rules, why: Rejection) -> bool:
 def find_place(context: Context, task: PlacementTask, deadline: Deadline) -> tuple[Source, Placement | Rejection]:
     """Returns an idle slot for a chain that is not live, or else online correction's answer, and which it is."""
     request = task.request
-    restriction = None if task.rules is NO_RULES else request
-    find_idle = partial(context.books.slot_index.find_idle, request.chain_class)
-    slot = (find_idle(request.hardened()) if request.shunned else None) or find_idle(restriction)
+    slot = idle_slot(context, request)
     if context.policy.online is Online.NONE:
         if slot is None:
             return "online", _no_slot(context, task)
@@ -46,6 +43,14 @@ def find_place(context: Context, task: PlacementTask, deadline: Deadline) -> tup
     if placement is slot:
         return "plan", slot
     return "online", task.checked(placement)
+
+
+def idle_slot(context: Context, request: Request) -> Placement | None:
+    """Returns the idle slot that suits the request best, or None if none is allowed."""
+    slots = context.books.slot_index
+    if request.has_preferences:
+        return slots.find_least_sharing(request)
+    return slots.find_idle(request.chain_class, request if request.barred else None)
 
 
 def _no_slot(context: Context, task: PlacementTask) -> Rejection:

@@ -1,8 +1,8 @@
 """What live chains break or overfill.
 
 sfcd never chooses such a place itself. A chain is in breach only because it was adopted there, because another chain
-was adopted beside it, or because a reload, a reroute or a `capacity` event changed the network under it. It stays
-until a rebalance moves it.
+was adopted beside it or put there as a soft member of its group, or because a reload, a reroute or a `capacity` event
+changed the network under it. It stays until a rebalance moves it.
 """
 
 from collections.abc import Iterable, Sequence

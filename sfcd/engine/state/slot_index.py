@@ -32,8 +32,11 @@ class SlotIndex:
 
     def find_idle(self, chain_class: ChainClass, request: Request | None = None) -> Placement | None:
         """Returns the first idle slot whose capacity is there now and which the request allows, or None."""
+        return self._first_idle(self._by_class.get(chain_class, ()), request)
+
+    def _first_idle(self, bookings: Iterable[Booking], request: Request | None) -> Placement | None:
         ledger = self._ledger
-        for booking in self._by_class.get(chain_class, ()):
+        for booking in bookings:
             if booking.in_slots >= booking.slots.total:
                 continue
             if request and not request.allows(self._network, booking.placement):
@@ -45,6 +48,12 @@ class SlotIndex:
             elif ledger.fits_held(booking.usage) and not self._would_break_a_guarantee(booking):
                 return booking.placement
         return None
+
+    def find_least_sharing(self, request: Request) -> Placement | None:
+        """As `find_idle`, but of those slots it returns the first that keeps soft separation best."""
+        idle = [booking for booking in self.of_class(request.chain_class) if booking.in_slots < booking.slots.total]
+        idle.sort(key=lambda booking: request.sharing(self._network, booking.placement))
+        return self._first_idle(idle, request)
 
     def is_held_idle(self, placement: Placement) -> bool:
         """Returns whether the placement has an idle slot that holds its capacity, and a chain may take it now."""

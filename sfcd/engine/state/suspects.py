@@ -6,7 +6,7 @@ from sfcd.engine.state.books import Books
 
 
 class BreachSuspects:
-    """After a start or a reload every chain is a suspect. After a check, only an adoption can add one."""
+    """After a start or a reload every chain is a suspect. After a check, only one that is booked with warnings is."""
 
     def __init__(self, suspects_all: bool) -> None:
         self._suspects_all = suspects_all

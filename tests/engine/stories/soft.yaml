@@ -41,3 +41,30 @@ functions that should be apart are so whatever it costs, and no rebalance joins 
       then: [{hosts: {a: e1, b: e1}, warnings: ["a, b should be apart, and 1 pair of them shares a server"]}, {}]
     - {send: {type: node_up, node: e2}, then: {type: applied}}
     - {update: x, then: {hosts: {a: e1, b: e2}, warnings: null}}
+
+an update that puts a soft member beside a hard one leaves that one in breach:
+  town: *edges
+  steps:
+    - {arrive: a, with: {rules: {group: {name: ntp}}}, then: {hosts: {fw: e1}}}
+    - {arrive: b near, then: {hosts: {fw: e1}}}
+    - {in breach: []}
+    - {update: b, with: *soft, then: *shares}
+    - {in breach: [a]}
+
+a rebalance warns of the soft separation that its moves do not keep:
+  town: *edges
+  steps:
+    - {arrive: a near, with: *soft, then: {hosts: {fw: e1}}}
+    - {adopt: b e2, with: {rules: {avoid: [e2], group: {name: ntp, soft: true}}}, then: {type: placed}}
+    - {send: *rebalance, then: {type: applied}}
+    - {find moves: now}
+    - {take moves: now, then: [*shares, {moves: 1, breaches: []}]}
+
+with no online correction, a soft member takes the slot that is beside the fewest others:
+  town: {without: [c1], cpu: 6, demand: [{chain: web, gateway: gw1, count: 6}]}
+  policy: {online: none}
+  steps:
+    - {arrive: a, with: *soft, then: {hosts: {fw: e1}}}
+    - {arrive: b, with: *soft, then: {hosts: {fw: e2}}}
+    - {arrive: c, with: *soft, then: *shares}
+    - {arrive: d, with: *soft, then: {hosts: {fw: e2}}}
