@@ -71,7 +71,9 @@ def test_a_cordon_reroutes_nothing_and_takes_no_new_chain_until_it_is_a_drain(ri
     light = {"functions": {"fw": {}}, "links": [{"from": "gateway", "to": "fw"}]}
     [applied] = rig.tell({"type": "cordon", "node": "r1"})
     assert (applied["remaining"], rig.restart()) == (["a"], [])
-    assert rig.tell(arrival("b", light))[0]["type"] == "rejected"
+    [rejected] = rig.tell(arrival("b", light))
+    assert rejected["type"] == "rejected"
+    assert rejected["detail"].endswith("it could have used r1, which is cordoned")
     assert route_of(rig.tell({"type": "drain", "node": "r1"})[0])["path"] == SOUTH
     assert route_of(rig.tell(arrival("b", light))[0])["path"] == SOUTH
 
@@ -90,6 +92,17 @@ def test_an_adoption_gets_the_networks_routes_whatever_it_states(rig):
     stated = {"hosts": {"fw": "e1"}, "routes": [{"from": "gateway", "to": "fw", "path": SOUTH}]}
     [placed] = rig.tell(arrival("a", type="adopt", placement=stated))
     assert len(route_of(placed)["shares"]) == 4
+
+
+def test_a_move_warns_of_a_stated_route_that_the_network_does_not_take(rig):
+    rig.tell({"type": "link_down", "link": ["r2", "e1"]})
+    for path, warnings in (
+        (NORTH, None),
+        (SOUTH, ["the network does not take the route from gateway to fw as stated"]),
+    ):
+        stated = {"hosts": {"fw": "e1"}, "routes": [{"from": "gateway", "to": "fw", "path": path}]}
+        moved, _ = rig.tell({"type": "move", "moves": [{"id": "a", "placement": stated}]})
+        assert (route_of(moved)["path"], moved.get("warnings")) == (NORTH, warnings)
 
 
 def test_a_reload_that_changes_routing_or_duplex_recounts_and_loses_none(rig):

@@ -15,6 +15,7 @@ from sfcd.model.elements import describe
 from sfcd.model.names import quoted
 from sfcd.model.placement import InvalidPlacement, Placement
 from sfcd.model.rejection import Reason, Rejection
+from sfcd.model.route import crossed
 from sfcd.model.units import plain
 
 
@@ -56,7 +57,20 @@ def _make(context: Context, requested: RequestedMove, time: float | None) -> Dec
     books.move(requested.id, placement, with_slot=not lack)
     if time is not None:
         books.rewrite(requested.id, books.live[requested.id]._replace(move_time=time))
-    return moved(requested.id, live.placement, placement, "request")
+    decision = moved(requested.id, live.placement, placement, "request")
+    decision.warn(_routes_not_taken(placement, requested.place))
+    return decision
+
+
+def _routes_not_taken(placement: Placement, place: StatedPlace) -> list[str]:
+    """Returns a sentence for each stated route that is none of the paths which a network under `igp` takes."""
+    links = placement.chain_class.chain.link_names
+    taken = {ends: crossed(placement.paths[k], placement.split_of(k)) for k, ends in enumerate(links)}
+    return [
+        f"the network does not take the route from {source} to {target} as stated"
+        for source, target, path in place.routes
+        if not crossed(path, None) <= taken[source, target]
+    ]
 
 
 def _is_at(placement: Placement, place: StatedPlace) -> bool:

@@ -3,17 +3,21 @@
 from sfcd.engine.events import Source
 from sfcd.engine.placing.task import PlacementTask
 from sfcd.engine.state.context import Context
+from sfcd.model.elements import describe
 from sfcd.model.names import quoted
 from sfcd.model.placement import Placement
 from sfcd.model.rejection import Reason, Rejection
 from sfcd.model.rules.request import Rules
 from sfcd.solve.backends.deadline import Deadline
 from sfcd.solve.chain.diagnose import RULED_OUT
+from sfcd.solve.chain.outward import quick_place
 from sfcd.solve.chain.request import Request
 from sfcd.solve.online import Corrector, Online, compacted
 
 #: More room might cure a rejection for one of these reasons.
 SHORT_OF_ROOM = (Reason.NO_CAPACITY, Reason.SEARCH_LIMIT)
+#: A rejection for one of these says that the chain has no routes, whatever the load.
+_SHORT_OF_ROUTES = (Reason.DELAY_UNREACHABLE, Reason.NO_DIVERSE_ROUTES)
 #: A rejection names no more of the avoided servers than this.
 _MOST_NAMED = 4
 
@@ -32,7 +36,8 @@ def find_place(context: Context, task: PlacementTask, deadline: Deadline) -> tup
             return "online", _no_slot(context, task)
         return "plan", slot
     if slot is None:
-        return "online", correct_online(context, task, deadline)
+        found = correct_online(context, task, deadline)
+        return "online", found if isinstance(found, Placement) else _naming_drains(context, task, found, deadline)
     if request.has_preferences and (pairs := request.sharing(task.substrate.network, slot)):
         found = correct_online(context, task, deadline)
         is_better = isinstance(found, Placement) and request.sharing(task.substrate.network, found) < pairs
@@ -76,6 +81,23 @@ def correct_online(context: Context, task: PlacementTask, deadline: Deadline) ->
         detail = f"{answer.detail}; other servers are ruled out by {_barring_rules(context, task)}"
         return Rejection(answer.reason, detail)
     return answer
+
+
+def _naming_drains(context: Context, task: PlacementTask, why: Rejection, deadline: Deadline) -> Rejection:
+    """Returns the rejection, which also names what is drained or cordoned if the chain has no routes but over that."""
+    catalog = context.catalog
+    if not catalog.drained or why.reason not in _SHORT_OF_ROUTES:
+        return why
+    substrate = catalog.substrate_with(catalog.drained)
+    placement = quick_place(substrate, task.request, substrate.boundless.free, deadline).best
+    in_the_way = catalog.drained & placement.elements() if placement else frozenset()
+    # A rejection for a drained gateway says so already.
+    terminals = task.request.chain_class.terminals.values()
+    if not in_the_way or not in_the_way.isdisjoint(terminals):
+        return why
+    element = min(in_the_way, key=describe)
+    condition = "cordoned" if element in catalog.cordoned else "drained"
+    return Rejection(why.reason, f"{why.detail}; it could have used {describe(element)}, which is {condition}")
 
 
 def _barring_rules(context: Context, task: PlacementTask) -> str:
