@@ -18,7 +18,7 @@ from sfcd.engine.placing.task import PlacementTask
 from sfcd.engine.state.context import Context
 from sfcd.engine.state.sizes import is_storable
 from sfcd.model.placement import Placement, Usage
-from sfcd.model.rules.request import Groups
+from sfcd.model.rules.request import Groups, Rules
 from sfcd.solve.backends.deadline import Deadline, OutOfTime
 from sfcd.solve.limits.moves import ROOM
 from sfcd.solve.moves.cohorts import Cohort, Cohorts
@@ -241,11 +241,16 @@ class MovePlanner:
         live = self._context.books.live
         network = self._context.catalog.network
         chain = live[chain_id]
-        coming = Groups()
-        for rules, placement in [(self._task.rules, target), *((live[move.id].rules, move.after) for move in moves)]:
-            if rules.group:
-                coming.count(rules.group, placement.hosts, 1)
         request = self._context.books.rule_index.request(
             chain.placement.chain_class, chain.rules, chain.placement, chain.rules
         )
-        return PendingChain(request, self._context.catalog.substrate).kept_off(coming.barred(network, chain.rules))
+        pending = PendingChain(request, self._context.catalog.substrate)
+        group = chain.rules.group
+        if group is None:
+            return pending
+        coming = Groups()
+        for rules, placement in [(self._task.rules, target), *((live[move.id].rules, move.after) for move in moves)]:
+            # Even a soft member must keep off a hard one, whose place would otherwise be barred.
+            if rules.group and not (rules.group.is_soft and group.is_soft):
+                coming.count(rules.group, placement.hosts, 1)
+        return pending.kept_off(coming.barred(network, Rules(group=group._replace(is_soft=False))))

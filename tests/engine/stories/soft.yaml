@@ -68,3 +68,13 @@ with no online correction, a soft member takes the slot that is beside the fewes
     - {arrive: b, with: *soft, then: {hosts: {fw: e2}}}
     - {arrive: c, with: *soft, then: *shares}
     - {arrive: d, with: *soft, then: {hosts: {fw: e2}}}
+
+a soft member that gives way to a hard one leaves its domain:
+  town: *edges
+  policy: {room_moves: 2}
+  steps:
+    - {adopt: a e1, with: {rules: {priority: 1, group: {name: ntp, soft: true}}}, then: {type: placed}}
+    - {adopt: b e2, with: {rules: {movable: false, group: {name: ntp, soft: true}}}, then: {type: placed}}
+    - arrive: c near
+      with: {rules: {priority: 2, group: {name: ntp}}}
+      then: [{id: a, cause: room, hosts: {fw: e2}}, {id: c, hosts: {fw: e1}}]
