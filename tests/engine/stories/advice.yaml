@@ -86,8 +86,8 @@ advice buys where the waiting chains' rules allow, and stands while only other s
     - {arrive: e, with: *only_e1, then: {reason: no_capacity}}
     - {wait: 25, then: {status: optimal, additions: [{node: e1, resource: cpu, amount: 6, cost: 6}]}}
     - {wait: 400}
-    - {reload: {demand: [], cpu: {e1: 8}}}
-    - {wait: 5, then: {additions: [{node: e1, resource: cpu, amount: 2, cost: 2}]}}
+    - {reload: {demand: [], cpu: {e1: 5}}}
+    - {wait: 5, then: {additions: [{node: e1, resource: cpu, amount: 5, cost: 5}]}}
     - {reload: {demand: [], cpu: {e1: 10}}}
     - {wait: 5, then: {status: not_needed}}
     - {arrive: c, with: *only_e1, then: {type: placed}}

@@ -93,4 +93,4 @@ A function that is pinned to a cordoned server may be given a new route, and no 
       with:
         chain: {functions: {a: {}, b: {resources: {cpu: 1}}}, links: [{from: a, to: b, bandwidth_mbps: 1}]}
         pin: [a]
-      then: {type: updated, hosts: {a: e1, b: c1}}
+      then: {type: updated, hosts: {a: e1, b: e2}}
