@@ -13,6 +13,7 @@ from sfcd.engine.policy import Policy, SlotMode
 from sfcd.engine.state.breaches import in_breach
 from sfcd.solve.backends.deadline import Deadline
 from sfcd.solve.online import Online
+from tests.support.built_town import BUILT_CHAINS, DOWNLOAD, built
 from tests.support.engine import Rig
 from tests.support.examples import examples
 from tests.support.orchestrator import Orchestrator
@@ -41,15 +42,20 @@ DEMAND = [
 ]
 
 servers, gateways = st.sampled_from(["e1", "e2", "c1"]), st.sampled_from(["gw1", "gw2"])
-chains = st.sampled_from([*["web", "near"] * 4, "pair", "pair", INLINE, INLINE, THROUGH, THROUGH, EXOTIC])
+chains = st.sampled_from(
+    [*["web", "near"] * 4, "pair", "pair", INLINE, INLINE, THROUGH, THROUGH, EXOTIC, *BUILT_CHAINS]
+)
 groups = st.fixed_dictionaries(
     {"name": st.sampled_from("gh")}, optional={"apart_by": st.sampled_from(["zone", "zone", "zone", "Zone"])}
+)
+soft_groups = st.fixed_dictionaries(
+    {"name": st.just("s"), "soft": st.just(True)}, optional={"apart_by": st.just("zone")}
 )
 rules = st.fixed_dictionaries(
     {},
     optional={
         "avoid": st.lists(st.sampled_from(["e1", "e2", "c1", "E1"]), max_size=1),
-        "group": groups,
+        "group": groups | soft_groups,
         "priority": st.integers(0, 3),
         "movable": st.booleans(),
     },
@@ -63,6 +69,8 @@ zones = st.fixed_dictionaries({"zone": st.sampled_from(["west", "east"])})
 many_elements = st.fixed_dictionaries(
     {"nodes": st.lists(nodes, min_size=1, max_size=2)}, optional={"links": st.lists(links, max_size=2)}
 ) | st.fixed_dictionaries({"where": zones})
+duplexes, routings = st.sampled_from(["full", "shared"]), st.sampled_from(["igp", "explicit"])
+equal_paths = st.sampled_from([{"link": ["r1", "r2"]}, {"link": ["r1", "c1"]}, {"node": "c1"}])
 amounts = st.sampled_from([None, None, 0, 2, 9])
 capacities = st.fixed_dictionaries(
     {"node": servers, "resources": st.dictionaries(st.sampled_from(["cpu", "cpu", "gpu"]), amounts, min_size=1)}
@@ -88,6 +96,7 @@ def dearer():
     return scenario
 
 
+built_scenarios = st.builds(built, st.just(zoned(cpu=4, demand=DEMAND)), duplexes, routings)
 scenarios = st.sampled_from(
     [
         zoned(cpu=6, demand=DEMAND),
@@ -112,10 +121,11 @@ class TwoEngines(RuleBasedStateMachine):
         default_priority=st.sampled_from([None, 1]),
         crowd=st.lists(requests, min_size=4, max_size=8),
         previews=st.booleans(),
+        scenario=st.just(zoned(cpu=4, demand=DEMAND)) | built_scenarios,
     )
-    def start(self, crowd, previews, **settings):
+    def start(self, crowd, previews, scenario, **settings):
         self.previews = previews
-        policy, scenario = Policy(online_time_limit=600, **settings), zoned(cpu=4, demand=DEMAND)
+        policy = Policy(online_time_limit=600, **settings)
         self.original, self.restored = (Rig(scenario, policy) for _ in range(2))
         self.orchestrator = Orchestrator(scenario, policy.default_priority)
         self.pending = self.moves = None
@@ -402,6 +412,24 @@ class TwoEngines(RuleBasedStateMachine):
     def reload(self, scenario):
         self.orchestrator.reload(scenario)
         self.both(lambda rig: rig.reload(scenario))
+
+    @precondition(lambda self: self.original.values["network"].get("routing") == "igp")
+    @rule(host=servers, element=equal_paths, kinds=st.sampled_from([["down"], ["down", "up"], ["drain", "undrain"]]))
+    def cut_an_equal_path(self, host, element, kinds):
+        """Random events seldom hit a chain on just one of its paths."""
+        self.tell(arrival("w", DOWNLOAD, type="adopt", egress="gw2", placement={"hosts": {"x": host}}))
+        for kind in kinds:
+            self.tell({"type": kind, **element})
+
+    @rule(scenario=built_scenarios)
+    def rebuild(self, scenario):
+        self.reload(scenario)
+
+    @rule(changes=st.fixed_dictionaries({"duplex": duplexes, "routing": routings}))
+    def count_or_route_otherwise(self, changes):
+        hosts = {chain_id: chain.placement["hosts"] for chain_id, chain in self.orchestrator.live.items()}
+        self.reload(self.original.values | {"network": self.original.values["network"] | changes})
+        assert {chain_id: chain.placement["hosts"] for chain_id, chain in self.orchestrator.live.items()} == hosts
 
     @rule()
     def start_a_replan(self):
