@@ -18,6 +18,7 @@ _BY_MODULE = {
     "headroom": ("headroom",),
     "online": ("blocking", "correction", "dense", "overload", "week"),
     "requests": ("requests",),
+    "built": ("carrier", "reroute"),
     "moves": ("rebalance", "room", "failures"),
     "maintenance": ("maintenance",),
     "scale": ("arrivals", "flapping", "evacuation", "savings", "risk"),
