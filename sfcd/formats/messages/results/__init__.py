@@ -1,0 +1,70 @@
+"""Placements, plans, advisories and risks as JSON. Their schemas are generated from these types."""
+
+from sfcd.formats.messages.results.advisories import (
+    AdditionDocument,
+    AdvisoryDocument,
+    Capacity,
+    Conflict,
+    ContingencyDocument,
+    WithMoves,
+    addition_document,
+    advisory_document,
+    capacity_document,
+)
+from sfcd.formats.messages.results.placements import (
+    ClassCount,
+    ClassDocument,
+    CountedPlacement,
+    LeftOutDocument,
+    PlacementDocument,
+    Route,
+    class_counts,
+    class_document,
+    counted_placements,
+    in_order,
+    left_out_documents,
+    placement_document,
+)
+from sfcd.formats.messages.results.plans import PlanDocument, plan_document
+from sfcd.formats.messages.results.risks import (
+    DomainDocument,
+    FailureDocument,
+    RiskDocument,
+    domain_document,
+    risk_document,
+)
+from sfcd.formats.messages.results.summaries import conflict_summary, money, summary
+
+__all__ = [
+    "AdditionDocument",
+    "AdvisoryDocument",
+    "Capacity",
+    "ClassCount",
+    "ClassDocument",
+    "Conflict",
+    "ContingencyDocument",
+    "CountedPlacement",
+    "DomainDocument",
+    "FailureDocument",
+    "LeftOutDocument",
+    "PlacementDocument",
+    "PlanDocument",
+    "RiskDocument",
+    "Route",
+    "WithMoves",
+    "addition_document",
+    "advisory_document",
+    "capacity_document",
+    "class_counts",
+    "class_document",
+    "conflict_summary",
+    "counted_placements",
+    "domain_document",
+    "in_order",
+    "left_out_documents",
+    "money",
+    "placement_document",
+    "plan_document",
+    "risk_document",
+    "summary",
+]
