@@ -136,6 +136,7 @@ def refuses_in_a_sentence(error):
     return len(str(error).splitlines()) == 1 and len(str(error).split()) > 4
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("method", ["ilp", "seqsort", "seqbiased", "gwo"])
 @settings(max_examples=examples(20))
 @given(seeds, features)
@@ -150,6 +151,7 @@ def test_another_planner_keeps_every_rule_or_refuses(method, seed, features):
         audit_plan(values, plan_document(plan))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("method", ["cost-based", "shuffle-filter"])
 @settings(max_examples=examples(20))
 @given(seeds, features)

@@ -1,5 +1,7 @@
 """Grants on a network that routes by itself."""
 
+import pytest
+
 from tests.support.grant import LOOSE, Adapter, booked, campus, request, zones_in
 
 
@@ -12,6 +14,7 @@ def two_ways_to_s1():
     return {"network": network | {"routing": "igp", "duplex": "full"}}
 
 
+@pytest.mark.long
 def test_grants_go_by_the_networks_own_routes_and_a_reroute_displaces_no_vnf(sqlite_site, packages):
     daemon = sqlite_site.serve(two_ways_to_s1())
     adapter = Adapter(sqlite_site, packages).settled()
