@@ -55,12 +55,14 @@ def _attracted(context: Context, elements: Set[Element]) -> Iterator[Booking]:
     assert igp is not None
     nodes = {node for element in elements for node in ((element,) if isinstance(element, str) else element)}
     nearest = dict(igp.nearest_first(filter(network.is_up, nodes)))
+    # A route by way of a link must also cross it, which rules out most of those that only pass one of its ends.
+    crossing = min(igp.metric(network.link(*each)) if each in network.link_index else 0 for each in elements)
     is_attracted: dict[tuple[str, ...], bool] = {}
 
     def attracts(path: tuple[str, ...]) -> bool:
         if path not in is_attracted:
             metric = sum([igp.metric(network.link(a, b)) for a, b in pairwise(path)])
-            is_attracted[path] = path[0] in nearest and nearest[path[0]] + nearest[path[-1]] <= metric
+            is_attracted[path] = path[0] in nearest and nearest[path[0]] + crossing + nearest[path[-1]] <= metric
         return is_attracted[path]
 
     for (_, paths, _), bookings in context.books.by_footprint.items():
