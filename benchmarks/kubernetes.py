@@ -33,7 +33,7 @@ from tests.support.daemon import Site, eventually
 from tests.support.kube import Adapter
 
 #: A run is over once no pod has been bound for this long.
-_QUIET_SECONDS = 15
+_QUIET_SECONDS = 45
 _REPLICAS = 5
 _CHANGES = 40
 #: It has twenty variables, so that it is about as long as a vendor's pod.
@@ -48,10 +48,11 @@ def _program(name):
 
 
 @contextmanager
-def _cluster(inputs):
-    """Yields it, and the kubeconfig of the chart's service account."""
+def _cluster(inputs, scenario):
+    """Each run has a new one, with a Node for each server."""
     with running_cluster(Path(tempfile.mkdtemp(dir=inputs.scratch)), _program) as cluster:
-        yield cluster, install_for_adapter(cluster)
+        cluster.join(pods.nodes(scenario))
+        yield cluster
 
 
 @contextmanager
@@ -101,12 +102,23 @@ def _create_and_bind(cluster, namespace, manifests):
     return Bound(hosts, max(times.values(), default=math.inf) - start)
 
 
-def _under_the_stock_scheduler(cluster, scenario, requests, affinities=lambda request: None):
-    cluster.clear()
-    cluster.join(pods.nodes(scenario))
-    namespace = cluster.add_namespace()
-    manifests = [each for request in requests for each in pods.deployments(request, namespace, 1, affinities(request))]
-    return _create_and_bind(cluster, namespace, manifests)
+def _under_the_stock_scheduler(inputs, scenario, requests, affinities=lambda request: None):
+    with _cluster(inputs, scenario) as cluster:
+        namespace = cluster.add_namespace()
+        manifests = []
+        for request in requests:
+            manifests += pods.deployments(request, namespace, affinities=affinities(request))
+        return _create_and_bind(cluster, namespace, manifests)
+
+
+def _under_sfcd(inputs, scenario, requests):
+    """Also returns how many chains it accepted."""
+    with _cluster(inputs, scenario) as cluster, _serving(inputs, scenario) as site:
+        _start_adapter(site, install_for_adapter(cluster))
+        namespace = cluster.add_namespace(labels=MANAGED)
+        bound = _create_and_bind(cluster, namespace, _chain_manifests(requests, namespace))
+        chains = cluster.api.list("ServiceChain", namespace)
+    return bound, sum(objects.condition(chain, "Placed").get("status") == "True" for chain in chains)
 
 
 def _chain_manifests(requests, namespace, replicas=1):
@@ -119,17 +131,9 @@ def _chain_manifests(requests, namespace, replicas=1):
 def kubernetes(inputs):
     scenario = pods.germany50(edge_cpu=32, core_cpu=96, bandwidth=180)
     requests, judge = pods.requests(scenario, inputs.scaled(120)), pods.Judge(scenario)
-    with _cluster(inputs) as (cluster, kubeconfig):
-        plain = _under_the_stock_scheduler(cluster, scenario, requests)
-        tuned = _under_the_stock_scheduler(cluster, scenario, requests, lambda r: pods.tuned_affinities(r, judge))
-        cluster.clear()
-        cluster.join(pods.nodes(scenario))
-        namespace = cluster.add_namespace(labels=MANAGED)
-        with _serving(inputs, scenario) as site:
-            _start_adapter(site, kubeconfig)
-            ours = _create_and_bind(cluster, namespace, _chain_manifests(requests, namespace))
-            chains = cluster.api.list("ServiceChain", namespace)
-    accepted = sum(objects.condition(chain, "Placed").get("status") == "True" for chain in chains)
+    ours, accepted = _under_sfcd(inputs, scenario, requests)
+    plain = _under_the_stock_scheduler(inputs, scenario, requests)
+    tuned = _under_the_stock_scheduler(inputs, scenario, requests, lambda each: pods.tuned_affinities(each, judge))
     by_sfcd, by_tuned, by_plain = (judge.verdicts(requests, run.hosts) for run in (ours, tuned, plain))
 
     def compared(measure, verdict, target=None):
@@ -211,8 +215,8 @@ def large_cluster(inputs):
     scenario = pods.germany50(edge_cpu=320, core_cpu=480, bandwidth=100_000)
     requests = pods.requests(scenario, max(2, inputs.scaled(252)))
     first = requests[: max(1, len(requests) // 10)]
-    with _cluster(inputs) as (cluster, kubeconfig), _serving(inputs, scenario) as site:
-        cluster.join(pods.nodes(scenario))
+    with _cluster(inputs, scenario) as cluster, _serving(inputs, scenario) as site:
+        kubeconfig = install_for_adapter(cluster)
         namespace = cluster.add_namespace(labels=MANAGED)
         adapter = _start_adapter(site, kubeconfig)
         few = _grow(cluster, namespace, first)

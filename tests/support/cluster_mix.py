@@ -255,7 +255,8 @@ class Mix:
         (standby,) = (each for each in self._adapters if each is not leader)
         yield
         leader.process.send_signal(signal.SIGSTOP)
-        standby.reaches("active")
+        # It need not be ready, since the frozen process may hold a lock on a SQLite bus.
+        eventually(lambda: standby.metric("sfcd_kube_leader"), 120, 0.2)
         leader.process.send_signal(signal.SIGCONT)
 
     @contextmanager

@@ -15,7 +15,8 @@ metadata:
   name: {{ $name }}
   labels: {{- include "sfcd.kube.labels" . | nindent 4 }}
 rules:
-  - {apiGroups: [""], resources: [nodes, namespaces, pods, persistentvolumes, persistentvolumeclaims], verbs: [list, watch]}
+  - {apiGroups: [""], resources: [nodes, namespaces, pods], verbs: [list, watch]}
+  - {apiGroups: [""], resources: [persistentvolumes, persistentvolumeclaims], verbs: [list, watch]}
   - {apiGroups: [apps], resources: [deployments, replicasets, statefulsets], verbs: [list, watch]}
   # The patch is for its finalizer.
   - {apiGroups: [sfcd.io], resources: [servicechains], verbs: [list, watch, patch]}
