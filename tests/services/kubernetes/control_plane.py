@@ -11,8 +11,8 @@ from tests.services.kafka import free_ports
 from tests.services.kubernetes.client import UNREACHABLE, Api, ApiError
 from tests.support.daemon import eventually
 
-#: How long a node may be silent before it is NotReady. Much less, and a busy machine would lose nodes by chance.
-NODE_GRACE_SECONDS = 20
+#: How long a node may be silent before it is NotReady. It outlasts the API server's restart on a busy machine.
+NODE_GRACE_SECONDS = 120
 #: How long pods outlast a NotReady node. Kubernetes' own default is 300.
 TOLERATION_SECONDS = 5
 _AUDIT_POLICY = {
@@ -128,6 +128,16 @@ class ControlPlane:
         """Every request that a service account has made, as the API server recorded it."""
         lines = (self.folder / "audit.jsonl").read_text().split("\n")[:-1]
         return [json.loads(line) for line in lines]
+
+    def missing_rights(self, account):
+        """What RBAC has refused the account every time. A server that has just started refuses all for a moment."""
+        decisions = {"allow": set(), "forbid": set()}
+        for entry in self.audit_log():
+            target = entry.get("objectRef", {})
+            decision = entry.get("annotations", {}).get("authorization.k8s.io/decision")
+            if decision and entry["user"]["username"].endswith(f":{account}"):
+                decisions[decision].add((entry["verb"], target.get("resource"), target.get("subresource")))
+        return decisions["forbid"] - decisions["allow"]
 
     def _write_credentials(self, token):
         authority = trustme.CA()

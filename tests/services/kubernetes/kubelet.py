@@ -52,12 +52,11 @@ class Kubelet:
             self._report(node, "True")
             self._working.add(node)
 
-    def fail(self, node, silently=False):
-        """Makes a node NotReady at once, or leaves that for Kubernetes to find out. Its pods can no longer end."""
+    def fail(self, node):
+        """Makes a node NotReady at once. Its pods can no longer start or end."""
         with self._node_lock:
             self._working.discard(node)
-            if not silently:
-                self._report(node, "False")
+            self._report(node, "False")
 
     def _repeat(self, step, pause):
         while not self._stopped.wait(pause):

@@ -3,7 +3,7 @@
 import pytest
 
 from tests.services.kubernetes import running_cluster
-from tests.services.kubernetes.chart import install_for_adapter
+from tests.services.kubernetes.chart import ACCOUNT, install_for_adapter
 from tests.support.kube import Adapter, Lab
 
 
@@ -20,4 +20,4 @@ def lab(installed, sqlite_site):
     yield Lab(cluster, sqlite_site, kubeconfig)
     for adapter in (process for process in sqlite_site.daemons if isinstance(process, Adapter)):
         assert "Traceback" not in adapter.text
-        assert "is forbidden: User" not in adapter.text
+    assert cluster.control_plane.missing_rights(ACCOUNT) == set()
