@@ -13,6 +13,7 @@ from sfcd.engine.state.event_times import rejection_if_stale
 from sfcd.engine.state.stored import Live
 from sfcd.model.elements import describe
 from sfcd.model.names import quoted
+from sfcd.model.network import Network
 from sfcd.model.placement import InvalidPlacement, Placement
 from sfcd.model.rejection import Reason, Rejection
 from sfcd.model.route import crossed
@@ -43,7 +44,7 @@ def _make(context: Context, requested: RequestedMove, time: float | None) -> Dec
         return Rejection(Reason.UNKNOWN_ID, "no live chain has this id")
     if stale := rejection_if_stale(time, live.placed_at, "the live chain's latest event"):
         return stale
-    if requested.former and not _is_at(live.placement, requested.former):
+    if requested.former and not _is_at(context.catalog.network, live.placement, requested.former):
         return Rejection(Reason.STALE, "it is no longer where 'from' says")
     try:
         placement, task = _allowed_placement(context, live, requested.place)
@@ -73,12 +74,16 @@ def _routes_not_taken(placement: Placement, place: StatedPlace) -> list[str]:
     ]
 
 
-def _is_at(placement: Placement, place: StatedPlace) -> bool:
-    """Returns whether the placement has just these hosts, and each of the routes that are stated."""
+def _is_at(network: Network, placement: Placement, place: StatedPlace) -> bool:
+    """Returns whether the placement has just these hosts, and each of the routes that are stated.
+
+    Under `igp` the hosts are enough, since the network changes the routes by itself, as when a drain ends.
+    """
     chain = placement.chain_class.chain
     paths = dict(zip(chain.link_names, placement.paths, strict=True))
     has_the_hosts = place.hosts == dict(zip(chain.function_names, placement.hosts, strict=True))
-    return has_the_hosts and all(paths.get((source, target)) == path for source, target, path in place.routes)
+    has_the_routes = all(paths.get((source, target)) == path for source, target, path in place.routes)
+    return has_the_hosts and (has_the_routes or network.igp is not None)
 
 
 def _allowed_placement(context: Context, live: Live, place: StatedPlace) -> tuple[Placement, PlacementTask]:
