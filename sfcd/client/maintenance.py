@@ -2,6 +2,7 @@
 
 import asyncio
 from collections.abc import Iterable, Sequence
+from itertools import pairwise
 from typing import Any
 
 from sfcd.bus.interface import BusError
@@ -9,6 +10,7 @@ from sfcd.client.client import Client
 from sfcd.client.request import Decision, Event
 from sfcd.formats.errors import BadInput
 from sfcd.formats.targets import Labelled, LinkEnds, Target
+from sfcd.model.elements import Element, describe, link_key
 
 #: The decisions about other chains that can come ahead of an answer.
 _SIDE_EFFECTS = ("moved", "lost", "preempted")
@@ -78,17 +80,42 @@ def move_event(decisions: Iterable[Decision]) -> Event:
 
 
 def undoing(decisions: Sequence[Decision]) -> list[Event]:
-    """Returns the events that take back a drain or a move, given what `carry_out` returned."""
+    """Returns the events that take back a drain or a move, given what `carry_out` returned.
+
+    What was drained or cordoned before is so afterwards, and no chain goes back to what stays drained.
+    """
     *ahead, answer = decisions
     events: list[Event] = []
+    staying = _elements(answer.get("were_drained", ()))
     if answer["event"] == "drain":
-        events.append({"type": "undrain", "nodes": answer["nodes"], "links": answer["links"]})
+        events.append(_about("undrain", _elements([*answer["nodes"], *answer["links"]]) - staying))
     # The network makes a reroute by itself, and will take it back by itself.
     made = [each for each in ahead if each["type"] == "moved" and each["cause"] != "reroute"]
-    if made:
+    if made := [each for each in made if staying.isdisjoint(_elements_under(each["from"]))]:
         moves = [_move(each["id"], each["placement"], each["from"]) for each in reversed(made)]
         events.append({"type": "move", "moves": moves})
+    if cordoned := _elements(answer.get("were_cordoned", ())):
+        events.append(_about("cordon", cordoned))
     return events
+
+
+def _elements(names: Iterable[str | Sequence[str]]) -> set[Element]:
+    return {name if isinstance(name, str) else link_key(*name) for name in names}
+
+
+def _elements_under(placement: Decision) -> set[Element]:
+    """Returns the nodes and links that a published placement uses."""
+    routes = placement["routes"]
+    hops = [hop for route in routes for hop in pairwise(route["path"])]
+    hops += [(tail, head) for route in routes for tail, head, _ in route.get("shares", ())]
+    return _elements([*placement["hosts"].values(), *hops, *(node for hop in hops for node in hop)])
+
+
+def _about(kind: str, elements: Iterable[Element]) -> Event:
+    in_order = sorted(elements, key=describe)
+    nodes = [element for element in in_order if isinstance(element, str)]
+    links = [list(element) for element in in_order if not isinstance(element, str)]
+    return {"type": kind, "nodes": nodes, "links": links}
 
 
 def _move(chain_id: str, former: Decision, placement: Decision) -> dict[str, Any]:

@@ -35,6 +35,8 @@ def change(context: Context, event: ElementChange, _time: float, _now: float) ->
     if stale and not current:
         return [Decision("ignored", event.id, rejection=stale[elements[0]], notes=notes)]
 
+    if event.type == "drain":
+        notes |= _earlier_conditions(context, current)
     changed = _record(context, event, current)
     rerouting = reroute(context, placements_near(context, changed, event.begins))
     decisions = []
@@ -62,6 +64,13 @@ def _notes(event: ElementChange, current: Set[Element], stale: Set[Element]) -> 
         if stale:
             notes["stale_nodes"], notes["stale_links"] = _nodes_and_links(stale)
     return notes
+
+
+def _earlier_conditions(context: Context, elements: Set[Element]) -> dict[str, object]:
+    """Returns the fields of a drain's answer that say what was out of service already, which an undo must leave so."""
+    cordoned = elements & context.catalog.cordoned
+    earlier = {"were_drained": (elements & context.catalog.drained) - cordoned, "were_cordoned": cordoned}
+    return {field: sorted(found, key=describe) for field, found in earlier.items() if found}
 
 
 def _nodes_and_links(elements: Iterable[Element]) -> tuple[list[Element], list[Element]]:

@@ -22,10 +22,21 @@ from sfcd.model.rejection import Reason
 #: JSON spells a control character in six bytes.
 _DEAD_LETTER_BYTES = limits.RECORD_BYTES // 7
 #: The lists that an answer may have, which share one record. Where they do not fit, the later ones are cut first.
-_LISTS = ("nodes", "links", "stale_nodes", "stale_links", "unknown", "remaining", "breaches")
+_LISTS = (
+    "nodes",
+    "links",
+    "stale_nodes",
+    "stale_links",
+    "were_drained",
+    "were_cordoned",
+    "unknown",
+    "remaining",
+    "breaches",
+)
 #: A `previewed` keeps so much of its record for the event's answer, however many decisions come before that.
 _PREVIEWED_ANSWER_BYTES = limits.RECORD_BYTES // 3
 
+_Elements = list[str | tuple[str, str]]
 _Omitted = Annotated[int, Field(description="How many more did not fit in the record.")]
 
 #: The fields whose names are Python's keywords.
@@ -67,6 +78,10 @@ class UnnumberedDecision(_Keywords):
     stale_nodes_omitted: NotRequired[_Omitted]
     stale_links: NotRequired[list[tuple[str, str]]]
     stale_links_omitted: NotRequired[_Omitted]
+    were_drained: NotRequired[Annotated[_Elements, Field(description="After a drain: those that were so already.")]]
+    were_drained_omitted: NotRequired[_Omitted]
+    were_cordoned: NotRequired[Annotated[_Elements, Field(description="After a drain: those that had a cordon.")]]
+    were_cordoned_omitted: NotRequired[_Omitted]
     released: NotRequired[Annotated[int, Field(description="After a sync: how many chains it freed.")]]
     would_release: NotRequired[Annotated[int, Field(description="After a sync that is rejected with too_many.")]]
     unknown: NotRequired[Annotated[list[str], Field(description="After a sync: listed ids that are not live.")]]
