@@ -7,7 +7,7 @@ left out of that count. A new plan counts every live chain, so it can come at an
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence, Set
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from functools import partial
 from itertools import count
 
@@ -17,6 +17,7 @@ from sfcd.engine.state.bookings import NO_SLOTS, Booking, ElementIndex
 from sfcd.engine.state.rule_index import RuleIndex
 from sfcd.engine.state.slot_index import SlotIndex
 from sfcd.engine.state.stored import Live, Slots, State, Terminals
+from sfcd.engine.state.undo_log import UndoLog
 from sfcd.model.chain import ChainClass
 from sfcd.model.elements import Element
 from sfcd.model.ledger import Ledger
@@ -43,8 +44,7 @@ class Books:
         self._serials = count()
         self._changed_chains: set[str] = set()
         self._changed_placements: set[Placement] = set()
-        #: During a trial, this has a call for each change that takes it back.
-        self._undo_steps: list[Callable[[], object]] | None = None
+        self._undo_log = UndoLog()
 
         self._enter_all(live)
         self.set_slots(slots)
@@ -147,8 +147,8 @@ class Books:
         if not booking.ids:
             self._drop_if_unused(booking)
         self._changed_chains.add(chain_id)
-        if self._undo_steps is not None:
-            self._undo_steps.append(partial(self._enter, chain_id, chain))
+        if self._undo_log.steps is not None:
+            self._undo_log.steps.append(partial(self._enter, chain_id, chain))
         return chain
 
     def rewrite(self, chain_id: str, chain: Live) -> None:
@@ -186,8 +186,8 @@ class Books:
             self.rule_index.add(chain_id, chain, booking.usage)
         self.live[chain_id] = chain
         self._changed_chains.add(chain_id)
-        if self._undo_steps is not None:
-            self._undo_steps.append(partial(self.release, chain_id))
+        if self._undo_log.steps is not None:
+            self._undo_log.steps.append(partial(self.release, chain_id))
 
     def _count(self, booking: Booking, chains: int) -> None:
         """Adds so many chains to the ledger and to their class's count. A negative number takes them off."""
@@ -237,8 +237,8 @@ class Books:
                 self._changed_placements.add(booking.placement)
             self._drop_if_unused(booking)
         self.slot_index.reorder({placement.chain_class for placement in before})
-        if self._undo_steps is not None:
-            self._undo_steps.append(partial(self._change_slots, before))
+        if self._undo_log.steps is not None:
+            self._undo_log.steps.append(partial(self._change_slots, before))
 
     # Bookings, trials and storage
 
@@ -255,30 +255,9 @@ class Books:
             self._element_index.remove(booking)
             self._changed_placements.add(booking.placement)
 
-    @contextmanager
-    def trial(self) -> Iterator[Callable[[], None]]:
-        """Gives a function that takes back every change to chains and slots since the block began.
-
-        Changes that are not taken back stand when the block ends. Trials may nest.
-        """
-        outer_steps = self._undo_steps
-        steps: list[Callable[[], object]] = []
-        self._undo_steps = steps
-
-        def undo() -> None:
-            # Taking a change back is itself a change, which must not be recorded.
-            self._undo_steps = None
-            while steps:
-                step = steps.pop()
-                step()
-            self._undo_steps = steps
-
-        try:
-            yield undo
-        finally:
-            self._undo_steps = outer_steps
-            if outer_steps is not None:
-                outer_steps.extend(steps)
+    def trial(self) -> AbstractContextManager[Callable[[], None]]:
+        """Gives a function that takes back every change to chains and slots since the block began. See `UndoLog`."""
+        return self._undo_log.trial()
 
     @contextmanager
     def rehearsal(self) -> Iterator[None]:
@@ -294,8 +273,8 @@ class Books:
 
     def resize(self, capacity: Sequence[int]) -> None:
         """Gives the ledger's rows these sizes. Every chain and slot keeps what it has."""
-        if self._undo_steps is not None:
-            self._undo_steps.append(partial(self.ledger.resize, self.ledger.capacity))
+        if self._undo_log.steps is not None:
+            self._undo_log.steps.append(partial(self.ledger.resize, self.ledger.capacity))
         self.ledger.resize(capacity)
 
     def carried_to(self, network: Network) -> "Books":
