@@ -1,84 +1,36 @@
 """Every event type, replans, rebalances, reloads and restores, in any order."""
 
 import copy
-from collections import Counter
-from dataclasses import replace
 
 from hypothesis import Phase, settings
 from hypothesis import strategies as st
-from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, precondition, rule
+from hypothesis.stateful import initialize, precondition, rule
 
 from sfcd.engine.jobs import risk
 from sfcd.engine.policy import Policy, SlotMode
-from sfcd.engine.state.breaches import in_breach
 from sfcd.solve.backends.deadline import Deadline
 from sfcd.solve.online import Online
-from tests.support.built_town import BUILT_CHAINS, DOWNLOAD, built
-from tests.support.engine import Rig
+from tests.support.built_town import DOWNLOAD
 from tests.support.examples import examples
-from tests.support.orchestrator import Orchestrator
 from tests.support.scenarios import arrival, departure, town
-
-ids = st.sampled_from("abcdefghij")
-links = st.sampled_from([[link["a"], link["b"]] for link in town()["network"]["links"]])
-nodes = st.sampled_from([node["id"] for node in town()["network"]["nodes"]])
-INLINE = {
-    "functions": {"x": {"resources": {"cpu": 1.5}}, "y": {}},
-    "links": [{"from": "x", "to": "y"}],
-    "apart": [["x", "y"]],
-}
-THROUGH = {
-    "functions": {"x": {"resources": {"cpu": 1}}, "y": {"resources": {"cpu": 0.5}}},
-    "links": [{"from": "gateway", "to": "x", "bandwidth_mbps": 10}, {"from": "y", "to": "egress"}],
-    "apart": [{"functions": ["x", "y"], "by": "zone"}],
-}
-EXOTIC = town()["chains"]["web"] | {"functions": {"fw": {"resources": {"cpu": 1, "gpu": 1}}}}
-SMALL = {"functions": {"fw": {"resources": {"cpu": 1}}}}
-BIGGER_WEB = town()["chains"]["web"] | {"functions": {"fw": {"resources": {"cpu": 3}}}}
-DEMAND = [
-    {"chain": "web", "gateway": "gw1", "count": 3, "guaranteed": 1},
-    {"chain": "near", "gateway": "gw2", "count": 2, "guaranteed": 1},
-    {"chain": "pair", "gateway": "gw1", "count": 2},
-]
-
-servers, gateways = st.sampled_from(["e1", "e2", "c1"]), st.sampled_from(["gw1", "gw2"])
-chains = st.sampled_from(
-    [*["web", "near"] * 4, "pair", "pair", INLINE, INLINE, THROUGH, THROUGH, EXOTIC, *BUILT_CHAINS]
+from tests.support.strategies import (
+    DEMAND,
+    SMALL,
+    built_scenarios,
+    capacities,
+    duplexes,
+    elements,
+    equal_paths,
+    ids,
+    many_elements,
+    requests,
+    routings,
+    scenarios,
+    servers,
+    times,
+    zoned,
 )
-groups = st.fixed_dictionaries(
-    {"name": st.sampled_from("gh")}, optional={"apart_by": st.sampled_from(["zone", "zone", "zone", "Zone"])}
-)
-soft_groups = st.fixed_dictionaries(
-    {"name": st.just("s"), "soft": st.just(True)}, optional={"apart_by": st.just("zone")}
-)
-rules = st.fixed_dictionaries(
-    {},
-    optional={
-        "avoid": st.lists(st.sampled_from(["e1", "e2", "c1", "E1"]), max_size=1),
-        "group": groups | soft_groups,
-        "priority": st.integers(0, 3),
-        "movable": st.booleans(),
-    },
-)
-times = st.fixed_dictionaries({}, optional={"time": st.integers(1, 6)})
-requests = st.fixed_dictionaries(
-    {"id": ids, "chain": chains, "gateway": gateways, "egress": gateways}, optional={"rules": rules}
-)
-elements = st.fixed_dictionaries({"node": nodes}) | st.fixed_dictionaries({"link": links})
-zones = st.fixed_dictionaries({"zone": st.sampled_from(["west", "east"])})
-many_elements = st.fixed_dictionaries(
-    {"nodes": st.lists(nodes, min_size=1, max_size=2)}, optional={"links": st.lists(links, max_size=2)}
-) | st.fixed_dictionaries({"where": zones})
-duplexes, routings = st.sampled_from(["full", "shared"]), st.sampled_from(["igp", "explicit"])
-equal_paths = st.sampled_from([{"link": ["r1", "r2"]}, {"link": ["r1", "c1"]}, {"node": "c1"}])
-amounts = st.sampled_from([None, None, 0, 2, 9])
-capacities = st.fixed_dictionaries(
-    {"node": servers, "resources": st.dictionaries(st.sampled_from(["cpu", "cpu", "gpu"]), amounts, min_size=1)}
-) | st.fixed_dictionaries({"link": links, "bandwidth_mbps": st.sampled_from([None, 10, 25])})
-
-
-def zoned(**changes):
-    return town(zones={"e1": "west", "c1": "west", "e2": "east"}, **changes)
+from tests.support.two_engines import TwoEngines
 
 
 def request_of(running):
@@ -86,33 +38,8 @@ def request_of(running):
     return {"chain": running.chain, "rules": running.rules, **ends}
 
 
-def unnumbered(decisions):
-    return [{field: value for field, value in decision.items() if field != "seq"} for decision in decisions]
-
-
-def dearer():
-    scenario = zoned(cpu=6, demand=DEMAND)
-    scenario["network"]["links"][0] |= {"cost": 2, "delay_us": 25, "bandwidth_mbps": 25}
-    return scenario
-
-
-built_scenarios = st.builds(built, st.just(zoned(cpu=4, demand=DEMAND)), duplexes, routings)
-scenarios = st.sampled_from(
-    [
-        zoned(cpu=6, demand=DEMAND),
-        zoned(cpu=3, demand=DEMAND),
-        zoned(cpu=6, demand=DEMAND, chains={"web": BIGGER_WEB}),
-        zoned(cpu=6, demand=DEMAND[1:], chains={"web": None}),
-        zoned(cpu=6, demand=DEMAND, without=["e1"]),
-        dearer(),
-        zoned(cpu=6, demand=DEMAND, delays={"e2": 30}),
-        town(cpu=6, demand=DEMAND, zones={"e1": "west", "e2": "west"}),
-    ]
-)
-
-
-class TwoEngines(RuleBasedStateMachine):
-    """One runs throughout. The other is made again from its stored state before every step."""
+class Operations(TwoEngines):
+    """Each rule is something that an orchestrator, an operator or the daemon does, with what must come of it."""
 
     @initialize(
         slots=st.sampled_from(SlotMode),
@@ -124,58 +51,10 @@ class TwoEngines(RuleBasedStateMachine):
         scenario=st.just(zoned(cpu=4, demand=DEMAND)) | built_scenarios,
     )
     def start(self, crowd, previews, scenario, **settings):
-        self.previews = previews
-        policy = Policy(online_time_limit=600, **settings)
-        self.original, self.restored = (Rig(scenario, policy) for _ in range(2))
-        self.orchestrator = Orchestrator(scenario, policy.default_priority)
+        self.open(scenario, Policy(online_time_limit=600, **settings), previews)
         self.pending = self.moves = None
         self.replan()
         self.arrive(crowd, {})
-
-    def both(self, act, event=None):
-        assert self.restored.restart() == []
-        decisions = act(self.original)
-        assert act(self.restored) == decisions
-        assert self.restored.stored == self.original.stored
-        self.orchestrator.carry_out(event or {}, decisions)
-        return decisions
-
-    def used(self):
-        engine, used = self.original.engine, Counter()
-        network = engine.catalog.network
-        for chain in engine.books.live.values():
-            used.update({network.rows[row]: amount for row, amount in chain.placement.usage(network)})
-        return used
-
-    def tell(self, event):
-        is_previewed = self.previews and event["type"] not in ("rebalance", "preview")
-        foretold = self.preview(event | {"ref": "mine"}) if is_previewed else None
-        decisions = self.both(lambda rig: rig.tell(event | {"ref": "mine"}), event)
-        assert foretold in (None, unnumbered(decisions)), "it went otherwise than its preview"
-        assert [decision.get("ref") for decision in decisions] == [None] * (len(decisions) - 1) + ["mine"], "no ref"
-        return decisions
-
-    def preview(self, event):
-        """Only the engine that runs throughout is asked, so any trace that it keeps sets the two apart."""
-        before = dict(self.original.stored), copy.deepcopy(self.shortage_and_advice())
-        decisions = self.original.preview(event)
-        assert (self.original.stored, self.shortage_and_advice()) == before, "a preview left a trace"
-        return decisions
-
-    def fits(self, chain, stored, without=()):
-        """Returns whether a query would find a place for a request in a stored state, once some chains have left."""
-        rig = Rig(self.original.values, replace(self.original.policy, online=Online.AUTO), stored)
-        for chain_id in without:
-            rig.tell(departure(chain_id))
-        return rig.tell(chain | {"type": "query"})[0]["fits"]
-
-    def shortage_and_advice(self):
-        engine = self.original.engine
-        shortage = vars(engine.shortage) | {"waiting": vars(engine.shortage.waiting)}
-        return shortage, vars(engine.advisor) | {"_shortage": None}
-
-    def books(self):
-        return {key: value for key, value in self.original.stored.items() if key != b"head"}
 
     @rule(arrivals=st.lists(requests, min_size=1, max_size=4), time=times)
     def arrive(self, arrivals, time):
@@ -446,31 +325,7 @@ class TwoEngines(RuleBasedStateMachine):
         self.start_a_replan()
         self.take_the_plan_however_stale()
 
-    @invariant()
-    def the_ledger_is_the_live_chains_and_held_slots(self):
-        engine = self.original.engine
-        books, network = engine.books, engine.catalog.network
-        users = Counter(chain.placement for chain in books.live.values() if chain.beyond_plan != books.plans)
-        held, used = Counter(), self.used()
-        for placement, slots in books.slots.items():
-            kept = slots.total if engine.policy.slots is SlotMode.RESERVE else slots.guaranteed
-            held.update({row: amount * max(0, kept - users[placement]) for row, amount in placement.usage(network)})
-        for i, (row, capacity) in enumerate(zip(network.rows, network.capacity, strict=True)):
-            assert (books.ledger.held[i], books.ledger.free[i]) == (held[i], capacity - used[row] - held[i])
 
-    @invariant()
-    def every_breach_is_known_and_no_other(self):
-        assert in_breach(self.original.engine) == self.orchestrator.in_breach()
-
-    @invariant()
-    def the_orchestrator_knows_where_every_chain_is_and_all_of_it_works(self):
-        engine = self.original.engine
-        live = {i: chain.placement for i, chain in engine.books.live.items()}
-        told = {i: tuple(chain.placement["hosts"].values()) for i, chain in self.orchestrator.live.items()}
-        assert {i: placement.hosts for i, placement in live.items()} == told
-        assert all(placement.is_intact(engine.catalog.network) for placement in live.values())
-
-
-TestTwoEngines = TwoEngines.TestCase
+TestTwoEngines = Operations.TestCase
 # Shrinking a failure here takes many minutes.
 TestTwoEngines.settings = settings(max_examples=examples(80), stateful_step_count=30, phases=[Phase.generate])
