@@ -5,11 +5,12 @@ was adopted beside it or put there as a soft member of its group, or because a r
 changed the network under it. It stays until a rebalance moves it.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 
 from sfcd.engine.events import Decision
 from sfcd.engine.state.context import Context
 from sfcd.engine.state.stored import Live
+from sfcd.engine.state.suspects import with_their_groups
 from sfcd.model.elements import describe
 from sfcd.model.names import quoted
 from sfcd.model.network import Network
@@ -76,16 +77,26 @@ def rule_breakers(context: Context) -> set[str]:
 
     It looks at every chain only the first time after a start or a reload.
     """
+    breakers = _rule_breakers_among(context, context.breach_suspects.among(context.books))
+    context.breach_suspects.narrow_to(breakers)
+    return breakers
+
+
+def check_suspects(context: Context, ids: Collection[str]) -> set[str]:
+    """Returns the ids of the chains that break a limit or a rule, among these and the other members of their groups."""
+    breakers = _rule_breakers_among(context, with_their_groups(ids, context.books))
+    context.breach_suspects.settle(ids, breakers)
+    return breakers
+
+
+def _rule_breakers_among(context: Context, suspects: Collection[str]) -> set[str]:
     live = context.books.live
-    suspects = context.breach_suspects.among(context.books)
     faulty_placements = faulty(context.catalog.network, {live[chain_id].placement for chain_id in suspects})
-    breakers = {
+    return {
         chain_id
         for chain_id in suspects
         if live[chain_id].placement in faulty_placements or _broken_rules(context, live[chain_id])
     }
-    context.breach_suspects.narrow_to(breakers)
-    return breakers
 
 
 def _on_overfull_rows(context: Context) -> set[str]:

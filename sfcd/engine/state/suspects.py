@@ -31,14 +31,29 @@ class BreachSuspects:
         """Returns the ids of the live chains that must be checked."""
         if self._suspects_all:
             return books.live
-        ids = self._ids & books.live.keys()
-        suspects = set(ids)
-        groups = [books.live[chain_id].rules.group for chain_id in ids]
-        for name in {group.name for group in groups if group}:
-            suspects |= books.rule_index.members[name]
-        return suspects
+        return with_their_groups(self._ids, books)
+
+    def listed(self, books: Books) -> list[str]:
+        """Returns the suspects, for a check that takes a few of them at a time. Each stands for its group too."""
+        if self._suspects_all:
+            self.narrow_to(books.live)
+        return list(self._ids)
+
+    def settle(self, checked: Iterable[str], breakers: Iterable[str]) -> None:
+        """Takes the result of a check of some chains and their groups."""
+        self._ids.difference_update(checked)
+        self._ids.update(breakers)
 
     def narrow_to(self, ids: Iterable[str]) -> None:
         """Takes the result of a check, which clears every other chain."""
         self._suspects_all = False
         self._ids = set(ids)
+
+
+def with_their_groups(ids: Iterable[str], books: Books) -> set[str]:
+    """Returns those of the ids that are live, and the ids of the other members of their groups."""
+    found = {chain_id for chain_id in ids if chain_id in books.live}
+    groups = [books.live[chain_id].rules.group for chain_id in found]
+    for name in {group.name for group in groups if group}:
+        found |= books.rule_index.members[name]
+    return found
