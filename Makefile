@@ -6,7 +6,7 @@ PYTEST := $(BIN)/pytest -n 2 --dist loadfile
 # The tests start sfcd hundreds of times, and each start would compile it anew.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run test test-integration test-full test-slow lint bench generated pins
+.PHONY: run test test-integration test-full test-slow lint bench generated screenshot pins
 
 run: .venv/.run  ## Install, and watch the daemon serve an example network.
 	$(BIN)/sfcd demo
@@ -34,6 +34,9 @@ bench: .venv/.dev  ## ARGS names benchmarks; --docs rewrites their tables in doc
 
 generated: .venv/.dev  ## Rewrite the files that come from the code.
 	$(BIN)/python -m tests.support.generated
+
+screenshot: .venv/.dev  ## Renew the picture of the status page. It needs Chromium.
+	$(BIN)/python -m tests.support.screenshot
 
 pins: | $(BIN)/python  ## Move to the newest versions that pyproject.toml allows.
 	$(INSTALL) --upgrade --upgrade-strategy eager --editable '.[dev]'

@@ -28,6 +28,7 @@ _BY_MODULE = {
     "grant": ("grant",),
     "clients": ("client", "chains"),
     "kubernetes": ("kubernetes", "large_cluster"),
+    "status_page": ("page",),
     "paper": ("offline", "online", "repair"),
 }
 #: Each is a function of that name in its module. It takes the `Inputs`, and returns a `Table` or a `Grid`.

@@ -28,7 +28,9 @@ def command(
     console = common.console()
     view, decisions = common.run(demo(http, linger, console.print))
     advisory = view.advice.advisory if view.advice else None
-    facts = sheets.decision_facts(decisions) | {"Live chains": f"{view.users.total():,}"}
+    # The demo sends nothing else that could be rejected.
+    rejected_arrivals = sum(count for (kind, _, _), count in decisions.items() if kind == "rejected")
+    facts = sheets.decision_facts(decisions, rejected_arrivals) | {"Live chains": f"{view.users.total():,}"}
     tables = [sheets.decisions(decisions), *(sheets.of_advisory(advisory) if advisory else ())]
     console.print()
     show(console, "Summary", facts, tables, f"Advice: {summary(advisory)}" if advisory else "")

@@ -49,9 +49,8 @@ def command(
             report(f"Replayed {replay.events:,} events")
     if save_state is not None:
         replay.save_state(save_state)
-    facts = {"Events": f"{replay.events:,} in {time.monotonic() - start:.1f} s"} | sheets.decision_facts(
-        replay.decisions
-    )
+    facts = {"Events": f"{replay.events:,} in {time.monotonic() - start:.1f} s"}
+    facts |= sheets.decision_facts(replay.decisions, replay.rejected_arrivals)
     facts |= {"Plans made": f"{replay.replans:,}", "Still live": f"{len(replay.engine.books.live):,}"}
     facts |= {"Dated too far ahead": f"{replay.postdated:,}"} if replay.postdated else {}
     show(common.console(stderr=True), "Replay", facts, [sheets.decisions(replay.decisions)])

@@ -9,11 +9,12 @@ from sfcd.config.settings import Settings
 from sfcd.daemon.driver import Driver
 from sfcd.daemon.planning import solved
 from sfcd.daemon.recurring import Recurring
-from sfcd.daemon.status import Assessment, Status
+from sfcd.daemon.status import Status
 from sfcd.engine.engine import Engine
 from sfcd.engine.jobs import risk
 from sfcd.model.failures import labels_in
 from sfcd.model.names import hint, quoted
+from sfcd.report.status.situation import Assessment
 from sfcd.solve.backends.deadline import Deadline
 from sfcd.solve.backends.worker import Worker, WorkerFailed
 

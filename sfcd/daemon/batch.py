@@ -1,6 +1,7 @@
 """One transaction's worth of work, from records in to messages out. It runs on the engine's thread."""
 
 import time
+from collections import Counter
 from collections.abc import Container, Sequence
 from dataclasses import dataclass, field
 
@@ -8,12 +9,14 @@ from sfcd.bus.interface import Message, Record, Topics
 from sfcd.daemon.syncs import LargeSync, large_sync
 from sfcd.daemon.timekeeper import Timekeeper
 from sfcd.engine.engine import Engine
-from sfcd.engine.events import Decision, Sync
+from sfcd.engine.events import Decision, Event, Sync, is_rejected_arrival
+from sfcd.engine.state.stored import Live
 from sfcd.formats.messages.events import read_event, unreadable
 from sfcd.formats.messages.published import rfc_3339, write_advisory, write_dead_letter, write_decision
 from sfcd.formats.state import write_state
 from sfcd.model.outcome import Advisory
 from sfcd.model.scenario import Scenario
+from sfcd.report.status.activity import Outcome
 
 #: A batch closes after this long, so that slow events do not hold back the answers before them.
 _LONGEST_BATCH = 0.1
@@ -39,6 +42,10 @@ class Batch:
     #: How many events were dated too far ahead to be believed.
     postdated: int = 0
     large_syncs: list[LargeSync] = field(default_factory=list)
+    #: The requests that were answered `rejected`. Only here is it known which of them were arrivals.
+    refusals: Counter[Outcome] = field(default_factory=Counter)
+    #: What `outbox` found changed among the live chains.
+    changed_chains: dict[str, Live | None] = field(default_factory=dict)
     _dead_letters: list[Message] = field(default_factory=list)
 
     def __post_init__(self) -> None:
@@ -60,6 +67,8 @@ class Batch:
                     if event.time is not None and not self.timekeeper.accepts(event.time, received, now):
                         event.time, self.postdated = None, self.postdated + 1
                     decisions = handle(event, now, received)
+                    if decisions[-1].type == "rejected":
+                        self._count_refusal(event, decisions[-1])
                     if type(event) is Sync and (sync := large_sync(decisions[-1], len(self.engine.books.live))):
                         self.large_syncs.append(sync)
             except Exception as error:
@@ -74,17 +83,23 @@ class Batch:
                 break
         self.answered = records[: len(self.seconds)]
 
+    def _count_refusal(self, event: Event, answer: Decision) -> None:
+        reason = answer.rejection.reason.value if answer.rejection else ""
+        self.refusals["rejected" if is_rejected_arrival(event, answer) else "refused", reason] += 1
+
     def reload(self, scenario: Scenario) -> None:
         self.decisions += self.engine.reload(scenario)
 
     def outbox(self, topics: Topics) -> dict[str, Sequence[Message]]:
         """Takes the engine's changes, so call it once."""
         stamp, name = rfc_3339(self.now), self.engine.catalog.scenario.name.encode()
+        changes = self.engine.flush()
+        self.changed_chains = changes.live
         return {
             topics.decisions: [(_key(decision), write_decision(decision, stamp)) for decision in self.decisions],
             topics.dead_letters: self._dead_letters,
             topics.advisories: [(name, write_advisory(self.advisory, self.now))] if self.advisory else [],
-            topics.state: write_state(self.engine.flush()),
+            topics.state: write_state(changes),
         }
 
 

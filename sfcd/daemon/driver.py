@@ -2,17 +2,19 @@
 
 import asyncio
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
 from typing import TypeVar
 
 from sfcd.bus.interface import Bus, BusError, Message, Term
 from sfcd.daemon.batch import Batch
+from sfcd.daemon.feed import ChainFeed
 from sfcd.daemon.recent import RecentDecisions
 from sfcd.daemon.status import Status
 from sfcd.daemon.timekeeper import Timekeeper
 from sfcd.engine.engine import Engine
 from sfcd.engine.events import count_decisions
+from sfcd.report.status.activity import Activity, Losses
 from sfcd.report.view import View, view_of
 
 T = TypeVar("T")
@@ -39,6 +41,8 @@ class Driver:
         self._status = status
         self._timekeeper = Timekeeper(engine, max_clock_skew)
         self.recent = RecentDecisions(bus, engine.seq)
+        self.activity, self.losses = Activity(since=time.time()), Losses()
+        self.feed = ChainFeed()
         self.turn = asyncio.Lock()
         self._has_uncommitted_change = False
         self.last_view: View | None = None
@@ -79,13 +83,23 @@ class Driver:
             self._is_view_stale = True
             status.commit_seconds.observe([time.perf_counter() - start])
             status.decision_seconds.observe(batch.seconds)
-            status.decisions.update(count_decisions(batch.decisions))
+            counts = count_decisions(batch.decisions)
+            status.decisions.update(counts)
+            self._note_for_the_page(batch, counts)
             status.moves.update(str(d.notes["cause"]) for d in batch.decisions if d.notes and d.type == "moved")
             status.postdated += batch.postdated
             for sync in batch.large_syncs:
                 status.large_sync(sync)
             status.live_chains = len(self._engine.books.live)
         return batch
+
+    def _note_for_the_page(self, batch: Batch, counts: Mapping[tuple[str, str, str], int]) -> None:
+        now = time.time()
+        self.feed.add(batch.changed_chains)
+        self.activity.count(now, counts, batch.refusals)
+        if any(kind == "lost" for kind, _, _ in counts):
+            for decision in batch.decisions:
+                self.losses.add(now, decision.type, decision.id, decision.notes or {})
 
     async def view(self) -> View:
         """Returns a view of the engine. Where taking one is slow, it may be a little out of date."""

@@ -14,7 +14,7 @@ from prometheus_client import PROCESS_COLLECTOR, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, HistogramMetricFamily, Metric
 
 from sfcd.bus.interface import Alarm
-from sfcd.daemon.status import Assessment, Histogram, Status, Trouble
+from sfcd.daemon.status import Histogram, Status, Trouble
 from sfcd.daemon.syncs import SyncOutcome
 from sfcd.engine.events import Cause, DecisionType, Source
 from sfcd.engine.jobs.headroom import Outlook
@@ -29,6 +29,7 @@ from sfcd.model.units import plain
 from sfcd.planning.starting_point import name_of
 from sfcd.report import documents, sheets
 from sfcd.report.headroom_sheets import tightest
+from sfcd.report.status.situation import Assessment
 from sfcd.report.view import View
 from sfcd.version import __version__
 

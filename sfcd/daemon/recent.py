@@ -3,16 +3,18 @@
 import asyncio
 import heapq
 from collections import OrderedDict
-from collections.abc import Iterable, Iterator
-from contextlib import aclosing
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import aclosing, suppress
+from datetime import datetime
 from itertools import islice
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import orjson
 import structlog
 
 from sfcd.bus.interface import Bus, BusError, BusRefusal
 from sfcd.client.history import decisions_in, up_to
+from sfcd.report.status.activity import Loss, Losses
 
 log = structlog.get_logger()
 
@@ -23,6 +25,8 @@ MOST_PER_ID = 10
 MOST_BYTES = 8 << 20
 #: Of the decisions that were made before this process led, at least so many are read from the bus.
 MOST_RECALLED = 20_000
+#: So many are read before events get their turn.
+_RECALLED_AT_A_TIME = 100
 #: About what Python takes to keep a record, with its id and its place in the index.
 _OVERHEAD_BYTES = 400
 
@@ -65,6 +69,8 @@ class RecentDecisions:
         """`seq` is that of the last decision before the term."""
         self._bus, self._seq_at_start = bus, seq
         self._setbacks, self._others = _Log(), _Log()
+        #: The losses before this term, once they are recalled.
+        self.earlier_losses: list[Loss] = []
         self._recalling: asyncio.Task[None] | None = None
 
     def add(self, decisions: Iterable[Published]) -> None:
@@ -87,6 +93,10 @@ class RecentDecisions:
         latest = (decisions[-1] for decisions in reversed(self._setbacks.by_id.values()))
         return [record for *_, record in islice(latest, count)]
 
+    @property
+    def ids_with_setbacks(self) -> int:
+        return len(self._setbacks.by_id)
+
     def ids(self) -> set[str]:
         return {chain_id for chain_id in (*self._setbacks.by_id, *self._others.by_id) if chain_id is not None}
 
@@ -104,22 +114,35 @@ class RecentDecisions:
             self._recalling.cancel()
 
     async def _recall(self) -> None:
-        merged = RecentDecisions(self._bus, 0)
+        merged, losses = RecentDecisions(self._bus, 0), Losses()
         try:
-            await self._read_earlier_into(merged)
+            await self._read_earlier_into(merged, losses)
         except (BusError, OSError) as error:
             log.warning("cannot read the decisions that were made before this process led", error=str(error))
             if not isinstance(error, BusRefusal):
                 self._recalling = None
             return
         merged.add(sorted([*self._setbacks, *self._others]))
+        self.earlier_losses = list(losses.latest)
         self._setbacks, self._others = merged._setbacks, merged._others
 
-    async def _read_earlier_into(self, other: "RecentDecisions") -> None:
+    async def _read_earlier_into(self, other: "RecentDecisions", losses: Losses) -> None:
         last = self._seq_at_start
         async with aclosing(self._bus.tail(self._bus.topics.decisions, up_to(last - MOST_RECALLED))) as batches:
             while batch := await anext(batches):
-                earlier = [each for each in decisions_in(batch) if each["seq"] <= last]
-                other.add((each["seq"], each["type"], each.get("id"), orjson.dumps(each)) for each in earlier)
-                if not earlier:
-                    return
+                for start in range(0, len(batch), _RECALLED_AT_A_TIME):
+                    found = list(decisions_in(batch[start : start + _RECALLED_AT_A_TIME]))
+                    earlier = [each for each in found if each["seq"] <= last]
+                    other.add((each["seq"], each["type"], each.get("id"), orjson.dumps(each)) for each in earlier)
+                    _find_losses(earlier, losses)
+                    if found and not earlier:
+                        return
+                    await asyncio.sleep(0)
+
+
+def _find_losses(decisions: Iterable[Mapping[str, Any]], losses: Losses) -> None:
+    for decision in decisions:
+        # Others may be able to write to the topic.
+        with suppress(LookupError, TypeError, ValueError):
+            time = datetime.fromisoformat(decision["time"]).timestamp()
+            losses.add(time, decision["type"], decision["id"], decision)

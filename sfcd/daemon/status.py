@@ -5,14 +5,14 @@ from bisect import bisect_left
 from collections import Counter
 from collections.abc import Iterable
 from enum import StrEnum
-from typing import Literal, NamedTuple, TypeAlias
+from typing import Literal, TypeAlias
 
 import structlog
 
 from sfcd.bus.interface import Alarm
 from sfcd.daemon.syncs import LargeSync, SyncOutcome
 from sfcd.engine.jobs.headroom import Outlook
-from sfcd.engine.jobs.risk import Risk
+from sfcd.report.status.situation import Assessment, Fault
 
 log = structlog.get_logger()
 
@@ -26,13 +26,6 @@ class Phase(StrEnum):
     PLANNING = "planning"
     ACTIVE = "active"
     STOPPING = "stopping"
-
-
-class Assessment(NamedTuple):
-    risk: Risk
-    #: The last decision before it, and when that was so.
-    seq: int
-    time: float
 
 
 class Histogram:
@@ -66,6 +59,7 @@ class Status:
         self.alarms: dict[Alarm, str] = {}
         self._warnings: set[str] = set()
         self.faults = Counter[Trouble | Alarm]()
+        self.latest_faults: dict[str, Fault] = {}
         self.replans = self.postdated = 0
         self.large_syncs = Counter[SyncOutcome]()
         self.assessment: Assessment | None = None
@@ -104,6 +98,9 @@ class Status:
 
     def trouble(self, kind: Trouble, event: str, **fields: object) -> None:
         self.faults[kind] += 1
+        detail = fields.get("error") or fields.get("faults", "")
+        words = "; ".join(detail) if isinstance(detail, list) else str(detail)
+        self.latest_faults[kind] = Fault(time.time(), event, words)
         log.error(event, **fields)
 
     def large_sync(self, sync: LargeSync) -> None:

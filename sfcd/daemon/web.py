@@ -1,8 +1,8 @@
 """HTTP, read-only: probes, metrics, the status page and the API."""
 
 import asyncio
-from collections.abc import AsyncIterator, Awaitable, Callable
-from contextlib import asynccontextmanager, suppress
+from collections.abc import AsyncIterator, Callable
+from contextlib import asynccontextmanager, closing, suppress
 from functools import partial
 from typing import Any
 
@@ -19,6 +19,7 @@ from sfcd.daemon.driver import Driver
 from sfcd.daemon.forwarding import OWN_PATHS, Forwarder
 from sfcd.daemon.headroom import HeadroomKeeper
 from sfcd.daemon.metrics import exposition
+from sfcd.daemon.page.routes import StatusPage
 from sfcd.daemon.recent import RecentDecisions
 from sfcd.daemon.status import Status
 from sfcd.engine.engine import Engine
@@ -28,7 +29,7 @@ from sfcd.formats.messages.published import rfc_3339
 from sfcd.formats.messages.results import risk_document
 from sfcd.model.names import nearest
 from sfcd.model.scenario import Scenario
-from sfcd.report import documents, page
+from sfcd.report import documents
 from sfcd.report.view import View
 from sfcd.server.listener import is_overloaded, listening
 from sfcd.version import __version__
@@ -36,7 +37,7 @@ from sfcd.version import __version__
 #: A scrape must not wait on a commit that is stuck.
 _PATIENCE = 3.0
 #: For a fresh assessment of risk, or count of headroom. After that, the last one is shown.
-_PAGE_PATIENCE, _RISK_PATIENCE = 1.5, 15.0
+_RISK_PATIENCE = 15.0
 #: For reading the decisions that an earlier leader made.
 _RECALL_PATIENCE = 10.0
 _PAGE, _LARGEST_PAGE = 100, 1000
@@ -82,16 +83,17 @@ class Site:
         self._status, self._driver, self._assessor, self._scenario = status, driver, assessor, scenario
         self._headroom_keeper = headroom
         self.url: str | None = None
-        # Pages are drawn one at a time, since the bus looks up its brokers' names on the same pool of threads.
-        self._drawing = asyncio.Lock()
+        self._page = StatusPage(status, driver, assessor, scenario)
+        # One id is searched for at a time, since the bus looks up its brokers' names on the same pool of threads.
+        self._searching = asyncio.Lock()
 
     @asynccontextmanager
     async def listening(self, address: str, forwarder: Forwarder) -> AsyncIterator[None]:
         if address == OFF:
             yield
             return
-        routes: dict[str, Callable[[web.Request], Awaitable[web.Response]]] = {
-            "/": self._page,
+        routes: dict[str, Handler] = {
+            **self._page.routes,
             "/healthz": self._health,
             "/readyz": self._readiness,
             "/metrics": self._metrics,
@@ -108,8 +110,9 @@ class Site:
         app = web.Application(middlewares=[_shed_load])
         app.add_routes([web.get(path, handler) for path, handler in routes.items()])
         forwarder.install(app)
-        async with listening(app, address) as self.url, forwarder.running(address, self.url):
-            yield
+        with closing(self._page):
+            async with listening(app, address) as self.url, forwarder.running(address, self.url):
+                yield
 
     async def _health(self, _: web.Request) -> web.Response:
         if self._status.is_stuck:
@@ -124,18 +127,6 @@ class Site:
     async def _metrics(self, _: web.Request) -> web.Response:
         body = exposition(self._status, await self._view())
         return web.Response(body=body, headers={"Content-Type": CONTENT_TYPE_PLAIN_0_0_4})
-
-    async def _page(self, _: web.Request) -> web.Response:
-        if assessor := self._assessor():
-            await assessor.refresh(_PAGE_PATIENCE)
-        status, view = self._status, await self._view()
-        outlook = status.outlook
-        risk = status.assessment.risk if status.assessment else None
-        notices = [*([] if view else [f"{status.phase}: {status.detail}"]), *status.alarms.values()]
-        decisions = status.decisions.copy()
-        async with self._drawing:
-            html = await asyncio.to_thread(page.of_daemon, self._scenario(), view, decisions, notices, risk, outlook)
-        return web.Response(text=html, content_type="text/html", headers={"X-Content-Type-Options": "nosniff"})
 
     async def _index(self, _: web.Request) -> web.Response:
         return _json(
@@ -160,7 +151,7 @@ class Site:
                 "down": view and sorted(view.network.down, key=str),
                 "drained": view and sorted(view.drained, key=str),
                 "cordoned": view and sorted(view.cordoned, key=str),
-                "resized": view and documents.resized(view),
+                "resized": view and documents.resized(view.scenario, view.capacities),
             }
         )
 
@@ -211,7 +202,7 @@ class Site:
         document = {"id": chain_id, "live": is_live, "decisions": decisions}
         if not (is_live or decisions):
             known = recent.ids().union(await self._consult(lambda engine: list(engine.books.live)))
-            async with self._drawing:
+            async with self._searching:
                 document["nearest"] = await asyncio.to_thread(nearest, chain_id, known)
         return _json(document)
 

@@ -8,7 +8,7 @@ from typing import Literal, NamedTuple, TypeAlias, cast
 from sfcd.model.chain import Chain
 from sfcd.model.elements import Element, Ends
 from sfcd.model.placement import Placement
-from sfcd.model.rejection import Rejection
+from sfcd.model.rejection import Reason, Rejection
 from sfcd.model.rules.request import NO_RULES, Rules
 
 #: Where a chain's place came from.
@@ -274,6 +274,11 @@ def moved(
     """Returns the decision that a chain moves. The `beneficiary` is the chain that it makes room for, if any."""
     notes = {"cause": cause, "for": beneficiary} if beneficiary else {"cause": cause}
     return Decision("moved", chain_id, placement=placement, notes=notes, former=former)
+
+
+def is_rejected_arrival(event: Event, answer: Decision) -> bool:
+    """A refused update or adoption is no such thing, and nor is an arrival that came after its own departure."""
+    return type(event) is Arrival and answer.rejection is not None and answer.rejection.reason is not Reason.STALE
 
 
 def count_decisions(decisions: Iterable[Decision]) -> Counter[tuple[str, str, str]]:

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from sfcd.config.settings import Settings
 from sfcd.engine.engine import Engine
-from sfcd.engine.events import Decision, Event, count_decisions
+from sfcd.engine.events import Decision, Event, count_decisions, is_rejected_arrival
 from sfcd.engine.jobs import plans, rebalances
 from sfcd.formats import backup
 from sfcd.formats.messages.events import read_event
@@ -30,7 +30,7 @@ class Replay:
         self._settings = settings
         #: By type, source and reason.
         self.decisions = Counter[tuple[str, str, str]]()
-        self.events = self.replans = self.postdated = 0
+        self.events = self.replans = self.postdated = self.rejected_arrivals = 0
         #: The latest time that counts, and the last that was stated.
         self._now: float | None = None
         self._stated = self._due = math.inf
@@ -53,6 +53,8 @@ class Replay:
             decisions = self._replan(now) if engine.needs_replan or now >= self._due else []
             moment = time.time() if self._now is None else now
             decisions += engine.handle(event, now, moment)
+            if decisions[-1].rejection and is_rejected_arrival(event, decisions[-1]):
+                self.rejected_arrivals += 1
             if engine.rebalances:
                 decisions += self._rebalance()
             stamp = rfc_3339(moment)

@@ -1,18 +1,20 @@
 """What /api/v1/ answers."""
 
 from collections import Counter
+from collections.abc import Mapping
 from typing import Any
 
 from sfcd.engine.events import MOST_WARNINGS
 from sfcd.engine.state.breaches import warnings_of
 from sfcd.engine.state.capacities import amount_of, has_capacity
 from sfcd.engine.state.context import Context
-from sfcd.engine.state.stored import ClassName, Target, name_of
+from sfcd.engine.state.stored import Amounts, ClassName, Live, Target, name_of
 from sfcd.formats.messages.published import advice_document, rfc_3339
 from sfcd.formats.messages.results import capacity_document, class_document, counted_placements, placement_document
 from sfcd.formats.messages.spec import rules_spec
 from sfcd.model.capacity import Row
-from sfcd.model.elements import describe
+from sfcd.model.elements import Element, describe
+from sfcd.model.scenario import Scenario
 from sfcd.model.units import plain
 from sfcd.report.view import View
 
@@ -28,14 +30,14 @@ def plan(view: View) -> dict[str, Any] | None:
         "bound": None if summary.bound is None else plain(summary.bound),
         "seconds": round(summary.seconds, 3),
         "placements": counted_placements({placement: slots.total for placement, slots in view.slots.items()}),
-        "unplaced": unplaced(view),
+        "unplaced": unplaced(view.targets),
     }
 
 
-def unplaced(view: View) -> list[dict[str, Any]]:
+def unplaced(targets: Mapping[ClassName, Target]) -> list[dict[str, Any]]:
     return [
         {**class_document(*name), "count": target.left_out, "reason": why.reason, "detail": why.detail}
-        for name, target in view.targets.items()
+        for name, target in targets.items()
         if (why := target.rejection)
     ]
 
@@ -51,17 +53,17 @@ def use(view: View) -> dict[str, Any]:
     }
 
 
-def resized(view: View) -> list[dict[str, Any]]:
+def resized(scenario: Scenario, capacities: Mapping[Element, Amounts]) -> list[dict[str, Any]]:
     """Returns each amount that a `capacity` event set, and the scenario's, which is None if the element is gone."""
-    stated = view.scenario.network
+    stated = scenario.network
     return [
         {
             **capacity_document(Row(element, resource)),
             "capacity": plain(amount),
             "in_scenario": plain(amount_of(stated, element, resource)) if has_capacity(stated, element) else None,
         }
-        for element in sorted(view.capacities, key=describe)
-        for resource, amount in sorted(view.capacities[element].items())
+        for element in sorted(capacities, key=describe)
+        for resource, amount in sorted(capacities[element].items())
     ]
 
 
@@ -101,6 +103,13 @@ def live_chain(context: Context, chain_id: str) -> dict[str, Any] | None:
     chain = context.books.live.get(chain_id)
     if chain is None:
         return None
+    document = chain_document(chain_id, chain)
+    if warnings := warnings_of(context, chain):
+        document["warnings"] = warnings[:MOST_WARNINGS]
+    return document
+
+
+def chain_document(chain_id: str, chain: Live) -> dict[str, Any]:
     document: dict[str, Any] = {
         "id": chain_id,
         "since": rfc_3339(chain.since),
@@ -109,6 +118,4 @@ def live_chain(context: Context, chain_id: str) -> dict[str, Any] | None:
     }
     if rules := rules_spec(chain.rules):
         document["rules"] = rules
-    if warnings := warnings_of(context, chain):
-        document["warnings"] = warnings[:MOST_WARNINGS]
     return document

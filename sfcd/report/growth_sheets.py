@@ -40,6 +40,6 @@ def _purchases(growth: Growth) -> Sheet:
     rows = [
         (number, describe(element), resource, plain(amount), money(cost))
         for number, period in enumerate(growth.periods, 1)
-        for (element, resource), amount, cost in period.additions
+        for (element, resource), amount, cost in sorted(period.additions, key=lambda addition: -addition.cost)
     ]
     return Sheet("Add", ("Period", "Where", "Resource", "Amount", "Price"), rows)

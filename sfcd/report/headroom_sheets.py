@@ -13,8 +13,6 @@ from sfcd.model.headroom import ClassHeadroom, Factor, Headroom
 from sfcd.report import sheets, spreadsheet
 from sfcd.report.sheets import Cell, Facts, Sheet
 
-#: The status page shows no more classes than this. The API has them all.
-_MOST_ON_THE_STATUS_PAGE = 10
 _CSV_COLUMNS = ("chain", "gateway", "egress", "count", "more", "bound", "reason", "limited_by")
 
 
@@ -55,15 +53,15 @@ def tables(headroom: Headroom, most: int | None = None) -> list[Sheet]:
     ]
 
 
-def of_daemon(outlook: Outlook) -> Sheet:
-    """Returns the status page's table."""
+def of_daemon(outlook: Outlook, most: int) -> Sheet:
+    """Returns the status page's table, with no more than `most` classes."""
     rows = []
-    for each in tightest(outlook.headroom.classes, _MOST_ON_THE_STATUS_PAGE):
+    for each in tightest(outlook.headroom.classes, most):
         trend = outlook.trends.get(each.chain_class)
         date = rfc_3339(trend.used_up_at)[:10] if trend and trend.used_up_at is not None else ""
         rows.append((*_cells(each), date, detail_of(each.limit)))
-    title = f"Least headroom, as of {rfc_3339(outlook.time)[:16].replace('T', ' ')} UTC"
-    return Sheet(title, ("Chain", "Gateway", "Live", "More", "Used up by", "Detail"), rows)
+    columns = "Chain", "Gateway", "Live", "More", "Used up by", "Detail"
+    return Sheet("Least headroom", columns, rows, len(outlook.headroom.classes) - len(rows))
 
 
 def tightest(classes: Sequence[ClassHeadroom], most: int | None = None) -> list[ClassHeadroom]:

@@ -1,181 +1,110 @@
-"""One HTML page that asks nothing of the network: the map and the tables, for a plan, a repair or the daemon."""
+"""A result as one HTML file, which asks nothing of the network. It has the status page's map and search."""
 
-import base64
-import hashlib
 import heapq
 import time
-from collections.abc import Mapping, Sequence, Set
-from functools import cache
-from importlib.resources import files
+from collections.abc import Mapping, Sequence
+from typing import Any
 
-from jinja2 import Environment, StrictUndefined, Template
-
-from sfcd.engine.jobs.headroom import Outlook
-from sfcd.engine.jobs.risk import Risk
-from sfcd.formats.messages.published import rfc_3339
 from sfcd.formats.messages.results import in_order, placement_document, summary
-from sfcd.model.elements import Element, describe
-from sfcd.model.failures import RiskGroup
 from sfcd.model.headroom import Headroom
 from sfcd.model.network import Network
-from sfcd.model.outcome import Addition, Advisory, Plan
+from sfcd.model.outcome import Advisory, Plan
 from sfcd.model.placement import Placement
 from sfcd.model.scenario import Scenario
-from sfcd.report import documents, headroom_sheets, sheets
-from sfcd.report.drawing import WIDTH, ZOOMS, draw
-from sfcd.report.escaping import escaped_lines
+from sfcd.report import headroom_sheets, sheets
 from sfcd.report.sheets import Facts, Sheet
-from sfcd.report.view import View
-from sfcd.version import __version__
+from sfcd.report.web import html
+from sfcd.report.web.marks import Marks
+from sfcd.report.web.names import Words, address_of_route
+from sfcd.report.web.tables import Table, table_of
+from sfcd.report.web.topology import Topology
 
 _MOST_PLACEMENTS = 3000
-_MOST_NAMED = 5
+_MOST_FULLEST = 100
 
 
 def of_plan(scenario: Scenario, plan: Plan) -> str:
-    network = scenario.network
-    placements = sheets.with_live(plan)
-    used, tables = sheets.use_of(network, placements), sheets.of_plan(network, plan)
-    return _page(f"Plan for {scenario.name}", sheets.plan_facts(plan), [], network, used, placements, (), tables)
+    page = SavedPage(scenario.network, sheets.with_live(plan), plan.displaced.moved)
+    tables = [sheets.unplaced(plan), sheets.by_chain(plan.placements)]
+    return page.written(f"Plan for {scenario.name}", sheets.plan_facts(plan), tables)
 
 
 def of_repair(scenario: Scenario, advisory: Advisory) -> str:
     """The loads are those after the additions."""
     network = scenario.network.enlarged({row: amount for row, amount, _ in advisory.additions})
-    placements = sheets.with_live(advisory)
-    used = sheets.use_of(network, placements)
-    tables = [*sheets.of_advisory(advisory), sheets.fullest(network, used)]
+    page = SavedPage(network, sheets.with_live(advisory), advisory.displaced.moved)
+    page.marks.advise(advisory.additions)
     title, facts = f"Repair for {scenario.name}", sheets.advisory_facts(advisory)
-    return _page(title, facts, [summary(advisory)], network, used, placements, advisory.additions, tables)
+    return page.written(title, facts, sheets.of_advisory(advisory), summary(advisory))
 
 
 def of_headroom(scenario: Scenario, headroom: Headroom) -> str:
     """The loads are those that the counts start from."""
-    network, placements = scenario.network, sheets.with_live(headroom.plan)
-    used = sheets.use_of(network, placements)
-    tables = [*headroom_sheets.tables(headroom), sheets.fullest(network, used)]
-    return _page(
-        f"Headroom in {scenario.name}", headroom_sheets.facts(headroom), [], network, used, placements, (), tables
-    )
+    page = SavedPage(scenario.network, sheets.with_live(headroom.plan), headroom.plan.displaced.moved)
+    title, facts = f"Headroom in {scenario.name}", headroom_sheets.facts(headroom)
+    return page.written(title, facts, headroom_sheets.tables(headroom))
 
 
-def of_daemon(
-    scenario: Scenario,
-    view: View | None,
-    decisions: Mapping[tuple[str, str, str], int],
-    notices: list[str],
-    risk: Risk | None = None,
-    outlook: Outlook | None = None,
-) -> str:
-    if view is None:
-        return _page(scenario.name, {}, notices, scenario.network, [0] * len(scenario.network.rows), {}, (), [])
-    advisory = view.advice and view.advice.advisory
-    facts = {"Live chains": f"{view.users.total():,}", **sheets.decision_facts(decisions)}
-    facts["Plan"] = f"{sum(slots.total for slots in view.slots.values()):,} slots" if view.plan else "none yet"
-    if view.plan:
-        facts["Planned at"] = f"{rfc_3339(view.plan.time)[:16].replace('T', ' ')} UTC"
-    classes = [
-        (row["chain"], sheets.ends(row["gateway"], row.get("egress")), row["slots"], row["live"], row["forecast"])
-        for row in documents.classes(view)
+class SavedPage:
+    def __init__(self, network: Network, placements: Mapping[Placement, int], moved: Mapping[str, Placement]) -> None:
+        """`moved` has the live chains that the result places again, by their ids."""
+        self._network, self._placements, self._moved = network, placements, moved
+        self.used = sheets.use_of(network, placements)
+        self.topology = Topology(network)
+        self.marks = Marks(network, self.used)
+
+    def written(
+        self,
+        title: str,
+        facts: Facts,
+        tables: Sequence[Sheet],
+        notice: str = "",
+        template: str = "saved.html",
+        scripts: Sequence[str] = (),
+        data: Mapping[str, object] | None = None,
+        **values: object,
+    ) -> str:
+        """Returns the HTML. A `template` that extends the usual one may have more `scripts`, `data` and `values`."""
+        placements, topology = self._placements, self.topology
+        commonest = heapq.nlargest(_MOST_PLACEMENTS, placements, placements.__getitem__)
+        shown = {placement: placements[placement] for placement in commonest}
+        omitted = len(placements) - len(shown)
+        tables = [*tables, sheets.fullest(self._network, self.used, _MOST_FULLEST)]
+        return html.page(
+            template,
+            data={
+                "topology": topology.document,
+                "state": self.marks.document(topology),
+                "placements": _placement_documents(shown, self._moved),
+                "omitted": omitted,
+                **(data or {}),
+            },
+            scripts=("saved", *scripts),
+            is_live=False,
+            title=title,
+            facts=facts,
+            notice=topology.names.in_sentence(notice),
+            tables=[table_of(sheet, topology.names) for sheet in tables if sheet.rows],
+            placements=_placements_table(shown, omitted, topology),
+            time=time.time(),
+            **values,
+        )
+
+
+def _placement_documents(placements: Mapping[Placement, int], moved: Mapping[str, Placement]) -> list[dict[str, Any]]:
+    """A result knows the ids of only those live chains that it moves."""
+    ids: dict[Placement, list[str]] = {}
+    for chain_id, placement in sorted(moved.items()):
+        ids.setdefault(placement, []).append(chain_id)
+    return [
+        {**placement_document(each), "count": placements[each], "ids": ids.get(each, [])}
+        for each in in_order(placements)
     ]
-    tables = [
-        *(sheets.of_advisory(advisory) if advisory else ()),
-        _out_of_service(view),
-        _resized(view),
-        sheets.fullest(view.network, view.used),
-        *([sheets.of_risk(risk)] if risk else ()),
-        *([headroom_sheets.of_daemon(outlook)] if outlook else ()),
-        sheets.decisions(decisions),
-        Sheet("Classes", ("Chain", "Gateway", "Slots", "Live", "Forecast"), classes),
-        sheets.left_out("Left out of the plan", documents.unplaced(view)),
-    ]
-    notices = [*notices, summary(advisory)] if advisory else notices
-    if overfull := view.overfull:
-        more = f" and {len(overfull) - _MOST_NAMED:,} more" * (len(overfull) > _MOST_NAMED)
-        notices = [*notices, f"Overfull, and taking nothing new: {', '.join(map(str, overfull[:_MOST_NAMED]))}{more}."]
-    if view.in_breach:
-        named = ", ".join(heapq.nsmallest(_MOST_NAMED, view.in_breach))
-        more = f" and {len(view.in_breach) - _MOST_NAMED:,} more" * (len(view.in_breach) > _MOST_NAMED)
-        notices = [*notices, f"In breach of a limit, a rule or a capacity: {named}{more}. A rebalance may mend that."]
-    if risk and risk.untried:
-        untried = f"{risk.untried:,} of {len(risk.failures):,} failures"
-        notices = [*notices, f"The risk is incomplete: there was no time to try {untried}. Raise plan_time_limit."]
-    network, additions = view.network.with_down(view.network.down, view.drained), advisory.additions if advisory else ()
-    losses = _losses_by_element(risk) if risk else {}
-    return _page(
-        scenario.name, facts, notices, network, view.used, view.users, additions, tables, losses, view.cordoned
-    )
 
 
-def _out_of_service(view: View) -> Sheet:
-    states = {element: "cordoned" if element in view.cordoned else "drained" for element in view.drained}
-    states |= dict.fromkeys(view.network.down, "down")
-    rows = sorted((describe(element), state) for element, state in states.items())
-    return Sheet("Taking no new chains", ("Element", "State"), rows)
-
-
-def _resized(view: View) -> Sheet:
-    rows = [
-        (describe(row.get("node") or row["link"]), row["resource"], row["capacity"], row["in_scenario"] or 0)
-        for row in documents.resized(view)
-    ]
-    return Sheet("Resized", ("Element", "Resource", "Now", "In the scenario"), rows)
-
-
-def _losses_by_element(risk: Risk) -> dict[Element, int]:
-    """The map marks what would lose chains by failing alone. Shared-risk groups are in the table."""
-    return {each.element: each.lost for each in risk.failures if each.lost and not isinstance(each.element, RiskGroup)}
-
-
-def _page(
-    title: str,
-    facts: Facts,
-    notices: list[str],
-    network: Network,
-    used: Sequence[int],
-    placements: Mapping[Placement, int],
-    additions: Sequence[Addition],
-    tables: list[Sheet],
-    losses: Mapping[Element, int] | None = None,
-    cordoned: Set[Element] = frozenset(),
-) -> str:
-    shown = {p: placements[p] for p in heapq.nlargest(_MOST_PLACEMENTS, placements, key=placements.__getitem__)}
-    drawing, script = draw(network, used, additions, losses or {}, cordoned), _asset("page.js")
-    return _template().render(
-        title=title,
-        facts=facts,
-        notices=notices,
-        drawing=drawing,
-        width=WIDTH,
-        tables=[table for table in tables if table.rows],
-        placements=sheets.each_placement(shown),
-        omitted=len(placements) - len(shown),
-        data={
-            "places": [[mark.element, *mark.points] for mark in drawing.nodes],
-            "placements": list(map(placement_document, in_order(shown))),
-            "zooms": ZOOMS,
-        },
-        figure=sheets.figure,
-        style=_asset("page.css"),
-        script=script,
-        script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
-        footer=f"sfcd {__version__}, {rfc_3339(time.time())[:19].replace('T', ' ')} UTC",
-    )
-
-
-@cache
-def _asset(name: str) -> str:
-    return (files("sfcd.report") / "assets" / name).read_text(encoding="utf-8")
-
-
-def _as_text(value: object) -> object:
-    """The page's own markup is of a subclass of str, and stays as it is."""
-    return escaped_lines(value) if type(value) is str else value
-
-
-@cache
-def _template() -> Template:
-    environment = Environment(
-        autoescape=True, finalize=_as_text, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
-    )
-    return environment.from_string(_asset("page.html"))
+def _placements_table(placements: Mapping[Placement, int], omitted: int, topology: Topology) -> Table:
+    """Each row's first cell leads to its routes."""
+    table = table_of(sheets.each_placement(placements)._replace(omitted=omitted), topology.names)
+    for number, row in enumerate(table.rows):
+        row[0] = [Words(row[0][0].text, address_of_route(number))]
+    return table

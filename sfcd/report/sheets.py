@@ -1,11 +1,13 @@
 """The figures and tables of a result, in words. The terminal and the page both show these."""
 
 import heapq
+import math
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
 from sfcd.engine.jobs.risk import Risk
+from sfcd.formats.messages.published import rfc_3339
 from sfcd.formats.messages.results import conflict_summary, in_order, left_out_documents, money
 from sfcd.model.elements import describe
 from sfcd.model.failures import describe_domain
@@ -19,13 +21,14 @@ Cell: TypeAlias = str | float
 Facts: TypeAlias = dict[str, str]
 
 _FULLEST = 10
-_NO_ARRIVALS = ("repeat", "adopted", "stale", "unknown_id", "invalid_placement")
 
 
 class Sheet(NamedTuple):
     title: str
     columns: tuple[str, ...]
     rows: Sequence[tuple[Cell, ...]]
+    #: How many more rows there would be if it were not cut short.
+    omitted: int = 0
 
     def is_numeric(self, column: int) -> bool:
         return all(not isinstance(cell := row[column], str) or cell.endswith("%") for row in self.rows)
@@ -33,6 +36,10 @@ class Sheet(NamedTuple):
 
 def figure(cell: Cell) -> str:
     return cell if isinstance(cell, str) else f"{round(cell, 6):,}".removesuffix(".0")
+
+
+def moment(time: float) -> str:
+    return f"{rfc_3339(time)[:19].replace('T', ' ')} UTC"
 
 
 def ends(gateway: str | None, egress: str | None) -> str:
@@ -63,8 +70,15 @@ def quality(status: str, cost: float, bound: float | None) -> str:
     if not bound:
         return "feasible, no bound"
     if cost > bound:
-        return f"within {(cost - bound) / cost:.2%} of the bound {figure(bound)}"
+        return f"{_excess(cost / bound)} the least possible, which is {figure(bound)} or more"
     return "the least for this many chains; more may fit"
+
+
+def _excess(ratio: float) -> str:
+    """A gap is measured from the bound and rounded up, so that a wide one cannot pass for a good score."""
+    if ratio >= 2:
+        return f"may cost up to {figure(math.ceil(round(ratio * 10, 6)) / 10)} times"
+    return f"may cost up to {figure(max(math.ceil(round((ratio - 1) * 10_000, 6)), 1) / 100)}% more than"
 
 
 def plan_facts(plan: Plan) -> Facts:
@@ -92,14 +106,13 @@ def advisory_facts(advisory: Advisory) -> Facts:
     }
 
 
-def decision_facts(decisions: Mapping[tuple[str, str, str], int]) -> Facts:
-    by_type, from_plan = Counter[str](), decisions.get(("placed", "plan", ""), 0)
-    for (kind, source, reason), count in decisions.items():
-        by_type[kind] += count * ((source or reason) not in _NO_ARRIVALS)
-    arrivals = by_type["placed"] + by_type["rejected"]
+def decision_facts(decisions: Mapping[tuple[str, str, str], int], rejected_arrivals: int) -> Facts:
+    """The decisions alone do not tell a rejected arrival from a refused update."""
+    from_plan, online = (decisions.get(("placed", source, ""), 0) for source in ("plan", "online"))
+    arrivals = from_plan + online + rejected_arrivals
     return {
         "Arrivals": f"{arrivals:,}",
-        "Rejected": f"{by_type['rejected']:,} ({by_type['rejected'] / max(arrivals, 1):.1%})",
+        "Rejected": f"{rejected_arrivals:,} ({rejected_arrivals / max(arrivals, 1):.1%})",
         "Served from the plan": f"{from_plan:,} ({from_plan / max(arrivals, 1):.1%})",
     }
 
@@ -137,15 +150,15 @@ def each_placement(placements: Mapping[Placement, int]) -> Sheet:
     return Sheet("Placements", ("Chain", "Gateway", "Count", "Hosts", "Cost", "Delay (us)"), rows)
 
 
-def fullest(network: Network, used: Sequence[int]) -> Sheet:
+def fullest(network: Network, used: Sequence[int], most: int = _FULLEST) -> Sheet:
     capacity = network.capacity
-    busy = (row for row, amount in enumerate(used) if amount)
+    busy = [row for row, amount in enumerate(used) if amount]
     rows: list[tuple[Cell, ...]] = []
-    for row in heapq.nlargest(_FULLEST, busy, key=lambda row: used[row] / (capacity[row] or 1)):
+    for row in heapq.nlargest(most, busy, key=lambda row: used[row] / (capacity[row] or 1)):
         where, resource = network.rows[row].where, network.rows[row].resource
         share = f"{used[row] / capacity[row]:.0%}" if capacity[row] else "over 100%"
         rows.append((where, resource, plain(used[row]), plain(capacity[row]), share))
-    return Sheet("Fullest", ("Where", "Resource", "Used", "Capacity", "Load"), rows)
+    return Sheet("Fullest", ("Where", "Resource", "Used", "Capacity", "Load"), rows, len(busy) - len(rows))
 
 
 def left_out(title: str, rows: Iterable[Mapping[str, Any]]) -> Sheet:
@@ -156,13 +169,17 @@ def left_out(title: str, rows: Iterable[Mapping[str, Any]]) -> Sheet:
     return Sheet(title, ("Chain", "Gateway", "Count", "Reason", "Detail"), cells)
 
 
+def unplaced(plan: Plan) -> Sheet:
+    return left_out("Left out", left_out_documents(plan.unplaced))
+
+
 def of_plan(network: Network, plan: Plan) -> list[Sheet]:
-    unplaced = left_out("Left out", left_out_documents(plan.unplaced))
-    return [by_chain(plan.placements), fullest(network, use_of(network, with_live(plan))), unplaced]
+    return [by_chain(plan.placements), fullest(network, use_of(network, with_live(plan))), unplaced(plan)]
 
 
 def of_advisory(advisory: Advisory) -> list[Sheet]:
-    additions = [(describe(e), what, plain(amount), money(cost)) for (e, what), amount, cost in advisory.additions]
+    dearest_first = sorted(advisory.additions, key=lambda addition: -addition.cost)
+    additions = [(describe(e), what, plain(amount), money(cost)) for (e, what), amount, cost in dearest_first]
     return [
         Sheet("Add", ("Where", "Resource", "Amount", "Price"), additions),
         Sheet("Conflicts", ("Irreducible infeasible set",), [(conflict_summary(c),) for c in advisory.conflicts]),
@@ -184,7 +201,7 @@ def _contingencies(advisory: Advisory) -> Sheet:
         if moved or lost
     ]
     worst = heapq.nlargest(max(_FULLEST, len(advisory.losses)), rows, key=lambda row: (row[2], row[1]))
-    return Sheet("The worst failures", ("What fails", "Chains moved", "Lost", "Why"), worst)
+    return Sheet("The worst failures", ("What fails", "Chains moved", "Lost", "Why"), worst, len(rows) - len(worst))
 
 
 def risk_facts(risk: Risk) -> Facts:

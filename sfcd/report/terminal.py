@@ -33,6 +33,8 @@ def show(console: Console, title: str, facts: Facts, sheets: Iterable[Sheet] = (
             for row in sheet.rows:
                 table.add_row(*(_text(figure(cell)) for cell in row))
             console.print("", _text(sheet.title, "bold"), table, sep="\n")
+            if sheet.omitted:
+                console.print(_text(f" and {sheet.omitted:,} more", "dim"))
 
 
 def aligned(sheet: Sheet) -> str:

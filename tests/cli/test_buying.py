@@ -83,11 +83,13 @@ def test_the_page_has_each_periods_purchases_and_its_demand_and_names_stay_text(
     write_scenario(HOSTILE)
     api.grow(api.load("s.json"), rate=1, periods=2, html="growth.html", csv="buy.csv")
     page = Page(Path("growth.html").read_text())
-    assert "script" not in page.tags
-    assert {
-        f"{HOSTILE}, period 2: +24 cpu",
-        f"link g - {HOSTILE}, period 1: +30 Mbps",
-        "Period 1: 16 needed of 24",
-        "Period 2: 80 needed of 100",
-    } <= set(page.texts)
+    write_scenario("harmless")
+    api.grow(api.load("s.json"), rate=1, periods=2, html="harmless.html")
+    assert page.tags.count("script") == Page(Path("harmless.html").read_text()).tags.count("script")
+    (data,) = (json.loads(text) for text in page.texts if text.startswith('{"topology"'))
+    names = [node["id"] for node in data["topology"]["nodes"]] + [link["ends"] for link in data["topology"]["links"]]
+    advice = [(names[number], amount) for number, mark in data["state"]["marks"] for amount in mark["advice"]]
+    assert (HOSTILE, "+24 cpu in period 2") in advice
+    assert (["g", HOSTILE], "+30 Mbps in period 1") in advice
+    assert {HOSTILE, "Period 1: 16 needed of 24", "Period 2: 80 needed of 100"} <= set(page.texts)
     assert rows_of("buy.csv")[2][1] == f"'{HOSTILE}"

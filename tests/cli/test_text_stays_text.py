@@ -17,10 +17,11 @@ from sfcd import api
 from sfcd.cli import common
 from sfcd.config.logs import configure_logs
 from sfcd.config.settings import overridden
-from sfcd.report import page
 from sfcd.report.escaping import escaped
 from sfcd.report.sheets import Sheet
+from sfcd.report.status import page
 from sfcd.report.terminal import show
+from sfcd.report.web.topology import Topology
 from tests.support.daemon import sfcd
 from tests.support.scenarios import town
 
@@ -67,7 +68,9 @@ def test_in_the_log(capfd, logging_as, form):
 
 
 def test_on_the_page():
-    html = page.of_daemon(api.load(town()), None, {}, [NASTY])
+    scenario = api.load(town())
+    topology = Topology(scenario.network)
+    html = page.whole(NASTY, topology, page.without_state(scenario, topology, [NASTY], now=0))
     assert (CONTROL.findall(html), "<b>" in html, r"a\x1b[2J" in html) == ([], False, True)
 
 

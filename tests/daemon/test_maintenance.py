@@ -34,7 +34,7 @@ def test_cordons_and_capacities_outlast_a_crash_and_show_everywhere(site):
     assert "made-up" not in daemon.get("/metrics")[1]
     page = daemon.get("/")[1]
     assert "e1 (cordoned)" in page
-    assert '<td>e2</td><td>cpu</td><td class="n">9</td><td class="n">4</td>' in page
+    assert '>e2</a></td><td>cpu</td><td class="n">9</td><td class="n">4</td>' in page
 
 
 @pytest.mark.long

@@ -16,7 +16,8 @@ from tests.support.scenarios import town
 
 def test_the_wheel_alone_runs_the_demo_outside_the_checkout(wheel, tmp_path):
     zipfile.ZipFile(wheel).extractall("site")
-    code = "import sfcd.cli, sfcd.report.page as p; assert '/site/' in p.__file__; p._template(); sfcd.cli.main()"
+    page = "h.page('status.html', data={}, scripts=['refresh'], title='', update=dict(time=0, above='', below=''))"
+    code = f"import sfcd.cli, sfcd.report.web.html as h; assert '/site/' in h.__file__; {page}; sfcd.cli.main()"
     env = os.environ | {"PYTHONPATH": str(tmp_path / "site"), "SFCD_BUS": "not for the demo"}
     done = subprocess.run([sys.executable, "-c", code, "demo"], env=env, capture_output=True, text=True, timeout=120)
     assert (done.returncode, done.stderr) == (0, "")

@@ -3,10 +3,11 @@
 from prometheus_client.parser import text_string_to_metric_families
 
 from sfcd.daemon.metrics import exposition
-from sfcd.daemon.status import Assessment, Status
+from sfcd.daemon.status import Status
 from sfcd.engine.jobs import risk
 from sfcd.engine.policy import Policy
 from sfcd.report import documents, sheets
+from sfcd.report.status.situation import Assessment
 from sfcd.report.view import view_of
 from sfcd.solve.backends.deadline import Deadline
 from tests.support.engine import Rig
