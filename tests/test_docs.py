@@ -1,12 +1,7 @@
 """The manual's examples run, its links lead somewhere, and what is generated is current."""
 
 import json
-import os
 import re
-import signal
-import subprocess
-import sys
-from contextlib import suppress
 from pathlib import Path
 
 import jsonschema
@@ -17,6 +12,7 @@ from sfcd import api
 from sfcd.cli import app
 from sfcd.formats.schemas import json_schema
 from tests.support.generated import ROOT, contents
+from tests.support.manual import is_shown_as, run
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -26,25 +22,28 @@ def blocks(mark):
     return [(page.name, *found) for page in PAGES for found in re.findall(pattern, page.read_text())]
 
 
+def output_shown_for(code):
+    """The block marked as output, if that is the next block after this code."""
+    pattern = rf"{re.escape(code)}```[^`]*<!-- output -->\n```text\n([^`]*)```"
+    return next((found[1] for page in PAGES if (found := re.search(pattern, page.read_text()))), None)
+
+
 @pytest.mark.long
 @pytest.mark.parametrize(("page", "language", "code"), blocks("tested"), ids=lambda value: value[:14])
 def test_the_example_runs(page, language, code, capfd):
-    command = {"sh": ["bash", "-e", "-o", "pipefail", "-c"], "python": [sys.executable, "-c"]}[language]
-    env = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
     Path("examples").symlink_to(ROOT / "examples")
-    with subprocess.Popen([*command, code], env=env, start_new_session=True) as process:
-        try:
-            assert process.wait(150) == 0
-        finally:
-            with suppress(ProcessLookupError):
-                os.killpg(process.pid, signal.SIGKILL)
-    if "/grant/v1/grants" in code and page == "README.md":
-        ((*_, shown),) = blocks("output")
+    assert run(language, code) == 0
+    if shown := output_shown_for(code):
         for sample, line in zip(shown.splitlines(), capfd.readouterr().out.splitlines(), strict=True):
-            assert re.fullmatch(".*".join(map(re.escape, sample.split("..."))), line)
+            assert is_shown_as(sample, line), line
     if "The same load then fits" in code:
         answers = [json.loads(line)["type"] for line in Path("decisions.jsonl").read_text().splitlines()]
         assert (len(answers), set(answers)) == (2000, {"placed", "released"})
+
+
+def test_all_output_that_is_shown_belongs_to_a_tested_example():
+    compared = [shown for *_, code in blocks("tested") if (shown := output_shown_for(code))]
+    assert compared == [shown for *_, shown in blocks("output")]
 
 
 def test_the_scenario_settings_and_messages_shown_are_valid():
@@ -70,6 +69,12 @@ def test_links_lead_somewhere(page):
         assert target.exists(), path
         if anchor:
             assert anchor in (h.lower().replace(" ", "-") for h in re.findall(r"(?m)^#+ (.*)", target.read_text()))
+
+
+@pytest.mark.parametrize("contents_page", ["README.md", "docs/README.md"])
+def test_every_page_is_listed(contents_page):
+    listed = re.findall(r"\]\((?:docs/)?([\w-]+\.md)\)", (ROOT / contents_page).read_text())
+    assert {page.name for page in PAGES} - {"README.md", *listed} == set()
 
 
 def test_every_guarantee_names_a_test_that_exists():
