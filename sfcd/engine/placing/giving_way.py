@@ -97,9 +97,11 @@ def preempt(
         return _preempt_for(context, chain_id, slot, spared)
     if plan is None or not is_storable(plan.preemption.placement):
         return None
-    if admission := _with_a_victim_spared(context, chain_id, task, plan, spared, settled, deadline):
+    # A trial that empties a cohort makes it anew when it is taken back, so the plan's cohorts are read before any.
+    victims = _victims(plan.preemption, spared | plan.moving_ids)
+    if admission := _with_a_victim_spared(context, chain_id, task, plan, victims, spared, settled, deadline):
         return admission
-    return _carry_out(context, chain_id, task, plan, selector.free, spared)
+    return _carry_out(context, chain_id, task, plan, victims, selector.free)
 
 
 def preempt_a_slot(context: Context, chain_id: str, task: PlacementTask) -> Admission | None:
@@ -138,6 +140,7 @@ def _with_a_victim_spared(
     chain_id: str,
     task: PlacementTask,
     plan: RoomPlan,
+    victims: Sequence[str],
     spared: Set[str],
     settled: Set[str],
     deadline: Deadline,
@@ -150,7 +153,6 @@ def _with_a_victim_spared(
     target = plan.preemption.placement
     if books.rule_index.movable is None or len(plan.moves) >= context.policy.room_moves:
         return None
-    victims = _victims(plan.preemption, spared | plan.moving_ids)
     for candidate in reversed(_movable_with_a_fellow_victim(context, victims)):
         if deadline.passed:
             break
@@ -190,7 +192,7 @@ def _clear_by_moves_alone(
     plan = MovePlanner(context, task, selector, movable, spared | settled, deadline).clear_by_moves_alone(target)
     if plan is None:
         return None
-    return _carry_out(context, chain_id, task, plan, selector.free, spared).decisions
+    return _carry_out(context, chain_id, task, plan, (), selector.free).decisions
 
 
 def _refreshed(context: Context, chain_id: str, task: PlacementTask) -> PlacementTask:
@@ -201,11 +203,13 @@ def _refreshed(context: Context, chain_id: str, task: PlacementTask) -> Placemen
 
 
 def _carry_out(
-    context: Context, chain_id: str, task: PlacementTask, plan: RoomPlan, free: Sequence[int], spared: Set[str]
+    context: Context, chain_id: str, task: PlacementTask, plan: RoomPlan, victims: Sequence[str], free: Sequence[int]
 ) -> Admission:
     """Carries out a plan, and verifies each step against what is `free` by then."""
-    free = plan.preemption.freed(free)
-    admission = _preempt_for(context, chain_id, plan.preemption, spared | plan.moving_ids)
+    books = context.books
+    for victim in victims:
+        free = plus(free, books.bookings[books.live[victim].placement].usage)
+    admission = _preempt_all(context, chain_id, victims, plan.preemption.placement)
     for move in plan.moves:
         admission.decisions.append(_move(context, move.id, move.after, free, chain_id))
         free = plus(free, tuple(move.change.items()), -1)

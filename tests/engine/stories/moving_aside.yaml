@@ -75,3 +75,14 @@ the two are mixed for an update, and after a failure:
     - *stuck
     - send: {type: node_down, node: c1}
       then: [{type: preempted, id: stuck}, {id: roamer, cause: room}, {id: a, cause: failure}, {type: applied}]
+
+two members of a group that have nowhere to move are both preempted:
+  town: {without: [c1], cpu: 2, demand: []}
+  policy: {room_moves: 2}
+  steps:
+    - {arrive: a, with: &low_member {rules: {priority: 0, group: {name: g}}}, then: {hosts: {fw: e1}}}
+    - {arrive: b, with: *low_member, then: {hosts: {fw: e2}}}
+    - arrive: c pair
+      with: {rules: {priority: 1}}
+      then: [{type: preempted, id: a}, {type: preempted, id: b}, {type: placed, id: c}]
+    - {in breach: []}
