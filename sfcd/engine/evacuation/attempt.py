@@ -12,7 +12,7 @@ from sfcd.engine.evacuation.decisions import ids_moved, moves_a_chain_twice
 from sfcd.engine.evacuation.outage import Outage
 from sfcd.engine.evacuation.relocator import Relocator
 from sfcd.engine.events import Decision, moved
-from sfcd.engine.placing.finding import SHORT_OF_ROOM, is_kept_out_by_others
+from sfcd.engine.placing.finding import SHORT_OF_ROOM, idle_slot, is_kept_out_by_others
 from sfcd.engine.placing.giving_way import make_room, preempt
 from sfcd.engine.placing.task import pending_of, task_for
 from sfcd.engine.state.context import Context
@@ -151,7 +151,7 @@ class Attempt:
             is_searched_again = True
         if isinstance(answer, Rejection):
             # A search does not see the capacity that idle slots hold.
-            answer = self._context.books.slot_index.find_idle(pending.request.chain_class, pending.request) or answer
+            answer = idle_slot(self._context, pending.request) or answer
         if isinstance(answer, Placement):
             self._move(chain_id, answer)
         elif is_searched_again and self._make_others_give_way(chain_id, pending, answer):
