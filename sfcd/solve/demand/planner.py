@@ -60,7 +60,17 @@ def optimise(
     presolved = presolve(problem, deadline.share(STAGES.presolve_time_share))
     if all_or_nothing and len(presolved.problem.wanted) < len(problem.wanted):
         return Solution(best)
-    best = _place_greedily(presolved, best, rng, deadline)
+    best = _place_greedily(presolved, best, deadline)
+
+    # Local searches are slow to give up on a demand that is far too large, and the relaxation is quick to refute one.
+    is_far_short = problem.left_out(best).total() > STAGES.far_short_share * problem.chains
+    if (
+        all_or_nothing
+        and is_far_short
+        and _is_proven_short(presolved, best, deadline.share(STAGES.far_short_time_share))
+    ):
+        return Solution(best)
+    best = topped_up(presolved.problem, best, 0, rng, deadline)
 
     if all_or_nothing and _is_proven_short(presolved, best, deadline.share(STAGES.all_or_nothing_time_share)):
         return Solution(best)
@@ -96,12 +106,12 @@ def _pack_distinct_chains(problem: PlacementProblem, best: Counts, rng: random.R
     return best
 
 
-def _place_greedily(presolved: Presolved, best: Counts, rng: random.Random, deadline: Deadline) -> Counts:
-    """Gives each chain in turn the cheapest place that has room, and fits in the rest by short local searches."""
+def _place_greedily(presolved: Presolved, best: Counts, deadline: Deadline) -> Counts:
+    """Gives each chain in turn the cheapest place that has room."""
     problem = presolved.problem
     counts = problem.fitting((placement, problem.wanted[placement.chain_class]) for placement in presolved.cheapest)
     counts = filled(problem, counts, deadline.share(STAGES.greedy_time_share))
-    return topped_up(problem, min(best, counts, key=problem.score), 0, rng, deadline)
+    return min(best, counts, key=problem.score)
 
 
 def _pack_last_chains(presolved: Presolved, best: Counts, rng: random.Random, deadline: Deadline) -> Counts:

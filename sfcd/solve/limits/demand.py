@@ -40,6 +40,9 @@ class StageLimits:
     greedy_time_share: float = 0.4
     #: A proof that not all fits ends an all-or-nothing run, so it is worth more time there than before packing.
     all_or_nothing_time_share: float = 0.4
+    #: If a greedy pass leaves out more than this share of the chains, that proof is tried briefly before any search.
+    far_short_share: float = 0.03
+    far_short_time_share: float = 0.2
     shortage_time_share: float = 0.2
     #: With more of the chains left out than this, long packing seldom places them all.
     last_left_out_share: float = 0.03
