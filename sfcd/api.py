@@ -202,8 +202,8 @@ def headroom(
 
 
 def apply(scenario: Scenario, advisory: Mapping[str, Any]) -> Scenario:
-    """The scenario with an advisory's additions made."""
-    return purchase.purchased(scenario, dict(advisory))
+    """The scenario with the additions of an advisory made, or those of every period of a plan for growth."""
+    return purchase.purchased(scenario, purchase.as_one_advisory(dict(advisory)))
 
 
 def traffic(scenario: Scenario, events: int, *, seed: int = 0) -> Iterator[dict[str, object]]:

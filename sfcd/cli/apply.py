@@ -7,7 +7,7 @@ import typer
 from sfcd.cli import common
 from sfcd.config.settings import load_settings
 from sfcd.formats.scenario import writer
-from sfcd.formats.scenario.purchase import capacity_events, purchased, read_advisory
+from sfcd.formats.scenario.purchase import as_one_advisory, capacity_events, purchased, read_advisory
 from sfcd.model.names import counted
 
 
@@ -19,7 +19,7 @@ def command(
 ) -> None:
     """Write a scenario with an advisory's additions made.
 
-    Its demand rises to what the advisory places.
+    Its demand rises to what the advisory places. Given the JSON of `sfcd grow`, it makes every period's additions.
 
     \b
     Example:
@@ -27,7 +27,8 @@ def command(
     """
     given = common.load(scenario, load_settings(config))
     source = read_advisory(Path("/dev/stdin") if str(advisory) == "-" else advisory)
-    writer.save(purchased(given, source.value, source.file), out)
-    common.complain(f"wrote {out}, with {counted(len(source.value['additions']), 'addition')}")
-    for event in capacity_events(source.value):
+    advice = as_one_advisory(source.value)
+    writer.save(purchased(given, advice, source.file), out)
+    common.complain(f"wrote {out}, with {counted(len(advice['additions']), 'addition')}")
+    for event in capacity_events(advice):
         common.complain(f"a capacity event replaces the scenario's amount, so also send {orjson.dumps(event).decode()}")

@@ -59,6 +59,19 @@ def read_advisory(path: Path) -> tree.Tree:
     return tree.parse(last if last.startswith("{") and last.endswith("}") else source, str(path))
 
 
+def as_one_advisory(document: Any) -> Any:
+    """Returns a plan for growth as one advisory for all its periods, and anything else as it is."""
+    periods = document.get("periods") if isinstance(document, dict) else None
+    if not periods or not isinstance(periods, list):
+        return document
+    merged = {}
+    for key in ("additions", "placements"):
+        if not all(isinstance(period, dict) and isinstance(period.get(key), list) for period in periods):
+            return document
+        merged[key] = [entry for period in periods for entry in period[key]]
+    return periods[0] | merged
+
+
 def purchased(scenario: Scenario, advisory: Any, file: str = "") -> Scenario:
     """As `enlarged`, from an advisory in JSON."""
     network = scenario.network
