@@ -125,6 +125,8 @@ class Advisory:
     with_moves: CheaperWithMoves | None = None
     #: From a state, the amounts that `capacity` events have set. A link's row has its ends in sorted order.
     resized: Mapping[Row, int] = field(default_factory=dict)
+    #: What is still amiss once the additions are made: soft separation that is not kept, and overfull capacities.
+    warnings: tuple[str, ...] = ()
 
     @property
     def placed(self) -> int:

@@ -15,7 +15,7 @@ from sfcd.planning.starting_point import StartingPoint
 from sfcd.solve.backends.deadline import Deadline
 
 
-def checked_budget(budget: float | None, method: RepairMethod, survives: bool) -> int | None:
+def checked_budget(budget: float | None, method: RepairMethod) -> int | None:
     """Returns the budget in millionths, or None if there is none. Raises BadInput."""
     if budget is None:
         return None
@@ -23,8 +23,6 @@ def checked_budget(budget: float | None, method: RepairMethod, survives: bool) -
         raise BadInput(f"the budget must be a number from 0 to {limits.BUDGET:.0e}")
     if method is not RepairMethod.ELASTIC:
         raise BadInput(f"a budget works with the elastic method only, not with {method}")
-    if survives:
-        raise BadInput("a repair cannot both keep to a budget and survive failures; ask for one or the other")
     return round(budget * MONEY_SCALE)
 
 

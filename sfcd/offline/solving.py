@@ -41,11 +41,11 @@ def repair(
 ) -> Advisory:
     """To `survive` kinds of failure, the method is always the elastic one. Raises BadInput for an unknown kind."""
     deadline = Deadline(settings.repair_time_limit)
-    most = checked_budget(budget, settings.repair_method, bool(survive))
+    most = checked_budget(budget, settings.repair_method)
     if survive:
         known = {SERVERS, LINKS, *labels_in(start.scenario.network)}
         for kind in survive:
             if kind not in known:
                 raise BadInput(f"{quoted(kind)} is not servers, links or a label that anything has{hint(kind, known)}")
-        return rounds.survive(start, survive, settings.seed, deadline)
+        return rounds.survive(start, survive, settings.seed, deadline, most)
     return repair_from(start, Options(settings.repair_method, settings.seed, processes, shuffles), deadline, most)

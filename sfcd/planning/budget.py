@@ -1,8 +1,11 @@
 """A repair that costs no more than a budget."""
 
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from typing import TypeAlias
 
+from sfcd.model.chain import ChainClass
 from sfcd.model.names import counted
 from sfcd.model.outcome import MONEY_SCALE, Advisory, LeftOut
 from sfcd.model.rejection import Reason, Rejection
@@ -17,6 +20,8 @@ from sfcd.solve.limits.demand import PLAN
 from sfcd.solve.limits.planning import REPAIR
 from sfcd.solve.market import Market
 from sfcd.solve.problem import Counts, PlacementProblem, Solution
+
+_Reasons: TypeAlias = tuple[LeftOut, ...]
 
 
 def repair_within(
@@ -39,24 +44,28 @@ def repair_within(
     if sum(counts.values()) >= unlimited.placed:
         unplaced = left_out(problem, solution, solving.moved(2 * PLAN.grace_seconds))
     else:
-        unplaced = tuple(_over_budget(problem, solution, unlimited, budget))
+        unplaced = beyond_budget(problem.left_out(counts), solution.is_fullest, unlimited, budget)
     additions = additions_of(problem, problem.purchases(counts))
     return Advisory(
         options.method, additions, counts, unplaced, solution.bound, solution.is_fullest, seconds=deadline.elapsed
     )
 
 
-def _over_budget(problem: PlacementProblem, solution: Solution, unlimited: Advisory, budget: int) -> Iterator[LeftOut]:
-    """Yields what is left out. Chains that the repair with no budget leaves out too keep the reason that it gives."""
-    more = counted(unlimited.placed - sum(solution.counts.values()), "more chain")
-    verdict = "the budget pays for no more" if solution.is_fullest else "no more were found within the budget"
-    over_budget = Rejection(
-        Reason.OVER_BUDGET, f"{verdict}; {plain(unlimited.cost - budget, MONEY_SCALE):,} on top would place {more}"
-    )
-    regardless = {row.chain_class: row for row in unlimited.unrepairable}
-    for chain_class, count in problem.left_out(solution.counts).items():
-        if row := regardless.get(chain_class):
-            yield row._replace(chains=min(row.chains, count))
-            count -= row.chains
-        if count > 0:
-            yield LeftOut(chain_class, count, over_budget)
+def beyond_budget(unplaced: Mapping[ChainClass, int], is_fullest: bool, unlimited: Advisory, budget: int) -> _Reasons:
+    """Returns why these chains stay out, given the repair with no budget, which places more."""
+    more = sum(unplaced.values()) - sum(row.chains for row in unlimited.unrepairable)
+    verdict = "the budget pays for no more" if is_fullest else "no more were found within the budget"
+    on_top = plain(unlimited.cost - budget, MONEY_SCALE)
+    detail = f"{verdict}; {on_top:,} on top would place {counted(more, 'more chain')}"
+    return over_budget(unplaced, unlimited.unrepairable, detail)
+
+
+def over_budget(unplaced: Mapping[ChainClass, int], regardless: Iterable[LeftOut], detail: str) -> _Reasons:
+    """Returns what is left out. Chains that stay out `regardless` of any budget keep the reason that they have."""
+    rest, rows = Counter(unplaced), []
+    for row in regardless:
+        if chains := min(row.chains, rest[row.chain_class]):
+            rows.append(row._replace(chains=chains))
+            rest[row.chain_class] -= chains
+    rejection = Rejection(Reason.OVER_BUDGET, detail)
+    return (*rows, *(LeftOut(chain_class, chains, rejection) for chain_class, chains in (+rest).items()))

@@ -142,6 +142,8 @@ def _advisories(
         if advisories:
             resized = _resized_after(advisories[-1])
             advisory = replace(advisory, standing=start.standing + earlier, displaced=NONE_RELOCATED, resized=resized)
+            so_far = [addition for each in (*advisories, advisory) for addition in each.additions]
+            advisory = replace(advisory, warnings=start.warnings(advisory.placements, so_far))
         advisories.append(advisory)
     return tuple(advisories)
 

@@ -6,10 +6,11 @@ from dataclasses import replace
 from sfcd.model.outcome import Advisory, CheaperWithMoves
 from sfcd.model.placement import Placement
 from sfcd.model.rules.request import Rules
-from sfcd.planning.budget import repair_within
+from sfcd.planning.budget import beyond_budget, repair_within
 from sfcd.planning.repair import Options, RepairMethod, additions_of, repair
 from sfcd.planning.starting_point import StartingPoint
 from sfcd.solve.backends.deadline import Deadline
+from sfcd.solve.limits.buying import BUDGET
 from sfcd.solve.limits.planning import LIVE_REPAIR
 from sfcd.solve.market import Market, Purchases, covering, market_of, price_of, remaining
 from sfcd.solve.moves.arrangement import Arrangement
@@ -41,7 +42,14 @@ def repair_in_place(
     if budget is None:
         advisory = repair(given, problem.market, options, deadline, known)
     else:
+        # A row whose debt is too dear is off this market, so only a repair on the whole one tells what money can do.
+        unlimited = None
+        if owed != after_debts(start, market)[0]:
+            unlimited = repair_in_place(start, options, deadline.share(BUDGET.unlimited_time_share), known)
         advisory = repair_within(budget - price_of(market, owed), given, problem.market, options, deadline, known)
+        if unlimited and sum(advisory.placements.values()) < sum(unlimited.placements.values()):
+            unplaced = beyond_budget(given.left_out(advisory.placements), False, unlimited, budget)
+            advisory = replace(advisory, unrepairable=unplaced, is_fullest=False)
     if not owed:
         return advisory
 

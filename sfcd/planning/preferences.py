@@ -50,7 +50,7 @@ def with_preferences(planner: Planner, problem: PlacementProblem, start: Counts,
         fullest = planner(problem, best_start, deadline.share(PREFERENCES.loose_time_share))
         options += [Counter(fullest.counts), best_start]
     most = max(counts.total() for counts in options)
-    spread = [_spread(problem, counts, deadline) for counts in options if counts.total() == most]
+    spread = [spread_out(problem, counts, deadline) for counts in options if counts.total() == most]
     best = min(spread, key=lambda counts: (_pairs(problem, counts), problem.score(counts)))
     return Solution(best, None, fullest.is_fullest, fullest.fewest_left_out)
 
@@ -84,7 +84,7 @@ def _pairs(problem: PlacementProblem, counts: Counts) -> int:
     return sum(count * pairs_sharing(network, each.chain_class.chain, each.hosts) for each, count in counts.items())
 
 
-def _spread(problem: PlacementProblem, counts: Counts, deadline: Deadline) -> Counter[Placement]:
+def spread_out(problem: PlacementProblem, counts: Counts, deadline: Deadline) -> Counter[Placement]:
     """Gives each chain a place where fewer of its functions share a domain, for as long as any has one."""
     spread = Counter(counts)
     ledger = Ledger(problem.free)

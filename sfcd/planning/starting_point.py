@@ -1,16 +1,18 @@
 """The network that an offline plan or purchase starts from: empty, or as it runs now."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from sfcd.model.capacity import Row
 from sfcd.model.chain import ChainClass
 from sfcd.model.ledger import Ledger
-from sfcd.model.outcome import Advisory, Plan
+from sfcd.model.outcome import Addition, Advisory, Plan
 from sfcd.model.placement import Placement, as_routed
 from sfcd.model.scenario import Scenario
+from sfcd.model.units import plain
+from sfcd.planning.preferences import unkept_in
 from sfcd.planning.relocation import LiveChain, Relocation
 from sfcd.solve.chain.substrate import Substrate
 from sfcd.solve.market import market_of
@@ -124,7 +126,21 @@ class StartingPoint:
             standing=self.standing if self.is_from_state else None,
             displaced=relocation.outcome(advisory.placements),
             resized=self.resized,
+            warnings=self.warnings(relocation.restored(advisory.placements), advisory.additions),
         )
+
+    def warnings(self, placements: Counts, additions: Iterable[Addition]) -> tuple[str, ...]:
+        """Returns a sentence for each thing that is still amiss with these further chains and these additions."""
+        warnings = list(unkept_in(PlacementProblem(self.substrate, {}, self.free), placements))
+        if self.debts:
+            added = Counter[Row]()
+            for row, amount, _ in additions:
+                added[row] += amount
+            network = self.scenario.network.enlarged(added)
+            for row, spare in zip(network.rows, Ledger.of(network, self.standing).free, strict=True):
+                if spare < 0:
+                    warnings.append(f"live chains still overfill {row} by {plain(-spare):,}")
+        return tuple(warnings)
 
 
 def name_of(chain_class: ChainClass) -> tuple[str, str | None, str | None]:

@@ -52,7 +52,7 @@ def test_at_any_time_limit_the_budget_holds(limit):
         ({"budget": float("nan")}, "from 0"),
         ({"budget": "9"}, "must be a number"),
         ({"budget": 9, "method": "cost-based"}, "elastic method only"),
-        ({"budget": 9, "survive": "servers"}, "one or the other"),
+        ({"budget": -1, "survive": "servers"}, "from 0"),
     ],
 )
 def test_a_budget_that_cannot_be_kept_to_is_refused(flags, words):

@@ -6,6 +6,7 @@ from pydantic import Field
 from typing_extensions import TypedDict
 
 from sfcd.formats.messages.results import AdvisoryDocument, advisory_document, money
+from sfcd.formats.messages.results.summaries import caveats, resizing
 from sfcd.model.names import counted
 from sfcd.model.outcome import Growth
 
@@ -33,16 +34,18 @@ def growth_document(growth: Growth) -> GrowthDocument:
 
 
 def growth_summary(growth: Growth) -> str:
-    """Returns what it costs and when, in a sentence or two."""
+    """Returns what it costs and when, in a few sentences."""
     periods = counted(len(growth.periods), "period")
-    if growth.status == "not_needed":
-        return f"Nothing needs to be added: the demand fits for {periods}."
     sentences = []
+    if growth.status == "not_needed":
+        sentences.append(f"Nothing needs to be added: the demand fits for {periods}.")
     if buying := [number for number, period in enumerate(growth.periods, 1) if period.additions]:
         sentences.append(f"The purchases for {periods} cost {money(growth.cost):,}.")
         sentences.append(f"The first is due in period {buying[0]}.")
+        sentences += resizing(growth.periods)
     if short := [(number, period) for number, period in enumerate(growth.periods, 1) if period.unrepairable]:
         number, period = short[0]
         chain_class, _, (_, detail) = period.unrepairable[0]
         sentences.append(f"From period {number}, some chains have no place, such as {chain_class}: {detail}.")
+    sentences += caveats(warning for period in growth.periods for warning in period.warnings)
     return " ".join(sentences)

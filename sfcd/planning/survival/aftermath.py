@@ -7,6 +7,7 @@ from typing import NamedTuple
 from sfcd.model.chain import ChainClass
 from sfcd.model.outcome import Contingency, LeftOut, Relocated
 from sfcd.model.placement import Placement
+from sfcd.planning.preferences import has_preferences, spread_out
 from sfcd.planning.relocation import LiveChain, Relocation
 from sfcd.planning.survival.failures import Failure
 from sfcd.solve.backends.deadline import Deadline
@@ -124,7 +125,10 @@ class Aftermath:
 
     def contingency(self, solution: Solution, bought: Purchases, deadline: Deadline) -> Contingency:
         """Returns a solution as it is reported, with the chains' ids, and a reason for each that is lost."""
-        relocation = self._relocation
+        relocation, problem = self._relocation, self.problem(bought)
+        if has_preferences(problem):
+            # As in a repair, soft separation is kept where there is room, and nothing is bought for it.
+            solution = solution._replace(counts=spread_out(problem, solution.counts, deadline))
         moved, lost = relocation.outcome(solution.counts)
         return Contingency(
             self.failure.domain,

@@ -4,6 +4,7 @@
 2. Where there are further chains, other plans are tried, which a linear program finds cheap to protect.
 3. The first plan's failures are repaired in turn, each with what was bought before, until that is dearer than the best.
 4. For the best plan, the purchases of all the cases are chosen together.
+5. If they pass a budget, those are kept that save most chains for their price.
 """
 
 import itertools
@@ -19,6 +20,7 @@ from sfcd.planning.preferences import has_preferences
 from sfcd.planning.relocation import LiveChain
 from sfcd.planning.repair import Options, RepairMethod, additions_of
 from sfcd.planning.starting_point import StartingPoint
+from sfcd.planning.survival.budget import with_budget_reasons, within_budget
 from sfcd.planning.survival.cases import ProtectedPlan
 from sfcd.planning.survival.covering import cover_greedily, cover_in_turn, trimmed
 from sfcd.planning.survival.diving import rounded_plan
@@ -34,11 +36,17 @@ from sfcd.solve.market import market_of, price_of
 from sfcd.solve.problem import PlacementProblem, Score, by_class
 
 
-def survive(start: StartingPoint, kinds: Iterable[str], seed: int, deadline: Deadline) -> Advisory:
-    """Returns what to buy so that the demand fits, even in any one failure of these kinds, if only its chains move."""
-    solving = solving_time(start.problem(), deadline)
-    unprotected = start.reported_advisory(_first_repair(start, seed, solving))
-    best = first = _first_protected(start, unprotected, kinds)
+def survive(
+    start: StartingPoint, kinds: Iterable[str], seed: int, deadline: Deadline, budget: int | None = None
+) -> Advisory:
+    """Returns what to buy so that the demand fits, even in any one failure of these kinds, if only its chains move.
+
+    A `budget`, in millionths, goes first to placing chains, and what is left of it to protecting them.
+    """
+    whole_time = solving_time(start.problem(), deadline)
+    solving = whole_time if budget is None else whole_time.share(SURVIVAL.unlimited_time_share)
+    unprotected = start.reported_advisory(_first_repair(start, seed, solving, budget))
+    best = first = _first_protected(start, unprotected, kinds, budget)
     cover_greedily(first, solving.moved(PLAN.grace_seconds))
 
     bound = unprotected.bound or 0
@@ -49,15 +57,25 @@ def survive(start: StartingPoint, kinds: Iterable[str], seed: int, deadline: Dea
         best = _repaired_in_turn(first, best, seed, solving.share(SURVIVAL.in_turn_time_share))
     if _may_improve(best, max(bound, best.bound), solving):
         best = _with_joint_purchases(best, max(bound, best.bound), seed, solving)
+    if budget is not None and price_of(best.market, best.unprotected) > budget:
+        best = first
     best.give_up_on_the_rest()
 
     contingencies = best.contingencies(deadline.moved(PLAN.grace_seconds))
+    if budget is not None and (shortfall := best.score.value - budget) > 0:
+        best = within_budget(best, budget, seed, whole_time)
+        limited = best.contingencies(deadline.moved(3 * PLAN.grace_seconds))
+        contingencies = with_budget_reasons(limited, contingencies, shortfall)
+
+    additions = additions_of(PlacementProblem(start.substrate, {}, start.free, market=best.market), best.purchases())
+    placements = Counter(best.plan) + Counter(unprotected.displaced.moved.values())
     # What a case proves is for the chains where they are, which is a choice unless all of them are live.
     is_proven = unprotected.bound is not None and not unprotected.placements and not unprotected.unrepairable
     return replace(
         unprotected,
-        additions=additions_of(PlacementProblem(start.substrate, {}, start.free, market=best.market), best.purchases()),
-        placements=Counter(best.plan) + Counter(unprotected.displaced.moved.values()),
+        additions=additions,
+        placements=placements,
+        warnings=start.warnings(placements, additions),
         bound=max(bound, best.bound) if is_proven and not best.score.excess else unprotected.bound,
         is_fullest=unprotected.is_fullest and not any(case.unrepairable for case in contingencies),
         contingencies=contingencies,
@@ -65,25 +83,28 @@ def survive(start: StartingPoint, kinds: Iterable[str], seed: int, deadline: Dea
     )
 
 
-def _first_repair(start: StartingPoint, seed: int, deadline: Deadline) -> Advisory:
+def _first_repair(start: StartingPoint, seed: int, deadline: Deadline, budget: int | None) -> Advisory:
     """Returns a repair with no failure. It is quick unless chains are left out, since placing them comes first."""
     options = Options(RepairMethod.ELASTIC, seed)
-    advisory = repair_in_place(start, options, deadline.share(SURVIVAL.first_repair_time_share))
+    advisory = repair_in_place(start, options, deadline.share(SURVIVAL.first_repair_time_share), budget=budget)
     if advisory.is_fullest or deadline.remaining <= SURVIVAL.second_repair_least_seconds:
         return advisory
-    return repair_in_place(start, options, deadline.share(SURVIVAL.second_repair_time_share), advisory.placements)
+    longer = deadline.share(SURVIVAL.second_repair_time_share)
+    return repair_in_place(start, options, longer, advisory.placements, budget)
 
 
-def _first_protected(start: StartingPoint, unprotected: Advisory, kinds: Iterable[str]) -> ProtectedPlan:
+def _first_protected(
+    start: StartingPoint, unprotected: Advisory, kinds: Iterable[str], budget: int | None
+) -> ProtectedPlan:
     """Returns the repair's plan, with no cases. Displaced chains count as live in their new places from here on."""
+    # A row whose debt passes its limit or the budget is not for sale, as in the repair.
+    market = market_of(start.scenario)
+    _, problem = after_debts(start, market, budget)
     moved = unprotected.displaced.moved
     settled = {chain_id: LiveChain(placement, start.displaced[chain_id].rules) for chain_id, placement in moved.items()}
     further = Counter(unprotected.placements) - Counter(moved.values())
     start = replace(start, live={**start.live, **settled}, displaced={})
     failures = Failures(start.substrate, domains_of(start.scenario.network, kinds))
-    # A row that live chains overfill by more than can be added is not for sale, as in the repair.
-    market = market_of(start.scenario)
-    _, problem = after_debts(start, market)
     return ProtectedPlan(start, {row: market[row] for row in problem.market}, failures, further)
 
 

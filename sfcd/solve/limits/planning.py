@@ -94,6 +94,8 @@ GWO = GwoLimits()
 class SurvivalLimits:
     """Buying enough to survive any one failure. Each share is of the time that is left when its stage begins."""
 
+    #: With a budget, the rest is kept for making the cases again with what it pays for.
+    unlimited_time_share: float = 0.75
     #: The repair with no failure is only a start, unless it leaves chains out. Then it is tried again for longer.
     first_repair_time_share: float = 0.1
     second_repair_time_share: float = 0.6

@@ -80,6 +80,7 @@ class AdvisoryDocument(TypedDict):
     moves_instead: NotRequired[Annotated[int | None, Field(description="This many moves would do instead.")]]
     with_moves: NotRequired[WithMoves]
     live: NotRequired[LiveCounts]
+    warnings: NotRequired[Annotated[list[str], Field(description="What is still amiss once the additions are made.")]]
     contingencies: NotRequired[Annotated[list[ContingencyDocument], Field(description="With --survive.")]]
 
 
@@ -127,6 +128,8 @@ def advisory_document(advisory: Advisory) -> AdvisoryDocument:
     if advisory.standing is not None:
         document["live"] = class_counts(advisory.standing)
         document["moves_instead"] = advisory.moves_instead
+    if advisory.warnings:
+        document["warnings"] = list(advisory.warnings)
     if cheaper := advisory.with_moves:
         document["with_moves"] = {"cost": money(cheaper.cost), "moves": cheaper.moves}
     if advisory.contingencies is not None:

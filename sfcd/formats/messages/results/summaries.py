@@ -17,6 +17,24 @@ def money(millionths: int) -> float:
 
 
 def summary(advisory: Advisory) -> str:
+    """Returns what to buy, what that achieves, and what is still amiss."""
+    return " ".join([_outcome(advisory), *caveats(advisory.warnings)])
+
+
+def caveats(warnings: Iterable[str]) -> list[str]:
+    """Returns the warnings as one sentence, or as none if there are none."""
+    distinct = list(dict.fromkeys(warnings))
+    return [f"Note that {_listed(distinct, _NAMED_IN_A_SUMMARY)}."] if distinct else []
+
+
+def resizing(advisories: Iterable[Advisory]) -> list[str]:
+    """Returns a sentence on the additions that count only with a `capacity` event, if there are any."""
+    totals = {each.row: total for advice in advisories for each in advice.additions if (total := advice.set_to(each))}
+    resized = [f"{row} to {plain(total):,}" for row, total in totals.items()]
+    return [f"What was resized needs a capacity event too: set {_listed(resized, 4)}."] if resized else []
+
+
+def _outcome(advisory: Advisory) -> str:
     if advisory.status == "not_needed":
         whatever = "" if advisory.contingencies is None else f", whichever {_kinds(advisory.contingencies)} fails"
         return f"Nothing needs to be added: the demand fits{whatever}."
@@ -32,8 +50,7 @@ def summary(advisory: Advisory) -> str:
         fit = "fits" if advisory.placed == 1 else "fit"
         sentences.append(f"Add {_listed(parts, 8)}, at a price of {money(advisory.cost):,}.")
         sentences.append(f"Then {counted(advisory.placed, 'chain')} {fit}.")
-        if resized := [f"{each.row} to {plain(total):,}" for each in additions if (total := advisory.set_to(each))]:
-            sentences.append(f"What was resized needs a capacity event too: set {_listed(resized, 4)}.")
+        sentences += resizing([advisory])
         if advisory.moves_instead:
             sentences.append(f"Or move {counted(advisory.moves_instead, 'chain')}, and buy nothing.")
         if cheaper := advisory.with_moves:
