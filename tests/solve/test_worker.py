@@ -1,4 +1,5 @@
 import os
+import socket
 import time
 
 import pytest
@@ -19,3 +20,14 @@ def test_a_failure_is_reported_and_the_next_call_works(call, error, words):
         with pytest.raises(error, match=words):
             worker.call(*call)
         assert worker.call(60, os.getppid) == os.getpid()
+
+
+@pytest.mark.long
+def test_a_worker_whose_answer_nobody_can_read_ends_in_silence(capfd):
+    with Worker() as worker:
+        process, pipe = worker.start()
+        with socket.socket(fileno=os.dup(pipe.fileno())) as ours:
+            ours.shutdown(socket.SHUT_RD)
+        pipe.send((os.getpid, (), {}))
+        assert process.wait(60) == 0
+    assert capfd.readouterr().err == ""

@@ -143,12 +143,14 @@ def _serve(pipe: "Connection[Any, Any]") -> None:
     # This loads OR-Tools before the first call needs it.
     Program()
     threading.Thread(target=listen, daemon=True).start()
-    while True:
-        function, args, kwargs = calls.get()
-        try:
-            pipe.send((None, function(*args, **kwargs)))
-        except Exception as error:
-            pipe.send((repr(error), None))
+    # An answer cannot be sent once the parent has died, which `listen` may not have noticed yet.
+    with suppress(ConnectionError):
+        while True:
+            function, args, kwargs = calls.get()
+            try:
+                pipe.send((None, function(*args, **kwargs)))
+            except Exception as error:
+                pipe.send((repr(error), None))
 
 
 if __name__ == "__main__":
