@@ -31,7 +31,7 @@ def resize(context: Context, event: CapacityChange, _time: float, _now: float) -
 
     answer = Decision("applied", event.id, notes=notes)
     answer.warn(_overfull_rows(context, element))
-    answer.warn(_unknown_resources(context.catalog, event))
+    answer.warn(_unknown_resources(before, event))
     return [answer]
 
 
@@ -71,10 +71,13 @@ def _overfull_rows(context: Context, element: Element) -> list[str]:
 
 
 def _unknown_resources(catalog: Catalog, event: CapacityChange) -> list[str]:
-    """Returns a sentence for each resource that the scenario never mentions, since its name may be misspelt."""
+    """Returns a sentence for each resource that the scenario never mentions, since its name may be misspelt.
+
+    One that an earlier event gave this server has been warned of already.
+    """
     scenario = catalog.scenario
     if not isinstance(event.element, str):
         return []
     known = set(scenario.network.resources).union(*(chain.resource_names for chain in scenario.chains.values()))
-    unknown = sorted(_stated_resources(event) - known)
+    unknown = sorted(_stated_resources(event).difference(known, catalog.capacities.get(event.element, ())))
     return [f"the scenario has no resource {quoted(name)}{hint(name, known)}" for name in unknown]

@@ -59,3 +59,4 @@ Slips in a capacity:
     - {send: {type: capacity, node: e1, resources: {cpu: -1}}, then: {type: invalid, detail: negative}}
     - send: {type: capacity, node: e1, resources: {cpus: 1}}
       then: {type: applied, warnings: ["the scenario has no resource 'cpus'; did you mean 'cpu'?"]}
+    - {send: {type: capacity, node: e1, resources: {cpus: 2}}, then: {type: applied, warnings: null}}
