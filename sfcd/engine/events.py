@@ -19,7 +19,7 @@ Cause: TypeAlias = Literal["failure", "reload", "drain", "room", "rebalance", "r
 Condition: TypeAlias = Literal["down", "drained"]
 #: What an event says of nodes and links.
 ElementChangeType: TypeAlias = Literal[
-    "down", "up", "drain", "undrain", "cordon", "node_down", "node_up", "link_down", "link_up"
+    "down", "up", "drain", "undrain", "cordon", "uncordon", "node_down", "node_up", "link_down", "link_up"
 ]
 DecisionType: TypeAlias = Literal[
     "placed",
@@ -153,12 +153,12 @@ class ElementChange(_WithoutWarnings):
     @property
     def condition(self) -> Condition:
         """What it is about. A cordon is a drain that moves nothing."""
-        return "drained" if self.type in ("drain", "undrain", "cordon") else "down"
+        return "drained" if self.type in ("drain", "undrain", "cordon", "uncordon") else "down"
 
     @property
     def begins(self) -> bool:
-        """It is False where the elements are up again, or no longer drained."""
-        return self.type not in ("up", "node_up", "link_up", "undrain")
+        """It is False where the elements are up again, or no longer drained or cordoned."""
+        return self.type not in ("up", "node_up", "link_up", "undrain", "uncordon")
 
 
 @dataclass(slots=True)

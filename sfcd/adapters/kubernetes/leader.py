@@ -197,7 +197,7 @@ class Leader:
         self._reconciler.observe(decision)
         if kind in _FREEING or kind == "applied":
             self._has_room.set()
-        if kind == "applied" and decision.get("event") in ("undrain", "up", "node_up", "capacity"):
+        if kind == "applied" and decision.get("event") in ("undrain", "uncordon", "up", "node_up", "capacity"):
             # An operator cannot open a node that Kubernetes has closed, nor give it more than it has.
             self._servers.tell_again(_nodes_in(decision))
             self._renew_warnings(decision)
@@ -210,7 +210,7 @@ class Leader:
 
     def _renew_warnings(self, applied: Decision) -> None:
         """A warning of what is drained or overfull may be over. Only the answer to an event about the chain tells."""
-        if applied.get("event") in ("undrain", "capacity"):
+        if applied.get("event") in ("undrain", "uncordon", "capacity"):
             servers = _nodes_in(applied)
             warned = (state for state in self._inventory.states.values() if "warnings" in state.measures)
             self._reconciler.mark_dirty([s.id for s in warned if not servers.isdisjoint(s.held.places.values())])

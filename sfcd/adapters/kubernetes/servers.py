@@ -43,7 +43,7 @@ class Servers:
         self._lease = lease
         self._booked = booked
         self._on_room = on_room
-        self._cordons = _Condition(lease, "sfcd.io/cordoned", "cordon", "undrain")
+        self._cordons = _Condition(lease, "sfcd.io/cordoned", "cordon", "uncordon")
         self._outages = _Condition(lease, "sfcd.io/down", "down", "up")
         self._capacities: dict[str, dict[str, float]] = {}
         #: Those that have had a node. Any other may be in use outside Kubernetes, and is left alone.

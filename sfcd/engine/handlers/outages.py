@@ -90,6 +90,8 @@ def _record(context: Context, event: ElementChange, elements: frozenset[Element]
         context.set_down(elements, event.begins)
         changed = before.down ^ context.catalog.down
     else:
+        if event.type == "uncordon":
+            elements &= before.cordoned
         context.set_drained(elements, event.begins, only_cordoned=event.type == "cordon")
         changed = before.drained ^ context.catalog.drained
     if changed:

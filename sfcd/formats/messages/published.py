@@ -70,7 +70,7 @@ class UnnumberedDecision(_Keywords):
     event: NotRequired[Annotated[str, Field(description="In applied, and some rejected: the type of the event.")]]
     node: NotRequired[str]
     link: NotRequired[tuple[str, str]]
-    nodes: NotRequired[Annotated[list[str], Field(description="After down, up, drain, undrain and cordon.")]]
+    nodes: NotRequired[Annotated[list[str], Field(description="After an outage, a drain, a cordon or its end.")]]
     nodes_omitted: NotRequired[_Omitted]
     links: NotRequired[list[tuple[str, str]]]
     links_omitted: NotRequired[_Omitted]

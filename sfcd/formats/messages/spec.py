@@ -140,7 +140,7 @@ class LinkEvent(_Notice):
 class ElementsEvent(_Notice):
     """Changes all the nodes and links that it names at once. Answered `moved` or `lost` for chains, then `applied`."""
 
-    type: Literal["down", "up", "drain", "undrain", "cordon"]
+    type: Literal["down", "up", "drain", "undrain", "cordon", "uncordon"]
     node: NotRequired[Name | None]
     link: NotRequired[tuple[Name, Name] | None]
     nodes: NotRequired[Annotated[list[Name], Field(fail_fast=True)] | None]

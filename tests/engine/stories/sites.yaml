@@ -53,6 +53,14 @@ Late news is left out element by element:
     - {send: {type: up, nodes: [e1, e2], time: 5}, then: {type: ignored, reason: stale, stale_nodes: [e1, e2]}}
     - {ask: q near gw2, then: {fits: false}}
 
+An uncordon ends a cordon, and leaves a drain as it is:
+  steps:
+    - {send: {type: drain, node: e1}, then: {type: applied}}
+    - {send: {type: cordon, nodes: [e1, e2]}, then: {type: applied}}
+    - {send: {type: uncordon, nodes: [e1, e2]}, then: {type: applied, event: uncordon, remaining: null}}
+    - {arrive: a, then: {hosts: {fw: e2}}}
+    - {adopt: b e1, then: {warnings: ["it uses e1, which is drained"]}}
+
 A cordon moves nothing and lets nothing in, until it is drained or ended:
   steps:
     - {adopt: a e1, then: {type: placed}}
