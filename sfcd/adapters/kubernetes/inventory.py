@@ -178,7 +178,10 @@ class ChainInventory:
 
 
 def claimed_workloads(resource: ServiceChain) -> set[Ref]:
-    """Returns those in its spec, and in the spec that is still booked."""
+    """Returns those in its spec, and in the spec that is still booked. One that is deleted and released has none."""
+    if resource.is_deleted and names.FINALIZER not in resource.finalizers:
+        # Another's finalizer may keep it for any length of time.
+        return set()
     specs = (resource.spec, resource.status.get("bookedSpec"))
     return {workload for spec in specs for workload in named_workloads(spec, resource.namespace)}
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 from sfcd.adapters.kubernetes.chains.state import ChainState
-from sfcd.adapters.kubernetes.cluster.objects import Node, Pod, ReplicaSet, ServiceChain, Volume, Workload
+from sfcd.adapters.kubernetes.cluster.objects import Claim, Node, Pod, ReplicaSet, ServiceChain, Volume, Workload
 from sfcd.adapters.kubernetes.cluster.view import Cluster, changes_eligibility
 from sfcd.adapters.kubernetes.inventory import ChainInventory, claimed_workloads
 from sfcd.adapters.kubernetes.strays import Strays
@@ -23,7 +23,7 @@ class Triggers:
         cluster.nodes.listeners.append(self._on_node)
         cluster.managed.listeners.append(self._on_namespace)
         cluster.replica_sets.listeners.append(self._on_replica_set)
-        cluster.claims.listeners.append(lambda key, *_: self._on_claim(key))
+        cluster.claims.listeners.append(self._on_claim)
         cluster.volumes.listeners.append(self._on_volume)
         cluster.service_chains.listeners.append(self._on_service_chain)
         for workloads in cluster.workloads.values():
@@ -76,9 +76,16 @@ class Triggers:
         if old and (new is None or new.owner != old.owner):
             self._strays.look_again_in(old.ref.namespace)
 
-    def _on_claim(self, key: str) -> None:
-        namespace = key.partition("/")[0]
-        self._queue.add_all(s.id for s in self._states if s.resource.namespace == namespace and self._has_claims(s))
+    def _on_claim(self, key: str, _: Claim | None, new: Claim | None) -> None:
+        for state in self._that_may_use(key):
+            self._queue.add(state.id)
+            if new and new.volume:
+                # Until a claim is bound, the scheduler may refuse its pod on every node.
+                state.avoided = {}
+
+    def _that_may_use(self, claim_key: str) -> list[ChainState]:
+        namespace = claim_key.partition("/")[0]
+        return [state for state in self._states if state.resource.namespace == namespace and self._has_claims(state)]
 
     def _on_volume(self, _: str, old: Volume | None, new: Volume | None) -> None:
         volumes = [volume for volume in (old, new) if volume and volume.selector]
@@ -86,7 +93,7 @@ class Triggers:
             self._queue.add_all(state.id for state in self._states if self._has_claims(state))
         for volume in volumes:
             if volume.claim:
-                self._on_claim(volume.claim)
+                self._queue.add_all(state.id for state in self._that_may_use(volume.claim))
 
     def _has_claims(self, state: ChainState) -> bool:
         workloads = filter(None, map(self._cluster.workload, claimed_workloads(state.resource)))

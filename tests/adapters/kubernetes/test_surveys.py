@@ -1,5 +1,7 @@
 """Which pod is which replica, and what the daemon is told or asked as pods come and go."""
 
+import json
+import math
 import random
 from dataclasses import replace
 
@@ -8,6 +10,10 @@ import pytest
 from sfcd.adapters.kubernetes.chains.status import restored, status_of
 from sfcd.adapters.kubernetes.cluster.view import Cluster
 from sfcd.adapters.kubernetes.inventory import ChainInventory
+from sfcd.adapters.kubernetes.metrics import Metrics
+from sfcd.adapters.kubernetes.nesting import decoded
+from sfcd.adapters.kubernetes.triggers import Triggers
+from sfcd.adapters.kubernetes.work_queue import WorkQueue
 from sfcd.formats.scenario.reader import scenario_from
 from tests.services.kubernetes import objects
 from tests.support.kube import SERVERS, line_spec, star
@@ -44,8 +50,9 @@ class Picture:
         manifest["status"]["conditions"] = [{"type": "Ready", "status": "True"}]
         self.put(self.cluster.nodes, manifest)
 
-    def scale(self, replicas):
-        self.put(self.cluster.workloads["Deployment"], objects.workload("fw", "t", replicas=replicas, gated=True))
+    def scale(self, replicas, **spec):
+        manifest = objects.workload("fw", "t", replicas=replicas, **{"gated": True} | spec)
+        self.put(self.cluster.workloads["Deployment"], manifest)
 
     def revise(self, revision):
         manifest = objects.manifest("ReplicaSet", f"fw-{revision}", "t")
@@ -129,6 +136,19 @@ def test_an_outdated_pod_that_never_got_room_is_not_asked_for():
     assert pods_of(picture.survey().whole) == {"small": None}
 
 
+def test_a_chain_that_loses_every_pod_while_a_rollout_is_stuck_starts_again_as_it_was():
+    picture = running("e1")
+    picture.revise(2)
+    picture.pod("huge", revision=2, cpu=99)
+    picture.end("p0")
+    picture.pod("again")
+    (step,) = picture.survey().steps
+    picture.state.held = step.on({replica.name: "e2" for replica in step.replicas})
+    survey = picture.survey()
+    assert (pods_of(survey.held), survey.incomplete, survey.steps) == ({"again": "e2"}, [], [])
+    assert pods_of(survey.whole) == {"again": "e2", "huge": None}
+
+
 def test_a_chain_that_has_not_started_gives_up_a_part_of_its_room():
     picture = Picture(2)
     picture.state.held = picture.survey().whole.on({"fw": "e1", "fw#1": "e2"})
@@ -182,6 +202,52 @@ def test_a_watch_that_is_behind_does_not_gate_a_released_pod_again():
 @pytest.mark.parametrize("status", [{"bookedSpec": 7}, {"bookedSpec": line_spec("fw"), "replicas": [{"index": -1}]}])
 def test_a_status_that_cannot_be_read_is_passed_over(status):
     assert restored(Picture().state.resource._replace(status=status))[0].replicas == ()
+
+
+@pytest.mark.parametrize("levels", [300, 1000, 5000])
+def test_a_spec_is_refused_however_deeply_it_nests(levels):
+    picture = Picture()
+    text = json.dumps(objects.manifest("ServiceChain", "web", "t", spec=line_spec("fw", odd="HERE") | {"egress": '"]'}))
+    text = text.replace('"HERE"', '{"[": [' * (levels // 2) + "]}" * (levels // 2))
+    for _ in range(2):
+        picture.put(picture.cluster.service_chains, decoded(text.encode()))
+    assert picture.inventory.state_of("t/web").resource.spec["egress"] == '"]'
+    assert "'odd'" in picture.survey().fault.detail
+
+
+@pytest.mark.parametrize(("finalizer", "claimants"), [("sfcd.io/booking", ["t/web"]), ("example.com/other", [])])
+def test_a_deleted_chain_gives_up_its_workloads_once_it_is_released(finalizer, claimants):
+    picture = running("e1")
+    manifest = objects.manifest("ServiceChain", "web", "t", spec=line_spec("fw"))
+    picture.put(picture.cluster.service_chains, manifest, deletionTimestamp="now", finalizers=[finalizer])
+    assert picture.inventory.claimants(picture.state.held.spec.workloads["fw"]) == claimants
+
+
+def test_a_pod_whose_template_names_its_node_is_not_moved():
+    picture = running("e1")
+    picture.put(picture.cluster.managed, objects.manifest("Namespace", "t", labels={"sfcd.io/managed": "true"}))
+    picture.scale(1, gated=False, nodeName="e1")
+    assert not picture.survey().held.is_movable
+    decision = {"type": "moved", "cause": "drain", "placement": {"hosts": {"fw": "e2"}}}
+    assert not picture.inventory.on_displaced("t/web", decision)
+
+
+@pytest.mark.parametrize("reason", ["Unschedulable", "SchedulerError", "SchedulingGated"])
+def test_a_pod_is_refused_if_the_scheduler_tried_it_and_failed(reason):
+    picture = Picture()
+    status = {"conditions": [{"type": "PodScheduled", "status": "False", "reason": reason, "message": "why"}]}
+    picture.put(picture.cluster.pods, objects.pod("p0", "t") | {"status": status})
+    assert picture.cluster.pods.get("t/p0").unschedulable == (None if reason == "SchedulingGated" else "why")
+
+
+def test_a_node_that_refused_a_pod_is_tried_again_once_its_claim_is_bound():
+    picture = Picture()
+    Triggers(picture.cluster, picture.inventory, WorkQueue(Metrics()), strays=None).listen()
+    picture.scale(1, volumes=[{"name": "data", "persistentVolumeClaim": {"claimName": "data"}}])
+    picture.state.avoided["fw", "e1"] = math.inf
+    for spec in ({}, {"volumeName": "disk"}):
+        picture.put(picture.cluster.claims, objects.manifest("PersistentVolumeClaim", "data", "t", spec=spec))
+        assert ("e1" in picture.survey().whole.replicas[0].eligible) == bool(spec)
 
 
 def test_any_number_of_replicas_is_refused_at_once():

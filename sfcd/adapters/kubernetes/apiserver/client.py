@@ -12,6 +12,7 @@ import orjson
 from sfcd.adapters.kubernetes import names
 from sfcd.adapters.kubernetes.apiserver.credentials import Credentials
 from sfcd.adapters.kubernetes.apiserver.kubeconfig import Access
+from sfcd.adapters.kubernetes.nesting import decoded
 from sfcd.formats.causes import cause_of
 from sfcd.version import __version__
 
@@ -81,12 +82,12 @@ class ApiClient:
     async def get(self, path: str, query: Mapping[str, str] | None = None, accept: str = JSON) -> Any:
         # A page of a long list can take more than the timeout, which therefore bounds only a silence.
         async with self._response("GET", path, {"Accept": accept}, self._timeout, params=query) as response:
-            return orjson.loads(await response.read())
+            return decoded(await response.read())
 
     async def send(self, method: str, path: str, body: object, content_type: str = JSON) -> Any:
         headers = {"Accept": JSON, "Content-Type": content_type}
         async with self._response(method, path, headers, self._timeout, data=orjson.dumps(body)) as response:
-            return orjson.loads(await response.read())
+            return decoded(await response.read())
 
     async def stream(self, path: str, query: Mapping[str, str], accept: str, silence: float) -> AsyncIterator[Any]:
         """Yields a watch's events, until it ends or has been silent for so many seconds. The first is None."""
@@ -96,7 +97,7 @@ class ApiClient:
             async for chunk in response.content.iter_any():
                 *lines, unfinished = (unfinished + chunk).split(b"\n")
                 for line in lines:
-                    yield orjson.loads(line)
+                    yield decoded(line)
                 # A flood of changes must not keep the Lease from being renewed.
                 await asyncio.sleep(0)
 

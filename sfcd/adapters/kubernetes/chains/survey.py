@@ -20,7 +20,7 @@ class Survey:
     held: PodChain = field(default_factory=PodChain)
     #: The request that would give the chain all that it lacks, or None if it lacks nothing.
     whole: PodChain | None = None
-    #: Smaller requests, which keep a running chain going while the whole is refused.
+    #: Smaller requests, which keep a chain going while the whole is refused.
     steps: list[PodChain] = field(default_factory=list)
     #: The last resorts, for a chain that breaks a limit as it is.
     lenient: list[PodChain] = field(default_factory=list)
@@ -70,6 +70,8 @@ class Surveyor:
                 found.steps = list(self._steps(found.held, running))
         if wanted:
             self._ask_for(wanted, found)
+            if found.whole and not found.held.replicas:
+                found.steps = list(self._before_the_rollout(wanted))
         if self.state.measures.get("warnings"):
             # Only new pods are spared. A changed spec must be kept.
             for_pods = [request for request in found.requests if request.pins and request.spec is found.held.spec]
@@ -174,6 +176,12 @@ class Surveyor:
         is_stranded = any(replica.is_displaced and replica.needs_a_server for replica in held.replicas)
         if is_stranded and held.is_movable and held.spec.rules.get("movable", True):
             yield self._request(held, is_pinned=False)
+
+    def _before_the_rollout(self, wanted: PodChain) -> Iterator[PodChain]:
+        """Yields a request for the earlier revisions' pods, so that a rollout which is stuck keeps no chain down."""
+        rolling = {replica.function for replica in wanted.replicas if replica.is_outdated}
+        if rolling:
+            yield self._request(wanted.having(r for r in wanted.replicas if r.is_outdated or r.function not in rolling))
 
     def _incomplete(self, spec: Spec, pods: Mapping[str, list[Pod]]) -> Iterator[Ref]:
         for function, workload in self._workloads(spec).items():

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from sfcd.adapters.kubernetes import names
 from sfcd.adapters.kubernetes.cluster.constraints import Constraints, Selector, Taint, read_constraints, read_selector
 from sfcd.adapters.kubernetes.cluster.sizes import Amounts, Manifest, pod_request
+from sfcd.adapters.kubernetes.nesting import shallow
 from sfcd.formats.kubernetes.quantities import quantities, quantity
 
 DEPLOYMENT = "Deployment"
@@ -28,6 +29,8 @@ _PASSING_TAINTS = frozenset(
         "ToBeDeletedByClusterAutoscaler",
     }
 )
+#: The reasons of a pod that the scheduler did not bind. The second is for a volume that its node cannot provide.
+_REFUSALS = ("Unschedulable", "SchedulerError")
 
 
 class Ref(NamedTuple):
@@ -101,6 +104,8 @@ class Workload(NamedTuple):
     replicas: int
     needs: Needs
     is_template_gated: bool
+    #: Whether its template has a `nodeName`. Such a pod can have no gate, and would come back after an eviction.
+    names_its_node: bool
     first_ordinal: int
     #: Whether each pod is made only once the one before it is Ready.
     is_ordered: bool
@@ -154,7 +159,7 @@ def read_pod(manifest: Manifest) -> Pod:
     is_gated = _has_gate(spec)
     pin = None if is_gated else (metadata.get("annotations") or {}).get(names.PIN_ANNOTATION)
     scheduled = conditions.get("PodScheduled", {})
-    is_refused = scheduled.get("reason") == "Unschedulable" and not spec.get("nodeName")
+    is_refused = scheduled.get("reason") in _REFUSALS and not spec.get("nodeName")
     return Pod(
         namespace=metadata["namespace"],
         name=metadata["name"],
@@ -202,6 +207,7 @@ def read_workload(kind: str, manifest: Manifest) -> Workload:
         replicas=0 if "deletionTimestamp" in metadata else spec.get("replicas", 1),
         needs=Needs(pod_request(template), read_constraints(template), _claims(template, metadata["namespace"])),
         is_template_gated=_has_gate(template),
+        names_its_node=bool(template.get("nodeName")),
         first_ordinal=(spec.get("ordinals") or {}).get("start", 0),
         is_ordered=kind == STATEFUL_SET and spec.get("podManagementPolicy") != "Parallel",
         claim_templates=tuple(claim["metadata"].get("name", "") for claim in spec.get("volumeClaimTemplates", ())),
@@ -246,8 +252,8 @@ def read_service_chain(manifest: Manifest) -> ServiceChain:
         generation=metadata.get("generation", 0),
         finalizers=tuple(metadata.get("finalizers", ())),
         is_deleted="deletionTimestamp" in metadata,
-        spec=manifest.get("spec"),
-        status=manifest.get("status") or {},
+        spec=shallow(manifest.get("spec")),
+        status=shallow(manifest.get("status") or {}),
     )
 
 

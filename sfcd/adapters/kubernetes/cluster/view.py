@@ -139,6 +139,8 @@ class Cluster:
         return any(other.revision > own.revision for other in self._replica_sets_by_owner.values(own.owner))
 
     def gates_pods_of(self, workload: Workload) -> bool:
+        if workload.names_its_node:
+            return False
         return workload.is_template_gated or bool(self.managed.get(workload.ref.namespace))
 
 
