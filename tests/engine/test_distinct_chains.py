@@ -138,7 +138,7 @@ def test_risk_foretells_each_failure_of_distinct_chains():
     tell_all(rig, [arrival(f"a{i}", own_chain(rng, (50, 900)), rng.choice(["gw1", "gw2"])) for i in range(12)])
     failures = risk.assess(risk.snapshot_of(rig.engine), Deadline(600)).failures
     assert len({failure.lost for failure in failures}) > 2
-    for element, _, lost, _ in failures:
+    for element, _, lost, *_ in failures:
         event = (
             {"type": "node_down", "node": element}
             if isinstance(element, str)
