@@ -4,7 +4,7 @@ import asyncio
 import json
 import statistics
 import time
-from contextlib import closing
+from contextlib import closing, suppress
 
 import aiohttp
 
@@ -37,12 +37,6 @@ def _adoptions(network, numbers):
     ]
 
 
-def _fill(site, daemon, numbers):
-    site.send(_adoptions(_scenario()["network"], numbers))
-    last = f"/api/v1/chains/customer-{numbers[-1]}"
-    eventually(lambda: daemon.get(last)[0] == 200, 600, 0.5)
-
-
 async def _milliseconds(work):
     start = time.perf_counter()
     await work
@@ -52,18 +46,30 @@ async def _milliseconds(work):
 async def _measure(site, url):
     """Returns lists of times in ms, by what was timed."""
     server = _adoptions(_scenario()["network"], [0])[0]["placement"]["hosts"]["f"]
-    times = {name: [] for name in ("alone", "watched", "update", "search", "server")}
+    times = {name: [] for name in ("alone", "opening", "watched", "update", "search", "server")}
     async with aiohttp.ClientSession() as session, api.Client(site.name, overridden(bus=site.bus)) as client:
 
         async def get(path):
             async with session.get(f"{url}/page/{path}", raise_for_status=True) as response:
                 return json.loads(await response.read())
 
-        # The first look copies the chains, checks them, and has the risk assessed.
-        while (await session.get(f"{url}/page/update")).status != 200:
-            await asyncio.sleep(1)
-        while any(words in str(update := await get("update")) for words in ("being checked", "not known yet")):
-            await asyncio.sleep(1)
+        async def events(name):
+            for _ in range(_EVENTS_A_ROUND):
+                times[name].append(await _milliseconds(client.ask({"type": "departure", "id": "nobody"})))
+
+        async def first_look():
+            """It copies the chains, checks them, and has the risk assessed."""
+            while True:
+                with suppress(aiohttp.ClientResponseError):
+                    update = await get("update")
+                    if "being checked" not in update["above"] and "Assessed at" in update["below"]:
+                        return update
+                await asyncio.sleep(1)
+
+        opening = asyncio.create_task(asyncio.wait_for(first_look(), 300))
+        while not opening.done():
+            await events("opening")
+        update = await opening
         paths = {
             "update": f"update?digest={update['digest']}",
             "search": "chains?find=r-99",
@@ -76,10 +82,6 @@ async def _measure(site, url):
                 for path in paths.values():
                     await get(path)
 
-        async def events(name):
-            for _ in range(_EVENTS_A_ROUND):
-                times[name].append(await _milliseconds(client.ask({"type": "departure", "id": "nobody"})))
-
         for _ in range(_ROUNDS):
             await events("alone")
             watching = asyncio.create_task(watch())
@@ -91,29 +93,33 @@ async def _measure(site, url):
     return times
 
 
+def _with_so_many(folder, chains):
+    with closing(Site(folder, "page", f"sqlite:{folder}/{chains}.db")) as site:
+        daemon = site.serve(_scenario(), learn=False)
+        site.send(_adoptions(_scenario()["network"], range(chains)))
+        eventually(lambda: daemon.get(f"/api/v1/chains/customer-{chains - 1}")[0] == 200, 600, 0.5)
+        return asyncio.run(_measure(site, daemon.url))
+
+
 def page(inputs):
     few, many = inputs.scaled(1000), inputs.scaled(100_000)
-    with closing(Site(inputs.scratch, "page", f"sqlite:{inputs.scratch / 'bus.db'}")) as site:
-        daemon = site.serve(_scenario(), learn=False)
-        _fill(site, daemon, range(few))
-        among_few = asyncio.run(_measure(site, daemon.url))
-        _fill(site, daemon, range(few, many))
-        times = asyncio.run(_measure(site, daemon.url))
+    among_few, times = (_with_so_many(inputs.scratch, chains) for chains in (few, many))
 
     def against_few(words, name, target=None):
         baseline = Baseline(f"with {few:,}", milliseconds(statistics.median(among_few[name])))
         return Row(words, milliseconds(statistics.median(times[name])), baseline, target)
 
-    def against_no_page(words, share):
+    def against_no_page(words, name, share):
         baseline = Baseline("with no page", milliseconds(percentile(times["alone"], share)))
-        return Row(words, milliseconds(percentile(times["watched"], share)), baseline, at_most_times(2))
+        return Row(words, milliseconds(percentile(times[name], share)), baseline, at_most_times(2))
 
     return Table(
         [
             against_few(f"A refresh with {many:,} chains", "update", at_most_times(1.5)),
             against_few("... the chains on a server", "server"),
             against_few("... a search of every id", "search"),
-            against_no_page("An event's answer while a page asks without rest, median", 0.5),
-            against_no_page("... 99th percentile", 0.99),
+            against_no_page("An event's answer while a page asks without rest, median", "watched", 0.5),
+            against_no_page("... 99th percentile", "watched", 0.99),
+            against_no_page("... while the first page is opened, 99th percentile", "opening", 0.99),
         ]
     )

@@ -1,5 +1,6 @@
 """Keeps the risk of each single failure current, in a process of its own, while events flow."""
 
+import asyncio
 import time
 from collections.abc import Iterable
 
@@ -12,8 +13,10 @@ from sfcd.daemon.recurring import Recurring
 from sfcd.daemon.status import Status
 from sfcd.engine.engine import Engine
 from sfcd.engine.jobs import risk
+from sfcd.engine.jobs.pickled_risk import assess_pickled, pickled, pieces_of
 from sfcd.model.failures import labels_in
 from sfcd.model.names import hint, quoted
+from sfcd.report.pacing import paced
 from sfcd.report.status.situation import Assessment
 from sfcd.solve.backends.deadline import Deadline
 from sfcd.solve.backends.worker import Worker, WorkerFailed
@@ -41,8 +44,9 @@ class Assessor(Recurring):
         (version, seq, copy), seconds, now = changed, self._settings.plan_time_limit, time.time()
         labels = self._settings.risk_labels
         self._warn_of_unknown(labels, labels_in(copy.scenario.network))
+        written = await asyncio.to_thread(pickled, paced(pieces_of(copy)))
         try:
-            assessed = await solved(self._worker, seconds, risk.assess, copy, Deadline(seconds), labels)
+            assessed = await solved(self._worker, seconds, assess_pickled, written, Deadline(seconds), labels)
             self._status.assessment = Assessment(assessed, seq, now)
             self._assessed = version
         except WorkerFailed as error:
