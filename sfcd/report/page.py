@@ -2,11 +2,14 @@
 
 import heapq
 import time
-from collections.abc import Mapping, Sequence
+from collections import Counter
+from collections.abc import Mapping, Sequence, Set
 from typing import Any
 
 from sfcd.formats.messages.results import in_order, placement_document, summary
+from sfcd.model.elements import Element
 from sfcd.model.headroom import Headroom
+from sfcd.model.names import counted
 from sfcd.model.network import Network
 from sfcd.model.outcome import Advisory, Plan
 from sfcd.model.placement import Placement
@@ -52,6 +55,8 @@ class SavedPage:
         self.used = sheets.use_of(network, placements)
         self.topology = Topology(network)
         self.marks = Marks(network, self.used)
+        for element, count in _remaining(network.drained, placements).items():
+            self.marks.set_condition(element, "draining", f"draining, {counted(count, 'chain')} left")
 
     def written(
         self,
@@ -89,6 +94,13 @@ class SavedPage:
             time=time.time(),
             **values,
         )
+
+
+def _remaining(drained: Set[Element], placements: Mapping[Placement, int]) -> Counter[Element]:
+    remaining = Counter[Element]()
+    for placement, count in placements.items() if drained else ():
+        remaining.update(dict.fromkeys(drained & placement.elements(), count))
+    return remaining
 
 
 def _placement_documents(placements: Mapping[Placement, int], moved: Mapping[str, Placement]) -> list[dict[str, Any]]:

@@ -13,7 +13,7 @@ from sfcd import api
 from sfcd.report.positions import positions
 from tests.support.browser import PHONE
 from tests.support.daemon import sfcd
-from tests.support.scenarios import demand_of, diamond, town
+from tests.support.scenarios import arrival, demand_of, diamond, saved_state, town
 
 NETWORKS = {
     12: lambda: networks.backbone("sndlib/abilene", 64, 64, 1000),
@@ -122,6 +122,12 @@ def test_a_plan_for_growth_has_the_same_map_and_search_and_marks_each_period(bro
     assert browser.texts("#labels text.advice tspan") == ["e1 100%", "+8 cpu in period 2"]
     browser.find_element("id", "search").send_keys("e1", Keys.ENTER)
     assert "8 chains" in browser.shows("#details", "cpu: 16 of 16")
+
+
+def test_a_page_from_a_state_tells_a_finished_drain_from_one_with_chains_left(browser, show):
+    state = saved_state(town(), [arrival("stuck", "near"), {"type": "drain", "nodes": ["e1", "e2"]}])
+    show(town(demand=[]), "plan", "--state", state)
+    assert {"e1 (draining, 1 chain left)", "e2 (drained)"} <= set(browser.texts("#labels text"))
 
 
 def test_it_works_by_keyboard(browser, show):

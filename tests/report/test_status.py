@@ -18,6 +18,8 @@ from sfcd.daemon import feed
 from sfcd.daemon.page import observer
 from sfcd.daemon.page.chain_index import ChainIndex
 from sfcd.daemon.service import Service
+from sfcd.engine.jobs import risk
+from sfcd.engine.jobs.pickled_risk import assess_pickled, pickled, pieces_of
 from sfcd.engine.jobs.risk import Failure, Risk
 from sfcd.engine.policy import Policy
 from sfcd.engine.state.breaches import check_suspects, in_breach
@@ -29,6 +31,7 @@ from sfcd.report import sheets
 from sfcd.report.status.activity import Activity, total
 from sfcd.report.status.situation import Assessment
 from sfcd.report.web.names import Names
+from sfcd.solve.backends.deadline import Deadline
 from tests.support.engine import Rig
 from tests.support.scenarios import adoption, arrival, departure, town
 
@@ -127,6 +130,7 @@ async def test_only_the_pages_own_thread_goes_through_the_chains(tmp_path):
         assert "capacity: c1, c2, c3, c4." in await daemon.words()
         for query in ("find=C", "find=web", "node=e1", "link=r1&to=e1"):
             assert (await daemon.get(f"chains?{query}"))["total"] == 4
+        assert [(await daemon.get(f"chains?find={text}"))["is_id"] for text in ("c0", "c1", "c")] == [True, True, False]
         assert (await daemon.get("chain?chain=nobody-at-all"))["placement"] is None
         assert threads == {"page_0"}
 
@@ -165,6 +169,16 @@ def test_the_index_and_the_check_in_steps_agree_with_the_engine(seed, monkeypatc
             assert found == in_breach(engine)
             breaches += len(found)
     assert breaches
+
+
+def test_a_snapshot_that_is_sent_in_pieces_has_the_same_risk():
+    rig = Rig(town(cpu=50), Policy())
+    for number in range(45):
+        rig.tell(arrival(f"c{number}", ("web", "near")[number % 2]))
+    snapshot = risk.snapshot_of(rig.engine)
+    failures = assess_pickled(pickled(pieces_of(snapshot)), Deadline(60), ()).failures
+    assert failures == risk.assess(snapshot, Deadline(60)).failures
+    assert failures[0].hit == len(rig.engine.books.live) > 20
 
 
 def test_counts_leave_the_window():

@@ -60,7 +60,10 @@ def test_trouble_comes_first_in_words_and_each_kind_has_its_own_sign(browser, sq
     assert len({sign.get_attribute("d") for sign in browser.found("#badges .sign")}) == 4
     assert browser.execute_script("return document.documentElement.scrollWidth") == PHONE[0]
 
+    browser.press("/", "b", Keys.ENTER)
+    browser.shows("#details", "This chain is not live.")
     browser.follow("a", "#findings")
+    browser.shows("#details h2", "a")
     assert "lost" in browser.shows("#details", "This chain is not live.")
     assert browser.boxes("#details h2")[0][3] < PHONE[1]
 

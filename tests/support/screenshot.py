@@ -49,7 +49,7 @@ def main():
     ):
         daemon = site.serve(carrier())
         have_a_bad_night(site, carrier())
-        browser.resize(1300, 1080)
+        browser.resize(1300, 1207)
         browser.open(f"{daemon.url}/#chain=voice-zwo-1")
         browser.shows("#advice", "Add")
         browser.execute_script("scrollTo(0, 0)")

@@ -84,7 +84,15 @@ class StatusPage:
 
     async def _chains(self, request: web.Request) -> web.Response:
         observer, summary = await self._renewed()
-        return await self._json(lambda: lookups.listing(observer.index, summary.network, request.query))
+        text = request.query.get("find", "")
+        # A search must also lead to a chain that was rejected or lost.
+        was_decided_on = bool(observer.driver.recent.about(text))
+
+        def listing() -> object:
+            is_id = was_decided_on or text in observer.index.chains
+            return lookups.listing(observer.index, summary.network, request.query) | {"is_id": is_id}
+
+        return await self._json(listing)
 
     async def _chain(self, request: web.Request) -> web.Response:
         chain_id = request.query.get("chain", "")

@@ -62,12 +62,13 @@ function chainList(listing, address) {
   const { chains, skipped, total, next } = listing;
   const range = `${figure(skipped + 1)} to ${figure(skipped + chains.length)} of ${figure(total)}. `;
   const links = [skipped > 0 && linkTo(first, "First"), next !== null && linkTo({ ...first, after: next }, "Next")];
+  const pages = joined(links.filter(Boolean), " ");
   return html(
     "div",
     { id: "chains", "data-key": "chains" },
     html("h3", {}, total ? counted(listing.count ?? total, "chain") : "No chains"),
     list(chains.map(item)),
-    chains.length < total && html("p", { "data-key": "pages" }, chains.length > 0 && range, joined(links.filter(Boolean), " ")),
+    chains.length < total && html("p", { "data-key": "pages" }, chains.length > 0 && range, pages),
     listing.note && html("p", { class: "quiet" }, listing.note),
   );
 }
@@ -86,13 +87,11 @@ function overviewDetails(network) {
 
 function searchDetails(network, address, listing) {
   const found = address.find ? network.search(address.find) : [];
-  const isEmpty = !found.length && !listing.total;
   return [
     title(address.find ? `Search for \u201c${address.find}\u201d` : "All chains"),
     elementList("On the map", found),
-    chainList(listing, address),
-    address.find && isEmpty && listing.hasHistory &&
-      html("p", {}, "A chain that is not live may have ", linkTo({ chain: address.find }, "recent decisions"), "."),
+    listing.is_id && titled("The chain with this id", [linkTo({ chain: address.find }, address.find)]),
+    (listing.total > 0 || !listing.is_id) && chainList(listing, address),
   ];
 }
 
@@ -117,7 +116,8 @@ function elementDetails(network, element, address, listing) {
 
 function groupDetails(network, group, address, listing) {
   const totals = new Map();
-  for (const { resource, used, size } of group.members.flatMap((each) => (each.role === "link" ? [] : each.capacities))) {
+  const nodes = group.members.filter((member) => member.role !== "link");
+  for (const { resource, used, size } of nodes.flatMap((node) => node.capacities)) {
     const total = totals.get(resource) ?? { resource, used: 0, size: 0 };
     totals.set(resource, { resource, used: total.used + used, size: total.size + size });
   }
@@ -140,7 +140,8 @@ function chainDetails(name, chain) {
   ];
   const decision = ([time, type, why]) => [html("b", {}, type), " ", quiet(time), html("br"), phrase(why)];
   const fact = ([what, value]) => {
-    if (what === "Gateway") return [what, joined([placement.gateway, placement.egress].filter(Boolean).map(linkToNode), " to ")];
+    const ends = [placement.gateway, placement.egress].filter(Boolean);
+    if (what === "Gateway") return [what, ends.length ? joined(ends.map(linkToNode), " to ") : "none"];
     return [what, what === "Chain" && placement.chain ? linkTo({ find: value }, value) : value];
   };
   return [
@@ -156,7 +157,7 @@ function chainDetails(name, chain) {
   ];
 }
 
-function unknownDetails(address) {
-  const name = address.node ?? ("link" in address ? `link ${address.link} - ${address.to}` : `${address.label}=${address.value}`);
+function unknownDetails({ node, link, to, label, value }) {
+  const name = node ?? (link === undefined ? `${label}=${value}` : `link ${link} - ${to}`);
   return [title(name), html("p", { class: "alarm" }, "The network has nothing of this name.")];
 }

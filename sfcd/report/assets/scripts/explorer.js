@@ -136,7 +136,7 @@ class Explorer {
     clearTimeout(this.#typing);
     await this.#search(text);
     if (!text || currentAddress().find !== text) return;
-    const links = [...byId("details").querySelectorAll("li > a, p > a[href^='#chain=']")];
+    const links = [...byId("details").querySelectorAll("li > a")];
     const isExact = ({ textContent }) => textContent === text || textContent.endsWith(`=${text}`);
     const best = links.find(isExact) ?? (links.length === 1 && links[0]);
     if (best) this.#go(best.getAttribute("href"));

@@ -108,7 +108,8 @@ function placeLabels(labels, camera, radiusOf) {
     const [left, top] = corner;
     for (const cell of cellsOf(left - 2, top, width + 4, height)) written.add(cell);
     const spans = lines.map((line, i) => svg("tspan", { x: left + width / 2, y: top + 11 + i * LABEL_HEIGHT }, line));
-    texts.push(svg("text", { class: `${kind}${isStrong ? " strong" : ""}`, "data-href": hrefOf(element.address) }, spans));
+    const attributes = { class: `${kind}${isStrong ? " strong" : ""}`, "data-href": hrefOf(element.address) };
+    texts.push(svg("text", attributes, spans));
   }
   return texts;
 }

@@ -13,7 +13,8 @@ async function ask(path, query) {
     body = await response.json();
   } catch (error) {
     if (error.name === "TimeoutError") throw new Error("The daemon did not answer in time.");
-    throw new Error(response ? `The answer was not understood (HTTP ${response.status}).` : "The daemon cannot be reached.");
+    if (!response) throw new Error("The daemon cannot be reached.");
+    throw new Error(`The answer was not understood (HTTP ${response.status}).`);
   }
   if (!response.ok) throw new Error(capitalised(body.error ?? `HTTP ${response.status}`).replace(/\.?$/, "."));
   return body;
@@ -23,8 +24,8 @@ class LiveChains {
   /** The last answer, which stays on show if the same question fails. */
   #last = {};
 
-  async list(address) {
-    return { hasHistory: true, ...(await this.#answer("chains", address)) };
+  list(address) {
+    return this.#answer("chains", address);
   }
 
   async get(address) {

@@ -20,8 +20,8 @@ class NetworkMap {
   redraw() {
     const { nodes, links, elements } = this.network;
     const byLoad = (a, b) => (a.role !== "router") - (b.role !== "router") || a.load - b.load;
-    const leadsTo = (element, symbol) =>
-      filled(symbol, { "data-href": hrefOf(element.address) }, [svg("title", {}, element.mark.caption ?? element.name)]);
+    const leadsTo = ({ address, mark, name }, symbol) =>
+      filled(symbol, { "data-href": hrefOf(address) }, [svg("title", {}, mark.caption ?? name)]);
     const fill = (id, children) => byId(id).replaceChildren(svg("g", {}, children));
 
     this.nodeSymbols = nodes.toSorted(byLoad).map((node) => {
@@ -49,7 +49,8 @@ class NetworkMap {
   #strokes(link) {
     const stroke = (d, load) => svg("path", { class: `link ${bandOf(load)} ${link.mark.condition ?? ""}`.trim(), d });
     if (link.capacities.length === 1) return [stroke(lineOf(link), link.load)];
-    return link.capacities.map(({ from, load }) => stroke(lineThrough(this.network.nodesById.get(from).at, link.at), load));
+    const halfFrom = (id) => lineThrough(this.network.nodesById.get(id).at, link.at);
+    return link.capacities.map(({ from, load }) => stroke(halfFrom(from), load));
   }
 
   /** Marks these elements, and draws the placement's routes. */
@@ -70,7 +71,8 @@ class NetworkMap {
     // A hop that carries only a part of the traffic is fainter.
     const routes = hops.map(({ link, share }) => svg("path", { d: lineOf(link), opacity: 0.25 + 0.75 * share }));
     const chosenLinks = chosen.filter((each) => each.role === "link").map((link) => svg("path", { d: lineOf(link) }));
-    this.rings = [...guests.keys(), ...chosen.filter((each) => each.role !== "link")].map((node) => [node, svg("circle")]);
+    const chosenNodes = chosen.filter((each) => each.role !== "link");
+    this.rings = [...guests.keys(), ...chosenNodes].map((node) => [node, svg("circle")]);
     byId("route").replaceChildren(...routes);
     byId("chosen").replaceChildren(...chosenLinks);
     byId("hosts").replaceChildren(...this.rings.map(([, ring]) => ring));
