@@ -62,7 +62,8 @@ async def _measure(site, url):
             while True:
                 with suppress(aiohttp.ClientResponseError):
                     update = await get("update")
-                    if "being checked" not in update["above"] and "Assessed at" in update["below"]:
+                    is_assessed = "Assessed at" in update["below"] or "could not be assessed" in update["above"]
+                    if is_assessed and "being checked" not in update["above"]:
                         return update
                 await asyncio.sleep(1)
 
@@ -95,7 +96,7 @@ async def _measure(site, url):
 
 def _with_so_many(folder, chains):
     with closing(Site(folder, "page", f"sqlite:{folder}/{chains}.db")) as site:
-        daemon = site.serve(_scenario(), learn=False)
+        daemon = site.serve(_scenario(), learn=False, plan_time_limit=10)
         site.send(_adoptions(_scenario()["network"], range(chains)))
         eventually(lambda: daemon.get(f"/api/v1/chains/customer-{chains - 1}")[0] == 200, 600, 0.5)
         return asyncio.run(_measure(site, daemon.url))
