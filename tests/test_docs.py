@@ -62,13 +62,19 @@ def test_the_scenario_settings_and_messages_shown_are_valid():
     jsonschema.validate(answers[0], json_schema("decision"))
 
 
+def anchors_of(page):
+    """As GitHub makes them from the headings."""
+    headings = re.findall(r"(?m)^#+ (.*)", page.read_text())
+    return [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
     for path, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text()):
         target = page.parent / path if path else page
         assert target.exists(), path
         if anchor:
-            assert anchor in (h.lower().replace(" ", "-") for h in re.findall(r"(?m)^#+ (.*)", target.read_text()))
+            assert anchor in anchors_of(target)
 
 
 @pytest.mark.parametrize("contents_page", ["README.md", "docs/README.md"])
