@@ -31,7 +31,7 @@
 ## lend an idle slot's capacity to other chains, or reserve it.
 # slots: "lend"
 
-## For chains with none, which else neither displace nor give way.
+## For chains with none, which else neither preempt nor are preempted.
 # default_priority: null
 
 ## Seconds that an event's time may be ahead of the bus's, and count.

@@ -93,7 +93,7 @@ class _Story:
         moves = self._status.moves["room"] - moves
         self._tell(f"Surged {crowded}: {moves} chains moved to make room, and then {_REJECTIONS} were rejected.")
         await self._ask([ask | {"id": "emergency", "rules": {"priority": 10}}])
-        self._tell(f"One with a higher priority displaced {self._count('preempted')}. Waiting for advice.")
+        self._tell(f"One with a higher priority preempted {self._count('preempted')}. Waiting for advice.")
 
     @property
     def _seq(self) -> int:

@@ -131,7 +131,9 @@ class Settings(KubeSettings, GrantSettings, BaseSettings):
         None, "In its place, for moving all that one failure hit. More loses fewer chains, and holds up other events."
     )
     slots: SlotMode = setting(SlotMode.LEND, "lend an idle slot's capacity to other chains, or reserve it.")
-    default_priority: Priority | None = setting(None, "For chains with none, which else neither displace nor give way.")
+    default_priority: Priority | None = setting(
+        None, "For chains with none, which else neither preempt nor are preempted."
+    )
     max_clock_skew: float = setting(300, "Seconds that an event's time may be ahead of the bus's, and count.", ge=0)
     sync_max_released: int | None = setting(
         None, "A sync that would release more chains is rejected, unless its own max_released allows it.", ge=0

@@ -88,7 +88,7 @@ spec:
                         type: boolean
                     x-kubernetes-preserve-unknown-fields: true
                   priority:
-                    description: It may displace chains of a lower one.
+                    description: It may preempt chains of a lower one.
                     minimum: -1000000000000
                     type: number
                   movable:

@@ -50,7 +50,7 @@ class RulesSpec(TypedDict, total=False):
 
     avoid: Annotated[list[Name], Field(max_length=limits.AVOIDED, description="Servers that host none of it.")]
     group: Annotated[GroupRule, sparse(GroupRule)]
-    priority: Annotated[Priority, Field(description="It may displace chains of a lower one.")]
+    priority: Annotated[Priority, Field(description="It may preempt chains of a lower one.")]
     movable: Annotated[
         StrictBool, Field(description="If false, it leaves only hosts that fail, drain or are ruled out.")
     ]

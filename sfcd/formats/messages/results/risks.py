@@ -20,7 +20,7 @@ class DomainDocument(TypedDict):
 class FailureDocument(DomainDocument):
     hit: int
     lost: Annotated[
-        int | None, Field(description="Displaced chains included. Null if time ran out before it was tried.")
+        int | None, Field(description="Preempted chains included. Null if time ran out before it was tried.")
     ]
     unsure: NotRequired[Annotated[bool, Field(description="It is only an estimate, or a search gave up.")]]
     degraded: NotRequired[
