@@ -87,6 +87,19 @@ def test_a_template_that_is_too_large_is_mended_by_another(lab):
     assert lab.uids() == running
 
 
+def test_a_chain_whose_pods_are_lost_while_a_rollout_is_stuck_starts_again(lab):
+    lab.start()
+    assert lab.run_chain("web", "fw") == ["e1"]
+    lab.resize("fw", 99)
+    eventually(lab.gated)
+    lab.cluster.kubectl("drain", "e1", "--timeout=60s")
+    eventually(lambda: lab.nodes("fw") == ["e2"])
+    lab.await_condition("web", "no_capacity")
+    lab.resize("fw", 4)
+    lab.await_on("fw", "e3")
+    lab.await_books("fw")
+
+
 def test_a_changed_resource_is_booked_in_place_or_leaves_the_earlier_booking(lab):
     def edit(spec, reason):
         lab.patch("ServiceChain", "web", {"spec": spec})
