@@ -112,3 +112,19 @@ def test_diverse_routes_are_kept_between_links_or_said_not_to_be():
     chain, (note,) = expanded(spec, a=6, b=6)
     assert "diverse" not in chain
     assert "not kept" in note
+
+
+@pytest.mark.parametrize(
+    ("own", "limits", "is_stricter"),
+    [
+        ([None, 50, 50], [900, 50, 50], True),
+        ([950, 50, None], [475, 50, 475], True),
+        ([800, 100, 100], [800, 100, 100], False),
+    ],
+)
+def test_a_link_with_a_low_limit_of_its_own_leaves_more_of_the_chains_to_the_others(own, limits, is_stricter):
+    ends = [("gateway", "a"), ("a", "b"), ("a", "c")]
+    links = [{"from": a, "to": b} | ({"max_delay_us": us} if us else {}) for (a, b), us in zip(ends, own, strict=True)]
+    chain, notes = expanded(line_spec("a", "b", "c", links=links, max_delay_us=1000), a=1, b=1, c=2)
+    assert [link["max_delay_us"] for link in chain["links"]] == [*limits, limits[-1]]
+    assert bool(notes) == is_stricter

@@ -116,17 +116,30 @@ class _Expander:
         self.result["max_delay_us"] = min(limit, self.result.get("max_delay_us", limit))
 
     def _divide(self, subject: str, ends: Sequence[str], links: Sequence[tuple[str, str]], limit: float) -> None:
-        """Keeps a limit by a stricter rule: each link gets an equal part of what the functions leave."""
+        """Keeps a limit by a stricter rule: the links share what the functions leave."""
         functions = self._chain["functions"]
         left = milli(limit) - sum(_slowest(functions[end]) for end in ends if end in functions)
         if left < 0:
             self._limit_the_sum(limit)
             self.notes.append(f"{subject} bounds the sum over all replicas, which is stricter")
-        elif links:
-            part = plain(left // len(links))
+        elif (part := self._equal_part(left, links)) is not None:
             for link in (link for ends_of_link in links for link in self._links[ends_of_link]):
                 link["max_delay_us"] = min(part, link.get("max_delay_us", part))
             self.notes.append(f"{subject} is kept by allowing each link {part} us, which is stricter")
+
+    def _equal_part(self, left: int, links: Sequence[tuple[str, str]]) -> float | None:
+        """Returns the most that any link may take, or None if their own limits are enough.
+
+        A link whose own limit is less than an equal part leaves the rest to the others.
+        """
+        stated = {(link["from"], link["to"]): link.get("max_delay_us") for link in self._chain["links"]}
+        sharing = len(links)
+        for own in sorted(milli(stated[ends]) for ends in links if stated[ends] is not None):
+            if own * sharing > left:
+                break
+            left -= own
+            sharing -= 1
+        return plain(left // sharing) if sharing else None
 
     def _as_a_line(self) -> list[str] | None:
         """Returns the ends in order, if the links run in one line through every function."""
