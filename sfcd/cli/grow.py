@@ -53,6 +53,8 @@ def command(
     else:
         facts, tables = growth_sheets.facts(growth), growth_sheets.tables(growth)
         show(common.console(), f"Growth of {given.name}", facts, tables, growth_summary(growth))
+    for share in buying.doubtful_rates(given, rate):
+        common.complain(f"warning: a rate of {share:g} means {share:,.0%} a period; for less, write {share:g}%")
     if apply:
         writer.save(grown(given, growth), apply)
     if csv:

@@ -14,6 +14,9 @@ from sfcd.planning.repair import RepairMethod
 from sfcd.planning.starting_point import StartingPoint
 from sfcd.solve.backends.deadline import Deadline
 
+#: Few demands treble in every period.
+_DOUBTFUL_RATE = 2
+
 
 def checked_budget(budget: float | None, method: RepairMethod) -> int | None:
     """Returns the budget in millionths, or None if there is none. Raises BadInput."""
@@ -30,6 +33,12 @@ def grow(start: StartingPoint, rate: float | str | None, periods: int, settings:
     """Returns what to buy in each period. Raises BadInput."""
     deadline = Deadline(settings.repair_time_limit)
     return growth.grow(start, demands_of(start.scenario, rate, periods), settings.seed, deadline)
+
+
+def doubtful_rates(scenario: Scenario, rate: float | str | None) -> list[float]:
+    """Returns the rates so high that they may be percentages with no sign. The `rate` must have been checked."""
+    rates = {growth_rate(rate or 0) if row.growth is None else row.growth for row in scenario.demand}
+    return sorted(share for share in rates if share >= _DOUBTFUL_RATE)
 
 
 def demands_of(scenario: Scenario, rate: float | str | None, periods: int) -> list[Counter[ChainClass]]:

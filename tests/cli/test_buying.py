@@ -29,6 +29,13 @@ def rows_of(path):
     return list(csv.reader(Path(path).read_text(encoding="utf-8-sig").splitlines()))
 
 
+@pytest.mark.parametrize(("rate", "is_doubted"), [("5", True), ("5%", False)])
+def test_a_rate_that_looks_like_a_percentage_gets_a_warning(rate, is_doubted):
+    Path("s.json").write_text(json.dumps(line()))
+    run = sfcd("grow", "s.json", "--rate", rate, "--periods", "1")
+    assert ("a rate of 5 means 500% a period" in run.stderr) == is_doubted
+
+
 def test_grow_prints_a_table_and_writes_the_purchases_and_the_last_periods_scenario():
     write_scenario()
     run = sfcd("grow", "s.json", "--rate", "100%", "--periods", "2", "--csv", "buy.csv", "--apply", "later.yaml")

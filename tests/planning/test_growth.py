@@ -94,6 +94,15 @@ def test_a_rows_own_growth_may_be_a_percentage_in_a_table():
     assert counts(api.grow(api.load("again.yaml"), periods=1)) == [110 + 15 + 1]
 
 
+@pytest.mark.parametrize(
+    ("heading", "cell"), [("Growth (%)", "35"), ("growth_pct", "35%"), ("Growth rate", "0.35"), ("Growth in %", "35")]
+)
+def test_the_growth_columns_heading_may_name_its_unit(heading, cell):
+    Path("demand.csv").write_text(f"chain,gateway,count,{heading}\nweb,g,20,{cell}\nweb,g,1,\n")
+    Path("s.json").write_bytes(orjson.dumps(line() | {"demand": "demand.csv"}))
+    assert counts(api.grow(api.load("s.json"), rate=0, periods=1)) == [27 + 1]
+
+
 def test_from_a_state_the_live_chains_stay_and_those_on_what_is_gone_move_first():
     values = two_servers()
     values["network"]["nodes"][1]["resources"] = {"cpu": 4}

@@ -5,6 +5,7 @@ import io
 import re
 from collections import Counter
 from collections.abc import Iterator
+from contextlib import suppress
 from difflib import SequenceMatcher
 from pathlib import Path
 
@@ -18,6 +19,8 @@ from sfcd.model.names import quoted
 _COUNTS = ("count", "guaranteed")
 _NUMBERS = (*_COUNTS, "arrivals_per_s", "mean_lifetime_s")
 _COLUMNS = ("chain", "gateway", "egress", *_NUMBERS)
+#: A heading such as `Growth (%)` says that its cells are percentages.
+_GROWTH = re.compile(r"growth(_rate)?(?P<percent>_?[(\[]?(in_)?(%|percent|pct)[)\]]?)?")
 
 
 def read(path: Path) -> Tree:
@@ -55,12 +58,13 @@ def read(path: Path) -> Tree:
 
 def _growth(header: list[str], cells: list[str]) -> dict[str, str]:
     """Returns the row's growth, if it has one. Anything but a rate in a column of that name is the user's own note."""
-    cell = dict(zip(header, cells, strict=False)).get("growth", "")
-    try:
-        growth_rate(cell)
-    except ValueError:
-        return {}
-    return {"growth": cell}
+    for column, cell in zip(header, cells, strict=False):
+        if heading := _GROWTH.fullmatch(column):
+            rate = f"{cell}%" if heading["percent"] and "%" not in cell else cell
+            with suppress(ValueError):
+                growth_rate(rate)
+                return {"growth": rate}
+    return {}
 
 
 def _overflows(cells: list[str], header: list[str]) -> bool:
