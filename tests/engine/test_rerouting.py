@@ -88,6 +88,17 @@ def test_a_chain_that_a_drain_both_reroutes_and_moves_gets_one_decision():
     assert (moved["cause"], moved["from"], moved["placement"]["hosts"]) == ("drain", placed["placement"], {"fw": "e2"})
 
 
+def test_a_reroute_is_told_where_the_move_after_it_fits_only_for_that():
+    scenario = diamond()
+    scenario["network"]["nodes"].append({"id": "e2", "role": "edge", "cost": 5})
+    scenario["network"]["links"].append({"a": "r2", "b": "e2", "bandwidth_mbps": 1000})
+    rig = Rig(scenario, overridden().policy)
+    rig.tell(arrival("a"))
+    rerouted, moved, _ = rig.tell({"type": "drain", "nodes": ["r1", "e1"]})
+    assert (rerouted["cause"], moved["cause"], moved["from"]) == ("reroute", "drain", rerouted["placement"])
+    assert used(rig, "r2", "gw1") == 180
+
+
 def test_an_adoption_gets_the_networks_routes_whatever_it_states(rig):
     stated = {"hosts": {"fw": "e1"}, "routes": [{"from": "gateway", "to": "fw", "path": SOUTH}]}
     [placed] = rig.tell(arrival("a", type="adopt", placement=stated))

@@ -173,7 +173,7 @@ class Operations(TwoEngines):
     @rule(kind=st.sampled_from(["down", "up", "up", "drain", "cordon", "undrain"]), named=many_elements, time=times)
     def change_many_elements(self, kind, named, time):
         decisions = self.tell({"type": kind, **named, **time})
-        moved = [decision["id"] for decision in decisions if decision["type"] == "moved"]
+        moved = [each["id"] for each in decisions if each["type"] == "moved" and each["cause"] != "reroute"]
         may_save_a_chain = kind == "down" and self.original.policy.room_moves
         assert len(moved) == len(set(moved)) or may_save_a_chain, "a chain moved twice"
 

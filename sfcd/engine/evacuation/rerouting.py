@@ -3,6 +3,7 @@
 A reroute is a fact, like an adoption. It is booked even where it overfills a link or makes a chain late.
 """
 
+from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Set
 from contextlib import suppress
 from itertools import pairwise
@@ -94,10 +95,12 @@ class Rerouting(NamedTuple):
     def ahead_of(self, later: list[Decision]) -> list[Decision]:
         """Returns a `moved` for each reroute, and then the decisions that were made after them.
 
-        Warnings come last, so that they leave out what those decisions mended. A chain that a drain moved on gets only
-        that one move.
+        Warnings come last, so that they leave out the overloads that those decisions mended. A chain that a drain moved
+        on gets only that one move, unless the moves fit only after its reroute.
         """
         drained = {decision.id: decision for decision in later if (decision.notes or {}).get("cause") == "drain"}
+        if drained.keys() & self.former.keys() and not self._fit_without_reroutes(later, drained.keys()):
+            drained = {}
         decisions = []
         for chain_id, old in self.former.items():
             if chain_id in drained:
@@ -106,12 +109,34 @@ class Rerouting(NamedTuple):
                 decisions.append(self._decision(chain_id, old))
         return decisions + later
 
+    def _fit_without_reroutes(self, moves: list[Decision], untold: Set[str | None]) -> bool:
+        """Returns whether each move fits in its turn for an orchestrator that is not told of these chains' reroutes.
+
+        The books have made the moves, so it works back from the last.
+        """
+        network = self.context.catalog.network
+        ledger = self.context.books.ledger
+        spare = [free + held for free, held in zip(ledger.free, ledger.held, strict=True)]
+        for move in reversed(moves):
+            if move.id is None or move.placement is None or move.former is None:
+                continue
+            former = self.former.get(move.id, move.former) if move.id in untold else move.former
+            more = Counter(dict(move.placement.usage(network)))
+            more.subtract(dict(former.usage(network)))
+            for row, amount in more.items():
+                if amount > 0 and spare[row] < 0:
+                    return False
+                spare[row] += amount
+        return True
+
     def _decision(self, chain_id: str, old: Placement) -> Decision:
         context = self.context
         new, broken_limits = self.reroutes[old]
         decision = moved(chain_id, old, new, "reroute")
         chain = context.books.live.get(chain_id)
-        if chain and chain.placement == new and (warnings := warnings_of(context, chain, broken_limits)):
+        if chain is None or chain.placement != new:
+            decision.warn(broken_limits)
+        elif warnings := warnings_of(context, chain, broken_limits):
             decision.warn(warnings)
             context.breach_suspects.add(chain_id, context.books)
         return decision
