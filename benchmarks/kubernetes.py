@@ -129,7 +129,7 @@ def _chain_manifests(requests, namespace, replicas=1):
 
 
 def kubernetes(inputs):
-    scenario = pods.germany50(edge_cpu=32, core_cpu=96, bandwidth=180)
+    scenario = pods.germany50(edge_cpu=32, core_cpu=96, bandwidth=120)
     requests, judge = pods.requests(scenario, inputs.scaled(120)), pods.Judge(scenario)
     ours, accepted = _under_sfcd(inputs, scenario, requests)
     plain = _under_the_stock_scheduler(inputs, scenario, requests)
