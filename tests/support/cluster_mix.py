@@ -17,6 +17,8 @@ SERVERS = ["s0", "s1", "s2", "s3", "S4"]
 _NODE_CORES = 14
 _MOST_CHAINS = 5
 _SETTLING_SECONDS = 240
+#: Some requests fail at all times, so that failures meet every kind of change.
+_USUAL_CHANCES = {409: 0.04, 429: 0.03, LOST_ANSWER: 0.04}
 
 
 def ring():
@@ -169,6 +171,7 @@ class Mix:
     def __init__(self, cluster, site, proxy, launch, seed):
         self._cluster, self._site, self._proxy, self._launch = cluster, site, proxy, launch
         self._rng = random.Random(seed)
+        proxy.chances = _USUAL_CHANCES
         self.tenants = Tenants(cluster, self._rng)
         self._daemon = site.serve(ring())
         self._adapters = [launch(), launch()]
@@ -279,7 +282,7 @@ class Mix:
         yield
         time.sleep(2)
         eventually(lambda: chances.keys() <= (self._proxy.troubles - before).keys(), 120, 0.2)
-        self._proxy.chances = {}
+        self._proxy.chances = _USUAL_CHANCES
 
     @contextmanager
     def _daemon_is_away(self):

@@ -14,7 +14,7 @@ def test_the_books_come_to_equal_the_cluster_after_a_seeded_mix_of_faults(lab):
     earlier_requests = len(control_plane.audit_log())
     with Proxy(control_plane, SEED) as proxy:
         kubeconfig = proxy.kubeconfig_like(lab.kubeconfig)
-        mix = Mix(lab.cluster, lab.site, proxy, lambda: lab.launch_adapter(kubeconfig, kube_lease_duration=5), SEED)
+        mix = Mix(lab.cluster, lab.site, proxy, lambda: lab.launch_adapter(kubeconfig), SEED)
         for _ in range(ROUNDS):
             mix.round()
         mix.delete_every_chain()
