@@ -40,8 +40,8 @@ def test_what_no_money_could_place_keeps_its_own_reason():
 @pytest.mark.parametrize("limit", [0.001, pytest.param(2, marks=pytest.mark.long)])
 def test_at_any_time_limit_the_budget_holds(limit):
     values = networks.carrier(sites=3, bandwidth=5000)
-    audit_advisory(values, advisory := api.repair(api.load(values), budget=9000, time_limit=limit))
-    assert advisory["cost"] <= 9000
+    audit_advisory(values, advisory := api.repair(api.load(values), budget=3000, time_limit=limit))
+    assert advisory["cost"] <= 3000
     assert "over_budget" in {row["reason"] for row in advisory["unrepairable"]}
 
 
