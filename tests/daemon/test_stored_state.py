@@ -107,7 +107,7 @@ def test_format_3_opens_whole_and_keeps_its_keys():
     stored = {key.encode(): value.encode() for key, value in map(json.loads, lines)}
     assert dict(write_state(read_state(stored))).keys() == stored.keys()
     rig = Rig(json.loads((FIXTURES / "format-1.json").read_text()), Policy(), stored)
-    assert rig.engine.cordoned == {"c1"}
+    assert rig.engine.catalog.cordoned == {"c1"}
     assert rig.engine.catalog.capacities == {"e2": {"cpu": 9000}, ("r1", "r2"): {"bandwidth_mbps": 500_000}}
     assert rig.engine.books.live["returns"].placement.chain_class.chain.links[0].return_bandwidth == 30_000
     move = {"type": "move", "moves": [{"id": "moved", "placement": {"hosts": {"fw": "e1"}}}]}
