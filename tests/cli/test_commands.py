@@ -1,4 +1,5 @@
 import json
+import re
 import subprocess
 from pathlib import Path
 
@@ -20,6 +21,7 @@ def saved(scenario):
     return "town.json"
 
 
+@pytest.mark.long
 def test_the_version_and_an_example_in_every_help():
     assert sfcd("--version").stdout == f"sfcd {package.__version__}\n"
     for name, command in typer.main.get_command(app).commands.items():
@@ -27,6 +29,7 @@ def test_the_version_and_an_example_in_every_help():
     assert "Example:\n    sfcd plan" in sfcd("plan", "--help").stdout
 
 
+@pytest.mark.long
 def test_init_writes_what_checks_and_plans_and_overwrites_nothing():
     sfcd("init", "mine")
     checked = sfcd("check", "mine/scenario.yaml", "--config", "mine/sfcd.yaml")
@@ -38,6 +41,7 @@ def test_init_writes_what_checks_and_plans_and_overwrites_nothing():
     assert Path("mine/scenario.yaml").read_text() == "my work"
 
 
+@pytest.mark.long
 def test_check_warns_of_what_is_valid_but_hardly_meant():
     scenario = town(chains={"odd": {"functions": {"f": {"resources": {"cpus": 1}}}}}, prices={"memory": 2})
     warnings = sfcd("check", saved(scenario)).stderr
@@ -61,7 +65,9 @@ def test_risk_goes_by_the_plan_or_by_the_events():
 def test_headroom_prints_a_table_writes_its_files_and_exits_3_if_the_demand_does_not_fit():
     shown = sfcd("headroom", saved(CROWDED), "--csv", "room.csv", "--html", "room.html", expect=3).stdout
     assert ("fits 0.666 times, proven the most" in shown, "sfcd repair town.json" in shown) == (True, True)
-    for text in (shown, Path("room.csv").read_text(), Path("room.html").read_text()):
+    # On the page, each name is a link.
+    page = re.sub(r"</?a\b[^>]*>", "", Path("room.html").read_text())
+    for text in (shown, Path("room.csv").read_text(), page):
         assert "short of 2 cpu on e1" in text
 
 

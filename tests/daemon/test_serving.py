@@ -9,6 +9,8 @@ import subprocess
 import time
 from contextlib import aclosing
 
+import pytest
+
 from sfcd import api
 from sfcd.formats import limits
 from tests.support.audit import audit_decisions
@@ -80,6 +82,7 @@ def test_send_and_read_from_the_command_line(site):
     assert json.loads(sfcd("read", "dead-letters", *where).stdout)["record"] == "nonsense"
 
 
+@pytest.mark.long
 def test_a_run_that_was_missed_happens_at_start(sqlite_site):
     daemon = sqlite_site.serve(town(), schedule="off")
     made = daemon.metric("sfcd_plan_timestamp_seconds")

@@ -21,6 +21,7 @@ from tests.support.examples import examples
 from tests.support.markets import line, with_expansions
 
 
+@pytest.mark.long
 @settings(max_examples=examples(100))
 @given(st.integers(0, 10**6))
 def test_every_method_keeps_the_terms_and_the_default_and_the_ilp_pay_the_least(seed):

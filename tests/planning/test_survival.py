@@ -72,6 +72,7 @@ def test_with_no_time_each_server_still_has_a_true_case():
     survived(networks.scenario("m", networks.metro(), 100), time_limit=0.001)
 
 
+@pytest.mark.long
 def test_the_command_applies_what_survives_and_exits_3_on_a_loss():
     Path("full.json").write_text(json.dumps(town(demand=[{"chain": "web", "gateway": "gw1", "count": 6}])))
     assert "The worst failures" in sfcd("repair", "full.json", "--survive", "servers", "--apply", "bigger.json").stdout

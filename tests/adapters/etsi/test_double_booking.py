@@ -67,6 +67,7 @@ def test_a_priority_displaces_other_chains_but_no_vnf(adapter, daemon, shared_si
     assert (sorted(booked(daemon)), cpu_in_use(daemon)) == (["high", "low"], {"s1": 8})
 
 
+@pytest.mark.long
 def test_nor_the_room_of_vnfs_that_were_dropped_while_the_adapter_was_away(sqlite_site, packages):
     daemon = sqlite_site.serve(campus())
     adapter = Adapter(sqlite_site, packages)

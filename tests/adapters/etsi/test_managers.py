@@ -52,6 +52,7 @@ def test_a_vnf_of_a_manager_that_the_settings_do_not_name_stays_booked_until_it_
         assert (other.asked, ours.asked.count("/v2/vnf_instances/theirs")) == ([], 1)
 
 
+@pytest.mark.long
 def test_a_manager_that_is_named_later_is_followed_whatever_it_calls_itself(tmp_path, packages):
     with closing(Site(tmp_path, "campus", f"sqlite:{tmp_path / 'bus.db'}")) as site, Manager() as host:
         host.pages = {"/v1/subscriptions": b"[]", "/v2/subscriptions": b"[]"}
