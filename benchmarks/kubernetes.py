@@ -165,32 +165,36 @@ def _cpu_seconds(process):
     return sum(int(task.read_text().split()[0]) for task in tasks) / 1e9
 
 
-def _await_rest(process):
-    def is_idle():
-        before = _cpu_seconds(process)
-        time.sleep(1)
-        return _cpu_seconds(process) - before < 0.02
+def _share_of_a_core(process, seconds):
+    before = _cpu_seconds(process)
+    time.sleep(seconds)
+    return (_cpu_seconds(process) - before) / seconds
 
-    eventually(is_idle, 600)
+
+def _await_rest(process):
+    """Even then it polls the bus and renews its Lease."""
+    eventually(lambda: _share_of_a_core(process, 2) < 0.06, 600)
 
 
 def _requests_made(cluster):
-    """Without those that hold the lead, which go by time."""
+    """Without those that go by time: the Lease's, and the renewals of watches."""
     entries = cluster.control_plane.audit_log()
-    return sum(entry.get("objectRef", {}).get("resource") != "leases" for entry in entries)
+    return sum(entry["verb"] != "watch" and entry["objectRef"]["resource"] != "leases" for entry in entries)
 
 
 def _work_for_a_change(cluster, namespace, adapter, requests):
     """The adapter's CPU time in ms and its requests to the API server, for a pod that is deleted and replaced."""
     _await_rest(adapter.process)
-    requests_before, cpu_before = _requests_made(cluster), _cpu_seconds(adapter.process)
+    at_rest = _share_of_a_core(adapter.process, 5)
+    requests_before = _requests_made(cluster)
+    start, cpu_before = time.perf_counter(), _cpu_seconds(adapter.process)
     for number in range(_CHANGES):
         request = requests[number % len(requests)]
         workload = request.workload(next(iter(request.chain["functions"])))
         cluster.api.delete("Pod", cluster.pods(namespace, workload)[0]["metadata"]["name"], namespace)
         cluster.await_ready(namespace, _REPLICAS, workload)
     _await_rest(adapter.process)
-    cpu = _cpu_seconds(adapter.process) - cpu_before
+    cpu = _cpu_seconds(adapter.process) - cpu_before - at_rest * (time.perf_counter() - start)
     return 1000 * cpu / _CHANGES, (_requests_made(cluster) - requests_before) / _CHANGES
 
 
@@ -212,7 +216,7 @@ def _grow(cluster, namespace, requests):
 
 
 def large_cluster(inputs):
-    scenario = pods.germany50(edge_cpu=320, core_cpu=480, bandwidth=100_000)
+    scenario = pods.germany50(edge_cpu=320, core_cpu=1200, bandwidth=100_000)
     requests = pods.requests(scenario, max(2, inputs.scaled(252)))
     first = requests[: max(1, len(requests) // 10)]
     with _cluster(inputs, scenario) as cluster, _serving(inputs, scenario) as site:

@@ -49,12 +49,12 @@ def _quantities(resources):
 
 def nodes(scenario):
     """A Node's name must be in lower case, so a label says which server it is."""
-    return [
-        objects.node(
-            node["id"].lower(), labels={"sfcd.io/server": node["id"]}, resources=_quantities(node["resources"])
-        )
-        for node in _servers(scenario)
-    ]
+    manifests = []
+    for server in _servers(scenario):
+        resources = _quantities(server["resources"]) | {"pods": "500"}
+        labels = {"sfcd.io/server": server["id"]}
+        manifests.append(objects.node(server["id"].lower(), labels=labels, resources=resources))
+    return manifests
 
 
 def deployments(request, namespace, replicas=1, affinities=None):
