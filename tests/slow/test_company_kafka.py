@@ -162,7 +162,9 @@ def test_send_says_in_one_line_how_far_it_got_when_the_broker(site, broker, fate
             broker.kill()
             broker.start()
     assert sending.returncode == 1
-    assert re.fullmatch(r"sfcd: Kafka at .*; sent 700 events, and perhaps some of the next 500\n", complaint.decode())
+    warning, fault = complaint.decode().splitlines()
+    assert "no daemon has ever served" in warning
+    assert re.fullmatch(r"sfcd: Kafka at .*; sent 700 events, and perhaps some of the next 500", fault)
 
 
 async def test_a_commit_that_was_not_confirmed_is_never_asked_for_again(site, broker):
