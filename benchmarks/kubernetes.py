@@ -48,9 +48,9 @@ def _program(name):
 
 
 @contextmanager
-def _cluster(inputs, scenario):
+def _cluster(inputs, scenario, is_throttled=False):
     """Each run has a new one, with a Node for each server."""
-    with running_cluster(Path(tempfile.mkdtemp(dir=inputs.scratch)), _program) as cluster:
+    with running_cluster(Path(tempfile.mkdtemp(dir=inputs.scratch)), _program, is_throttled) as cluster:
         cluster.join(pods.nodes(scenario))
         yield cluster
 
@@ -102,8 +102,8 @@ def _create_and_bind(cluster, namespace, manifests):
     return Bound(hosts, max(times.values(), default=math.inf) - start)
 
 
-def _under_the_stock_scheduler(inputs, scenario, requests, affinities=lambda request: None):
-    with _cluster(inputs, scenario) as cluster:
+def _under_the_stock_scheduler(inputs, scenario, requests, affinities=lambda request: None, is_throttled=False):
+    with _cluster(inputs, scenario, is_throttled) as cluster:
         namespace = cluster.add_namespace()
         manifests = []
         for request in requests:
@@ -111,9 +111,9 @@ def _under_the_stock_scheduler(inputs, scenario, requests, affinities=lambda req
         return _create_and_bind(cluster, namespace, manifests)
 
 
-def _under_sfcd(inputs, scenario, requests):
+def _under_sfcd(inputs, scenario, requests, is_throttled=False):
     """Also returns how many chains it accepted."""
-    with _cluster(inputs, scenario) as cluster, _serving(inputs, scenario) as site:
+    with _cluster(inputs, scenario, is_throttled) as cluster, _serving(inputs, scenario) as site:
         _start_adapter(site, install_for_adapter(cluster))
         namespace = cluster.add_namespace(labels=MANAGED)
         bound = _create_and_bind(cluster, namespace, _chain_manifests(requests, namespace))
@@ -134,13 +134,18 @@ def kubernetes(inputs):
     ours, accepted = _under_sfcd(inputs, scenario, requests)
     plain = _under_the_stock_scheduler(inputs, scenario, requests)
     tuned = _under_the_stock_scheduler(inputs, scenario, requests, lambda each: pods.tuned_affinities(each, judge))
+    ours_throttled, _ = _under_sfcd(inputs, scenario, requests, is_throttled=True)
+    plain_throttled = _under_the_stock_scheduler(inputs, scenario, requests, is_throttled=True)
     by_sfcd, by_tuned, by_plain = (judge.verdicts(requests, run.hosts) for run in (ours, tuned, plain))
 
     def compared(measure, verdict, target=None):
         return Row(measure, count(by_sfcd[verdict]), Baseline("with affinities", count(by_tuned[verdict])), target)
 
-    # A run that binds fewer pods has not done the same work.
-    binding = ours.seconds if len(ours.hosts) == len(plain.hosts) else math.inf
+    def binding(measure, run, stock):
+        # A run that binds fewer pods has not done the same work.
+        took = run.seconds if len(run.hosts) == len(stock.hosts) else math.inf
+        return Row(measure, seconds(took), Baseline("with no affinities", seconds(stock.seconds)), at_most_times(1.5))
+
     return Table(
         [
             compared(f"Of {len(requests)} chains: whole", "whole"),
@@ -149,12 +154,8 @@ def kubernetes(inputs):
             Row("... the same", count(by_sfcd["good"]), Baseline("with no affinities", count(by_plain["good"]))),
             compared("Overfull links", "overfull", at_most(0)),
             Row("Chains that sfcd accepted, less those", count(accepted - by_sfcd["good"]), None, at_most(0)),
-            Row(
-                f"Binding {len(plain.hosts)} pods",
-                seconds(binding),
-                Baseline("with no affinities", seconds(plain.seconds)),
-                at_most_times(1.5),
-            ),
+            binding(f"Binding {len(plain.hosts)} pods", ours, plain),
+            binding("... at the controller manager's default rate", ours_throttled, plain_throttled),
         ]
     )
 

@@ -22,13 +22,13 @@ def api_server(folder, tool):
 
 
 @contextmanager
-def running_cluster(folder, tool):
+def running_cluster(folder, tool, is_throttled=False):
     """Yields a `Cluster` that has no nodes yet."""
     with ControlPlane(folder, tool) as control_plane:
         control_plane.start_etcd()
         control_plane.start_api_server()
         control_plane.start_scheduler()
-        control_plane.start_controller_manager()
+        control_plane.start_controller_manager(is_throttled)
         with Kubelet(control_plane.api) as kubelet:
             yield Cluster(control_plane, kubelet, tool)
 

@@ -98,14 +98,15 @@ class ControlPlane:
     def start_scheduler(self):
         self._start("kube-scheduler", *self._client_flags())
 
-    def start_controller_manager(self):
+    def start_controller_manager(self, is_throttled=False):
+        """With `is_throttled` it keeps Kubernetes' own limit of 20 requests a second, which slows tests."""
+        rates = () if is_throttled else ("--kube-api-qps=500", "--kube-api-burst=500")
         self._start(
             "kube-controller-manager",
             *self._client_flags(),
             "--service-account-private-key-file=key.pem",
             "--flex-volume-plugin-dir=volume-plugins",
-            "--kube-api-qps=500",
-            "--kube-api-burst=500",
+            *rates,
             "--node-monitor-period=1s",
             f"--node-monitor-grace-period={NODE_GRACE_SECONDS}s",
             # Without these, a node's pods would wait ten seconds for each other failed node, or for ever.
