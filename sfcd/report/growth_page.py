@@ -10,10 +10,7 @@ from sfcd.report.web.marks import Marks
 
 
 def render(scenario: Scenario, growth: Growth) -> str:
-    """Returns the page: the purchases on the map by period, charts of demand against capacity, and the tables.
-
-    The loads are those of the last period.
-    """
+    """Returns the page: the purchases on the map by period, charts of demand against capacity, and the tables."""
     network = scenario.network
     for period in growth.periods:
         network = network.enlarged({row: amount for row, amount, _ in period.additions})
@@ -30,7 +27,7 @@ def render(scenario: Scenario, growth: Growth) -> str:
         f"Growth of {scenario.name}",
         growth_sheets.facts(growth),
         growth_sheets.tables(growth),
-        growth_summary(growth),
+        f"{growth_summary(growth)} The loads shown are those of the last period.",
         template="growth.html",
         scripts=["periods"],
         data={"marks_by_period": marks_by_period},

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, TypeAlias
 
 from sfcd.model.elements import describe
-from sfcd.report.sheets import Facts, Sheet, ends, figure
+from sfcd.report.sheets import Facts, Sheet, ends, figure, percent
 
 Document: TypeAlias = Mapping[str, Any]
 
@@ -57,7 +57,7 @@ def fullest(use: Document) -> Sheet:
         return float(row["used"] / row["capacity"]) if row["capacity"] else float("inf")
 
     rows = [
-        (_capacity(row), row["used"], row["capacity"], f"{share(row):.0%}" if row["capacity"] else "over")
+        (_capacity(row), row["used"], row["capacity"], percent(row["used"], row["capacity"]))
         for row in heapq.nlargest(_FULLEST, (row for row in use["capacities"] if row["used"]), key=share)
     ]
     return Sheet("Fullest", ("Capacity", "Used", "Size", "Full"), rows)

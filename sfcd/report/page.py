@@ -33,12 +33,12 @@ def of_plan(scenario: Scenario, plan: Plan) -> str:
 
 
 def of_repair(scenario: Scenario, advisory: Advisory) -> str:
-    """The loads are those after the additions."""
     network = scenario.network.enlarged({row: amount for row, amount, _ in advisory.additions})
     page = SavedPage(network, sheets.with_live(advisory), advisory.displaced.moved)
     page.marks.advise(advisory.additions)
     title, facts = f"Repair for {scenario.name}", sheets.advisory_facts(advisory)
-    return page.written(title, facts, sheets.of_advisory(advisory), summary(advisory))
+    loads = " The loads shown are those after the additions." if advisory.additions else ""
+    return page.written(title, facts, sheets.of_advisory(advisory), summary(advisory) + loads)
 
 
 def of_headroom(scenario: Scenario, headroom: Headroom) -> str:

@@ -38,6 +38,23 @@ def figure(cell: Cell) -> str:
     return cell if isinstance(cell, str) else f"{round(cell, 6):,}".removesuffix(".0")
 
 
+def percent(part: float, whole: float, decimals: int = 0) -> str:
+    """Only nothing reads as 0%, and only the whole as 100%. The map's script rounds in the same way."""
+    if part > 0 and not whole:
+        return "over 100%"
+    steps = 100 * 10**decimals
+    rounded = math.floor(steps * part / (whole or 1) + 0.5)
+
+    def written(count: int) -> str:
+        return f"{count / steps:.{decimals}%}"
+
+    if rounded == 0 and part > 0:
+        return f"under {written(1)}"
+    if rounded == steps and part != whole:
+        return "over 100%" if part > whole else f"over {written(steps - 1)}"
+    return written(rounded)
+
+
 def moment(time: float) -> str:
     return f"{rfc_3339(time)[:19].replace('T', ' ')} UTC"
 
@@ -112,8 +129,8 @@ def decision_facts(decisions: Mapping[tuple[str, str, str], int], rejected_arriv
     arrivals = from_plan + online + rejected_arrivals
     return {
         "Arrivals": f"{arrivals:,}",
-        "Rejected": f"{rejected_arrivals:,} ({rejected_arrivals / max(arrivals, 1):.1%})",
-        "Served from the plan": f"{from_plan:,} ({from_plan / max(arrivals, 1):.1%})",
+        "Rejected": f"{rejected_arrivals:,} ({percent(rejected_arrivals, arrivals, 1)})",
+        "Served from the plan": f"{from_plan:,} ({percent(from_plan, arrivals, 1)})",
     }
 
 
@@ -156,7 +173,7 @@ def fullest(network: Network, used: Sequence[int], most: int = _FULLEST) -> Shee
     rows: list[tuple[Cell, ...]] = []
     for row in heapq.nlargest(most, busy, key=lambda row: used[row] / (capacity[row] or 1)):
         where, resource = network.rows[row].where, network.rows[row].resource
-        share = f"{used[row] / capacity[row]:.0%}" if capacity[row] else "over 100%"
+        share = percent(used[row], capacity[row])
         rows.append((where, resource, plain(used[row]), plain(capacity[row]), share))
     return Sheet("Fullest", ("Where", "Resource", "Used", "Capacity", "Load"), rows, len(busy) - len(rows))
 

@@ -2,6 +2,7 @@
 
 import json
 import math
+from importlib.resources import files
 from itertools import combinations
 
 import pytest
@@ -10,9 +11,10 @@ from selenium.webdriver.support.ui import Select
 
 from benchmarks import networks
 from sfcd import api
+from sfcd.report import sheets
 from sfcd.report.positions import positions
 from tests.support.browser import PHONE
-from tests.support.daemon import sfcd
+from tests.support.daemon import eventually, sfcd
 from tests.support.scenarios import arrival, demand_of, diamond, saved_state, town
 
 NETWORKS = {
@@ -76,6 +78,7 @@ def test_every_node_is_on_the_map_and_labels_can_be_read(browser, show, size, ha
     browser.resize(*PHONE)
     browser.find_element("id", "zoom-fit").click()
     assert browser.execute_script("return document.documentElement.scrollWidth") == PHONE[0]
+    assert max(right for _, _, right, _ in browser.boxes("td")) <= PHONE[0]
     assert len(on_the_map(browser, "#nodes .node")) == size
     assert min(bottom - top for _, top, _, bottom in browser.boxes("#labels text")) >= 12
     for _ in range(6):
@@ -100,6 +103,7 @@ def test_a_repair_marks_its_additions_and_draws_a_chosen_route(browser, show):
     for scheme in ("light", "dark"):
         browser.prefer(scheme)
         assert browser.execute_script(_LEAST_CONTRAST) >= 4.5
+    browser.shows("#above", ". The loads shown are those after the additions.")
 
 
 def test_each_half_of_a_full_duplex_link_has_its_own_load_and_a_split_route_is_drawn_whole(browser, show):
@@ -144,6 +148,7 @@ def test_it_works_by_keyboard(browser, show):
 
     browser.find_element("id", "zoom-fit").send_keys(Keys.TAB)
     fitted = browser.boxes("#nodes .core")[0][0]
+    assert browser.found("#centre path")[0].value_of_css_property("visibility") == "visible"
     browser.press("+")
     zoomed = browser.boxes("#nodes .core")[0][0]
     browser.press(Keys.ARROW_LEFT)
@@ -151,6 +156,35 @@ def test_it_works_by_keyboard(browser, show):
     browser.press("0", Keys.ENTER)
     assert browser.boxes("#nodes .core")[0][0] == fitted
     browser.shows("#details", "Links")
+
+
+def test_the_search_finds_a_name_however_the_page_or_a_keyboard_writes_it(browser, show):
+    show(json.loads(json.dumps(town()).replace('"e1"', '"Köln"').replace('"e2"', '"Köln #2 & 50%"')))
+    for text, title in {
+        "koln": "Köln",
+        "#2 & 50%": None,
+        "Köln #2 & 50%": "Köln #2 & 50%",
+        "link Köln to r1": "link r1 - Köln",
+        "link from r1 to gw1": "link gw1 - r1",
+        "R2": "r2",
+    }.items():
+        browser.find_element("id", "to-search").click()
+        browser.press(text, Keys.ENTER)
+        wanted = title or f"Search for \N{LEFT DOUBLE QUOTATION MARK}{text}\N{RIGHT DOUBLE QUOTATION MARK}"
+        eventually(lambda wanted=wanted: browser.texts("#details h2") == [wanted])
+    browser.open(browser.current_url.partition("#")[0] + "#link=r1")
+    assert "undefined" not in browser.shows("#details", "nothing of this name")
+
+
+def test_the_map_and_the_tables_round_a_load_alike_and_never_to_empty_or_full(browser):
+    script = (files("sfcd.report") / "assets/scripts/network.js").read_text(encoding="utf-8")
+    edges = {0: "0%", 1: "under 1%", 290: "29%", 996: "over 99%", 1000: "100%", 1001: "over 100%", 1500: "150%"}
+    in_tables = [sheets.percent(used, 1000) for used in range(2000)]
+    assert {used: in_tables[used] for used in edges} == edges
+    on_the_page = browser.execute_script(f"{script} return [...Array(2000).keys()].map((used) => percent(used / 1000))")
+    assert on_the_page == in_tables
+    assert sheets.percent(1, 0) == browser.execute_script(f"{script} return percent(1 / 0)") == "over 100%"
+    assert [sheets.percent(part, 10_000, 1) for part in (1, 9999)] == ["under 0.1%", "over 99.9%"]
 
 
 def test_a_click_chooses_a_node_and_a_drag_only_pans(browser, show):

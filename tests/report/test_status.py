@@ -29,6 +29,7 @@ from sfcd.offline.origin import Origin
 from sfcd.offline.replay import Replay
 from sfcd.report import sheets
 from sfcd.report.status.activity import Activity, total
+from sfcd.report.status.reach import cut_off
 from sfcd.report.status.situation import Assessment
 from sfcd.report.web.names import Names
 from sfcd.solve.backends.deadline import Deadline
@@ -89,6 +90,20 @@ async def test_it_tells_rejected_arrivals_from_other_refusals_and_an_incomplete_
     assert "e2 7 7" not in words
     assert "10 minutes ago. 6 decisions came after it." in words
     assert "The plan is stale." in words
+
+
+@pytest.mark.long
+async def test_a_server_that_is_cut_off_is_not_room_and_advice_to_buy_nothing_has_no_price(tmp_path):
+    async with watching(tmp_path, town(demand=[{"chain": "web", "gateway": "gw2", "count": 1}])) as daemon:
+        await daemon.ask({"type": "down", "node": "r2"})
+        async with asyncio.timeout(60):
+            while "Given at" not in (words := await daemon.words()):
+                await asyncio.sleep(0.1)
+    assert "Cut off by what is down: e2, gw2." in words
+    assert "Servers in service 2 of 3" in words
+    assert "cpu 8 8 100%" in words
+    assert "Unrepairable" in words
+    assert "Price" not in words
 
 
 @pytest.mark.long
@@ -203,6 +218,23 @@ def test_a_replay_counts_no_refused_update_as_an_arrival():
 )
 def test_a_gap_is_measured_from_the_bound_and_never_rounded_away(cost, words):
     assert sheets.quality("feasible", cost, 100) == f"may cost {words} the least possible, which is 100 or more"
+
+
+@pytest.mark.parametrize(
+    ("down", "expected"),
+    [
+        ([], set()),
+        (["e1"], set()),
+        (["r2"], {"gw2", "e2"}),
+        ([("e1", "r1")], {"e1"}),
+        ([("r1", "r2"), ("c1", "r2")], set()),
+        (["e1", "e2", "c1"], {"gw1", "gw2"}),
+    ],
+)
+def test_only_what_a_failure_has_parted_from_every_gateway_or_server_is_cut_off(down, expected):
+    scenario = town()
+    scenario["network"]["nodes"].append({"id": "never-joined", "role": "edge"})
+    assert cut_off(api.load(scenario).network.with_down(down)) == expected
 
 
 def test_names_in_a_sentence_become_links():

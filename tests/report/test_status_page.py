@@ -47,6 +47,7 @@ def test_trouble_comes_first_in_words_and_each_kind_has_its_own_sign(browser, sq
     findings = browser.shows("#findings", "A reload was refused")
     for words in (
         "Down: r2.",
+        "Cut off by what is down: e2, gw2.",
         "2 chains were lost when r2 failed",
         "Not placed again: a, b.",
         "Not yet drained: e1. 1 chain remains: stuck.",
@@ -54,12 +55,14 @@ def test_trouble_comes_first_in_words_and_each_kind_has_its_own_sign(browser, sq
         "Cordoned, and taking no new chains: e2.",
     ):
         assert words in findings
-    assert browser.title.startswith("3 problems and 1 warning")
+    assert browser.title.startswith("4 problems and 1 warning")
     captions = {"r2 (down, lost 2 chains)", "e1 (draining, 1 chain left)", "c1 (drained)", "e2 (cordoned)"}
     assert captions <= set(browser.texts("#labels text"))
     assert len({sign.get_attribute("d") for sign in browser.found("#badges .sign")}) == 4
     assert browser.execute_script("return document.documentElement.scrollWidth") == PHONE[0]
 
+    browser.follow("gw2", "#findings")
+    browser.shows("#details", "Cut off: no working path leads to a server.")
     browser.press("/", "b", Keys.ENTER)
     browser.shows("#details", "This chain is not live.")
     browser.follow("a", "#findings")
@@ -104,6 +107,36 @@ def test_a_refresh_keeps_the_selection_the_focus_and_the_view_and_says_when_it_f
     eventually(lambda: not browser.boxes("#stale"))
     assert len(browser.found("#nodes .node")) == 6
     assert "fw on c1" in browser.texts("#details")[0]
+
+
+def test_what_a_refresh_puts_above_takes_neither_the_focus_nor_what_is_unfolded(browser, sqlite_site):
+    daemon = sqlite_site.serve(town(cpu=100))
+    sqlite_site.ask(*(adoption(f"c{n}", "e1", "near") for n in range(8)), {"type": "drain", "node": "e1"})
+    sqlite_site.ask(arrival("first", "unknown"))
+    browser.open(daemon.url)
+    browser.found("#findings summary")[0].click()
+    browser.found("#setbacks td a")[0].send_keys("")
+
+    sqlite_site.ask(arrival("second", "unknown"), {"type": "down", "node": "e2"})
+    sqlite_site.write(town(demand=[{"chain": f"missing-{n}", "gateway": "gw1", "count": 1} for n in range(20)]))
+    eventually(lambda: daemon.logged("scenario refused"))
+    browser.refresh_now()
+    findings = browser.shows("#findings", "More of the error")
+    assert browser.switch_to.active_element.text == "first"
+    assert "c5, c6, c7" in findings
+    assert "missing-0" in findings
+    assert "missing-19" not in findings
+    browser.found("#findings summary")[0].click()
+    browser.shows("#findings", "missing-19")
+
+    # A refresh overtakes this search, and its own answer never comes.
+    browser.execute_script("""
+        byId("search").value = "c7";
+        byId("finder").requestSubmit();
+        explorer.chains.list = () => new Promise(() => {});
+        explorer.show();
+    """)
+    eventually(lambda: browser.current_url.endswith("#chain=c7"))
 
 
 def test_a_standby_shows_the_leaders_page_and_its_losses_after_it_takes_over(browser, sqlite_site):

@@ -79,13 +79,12 @@ def room(summary: Summary) -> Sheet:
     """Returns what is free of each resource, on the servers that take new chains."""
     network = summary.network
     sizes, free = Counter[str](), Counter[str]()
-    for server, rows in paced(network.rows.by_server.items()):
-        if server not in network.down and server not in summary.drained:
-            for resource, row in rows.items():
-                sizes[resource] += network.capacity[row]
-                free[resource] += max(network.capacity[row] - summary.used[row], 0)
+    for server in paced(summary.servers_in_service):
+        for resource, row in network.rows.by_server[server].items():
+            sizes[resource] += network.capacity[row]
+            free[resource] += max(network.capacity[row] - summary.used[row], 0)
     cells: list[tuple[Cell, ...]] = [
-        (resource, plain(free[resource]), plain(size), f"{free[resource] / size:.0%}")
+        (resource, plain(free[resource]), plain(size), sheets.percent(free[resource], size))
         for resource, size in sizes.items()
         if size
     ]

@@ -7,10 +7,11 @@ from typing import Literal, NamedTuple
 from sfcd.model.elements import Element
 from sfcd.model.names import counted
 from sfcd.report.pacing import paced
+from sfcd.report.sheets import percent
 from sfcd.report.status.activity import WINDOW_MINUTES, total
 from sfcd.report.status.rejections import RECENT_MINUTES, window
 from sfcd.report.status.situation import Situation
-from sfcd.report.status.wording import MOST_NAMED, duration, listed, share, when
+from sfcd.report.status.wording import MOST_NAMED, duration, listed, when
 from sfcd.report.web.names import Names, Phrase, Words, address_of, link_to, link_to_chain, nodes_first
 
 #: A problem needs someone now. A warning may come to that, and a note is only to be known.
@@ -19,6 +20,7 @@ _LEVELS = ("problem", "warning", "note")
 
 _MOST_LISTED = 200
 _MOST_LOSSES = 3
+_LONGEST_ERROR = 240
 #: A fault of the daemon's own is shown for so long. Its jobs are tried again at least as often.
 _FAULT_SECONDS = 660
 _LONG_BACKLOG = 1000
@@ -32,6 +34,10 @@ class Finding(NamedTuple):
     #: What the sentence has no room to name, and how many of those there are in all.
     others: Sequence[Words] = ()
     others_in_all: int = 0
+    #: An error that the sentence has only the start of.
+    long_error: str = ""
+    #: Tells the page which finding this was before a refresh, so that what the reader has unfolded stays open.
+    key: str = ""
 
     @property
     def text(self) -> str:
@@ -66,12 +72,20 @@ def _plainly(level: Level, text: str) -> Finding:
     return Finding(level, [Words(text)])
 
 
+def _quoting(level: Level, before: str, error: str) -> Finding:
+    """A long error is folded away, so that it does not push the other findings off the screen."""
+    if len(error) <= _LONGEST_ERROR:
+        return _plainly(level, f"{before}: {error}" if error else f"{before}.")
+    start = error[:_LONGEST_ERROR].rsplit(" ", 1)[0]
+    return Finding(level, [Words(f"{before}: {start} ...")], long_error=error, key=start)
+
+
 def _naming(level: Level, before: Phrase | str, named: Sequence[Words], after: str = "", count: int = 0) -> Finding:
     """Returns a sentence around a list. `count` is the length of the whole list, where `named` is only its start."""
     count = count or len(named)
     start = [Words(before)] if isinstance(before, str) else before
     sentence = [*start, *listed(named, count), Words(f". {after}".rstrip())]
-    return Finding(level, sentence, named[MOST_NAMED:_MOST_LISTED], max(count - MOST_NAMED, 0))
+    return Finding(level, sentence, named[MOST_NAMED:_MOST_LISTED], max(count - MOST_NAMED, 0), key=start[0].text)
 
 
 def _naming_chains(level: Level, before: Phrase | str, ids: Collection[str], after: str = "") -> Finding:
@@ -95,6 +109,8 @@ def _delays(situation: Situation) -> Iterator[Finding]:
 def _down(situation: Situation, names: Names) -> Iterator[Finding]:
     if down := situation.summary.network.down:
         yield _naming("problem", "Down: ", _links(down, names))
+    if cut_off := situation.summary.cut_off:
+        yield _naming("problem", "Cut off by what is down: ", _links(cut_off, names))
 
 
 def _losses(situation: Situation, names: Names) -> Iterator[Finding]:
@@ -109,7 +125,8 @@ def _losses(situation: Situation, names: Names) -> Iterator[Finding]:
         if missing:
             yield _naming_chains("problem", [*start, Words("Not placed again: ")], missing)
         else:
-            yield Finding("note", [*start, Words("All were placed again.")])
+            ending = "It was placed again." if len(loss.ids) == 1 else "All were placed again."
+            yield Finding("note", [*start, Words(ending)])
     earlier = {chain_id for _, missing in situation.losses[_MOST_LOSSES:] for chain_id in paced(missing)}
     if earlier:
         yield _naming_chains("problem", "Lost earlier, and not placed again: ", earlier)
@@ -137,7 +154,7 @@ def _decisions(situation: Situation) -> Iterator[Finding]:
     lately = window(process, RECENT_MINUTES)
     if rejected := total(recent, "rejected"):
         arrivals = rejected + total(recent, "placed")
-        how_many = f"{rejected:,} of {arrivals:,} ({share(rejected, arrivals)})"
+        how_many = f"{rejected:,} of {arrivals:,} ({percent(rejected, arrivals, 1)})"
         yield _plainly("warning", f"Arrivals are being rejected: {how_many} {lately}.")
     if invalid := total(recent, "invalid"):
         yield _plainly("warning", f"{counted(invalid, 'event')} could not be understood {lately}.")
@@ -154,12 +171,12 @@ def _faults(situation: Situation) -> Iterator[Finding]:
         at = when(fault.time, process.now)
         if kind == "reload":
             if process.is_scenario_refused:
-                yield _plainly("problem", f"A reload was refused at {at}. The old scenario stays: {fault.detail}")
+                yield _quoting("problem", f"A reload was refused at {at}. The old scenario stays", fault.detail)
         elif process.now - fault.time < _FAULT_SECONDS:
             # This process leads, so it has reached the bus again.
             level: Level = "note" if kind == "bus" else "warning"
             message = "the bus was unavailable" if kind == "bus" else fault.message
-            yield _plainly(level, f"At {at}, {message}" + (f": {fault.detail}" if fault.detail else "."))
+            yield _quoting(level, f"At {at}, {message}", fault.detail)
 
 
 def _maintenance(situation: Situation, names: Names) -> Iterator[Finding]:

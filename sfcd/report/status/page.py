@@ -98,11 +98,9 @@ def of_situation(situation: Situation, topology: Topology) -> Update:
 
 def _facts(situation: Situation) -> Facts:
     summary = situation.summary
-    network = summary.network
-    in_service = sum(server not in network.down and server not in summary.drained for server in network.server_index)
     return {
         "Live chains": f"{summary.live_chains:,}",
-        "Servers in service": f"{in_service:,} of {len(network.servers):,}",
+        "Servers in service": f"{len(summary.servers_in_service):,} of {len(summary.network.servers):,}",
         "Events waiting": f"{situation.process.lag:,}",
     }
 
@@ -110,8 +108,11 @@ def _facts(situation: Situation) -> Facts:
 def _advice_facts(situation: Situation) -> Facts:
     if (advice := situation.summary.advice) is None:
         return {}
-    facts = sheets.advisory_facts(advice.advisory)
-    shown = {"Given at": when(advice.time, situation.process.now), "Price": facts["Price"], "Quality": facts["Quality"]}
+    shown = {"Given at": when(advice.time, situation.process.now)}
+    # A price of 0 that is "proven optimal" would sound like good news where nothing can be bought.
+    if advice.advisory.additions or advice.advisory.cost:
+        facts = sheets.advisory_facts(advice.advisory)
+        shown |= {"Price": facts["Price"], "Quality": facts["Quality"]}
     if omitted := advice.advisory.omitted:
         shown["Too long to keep through the restart"] = ", ".join(omitted)
     return shown
@@ -144,6 +145,8 @@ def _marks(situation: Situation) -> Marks:
     for loss, _ in reversed(situation.losses):
         if len(loss.elements) == 1 and loss.elements <= down:
             marks.set_condition(min(loss.elements), "down", f"down, lost {counted(len(loss.ids), 'chain')}")
+    for node in summary.cut_off:
+        marks[node].is_cut_off = True
     if summary.advice:
         marks.advise(summary.advice.advisory.additions)
     return marks

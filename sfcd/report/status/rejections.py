@@ -5,10 +5,10 @@ from datetime import datetime
 from typing import NamedTuple
 
 from sfcd.model.names import counted
-from sfcd.report.sheets import Sheet, moment
+from sfcd.report.sheets import Sheet, moment, percent
 from sfcd.report.status.activity import WINDOW_MINUTES, Outcome, total
 from sfcd.report.status.situation import Process
-from sfcd.report.status.wording import share, when
+from sfcd.report.status.wording import when
 from sfcd.report.web.names import Names, Phrase, Words, link_to_chain
 
 RECENT_MINUTES = 5
@@ -84,7 +84,7 @@ def _arrivals(counts: Counter[Outcome], lately: str) -> str:
         return f"No arrivals {lately}."
     if not rejected:
         return f"None of {counted(arrivals, 'arrival')} rejected {lately}."
-    return f"{rejected:,} of {counted(arrivals, 'arrival')} rejected ({share(rejected, arrivals)}) {lately}."
+    return f"{rejected:,} of {counted(arrivals, 'arrival')} rejected ({percent(rejected, arrivals, 1)}) {lately}."
 
 
 def _reasons(counts: Counter[Outcome]) -> list[str]:

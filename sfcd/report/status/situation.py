@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence, Set
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 from sfcd.engine.engine import Engine
@@ -12,6 +13,7 @@ from sfcd.model.elements import Element
 from sfcd.model.network import Network
 from sfcd.model.scenario import Scenario
 from sfcd.report.status.activity import Activity, Loss
+from sfcd.report.status.reach import cut_off
 
 
 @dataclass(frozen=True)
@@ -38,6 +40,15 @@ class Summary:
     def overfull(self) -> list[int]:
         """The numbers of the rows that are."""
         return [row for row, size in enumerate(self.network.capacity) if self.used[row] > size]
+
+    @cached_property
+    def cut_off(self) -> frozenset[str]:
+        return cut_off(self.network)
+
+    @property
+    def servers_in_service(self) -> list[str]:
+        out_of_service = self.network.down | self.drained | self.cut_off
+        return [server for server in self.network.server_index if server not in out_of_service]
 
 
 def summary_of(engine: Engine, now: float) -> Summary:

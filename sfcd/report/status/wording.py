@@ -1,4 +1,4 @@
-"""Times, lists and shares in words."""
+"""Times and lists in words."""
 
 from collections.abc import Sequence
 
@@ -27,8 +27,3 @@ def listed(names: Sequence[Words], count: int | None = None) -> list[Words]:
     phrase = [words for name in names[:MOST_NAMED] for words in (Words(", "), name)][1:]
     more = (len(names) if count is None else count) - min(len(names), MOST_NAMED)
     return [*phrase, Words(f" and {more:,} more")] if more else phrase
-
-
-def share(part: int, whole: int) -> str:
-    """A few of very many never read as none."""
-    return "under 0.1%" if 0 < 1000 * part < whole else f"{part / max(whole, 1):.1%}"

@@ -17,7 +17,19 @@ from sfcd.report.sheets import figure, moment
 from sfcd.version import __version__
 
 #: Each may use what those before it declare.
-_SCRIPTS = ("dom", "address", "network", "camera", "symbols", "labels", "map", "gestures", "details", "explorer")
+_SCRIPTS = (
+    "dom",
+    "address",
+    "network",
+    "search",
+    "camera",
+    "symbols",
+    "labels",
+    "map",
+    "gestures",
+    "details",
+    "explorer",
+)
 _STYLES = ("page", "map", "growth")
 #: These could end a script element, or start a comment in it.
 _MARKUP = re.compile(rb"[<>&]")

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal, TypeAlias
 
-from sfcd.model.elements import Element, describe, link_key
+from sfcd.model.elements import Element, link_key
 from sfcd.model.network import Network
 from sfcd.model.outcome import Addition
 from sfcd.model.units import SCALE, plain
@@ -19,8 +19,9 @@ Condition: TypeAlias = Literal["down", "draining", "drained", "cordoned", "overf
 @dataclass
 class Mark:
     condition: Condition | None = None
-    #: Its name with its condition, as the map writes it.
+    #: Its condition in words, such as "draining, 3 chains left".
     caption: str | None = None
+    is_cut_off: bool = False
     #: Each amount to add.
     advice: list[str] = field(default_factory=list)
     #: What its failure would do, and whether that loses chains.
@@ -43,9 +44,9 @@ class Marks:
     def __getitem__(self, element: Element) -> Mark:
         return self._marks[element if isinstance(element, str) else link_key(*element)]
 
-    def set_condition(self, element: Element, condition: Condition, words: str) -> None:
+    def set_condition(self, element: Element, condition: Condition, caption: str) -> None:
         self[element].condition = condition
-        self[element].caption = f"{describe(element)} ({words})"
+        self[element].caption = caption
 
     def advise(self, additions: Iterable[Addition], when: str = "") -> None:
         for (element, resource), amount, _ in additions:

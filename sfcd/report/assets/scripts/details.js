@@ -22,21 +22,18 @@ function facts(pairs) {
   return html("dl", { class: "facts small" }, entries);
 }
 
-/** Returns an element's condition in words, if it has one. */
-const conditionOf = ({ name, mark }) => mark?.caption?.slice(name.length + 2, -1);
-
 function elementList(heading, elements) {
   const item = (element) => {
     const kind = element.members ? counted(element.members.length, "element") : element.role !== "link" && element.role;
-    const words = [kind, conditionOf(element), element.load > 0 && `${percent(element.load)} full`];
+    const words = [kind, element.mark?.caption, element.load > 0 && `${percent(element.load)} full`];
     return [linkTo(element.address, element.name), " ", quiet(words.filter(Boolean).join(", "))];
   };
-  const folded = elements.slice(UNFOLDED_ELEMENTS, MOST_ELEMENTS);
-  const others = figure(elements.length - UNFOLDED_ELEMENTS);
-  const summary = elements.length > MOST_ELEMENTS ? `The next ${folded.length} of the other` : "The other";
+  const hidden = elements.slice(UNFOLDED_ELEMENTS, MOST_ELEMENTS);
+  const which = elements.length > MOST_ELEMENTS ? `The next ${hidden.length} of the other` : "The other";
+  const summary = html("summary", {}, `${which} ${figure(elements.length - UNFOLDED_ELEMENTS)}`);
   return [
     titled(heading, elements.slice(0, UNFOLDED_ELEMENTS).map(item)),
-    folded.length > 0 && html("details", {}, html("summary", {}, `${summary} ${others}`), list(folded.map(item))),
+    hidden.length > 0 && html("details", { "data-key": heading }, summary, list(hidden.map(item))),
   ];
 }
 
@@ -53,10 +50,10 @@ function capacityList(capacities) {
 /** `listing` is one page of chains. In a saved page an entry is a placement, with a count. */
 function chainList(listing, address) {
   if (listing.error) return [html("h3", {}, "Chains"), html("p", { class: "alarm" }, listing.error)];
-  const item = ({ id, route, chain, gateway, count }) => {
-    const what = `${chain ?? "inline chain"}${gateway ? ` at ${gateway}` : ""}`;
-    if (id !== undefined) return [linkTo({ chain: id }, id), " ", quiet(what)];
-    return [linkTo({ route }, what), " ", quiet(counted(count, "chain"))];
+  const item = (entry) => {
+    const what = `${entry.chain ?? "inline chain"}${entry.gateway ? ` at ${entry.gateway}` : ""}`;
+    const [text, remark] = "id" in entry ? [entry.id, what] : [what, counted(entry.count, "chain")];
+    return [linkTo(addressOfListed(entry), text), " ", quiet(remark)];
   };
   const { after, ...first } = address;
   const { chains, skipped, total, next } = listing;
@@ -85,8 +82,7 @@ function overviewDetails(network) {
   ];
 }
 
-function searchDetails(network, address, listing) {
-  const found = address.find ? network.search(address.find) : [];
+function searchDetails(found, address, listing) {
   return [
     title(address.find ? `Search for \u201c${address.find}\u201d` : "All chains"),
     elementList("On the map", found),
@@ -99,10 +95,12 @@ function elementDetails(network, element, address, listing) {
   const { mark, role } = element;
   const kinds = { edge: "Edge server", core: "Core server", link: `Link with a delay of ${element.delay_us} us` };
   const labels = element.labels.map(([label, value]) => linkTo({ label, value }, `${label}=${value}`));
+  const counterpart = role === "gateway" ? "server" : "gateway";
   const isGrave = ["down", "overfull", "draining"].includes(mark.condition);
   return [
     title(element.name, [kinds[role] ?? capitalised(role), element.protected && ", protected"]),
-    mark.condition && html("p", { class: isGrave ? "alarm" : "" }, `${capitalised(conditionOf(element))}.`),
+    mark.condition && html("p", { class: isGrave ? "alarm" : "" }, `${capitalised(mark.caption)}.`),
+    mark.is_cut_off && html("p", { class: "alarm" }, `Cut off: no working path leads to a ${counterpart}.`),
     mark.risk && html("p", {}, `${capitalised(mark.risk)}.`),
     mark.advice.length > 0 && html("p", {}, `Advised: ${mark.advice.join(", ")}.`),
     labels.length > 0 && html("p", {}, joined(labels, ", ")),
@@ -132,7 +130,11 @@ function groupDetails(network, group, address, listing) {
 function chainDetails(name, chain) {
   if (chain.error) return [title(name), html("p", { class: "alarm" }, chain.error)];
   const { placement, warnings = [], decisions = [] } = chain;
-  const host = ([functionName, id]) => [`${functionName} on `, linkToNode(id)];
+  const host = ([functionName, id]) => [
+    `${functionName} on `,
+    // With its key, the link keeps the focus when the function moves.
+    html("a", { href: hrefOf({ node: id }), "data-key": functionName }, id),
+  ];
   const route = ({ from, to, path, shares }) => [
     quiet(`${from} to ${to}: `),
     joined(path.map(linkToNode), " \u203a "),
@@ -157,7 +159,7 @@ function chainDetails(name, chain) {
   ];
 }
 
-function unknownDetails({ node, link, to, label, value }) {
+function unknownDetails({ node, link, to = "", label, value = "" }) {
   const name = node ?? (link === undefined ? `${label}=${value}` : `link ${link} - ${to}`);
   return [title(name), html("p", { class: "alarm" }, "The network has nothing of this name.")];
 }

@@ -35,49 +35,39 @@ const clamp = (value, least, most) => Math.min(Math.max(value, least), most);
 
 /**
  * Makes an element's children like those of a model, and changes only what differs. So the focus, selected text,
- * scrolling and whatever is unfolded all survive a refresh. Children with a `data-key` are matched by it.
+ * scrolling and whatever is unfolded all survive a refresh.
  */
 function patch(element, model) {
-  const keyOf = (node) => node.dataset?.key;
-  const wanted = [...model.childNodes].filter((node) => node.nodeType !== Node.TEXT_NODE || node.data);
-  const wantedKeys = new Set(wanted.map(keyOf));
-  for (const child of [...element.children]) {
-    if (keyOf(child) && !wantedKeys.has(keyOf(child))) child.remove();
-  }
-  let present = element.firstChild;
-  for (const node of wanted) {
-    if (present?.nodeName === node.nodeName && keyOf(present) === keyOf(node)) {
-      patchNode(present, node);
-      present = present.nextSibling;
-    } else if (present && !keyOf(present) && !keyOf(node)) {
-      present.replaceWith(node);
-      present = node.nextSibling;
-    } else {
-      // What stands in the way of a keyed child must go, since moving the child would take its focus.
-      const twin = keyOf(node) && siblingsFrom(present).find((each) => keyOf(each) === keyOf(node));
-      if (twin) {
-        while (present !== twin) present = removed(present);
-        patchNode(twin, node);
-        present = twin.nextSibling;
-      } else {
-        element.insertBefore(node, present);
-      }
-    }
-  }
-  while (present) present = removed(present);
+  const focused = document.activeElement;
+  const surroundings = ancestorsOf(focused).filter((each) => element.contains(each));
+  patchChildren(element, model);
+  if (document.activeElement === focused) return;
+  // A node that is moved loses the focus. A link that is now in another row is a new node.
+  const isSameLink = (link) => link.getAttribute("href") === focused.getAttribute("href");
+  const links = surroundings.flatMap((each) => (each.isConnected ? [...each.querySelectorAll("a")] : []));
+  (focused.isConnected ? focused : links.find(isSameLink))?.focus({ preventScroll: true });
 }
 
-function siblingsFrom(node) {
-  const siblings = [];
-  for (let each = node; each; each = each.nextSibling) siblings.push(each);
-  return siblings;
-}
+/** The nearest comes first. */
+const ancestorsOf = ({ parentElement: parent }) => (parent ? [parent, ...ancestorsOf(parent)] : []);
 
-/** Removes a node, and returns the one after it. */
-function removed(node) {
-  const next = node.nextSibling;
-  node.remove();
-  return next;
+/** A node is patched only into one with the same `data-key` or address, so that the focus stays on the same thing. */
+const kindOf = (node) => `${node.nodeName} ${node.dataset?.key ?? node.getAttribute?.("href") ?? ""}`;
+
+function patchChildren(element, model) {
+  const spare = [...element.childNodes];
+  const children = [...model.childNodes].map((wanted) => {
+    const index = spare.findIndex((each) => kindOf(each) === kindOf(wanted));
+    if (index < 0) return wanted;
+    const [kept] = spare.splice(index, 1);
+    patchNode(kept, wanted);
+    return kept;
+  });
+  for (const node of spare) node.remove();
+  children.forEach((child, index) => {
+    const present = element.childNodes[index] ?? null;
+    if (present !== child) element.insertBefore(child, present);
+  });
 }
 
 function patchNode(node, model) {
@@ -90,5 +80,5 @@ function patchNode(node, model) {
     if (name !== "open" && !model.hasAttribute(name)) node.removeAttribute(name);
   }
   for (const { name, value } of model.attributes) node.setAttribute(name, value);
-  patch(node, model);
+  patchChildren(node, model);
 }

@@ -32,13 +32,17 @@ class Explorer {
     this.drawnState = written;
   }
 
-  /** Shows what the address names. An answer that comes after a later question's is dropped. */
+  /** Shows what the address names. For a search, it returns the address of the best match, if there is one. */
   async show() {
     const request = ++this.#requests;
     const address = currentAddress();
-    const { details, elements = [], placement = null } = await this.#lookUp(address);
-    if (request !== this.#requests) return;
+    const answer = await this.#lookUp(address);
+    // An answer that comes after a later question's is not drawn.
+    if (request === this.#requests) this.#draw(address, answer);
+    return answer.best;
+  }
 
+  #draw(address, { details, elements = [], placement = null }) {
     const { after, ...selection } = address;
     const key = hrefOf(selection);
     if (byId("details").firstChild?.dataset.key !== key) byId("details").scrollTop = 0;
@@ -56,7 +60,11 @@ class Explorer {
       const chain = await chains.get(address);
       return { details: chainDetails(address.chain ?? chain.name, chain), placement: chain.placement };
     }
-    if ("find" in address) return { details: searchDetails(network, address, await chains.list(address, network)) };
+    if ("find" in address) {
+      const found = searchNetwork(network, address.find);
+      const listing = await chains.list(address, network);
+      return { details: searchDetails(found, address, listing), best: bestMatch(address.find, found, listing) };
+    }
     if (!["node", "link", "label"].some((kind) => kind in address)) return { details: overviewDetails(network) };
 
     const found = network.lookUp(address);
@@ -134,12 +142,9 @@ class Explorer {
   /** Goes to what has exactly this name, or to the only match. Otherwise the matches stay listed. */
   async #openBestMatch(text) {
     clearTimeout(this.#typing);
-    await this.#search(text);
+    const best = await this.#search(text);
     if (!text || currentAddress().find !== text) return;
-    const links = [...byId("details").querySelectorAll("li > a")];
-    const isExact = ({ textContent }) => textContent === text || textContent.endsWith(`=${text}`);
-    const best = links.find(isExact) ?? (links.length === 1 && links[0]);
-    if (best) this.#go(best.getAttribute("href"));
+    if (best) this.#go(hrefOf(best));
     else this.#reveal();
   }
 }

@@ -30,7 +30,7 @@ function labelOf(element, isChosen, guests) {
   const letters = [...element.name];
   const name = letters.length > LONGEST_NAME ? `${letters.slice(0, LONGEST_NAME - 1).join("")}\u2026` : element.name;
   const isNearlyFull = !condition && element.load >= LOAD_BANDS.at(-1);
-  const words = [name, caption?.slice(element.name.length + 1), isNearlyFull && percent(element.load)];
+  const words = [name, caption && `(${caption})`, isNearlyFull && percent(element.load)];
   const lines = [words.filter(Boolean).join(" "), ...adviceLines(advice), guests?.join(", ")].filter(Boolean);
 
   const weights = [

@@ -24,8 +24,10 @@ class LiveChains {
   /** The last answer, which stays on show if the same question fails. */
   #last = {};
 
-  list(address) {
-    return this.#answer("chains", address);
+  async list(address) {
+    const listing = await this.#answer("chains", address);
+    const isInVain = address.find && listing.total === 0;
+    return { ...listing, note: isInVain && "A chain that is not live is found only by its whole id." };
   }
 
   async get(address) {

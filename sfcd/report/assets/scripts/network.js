@@ -4,8 +4,17 @@
 /** The loads at which a mark takes the next look. Above the last, it is overfull. */
 const LOAD_BANDS = [1e-12, 0.5, 0.75, 0.9];
 const bandOf = (load) => `load${load > 1 ? 5 : LOAD_BANDS.filter((least) => load >= least).length}`;
-const percent = (load) => (Number.isFinite(load) ? `${Math[load > 1 ? "ceil" : "floor"](load * 100)}%` : "over 100%");
 const pairKey = (a, b) => JSON.stringify([a, b]);
+
+/** Only nothing reads as 0%, and only the whole as 100%. The tables round in the same way. */
+function percent(load) {
+  // Without the first rounding, 0.145 would come to 14.499... per cent.
+  const rounded = Math.round(Number((100 * load).toFixed(9)));
+  if (rounded === 0 && load > 0) return "under 1%";
+  if (rounded === 100 && load < 1) return "over 99%";
+  if ((rounded === 100 && load > 1) || load === Infinity) return "over 100%";
+  return `${rounded}%`;
+}
 
 class Network {
   constructor(topology) {
@@ -70,18 +79,6 @@ class Network {
     if ("node" in address) return this.nodesById.get(address.node);
     if ("link" in address) return this.linksByEnds.get(pairKey(address.link, address.to));
     return this.groups.get(pairKey(address.label, address.value));
-  }
-
-  /** Returns the nodes, groups and links that have each word of the text in their names, any exact match first. */
-  search(text) {
-    const wanted = text.toLowerCase();
-    const words = wanted.split(/[\s,]+/);
-    const isExact = (each) => [each.name, each.address.value].some((name) => name?.toLowerCase() === wanted);
-    const found = [...this.nodes, ...this.groups.values(), ...this.links].filter((each) => {
-      const name = each.name.toLowerCase();
-      return words.every((word) => name.includes(word));
-    });
-    return [...found.filter(isExact), ...found.filter((each) => !isExact(each))];
   }
 
   /** Returns each hop of a placement's routes, with the share of its route's traffic that takes it. */

@@ -25,8 +25,8 @@ class SavedChains {
 
   #test(address, network) {
     if ("find" in address) {
-      const text = address.find.toLowerCase();
-      return ({ chain, ids }) => [chain ?? "", ...ids].some((name) => name.toLowerCase().includes(text));
+      const text = folded(address.find);
+      return ({ chain, ids }) => [chain ?? "", ...ids].some((name) => folded(name).includes(text));
     }
     const named = network.lookUp(address);
     const wanted = new Set(named.members ?? [named]);
