@@ -6,11 +6,11 @@ Whatever goes wrong, the cure is the same. The engine is dropped, and made again
 import asyncio
 import random
 import time
-from collections.abc import Callable, Coroutine
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AsyncExitStack, suppress
 from functools import partial
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import structlog
 
@@ -35,6 +35,7 @@ from sfcd.solve.backends.worker import Worker, WorkerFailed, collector_paused
 from sfcd.solve.exact import ilp
 from sfcd.solve.moves import joint
 from sfcd.solve.problem import PlacementProblem, Solution
+from sfcd.tasks import race
 
 P = TypeVar("P")
 T = TypeVar("T")
@@ -46,6 +47,8 @@ _LONGEST_BACKOFF = 5.0
 #: On a stop: how long the batch in hand has to commit, and then how long the clients have to close.
 _FINISH_SECONDS = 3.0
 _CLOSE_SECONDS = 5.0
+
+_race = partial(race, closing_seconds=_CLOSE_SECONDS, knock_on=(UncommittedChange,))
 _PLANNER_NICENESS = 15
 #: A solver that is given almost no time must still be allowed to say so.
 _LEAST_PATIENCE = 0.25
@@ -201,18 +204,3 @@ class Service:
             with suppress(WorkerFailed, OSError):
                 self._solver.start()
             return otherwise
-
-
-async def _race(*runners: Coroutine[Any, Any, None]) -> None:
-    """Runs them until one ends, and ends as that one did."""
-    tasks = [asyncio.create_task(runner) for runner in runners]
-    try:
-        finished, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
-    finally:
-        for task in tasks:
-            task.cancel()
-        await asyncio.wait(tasks, timeout=_CLOSE_SECONDS)
-    errors = [error for task in tasks if task.done() and not task.cancelled() and (error := task.exception())]
-    if any(task.exception() for task in finished):
-        # UncommittedChange only follows from another task's error, which is the one to report.
-        raise min(errors, key=lambda error: isinstance(error, UncommittedChange))

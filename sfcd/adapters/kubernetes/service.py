@@ -1,9 +1,7 @@
 """Puts the adapter together from its settings, leads whenever it holds the Lease, and serves probes and metrics."""
 
 import asyncio
-from collections.abc import Coroutine
 from contextlib import AsyncExitStack
-from typing import Any
 
 import orjson
 import structlog
@@ -23,6 +21,7 @@ from sfcd.config.settings import Settings
 from sfcd.formats.errors import BadInput
 from sfcd.formats.scenario.reader import ScenarioFile
 from sfcd.server.listener import listening
+from sfcd.tasks import race
 
 log = structlog.get_logger()
 
@@ -49,7 +48,7 @@ async def serve(file: ScenarioFile, settings: Settings, stop: asyncio.Event) -> 
         if settings.kube_http != OFF:
             url = await stack.enter_async_context(listening(replica.application(), settings.kube_http))
         log.info("starting", bus=settings.bus, http=url, api_server=access.server.server)
-        await _until_one_ends(replica.run(), stop.wait())
+        await race(replica.run(), stop.wait())
     log.info("stopped")
 
 
@@ -70,7 +69,7 @@ class _Replica:
             log.info("leading")
             bus = bus_for(self._settings, self._scenario.name)
             self._leader = Leader(self._api, self._lease, bus, self._scenario, self._settings, self._metrics)
-            await _until_one_ends(self._leader.run(), self._lease.keep())
+            await race(self._leader.run(), self._lease.keep())
             self._leader = None
             self._metrics.forget_the_term()
             log.warning("the Lease has run out; standing by")
@@ -114,15 +113,3 @@ class _Replica:
 
 def _json(value: object, status: int = 200) -> web.Response:
     return web.Response(body=orjson.dumps(value), status=status, content_type="application/json")
-
-
-async def _until_one_ends(*jobs: Coroutine[Any, Any, object]) -> None:
-    """Cancels the others and awaits them. Raises what the first one raised."""
-    tasks = [asyncio.create_task(job) for job in jobs]
-    try:
-        finished, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
-    finally:
-        for task in tasks:
-            task.cancel()
-        await asyncio.wait(tasks)
-    finished.pop().result()
