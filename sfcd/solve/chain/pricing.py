@@ -62,10 +62,8 @@ class Pricing:
             return base
         key = link.bandwidth, link.return_bandwidth
         finder = self._finders.get(key) or base.surcharged(*self._surcharges(link))
-        if finder is base:
-            return base
         # It is put again each time, since it grows with use and the cache must know its size.
-        return self._finders.put(key, finder, finder.nbytes)
+        return self._finders.put(key, finder, 0 if finder is base else finder.nbytes)
 
     @cached_property
     def _finders(self) -> Cache[tuple[int, int], PathFinder]:
