@@ -17,6 +17,8 @@ from tests.support.daemon import Site, eventually
 
 _ROUNDS = 10
 _EVENTS_A_ROUND = 100
+#: A scrape that follows another more closely may be answered from the same view.
+_SCRAPE_SECONDS = 3
 
 
 def _scenario():
@@ -46,16 +48,19 @@ async def _milliseconds(work):
 async def _measure(site, url):
     """Returns lists of times in ms, by what was timed."""
     server = _adoptions(_scenario()["network"], [0])[0]["placement"]["hosts"]["f"]
-    times = {name: [] for name in ("alone", "opening", "watched", "update", "search", "server")}
+    times = {name: [] for name in ("alone", "opening", "watched", "scraped", "update", "search", "server")}
     async with aiohttp.ClientSession() as session, api.Client(site.name, overridden(bus=site.bus)) as client:
 
         async def get(path):
             async with session.get(f"{url}/page/{path}", raise_for_status=True) as response:
                 return json.loads(await response.read())
 
+        async def event():
+            return await _milliseconds(client.ask({"type": "departure", "id": "nobody"}))
+
         async def events(name):
             for _ in range(_EVENTS_A_ROUND):
-                times[name].append(await _milliseconds(client.ask({"type": "departure", "id": "nobody"})))
+                times[name].append(await event())
 
         async def first_look():
             """It copies the chains, checks them, and has the risk assessed."""
@@ -83,6 +88,10 @@ async def _measure(site, url):
                 for path in paths.values():
                     await get(path)
 
+        async def scrape():
+            async with session.get(f"{url}/metrics", raise_for_status=True) as response:
+                await response.read()
+
         for _ in range(_ROUNDS):
             await events("alone")
             watching = asyncio.create_task(watch())
@@ -91,6 +100,15 @@ async def _measure(site, url):
             await get(paths["update"])
             for name, path in paths.items():
                 times[name].append(await _milliseconds(get(path)))
+
+        for _ in range(_ROUNDS):
+            await asyncio.sleep(_SCRAPE_SECONDS)
+            scraping = asyncio.create_task(scrape())
+            waits = []
+            while not scraping.done():
+                waits.append(await event())
+            await scraping
+            times["scraped"].append(max(waits))
     return times
 
 
@@ -122,5 +140,6 @@ def page(inputs):
             against_no_page("An event's answer while a page asks without rest, median", "watched", 0.5),
             against_no_page("... 99th percentile", "watched", 0.99),
             against_no_page("... while the first page is opened, 99th percentile", "opening", 0.99),
+            against_few(f"The longest wait of an event in a scrape of {many:,} chains", "scraped", at_most_times(2)),
         ]
     )

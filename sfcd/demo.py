@@ -110,7 +110,11 @@ class _Story:
 
     async def _view_once(self, awaited: str, holds: Callable[[View], bool]) -> View:
         status, seen, since = self._status, None, 0.0
-        while not ((driver := self._service.driver) and holds(view := await driver.view())):
+        while True:
+            driver = self._service.driver
+            view = await driver.viewer.current() if driver else None
+            if view and holds(view):
+                return view
             if self._serving.done():
                 await self._serving
             # A solver that is killed for overrunning is tried again, which is progress of a kind, for a while.
@@ -121,4 +125,3 @@ class _Story:
                     f"the demo waited {_PATIENCE} s for {awaited}, and nothing happened; is the machine overloaded?"
                 )
             await asyncio.sleep(0.01)
-        return view

@@ -30,7 +30,7 @@ def command(
     advisory = view.advice.advisory if view.advice else None
     # The demo sends nothing else that could be rejected.
     rejected_arrivals = sum(count for (kind, _, _), count in decisions.items() if kind == "rejected")
-    facts = sheets.decision_facts(decisions, rejected_arrivals) | {"Live chains": f"{view.users.total():,}"}
+    facts = sheets.decision_facts(decisions, rejected_arrivals) | {"Live chains": f"{view.live_chains:,}"}
     tables = [sheets.decisions(decisions), *(sheets.of_advisory(advisory) if advisory else ())]
     console.print()
     show(console, "Summary", facts, tables, f"Advice: {summary(advisory)}" if advisory else "")

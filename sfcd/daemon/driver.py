@@ -10,19 +10,15 @@ from sfcd.bus.interface import Bus, BusError, Message, Term
 from sfcd.daemon.batch import Batch
 from sfcd.daemon.feed import ChainFeed
 from sfcd.daemon.recent import RecentDecisions
+from sfcd.daemon.rule_check import RuleCheck
 from sfcd.daemon.status import Status
 from sfcd.daemon.timekeeper import Timekeeper
+from sfcd.daemon.viewer import Viewer
 from sfcd.engine.engine import Engine
 from sfcd.engine.events import count_decisions
 from sfcd.report.status.activity import Activity, Losses
-from sfcd.report.view import View, view_of
 
 T = TypeVar("T")
-
-#: Looking at the engine may take one part in this many of its time.
-_VIEW_SHARE = 20
-#: A view that takes fewer seconds than this is taken afresh after every change.
-_SLOW_VIEW = 0.02
 
 
 class UncommittedChange(BusError):
@@ -45,9 +41,8 @@ class Driver:
         self.feed = ChainFeed()
         self.turn = asyncio.Lock()
         self._has_uncommitted_change = False
-        self.last_view: View | None = None
-        self._is_view_stale = True
-        self._view_rests_until = 0.0
+        self.rule_check = RuleCheck(self.consult)
+        self.viewer = Viewer(self.consult, self.rule_check)
 
     async def consult(self, look: Callable[[Engine], T]) -> T:
         """Returns what `look` makes of the engine. It sees only what is committed."""
@@ -79,8 +74,8 @@ class Driver:
                 raise
             published = zip(batch.decisions, outbox[self._topics.decisions], strict=True)
             self.recent.add((each.seq, each.type, each.id, record or b"") for each, (_, record) in published)
+            self.viewer.note_change()
             status = self._status
-            self._is_view_stale = True
             status.commit_seconds.observe([time.perf_counter() - start])
             status.decision_seconds.observe(batch.seconds)
             counts = count_decisions(batch.decisions)
@@ -100,22 +95,6 @@ class Driver:
         if any(kind == "lost" for kind, _, _ in counts):
             for decision in batch.decisions:
                 self.losses.add(now, decision.type, decision.id, decision.notes or {})
-
-    async def view(self) -> View:
-        """Returns a view of the engine. Where taking one is slow, it may be a little out of date."""
-
-        def take(engine: Engine) -> View:
-            self._is_view_stale = False
-            start = time.monotonic()
-            self.last_view = view = view_of(engine)
-            took = time.monotonic() - start
-            if took > _SLOW_VIEW:
-                self._view_rests_until = start + took * _VIEW_SHARE
-            return view
-
-        if self.last_view and (not self._is_view_stale or time.monotonic() < self._view_rests_until):
-            return self.last_view
-        return await self.consult(take)
 
     async def _run(self, work: Callable[[], T]) -> T:
         if self._has_uncommitted_change:

@@ -146,7 +146,7 @@ class Site:
                 "revision": view.scenario.revision if view else self._scenario().revision,
                 "lag": status.lag if view else None,
                 "seq": view and view.seq,
-                "live_chains": view and view.users.total(),
+                "live_chains": view and view.live_chains,
                 "chains_in_breach": view and len(view.in_breach),
                 "down": view and sorted(view.network.down, key=str),
                 "drained": view and sorted(view.drained, key=str),
@@ -219,9 +219,9 @@ class Site:
     async def _view(self) -> View | None:
         if (driver := self._driver()) is None:
             return None
-        with suppress(TimeoutError, BusError):
-            return await asyncio.wait_for(driver.view(), _PATIENCE)
-        return driver.last_view
+        with suppress(TimeoutError):
+            return await asyncio.wait_for(driver.viewer.current(), _PATIENCE)
+        return driver.viewer.latest
 
     async def _consult(self, look: Callable[[Engine], Any]) -> Any:
         if driver := self._driver():

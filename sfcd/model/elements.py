@@ -59,6 +59,11 @@ def link_key(a: str, b: str) -> Ends:
     return (a, b) if a <= b else (b, a)
 
 
+def undirected(element: Element) -> Element:
+    """Returns a node as it is, and a link by its key, whichever way round its ends are given."""
+    return element if isinstance(element, str) else link_key(*element)
+
+
 def describe(element: Element) -> str:
     """Returns the element as a sentence would name it."""
     return element if isinstance(element, str) else f"link {element[0]} - {element[1]}"

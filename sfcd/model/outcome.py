@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from sfcd.model.capacity import Row
 from sfcd.model.chain import ChainClass
-from sfcd.model.elements import link_key
+from sfcd.model.elements import undirected
 from sfcd.model.failures import FailureDomain
 from sfcd.model.placement import Placement
 from sfcd.model.rejection import Rejection
@@ -141,7 +141,7 @@ class Advisory:
     def set_to(self, addition: Addition) -> int | None:
         """Returns the amount that a `capacity` event must set for the addition to count, if one is needed."""
         element, resource = addition.row
-        amount = self.resized.get(Row(element if isinstance(element, str) else link_key(*element), resource))
+        amount = self.resized.get(Row(undirected(element), resource))
         return None if amount is None else amount + addition.amount
 
     @property

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from sfcd.model.capacity import Row
 from sfcd.model.chain import ChainClass
-from sfcd.model.elements import link_key
+from sfcd.model.elements import undirected
 from sfcd.model.outcome import NONE_RELOCATED, Advisory, Growth, LeftOut
 from sfcd.model.placement import Placement
 from sfcd.planning.live_repair import after_debts
@@ -154,5 +154,5 @@ def _resized_after(advisory: Advisory) -> dict[Row, int]:
     for addition in advisory.additions:
         if total := advisory.set_to(addition):
             element, resource = addition.row
-            resized[Row(element if isinstance(element, str) else link_key(*element), resource)] = total
+            resized[Row(undirected(element), resource)] = total
     return resized

@@ -78,8 +78,8 @@ def forecast(view: View) -> dict[str, Any]:
 
 def classes(view: View) -> list[dict[str, Any]]:
     live, slots = Counter[ClassName](), Counter[ClassName]()
-    for placement, users in view.users.items():
-        live[name_of(placement.chain_class)] += users
+    for chain_class, chains in view.live_by_class.items():
+        live[name_of(chain_class)] += chains
     for placement, count in view.slots.items():
         slots[name_of(placement.chain_class)] += count.total
     names = {name for name in (*live, *view.targets, *view.forecast) if name[0] in view.scenario.chains}

@@ -8,7 +8,7 @@ from sfcd.engine.jobs import risk
 from sfcd.engine.policy import Policy
 from sfcd.report import documents, sheets
 from sfcd.report.status.situation import Assessment
-from sfcd.report.view import view_of
+from sfcd.report.view import begin_view
 from sfcd.solve.backends.deadline import Deadline
 from tests.support.engine import Rig
 from tests.support.scenarios import arrival, diamond
@@ -21,7 +21,7 @@ def view(duplex):
     rig = Rig(scenario, Policy())
     routes = [{"from": "gateway", "to": "fw", "path": ["gw1", "r1", "e1"]}]
     rig.tell(arrival("a", type="adopt", placement={"hosts": {"fw": "e1"}, "routes": routes}))
-    return view_of(rig.engine)
+    return begin_view(rig.engine, set())()
 
 
 def samples(duplex, name, *labels):
@@ -60,4 +60,4 @@ def test_a_failure_that_would_overfill_one_direction_is_a_metric():
     rig, status = Rig(diamond(), Policy()), Status("diamond", 60)
     rig.tell(arrival("a"))
     status.assessment = Assessment(risk.assess(risk.snapshot_of(rig.engine), Deadline(60)), seq=1, time=0)
-    assert b"\nsfcd_risk_worst_chains_degraded 1.0\n" in exposition(status, view_of(rig.engine))
+    assert b"\nsfcd_risk_worst_chains_degraded 1.0\n" in exposition(status, begin_view(rig.engine, set())())

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 
 from sfcd.engine.state.stored import ClassName, Live, name_of
-from sfcd.model.elements import Element, link_key
+from sfcd.model.elements import Element, undirected
 from sfcd.model.network import Network
 from sfcd.model.placement import Footprint
 from sfcd.report.pacing import paced
@@ -78,8 +78,7 @@ class ChainIndex:
     def taking(self, rows: Iterable[int], network: Network) -> set[str]:
         """Returns the ids of the chains that take any of these capacities."""
         wanted = set(rows)
-        places = (network.rows[row].element for row in wanted)
-        ids = self.through(place if isinstance(place, str) else link_key(*place) for place in places)
+        ids = self.through(undirected(network.rows[row].element) for row in wanted)
         found, does_take = set(), {}
         for chain_id in ids:
             placement = self.chains[chain_id].placement

@@ -11,7 +11,7 @@ from sfcd.engine.events import Decision
 from sfcd.engine.state.context import Context
 from sfcd.engine.state.stored import Live
 from sfcd.engine.state.suspects import with_their_groups
-from sfcd.model.elements import describe
+from sfcd.model.elements import describe, undirected
 from sfcd.model.names import quoted
 from sfcd.model.network import Network
 from sfcd.model.placement import InvalidPlacement, Placement, faulty, measured
@@ -69,7 +69,7 @@ def breaks_a_rule(context: Context, chain: Live) -> bool:
 
 def in_breach(context: Context) -> set[str]:
     """Returns the ids of the live chains that break a limit or a rule, or that use what is overfull."""
-    return rule_breakers(context) | _on_overfull_rows(context)
+    return rule_breakers(context) | on_overfull_rows(context)
 
 
 def rule_breakers(context: Context) -> set[str]:
@@ -99,13 +99,14 @@ def _rule_breakers_among(context: Context, suspects: Collection[str]) -> set[str
     }
 
 
-def _on_overfull_rows(context: Context) -> set[str]:
+def on_overfull_rows(context: Context) -> set[str]:
+    """Returns the ids of the live chains that use what is overfull."""
     books = context.books
     ledger = books.ledger
-    if all(free + held >= 0 for free, held in zip(ledger.free, ledger.held, strict=True)):
-        return set()
-    placements = {placement for placement, booking in books.bookings.items() if ledger.overfull(booking.usage)}
-    return set(books.ids_on(placements))
+    rows = zip(context.catalog.network.rows, ledger.free, ledger.held, strict=True)
+    elements = {undirected(row.element) for row, free, held in rows if free + held < 0}
+    nearby = {booking for element in elements for booking in books.through(element)}
+    return {chain_id for booking in nearby if ledger.overfull(booking.usage) for chain_id in booking.ids}
 
 
 def _broken_limits(network: Network, placement: Placement) -> list[str]:

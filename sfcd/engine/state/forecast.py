@@ -7,6 +7,7 @@ left the window is kept until its room is needed. So a clock that is wrong for a
 not erase it.
 """
 
+import copy
 import math
 from collections import Counter
 from collections.abc import Iterable, Mapping
@@ -53,6 +54,15 @@ class Forecast:
         if self.clock < self._watch_start:
             return None
         return self._watch_start, self.clock
+
+    def copy(self) -> "Forecast":
+        """Returns a forecast that shows what this one does now, whatever this one tallies later. Only read it."""
+        twin = copy.copy(self)
+        twin._hours = {
+            hour: {name: Tally(each.arrivals, each.departures, each.lived) for name, each in tallies.items()}
+            for hour, tallies in self._hours.items()
+        }
+        return twin
 
     # Tallying
 
