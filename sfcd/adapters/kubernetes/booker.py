@@ -79,6 +79,9 @@ class Booker:
                 state.retry.due = math.inf
             for _ in range(_MOST_GRANTS):
                 survey = self.survey(state)
+                if not survey.requests and not self._reconciler.is_dirty(state.id):
+                    # Most passes have nothing to tell or ask, and then need no second survey.
+                    return survey, self._refusal(state, survey)
                 try:
                     if not await self._improve(state, survey):
                         break

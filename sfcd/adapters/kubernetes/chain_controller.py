@@ -8,6 +8,7 @@ Its steps are in this order, so that the process may die between any two:
 4. Pods are released, or evicted.
 """
 
+import time
 from collections.abc import Mapping
 from typing import Any
 
@@ -16,12 +17,16 @@ from sfcd.adapters.kubernetes.apiserver.client import ApiError
 from sfcd.adapters.kubernetes.booker import Booker
 from sfcd.adapters.kubernetes.chains.state import ChainState
 from sfcd.adapters.kubernetes.chains.status import HONOURED, MOVING, PLACED, condition_in, status_of
+from sfcd.adapters.kubernetes.chains.survey import WORKLOAD_MISSING, Survey
 from sfcd.adapters.kubernetes.cluster.view import Cluster
 from sfcd.adapters.kubernetes.inventory import ChainInventory
 from sfcd.adapters.kubernetes.mover import Mover
 from sfcd.adapters.kubernetes.releaser import Releaser
-from sfcd.adapters.kubernetes.work_queue import TryAgain
+from sfcd.adapters.kubernetes.work_queue import TryAgain, WorkQueue
 from sfcd.adapters.kubernetes.writer import Writer
+
+#: While its pods are being made, a chain's status is written no more often than this.
+_SETTLING_SECONDS = 3.0
 
 
 class ChainController:
@@ -30,6 +35,7 @@ class ChainController:
         cluster: Cluster,
         inventory: ChainInventory,
         writer: Writer,
+        queue: WorkQueue,
         booker: Booker,
         releaser: Releaser,
         mover: Mover,
@@ -37,6 +43,7 @@ class ChainController:
         self._cluster = cluster
         self._inventory = inventory
         self._writer = writer
+        self._queue = queue
         self._booker = booker
         self._releaser = releaser
         self._mover = mover
@@ -53,6 +60,8 @@ class ChainController:
             await self._set_finalizers(state, (*state.resource.finalizers, names.FINALIZER))
         self._booker.register(state)
         survey, refusal = await self._booker.book(state)
+        if self._is_settling(state, survey):
+            return
         await self._report(state, status_of(state, survey, refusal))
         if state.held is not survey.held:
             # The daemon moved it while the status was written.
@@ -65,6 +74,18 @@ class ChainController:
             raise
         if state.held is survey.held:
             await self._mover.advance(state, survey)
+
+    def _is_settling(self, state: ChainState, survey: Survey) -> bool:
+        """Returns whether the status can wait, because the chain has not started and its pods are still being made.
+
+        Workloads and pods come one by one. Each would cost a write, and the first a warning that the rest are missing.
+        """
+        is_being_made = survey.incomplete or (survey.fault and survey.fault.reason == WORKLOAD_MISSING)
+        seconds_left = state.reported_at + _SETTLING_SECONDS - time.monotonic()
+        if state.move or survey.held.is_running or not is_being_made or seconds_left <= 0:
+            return False
+        self._queue.add_after(state.id, seconds_left)
+        return True
 
     async def _finalize(self, state: ChainState) -> None:
         """Its pods stay, and count from now on as other pods. If the daemon is away, its return brings another pass."""
@@ -91,6 +112,7 @@ class ChainController:
             return
         await self._writer.set_status(state.resource, status)
         state.status = status
+        state.reported_at = time.monotonic()
 
         def news(kind: str, *keys: str) -> Mapping[str, Any]:
             condition, earlier = condition_in(status, kind), condition_in(before, kind)

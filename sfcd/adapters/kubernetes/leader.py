@@ -75,7 +75,7 @@ class Leader:
         self._booker = Booker(cluster, inventory, daemon, reconciler, self._servers, queue)
         releaser = Releaser(cluster, inventory, writer, queue, metrics, settings)
         mover = Mover(cluster, inventory, reconciler, writer, queue, metrics, settings.kube_move_timeout)
-        self._controller = ChainController(cluster, inventory, writer, self._booker, releaser, mover)
+        self._controller = ChainController(cluster, inventory, writer, queue, self._booker, releaser, mover)
 
     @property
     def cluster_fault(self) -> str | None:

@@ -48,6 +48,17 @@ def test_a_chain_waits_whole_until_there_is_room(lab):
     assert sorted(lab.await_nodes("fw") + lab.await_nodes("nat")) == ["e1", "e3"]
 
 
+def test_a_chain_that_is_applied_before_its_workloads_gets_no_warning(lab):
+    lab.start()
+    lab.create_chain("web", line_spec("fw", "nat"))
+    eventually(lambda: lab.chain("web")["metadata"].get("finalizers"))
+    lab.deploy("fw")
+    lab.deploy("nat")
+    lab.await_event("web", "Placed")
+    events = [event for event in lab.api.list("Event", lab.namespace) if event["involvedObject"]["name"] == "web"]
+    assert [event["reason"] for event in events] == ["Placed"]
+
+
 def test_bad_resources_get_conditions_and_stop_no_other(lab):
     lab.start()
     with pytest.raises(ApiError, match="Unsupported value"):

@@ -1,6 +1,7 @@
 """What the leader remembers of one ServiceChain. All that must outlast it is also in the resource's status."""
 
 import math
+import time
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -60,6 +61,8 @@ class ChainState:
     last_failure: str = ""
 
     # Monotonic times.
+    #: When its status was last written, or else when it was first seen.
+    reported_at: float = field(default_factory=time.monotonic)
     #: Until then the daemon is told that it cannot give way, since it has just failed to.
     stays_until: float = 0.0
     #: By function and server: until when none of its pods goes there.

@@ -13,6 +13,8 @@ from sfcd.adapters.kubernetes.cluster.view import Cluster
 from sfcd.client.errors import Refused
 from sfcd.model.names import quoted
 
+WORKLOAD_MISSING = "workload_missing"
+
 
 @dataclass
 class Survey:
@@ -149,7 +151,7 @@ class Surveyor:
         assert wanted.spec
         for function, ref in wanted.spec.workloads.items():
             if function not in wanted.desired:
-                return Refused(f"there is no {_named(ref)} in this namespace", "workload_missing")
+                return Refused(f"there is no {_named(ref)} in this namespace", WORKLOAD_MISSING)
         return None if wanted.replicas else Refused("its workloads are scaled to 0", "no_replicas")
 
     def _request(self, chain: PodChain, is_pinned: bool = True) -> PodChain:
