@@ -13,7 +13,9 @@ from sfcd.model.names import counted
 
 def command(
     scenario: common.ScenarioPath,
-    advisory: Annotated[Path, typer.Argument(help="A file of advisories, or - for standard input. The last counts.")],
+    advisory: Annotated[
+        Path, typer.Argument(metavar="ADVISORY", help="A file of advisories, or - for standard input. The last counts.")
+    ],
     out: Annotated[Path, typer.Option("--out", "-o", help="Where the enlarged scenario goes, as one file.")],
     config: common.Config = None,
 ) -> None:

@@ -13,7 +13,7 @@ from sfcd.report.terminal import aligned, show
 
 def command(
     chain_id: Annotated[
-        str | None, typer.Argument(metavar="[ID]", help="Describe this chain.", autocompletion=completion.chain_ids)
+        str | None, typer.Argument(metavar="ID", help="Describe this chain.", autocompletion=completion.chain_ids)
     ] = None,
     on: Annotated[
         str | None,

@@ -33,9 +33,7 @@ from sfcd.solve.online import Online
 T = TypeVar("T")
 
 ScenarioPath = Annotated[Path, typer.Argument(metavar="SCENARIO", help="A scenario in YAML or JSON.")]
-EventsPath = Annotated[
-    Path | None, typer.Argument(metavar="[EVENTS]", help="One JSON a line. Default: standard input.")
-]
+EventsPath = Annotated[Path | None, typer.Argument(metavar="EVENTS", help="One JSON a line. Default: standard input.")]
 Config = Annotated[Path | None, typer.Option(help="A settings file. Default: sfcd.yaml, if it is there.")]
 BusUrl = Annotated[
     str | None, typer.Option(metavar="URL", help="kafka://HOST:PORT or sqlite:PATH. Default: sqlite:sfcd.db.")

@@ -12,7 +12,7 @@ from sfcd.model.names import counted
 
 
 def command(
-    paths: Annotated[list[Path], typer.Argument(metavar="PATH...", help="Descriptors, folders, zips or tarballs.")],
+    paths: Annotated[list[Path], typer.Argument(metavar="PATH", help="Descriptors, folders, zips or tarballs.")],
     out: Annotated[Path | None, typer.Option("--out", "-o", help="OUT.json or OUT.yaml. Default: print YAML.")] = None,
     flavour: Annotated[str | None, typer.Option(help="The deployment flavour. Default: the descriptor's.")] = None,
     level: Annotated[str | None, typer.Option(help="The instantiation level. Default: the flavour's.")] = None,

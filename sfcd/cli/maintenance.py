@@ -26,9 +26,7 @@ from sfcd.report.terminal import aligned
 
 T = TypeVar("T")
 
-Targets = Annotated[
-    list[str], typer.Argument(metavar="TARGET...", help=f"{SYNTAX}.", autocompletion=completion.targets)
-]
+Targets = Annotated[list[str], typer.Argument(metavar="TARGET", help=f"{SYNTAX}.", autocompletion=completion.targets)]
 DryRun = Annotated[bool, typer.Option("--dry-run", help="Stop after the preview.")]
 Yes = Annotated[bool, typer.Option("--yes", "-y", help="Do not ask.")]
 SaveUndo = Annotated[

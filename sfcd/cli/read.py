@@ -9,7 +9,7 @@ from sfcd.config.settings import load_settings
 
 
 def command(
-    topic: Annotated[client.Output, typer.Argument(help="Which of sfcd's topics.")],
+    topic: Annotated[client.Output, typer.Argument(metavar="TOPIC", help="Which of sfcd's topics.")],
     network: common.NetworkName,
     bus: common.BusUrl = None,
     follow: Annotated[bool, typer.Option("--follow", "-f", help="Keep printing as messages come.")] = False,

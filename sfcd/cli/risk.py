@@ -18,7 +18,7 @@ from sfcd.report.terminal import show
 def command(
     scenario: common.ScenarioPath,
     events: Annotated[
-        Path | None, typer.Argument(metavar="[EVENTS]", help="One JSON a line, or - for standard input.")
+        Path | None, typer.Argument(metavar="EVENTS", help="One JSON a line, or - for standard input.")
     ] = None,
     by: Annotated[
         list[str] | None,

@@ -9,7 +9,9 @@ from sfcd.model.names import hint, quoted
 
 
 def command(
-    name: Annotated[str | None, typer.Argument(help=f"{', '.join(NAMES)} or asyncapi. Default: every schema.")] = None,
+    name: Annotated[
+        str | None, typer.Argument(metavar="NAME", help=f"{', '.join(NAMES)} or asyncapi. Default: every schema.")
+    ] = None,
 ) -> None:
     """Print JSON Schemas, or the AsyncAPI document.
 
