@@ -165,6 +165,6 @@ def chains(inputs):
     return Table(
         [
             Row(f"Ten chains among {many:,}", among_many, Baseline(f"among {few:,}", among_few), at_most_times(1.5)),
-            Row("... against a look at every id", among_many, Baseline("the first ten of all", scan)),
+            Row("... against a request that reads every id", among_many, Baseline("the first ten of all", scan)),
         ]
     )

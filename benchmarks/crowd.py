@@ -110,15 +110,19 @@ async def _fill_and_restart(inputs, broker, scenario, arrivals, **settings):
 
 
 async def _failures(scenario, orchestrator, in_time):
-    def busiest(prefix):
-        names = (node["id"] for node in scenario["network"]["nodes"])
-        return max((name for name in names if f"-{prefix}" in name), key=orchestrator.users.__getitem__)
+    network = scenario["network"]
+    gateways = set(networks.gateways_of(network))
+    # No method could save the chains of a gateway whose only router fails.
+    beside_gateways = {link[end] for link in network["links"] if gateways & {link["a"], link["b"]} for end in "ab"}
+
+    def busiest(*roles):
+        names = (node["id"] for node in network["nodes"] if node["role"] in roles and node["id"] not in beside_gateways)
+        return max(names, key=orchestrator.users.__getitem__)
 
     victims = {
         "An idle router": _SPARE,
-        "The busiest edge server": busiest("edge"),
-        "The busiest core server": busiest("core"),
-        "The busiest hub": busiest("hub"),
+        "The busiest server": busiest("edge", "core"),
+        "The busiest router": busiest("router"),
     }
     rows = []
     for victim, node in victims.items():
@@ -201,9 +205,13 @@ async def _measure(inputs, broker):
         Row("... arrivals a second", rate(full.arrivals_per_s), Baseline(as_tenth, rate(tenth.arrivals_per_s))),
         *troubles,
         Row("Memory", peak, Baseline(as_named, megabytes(named.megabytes)), at_most_times(3)),
-        Row("... its growth", peak, Baseline(as_tenth, megabytes(tenth.megabytes)), at_most_times(10)),
+        Row(
+            "... against a tenth of the chains", peak, Baseline(as_tenth, megabytes(tenth.megabytes)), at_most_times(10)
+        ),
         Row("Restart", restart, Baseline(as_named, seconds(named_restart)), at_most_times(3)),
-        Row("... its growth", restart, Baseline(as_tenth, seconds(tenth_restart)), at_most_times(12)),
+        Row(
+            "... against a tenth of the chains", restart, Baseline(as_tenth, seconds(tenth_restart)), at_most_times(12)
+        ),
     ]
 
 

@@ -243,6 +243,6 @@ def endurance(inputs):
     return Table(
         [
             since(f"Memory after {total:,} events", 5 * step),
-            since("... since its memory of departures was full", 11 * step),
+            since("... since it has remembered 100,000 departures", 11 * step),
         ]
     )

@@ -151,9 +151,18 @@ def kubernetes(inputs):
             compared(f"Of {len(requests)} chains: whole", "whole"),
             compared("... and on time", "on time"),
             compared("... and on no overfull link", "good", at_least(by_tuned["good"] + 1)),
-            Row("... the same", count(by_sfcd["good"]), Baseline("with no affinities", count(by_plain["good"]))),
+            Row(
+                "... against no affinities",
+                count(by_sfcd["good"]),
+                Baseline("with no affinities", count(by_plain["good"])),
+            ),
             compared("Overfull links", "overfull", at_most(0)),
-            Row("Chains that sfcd accepted, less those", count(accepted - by_sfcd["good"]), None, at_most(0)),
+            Row(
+                "Accepted chains that are late or on an overfull link",
+                count(accepted - by_sfcd["good"]),
+                None,
+                at_most(0),
+            ),
             binding(f"Binding {len(plain.hosts)} pods", ours, plain),
             binding("... at the controller manager's default rate", ours_throttled, plain_throttled),
         ]

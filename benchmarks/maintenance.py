@@ -51,6 +51,6 @@ def maintenance(inputs):
             Row("... moves", count(moves.total()), Baseline(baseline, count(moves_in_turn.total()))),
             Row("... chains lost or left", count(_lost([at_once])), Baseline(baseline, count(_lost(in_turn)))),
             Row("... its preview", seconds(preview.seconds), Baseline("the event", seconds(at_once.seconds))),
-            Row("... previews that came true", count(int(foretold)), target=at_least(1), note="of 1"),
+            Row("... previews that matched the event", count(int(foretold)), target=at_least(1), note="of 1"),
         ]
     return Table(rows)

@@ -55,7 +55,11 @@ def blocking(inputs):
         slots_alone = _arrivals(timed_replay(scenario, events, online="none"))
         rows += [
             Row(f"{name}: blocked", _blocked(planned), Baseline("no plan", _blocked(unplanned))),
-            Row("... beside the plan alone", _blocked(planned), Baseline("no correction", _blocked(slots_alone))),
+            Row(
+                "... against the plan's slots alone",
+                _blocked(planned),
+                Baseline("no correction", _blocked(slots_alone)),
+            ),
             Row("... mean cost of a chain", _mean_cost(planned), Baseline("no plan", _mean_cost(unplanned))),
             Row("... mean time of an arrival", _mean_time(planned), Baseline("no plan", _mean_time(unplanned))),
         ]

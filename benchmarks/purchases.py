@@ -117,7 +117,12 @@ def growth(inputs):
     return Table(
         [
             Row("Three years: price", total, Baseline("year by year", count(sum(yearly))), at_most_times(1)),
-            Row("... beside one purchase", total, Baseline("all at once", count(at_once["cost"])), at_most_times(1.05)),
+            Row(
+                "... against buying it all in year 1",
+                total,
+                Baseline("all at once", count(at_once["cost"])),
+                at_most_times(1.05),
+            ),
             *(
                 Row(f"... in year {year}", count(period["cost"]), Baseline("year by year", count(price)))
                 for year, (period, price) in enumerate(zip(periods, yearly, strict=True), 1)
