@@ -1,6 +1,7 @@
 """Serves an aiohttp application on an address, within limits."""
 
 import asyncio
+import logging
 import socket
 import ssl
 from collections.abc import AsyncIterator, Coroutine
@@ -8,6 +9,7 @@ from contextlib import AsyncExitStack, asynccontextmanager
 from typing import Any
 
 from aiohttp import web
+from aiohttp.http_exceptions import BadHttpMessage
 from aiohttp.typedefs import Handler
 
 from sfcd.server.connection import Connection
@@ -15,6 +17,15 @@ from sfcd.server.limits import Limits
 from sfcd.server.pool import Pool
 
 _POOL = web.AppKey("pool", Pool)
+
+
+def _is_our_fault(record: logging.LogRecord) -> bool:
+    """A request that cannot be parsed gets 400. Its traceback would fill the log, and could quote a secret header."""
+    return not (record.exc_info and isinstance(record.exc_info[1], BadHttpMessage))
+
+
+_log = logging.getLogger(__name__)
+_log.addFilter(_is_our_fault)
 
 
 @asynccontextmanager
@@ -28,7 +39,9 @@ async def listening(
     limits = limits or Limits()
     pool = app[_POOL] = Pool(limits, tls)
     app.middlewares.insert(0, _track)
-    runner = web.AppRunner(app, access_log=None, shutdown_timeout=limits.finish_seconds, handler_cancellation=True)
+    runner = web.AppRunner(
+        app, logger=_log, access_log=None, shutdown_timeout=limits.finish_seconds, handler_cancellation=True
+    )
     async with AsyncExitStack() as stack:
         await runner.setup()
         assert runner.server

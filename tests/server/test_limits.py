@@ -30,6 +30,7 @@ class Server:
         app = web.Application()
         app.add_routes([web.get("/ping", self._ping), web.post("/echo", self._echo)])
         app.add_routes([web.get("/hold", self._hold), web.get("/endless", self._endless)])
+        app.add_routes([web.get("/broken", self._broken)])
         url = await self._stack.enter_async_context(listening(app, "127.0.0.1:0", tls, Limits(**limits)))
         self.port = urlsplit(url).port
 
@@ -47,6 +48,9 @@ class Server:
 
     async def _ping(self, request):
         return web.Response(status=503 if is_overloaded(request) else 200)
+
+    async def _broken(self, _):
+        raise ZeroDivisionError
 
     async def _echo(self, request):
         return web.Response(body=await request.read())
@@ -184,3 +188,20 @@ async def test_it_accepts_again_once_there_are_file_handles(server, monkeypatch)
     monkeypatch.setattr(socket.socket, "accept", failing)
     await server.start()
     assert (await server.status_of(PING), failures) == (200, [])
+
+
+@pytest.mark.parametrize(
+    "sent",
+    [b"GET /" + b"x" * 9000 + b" HTTP/1.1\r\n\r\n", PING.replace(b"Host: x", b"Authorization : secret")],
+    ids=["too long", "bad header"],
+)
+async def test_a_request_that_cannot_be_parsed_gets_400_and_is_not_logged(server, caplog, sent):
+    await server.start()
+    assert await server.status_of(sent) == 400
+    assert caplog.records == []
+
+
+async def test_a_handlers_own_error_is_logged(server, caplog):
+    await server.start()
+    assert await server.status_of(PING.replace(b"/ping", b"/broken")) == 500
+    assert [record.exc_info[0] for record in caplog.records] == [ZeroDivisionError]
