@@ -10,11 +10,13 @@ import structlog
 from sfcd.daemon.status import Status
 from sfcd.formats.errors import BadInput
 from sfcd.formats.scenario.reader import ScenarioFile
+from sfcd.model.names import counted
 from sfcd.model.scenario import Scenario
 
 log = structlog.get_logger()
 
 _LOOK_EVERY = 0.5
+_MOST_FAULTS = 20
 _FIRST_RETRY_SECONDS = 2.0
 _LONGEST_RETRY_SECONDS = 300.0
 
@@ -52,7 +54,7 @@ class Watcher:
             if scenario.name != self.scenario.name:
                 raise BadInput(f"the name changed to {scenario.name}, which means other topics; that takes a restart")
         except Exception as error:
-            self._refuse(str(error).splitlines()[:20] if isinstance(error, BadInput) else [repr(error)])
+            self._refuse(_faults_in(error))
             return
         self._retry_at = math.inf
         self._status.is_scenario_refused = False
@@ -66,3 +68,12 @@ class Watcher:
         self._faults = faults
         self._retry_at = time.monotonic() + self._retry_in
         self._retry_in = min(2 * self._retry_in, _LONGEST_RETRY_SECONDS)
+
+
+def _faults_in(error: Exception) -> list[str]:
+    if not isinstance(error, BadInput):
+        return [repr(error)]
+    faults = str(error).splitlines()
+    if len(faults) <= _MOST_FAULTS:
+        return faults
+    return [*faults[:_MOST_FAULTS], f"and {counted(len(faults) - _MOST_FAULTS, 'more line')}; see sfcd check"]

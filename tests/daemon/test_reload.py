@@ -21,6 +21,13 @@ def test_a_changed_file_is_taken_and_a_bad_one_refused(sqlite_site):
     assert daemon.metric("sfcd_scenario_refused") == 0
 
 
+def test_a_refusal_says_that_there_are_more_faults_than_it_lists(sqlite_site):
+    daemon = sqlite_site.serve(town())
+    sqlite_site.write(town(demand=[{"chain": f"typo{number}", "gateway": "gw1", "count": 1} for number in range(30)]))
+    (refusal,) = eventually(lambda: daemon.logged("scenario refused"))
+    assert refusal["faults"][-1] == "and 10 more lines; see sfcd check"
+
+
 def test_sighup_reloads_and_a_new_name_is_refused(sqlite_site):
     daemon = sqlite_site.serve(town())
     daemon.process.send_signal(signal.SIGHUP)
