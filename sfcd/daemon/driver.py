@@ -92,7 +92,7 @@ class Driver:
         now = time.time()
         self.feed.add(batch.changed_chains)
         self.activity.count(now, counts, batch.refusals)
-        if any(kind == "lost" for kind, _, _ in counts):
+        if self.losses.has_missing or any(kind == "lost" for kind, _, _ in counts):
             for decision in batch.decisions:
                 self.losses.add(now, decision.type, decision.id, decision.notes or {})
 

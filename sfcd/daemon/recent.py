@@ -14,7 +14,7 @@ import structlog
 
 from sfcd.bus.interface import Bus, BusError, BusRefusal
 from sfcd.client.history import decisions_in, up_to
-from sfcd.report.status.activity import Loss, Losses
+from sfcd.report.status.activity import Losses
 
 log = structlog.get_logger()
 
@@ -70,7 +70,7 @@ class RecentDecisions:
         self._bus, self._seq_at_start = bus, seq
         self._setbacks, self._others = _Log(), _Log()
         #: The losses before this term, once they are recalled.
-        self.earlier_losses: list[Loss] = []
+        self.earlier_losses = Losses()
         self._recalling: asyncio.Task[None] | None = None
 
     def add(self, decisions: Iterable[Published]) -> None:
@@ -78,6 +78,8 @@ class RecentDecisions:
         for seq, kind, chain_id, record in decisions:
             # What orjson writes keeps a buffer of several kB, and a copy does not.
             decision = seq, kind, chain_id, bytes(memoryview(record))
+            if kind == "placed":
+                self.earlier_losses.note_placed(chain_id)
             if kind in SETBACKS:
                 self._setbacks.add(decision)
             elif chain_id is not None and kind != "previewed":
@@ -122,8 +124,8 @@ class RecentDecisions:
             if not isinstance(error, BusRefusal):
                 self._recalling = None
             return
+        self.earlier_losses = merged.earlier_losses = losses
         merged.add(sorted([*self._setbacks, *self._others]))
-        self.earlier_losses = list(losses.latest)
         self._setbacks, self._others = merged._setbacks, merged._others
 
     async def _read_earlier_into(self, other: "RecentDecisions", losses: Losses) -> None:

@@ -6,7 +6,7 @@ import random
 import re
 import threading
 import time
-from contextlib import asynccontextmanager
+from contextlib import AsyncExitStack, asynccontextmanager
 from html import unescape
 
 import aiohttp
@@ -104,6 +104,25 @@ async def test_a_server_that_is_cut_off_is_not_room_and_advice_to_buy_nothing_ha
     assert "cpu 8 8 100%" in words
     assert "Unrepairable" in words
     assert "Price" not in words
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("restart_before", [None, "it is placed again", "the page is opened"])
+async def test_a_lost_chain_that_was_placed_again_and_has_left_is_no_problem(tmp_path, restart_before):
+    steps = {
+        "it is lost": [arrival("back", gateway="gw2"), arrival("gone", gateway="gw2"), {"type": "down", "node": "r2"}],
+        "it is placed again": [{"type": "up", "node": "r2"}, arrival("back", gateway="gw2"), departure("back")],
+        "the page is opened": [],
+    }
+    async with AsyncExitStack() as running:
+        daemon = await running.enter_async_context(watching(tmp_path, town()))
+        for step, events in steps.items():
+            if step == restart_before:
+                await running.aclose()
+                daemon = await running.enter_async_context(watching(tmp_path, town()))
+            await daemon.ask(*events)
+        await daemon.service.driver.recent.recall(patience=60)
+        assert "Not placed again: gone." in await daemon.words()
 
 
 @pytest.mark.long

@@ -79,7 +79,7 @@ class Observer:
             in_breach=in_breach,
             is_checked=self._rule_breakers is not None,
             losses=[
-                (loss, [each for each in paced(loss.ids) if each not in index.chains])
+                (loss, [each for each in paced(loss.ids) if each not in loss.placed_again and each not in index.chains])
                 for loss in reversed(process.losses)
                 if loss.time > oldest or not down.isdisjoint(loss.elements)
             ],

@@ -141,7 +141,7 @@ class StatusPage:
             is_scenario_refused=status.is_scenario_refused,
             next_replan=status.next_replan,
             activity=driver.activity.copy(),
-            losses=[*driver.recent.earlier_losses, *driver.losses.latest],
+            losses=[*driver.recent.earlier_losses.latest, *driver.losses.latest],
             setbacks=list(map(orjson.loads, setbacks)),
             earlier_setbacks=driver.recent.ids_with_setbacks - len(setbacks),
             assessment=status.assessment,

@@ -22,30 +22,51 @@ class Loss(NamedTuple):
     ids: list[str]
     #: What failed. It is empty after a reload.
     elements: frozenset[Element]
+    #: Those of the ids that have been placed since, whether or not they are still live.
+    placed_again: set[str]
 
 
 class Losses:
     """Finds the latest losses in a stream of decisions."""
 
     def __init__(self) -> None:
-        self.latest = deque[Loss](maxlen=_MOST_LOSSES)
+        self.latest = deque[Loss]()
         #: The loss whose event has not had its answer yet.
         self._open: Loss | None = None
+        #: By the id of each chain that has not been placed again, the loss that it is in.
+        self._missing: dict[str, Loss] = {}
+
+    @property
+    def has_missing(self) -> bool:
+        return bool(self._missing)
 
     def add(self, time: float, kind: str, chain_id: str | None, fields: Mapping[str, Any]) -> None:
         """Takes a decision. Those of one event all have the same time, and its answer is the last."""
+        if kind == "placed":
+            self.note_placed(chain_id)
         if self._open and self._open.time != time:
             self._open = None
         if kind == "lost" and chain_id is not None:
-            if self._open is None:
-                self._open = Loss(time, [], frozenset())
-                self.latest.append(self._open)
+            self._open = self._open or self._new_loss(time)
             self._open.ids.append(chain_id)
+            self._missing[chain_id] = self._open
         elif self._open and kind not in ("moved", "preempted"):
             if fields.get("event") in _FAILURES:
                 links = (link_key(*ends) for ends in fields.get("links", ()))
                 self.latest[-1] = self._open._replace(elements=frozenset([*fields.get("nodes", ()), *links]))
             self._open = None
+
+    def note_placed(self, chain_id: str | None) -> None:
+        if chain_id is not None and (loss := self._missing.pop(chain_id, None)):
+            loss.placed_again.add(chain_id)
+
+    def _new_loss(self, time: float) -> Loss:
+        if len(self.latest) == _MOST_LOSSES:
+            oldest = self.latest.popleft()
+            for chain_id in set(oldest.ids) - oldest.placed_again:
+                self._missing.pop(chain_id, None)
+        self.latest.append(Loss(time, [], frozenset(), set()))
+        return self.latest[-1]
 
 
 class Activity:
