@@ -1,6 +1,7 @@
 import asyncio
 import os
 import signal
+import sys
 import threading
 from collections.abc import Callable
 from typing import Annotated
@@ -15,6 +16,8 @@ from sfcd.formats.scenario.reader import ScenarioFile
 
 #: After a signal to stop. Nothing is lost by leaving: what was not committed is done again.
 _LAST_RESORT_SECONDS = 12
+#: An event passes between threads several times. By default it would wait 5 ms at each for a thread that serves HTTP.
+_SWITCH_SECONDS = 0.0005
 
 
 def command(
@@ -49,6 +52,7 @@ def command(
 async def _serve(file: ScenarioFile, settings: Settings) -> None:
     from sfcd.daemon.service import Service
 
+    sys.setswitchinterval(_SWITCH_SECONDS)
     service, loop = Service(file, settings), asyncio.get_running_loop()
 
     def tell(action: Callable[[], None]) -> None:

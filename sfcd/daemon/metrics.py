@@ -29,6 +29,7 @@ from sfcd.model.units import plain
 from sfcd.planning.starting_point import name_of
 from sfcd.report import documents, sheets
 from sfcd.report.headroom_sheets import tightest
+from sfcd.report.pacing import paced
 from sfcd.report.status.situation import Assessment
 from sfcd.report.view import View
 from sfcd.version import __version__
@@ -63,15 +64,19 @@ class _Scrape:
         return self._families
 
 
-def exposition(status: Status, view: View | None) -> bytes:
-    """Returns the metrics in Prometheus's text format. With no view, there are only those of the process."""
-    families = [*PROCESS_COLLECTOR.collect(), *_of_the_process(status)]
-    if view:
-        families += [*_of_the_plan(status, view), *_of_the_load(view), *_of_the_advice(view), *_of_the_forecast(view)]
-        if status.assessment:
-            families += _of_the_risk(status.assessment, view.network)
-        if status.outlook and status.keeps_outlook:
-            families += _of_the_headroom(status.outlook)
+def process_metrics(status: Status) -> bytes:
+    """Returns those that need no view, in Prometheus's text format. Call it on the event loop."""
+    return generate_latest(_Scrape([*PROCESS_COLLECTOR.collect(), *_of_the_process(status)]))
+
+
+def network_metrics(status: Status, view: View) -> bytes:
+    """Returns the others. They take long on a large network, so this can run on any thread."""
+    families = [*_of_the_plan(status, view), *_of_the_load(view), *_of_the_advice(view), *_of_the_forecast(view)]
+    assessment, outlook = status.assessment, status.outlook
+    if assessment:
+        families += _of_the_risk(assessment, view.network)
+    if outlook and status.keeps_outlook:
+        families += _of_the_headroom(outlook)
     return generate_latest(_Scrape(families))
 
 
@@ -141,7 +146,7 @@ def _of_the_load(view: View) -> Iterator[Metric]:
     used = Counter[str]()
     capacity = Counter[str]()
     shares: dict[tuple[str, str], float] = {}
-    for row, taken, size in zip(network.rows, view.used, network.capacity, strict=True):
+    for row, taken, size in paced(zip(network.rows, view.used, network.capacity, strict=True)):
         if size:
             label = _resource_label(view, row.resource)
             used[label] += taken

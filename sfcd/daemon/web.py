@@ -4,7 +4,7 @@ import asyncio
 from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager, closing, suppress
 from functools import partial
-from typing import Any
+from typing import Any, TypeVar
 
 import orjson
 from aiohttp import web
@@ -18,7 +18,7 @@ from sfcd.daemon.chains import Selection, page_of_chains
 from sfcd.daemon.driver import Driver
 from sfcd.daemon.forwarding import OWN_PATHS, Forwarder
 from sfcd.daemon.headroom import HeadroomKeeper
-from sfcd.daemon.metrics import exposition
+from sfcd.daemon.metrics import network_metrics, process_metrics
 from sfcd.daemon.page.routes import StatusPage
 from sfcd.daemon.recent import RecentDecisions
 from sfcd.daemon.status import Status
@@ -33,6 +33,8 @@ from sfcd.report import documents
 from sfcd.report.view import View
 from sfcd.server.listener import is_overloaded, listening
 from sfcd.version import __version__
+
+T = TypeVar("T")
 
 #: A scrape must not wait on a commit that is stuck.
 _PATIENCE = 3.0
@@ -86,6 +88,7 @@ class Site:
         self._page = StatusPage(status, driver, assessor, scenario)
         # One id is searched for at a time, since the bus looks up its brokers' names on the same pool of threads.
         self._searching = asyncio.Lock()
+        self._writing = asyncio.Lock()
 
     @asynccontextmanager
     async def listening(self, address: str, forwarder: Forwarder) -> AsyncIterator[None]:
@@ -125,7 +128,10 @@ class Site:
         return _json(body, 200 if status.is_ready else 503)
 
     async def _metrics(self, _: web.Request) -> web.Response:
-        body = exposition(self._status, await self._view())
+        view = await self._view()
+        body = process_metrics(self._status)
+        if view:
+            body += await self._apart(partial(network_metrics, self._status, view))
         return web.Response(body=body, headers={"Content-Type": CONTENT_TYPE_PLAIN_0_0_4})
 
     async def _index(self, _: web.Request) -> web.Response:
@@ -158,7 +164,7 @@ class Site:
     async def _part(self, request: web.Request) -> web.Response:
         if (view := await self._view()) is None:
             raise self._not_leading()
-        return _json(_VIEWS[request.match_info["view"]](view))
+        return _json(await self._apart(partial(_VIEWS[request.match_info["view"]], view)))
 
     async def _headroom(self, _: web.Request) -> web.Response:
         if (keeper := self._headroom_keeper()) is None:
@@ -215,6 +221,11 @@ class Site:
             raise self._not_leading()
         await driver.recent.recall(_RECALL_PATIENCE)
         return driver.recent
+
+    async def _apart(self, write: Callable[[], T]) -> T:
+        """Writes one answer at a time on another thread, since the event loop also carries events."""
+        async with self._writing:
+            return await asyncio.to_thread(write)
 
     async def _view(self) -> View | None:
         if (driver := self._driver()) is None:

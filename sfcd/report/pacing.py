@@ -1,6 +1,6 @@
 """Lets long work on another thread give way to events.
 
-Python runs one thread at a time, and takes the interpreter from a busy one only after 5 ms. An event passes between
+Python runs one thread at a time, and takes the interpreter from a busy one only after a wait. An event passes between
 threads several times, and would wait that long at each.
 """
 

@@ -2,7 +2,7 @@
 
 from prometheus_client.parser import text_string_to_metric_families
 
-from sfcd.daemon.metrics import exposition
+from sfcd.daemon.metrics import network_metrics
 from sfcd.daemon.status import Status
 from sfcd.engine.jobs import risk
 from sfcd.engine.policy import Policy
@@ -25,7 +25,7 @@ def view(duplex):
 
 
 def samples(duplex, name, *labels):
-    families = text_string_to_metric_families(exposition(Status("diamond", 60), view(duplex)).decode())
+    families = text_string_to_metric_families(network_metrics(Status("diamond", 60), view(duplex)).decode())
     found = (sample for family in families for sample in family.samples if sample.name == name)
     return {tuple(sample.labels[label] for label in labels): sample.value for sample in found}
 
@@ -60,4 +60,4 @@ def test_a_failure_that_would_overfill_one_direction_is_a_metric():
     rig, status = Rig(diamond(), Policy()), Status("diamond", 60)
     rig.tell(arrival("a"))
     status.assessment = Assessment(risk.assess(risk.snapshot_of(rig.engine), Deadline(60)), seq=1, time=0)
-    assert b"\nsfcd_risk_worst_chains_degraded 1.0\n" in exposition(status, begin_view(rig.engine, set())())
+    assert b"\nsfcd_risk_worst_chains_degraded 1.0\n" in network_metrics(status, begin_view(rig.engine, set())())
