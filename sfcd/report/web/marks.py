@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Literal, TypeAlias
 
-from sfcd.model.elements import Element, link_key
+from sfcd.model.elements import Element, describe, undirected
 from sfcd.model.network import Network
 from sfcd.model.outcome import Addition
 from sfcd.model.units import SCALE, plain
@@ -20,6 +20,8 @@ Condition: TypeAlias = Literal["down", "draining", "drained", "cordoned", "overf
 class Mark:
     condition: Condition | None = None
     #: Its condition in words, such as "draining, 3 chains left".
+    words: str | None = None
+    #: Its name with those words.
     caption: str | None = None
     is_cut_off: bool = False
     #: Each amount to add.
@@ -42,11 +44,12 @@ class Marks:
             self.set_condition(element, condition, condition)
 
     def __getitem__(self, element: Element) -> Mark:
-        return self._marks[element if isinstance(element, str) else link_key(*element)]
+        return self._marks[undirected(element)]
 
-    def set_condition(self, element: Element, condition: Condition, caption: str) -> None:
+    def set_condition(self, element: Element, condition: Condition, words: str) -> None:
         self[element].condition = condition
-        self[element].caption = caption
+        self[element].words = words
+        self[element].caption = f"{describe(element)} ({words})"
 
     def advise(self, additions: Iterable[Addition], when: str = "") -> None:
         for (element, resource), amount, _ in additions:

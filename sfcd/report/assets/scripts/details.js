@@ -25,7 +25,7 @@ function facts(pairs) {
 function elementList(heading, elements) {
   const item = (element) => {
     const kind = element.members ? counted(element.members.length, "element") : element.role !== "link" && element.role;
-    const words = [kind, element.mark?.caption, element.load > 0 && `${percent(element.load)} full`];
+    const words = [kind, element.mark?.words, element.load > 0 && `${percent(element.load)} full`];
     return [linkTo(element.address, element.name), " ", quiet(words.filter(Boolean).join(", "))];
   };
   const hidden = elements.slice(UNFOLDED_ELEMENTS, MOST_ELEMENTS);
@@ -99,7 +99,7 @@ function elementDetails(network, element, address, listing) {
   const isGrave = ["down", "overfull", "draining"].includes(mark.condition);
   return [
     title(element.name, [kinds[role] ?? capitalised(role), element.protected && ", protected"]),
-    mark.condition && html("p", { class: isGrave ? "alarm" : "" }, `${capitalised(mark.caption)}.`),
+    mark.condition && html("p", { class: isGrave ? "alarm" : "" }, `${capitalised(mark.words)}.`),
     mark.is_cut_off && html("p", { class: "alarm" }, `Cut off: no working path leads to a ${counterpart}.`),
     mark.risk && html("p", {}, `${capitalised(mark.risk)}.`),
     mark.advice.length > 0 && html("p", {}, `Advised: ${mark.advice.join(", ")}.`),

@@ -26,11 +26,11 @@ function adviceLines(advice) {
 
 /** Returns what to write beside an element, and how much that matters. `guests` are the chosen chain's functions. */
 function labelOf(element, isChosen, guests) {
-  const { condition, caption, advice } = element.mark;
+  const { condition, advice } = element.mark;
   const letters = [...element.name];
   const name = letters.length > LONGEST_NAME ? `${letters.slice(0, LONGEST_NAME - 1).join("")}\u2026` : element.name;
   const isNearlyFull = !condition && element.load >= LOAD_BANDS.at(-1);
-  const words = [name, caption && `(${caption})`, isNearlyFull && percent(element.load)];
+  const words = [name, condition && `(${element.mark.words})`, isNearlyFull && percent(element.load)];
   const lines = [words.filter(Boolean).join(" "), ...adviceLines(advice), guests?.join(", ")].filter(Boolean);
 
   const weights = [

@@ -21,7 +21,7 @@ class NetworkMap {
     const { nodes, links, elements } = this.network;
     const byLoad = (a, b) => (a.role !== "router") - (b.role !== "router") || a.load - b.load;
     const leadsTo = ({ address, mark, name }, symbol) =>
-      filled(symbol, { "data-href": hrefOf(address) }, [svg("title", {}, mark.caption ? `${name} (${mark.caption})` : name)]);
+      filled(symbol, { "data-href": hrefOf(address) }, [svg("title", {}, mark.caption ?? name)]);
     const fill = (id, children) => byId(id).replaceChildren(svg("g", {}, children));
 
     this.nodeSymbols = nodes.toSorted(byLoad).map((node) => {
