@@ -1,5 +1,7 @@
 """Cordons, capacities, previews and large syncs in the running daemon."""
 
+import re
+
 import pytest
 
 from sfcd.daemon.syncs import large_sync
@@ -34,7 +36,7 @@ def test_cordons_and_capacities_outlast_a_crash_and_show_everywhere(site):
     assert "made-up" not in daemon.get("/metrics")[1]
     page = daemon.get("/")[1]
     assert "e1 (cordoned)" in page
-    assert '>e2</a></td><td>cpu</td><td class="n">9</td><td class="n">4</td>' in page
+    assert ">e2</a></td><td>cpu</td><td>9</td><td>4</td>" in re.sub("<td [^>]*>", "<td>", page)
 
 
 @pytest.mark.long
