@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 from sfcd.engine.engine import Engine
 from sfcd.engine.state.breaches import check_suspects
+from sfcd.engine.state.suspects import with_their_groups
 
 #: `Driver.consult`, which runs a function on the engine when its turn comes.
 Consult = Callable[[Callable[[Engine], Any]], Awaitable[Any]]
@@ -34,7 +35,7 @@ class RuleCheck:
 
     async def run(self) -> Breakers:
         async with self._one_at_a_time:
-            unchecked = await self._consult(lambda engine: engine.breach_suspects.listed(engine.books))
+            unchecked = await self._consult(lambda engine: set(engine.breach_suspects.listed(engine.books)))
             ids: set[str] = set()
             seconds = 0.0
             while unchecked:
@@ -44,16 +45,19 @@ class RuleCheck:
             return Breakers(ids, seconds)
 
 
-def _take_a_turn(engine: Engine, unchecked: list[str], asked: float) -> Breakers:
-    """Checks some of the chains, and takes their ids off the list."""
+def _take_a_turn(engine: Engine, unchecked: set[str], asked: float) -> Breakers:
+    """Checks some of the chains, and takes their ids out of `unchecked`."""
     start = time.perf_counter()
     # A turn lasts as long as the wait for it did, or a check would never end while events keep the engine busy.
     end = start + min(max(start - asked, _SHORTEST_TURN_SECONDS), _LONGEST_TURN_SECONDS)
     cpu_start = time.thread_time()
     ids: set[str] = set()
     while unchecked:
-        ids |= check_suspects(engine, unchecked[-_CHAINS_AT_A_TIME:])
-        del unchecked[-_CHAINS_AT_A_TIME:]
+        some = {unchecked.pop() for _ in range(min(_CHAINS_AT_A_TIME, len(unchecked)))}
+        # A chain is checked with all of its group, and a large group must not be checked again for each member.
+        some |= with_their_groups(some, engine.books)
+        ids |= check_suspects(engine, some)
+        unchecked -= some
         if time.perf_counter() > end:
             break
     return Breakers(ids, time.thread_time() - cpu_start if ids else 0.0)

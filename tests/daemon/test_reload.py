@@ -1,6 +1,8 @@
 import json
 import signal
 
+import pytest
+
 from tests.support.daemon import eventually
 from tests.support.scenarios import arrival, town
 
@@ -21,6 +23,7 @@ def test_a_changed_file_is_taken_and_a_bad_one_refused(sqlite_site):
     assert daemon.metric("sfcd_scenario_refused") == 0
 
 
+@pytest.mark.long
 def test_a_refusal_says_that_there_are_more_faults_than_it_lists(sqlite_site):
     daemon = sqlite_site.serve(town())
     sqlite_site.write(town(demand=[{"chain": f"typo{number}", "gateway": "gw1", "count": 1} for number in range(30)]))

@@ -6,6 +6,7 @@ from sfcd.daemon import rule_check
 from sfcd.daemon.rule_check import RuleCheck
 from sfcd.daemon.viewer import Viewer
 from sfcd.engine.policy import Policy
+from sfcd.engine.state.breaches import check_suspects
 from sfcd.report import documents
 from sfcd.report.view import begin_view
 from tests.support.engine import Rig
@@ -59,6 +60,22 @@ def test_events_are_answered_while_every_chain_is_checked_after_a_restart(monkey
     view = asyncio.run(rig.viewer.current())
     assert view.live_chains == 96
     assert view.in_breach == {f"c{number}" for number in range(4, 10)}
+
+
+def test_a_large_group_is_checked_once(monkeypatch):
+    rig = Viewed(town(cpu=1000))
+    for number in range(100):
+        rig.tell(adoption(f"c{number}", "e1", rules={"group": {"name": "all"}}))
+    rig.restart()
+    checks = []
+
+    def counted_check(engine, ids):
+        checks.append(ids)
+        return check_suspects(engine, ids)
+
+    monkeypatch.setattr(rule_check, "check_suspects", counted_check)
+    assert len(asyncio.run(rig.viewer.current()).in_breach) == 100
+    assert len(checks) == 1
 
 
 def test_a_request_never_gets_a_view_that_was_begun_before_a_change_that_it_knows_of():
