@@ -35,7 +35,7 @@ class RuleCheck:
 
     async def run(self) -> Breakers:
         async with self._one_at_a_time:
-            unchecked = await self._consult(lambda engine: set(engine.breach_suspects.listed(engine.books)))
+            unchecked = await self._consult(lambda engine: engine.breach_suspects.listed(engine.books))
             ids: set[str] = set()
             seconds = 0.0
             while unchecked:

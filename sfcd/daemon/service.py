@@ -47,11 +47,11 @@ _LONGEST_BACKOFF = 5.0
 #: On a stop: how long the batch in hand has to commit, and then how long the clients have to close.
 _FINISH_SECONDS = 3.0
 _CLOSE_SECONDS = 5.0
-
-_race = partial(race, closing_seconds=_CLOSE_SECONDS, knock_on=(UncommittedChange,))
 _PLANNER_NICENESS = 15
 #: A solver that is given almost no time must still be allowed to say so.
 _LEAST_PATIENCE = 0.25
+
+_race = partial(race, closing_seconds=_CLOSE_SECONDS, knock_on=(UncommittedChange,))
 
 
 class Service:

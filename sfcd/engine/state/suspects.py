@@ -33,11 +33,11 @@ class BreachSuspects:
             return books.live
         return with_their_groups(self._ids, books)
 
-    def listed(self, books: Books) -> list[str]:
-        """Returns the suspects, for a check that takes a few of them at a time. Each stands for its group too."""
+    def listed(self, books: Books) -> set[str]:
+        """Returns a copy of the suspects, for a check that takes a few at a time. Each stands for its group too."""
         if self._suspects_all:
             self.narrow_to(books.live)
-        return list(self._ids)
+        return self._ids.copy()
 
     def settle(self, checked: Iterable[str], breakers: Iterable[str]) -> None:
         """Takes the result of a check of some chains and their groups."""
